@@ -1,0 +1,1 @@
+"""The command line, a command or a few related ones to a file."""

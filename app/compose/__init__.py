@@ -1,0 +1,1 @@
+"""Writes a docker-compose project for a scenario."""

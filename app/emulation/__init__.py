@@ -1,0 +1,1 @@
+"""The three drivers, and the processes that a run starts."""

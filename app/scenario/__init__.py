@@ -1,0 +1,1 @@
+"""From a scenario or positions file to a resolved scenario."""

@@ -1,0 +1,63 @@
+"""A scenario with every file read and every default filled in. This is what a run takes."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from beamcast.controller.faults import NodeFault
+from beamcast.controller.sessions import ListedRequest, Traffic
+from beamcast.phy.world import World
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    world: World
+    traffic: Traffic = field(default_factory=Traffic)
+    router: str | Callable[..., Any] = "mlr-md"
+    """A built-in or installed router's name, `file.py:name`, or the router itself."""
+    router_options: Mapping[str, Any] = field(default_factory=dict)
+    ticks: int | None = None
+    faults: tuple[NodeFault, ...] = ()
+    unit: float = 1.0
+    """The input's units of length to one model unit."""
+    remarks: tuple[str, ...] = ()
+    """What the user should know about how the input was read."""
+
+    @property
+    def router_name(self) -> str:
+        if isinstance(self.router, str):
+            return self.router
+        return str(getattr(self.router, "__name__", type(self.router).__name__))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data, as a trace stores it."""
+        requests = [asdict(r) | {"destinations": list(r.destinations)} for r in self.traffic.requests]
+        return {
+            "router": self.router_name,
+            "router_options": dict(self.router_options),
+            "ticks": self.ticks,
+            "unit": self.unit,
+            "traffic": asdict(self.traffic) | {"volume": list(self.traffic.volume), "requests": requests},
+            "faults": [asdict(fault) for fault in self.faults],
+            "world": self.world.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
+        """The reverse of `to_dict`. Raises ValueError for anything else."""
+        try:
+            traffic = data["traffic"]
+            requests = tuple(
+                ListedRequest(**r | {"destinations": tuple(r["destinations"])}) for r in traffic["requests"]
+            )
+            return cls(
+                world=World.from_dict(data["world"]),
+                traffic=Traffic(**traffic | {"volume": tuple(traffic["volume"]), "requests": requests}),
+                router=str(data["router"]),
+                router_options=dict(data["router_options"]),
+                ticks=data["ticks"],
+                faults=tuple(NodeFault(**fault) for fault in data["faults"]),
+                unit=float(data["unit"]),
+            )
+        except (LookupError, TypeError) as error:
+            raise ValueError(f"not a resolved scenario ({error!r})") from error

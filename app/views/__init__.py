@@ -1,0 +1,1 @@
+"""Screens, summaries and pictures."""

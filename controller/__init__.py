@@ -1,0 +1,1 @@
+"""Sessions, the tick loop, and the controller's side of the protocol."""

@@ -1,0 +1,103 @@
+"""D-MIP (Wieselthier, Nguyen and Ephremides, 2002): grow a tree by least weighted extra power."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from beamcast.controller.routing.graph import (
+    NONE,
+    Graph,
+    Nearest,
+    Records,
+    begin,
+    graph_of,
+    least_share,
+    link,
+    nearest_of,
+    parents_of,
+    prune,
+    reaim,
+    records,
+    sector_over,
+)
+from beamcast.controller.routing.interface import Network, Request
+from beamcast.controller.routing.jit import kernel, part
+from beamcast.phy.arrays import Bools, Floats, Ints
+
+
+class Offers(NamedTuple):
+    """The cheapest outside node that each tree node could take."""
+
+    cost: Floats
+    nodes: Records
+    """`weight`, that `target`, and how many of the nearest are `skipped` as no longer outside."""
+
+
+def d_mip(network: Network, request: Request, *, beta: float = 1.0) -> Ints | None:
+    """Extra power is weighted by `(initial energy / remaining energy) ** beta`."""
+    if "d-mip" not in network.cache:
+        count = len(network)
+        network.cache["d-mip"] = Offers(np.empty(count), records(count, "weight", "target skipped"))
+    g, state = graph_of(network), (network.energy, network.initial_energy, network.alive)
+    offers = network.cache["d-mip"]
+    found = _grow(g, nearest_of(network), offers, state, request.source, request.destinations, float(beta))
+    return parents_of(g) if found else None
+
+
+@kernel
+def _grow(
+    g: Graph,
+    nearest: Nearest,
+    offers: Offers,
+    state: tuple[Floats, Floats, Bools],
+    source: int,
+    destinations: Ints,
+    beta: float,
+) -> bool:
+    energy, initial, alive = state
+    begin(g, energy, alive, source, destinations)
+    for v in range(len(energy)):
+        offers.cost[v], offers.nodes[v]["skipped"] = np.inf, 0
+        offers.nodes[v]["weight"] = min((initial[v] / energy[v]) ** beta, 1e150) if alive[v] else 0.0
+    _renew_offer(g, nearest, offers, source)
+    # Nodes added after the last destination would all be pruned, so growth stops there.
+    missing = len(destinations)
+    while missing:
+        u = _cheapest(offers.cost)
+        if u == NONE:
+            return False
+        v = offers.nodes[u]["target"]
+        if not g.nodes[v]["on_tree"]:  # else the offer was stale, and the next one costs no less
+            link(g, u, v)
+            reaim(g, u)
+            missing -= g.nodes[v]["wanted"]
+            _renew_offer(g, nearest, offers, v)
+        _renew_offer(g, nearest, offers, u)
+    prune(g)
+    return True
+
+
+@part
+def _cheapest(costs: Floats) -> int:
+    best, least = NONE, np.inf
+    for u in range(len(costs)):
+        if costs[u] < least:
+            best, least = u, costs[u]
+    return best
+
+
+@part
+def _renew_offer(g: Graph, nearest: Nearest, offers: Offers, u: int) -> None:
+    offer, power, share = offers.nodes[u], g.nodes[u]["power"], least_share(g, u)
+    best, least = NONE, np.inf
+    for rank in range(offer["skipped"], len(g.nodes)):
+        v = np.int64(nearest.targets[u, rank])
+        if g.nodes[v]["on_tree"] or not g.nodes[v]["alive"]:
+            offer["skipped"] += rank == offer["skipped"]
+        elif (share * g.loss[u, v] - power) * offer["weight"] > least or g.loss[u, v] == np.inf:
+            break
+        else:
+            cost = (sector_over(g, u, v, NONE).power - power) * offer["weight"]
+            if cost < least or (cost == least and v < best):
+                best, least = v, cost
+    offer["target"], offers.cost[u] = best, least

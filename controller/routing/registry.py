@@ -1,0 +1,98 @@
+"""Finds a router by name and binds its options. No router is imported until it is chosen."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import entry_points
+from pkgutil import resolve_name
+from typing import Any
+
+from beamcast.controller.routing.interface import Network, Route
+from beamcast.phy.errors import InputError, suggest
+from beamcast.phy.usercode import load_named
+
+ENTRY_POINT_GROUP = "beamcast.routers"
+
+BUILT_IN = {
+    "mlr-md": "beamcast.controller.routing.mlr_md:mlr_md",
+    "d-mip": "beamcast.controller.routing.d_mip:d_mip",
+    "mpr": "beamcast.controller.routing.mpr:mpr",
+    "priced": "beamcast.controller.routing.priced:Priced",
+    "omni-optimal": "beamcast.controller.routing.omni_optimal:omni_optimal",
+    "exact": "beamcast.controller.routing.exact:exact",
+}
+
+
+def _installed() -> dict[str, str]:
+    return {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def known_name(name: str) -> str:
+    """The proper spelling of a built-in or installed router's name. This runs no code."""
+    spelling = name.strip().lower()
+    if spelling in BUILT_IN or spelling in _installed():
+        return spelling
+    raise InputError(f"unknown router {name!r}; {suggest(name, [*BUILT_IN, *_installed()])}")
+
+
+@dataclass(frozen=True)
+class Router:
+    """A router with its options."""
+
+    name: str
+    code: Callable[..., Any]
+    options: Mapping[str, Any]
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def per_session(self) -> bool:
+        return bool(getattr(self.code, "per_session", False))
+
+    def start(self, network: Network) -> Route:
+        """The function that routes one run."""
+        if inspect.isclass(self.code):
+            route: Route = self.code(network, **self.options)
+            return route
+        return partial(self.code, **self.options)
+
+
+def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | None = None) -> Router:
+    """From a name, from `file.py:name` or `module:name`, or from the router itself.
+
+    An option meant for another built-in router is left out with a remark, so that one scenario
+    serves a race or a study.
+    """
+    if not isinstance(router, str):
+        name, code = str(getattr(router, "__name__", type(router).__name__)), router
+    elif ":" in router or router.endswith(".py"):
+        name, code = router, load_named(router, "router")
+    else:
+        name = known_name(router)
+        code = resolve_name(BUILT_IN[name]) if name in BUILT_IN else load_named(_installed()[name], "router")
+    if not callable(code):
+        raise InputError(f"router {name!r} is not a function or a class")
+    defaults, taken, remarks = _defaults(code), {}, []
+    for key, value in (options or {}).items():
+        if key in defaults:
+            taken[key] = _checked(name, key, value, defaults[key])
+        elif any(key in _defaults(resolve_name(target)) for target in BUILT_IN.values()):
+            remarks.append(f"Router {name} has no option {key!r}, so it is ignored.")
+        else:
+            raise InputError(f"router {name} has no option {key!r}; {suggest(key, defaults)}")
+    return Router(name, code, taken, tuple(remarks))
+
+
+def _defaults(code: Callable[..., Any]) -> dict[str, Any]:
+    """A router's options are its parameters after `network` and `request`."""
+    parameters = list(inspect.signature(code).parameters.values())[1 if inspect.isclass(code) else 2 :]
+    return {p.name: p.default for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
+
+
+def _checked(router: str, key: str, value: Any, default: Any) -> Any:
+    """An option has the type of its default."""
+    if isinstance(default, float) and type(value) is int:
+        return float(value)
+    if type(default) in (bool, int, float, str) and (type(value) is not type(default) or value != value):
+        raise InputError(f"option {key!r} of router {router} takes a value like {default!r}, not {value!r}")
+    return value

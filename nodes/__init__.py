@@ -1,0 +1,1 @@
+"""The node's state machine, its asyncio agent, and the host that runs agents."""

@@ -1,0 +1,1 @@
+"""The physical layer: geometry, antennas, path loss, batteries and mobility."""

@@ -1,0 +1,23 @@
+"""The battery rule, for one node and for arrays. Both do the same arithmetic, to the last bit."""
+
+import numpy as np
+
+from beamcast.phy.arrays import Floats
+
+DRY_SHARE = 1e-12
+"""A battery that pays and is left with this share of its capacity, or less, is dry: that is rounding."""
+
+
+def spend(energy: float, cost: float, capacity: float) -> float:
+    """What is left after paying. It is never negative."""
+    left = energy - cost
+    return 0.0 if cost > 0.0 and left <= DRY_SHARE * capacity else left
+
+
+def spend_all(energy: Floats, cost: Floats, capacity: Floats) -> Floats:
+    left = energy - cost
+    return np.where((cost > 0.0) & (left <= DRY_SHARE * capacity), 0.0, left)
+
+
+def can_pay(energy: float, cost: float, capacity: float) -> bool:
+    return cost <= energy + DRY_SHARE * capacity

@@ -1,0 +1,78 @@
+"""Path loss and bearing between nodes, at any tick."""
+
+import numpy as np
+
+from beamcast.phy import streams
+from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.geometry import distance_and_bearing
+from beamcast.phy.mobility import RandomWaypoint, Walk
+from beamcast.phy.world import World
+
+_ROWS_AT_ONCE = 256
+
+
+class Channel:
+    """The controller takes whole matrices from here, and a node its own row."""
+
+    def __init__(self, world: World) -> None:
+        self.world = world
+        self.moves = world.mobility is not None
+        self._mover = (
+            Walk(world.mobility, world.positions, world.seed)
+            if isinstance(world.mobility, RandomWaypoint)
+            else world.mobility
+        )
+        self._tick, self._positions = 0, world.positions
+        self._exponent = world.column("path_loss_exponent")
+        self._shadowing_db = world.column("shadowing_db")
+        self._links = None if world.links is None else world.links[world.links[:, 0].argsort(kind="stable")]
+
+    def positions(self, tick: int) -> Floats:
+        """Rows of x, y, z."""
+        if self._mover is not None and tick != self._tick:
+            self._tick, self._positions = tick, self._mover.at(tick)
+        return self._positions
+
+    def matrices(self, tick: int) -> tuple[Floats, Floats]:
+        """`loss[u, v]`, infinite where there is no link, and `bearing[u, v]`, NaN where there is none."""
+        count = len(self.world.ids)
+        loss, bearing = np.empty((count, count)), np.empty((count, count))
+        for start in range(0, count, _ROWS_AT_ONCE):
+            rows = np.arange(start, min(start + _ROWS_AT_ONCE, count))
+            loss[rows], bearing[rows] = self.rows(rows, tick)
+        return loss, bearing
+
+    def rows(self, senders: Ints, tick: int) -> tuple[Floats, Floats]:
+        """The rows of `matrices` for these senders."""
+        positions = self.positions(tick)
+        distance, bearing = distance_and_bearing(positions[senders], positions)
+        with np.errstate(over="ignore"):
+            if self._links is None:
+                loss = distance ** self._exponent[senders, None]
+            else:
+                loss = _measured(self._links, senders, len(positions))
+            if self._shadowing_db[senders].any():
+                loss *= 10.0 ** (self._shadowing_db[senders, None] * self._shadows(senders) / 10.0)
+            for row, sender in enumerate(senders):
+                if table := self.world.radios[sender].direction_loss_db:
+                    loss[row] *= 10.0 ** (_direction_loss_db(table, bearing[row]) / 10.0)
+        loss[np.arange(len(senders)), senders] = np.inf
+        return loss, bearing
+
+    def _shadows(self, senders: Ints) -> Floats:
+        """One standard normal draw for each pair of nodes: the same both ways, and for the whole run."""
+        u, v = senders[:, None], np.arange(len(self.world.ids))
+        return streams.normal(self.world.seed, "shadowing", np.minimum(u, v), np.maximum(u, v))
+
+
+def _measured(links: Floats, senders: Ints, count: int) -> Floats:
+    loss = np.full((len(senders), count), np.inf)
+    starts, ends = links[:, 0].searchsorted(senders), links[:, 0].searchsorted(senders, side="right")
+    for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        loss[row, links[start:end, 1].astype(int)] = links[start:end, 2]
+    return loss
+
+
+def _direction_loss_db(table: tuple[float, ...], bearing: Floats) -> Floats:
+    extra = np.interp(bearing, np.arange(len(table)) * 360.0 / len(table), table, period=360.0)
+    return np.where(np.isnan(bearing), np.mean(table), extra)

@@ -1,0 +1,87 @@
+"""One node's hardware: a battery and a steerable antenna. It decides who hears a frame."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from beamcast.phy import battery, streams
+from beamcast.phy.antenna import reach_needed
+from beamcast.phy.arrays import Ints
+from beamcast.phy.channel import Channel
+from beamcast.phy.radio import Beam
+
+Action = Literal["kill", "revive", "drain", "misaim"]
+
+REACH_TOLERANCE = 1e-9
+
+
+class Transmission(NamedTuple):
+    """What became of one frame."""
+
+    attempts: int
+    heard: tuple[str, ...]
+    """Every node that it reached, child or not, in node order."""
+
+
+SILENCE = Transmission(0, ())
+
+
+class Device:
+    def __init__(self, channel: Channel, number: int) -> None:
+        self._channel, self._number = channel, number
+        self.radio = channel.world.radios[number]
+        self.capacity = float(channel.world.energy[number])
+        self.energy = self.capacity
+        self.on = True
+        self.aim_error_deg = 0.0
+        self._last: tuple[object, Ints] | None = None
+
+    def suffer(self, action: Action, amount: float | None) -> None:
+        """Apply a node fault. `amount` is the energy drained (by default all), or the degrees off aim."""
+        if action == "drain":
+            self.energy = 0.0 if amount is None else battery.spend(self.energy, amount, self.capacity)
+        elif action == "misaim":
+            self.aim_error_deg = amount or 0.0
+        else:
+            self.on = action == "revive"
+
+    def take_part(
+        self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool
+    ) -> Transmission:
+        """Play a tree node's part in one slot, and pay for it."""
+        fixed = self.radio.processing_cost + (self.radio.receive_cost if receives else 0.0)
+        power, sent = 0.0, SILENCE
+        if beam is not None:
+            power, affordable = beam.power, self.radio.retransmissions + 1
+            while affordable and not battery.can_pay(
+                self.energy, volume * (affordable * power + fixed), self.capacity
+            ):
+                affordable -= 1
+            sent = self._transmit(beam, tick, slot, affordable)
+        self.energy = battery.spend(self.energy, volume * (sent.attempts * power + fixed), self.capacity)
+        return sent
+
+    def _transmit(self, beam: Beam, tick: int, slot: int, most_attempts: int) -> Transmission:
+        """Send until every child has the frame, or the attempts are used up."""
+        world, covered = self._channel.world, self._covered(beam, tick)
+        children = {world.index[child] for child in beam.children}
+        heard: set[int] = set()
+        attempts = 0
+        while attempts < most_attempts and not children <= heard:
+            lucky = covered
+            if self.radio.frame_loss:
+                draws = streams.uniform(world.seed, "frame loss", slot, self._number, attempts, covered)
+                lucky = covered[draws >= self.radio.frame_loss]
+            heard.update(lucky.tolist())
+            attempts += 1
+        return Transmission(attempts, tuple(world.ids[number] for number in sorted(heard)))
+
+    def _covered(self, beam: Beam, tick: int) -> Ints:
+        """The nodes that the beam reaches, from its geometry alone."""
+        orientation = beam.orientation + self.aim_error_deg
+        key = (orientation, beam.width, beam.reach, tick if self._channel.moves else 0)
+        if self._last is None or self._last[0] != key:
+            loss, bearing = self._channel.rows(np.array([self._number]), tick)
+            needed = reach_needed(self.radio.antenna, beam.width, orientation, bearing[0], loss[0])
+            self._last = key, np.flatnonzero(needed <= beam.reach * (1.0 + REACH_TOLERANCE))
+        return self._last[1]

@@ -1,0 +1,34 @@
+"""The errors that a user is shown as one message. They live here because every layer raises them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class BeamcastError(Exception):
+    """Anything that beamcast can explain in one message."""
+
+
+class InputError(BeamcastError):
+    """What the user gave is wrong. The command line exits with 2."""
+
+
+class RouterError(InputError):
+    """A router failed, or returned a tree that cannot be used."""
+
+
+class RunError(BeamcastError):
+    """Something around the run failed, such as the broker. The command line exits with 1."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest known one, or else a few of them."""
+    choices = list(known)
+    if near := difflib.get_close_matches(word.lower(), choices, n=1):
+        return f"did you mean {near[0]!r}?"
+    shown = ", ".join(map(repr, choices[:12])) + (", ..." if len(choices) > 12 else "")
+    return f"known: {shown or 'none'}"
+
+
+def missing_extra(extra: str, purpose: str) -> RunError:
+    """The error for an optional dependency that is not installed."""
+    return RunError(f"{purpose} needs an extra; install it with: pip install 'beamcast[{extra}]'")

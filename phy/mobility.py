@@ -1,0 +1,94 @@
+"""Where moving nodes are at a tick. Places are in model units and times in ticks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from beamcast.phy import streams
+from beamcast.phy.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Tracks:
+    """Recorded paths: for each node, rows of tick, x, y, z in time order, joined by straight lines.
+
+    A node rests at its first point before its path starts, and at its last one after it.
+    Two rows with one time make a jump.
+    """
+
+    paths: tuple[Floats, ...]
+
+    def at(self, tick: float) -> Floats:
+        return np.array([_along(path, tick) for path in self.paths])
+
+
+def _along(path: Floats, tick: float) -> Floats:
+    after = int(path[:, 0].searchsorted(tick, side="right"))
+    if after in (0, len(path)):
+        return path[max(after - 1, 0), 1:]
+    start, end = path[after - 1], path[after]
+    return np.asarray(start[1:] + (end[1:] - start[1:]) * ((tick - start[0]) / (end[0] - start[0])))
+
+
+@dataclass(frozen=True)
+class RandomWaypoint:
+    """Each node heads for a random point of the area at a random speed, pauses, and goes on."""
+
+    area: tuple[float, float, float, float]
+    """Least x, least y, greatest x, greatest y."""
+    speed: tuple[float, float]
+    """The least and the greatest, both above 0, in model units a tick."""
+    pause: float = 0.0
+
+
+class Walk:
+    """A random waypoint model under way. It keeps only each node's present leg."""
+
+    def __init__(self, model: RandomWaypoint, start: Floats, seed: int) -> None:
+        self._model, self._start, self._seed = model, start, seed
+        self._rewind()
+
+    def _rewind(self) -> None:
+        count = len(self._start)
+        self._from, self._to = self._start.copy(), self._start.copy()
+        self._leg = np.zeros(count, dtype=np.int64)
+        self._leaves, self._arrives = np.zeros(count), np.zeros(count)
+        self._set_out(np.arange(count))
+
+    def _set_out(self, nodes: Ints) -> None:
+        low, high = np.array(self._model.area[:2]), np.array(self._model.area[2:])
+        slowest, fastest = self._model.speed
+        draws = streams.uniform(self._seed, "waypoint", nodes[:, None], self._leg[nodes, None], np.arange(3))
+        self._from[nodes] = self._to[nodes]
+        self._to[nodes, :2] = low + (high - low) * draws[:, :2]
+        length = np.linalg.norm(self._to[nodes] - self._from[nodes], axis=1)
+        # A leg takes at least a hundredth of a tick, so that a tiny area cannot stall the walk.
+        duration = np.maximum(length / (slowest + (fastest - slowest) * draws[:, 2]), 0.01)
+        self._arrives[nodes] = self._leaves[nodes] + duration
+        self._leg[nodes] += 1
+
+    def at(self, tick: float) -> Floats:
+        if tick < self._leaves.max():
+            self._rewind()
+        while len(due := np.flatnonzero(self._arrives + self._model.pause <= tick)):
+            self._leaves[due] = self._arrives[due] + self._model.pause
+            self._set_out(due)
+        share = np.minimum((tick - self._leaves) / (self._arrives - self._leaves), 1.0)
+        return np.asarray(self._from + (self._to - self._from) * share[:, None])
+
+
+Mobility = Tracks | RandomWaypoint
+
+
+def mobility_to_dict(mobility: Mobility) -> dict[str, Any]:
+    if isinstance(mobility, Tracks):
+        return {"model": "tracks", "paths": [path.tolist() for path in mobility.paths]}
+    area, speed = list(mobility.area), list(mobility.speed)
+    return {"model": "random-waypoint", "area": area, "speed": speed, "pause": mobility.pause}
+
+
+def mobility_from_dict(data: dict[str, Any]) -> Mobility:
+    if data["model"] == "tracks":
+        return Tracks(tuple(np.array(path, dtype=float).reshape(-1, 4) for path in data["paths"]))
+    return RandomWaypoint(tuple(data["area"]), tuple(data["speed"]), data["pause"])

@@ -1,0 +1,54 @@
+"""Loads code that the user named. It lives here because both routers and node behaviours use it."""
+
+import importlib
+import importlib.util
+import sys
+import traceback
+import zlib
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from beamcast.phy.errors import InputError, suggest
+
+
+def load_named(spec: str, kind: str) -> Any:
+    """The object that `file.py:name` or `module:name` stands for."""
+    where, _, name = spec.rpartition(":")
+    if not where or not name.isidentifier():
+        raise InputError(f"{kind} {spec!r} must be written as FILE.py:NAME or MODULE:NAME")
+    if where.endswith(".py") and not Path(where).is_file():
+        raise InputError(f"{kind} {spec!r}: there is no file {where!r}")
+    try:
+        module = _from_file(Path(where).resolve()) if where.endswith(".py") else importlib.import_module(where)
+    except Exception as error:
+        raise InputError(f"{kind} {spec!r} could not be loaded: {blame(error)}") from error
+    if not hasattr(module, name):
+        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise InputError(f"{kind} {spec!r}: {where} has no {name!r}; {suggest(name, public)}")
+    return getattr(module, name)
+
+
+def _from_file(path: Path) -> ModuleType:
+    name = f"_beamcast_user_{zlib.crc32(bytes(path) + path.read_bytes()):08x}"
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        assert spec is not None and spec.loader is not None
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))  # so that it can import its neighbours
+        sys.modules[name] = module = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def blame(error: BaseException) -> str:
+    """An exception from the user's code in one line, with the last line of that code that it passed."""
+    frames = traceback.walk_tb(error.__traceback__)
+    libraries = {"beamcast", "numpy", *sys.stdlib_module_names}
+    own = [(f, line) for f, line in frames if f.f_globals.get("__name__", "").split(".")[0] not in libraries]
+    place = f" ({Path(own[-1][0].f_code.co_filename).name}, line {own[-1][1]})" if own else ""
+    return f"{type(error).__name__}: {error}{place}"

@@ -1,0 +1,79 @@
+"""Everything physical about a run: all that a host needs to emulate any node."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from beamcast.phy.arrays import Floats
+from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
+from beamcast.phy.radio import Radio
+
+MAX_NODES = 5000
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """Arrays are in node order, which also breaks every tie."""
+
+    ids: tuple[str, ...]
+    positions: Floats
+    """Rows of x, y, z at tick 0, in model units."""
+    energy: Floats
+    """The batteries at the start."""
+    radios: tuple[Radio, ...]
+    seed: int = 0
+    links: Floats | None = None
+    """Measured links as rows of sender's number, hearer's number, loss. With these, no other link exists."""
+    mobility: Mobility | None = None
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """Each id's number."""
+        return {node: number for number, node in enumerate(self.ids)}
+
+    def column(self, name: str) -> Floats:
+        """One numeric radio parameter of every node."""
+        return np.array([getattr(radio, name) for radio in self.radios], dtype=float)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data for JSON or msgpack. A node lists only where its radio differs from the first."""
+        common = _radio_to_dict(self.radios[0])
+        nodes = []
+        for node, (x, y, z), energy, radio in zip(
+            self.ids, self.positions.tolist(), self.energy.tolist(), self.radios, strict=True
+        ):
+            own = {} if radio == self.radios[0] else _radio_to_dict(radio)
+            differs = {key: value for key, value in own.items() if value != common[key]}
+            nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
+        links = None if self.links is None else [[int(u), int(v), loss] for u, v, loss in self.links.tolist()]
+        mobility = None if self.mobility is None else mobility_to_dict(self.mobility)
+        return {"seed": self.seed, "radio": common, "nodes": nodes, "links": links, "mobility": mobility}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "World":
+        """The reverse of `to_dict`. Raises ValueError for anything else."""
+        try:
+            nodes, links, mobility = data["nodes"], data["links"], data["mobility"]
+            if not 2 <= len(nodes) <= MAX_NODES:
+                raise ValueError(f"a network has 2 to {MAX_NODES} nodes")
+            return cls(
+                ids=tuple(str(node["id"]) for node in nodes),
+                positions=np.array([[node["x"], node["y"], node["z"]] for node in nodes], dtype=float),
+                energy=np.array([node["energy"] for node in nodes], dtype=float),
+                radios=tuple(_radio_from_dict(data["radio"] | node["radio"]) for node in nodes),
+                seed=int(data["seed"]),
+                links=None if links is None else np.array(links, dtype=float).reshape(-1, 3),
+                mobility=None if mobility is None else mobility_from_dict(mobility),
+            )
+        except (LookupError, TypeError, OverflowError) as error:
+            raise ValueError(f"not the description of a network ({error!r})") from error
+
+
+def _radio_to_dict(radio: Radio) -> dict[str, Any]:
+    return asdict(radio) | {"direction_loss_db": list(radio.direction_loss_db)}
+
+
+def _radio_from_dict(data: dict[str, Any]) -> Radio:
+    return Radio(**data | {"direction_loss_db": tuple(data["direction_loss_db"])})

@@ -1,0 +1,1 @@
+"""What goes over the broker: messages, their codec, topics and the MQTT link."""
