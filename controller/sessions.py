@@ -43,7 +43,10 @@ class Session:
     start: int | None = None
     sent: float = 0.0
     tree: Ints | None = None
-    """The kept tree, for a router that plans once a session."""
+    """The parents that carried its last slot."""
+
+    def __post_init__(self) -> None:
+        self.destinations.flags.writeable = False  # routers are handed it
 
     @property
     def done(self) -> bool:
@@ -81,7 +84,9 @@ class Schedule:
 
     def active(self, tick: int) -> list[Session]:
         """The sessions that send in this tick, oldest first."""
-        opened = [self._followers.pop(s.number) for s in self._active if s.done and s.number in self._followers]
+        opened = [
+            self._followers.pop(s.number) for s in self._active if s.done and s.number in self._followers
+        ]
         self._active = [s for s in self._active if not s.done]
         while self._timed and (self._timed[-1].start or 0) <= tick:
             opened.append(self._timed.pop())

@@ -22,12 +22,12 @@ class Channel:
             if isinstance(world.mobility, RandomWaypoint)
             else world.mobility
         )
-        self._tick, self._positions = 0, world.positions
+        self._tick, self._positions = 0.0, world.positions
         self._exponent = world.column("path_loss_exponent")
         self._shadowing_db = world.column("shadowing_db")
         self._links = None if world.links is None else world.links[world.links[:, 0].argsort(kind="stable")]
 
-    def positions(self, tick: int) -> Floats:
+    def positions(self, tick: float) -> Floats:
         """Rows of x, y, z."""
         if self._mover is not None and tick != self._tick:
             self._tick, self._positions = tick, self._mover.at(tick)

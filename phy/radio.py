@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Radio:
     """One node's parameters. The defaults are the paper's. Costs are per unit of data."""
 
@@ -23,7 +23,7 @@ class Radio:
     retransmissions: int = 3
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Beam:
     """One node's beam over its children."""
 

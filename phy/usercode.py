@@ -20,7 +20,9 @@ def load_named(spec: str, kind: str) -> Any:
     if where.endswith(".py") and not Path(where).is_file():
         raise InputError(f"{kind} {spec!r}: there is no file {where!r}")
     try:
-        module = _from_file(Path(where).resolve()) if where.endswith(".py") else importlib.import_module(where)
+        module = (
+            _from_file(Path(where).resolve()) if where.endswith(".py") else importlib.import_module(where)
+        )
     except Exception as error:
         raise InputError(f"{kind} {spec!r} could not be loaded: {blame(error)}") from error
     if not hasattr(module, name):

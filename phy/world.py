@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.phy.arrays import Floats
+from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
 from beamcast.phy.radio import Radio
 
@@ -33,11 +33,20 @@ class World:
         """Each id's number."""
         return {node: number for number, node in enumerate(self.ids)}
 
+    @cached_property
+    def patterns(self) -> dict[str, Ints]:
+        """The nodes that have each antenna pattern other than the ideal sector."""
+        antennas = np.array([radio.antenna for radio in self.radios])
+        return {
+            name: np.flatnonzero(antennas == name) for name in sorted(set(antennas.tolist()) - {"sector"})
+        }
+
     def column(self, name: str) -> Floats:
         """One numeric radio parameter of every node."""
         return np.array([getattr(radio, name) for radio in self.radios], dtype=float)
 
-    def to_dict(self) -> dict[str, Any]:
+    @cached_property
+    def description(self) -> dict[str, Any]:
         """Plain data for JSON or msgpack. A node lists only where its radio differs from the first."""
         common = _radio_to_dict(self.radios[0])
         nodes = []
@@ -52,8 +61,8 @@ class World:
         return {"seed": self.seed, "radio": common, "nodes": nodes, "links": links, "mobility": mobility}
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "World":
-        """The reverse of `to_dict`. Raises ValueError for anything else."""
+    def from_description(cls, data: dict[str, Any]) -> "World":
+        """The reverse of `description`. Raises ValueError for anything else."""
         try:
             nodes, links, mobility = data["nodes"], data["links"], data["mobility"]
             if not 2 <= len(nodes) <= MAX_NODES:

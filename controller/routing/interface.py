@@ -80,6 +80,8 @@ class Request:
     """In node order."""
     volume: float
     """The data that this tree is meant to carry: at most one tick's worth."""
+    previous: Ints | None = None
+    """The parents that carried this session's last slot, if it had one."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -51,7 +51,7 @@ def inlined(function: F) -> F:
 
 
 @contextmanager
-def on_compile(notify: Callable[[], None]) -> Iterator[None]:
+def on_compile(notify: Callable[[], object]) -> Iterator[None]:
     """Call `notify` once, if a kernel has to be compiled rather than loaded."""
     pending = [notify]
 

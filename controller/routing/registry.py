@@ -3,12 +3,10 @@
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import Any
 
-from beamcast.controller.routing.interface import Network, Route
 from beamcast.phy.errors import InputError, suggest
 from beamcast.phy.usercode import load_named
 
@@ -48,13 +46,6 @@ class Router:
     @property
     def per_session(self) -> bool:
         return bool(getattr(self.code, "per_session", False))
-
-    def start(self, network: Network) -> Route:
-        """The function that routes one run."""
-        if inspect.isclass(self.code):
-            route: Route = self.code(network, **self.options)
-            return route
-        return partial(self.code, **self.options)
 
 
 def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | None = None) -> Router:

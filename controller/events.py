@@ -1,0 +1,128 @@
+"""What observers can subscribe to. Notices and message counts apart, all drivers give the same events."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from beamcast.controller.faults import NodeFault
+from beamcast.controller.result import Result, Totals
+from beamcast.phy.radio import Beam
+
+
+@dataclass(frozen=True)
+class Event:
+    """Subscribe to this to get them all."""
+
+
+@dataclass(frozen=True)
+class Started(Event):
+    """Every node has joined."""
+
+    energy: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Slot(Event):
+    """One session has sent its data of one tick, or the part of it that one tree could carry."""
+
+    tick: int
+    number: int
+    session: int
+    source: str
+    destinations: tuple[str, ...]
+    volume: float
+    session_sent: float
+    session_volume: float
+    missed: tuple[str, ...]
+    """Destinations that did not get it."""
+    depleted: tuple[str, ...]
+    """Nodes that ran dry in it."""
+    down: tuple[str, ...]
+    """Nodes that are switched off or lost."""
+    totals: Totals
+    beams: tuple[Beam, ...]
+    energy: dict[str, float]
+    """Every battery, afterwards."""
+
+
+@dataclass(frozen=True)
+class FrameSent(Event):
+    tick: int
+    slot: int
+    node: str
+    beam: Beam
+    attempts: int
+
+
+@dataclass(frozen=True)
+class FrameHeard(Event):
+    tick: int
+    slot: int
+    node: str
+    sender: str
+    addressed: bool
+    """False if the node only overheard the frame, and dropped it."""
+
+
+@dataclass(frozen=True)
+class Depletion(Event):
+    tick: int
+    node: str
+
+
+@dataclass(frozen=True)
+class FaultApplied(Event):
+    tick: int
+    fault: NodeFault
+    energy: float
+
+
+@dataclass(frozen=True)
+class NodesLost(Event):
+    """They stayed away past the grace period."""
+
+    tick: int
+    nodes: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Notice(Event):
+    """News from around the run, such as a host that is away or back. It never changes a result."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class MessageCount(Event):
+    """After each slot: the messages that its steps and all earlier ones took, repeats included."""
+
+    total: int
+
+
+@dataclass(frozen=True)
+class Ended(Event):
+    result: Result
+
+
+Subscriptions = Mapping[type[Event], Callable[[Any], object]]
+
+
+class Observers:
+    """Calls back, in order of subscription, whoever subscribed to an event's type."""
+
+    def __init__(self, *subscriptions: Subscriptions | None) -> None:
+        self._subscriptions = [each for each in subscriptions if each]
+
+    def add(self, subscriptions: Subscriptions) -> None:
+        self._subscriptions.append(subscriptions)
+
+    def _callbacks(self, kind: type[Event]) -> Iterator[Callable[[Any], object]]:
+        return (each[key] for each in self._subscriptions for key in (kind, Event) if key in each)
+
+    def want(self, *kinds: type[Event]) -> bool:
+        """Events that nobody wants are not built."""
+        return bool(self._subscriptions) and any(True for kind in kinds for _ in self._callbacks(kind))
+
+    def emit(self, event: Event) -> None:
+        for callback in self._callbacks(type(event)):
+            callback(event)

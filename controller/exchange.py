@@ -1,0 +1,134 @@
+"""The messages of one step, from the controller's side: whom it waits for, and what it would repeat."""
+
+from collections.abc import Mapping
+
+from beamcast.controller.ledger import Ledger
+from beamcast.controller.plan import Outcome, Plan
+from beamcast.phy.device import Transmission
+from beamcast.phy.radio import Beam
+from beamcast.protocol.messages import (
+    BeamAck,
+    BeamConfig,
+    Fault,
+    NodeMessage,
+    Repeat,
+    Report,
+    Restore,
+    Role,
+    Send,
+    Status,
+)
+
+Settings = dict[int, tuple[Role, Beam | None]]
+"""What each node is known to be configured with."""
+
+
+class Commands:
+    """Faults or restores, each answered by a Status."""
+
+    def __init__(self, commands: Mapping[int, Fault | Restore]) -> None:
+        self._open = dict(commands)
+        self.energy: dict[int, float] = {}
+
+    @property
+    def waiting(self) -> set[int]:
+        return set(self._open)
+
+    @property
+    def done(self) -> bool:
+        return not self._open
+
+    def requests(self) -> list[NodeMessage]:
+        return list(self._open.values())
+
+    def receive(self, node: int, message: NodeMessage) -> list[NodeMessage] | None:
+        """What to send next; None if the message is of no use."""
+        if not isinstance(message, Status) or node not in self._open or self._open[node].seq != message.seq:
+            return None
+        del self._open[node]
+        self.energy[node] = message.energy
+        return []
+
+    def restarted(self, node: int) -> None:
+        """The node has a new host, which knows only what the ledger holds."""
+
+    def drop(self, node: int) -> None:
+        self._open.pop(node, None)
+
+
+class SlotExchange:
+    """First the configurations and their acks, then the data and the reports."""
+
+    def __init__(self, plan: Plan, ledger: Ledger, settings: Settings) -> None:
+        self.plan, self._ledger, self._settings = plan, ledger, settings
+        self._ids, self._index = ledger.world.ids, ledger.world.index
+        roles: dict[int, Role] = dict.fromkeys(plan.members, "relay")
+        roles.update(dict.fromkeys(plan.session.destinations.tolist(), "destination"))
+        roles[plan.session.source] = "source"
+        self._wanted: Settings = {node: (role, plan.beams.get(node)) for node, role in roles.items()}
+        self._unset = {node for node, wanted in self._wanted.items() if settings.get(node) != wanted}
+        for node in self._unset:
+            settings.pop(node, None)
+        self._reports: dict[int, Report] = {}
+        self._due = {plan.session.source}
+
+    @property
+    def waiting(self) -> set[int]:
+        return self._unset or self._due
+
+    @property
+    def done(self) -> bool:
+        return not self.waiting
+
+    def requests(self) -> list[NodeMessage]:
+        plan, ids = self.plan, self._ids
+        if self._unset:
+            return [BeamConfig(ids[node], plan.number, *self._wanted[node]) for node in sorted(self._unset)]
+        if plan.session.source in self._due:
+            return [Send(ids[plan.session.source], plan.number, plan.tick, plan.session.number, plan.volume)]
+        return [Repeat(ids[node], plan.number) for node in sorted({plan.parents[v] for v in self._due})]
+
+    def receive(self, node: int, message: NodeMessage) -> list[NodeMessage] | None:
+        """What to send next; None if the message is of no use."""
+        if isinstance(message, BeamAck) and message.slot == self.plan.number and node in self._unset:
+            self._unset.remove(node)
+            self._settings[node] = self._wanted[node]
+            return [] if self._unset else self.requests()
+        fresh = node in self._wanted and node not in self._reports
+        if isinstance(message, Report) and message.slot == self.plan.number and fresh:
+            self._reports[node] = message
+            if node in self._due:
+                self._settle(node)
+            return []
+        return None
+
+    def restarted(self, node: int) -> None:
+        """The node has a new host, which knows only what the ledger holds: it must play this slot again."""
+        if node in self._wanted:
+            self._unset.add(node)
+            self._reports.pop(node, None)
+            self._due = set()
+            self._settle(self.plan.session.source)
+
+    def _settle(self, start: int) -> None:
+        """A report says which children were reached, and so whose reports are due next."""
+        nodes = [start]
+        for node in nodes:
+            if node not in self._reports:
+                self._due.add(node)
+            else:
+                self._due.discard(node)
+                if beam := self._wanted[node][1]:
+                    nodes += [
+                        self._index[v] for v in set(beam.children).intersection(self._reports[node].reached)
+                    ]
+
+    def outcome(self) -> Outcome:
+        outcome = Outcome(self._ledger.energy.copy())
+        for node, report in self._reports.items():
+            outcome.energy[node] = report.energy
+            if report.attempts and node in self.plan.beams:
+                outcome.frames[node] = Transmission(report.attempts, report.reached)
+        served = {node for node, report in self._reports.items() if report.received > 0.0}
+        outcome.missed = [node for node in self.plan.session.destinations.tolist() if node not in served]
+        return outcome

@@ -1,0 +1,184 @@
+"""The tick loop, which all three drivers share.
+
+A driver takes one step after another from `Planner.steps`, has the nodes carry it out, and enters the
+outcome in the ledger. A slot that was not entered, because a node was lost, is planned again.
+"""
+
+from bisect import insort
+from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamcast.controller.events import Ended, Observers
+from beamcast.controller.faults import NodeFault
+from beamcast.controller.ledger import Ledger
+from beamcast.controller.plan import Plan
+from beamcast.controller.result import INTERRUPTED, Ending, Result
+from beamcast.controller.routing.aiming import aim
+from beamcast.controller.routing.decider import Decider
+from beamcast.controller.routing.interface import Network, Request, Tree
+from beamcast.controller.routing.registry import Router
+from beamcast.controller.sessions import Schedule, Session, Traffic
+from beamcast.phy.arrays import Ints
+from beamcast.phy.channel import Channel
+from beamcast.phy.world import World
+
+DEFAULT_TICK_LIMIT = 1_000_000
+FRUITLESS_LIMIT = 10_000
+"""With no tick limit given, a run also stops after this many slots in a row that bring its end no nearer."""
+
+Step = Plan | NodeFault
+Steps = Generator[Step, None, Ending | None]
+
+
+class Planner:
+    def __init__(
+        self,
+        world: World,
+        traffic: Traffic,
+        router: Router,
+        *,
+        ticks: int | None = None,
+        faults: Iterable[NodeFault] = (),
+        observers: Observers | None = None,
+    ) -> None:
+        self.world, self.traffic, self.router = world, traffic, router
+        self.channel = Channel(world)
+        self.ledger = Ledger(world, observers or Observers())
+        self._network = Network.at_start(self.channel, traffic.rate)
+        self.decide: Callable[[Network, Request], Tree | None] = Decider(router, self._network)
+        self._limit = ticks
+        self._faults = sorted(faults, key=lambda fault: fault.tick)
+        self._ended: Ending | None = None
+        self.steps = self._run()
+
+    def add_fault(self, fault: NodeFault) -> None:
+        insort(self._faults, fault, key=lambda fault: fault.tick)
+
+    def close(self) -> Result:
+        """The result, which observers are told too. Before the last step it is `interrupted`."""
+        ledger = self.ledger
+        state: dict[str, Any] = {"ticks": ledger.ticks, "totals": ledger.totals, "energy": ledger.energy}
+        result = Result.of(
+            Channel(self.world),
+            self.router.name,
+            self.traffic.rate,
+            ended=self._ended or INTERRUPTED,
+            **state,
+        )
+        ledger.observers.emit(Ended(result))
+        return result
+
+    def _run(self) -> Iterator[Step]:
+        self._ended = yield from self._ticks()
+
+    def _ticks(self) -> Steps:
+        ledger, schedule = self.ledger, Schedule(self.traffic, self.world)
+        tick = schedule.next_busy(0)
+        while tick is not None:
+            if ending := self._limit_reached(tick):
+                return ending
+            ledger.tick = tick
+            while self._faults and self._faults[0].tick <= tick:
+                fault = self._faults.pop(0)
+                if self.world.index[fault.node] not in ledger.lost:
+                    yield fault
+            for session in schedule.active(tick):
+                if ending := (yield from self._serve(session)):
+                    return ending
+            tick = schedule.next_busy(tick + 1)
+        return Ending("requests-done", None, "every request was served")
+
+    def _limit_reached(self, tick: int) -> Ending | None:
+        limit = DEFAULT_TICK_LIMIT if self._limit is None else self._limit
+        if tick >= limit:
+            self.ledger.ticks = limit
+            kind = "default limit" if self._limit is None else "limit"
+            return Ending("tick-limit", None, f"the {kind} of {limit:,} ticks was reached")
+        if self._limit is None and self.ledger.fruitless_slots >= FRUITLESS_LIMIT:
+            why = (
+                "nothing arrives"
+                if self.ledger.totals.failed_slots >= FRUITLESS_LIMIT
+                else "every link is free"
+            )
+            stop = f"it stopped at the default limit of {FRUITLESS_LIMIT:,} such ticks (--ticks sets another)"
+            return Ending("tick-limit", None, f"{why}, so the run would never end: {stop}")
+        return None
+
+    def _serve(self, session: Session) -> Steps:
+        """One session's share of one tick: one slot, and one more for each relay that runs dry in it."""
+        ledger, left = self.ledger, self.traffic.rate
+        ending = self._casualty(session)
+        while not ending:
+            network, wanted = self.network(), min(left, session.volume - session.sent)
+            parents = self._kept_tree(network, session)
+            if parents is None:
+                tree = self.decide(
+                    network, Request(session.source, session.destinations, wanted, session.tree)
+                )
+                if tree is None:
+                    return Ending("unreachable", None, self._no_tree(session))
+                parents = tree.parents
+            plan = Plan(ledger.slots, self.channel, network, session, parents, wanted)
+            ledger.slots += 1
+            totals = ledger.totals
+            yield plan
+            if session.done:
+                return None
+            ending = self._casualty(session)
+            if ledger.totals is not totals:
+                left -= plan.volume
+                if plan.volume == wanted or not (ledger.energy[plan.members] <= 0.0).any():
+                    break
+        return ending
+
+    def network(self) -> Network:
+        """The network as a router sees it now."""
+        ledger, network = self.ledger, self._network
+        if self.channel.moves and network.tick != ledger.tick:
+            loss, bearing = self.channel.matrices(ledger.tick)
+            network = replace(network, loss=_frozen(loss), bearing=_frozen(bearing), cache={})
+        alive = _frozen(ledger.up & (ledger.energy > 0.0))
+        self._network = replace(network, energy=_frozen(ledger.energy), alive=alive, tick=ledger.tick)
+        return self._network
+
+    def _kept_tree(self, network: Network, session: Session) -> Ints | None:
+        """A per-session router's tree, unless a relay is down or motion has torn a beam too wide."""
+        parents = session.tree
+        if parents is None or not self.router.per_session or not network.alive[parents >= 0].all():
+            return None
+        return None if self.channel.moves and np.isinf(aim(network, parents).power).any() else parents
+
+    def _casualty(self, session: Session) -> Ending | None:
+        """The end of the run, if this session needs a node that is gone."""
+        ledger = self.ledger
+        if ledger.energy.min() > 0.0 and ledger.up.all():
+            return None
+        needed = [
+            (session.source, "the source"),
+            *((v, "a destination") for v in session.destinations.tolist()),
+        ]
+        if self.router.per_session and session.tree is not None:
+            needed += [
+                (v, "a relay on the fixed tree") for v in np.flatnonzero(ledger.up & (session.tree >= 0))
+            ]
+        for node, role in needed:
+            name, where = self.world.ids[node], f"{role} of session {session.number}"
+            if ledger.energy[node] <= 0.0:
+                return Ending("depleted", name, f"node {name!r}, {where}, ran dry")
+            if not ledger.up[node]:
+                how = "stayed away past the grace period" if node in ledger.lost else "was switched off"
+                return Ending("lost", name, f"node {name!r}, {where}, {how}")
+        return None
+
+    def _no_tree(self, session: Session) -> str:
+        source = self.world.ids[session.source]
+        return f"{self.router.name} found no tree from {source!r} to all destinations of session {session.number}"
+
+
+def _frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array

@@ -1,0 +1,53 @@
+"""Brings a fresh planner to where a recorded run stopped."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from beamcast.controller.events import Event, FaultApplied, NodesLost, Observers, Slot, Started
+from beamcast.controller.plan import Outcome, Plan
+from beamcast.controller.planner import Planner
+from beamcast.controller.routing.interface import Tree
+from beamcast.phy.errors import InputError
+
+
+def resume(planner: Planner, recorded: Iterable[Event], also: Callable[[Event], None]) -> None:
+    """Play the record through the tick loop, with its trees in place of the router's.
+
+    Observers hear nothing of it. `also` is told each event but the recorded run's end.
+    """
+    ledger = planner.ledger
+    decide, observers, ledger.observers = planner.decide, ledger.observers, Observers()
+    for event in recorded:
+        if isinstance(event, Started):
+            ledger.energy = np.array(list(event.energy.values()))
+        elif isinstance(event, NodesLost):
+            ledger.enter_loss([planner.world.index[node] for node in event.nodes])
+        elif isinstance(event, FaultApplied):
+            if next(planner.steps, None) != event.fault:
+                raise _mismatch(event.tick)
+            ledger.enter_fault(event.fault, event.energy)
+        elif isinstance(event, Slot):
+            _replay_slot(planner, event)
+        else:
+            continue
+        also(event)
+    planner.decide, ledger.observers = decide, observers
+
+
+def _replay_slot(planner: Planner, slot: Slot) -> None:
+    index, parents = planner.world.index, np.full(len(planner.world.ids), -1)
+    for beam in slot.beams:
+        parents[[index[child] for child in beam.children]] = index[beam.node]
+    planner.decide = lambda network, request: Tree(parents)
+    planner.ledger.slots = slot.number
+    plan = next(planner.steps, None)
+    if not isinstance(plan, Plan) or (plan.tick, plan.session.number) != (slot.tick, slot.session):
+        raise _mismatch(slot.tick)
+    missed = [index[node] for node in slot.missed]
+    planner.ledger.enter_slot(plan, Outcome(np.array(list(slot.energy.values())), missed))
+    planner.ledger.totals = slot.totals
+
+
+def _mismatch(tick: int) -> InputError:
+    return InputError(f"the trace cannot be resumed: at tick {tick} it does not follow its own scenario")

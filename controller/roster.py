@@ -1,0 +1,97 @@
+"""Which host serves which node, and which hosts are there.
+
+Time is counted in beats: the controller's own pings as they come back from the broker. So nobody is
+blamed for a time when the broker, or the controller itself, was away.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+
+from beamcast.controller.ledger import Ledger
+from beamcast.protocol.party import Timing
+
+_AWAY_BEATS = 3
+
+
+@dataclass(eq=False)
+class Seat:
+    """One host."""
+
+    name: str
+    first_beat: int
+    first_ping: int
+    heard_beat: int
+    answered_ping: int = -1
+    nodes: set[int] = field(default_factory=set)
+    away: bool = False
+    left: bool = False
+    """It said Bye, or its will did."""
+    refusal: str | None = None
+    junk: int = 0
+
+
+class Roster:
+    def __init__(self, ledger: Ledger, timing: Timing, log: Callable[[str], None]) -> None:
+        self._ledger, self._log = ledger, log
+        self.grace_beats = math.ceil(timing.grace / timing.ping)
+        self.beat, self.ping = 0, 0
+        self.seats: dict[str, Seat] = {}
+        self.owner: dict[int, Seat] = {}
+
+    def describe(self, nodes: Iterable[int]) -> str:
+        names = [repr(name) for name in self._ledger.names(sorted(nodes))]
+        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+        return f"{'node' if len(names) == 1 else 'nodes'} {', '.join(names[:5])}{more}"
+
+    def missing(self) -> list[int]:
+        count, lost = len(self._ledger.world.ids), self._ledger.lost
+        return [node for node in range(count) if node not in self.owner and node not in lost]
+
+    def present(self) -> list[Seat]:
+        """The hosts that the run still relies on."""
+        return [seat for seat in self.seats.values() if not seat.nodes <= self._ledger.lost]
+
+    def heard(self, name: str) -> Seat:
+        if name not in self.seats:
+            self.seats[name] = Seat(name, self.beat, self.ping, self.beat)
+        seat = self.seats[name]
+        if seat.away and not seat.nodes <= self._ledger.lost:
+            self._log(f"The host of {self.describe(seat.nodes)} is back.")
+        seat.heard_beat, seat.away, seat.left = self.beat, False, False
+        return seat
+
+    def mark_away(self, seat: Seat) -> None:
+        if not seat.away and seat.nodes:
+            self._log(f"The host of {self.describe(seat.nodes)} is away; waiting for it.")
+        seat.away = True
+
+    def count_beat(self) -> None:
+        self.beat += 1
+        for seat in self.present():
+            if self.beat - seat.heard_beat > _AWAY_BEATS:
+                self.mark_away(seat)
+
+    def overdue(self) -> list[int]:
+        """The nodes of hosts that have been silent past the grace period."""
+        silent = [seat for seat in self.present() if self.beat - seat.heard_beat > self.grace_beats]
+        return sorted({node for seat in silent for node in seat.nodes} - self._ledger.lost)
+
+    def claim(self, seat: Seat, node: int) -> bool:
+        """Whether the node is this host's now. A claim on another's node waits to see if that one is alive."""
+        holder = self.owner.get(node)
+        if holder is seat or seat.refusal:
+            return not seat.refusal
+        if holder is not None:
+            if not holder.left and holder.answered_ping > seat.first_ping:
+                seat.refusal = f"{self.describe([node])} already has a host in this run"
+                return False
+            if not holder.left and self.beat - max(holder.heard_beat, seat.first_beat) <= _AWAY_BEATS:
+                return False
+            if holder.refusal is None and node not in self._ledger.lost:
+                self._log(f"A new host has taken over {self.describe(holder.nodes)}.")
+            holder.nodes.remove(node)
+            holder.refusal = f"another host has taken over {self.describe([node])}"
+        self.owner[node] = seat
+        seat.nodes.add(node)
+        return True

@@ -1,0 +1,68 @@
+"""Checks the tree that a router returned."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from beamcast.controller.routing.aiming import aim
+from beamcast.controller.routing.interface import Network, Request
+from beamcast.phy.arrays import Ints
+
+
+class BadTree(Exception):
+    """Its text says what is wrong, to follow the words 'returned a tree in which'."""
+
+
+def checked_parents(network: Network, request: Request, answer: object) -> Ints:
+    """The answer as an array of parents. Raises BadTree unless the nodes can carry it out."""
+    parents, ids = _as_parents(answer, len(network)), network.ids
+    if parents[request.source] >= 0:
+        raise BadTree(f"the source {ids[request.source]!r} has a parent, which makes a cycle")
+    for v in request.destinations[parents[request.destinations] < 0]:
+        raise BadTree(f"destination {ids[v]!r} is missed")
+    _check_joined(ids, parents.tolist(), request.source)
+    for v in np.flatnonzero((parents >= 0) & ~network.alive):
+        raise BadTree(f"relay {ids[v]!r} is {'dry' if network.energy[v] <= 0 else 'switched off or lost'}")
+    sectors = aim(network, parents)
+    for u in np.flatnonzero(np.isinf(sectors.power)):
+        for v in np.flatnonzero((parents == u) & np.isinf(network.loss[u])):
+            raise BadTree(f"there is no link from {ids[u]!r} to its child {ids[v]!r}")
+        raise BadTree(
+            f"the beam of {ids[u]!r} is too wide: {sectors.width[u]:.1f} degrees, "
+            f"and its max_beamwidth is {network.max_beamwidth[u]:g}"
+        )
+    return parents
+
+
+def _as_parents(answer: object, count: int) -> Ints:
+    if isinstance(answer, Mapping):
+        pairs = list(answer.items())
+    elif isinstance(answer, list | tuple | np.ndarray) and np.ndim(np.array(answer, object)) == 1:
+        if len(answer) != count:
+            raise BadTree(f"{len(answer)} parents stand for {count} nodes")
+        pairs = list(enumerate(answer))
+    else:
+        raise BadTree(f"a {type(answer).__name__} stands where a list of parents or a dict is needed")
+    parents = np.full(count, -1)
+    for child, parent in pairs:
+        for number, least in ((child, 0), (-1 if parent is None else parent, -1)):
+            if not isinstance(number, int | np.integer) or not least <= number < count:
+                raise BadTree(f"{number} is not a node's number: use ints from 0 to {count - 1}, or -1")
+        parents[child] = -1 if parent is None else parent
+    return parents
+
+
+def _check_joined(ids: tuple[str, ...], parents: list[int], source: int) -> None:
+    joined = {source}
+    for start in (v for v, parent in enumerate(parents) if parent >= 0):
+        path: dict[int, None] = {}
+        v = start
+        while v not in joined:
+            if v in path:
+                ring = [*list(path)[list(path).index(v) :], v]
+                raise BadTree("there is a cycle: " + " -> ".join(repr(ids[u]) for u in reversed(ring)))
+            if parents[v] < 0:
+                raise BadTree(f"{ids[start]!r} hangs from {ids[v]!r}, which is not joined to the source")
+            path[v] = None
+            v = parents[v]
+        joined.update(path)

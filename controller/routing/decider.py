@@ -1,0 +1,41 @@
+"""Calls one router through one run, and turns whatever it does wrong into one message."""
+
+import inspect
+from functools import cached_property, partial
+
+from beamcast.controller.routing.checks import BadTree, checked_parents
+from beamcast.controller.routing.interface import Network, Request, Route, Tree
+from beamcast.controller.routing.registry import BUILT_IN, Router
+from beamcast.phy.errors import BeamcastError, RouterError
+from beamcast.phy.usercode import blame
+
+
+class Decider:
+    def __init__(self, router: Router, at_start: Network) -> None:
+        self._router, self._at_start = router, at_start
+
+    @cached_property
+    def _route(self) -> Route:
+        """Made at the first decision, which drivers expect to be slow."""
+        code, options = self._router.code, self._router.options
+        return code(self._at_start, **options) if inspect.isclass(code) else partial(code, **options)
+
+    def __call__(self, network: Network, request: Request) -> Tree | None:
+        name = self._router.name
+        try:
+            answer = self._route(network, request)
+        except BeamcastError:
+            raise
+        except Exception as error:
+            raise RouterError(f"router {name} failed at tick {network.tick}: {blame(error)}") from error
+        if answer is None:
+            return None
+        parents, notes = (answer.parents, answer.notes) if isinstance(answer, Tree) else (answer, {})
+        if name in BUILT_IN and self._router.code.__module__.startswith("beamcast."):
+            return Tree(parents, notes)  # type: ignore[arg-type]  # the tests check these; a run need not
+        try:
+            return Tree(checked_parents(network, request, parents), notes)
+        except BadTree as fault:
+            raise RouterError(
+                f"router {name} returned, at tick {network.tick}, a tree in which {fault}"
+            ) from None

@@ -1,0 +1,131 @@
+"""All that a node does. A message goes in and messages come out; there is no I/O and no clock.
+
+Every step can be repeated without a second charge: the node remembers its last slot and its last
+command, and answers a repeat from memory.
+"""
+
+from beamcast.phy import battery
+from beamcast.phy.channel import Channel
+from beamcast.phy.device import Device
+from beamcast.phy.radio import Beam
+from beamcast.protocol.messages import (
+    BeamAck,
+    BeamConfig,
+    CustomMessage,
+    Data,
+    Fault,
+    Hello,
+    NodeMessage,
+    Repeat,
+    Report,
+    Restore,
+    Role,
+    Send,
+    Status,
+    Welcome,
+)
+
+
+class Node:
+    """Subclass it to change what chosen nodes do. Override the hooks, or `handle` for everything."""
+
+    def __init__(self, node: str, channel: Channel) -> None:
+        self.id = node
+        self.role: Role | None = None
+        self.beam: Beam | None = None
+        self.welcomed = False
+        self.outbox: list[NodeMessage] = []
+        self._device = Device(channel, channel.world.index[node])
+        self._first_slot = 0  # messages about earlier slots are stale
+        self._report: Report | None = None
+        self._frame: Data | None = None
+        self._seq = -1
+
+    @property
+    def energy(self) -> float:
+        return self._device.energy
+
+    def send(self, message: NodeMessage) -> None:
+        self.outbox.append(message)
+
+    def spend(self, energy: float) -> None:
+        """Pay for something of the node's own. The controller learns of it from the next report."""
+        self._device.energy = battery.spend(self.energy, energy, self._device.capacity)
+
+    # Hooks
+
+    def on_receive(self, frame: Data) -> None:
+        """A frame addressed to this node has come. Called once a slot, before it is forwarded."""
+
+    def beam_for(self, frame: Data | Send) -> Beam | None:
+        """The beam to send this slot's data on; None to send nothing."""
+        return self.beam
+
+    def on_overhear(self, frame: Data) -> None:
+        """A frame for others has come. Called again if the transport repeats it."""
+
+    def on_message(self, message: CustomMessage) -> None:
+        """Another node's own message has come."""
+
+    # The protocol
+
+    def say_hello(self) -> None:
+        self.send(Hello(self.id, self.energy))
+
+    def handle(self, message: NodeMessage) -> None:
+        if not self.welcomed:
+            if isinstance(message, Welcome):
+                self._join(message)
+        elif isinstance(message, Fault | Restore):
+            self._obey(message)
+        elif self._device.on:
+            self._take(message)
+
+    def _take(self, message: NodeMessage) -> None:
+        match message:
+            case BeamConfig() if message.slot >= self._first_slot:
+                self.role, self.beam, self._first_slot = message.role, message.beam, message.slot
+                self.send(BeamAck(self.id, message.slot))
+            case Data() if self.id not in message.children:
+                if self.energy > 0.0:
+                    self.on_overhear(message)
+            case Data() | Send() if self.role is not None and message.slot >= self._first_slot:
+                if self._report is None or self._report.slot != message.slot:
+                    self._report = self._play(message)
+                self.send(self._report)
+            case Repeat() if self._frame is not None and self._frame.slot == message.slot:
+                self.send(self._frame)
+            case CustomMessage():
+                self.on_message(message)
+
+    def _join(self, welcome: Welcome) -> None:
+        self.welcomed, self._first_slot = True, welcome.slot
+        device = self._device
+        device.energy, device.on, device.aim_error_deg = welcome.energy, welcome.on, welcome.aim_error
+
+    def _obey(self, command: Fault | Restore) -> None:
+        if command.seq > self._seq:
+            self._seq = command.seq
+            if isinstance(command, Fault):
+                self._device.suffer(command.action, command.amount)
+            else:
+                self._device.energy, self._first_slot = command.energy, command.slot
+        self.send(Status(self.id, command.seq, self.energy))
+
+    def _play(self, cue: Data | Send) -> Report:
+        """Receive, forward and pay, once."""
+        self._first_slot, self._frame = cue.slot, None
+        if receives := isinstance(cue, Data):
+            self.on_receive(cue)
+        beam = self.beam_for(cue)
+        sent = self._device.take_part(
+            beam, tick=cue.tick, slot=cue.slot, volume=cue.volume, receives=receives
+        )
+        if beam is not None and sent.attempts:
+            self._frame = Data(
+                self.id, cue.slot, cue.tick, cue.session, cue.volume, beam.children, sent.heard
+            )
+            self.send(self._frame)
+        return Report(
+            self.id, cue.slot, self.energy, cue.volume if receives else 0.0, sent.heard, sent.attempts
+        )

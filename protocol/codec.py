@@ -1,0 +1,112 @@
+"""Packets to msgpack and back. Whatever cannot be read raises Junk, and nothing else."""
+
+from dataclasses import dataclass, is_dataclass
+from typing import Any, NamedTuple, TypeVar, dataclass_transform
+
+import msgpack
+
+from beamcast.protocol.fields import reader_for
+from beamcast.protocol.messages import BUILT_IN, CustomMessage, Message
+
+VERSION = 1
+MAX_PAYLOAD = 32 * 2**20
+"""For a description or a state, which grow with the network."""
+MAX_ROUTINE_PAYLOAD = 2**20
+"""For anything on the topics that all parties share."""
+
+_BATCH = "Batch"
+_BATCH_BYTES = 2**18
+ENVELOPE = ("v", "type", "epoch", "from")
+
+TYPES: dict[str, type[Message]] = {kind.__name__: kind for kind in BUILT_IN}
+
+M = TypeVar("M", bound=CustomMessage)
+
+
+class Junk(Exception):
+    """A peer sent something that is no message of this protocol."""
+
+
+class Packet(NamedTuple):
+    """One publish."""
+
+    epoch: str
+    """Names one life of one controller, so that nothing from an earlier run is taken for this one's."""
+    sender: str
+    messages: tuple[Message, ...]
+
+
+@dataclass_transform(frozen_default=True)
+def message(kind: type[M]) -> type[M]:
+    """Class decorator: makes a subclass of CustomMessage a frozen dataclass, and a type on the wire."""
+    if not issubclass(kind, CustomMessage):
+        raise TypeError(f"{kind.__name__} must be a subclass of CustomMessage")
+    if kind.__name__ == _BATCH or TYPES.get(kind.__name__) in BUILT_IN:
+        raise TypeError(f"{kind.__name__} is the name of a built-in message")
+    for name in set(ENVELOPE) & set(kind.__annotations__):
+        raise TypeError(f"{kind.__name__}.{name}: the envelope has a field of that name")
+    reader_for(dataclass(frozen=True)(kind))
+    TYPES[kind.__name__] = kind
+    return kind
+
+
+def encode(packet: Packet) -> list[bytes]:
+    """One payload, or more where a batch is large."""
+    epoch, sender, messages = packet
+    bodies = [{"type": type(each).__name__, **vars(each)} for each in messages]
+    body = bodies[0] if len(bodies) == 1 else {"type": _BATCH, "messages": bodies}
+    payload: bytes = msgpack.packb({"v": VERSION, "epoch": epoch, "from": sender, **body}, default=_plain)
+    if len(payload) <= _BATCH_BYTES or len(messages) == 1:
+        return [payload]
+    half = len(messages) // 2
+    return encode(Packet(epoch, sender, messages[:half])) + encode(Packet(epoch, sender, messages[half:]))
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return vars(value)
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise TypeError(f"a message cannot hold a {type(value).__name__}")
+
+
+def decode(payload: bytes, limit: int = MAX_PAYLOAD) -> Packet:
+    epoch, sender, bodies = unpack(payload, limit)
+    return Packet(epoch, sender, tuple(map(_read, bodies)))
+
+
+def unpack(payload: bytes, limit: int = MAX_PAYLOAD) -> tuple[str, str, list[Any]]:
+    """The epoch, the sender, and the messages as plain data."""
+    if len(payload) > limit:
+        raise Junk(f"an oversized payload of {len(payload):,} bytes")
+    try:
+        data = msgpack.unpackb(payload)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise Junk("not msgpack") from None
+    if type(data) is not dict or type(data.get("v")) is not int:
+        raise Junk("not a map with a version")
+    if data["v"] != VERSION:
+        raise Junk(f"unknown version {data['v']}")
+    epoch, sender = data.get("epoch"), data.get("from")
+    if type(epoch) is not str or type(sender) is not str or not _is_token(sender):
+        raise Junk("no proper epoch and sender")
+    bodies = data.get("messages") if data.get("type") == _BATCH else [data]
+    if type(bodies) is not list:
+        raise Junk("a batch with no list of messages")
+    return epoch, sender, bodies
+
+
+def _is_token(sender: str) -> bool:
+    """It becomes part of a topic."""
+    return len(sender) <= 64 and sender.isascii() and sender.replace("-", "").replace("_", "").isalnum()
+
+
+def _read(body: Any) -> Message:
+    name = body.get("type") if type(body) is dict else None
+    if type(name) is not str or name not in TYPES:
+        raise Junk(f"unknown type {name[:40]!r}" if type(name) is str else "no type")
+    try:
+        read: Message = reader_for(TYPES[name])(body)
+    except ValueError as error:
+        raise Junk(f"a {name} whose {error}") from None
+    return read

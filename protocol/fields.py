@@ -1,0 +1,62 @@
+"""Reads a dataclass or named tuple from untrusted plain data, checking each field against its annotation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import is_dataclass
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+Reader = Callable[[Any], Any]
+
+
+@cache
+def reader_for(kind: Any) -> Reader:
+    """The reader raises ValueError for data that does not fit. Unknown keys are passed over."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if kind is float:
+        return _number
+    if kind in (str, int, bool, bytes, dict) or origin is dict:
+        return _exactly(origin or kind)
+    if origin is Literal:
+        return lambda value: value if value in arguments else _wrong(f"one of {arguments}")
+    if origin in (Union, UnionType) and arguments[1:] == (NoneType,):
+        inner = reader_for(arguments[0])
+        return lambda value: None if value is None else inner(value)
+    if origin is tuple and arguments[1:] == (...,):
+        item = reader_for(arguments[0])
+        return lambda value: tuple(map(item, value)) if type(value) is list else _wrong("a list")
+    if isinstance(kind, type) and (is_dataclass(kind) or hasattr(kind, "_fields")):
+        return _record(kind)
+    raise TypeError(
+        f"a message cannot hold a {kind!r}; use str, int, float, bool, bytes, dict, tuple[X, ...] or X | None"
+    )
+
+
+def _wrong(expected: str) -> Any:
+    raise ValueError(f"is not {expected}")
+
+
+def _number(value: Any) -> float:
+    return float(value) if type(value) in (float, int) and math.isfinite(value) else _wrong("a finite number")
+
+
+def _exactly(kind: type) -> Reader:
+    return lambda value: value if type(value) is kind else _wrong(f"of type {kind.__name__}")
+
+
+def _record(kind: type) -> Reader:
+    readers = [(name, reader_for(hint)) for name, hint in get_type_hints(kind).items()]
+
+    def read(data: Any) -> Any:
+        if type(data) is not dict:
+            _wrong("a map")
+        values = {}
+        for name, reader in readers:
+            try:
+                values[name] = reader(data.get(name))
+            except ValueError as error:
+                raise ValueError(f"{name} {error}") from None
+        return kind(**values)
+
+    return read

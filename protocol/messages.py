@@ -1,0 +1,216 @@
+"""Every message. A message's type on the wire is its class's name. docs/protocol.md has the flows."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from beamcast.phy.device import Action
+from beamcast.phy.radio import Beam
+
+Role = Literal["source", "relay", "destination"]
+
+
+@dataclass(frozen=True)
+class Message:
+    pass
+
+
+@dataclass(frozen=True)
+class NodeMessage(Message):
+    """A message to or from one node."""
+
+    node: str
+
+
+# Joining
+
+
+@dataclass(frozen=True)
+class Ask(Message):
+    """Host to controller: describe the run. The answer repeats the nonce, so an old one cannot pass."""
+
+    nonce: int
+
+
+@dataclass(frozen=True)
+class Description(Message):
+    nonce: int
+    world: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Hello(NodeMessage):
+    energy: float
+
+
+@dataclass(frozen=True)
+class Welcome(NodeMessage):
+    """The node's state as of the last finished slot."""
+
+    slot: int
+    energy: float
+    on: bool
+    aim_error: float
+
+
+@dataclass(frozen=True)
+class Refuse(Message):
+    """To a host or a second controller: leave."""
+
+    reason: str
+
+
+# A slot
+
+
+@dataclass(frozen=True)
+class BeamConfig(NodeMessage):
+    """It holds from this slot until the next BeamConfig."""
+
+    slot: int
+    role: Role
+    beam: Beam | None
+
+
+@dataclass(frozen=True)
+class BeamAck(NodeMessage):
+    slot: int
+
+
+@dataclass(frozen=True)
+class Send(NodeMessage):
+    slot: int
+    tick: int
+    session: int
+    volume: float
+
+
+@dataclass(frozen=True)
+class Data(NodeMessage):
+    """A frame from `node`. It is addressed to `children`; the sender's PHY says who `heard` it."""
+
+    slot: int
+    tick: int
+    session: int
+    volume: float
+    children: tuple[str, ...]
+    heard: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Report(NodeMessage):
+    slot: int
+    energy: float
+    received: float
+    reached: tuple[str, ...]
+    attempts: int
+
+
+@dataclass(frozen=True)
+class Repeat(NodeMessage):
+    """A child's report is overdue: publish this slot's frame again, at no charge."""
+
+    slot: int
+
+
+# Between slots
+
+
+@dataclass(frozen=True)
+class Fault(NodeMessage):
+    seq: int
+    action: Action
+    amount: float | None
+
+
+@dataclass(frozen=True)
+class Restore(NodeMessage):
+    """A slot was given up because a node was lost. Go back to this energy, and on from `slot`."""
+
+    seq: int
+    slot: int
+    energy: float
+
+
+@dataclass(frozen=True)
+class Status(NodeMessage):
+    """The answer to Fault and to Restore."""
+
+    seq: int
+    energy: float
+
+
+# Who is there
+
+
+@dataclass(frozen=True)
+class Probe(Message):
+    """A starting controller asks whether the run's name is taken."""
+
+
+@dataclass(frozen=True)
+class Announce(Message):
+    """The one retained message: this run exists."""
+
+    router: str
+    nodes: int
+
+
+@dataclass(frozen=True)
+class Ping(Message):
+    number: int
+
+
+@dataclass(frozen=True)
+class Alive(Message):
+    number: int
+    junk: int
+
+
+@dataclass(frozen=True)
+class Bye(Message):
+    """A host is leaving. It is also the host's last will."""
+
+    junk: int
+
+
+@dataclass(frozen=True)
+class End(Message):
+    reason: str
+
+
+# Watching
+
+
+@dataclass(frozen=True)
+class Watch(Message):
+    """Asks for State now, and for the next few seconds."""
+
+
+@dataclass(frozen=True)
+class State(Message):
+    view: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class CustomMessage(NodeMessage):
+    """The base of users' own messages, which go from `node` to the node `to`."""
+
+    to: str
+
+
+TO_NODE = (Welcome, BeamConfig, Send, Repeat, Fault, Restore)
+FROM_NODE = (Hello, BeamAck, Report, Status)
+BUILT_IN: tuple[type[Message], ...] = (
+    *TO_NODE,
+    *FROM_NODE,
+    *(Data, Ask, Description, Refuse, Probe, Announce, Ping, Alive, Bye, End, Watch, State),
+)
+
+
+def parties(message: NodeMessage) -> tuple[str | None, tuple[str | None, ...]]:
+    """Who sends it, and whom it is meant for. None is the controller."""
+    if isinstance(message, Data):
+        return message.node, message.children
+    if isinstance(message, CustomMessage):
+        return message.node, (message.to,)
+    return (None, (message.node,)) if isinstance(message, TO_NODE) else (message.node, (None,))

@@ -1,0 +1,120 @@
+"""What a link carries messages for: a controller, a host or a watcher.
+
+A party has no I/O and no clock. Payloads and the time go in; publications come out.
+"""
+
+import secrets
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from beamcast.phy.errors import InputError
+from beamcast.protocol import topics
+from beamcast.protocol.codec import MAX_PAYLOAD, MAX_ROUTINE_PAYLOAD, Junk, Packet, decode, encode
+from beamcast.protocol.messages import Message
+
+WAKE_EVERY_S = 0.05
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Limits in seconds. None of them changes a result unless a node is lost."""
+
+    grace: float = 30.0
+    """How long a node may stay away before it is lost."""
+    wait: float = 120.0
+    """How long anyone waits for the broker, the controller, or the nodes' first Hello."""
+    retry: float = 0.25
+    """The silence after which a request is repeated."""
+
+    def __post_init__(self) -> None:
+        for name, seconds in vars(self).items():
+            if not 0.0 < seconds < float("inf"):
+                raise InputError(f"{name} must be a number of seconds above 0, not {seconds}")
+
+    @property
+    def ping(self) -> float:
+        return max(min(1.0, self.grace / 8), WAKE_EVERY_S)
+
+
+class Publication(NamedTuple):
+    topic: str
+    packet: Packet | None
+    """None clears a retained message."""
+
+    @property
+    def retain(self) -> bool:
+        return self.topic == topics.RUN
+
+    def payloads(self) -> list[bytes]:
+        return [b""] if self.packet is None else encode(self.packet)
+
+
+class Party:
+    subscriptions: tuple[str, ...] = ()
+    will: Publication | None = None
+
+    def __init__(self, kind: str, log: Callable[[str], None] = lambda text: None) -> None:
+        self.name = f"{kind}-{secrets.token_hex(6)}"
+        self.epoch = ""
+        self.now = 0.0
+        self.junk = 0
+        self.log = log
+        self.batches = True
+        """Whether messages that are ready together share a publish."""
+        self._outbox: list[tuple[str, Message | None]] = []
+
+    def connected(self) -> None:
+        """The link is up, for the first time or again."""
+
+    def wake(self) -> None:
+        """Called every WAKE_EVERY_S while the link is up, with `now` brought up to date."""
+
+    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+        """Raises Junk for a message that makes no sense here."""
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        roomy = topic == topics.STATE or topic.startswith(topics.PRIVATE)
+        try:
+            packet = decode(payload, MAX_PAYLOAD if roomy else MAX_ROUTINE_PAYLOAD)
+            for message in packet.messages:
+                self.handle(topic, packet, message)
+        except Junk as junk:
+            self.junk += 1
+            if self.junk == 1:
+                self.log(f"Ignoring junk on topic {topic}: {junk}. More of it is only counted.")
+
+    def post(self, topic: str, message: Message | None) -> None:
+        self._outbox.append((topic, message))
+
+    @property
+    def has_outgoing(self) -> bool:
+        return bool(self._outbox)
+
+    def take_outgoing(self) -> list[Publication]:
+        posted, self._outbox = self._outbox, []
+        groups: dict[tuple[str, int], list[Message]] = {}
+        for place, (topic, message) in enumerate(posted):
+            alone = topic == topics.RUN or not self.batches
+            group = groups.setdefault((topic, place if alone else -1), [])
+            group += [] if message is None else [message]
+        return [
+            Publication(topic, Packet(self.epoch, self.name, tuple(group)) if group else None)
+            for (topic, _), group in groups.items()
+        ]
+
+
+class Every:
+    """A repeating timer."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._last = seconds, -float("inf")
+
+    def due(self, now: float) -> bool:
+        if now - self._last < self._seconds - 1e-9:
+            return False
+        self._last = now
+        return True
+
+    def restart(self, now: float) -> None:
+        self._last = now

@@ -1,0 +1,33 @@
+"""Topics, below `beamcast/<run>/`. No node id ever goes into one."""
+
+import re
+
+from beamcast.phy.errors import InputError
+
+ROOT = "beamcast"
+DEFAULT_RUN = "main"
+
+RUN = "run"
+"""The retained Announce."""
+CONTROL = "control"
+"""To the controller."""
+HOSTS = "hosts"
+"""From the controller to everyone."""
+AIR = "air"
+CUSTOM = "custom"
+STATE = "state"
+PRIVATE = "to/"
+
+
+def to(party: str) -> str:
+    return PRIVATE + party
+
+
+def prefix(run: str) -> str:
+    return f"{ROOT}/{run}/"
+
+
+def checked_run_name(run: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9_-]{1,64}", run):
+        raise InputError(f"run name {run!r}: use 1 to 64 letters, digits, '-' or '_'")
+    return run
