@@ -39,7 +39,7 @@ class Scenario:
             "unit": self.unit,
             "traffic": asdict(self.traffic) | {"volume": list(self.traffic.volume), "requests": requests},
             "faults": [asdict(fault) for fault in self.faults],
-            "world": self.world.to_dict(),
+            "world": self.world.description,
         }
 
     @classmethod
@@ -51,7 +51,7 @@ class Scenario:
                 ListedRequest(**r | {"destinations": tuple(r["destinations"])}) for r in traffic["requests"]
             )
             return cls(
-                world=World.from_dict(data["world"]),
+                world=World.from_description(data["world"]),
                 traffic=Traffic(**traffic | {"volume": tuple(traffic["volume"]), "requests": requests}),
                 router=str(data["router"]),
                 router_options=dict(data["router_options"]),

@@ -1,0 +1,129 @@
+"""Tells what kind of input was given, lays the overrides over it, and has it built."""
+
+import json
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypedDict, Unpack
+
+from beamcast.controller.routing.registry import known_name
+from beamcast.phy.errors import InputError
+from beamcast.scenario.build import Builder, Reading
+from beamcast.scenario.positions import Deployment
+from beamcast.scenario.resolved import Scenario
+from beamcast.scenario.schema import ScenarioFile
+from beamcast.scenario.settings import overlay, parse_toml, validated
+from beamcast.scenario.text import Text, read_text
+from beamcast.trace.reader import Trace, is_trace
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
+"""A scenario, positions or trace file; a scenario file's content as a dict; or None for the paper's setting."""
+
+
+class Overrides(TypedDict, total=False):
+    router: str | Callable[..., Any] | None
+    router_options: Mapping[str, Any] | None
+    nodes: int | None
+    seed: int | None
+    ticks: int | None
+    settings: Mapping[str, Any] | None
+    """Any scenario keys, dotted: `{"radio.min_beamwidth": 60}`."""
+
+
+def load(source: Source = None, **overrides: Unpack[Overrides]) -> Scenario:
+    """Read and check an input. This runs none of the user's code."""
+    return read(source, **overrides).scenario
+
+
+def read(source: Source = None, **overrides: Unpack[Overrides]) -> Reading:
+    for unknown in overrides.keys() - Overrides.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {unknown!r}")
+    settings = dict(overrides.get("settings") or {})
+    direct = {
+        "network.nodes": overrides.get("nodes"),
+        "seed": overrides.get("seed"),
+        "ticks": overrides.get("ticks"),
+    }
+    settings |= {name: value for name, value in direct.items() if value is not None}
+    origin = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
+    if isinstance(source, Scenario):
+        reading, stated = _as_resolved(source, settings, origin), None
+    elif isinstance(source, str | os.PathLike) and is_trace(Path(source)):
+        reading = _as_resolved(Trace(source).scenario, settings, origin)
+        stated = reading.scenario.router_name
+    else:
+        reading, stated = _built(source, settings, origin)
+    scenario, router = reading.scenario, overrides.get("router")
+    if router is None:
+        router = scenario.router if stated is None else _stated_router(stated, origin)
+    elif isinstance(router, str) and not names_code(router):
+        router = known_name(router)
+    options = {**scenario.router_options, **(overrides.get("router_options") or {})}
+    try:
+        json.dumps(options, allow_nan=False)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{origin}router_options: use only finite numbers, text, true, false and lists"
+        ) from None
+    return replace(reading, scenario=replace(scenario, router=router, router_options=options))
+
+
+def names_code(router: str) -> bool:
+    return ":" in router or router.endswith(".py")
+
+
+def _stated_router(name: str, origin: str) -> str:
+    if names_code(name):
+        raise InputError(
+            f"{origin}router: a file cannot make beamcast run code; name it yourself with --router {name!r}"
+        )
+    try:
+        return known_name(name)
+    except InputError as error:
+        raise InputError(f"{origin}router: {error}") from None
+
+
+def _as_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
+    for name in settings.keys() - {"ticks"}:
+        raise InputError(
+            f"{origin}{name} cannot be changed in a resolved scenario; only the router and ticks can"
+        )
+    if settings:
+        scenario = replace(scenario, ticks=validated(ScenarioFile, settings, "").ticks)
+    return Reading(
+        scenario, Deployment("trace", list(scenario.world.ids), scenario.world.positions * scenario.unit)
+    )
+
+
+def _built(source: Source, settings: dict[str, Any], origin: str) -> tuple[Reading, str]:
+    positions, remarks = None, []
+    if isinstance(source, str | os.PathLike):
+        path, encoding = Path(source), settings.get("network.encoding")
+        text = read_text(path, None if path.suffix.lower() == ".toml" or encoding is None else str(encoding))
+        if path.suffix.lower() == ".toml" or _looks_like_toml(text):
+            data, remarks = anchored(parse_toml(text), path.parent), text.remarks
+        else:
+            data, positions = {"network": {"positions": str(path)}}, text
+    else:
+        data = dict(source) if isinstance(source, Mapping) else {}
+    file = validated(ScenarioFile, overlay(data, settings), origin, settings)
+    reading = Builder(file, origin, None if "network.positions" in settings else positions).build()
+    scenario = replace(reading.scenario, remarks=(*remarks, *reading.scenario.remarks))
+    return replace(reading, scenario=scenario), file.router
+
+
+def _looks_like_toml(text: Text) -> bool:
+    first = next((line for _, line in text.lines() if not line.lstrip().startswith("#")), "")
+    keys = "|".join(ScenarioFile.model_fields)
+    return re.match(rf"\s*(\[\[?\s*({keys})\s*\]\]?\s*(#|$)|({keys})[\w.]*\s*=)", first) is not None
+
+
+def anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A scenario file's paths are relative to it."""
+    network = data.get("network")
+    for name in ("positions", "links"):
+        if isinstance(network, dict) and isinstance(network.get(name), str):
+            network[name] = str(folder / network[name])
+    return data

@@ -1,0 +1,66 @@
+"""Numbers as people write them in tables: decimal points or commas, and grouped thousands."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from beamcast.scenario.text import Text
+
+LARGEST = 1e15
+
+_LOOKS = re.compile(
+    r"[-+−]?(?:(?:\d[\d.,'’\xa0\u202f]*(?: \d{3})*(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|nan|inf|infinity)",
+    re.IGNORECASE | re.ASCII,
+)
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[-+−]?(?:(?:\d+|[1-9]\d?\d?(?:[{group}'’ \xa0\u202f]\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[-+]?\d+)?",
+        re.IGNORECASE | re.ASCII,
+    )
+    for mark, group in ((".", ","), (",", "."))
+}
+_PLAIN = {
+    ".": str.maketrans("−", "-", ",'’ \xa0\u202f"),
+    ",": str.maketrans("−,", "-.", ".'’ \xa0\u202f"),
+}
+
+
+def looks_numeric(cell: str) -> bool:
+    """In some spelling. NaN counts, so that it is reported as a bad number and not taken for a word."""
+    if len(cell) > 64 or not _LOOKS.fullmatch(cell):
+        return False
+    return cell[-1] in "nNfFyY" or any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
+
+
+def decimal_mark(text: Text, cells: Iterable[tuple[int | str, str]], separator: str) -> str:
+    """The mark that these cells, each given with its place, show the file to use."""
+    votes, doubtful = {".": 0, ",": 0}, None
+    for place, cell in cells:
+        fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
+        if len(fits) == 1:
+            votes[fits[0]] += 1
+        elif fits and ("," in cell or ("." in cell and separator == ";")):
+            doubtful = doubtful or (place, cell)
+    if any(votes.values()) or not doubtful:
+        return max(votes, key=votes.__getitem__)
+    place, cell = doubtful
+    if "," in cell and separator == ";":
+        return ","
+    mend = "say which mark is the decimal one with --set network.decimal=comma or =point"
+    if "," in cell:
+        raise text.error(f"{cell!r} could be a fraction or thousands; {mend}", place)
+    text.remark(f"{cell!r} is read as a fraction. If it means thousands, use --set network.decimal=comma.")
+    return "."
+
+
+def number(text: Text, place: int | str, what: str, cell: str, mark: str = ".") -> float:
+    if not cell:
+        raise text.error(f"{what} is missing", place)
+    if not _SPELLINGS[mark].fullmatch(cell):
+        other = looks_numeric(cell) and cell[-1].isdigit()
+        problem = f"does not fit the file's decimal mark {mark!r}" if other else "is not a finite number"
+        raise text.error(f"{what} {cell[:40]!r} {problem}", place)
+    value = float(cell.translate(_PLAIN[mark]))
+    if not math.isfinite(value) or abs(value) > LARGEST:
+        raise text.error(f"{what} {cell[:40]!r} is beyond {LARGEST:g}", place)
+    return value

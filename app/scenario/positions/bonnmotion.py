@@ -1,0 +1,65 @@
+"""BonnMotion `.movements`: a line for each node, of `t x y` or `t x y z` waypoints."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from beamcast.phy.arrays import Floats
+from beamcast.scenario.cells import comment_of
+from beamcast.scenario.numbers import LARGEST, number
+from beamcast.scenario.positions.deployment import Deployment, check_count
+from beamcast.scenario.text import Text
+
+
+def _lines(text: Text) -> Iterator[tuple[int, str]]:
+    return ((place, line) for place, line in text.lines() if comment_of(line) is None)
+
+
+def waypoint_size(text: Text) -> int | None:
+    """3 or 4 if the text is BonnMotion's, else None."""
+    if text.content.lstrip()[:3].upper() == "#3D":
+        return 4
+    sample = []
+    for _, line in islice(_lines(text), 200):
+        try:
+            sample.append(np.array(line.split(maxsplit=1200)[:1200], dtype=float))
+        except ValueError:
+            sample.append(np.full(1, np.nan))
+    fits = {size: sum(_is_path(values, size) for values in sample) for size in (3, 4)}
+    size = max(fits, key=fits.__getitem__)
+    if ".movements" in text.name.lower() and fits[size]:
+        return size
+    if not sample or 4 * fits[size] < 3 * len(sample):
+        return None
+    # Short lines of one length could be a table, unless they all start at time 0.
+    lengths = {len(values) for values in sample if _is_path(values, size)}
+    return size if len(lengths) > 1 or max(lengths) > 12 or not any(values[0] for values in sample) else None
+
+
+def _is_path(values: Floats, size: int) -> bool:
+    return len(values) % size == 0 and bool((np.diff(values[::size]) >= 0.0).all())
+
+
+def read_bonnmotion(text: Text, size: int) -> Deployment:
+    paths: dict[str, Floats] = {}
+    for place, line in _lines(text):
+        check_count(text, len(paths) + 1)
+        values = _numbers(text, place, line.split())
+        if not _is_path(values, size):
+            form = "t x y" if size == 3 else "t x y z"
+            raise text.error(f"not a BonnMotion path: expected groups of `{form}` with rising times", place)
+        paths[str(len(paths))] = np.pad(values.reshape(-1, size), ((0, 0), (0, 4 - size)))
+    if not paths:
+        raise text.error("it lists no nodes")
+    return Deployment.moving("bonnmotion", paths)
+
+
+def _numbers(text: Text, place: int, words: list[str]) -> Floats:
+    try:
+        values = np.array(words, dtype=float)
+        if (np.abs(values) <= LARGEST).all():
+            return values
+    except ValueError:
+        pass
+    return np.array([number(text, place, "the value", word) for word in words])  # this names the culprit

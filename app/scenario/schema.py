@@ -1,0 +1,147 @@
+"""Every key of a scenario file, with its help, default and range. The reference in the docs is made from it."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from beamcast.phy.radio import Radio
+from beamcast.phy.world import MAX_NODES
+from beamcast.scenario.numbers import LARGEST
+from beamcast.scenario.positions.deployment import MAX_ID_LENGTH
+
+VERSION = 1
+
+_AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+_OneOrMore = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])
+_OneOrTwo = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value, value])
+
+Id = Annotated[
+    str,
+    Field(min_length=1, max_length=MAX_ID_LENGTH),
+    BeforeValidator(lambda value: str(value) if type(value) is int else value),
+]
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Amount = Annotated[float, Field(ge=0, le=LARGEST)]
+Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
+Width = Annotated[float, Field(ge=0.001, le=360)]
+Tick = Annotated[int, Field(ge=0, le=10**15)]
+
+_PAPER = Radio()
+
+
+def key(default: Any, help: str, **limits: Any) -> Any:
+    return Field(default, description=help, **limits)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class RadioTable(Table):
+    path_loss_exponent: float = key(_PAPER.path_loss_exponent, "Loss is distance to this power.", gt=0, le=16)
+    min_beamwidth: Width = key(_PAPER.min_beamwidth, "The narrowest beam, in degrees.")
+    max_beamwidth: Width = key(_PAPER.max_beamwidth, "The widest beam, in degrees.")
+    min_power: Amount = key(_PAPER.min_power, "The least power of any beam, per unit of data.")
+    processing_cost: Amount = key(_PAPER.processing_cost, "What every tree node pays per unit of data.")
+    receive_cost: Amount = key(
+        _PAPER.receive_cost, "What every tree node but the source pays per unit of data."
+    )
+    antenna: Annotated[Literal["sector", "cosine", "parabolic"], _AnyCase] = key(
+        _PAPER.antenna, "The pattern."
+    )
+    direction_loss_db: Annotated[list[Annotated[float, Field(ge=-200, le=200)]], _OneOrMore] = key(
+        [], "Extra loss at evenly spaced bearings from 0 degrees. One number holds for all.", max_length=360
+    )
+    shadowing_db: float = key(_PAPER.shadowing_db, "The deviation of log-normal shadowing.", ge=0, le=100)
+    frame_loss: float = key(_PAPER.frame_loss, "The chance that a hearer misses a transmission.", ge=0, le=1)
+    retransmissions: int = key(
+        _PAPER.retransmissions, "The most repeats of a frame that a child missed.", ge=0, le=100
+    )
+
+
+class NetworkTable(Table):
+    nodes: int = key(20, 'How many to place at random, with ids "0", "1", ...', ge=2, le=MAX_NODES)
+    side: Positive = key(5.0, "The side of their square.")
+    positions: str | None = key(None, "A positions file, in place of random nodes.")
+    columns: Annotated[
+        str | None,
+        BeforeValidator(lambda value: ",".join(map(str, value)) if isinstance(value, list) else value),
+    ] = key(None, "That file's columns, as for `--columns`.")
+    decimal: Annotated[Literal["point", "comma"] | None, _AnyCase] = key(
+        None, "Its decimal mark, if in doubt."
+    )
+    encoding: str | None = key(None, "Its encoding, if not Unicode, such as `cp1251`.")
+    unit: Positive | None = key(
+        None,
+        "Input units to one model unit. For a file, by default the longest edge of its minimum spanning tree; else 1.",
+    )
+    energy: Amount = key(200.0, "The battery of each node that has none of its own.")
+    links: str | None = key(None, "A table of measured losses. Links that it lacks cannot be used.")
+    two_way_links: bool = key(False, "A link listed one way also holds the other way.")
+    link_reference_db: float | None = key(
+        None,
+        "The `loss_db` that counts as a loss of 1. By default the least that joins the nodes.",
+        ge=0,
+        le=1000,
+    )
+
+
+class TrafficTable(Table):
+    rate: Positive = key(10.0, "Units of data that a session sends in a tick.")
+    volume: Annotated[list[Annotated[int, Field(ge=1, le=10**15)]], _OneOrTwo] = key(
+        [10, 100], "The least and greatest volume of a random request.", min_length=2, max_length=2
+    )
+    concurrent: int = key(1, "How many random requests run side by side.", ge=1, le=1000)
+
+
+class MobilityTable(Table):
+    model: Annotated[Literal["file", "random-waypoint", "none"], _AnyCase] = key(
+        "file", "`file` moves the nodes if their positions file does."
+    )
+    seconds_per_tick: Positive = key(1.0, "How far the movement goes on in one tick.")
+    speed: Annotated[list[Positive], _OneOrTwo] = key(
+        [0.01, 0.1],
+        "Random waypoint: least and greatest speed, in input units a second.",
+        min_length=2,
+        max_length=2,
+    )
+    pause: Amount = key(0.0, "Random waypoint: seconds of rest at each waypoint.")
+
+
+class NodeTable(RadioTable):
+    id: Id = key(..., "Any text. Beside `network.nodes` or `network.positions`, it picks a node to change.")
+    x: Number | None = key(None, "In input units.")
+    y: Number | None = key(None, "In input units.")
+    z: Number | None = key(None, "It counts in distance, not in bearing.")
+    energy: Amount | None = key(None, "This node's battery.")
+
+
+class RequestTable(Table):
+    source: Id = key(..., "A node's id.")
+    destinations: Annotated[list[Id], _OneOrMore] = key(..., "Their ids.", min_length=1)
+    volume: Positive = key(100.0, "Units of data.")
+    start: Tick | None = key(None, "A tick. Without it, once the request before is done.")
+
+
+class FaultTable(Table):
+    tick: Tick = key(..., "It acts at the start of this tick.")
+    node: Id = key(..., "A node's id.")
+    action: Annotated[Literal["kill", "revive", "drain", "misaim"], _AnyCase] = key(..., "What befalls it.")
+    amount: Number | None = key(
+        None, "For `drain`, the energy taken (by default all). For `misaim`, degrees; 0 mends it."
+    )
+
+
+class ScenarioFile(Table):
+    version: Literal[1] = key(VERSION, "The version of this format.")
+    seed: int = key(0, "Seeds placement, traffic, shadowing, frame loss and movement.", ge=0, lt=2**63)
+    router: str = key("mlr-md", "A built-in or installed router, in any letter case.")
+    ticks: Tick | None = key(None, "Stop after this many ticks.")
+    router_options: dict[str, Any] = key({}, "A table of the router's options, such as D-MIP's `beta`.")
+    network: NetworkTable = NetworkTable()
+    radio: RadioTable = RadioTable()
+    traffic: TrafficTable = TrafficTable()
+    mobility: MobilityTable = MobilityTable()
+    node: list[NodeTable] = []
+    request: list[RequestTable] = []
+    fault: list[FaultTable] = []

@@ -1,0 +1,118 @@
+"""The one place where an input file becomes text: size limits, gzip and encodings."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from beamcast.phy.errors import InputError
+
+MAX_BYTES = 32 * 2**20
+"""For a file, and for what it unpacks to."""
+MAX_NESTED_BYTES = 4 * 2**20
+"""For TOML and JSON, whose parsers take many times the text's size."""
+MAX_LINE = 2 * 2**20
+MAX_DEPTH = 32
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass
+class Text:
+    """A file's content, with "\\n" for every line end, and what its readers have to remark."""
+
+    name: str
+    content: str
+    remarks: list[str] = field(default_factory=list)
+
+    def error(self, problem: str, place: int | str | None = None) -> InputError:
+        """`place` is a line's number, or words."""
+        where = "" if place is None else f", line {place}" if isinstance(place, int) else f", {place}"
+        return InputError(f"{self.name}{where}: {problem}")
+
+    def remark(self, remark: str) -> None:
+        self.remarks.append(f"{self.name}: {remark}")
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, with their numbers, one at a time."""
+        number, position = 1, 0
+        for match in re.finditer(r"[^\n]+", self.content):
+            number, position = number + match.start() - position, match.end()
+            if position - match.start() > MAX_LINE:
+                raise self.error(f"the line is longer than the limit of {MAX_LINE:,} characters", number)
+            if not match[0].isspace():
+                yield number, match[0]
+
+    def check_nesting(self, without: str) -> None:
+        """`without` matches the format's strings and comments, whose brackets do not count."""
+        if len(self.content) > MAX_NESTED_BYTES:
+            raise self.error(f"larger than the limit of {MAX_NESTED_BYTES >> 20} MiB for TOML and JSON")
+        brackets = np.frombuffer(re.sub(without, "", self.content).encode(), np.uint8) | 0x20
+        steps = (brackets == ord("{")).astype(np.int8) - (brackets == ord("}"))
+        if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
+            raise self.error(f"nested deeper than the limit of {MAX_DEPTH} levels")
+
+
+def read_text(path: Path, encoding: str | None = None) -> Text:
+    text = Text(str(path), "")
+    content = _decode(text, _read_bytes(text, path), encoding).lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in content:
+        raise text.error("not a text file")
+    text.content = content.replace("\r\n", "\n").replace("\r", "\n")
+    return text
+
+
+def _read_bytes(text: Text, path: Path) -> bytes:
+    too_large = f"larger than the limit of {MAX_BYTES >> 20} MiB"
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise text.error(too_large)
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise text.error("there is no such file") from None
+    except (OSError, ValueError) as error:
+        raise text.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data, too_large = (
+                gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1),
+                f"unpacked, it is {too_large}",
+            )
+        except (OSError, EOFError, zlib.error) as error:
+            raise text.error(f"a damaged gzip file ({error})") from None
+    if len(data) > MAX_BYTES:
+        raise text.error(too_large)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise text.error("a spreadsheet or a zip archive; save the table as CSV")
+    return data
+
+
+def _decode(text: Text, data: bytes, encoding: str | None) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    head = data[:512]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except LookupError:
+        raise text.error(f"unknown encoding {encoding!r}") from None
+    except UnicodeError:
+        if encoding:
+            raise text.error(f"not {encoding} text") from None
+    text.remark("not UTF-8, so read as Windows-1252. If ids look wrong, use --set network.encoding=NAME.")
+    return data.decode("latin-1").translate(_WINDOWS_1252)
+
+
+_WINDOWS_1252 = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(0x80, 0xA0)}
