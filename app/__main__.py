@@ -1,0 +1,3 @@
+from beamcast.cli.main import main
+
+main()

@@ -1,0 +1,157 @@
+"""`run` and `simulate`."""
+
+import asyncio
+import re
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager, redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from beamcast.cli import flags
+from beamcast.cli.output import note, run_stoppable, say, say_json
+
+if TYPE_CHECKING:
+    from beamcast.controller.events import Subscriptions
+    from beamcast.controller.result import Result
+    from beamcast.scenario.resolved import Scenario
+
+
+def run(
+    given: flags.ScenarioFlags,
+    broker: Annotated[
+        str | None,
+        Option(metavar="URL|memory", help="Your own broker, or none at all. By default one is started."),
+    ] = None,
+    hosts: Annotated[int, Option(metavar="K", help="Spread the nodes over this many processes.")] = 1,
+    speed: Annotated[
+        float | None,
+        Option(metavar="TICKS_PER_S", help="0 is flat out. By default 5 on the dashboard, else flat out."),
+    ] = None,
+    trace: flags.TraceOut = None,
+    overwrite: flags.Overwrite = False,
+    behaviour: flags.Behaviour = None,
+    name: Annotated[
+        str | None, Option("--run", metavar="NAME", help="The run's name. By default a random one.")
+    ] = None,
+    grace: flags.Grace = flags.DEFAULT_GRACE_S,
+    wait: flags.Wait = flags.DEFAULT_WAIT_S,
+    plain: flags.Plain = False,
+    json: flags.Json = False,
+) -> None:
+    """Emulate a network over MQTT. With --router A,B the routers race."""
+    scenarios = given.scenarios()
+
+    from beamcast.api import run_async
+    from beamcast.controller.events import Notice
+    from beamcast.emulation.pace import Pace
+    from beamcast.nodes.behaviours import parse_behaviours
+    from beamcast.views.board import Board
+    from beamcast.views.dashboard import Dashboard, Show
+    from beamcast.views.summary import plain_progress
+    from beamcast.views.terminal import is_interactive
+
+    live = is_interactive() and not (json or plain)
+    pace = Pace(flags.FOLLOWABLE_SPEED if live and speed is None else speed)
+    boards, traces = (
+        [Board(scenario) for scenario in scenarios if live],
+        _trace_paths(trace, overwrite, scenarios),
+    )
+    shared: dict[str, Any] = {
+        "broker": broker,
+        "hosts": hosts,
+        "grace": grace,
+        "wait": wait,
+        "overwrite": overwrite,
+    }
+    shared |= {"speed": pace, "behaviours": parse_behaviours(behaviour or [])}
+
+    async def emulate(number: int) -> None:
+        scenario = scenarios[number]
+        shown = [boards[number].subscriptions] if live else [plain_progress(scenario, say), {Notice: notice}]
+        own = f"{name}-{number + 1}" if name and len(scenarios) > 1 else name
+        await run_async(scenario, trace=traces[number], run=own, on=[*shown, endings[number]], **shared)
+
+    async def race(stop: Callable[[], None]) -> None:
+        async with AsyncExitStack() as stack:
+            if live:
+                show = Show(lambda: [board.view() for board in boards], pace)
+                await stack.enter_async_context(Dashboard(show, stop).open())
+            try:
+                async with asyncio.TaskGroup() as group:
+                    for number in range(len(scenarios)):
+                        group.create_task(emulate(number))
+            except ExceptionGroup as failures:
+                raise failures.exceptions[0] from None
+
+    with reporting(len(scenarios), json) as endings:
+        run_stoppable(race)
+
+
+def simulate(
+    given: flags.ScenarioFlags,
+    trace: flags.TraceOut = None,
+    overwrite: flags.Overwrite = False,
+    json: flags.Json = False,
+) -> None:
+    """Get the same result as `run`, with no messages."""
+    scenarios = given.scenarios()
+
+    from beamcast import api
+    from beamcast.controller.events import Notice
+
+    traces = _trace_paths(trace, overwrite, scenarios)
+    with reporting(len(scenarios), json) as endings:
+        for scenario, path, ending in zip(scenarios, traces, endings, strict=True):
+            api.simulate(scenario, trace=path, overwrite=overwrite, on=[{Notice: notice}, ending])
+
+
+def notice(event: Any) -> None:
+    note(event.text)
+
+
+@contextmanager
+def reporting(runs: int, json: bool) -> "Iterator[list[Subscriptions]]":
+    """Gives an observer for each run, and prints their results at the end, also after Ctrl-C."""
+    from beamcast.controller.events import Ended
+
+    results: dict[int, Result] = {}
+
+    def observer(number: int) -> "Subscriptions":
+        return {Ended: lambda ended: results.__setitem__(number, ended.result)}
+
+    try:
+        with redirect_stdout(sys.stderr if json else sys.stdout):  # whatever a user's router prints, too
+            yield [observer(number) for number in range(runs)]
+    except KeyboardInterrupt:
+        if len(results) < runs or any(result.ended.reason == "interrupted" for result in results.values()):
+            say_results([results[number] for number in sorted(results)], json, race=runs > 1)
+            raise
+    say_results([results[number] for number in sorted(results)], json, race=runs > 1)
+
+
+def say_results(results: "Sequence[Result]", json: bool, *, race: bool = False) -> None:
+    from beamcast.views.summary import race_summary
+
+    if results and json:
+        say_json({"results": [result.to_dict() for result in results]} if race else results[0].to_dict())
+    elif results:
+        say(*race_summary(results))
+
+
+def _trace_paths(
+    trace: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]"
+) -> Sequence[Path | None]:
+    """In a race each router gets its own: `run.jsonl` becomes `run.mlr-md.jsonl`."""
+    from beamcast.trace.writer import check_output
+
+    if trace is None:
+        return [None] * len(scenarios)
+    check_output(trace, overwrite=overwrite or len(scenarios) > 1)
+    names = [re.sub(r"[^\w-]+", "_", scenario.router_name) for scenario in scenarios]
+    paths = [trace.with_suffix(f".{name}{trace.suffix}") for name in names] if len(names) > 1 else [trace]
+    for path in paths:
+        check_output(path, overwrite=overwrite)
+    return paths

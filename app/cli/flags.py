@@ -1,0 +1,158 @@
+"""Flags that several commands share."""
+
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from beamcast.phy.errors import InputError
+
+if TYPE_CHECKING:
+    from beamcast.scenario.build import Reading
+    from beamcast.scenario.resolved import Scenario
+
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+DEFAULT_GRACE_S, DEFAULT_WAIT_S = 30.0, 120.0
+FOLLOWABLE_SPEED = 5.0
+
+Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file.")]
+Plain = Annotated[bool, Option("--plain", help="Print plain lines, even on a terminal.")]
+TraceOut = Annotated[Path | None, Option("--trace", metavar="FILE", help="Record the run.")]
+TraceIn = Annotated[Path, Argument(metavar="TRACE", help="A file that --trace recorded.", show_default=False)]
+Broker = Annotated[
+    str, Option(metavar="URL", envvar="BEAMCAST_BROKER", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")
+]
+RunName = Annotated[
+    str, Option("--run", metavar="NAME", envvar="BEAMCAST_RUN", help="The run's name on the broker.")
+]
+Grace = Annotated[
+    float,
+    Option(
+        metavar="SECONDS", envvar="BEAMCAST_GRACE", help="How long a node may stay away before it is lost."
+    ),
+]
+Wait = Annotated[
+    float,
+    Option(metavar="SECONDS", envvar="BEAMCAST_WAIT", help="How long to wait for the broker and the others."),
+]
+Behaviour = Annotated[
+    list[str] | None,
+    Option(
+        "--behaviour", metavar="[ID,ID=]FILE.py:CLASS", help="What these nodes, or all, run. May be repeated."
+    ),
+]
+Settings = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Any scenario key, as in radio.min_beamwidth=60."),
+]
+RouterOptions = Annotated[
+    list[str] | None, Option("--option", metavar="KEY=VALUE", help="A router's option, as in beta=2.")
+]
+
+
+@dataclass
+class ScenarioFlags:
+    input: Annotated[
+        Path | None,
+        Argument(
+            metavar="[INPUT]",
+            envvar="BEAMCAST_INPUT",
+            show_envvar=False,
+            help="A scenario, a positions file or a trace. Without it: the paper's setting, with 20 nodes.",
+        ),
+    ] = None
+    router: Annotated[
+        str | None,
+        Option(
+            metavar="NAME",
+            help="mlr-md (the default), d-mip, mpr, priced, exact, omni-optimal, or FILE.py:NAME.",
+        ),
+    ] = None
+    option: RouterOptions = None
+    nodes: Annotated[int | None, Option(metavar="N", help="Place this many nodes at random.")] = None
+    seed: Annotated[int | None, Option(metavar="S", help="The seed of everything random.")] = None
+    ticks: Annotated[int | None, Option(metavar="N", help="Stop after this many ticks.")] = None
+    unit: Annotated[float | None, Option(metavar="LENGTH", help="The file's units to one model unit.")] = None
+    columns: Annotated[
+        str | None, Option(metavar="ROLES", help="A table's columns, as in id,x,y,-,energy.")
+    ] = None
+    settings: Settings = None
+
+    def read(self, router: str | None = None) -> "Reading":
+        from beamcast.scenario.load import read
+
+        flags = {"network.unit": self.unit, "network.columns": self.columns}
+        settings = assignments("--set", self.settings) | {
+            key: value for key, value in flags.items() if value is not None
+        }
+        return read(
+            self.input,
+            router=router or self.router,
+            router_options=assignments("--option", self.option),
+            nodes=self.nodes,
+            seed=self.seed,
+            ticks=self.ticks,
+            settings=settings,
+        )
+
+    def scenarios(self) -> "list[Scenario]":
+        """One for each router, where --router lists several. Remarks on the input are printed."""
+        from beamcast.cli.output import note
+        from beamcast.scenario.load import load
+
+        first, *others = self.router.split(",") if self.router else [None]
+        scenario = self.read(first).scenario
+        scenarios = [scenario, *(load(scenario, router=other) for other in others)]
+        if len({each.router_name for each in scenarios}) < len(scenarios):
+            raise InputError(f"--router {self.router}: a router is named twice")
+        for remark in scenario.remarks:
+            note(remark)
+        return scenarios
+
+    def scenario(self) -> "Scenario":
+        if "," in (self.router or ""):
+            raise InputError("this command takes one router; `run` and `simulate` race several")
+        return self.scenarios()[0]
+
+
+def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
+    from beamcast.scenario.settings import parse_assignment
+
+    return dict(parse_assignment(flag, text) for text in texts or [])
+
+
+def id_list(text: str) -> list[str]:
+    """`a,b,c`; or a JSON list, for ids that hold commas."""
+    try:
+        listed = json.loads(text)
+    except (ValueError, RecursionError):
+        listed = None
+    return (
+        [str(node) for node in listed]
+        if isinstance(listed, list)
+        else [n.strip() for n in text.split(",") if n.strip()]
+    )
+
+
+def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Lets a command's first parameter be a dataclass of flags."""
+    first, *own = inspect.signature(command).parameters.values()
+    if not is_dataclass(first.annotation):
+        return command
+    group: Any = first.annotation
+    shared = inspect.signature(group).parameters
+
+    @wraps(command)
+    def spread(**values: Any) -> None:
+        command(group(**{name: values.pop(name) for name in shared}), **values)
+
+    parameters = [*shared.values(), *own]
+    spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return spread

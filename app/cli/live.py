@@ -1,0 +1,100 @@
+"""`watch` and `tail`."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from typer import Option
+
+from beamcast.cli import flags
+from beamcast.cli.output import note, run_stoppable, say, say_json
+
+WhichRun = Annotated[
+    str | None,
+    Option(
+        "--run",
+        metavar="NAME",
+        envvar="BEAMCAST_RUN",
+        help="By default the compose run, or else the only one.",
+    ),
+]
+
+
+def watch(
+    broker: flags.Broker = flags.DEFAULT_BROKER,
+    name: WhichRun = None,
+    wait: flags.Wait = flags.DEFAULT_WAIT_S,
+    plain: flags.Plain = False,
+) -> None:
+    """Show a live run on the dashboard, without disturbing it."""
+    from beamcast.emulation.onlookers import joined
+    from beamcast.views.dashboard import Dashboard
+    from beamcast.views.summary import figure, view_line
+    from beamcast.views.terminal import is_interactive
+    from beamcast.views.watching import Watching
+
+    show = Watching(wait)
+
+    async def follow(stop: Callable[[], None]) -> None:
+        async with joined(broker, name, show.watcher, wait, note) as link:
+            await link.until(lambda: show.latest or show.over)
+            if show.latest and is_interactive() and not plain:
+                async with Dashboard(show, stop).open():
+                    await link.until(lambda: show.over)
+            while show.latest and not show.over:
+                say(view_line(show.latest))
+                then = show.watcher.now + 2.0
+                await link.until(lambda: show.over or show.watcher.now >= then)  # noqa: B023
+
+    run_stoppable(follow)
+    if show.latest and show.latest.ended:
+        view = show.latest
+        say(f"The network lived {figure(view.lifetime)} time units under {view.router}: {view.ended}.")
+
+
+def tail(
+    broker: flags.Broker = flags.DEFAULT_BROKER,
+    name: WhichRun = None,
+    node: Annotated[str | None, Option(metavar="ID,ID", help="Only messages from or to these nodes.")] = None,
+    kind: Annotated[
+        str | None, Option("--type", metavar="TYPE,TYPE", help="Only these, as in Data,Report.")
+    ] = None,
+    count: Annotated[int | None, Option(metavar="N", min=1, help="Stop after this many.")] = None,
+    wait: flags.Wait = flags.DEFAULT_WAIT_S,
+    json: Annotated[bool, Option("--json", help="Print a JSON object a line.")] = False,
+) -> None:
+    """Print a live run's messages, decoded."""
+    from beamcast.emulation.onlookers import Tail, joined
+    from beamcast.phy.errors import suggest
+    from beamcast.protocol.codec import ENVELOPE, TYPES
+    from beamcast.views.text import describe_fields
+
+    nodes, kinds = flags.id_list(node or ""), [each.lower() for each in flags.id_list(kind or "")]
+    for unknown in set(kinds) - {name.lower() for name in [*TYPES, "Junk"]}:
+        note(
+            f"{unknown!r} is no built-in type, so it is taken for one of your own; {suggest(unknown, TYPES)}"
+        )
+    printed = 0
+
+    def on_message(topic: str, body: dict[Any, Any]) -> None:
+        nonlocal printed
+        what, children = str(body.get("type")), body.get("children")
+        involved = [body.get("node"), body.get("to"), *(children if isinstance(children, list) else [])]
+        if (
+            printed == count
+            or (kinds and what.lower() not in kinds)
+            or (nodes and not any(n in involved for n in nodes))
+        ):
+            return
+        printed += 1
+        fields = {key: value for key, value in body.items() if key not in ENVELOPE}
+        if json:
+            say_json({"topic": topic, "type": what, **fields})
+        else:
+            say(f"{topic.partition('/')[0]:<8}{what:<12}{describe_fields(fields)}")
+
+    async def follow(stop: Callable[[], None]) -> None:
+        party = Tail(wait, on_message)
+        async with joined(broker, name, party, wait, note) as link:
+            await link.until(lambda: party.over or printed == count)
+
+    run_stoppable(follow)

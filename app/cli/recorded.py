@@ -1,0 +1,112 @@
+"""`replay`, `export` and `plot`."""
+
+import sys
+from collections.abc import Callable
+from contextlib import nullcontext
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from beamcast.cli import flags
+from beamcast.cli.emulate import say_results
+from beamcast.cli.output import note, run_stoppable, say
+from beamcast.phy.errors import InputError
+
+Format = StrEnum("Format", ["csv", "jsonl"])
+Table = StrEnum("Table", ["nodes", "slots"])
+Panels = StrEnum("Panels", ["both", "tree", "energy"])
+
+
+def replay(
+    file: flags.TraceIn,
+    speed: Annotated[float, Option(metavar="TICKS_PER_S", help="0 is flat out.")] = flags.FOLLOWABLE_SPEED,
+    tick: Annotated[int, Option(metavar="N", min=0, help="Start at this tick.")] = 0,
+    plain: flags.Plain = False,
+    json: flags.Json = False,
+) -> None:
+    """Play a trace on the dashboard."""
+    from beamcast.emulation.pace import Pace
+    from beamcast.trace.reader import Trace
+    from beamcast.views.dashboard import Dashboard
+    from beamcast.views.replay import Replay
+    from beamcast.views.summary import progress_line
+    from beamcast.views.terminal import is_interactive
+
+    trace, pace = Trace(file), Pace(speed)
+
+    async def play(stop: Callable[[], None]) -> None:
+        show = Replay(trace, pace, tick)
+        async with Dashboard(show, stop).open():
+            await show.play()
+
+    if is_interactive() and not (json or plain):
+        run_stoppable(play)
+    else:
+        due, router, rate = tick, trace.scenario.router_name, trace.scenario.traffic.rate
+        for slot in trace.slots(tick):  # all of it is read, so that damage shows
+            if slot.tick >= due and not json:
+                due = slot.tick + (trace.last_tick or 0) // 10 + 1
+                say(
+                    progress_line(router, slot.tick, slot.totals.delivered / rate, list(slot.energy.values()))
+                )
+    say_results([trace.result()], json)
+
+
+def export(
+    file: flags.TraceIn,
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default standard output.")] = None,
+    form: Annotated[
+        Format | None, Option("--format", help="By default from --out's ending, else csv.")
+    ] = None,
+    table: Annotated[Table, Option(help="A row for each node in each slot, or for each slot.")] = Table.nodes,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a trace as tidy CSV or JSON Lines."""
+    from beamcast.trace.export import COLUMNS, TABLES, write_csv, write_json_lines
+    from beamcast.trace.reader import Trace
+    from beamcast.trace.writer import check_output
+
+    rows = TABLES[table](Trace(file))
+    if out:
+        check_output(out, overwrite=overwrite)
+        if out.exists() and out.samefile(file):
+            raise InputError(f"{out}: this is the trace itself; name another file")
+    as_json = (
+        form == Format.jsonl
+        if form
+        else out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
+    )
+    # With the byte-order mark, spreadsheets read non-Latin ids rightly. pandas passes over it.
+    mark = not as_json and not all(map(str.isascii, Trace(file).scenario.world.ids))
+    with (
+        out.open("w", encoding="utf-8-sig" if mark else "utf-8", newline="")
+        if out
+        else nullcontext(sys.stdout) as stream
+    ):
+        if as_json:
+            write_json_lines(stream, rows)
+        else:
+            write_csv(stream, COLUMNS[table], rows)
+
+
+def plot(
+    file: flags.TraceIn,
+    out: Annotated[
+        Path, Option(metavar="FILE", help=".png, .svg or .pdf; or .gif for the whole run in motion.")
+    ],
+    tick: Annotated[
+        int, Option(metavar="N", min=0, help="The tick whose tree is drawn, or where a GIF starts.")
+    ] = 0,
+    panels: Annotated[Panels, Option(help="What to draw.")] = Panels.both,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Draw a trace: a tree with its beams, and energy against time."""
+    from beamcast.trace.reader import Trace
+    from beamcast.views import pictures
+
+    trace = Trace(file)
+    pictures.check_picture(out, overwrite=overwrite, moving=True)
+    pictures.plot_trace(trace, out, tick, panels)
+    note(f"Wrote {out}.")

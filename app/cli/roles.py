@@ -1,0 +1,160 @@
+"""`compose`, and the roles that it starts: `controller`, `host` and `broker`."""
+
+import json as json_format
+import os
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from beamcast.cli import flags
+from beamcast.cli.emulate import notice, reporting
+from beamcast.cli.output import note, run_stoppable, say
+from beamcast.phy.errors import InputError
+from beamcast.protocol.topics import DEFAULT_RUN
+
+
+def compose(
+    given: flags.ScenarioFlags,
+    nodes_per_container: Annotated[int, Option(metavar="K", min=1, help="Nodes to a container.")] = 1,
+    out: Annotated[Path, Option(metavar="FILE", help="The compose file, or a folder for it.")] = Path(
+        "docker-compose.yml"
+    ),
+    behaviour: flags.Behaviour = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write a docker-compose project for a scenario."""
+    from beamcast.compose.project import write_project
+    from beamcast.nodes.behaviours import parse_behaviours
+
+    scenario, behaviours = given.scenario(), parse_behaviours(behaviour or [])
+    path = write_project(scenario, out, nodes_per_container, behaviours, overwrite=overwrite)
+    usual = path.name == "docker-compose.yml" and path.parent == Path()
+    say(f"Wrote {path}. Start it with: docker compose {'' if usual else f'-f {path} '}up --build")
+
+
+def controller(
+    given: flags.ScenarioFlags,
+    broker: flags.Broker = flags.DEFAULT_BROKER,
+    name: flags.RunName = DEFAULT_RUN,
+    out: Annotated[
+        Path,
+        Option(
+            metavar="DIR",
+            envvar="BEAMCAST_OUT",
+            help="For the trace and the result. An unfinished run in it resumes.",
+        ),
+    ] = Path("results"),
+    speed: Annotated[
+        float, Option(metavar="TICKS_PER_S", envvar="BEAMCAST_SPEED", help="0 is flat out.")
+    ] = 0.0,
+    grace: flags.Grace = flags.DEFAULT_GRACE_S,
+    wait: flags.Wait = flags.DEFAULT_WAIT_S,
+    as_owner_of: Annotated[Path | None, Option(hidden=True)] = None,
+    json: flags.Json = False,
+) -> None:
+    """Control a run whose hosts are started elsewhere."""
+    if as_owner_of:
+        from beamcast.compose.owner import become_owner
+
+        become_owner(as_owner_of, out)
+    scenario = given.scenario()
+
+    from beamcast.api import serve_as_controller
+    from beamcast.controller.events import Notice
+    from beamcast.emulation.pace import Pace
+    from beamcast.protocol.party import Timing
+    from beamcast.protocol.venue import Venue
+    from beamcast.views.summary import plain_progress
+
+    venue, pace = Venue.at(broker, name, Timing(grace, wait)), Pace(speed)
+    with reporting(1, json) as (ending,):
+        on = [plain_progress(scenario, say), {Notice: notice}, ending]
+        run_stoppable(lambda stop: serve_as_controller(scenario, venue, out, pace, on))
+
+
+def host(
+    broker: flags.Broker = flags.DEFAULT_BROKER,
+    name: flags.RunName = DEFAULT_RUN,
+    nodes: Annotated[
+        str | None,
+        Option(metavar="ID,ID", envvar="BEAMCAST_NODES", help="This host's nodes; or a JSON list of them."),
+    ] = None,
+    part: Annotated[
+        str | None, Option(metavar="K/N", help="In place of --nodes: every Nth node, from the Kth.")
+    ] = None,
+    behaviour: flags.Behaviour = None,
+    wait: flags.Wait = flags.DEFAULT_WAIT_S,
+) -> None:
+    """Run some of a network's nodes. The controller tells it all else."""
+    from beamcast.nodes.agent import serve
+    from beamcast.nodes.behaviours import load_behaviours, parse_behaviours
+    from beamcast.nodes.host import Host
+    from beamcast.protocol.party import Timing
+    from beamcast.protocol.venue import Venue
+
+    venue = Venue.at(broker, name, Timing(wait=wait))
+    behaviours = load_behaviours(_inherited_behaviours() | parse_behaviours(behaviour or []))
+    party = Host(_chosen_nodes(nodes, part), venue.timing, behaviours, note)
+    try:
+        run_stoppable(lambda stop: serve(party, venue.link(party, patient=True)))
+    except KeyboardInterrupt:
+        if party.ended is None:
+            raise
+
+
+def _chosen_nodes(nodes: str | None, part: str | None) -> list[str] | slice:
+    if nodes and not part and (ids := flags.id_list(nodes)):
+        return ids
+    if nodes or not part:
+        raise InputError("say which nodes this host runs, with either --nodes ID,ID or --part K/N")
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", part)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise InputError(f"--part {part!r}: write it as K/N, with K from 1 to N")
+    return slice(int(match[1]) - 1, None, int(match[2]))
+
+
+def _inherited_behaviours() -> dict[str, str]:
+    try:
+        return dict(json_format.loads(os.environ.get("BEAMCAST_BEHAVIOURS") or "{}"))
+    except (ValueError, TypeError):
+        raise InputError('BEAMCAST_BEHAVIOURS must be JSON such as {"ID": "FILE.py:CLASS"}') from None
+
+
+def broker(
+    port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 1883,
+    bind: Annotated[str, Option(metavar="ADDRESS", help="0.0.0.0 lets other machines in.")] = "127.0.0.1",
+    mosquitto: Annotated[
+        bool, Option("--mosquitto", help="Start Mosquitto in place of the built-in broker.")
+    ] = False,
+    until_end_of: Annotated[str | None, Option(metavar="RUN", help="Stop when this run is over.")] = None,
+    wait: flags.Wait = flags.DEFAULT_WAIT_S,
+) -> None:
+    """Run an MQTT broker. With BEAMCAST_USERNAME and a password set, it asks for that login."""
+    from beamcast.emulation.broker import LocalBroker
+    from beamcast.emulation.onlookers import Onlooker
+    from beamcast.protocol.address import login_from_environment
+    from beamcast.protocol.party import Timing
+    from beamcast.protocol.topics import checked_run_name
+    from beamcast.protocol.venue import Venue
+
+    username, password = login_from_environment()
+
+    async def serve(stop: Callable[[], None]) -> None:
+        with LocalBroker(
+            port=port, bind=bind, mosquitto=mosquitto, username=username, password=password
+        ) as local:
+            say(f"The broker is at {local.address}")
+            if until_end_of is None:
+                await local.child.watch()
+                return
+            venue = Venue(local.address, checked_run_name(until_end_of), Timing(wait=wait))
+            onlooker = Onlooker(wait, quiet=2.5)
+            async with venue.link(onlooker, patient=True) as link:
+                await link.until(lambda: onlooker.over)
+
+    with suppress(KeyboardInterrupt):  # being stopped is how a broker ends
+        run_stoppable(serve)

@@ -1,0 +1,42 @@
+"""The direct driver: the same sessions, routers and energy rules, with no messages."""
+
+from beamcast.controller.events import FrameHeard, FrameSent
+from beamcast.controller.plan import Outcome, Plan
+from beamcast.controller.planner import Planner
+from beamcast.phy.battery import spend_all
+from beamcast.phy.device import Device
+
+
+def drive_directly(planner: Planner) -> None:
+    world, ledger = planner.world, planner.ledger
+    devices = [Device(planner.channel, node) for node in range(len(world.ids))]
+    frame_by_frame = world.column("frame_loss").any() or ledger.observers.want(FrameSent, FrameHeard)
+    ledger.start()
+    for step in planner.steps:
+        if not isinstance(step, Plan):
+            node = world.index[step.node]
+            devices[node].energy = float(ledger.energy[node])
+            devices[node].suffer(step.action, step.amount)
+            ledger.enter_fault(step, devices[node].energy)
+            frame_by_frame = frame_by_frame or step.action == "misaim"
+        elif frame_by_frame:
+            ledger.enter_slot(step, _hop_by_hop(planner, devices, step))
+        else:
+            ledger.enter_slot(step, Outcome(spend_all(ledger.energy, step.volume * step.cost, world.energy)))
+
+
+def _hop_by_hop(planner: Planner, devices: list[Device], plan: Plan) -> Outcome:
+    outcome, source = Outcome(planner.ledger.energy.copy()), plan.session.source
+    reached = [source]
+    for node in reached:
+        device, beam = devices[node], plan.beams.get(node)
+        device.energy = float(outcome.energy[node])
+        sent = device.take_part(
+            beam, tick=plan.tick, slot=plan.number, volume=plan.volume, receives=node != source
+        )
+        outcome.energy[node] = device.energy
+        if beam is not None and sent.attempts:
+            outcome.frames[node] = sent
+            reached += [planner.world.index[child] for child in sent.heard if child in beam.children]
+    outcome.missed = sorted(set(plan.session.destinations.tolist()) - set(reached))
+    return outcome

@@ -1,0 +1,96 @@
+"""The MQTT driver: a controller over a real broker, and the hosts that `run` starts beside it."""
+
+import asyncio
+import json
+import sys
+from collections.abc import Callable, Coroutine, Mapping, Sequence
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from beamcast.controller.coordinator import Coordinator
+from beamcast.controller.planner import Planner
+from beamcast.controller.result import Result
+from beamcast.emulation.child import Child
+from beamcast.emulation.memory import shares
+from beamcast.emulation.pace import Pace
+from beamcast.emulation.stepping import paced_steps
+from beamcast.nodes.agent import serve
+from beamcast.nodes.behaviours import load_behaviours
+from beamcast.nodes.host import Host
+from beamcast.nodes.node import Node
+from beamcast.phy.errors import BeamcastError, InputError
+from beamcast.protocol.mqtt import Link
+from beamcast.protocol.venue import Venue
+
+Job = Callable[[], Coroutine[Any, Any, None]]
+
+
+async def control(
+    planner: Planner, coordinator: Coordinator, link: Link, pace: Pace, beside: Sequence[Job] = ()
+) -> Result:
+    """Run to the end, and say goodbye however it comes. Jobs `beside` start once the name is ours."""
+    tasks: list[asyncio.Task[None]] = []
+    async with link:
+        try:
+            await link.until(lambda: link.up and coordinator.claim.held)
+            tasks += [asyncio.create_task(job()) for job in beside]
+            for task in tasks:
+                task.add_done_callback(lambda task: task.cancelled() or link.call(task.result))
+            await link.until(lambda: coordinator.ready)
+            async for step in paced_steps(planner, pace):
+                coordinator.begin(step)
+                await link.until(lambda: coordinator.ready)
+        finally:
+            try:
+                result = planner.close()
+                await _say_goodbye(coordinator, link, result)
+            finally:
+                for task in tasks:
+                    task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
+    return result
+
+
+async def _say_goodbye(coordinator: Coordinator, link: Link, result: Result) -> None:
+    coordinator.end(result.ended.reason)
+    with suppress(BeamcastError, TimeoutError):
+        async with asyncio.timeout(5.0):
+            await link.until(lambda: coordinator.finished or not link.up)
+    if coordinator.junk or coordinator.junk_at_hosts:
+        counts = f"{coordinator.junk} at the controller, up to {coordinator.junk_at_hosts} at a host"
+        coordinator.log(f"Junk messages ignored: {counts}.")
+
+
+def host_jobs(
+    stack: ExitStack, venue: Venue, hosts: int, nodes: int, behaviours: Mapping[str, str | type[Node]]
+) -> list[Job]:
+    """One host runs in this process. More are processes of their own, which end with the stack."""
+    if hosts == 1:
+        host = Host(slice(None), venue.timing, load_behaviours(behaviours))
+        return [lambda: serve(host, venue.link(host, patient=True))]
+    if not all(isinstance(name, str) for name in behaviours.values()):
+        raise InputError("hosts in other processes need their behaviours named as 'FILE.py:CLASS'")
+    environment = venue.address.environment() | {
+        "BEAMCAST_BEHAVIOURS": json.dumps(dict(behaviours)),
+        "BEAMCAST_NODES": "",
+        "OPENBLAS_NUM_THREADS": "1",
+    }
+    command = [
+        sys.executable,
+        "-P",
+        "-m",
+        "beamcast",
+        "host",
+        "--run",
+        venue.run,
+        "--wait",
+        str(venue.timing.wait),
+    ]
+
+    def job(share: slice) -> Job:
+        part = f"{share.start + 1}/{share.step}"
+        return lambda: stack.enter_context(
+            Child(f"host {part}", [*command, "--part", part], environment=environment)
+        ).watch()
+
+    return [job(share) for share in shares(hosts, nodes)]

@@ -1,0 +1,123 @@
+"""Parties that only look on: they find runs, ask for a run's state, read its messages, or await its end."""
+
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from typing import Any
+
+from beamcast.phy.errors import InputError, RunError
+from beamcast.protocol import topics
+from beamcast.protocol.address import Address
+from beamcast.protocol.codec import Junk, Packet, unpack
+from beamcast.protocol.messages import Announce, End, Message, Ping, State, Watch
+from beamcast.protocol.mqtt import Link
+from beamcast.protocol.party import Every, Party, Timing
+
+
+class Onlooker(Party):
+    """It knows when the run is over: an End, and then no more pings. An End from an earlier run does not do."""
+
+    def __init__(self, wait: float, quiet: float = 1.5) -> None:
+        super().__init__("watcher")
+        self.subscriptions: tuple[str, ...] = (topics.HOSTS,)
+        self._wait, self._quiet = wait, quiet
+        self._heard_at, self._ended = 0.0, False
+
+    @property
+    def over(self) -> bool:
+        return self._ended and self.silence >= self._quiet
+
+    @property
+    def silence(self) -> float:
+        return self.now - self._heard_at
+
+    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+        if topic == topics.HOSTS and isinstance(message, Ping | End):
+            self._heard_at, self._ended = self.now, isinstance(message, End)
+
+    def wake(self) -> None:
+        if self.silence > self._wait and not self._ended:
+            raise RunError(f"no word from the run's controller for {self._wait:g} s")
+
+
+class Watcher(Onlooker):
+    """The controller sends its state only while someone keeps asking."""
+
+    def __init__(self, wait: float, on_state: Callable[[dict[str, Any]], None]) -> None:
+        super().__init__(wait)
+        self.subscriptions += (topics.STATE,)
+        self._on_state, self._ask = on_state, Every(1.0)
+
+    def connected(self) -> None:
+        self.post(topics.CONTROL, Watch())
+
+    def wake(self) -> None:
+        super().wake()
+        if self._ask.due(self.now):
+            self.post(topics.CONTROL, Watch())
+
+    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+        super().handle(topic, packet, message)
+        if isinstance(message, State):
+            try:
+                self._on_state(message.view)
+            except ValueError as error:
+                raise Junk(f"a State whose {error}") from None
+
+
+class Tail(Onlooker):
+    """Passes on each message as plain data, so that users' own types show too."""
+
+    def __init__(self, wait: float, on_message: Callable[[str, dict[Any, Any]], None]) -> None:
+        super().__init__(wait)
+        self.subscriptions = ("#",)
+        self._on_message = on_message
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        if topic == topics.HOSTS:
+            super().receive(topic, payload)
+        try:
+            bodies = unpack(payload)[2] if payload else []
+        except Junk as junk:
+            bodies = [{"type": "Junk", "why": str(junk)}]
+        for body in bodies:
+            self._on_message(topic, body if isinstance(body, dict) else {"type": "Junk", "why": "not a map"})
+
+
+class _Finder(Party):
+    def __init__(self) -> None:
+        super().__init__("watcher")
+        self.subscriptions = (f"+/{topics.RUN}",)
+        self.runs: set[str] = set()
+
+    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+        if isinstance(message, Announce):
+            self.runs.add(topic.partition("/")[0])
+
+
+async def find_run(address: Address, wait: float, log: Callable[[str], None]) -> str:
+    """The run named `main`, or else the only one. With none, it waits for one to start."""
+    finder = _Finder()
+    async with Link(address, f"{topics.ROOT}/", finder, wait=wait, patient=False) as link:
+        await link.until(lambda: topics.DEFAULT_RUN in finder.runs or finder.now >= 0.3)
+        if not finder.runs:
+            log(f"Waiting for a run to start at {address}, for up to {wait:g} s.")
+            await link.until(lambda: finder.runs or finder.now > wait)
+    if not finder.runs:
+        raise RunError(f"no run started at {address} in {wait:g} s")
+    if topics.DEFAULT_RUN not in finder.runs and len(finder.runs) > 1:
+        raise InputError(
+            f"{address} has several runs; choose one with --run: {', '.join(sorted(finder.runs))}"
+        )
+    return (
+        topics.DEFAULT_RUN if topics.DEFAULT_RUN in finder.runs else topics.checked_run_name(min(finder.runs))
+    )
+
+
+@asynccontextmanager
+async def joined(
+    broker: str, run: str | None, party: Onlooker, wait: float, log: Callable[[str], None]
+) -> AsyncIterator[Link]:
+    address, timing = Address.parse(broker), Timing(wait=wait)
+    name = await find_run(address, timing.wait, log) if run is None else topics.checked_run_name(run)
+    async with Link(address, topics.prefix(name), party, wait=timing.wait, patient=False) as link:
+        yield link

@@ -1,0 +1,84 @@
+"""A trace as tidy rows, for pandas or a spreadsheet."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterator
+from typing import Any, TextIO
+
+from beamcast.phy.channel import Channel
+from beamcast.trace.reader import Trace
+
+Record = dict[str, Any]
+
+_BEAM = ("orientation", "width", "radius", "power")
+COLUMNS = {
+    "nodes": ("tick", "slot", "session", "node", "x", "y", "energy", "role", "parent", *_BEAM),
+    "slots": (
+        *("tick", "slot", "session", "source", "destinations", "missed", "volume", "lifetime"),
+        *("beams", "total_power", "lowest_energy", "mean_energy"),
+    ),
+}
+
+
+def node_rows(trace: Trace) -> Iterator[Record]:
+    """One for each node in each slot."""
+    channel = Channel(trace.scenario.world)
+    for slot in trace.slots():
+        beams = {beam.node: beam for beam in slot.beams}
+        parents = {child: beam.node for beam in slot.beams for child in beam.children}
+        roles = dict.fromkeys(parents, "relay") | dict.fromkeys(slot.destinations, "destination")
+        roles[slot.source] = "source"
+        for (node, energy), (x, y, _) in zip(
+            slot.energy.items(), channel.positions(slot.tick).tolist(), strict=True
+        ):
+            beam = (getattr(beams.get(node), name, None) for name in _BEAM)
+            values = (
+                slot.tick,
+                slot.number,
+                slot.session,
+                node,
+                x,
+                y,
+                energy,
+                roles.get(node, "idle"),
+                parents.get(node),
+            )
+            yield dict(zip(COLUMNS["nodes"], (*values, *beam), strict=True))
+
+
+def slot_rows(trace: Trace) -> Iterator[Record]:
+    for slot in trace.slots():
+        energy = slot.energy.values()
+        values = (
+            *(slot.tick, slot.number, slot.session, slot.source, len(slot.destinations), len(slot.missed)),
+            *(slot.volume, slot.totals.delivered / trace.scenario.traffic.rate),
+            *(
+                len(slot.beams),
+                sum(beam.power for beam in slot.beams),
+                min(energy),
+                sum(energy) / len(energy),
+            ),
+        )
+        yield dict(zip(COLUMNS["slots"], values, strict=True))
+
+
+TABLES: dict[str, Callable[[Trace], Iterator[Record]]] = {"nodes": node_rows, "slots": slot_rows}
+
+
+def spreadsheet_safe(value: Any) -> Any:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe, and control characters are spelt out."""
+    if not isinstance(value, str):
+        return value
+    text = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def write_csv(out: TextIO, columns: tuple[str, ...], rows: Iterator[Record]) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(map(spreadsheet_safe, columns))
+    writer.writerows([spreadsheet_safe(row.get(name)) for name in columns] for row in rows)
+
+
+def write_json_lines(out: TextIO, rows: Iterator[Record]) -> None:
+    out.writelines(json.dumps(row) + "\n" for row in rows)

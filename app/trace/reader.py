@@ -1,0 +1,137 @@
+"""Reads a trace as a stream, and seeks in it, so that memory does not grow with its length."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from beamcast.controller.events import Ended, Event, FaultApplied, Slot, Started
+from beamcast.controller.result import Ending, Result, Totals
+from beamcast.phy.channel import Channel
+from beamcast.phy.errors import InputError
+from beamcast.scenario.resolved import Scenario
+from beamcast.trace.records import FORMAT, VERSION, read_event
+
+_LONGEST_LINE = 256 * 2**20
+_SLOT = re.compile(rb'\{"type": ?"slot", ?"tick": ?(\d{1,18})')
+
+
+def is_trace(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return re.match(rb'\{"format": ?"%s"' % FORMAT.encode(), file.read(64)) is not None
+    except (OSError, ValueError):
+        return False
+
+
+class Trace:
+    """A recorded run. One that was cut short is read up to its last whole line."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path)
+        if not is_trace(self.path):
+            problem = (
+                "not a beamcast trace; --trace FILE records one"
+                if self.path.exists()
+                else "there is no such file"
+            )
+            raise InputError(f"{self.path}: {problem}")
+        with self.path.open("rb") as file:
+            line = file.readline(_LONGEST_LINE)
+        self._start = len(line)
+        try:
+            header = json.loads(line)
+            if header["version"] != VERSION:
+                raise InputError(
+                    f"{self.path}: a trace of version {header['version']}; upgrade beamcast to read it"
+                )
+            self.scenario = Scenario.from_dict(header["scenario"])
+        except (ValueError, KeyError, RecursionError):
+            raise InputError(f"{self.path}, line 1: the trace's header is damaged or cut short") from None
+
+    def __iter__(self) -> Iterator[Event]:
+        return self.events()
+
+    def events(self, from_tick: int = 0) -> Iterator[Event]:
+        """Started, Slot, FaultApplied, NodesLost and Ended, from the first slot at or after a tick."""
+        with self.path.open("rb") as file:
+            file.seek(self._offset_of(file, from_tick) if from_tick > 0 else self._start)
+            while (line := file.readline(_LONGEST_LINE)).endswith(b"\n"):
+                try:
+                    event = read_event(line, self.scenario.world.ids)
+                except ValueError:
+                    raise InputError(
+                        f"{self.path}, line {_line_number(file)}: the trace is damaged"
+                    ) from None
+                yield event
+
+    def slots(self, from_tick: int = 0) -> Iterator[Slot]:
+        return (event for event in self.events(from_tick) if isinstance(event, Slot))
+
+    @cached_property
+    def last_tick(self) -> int | None:
+        """The tick of the last whole slot."""
+        with self.path.open("rb") as file:
+            found = self._next_slot(file, self._bisect(file, float("inf")) - 1)
+        return found and found[1]
+
+    def result(self) -> Result:
+        """The run's own result. For a trace that was cut short: `interrupted`, as of its last slot."""
+        scenario, last = self.scenario, None
+        energy, totals, ticks = dict(zip(scenario.world.ids, scenario.world.energy, strict=True)), Totals(), 0
+        for last in self.events(self.last_tick or 0):
+            if isinstance(last, Started | Slot):
+                energy = last.energy
+            if isinstance(last, Slot):
+                totals, ticks = last.totals, last.tick + 1
+            elif isinstance(last, FaultApplied):
+                energy[last.fault.node] = last.energy
+        if isinstance(last, Ended):
+            return last.result
+        return Result.of(
+            Channel(scenario.world),
+            scenario.router_name,
+            scenario.traffic.rate,
+            ticks=ticks,
+            totals=totals,
+            energy=np.array(list(energy.values())),
+            ended=Ending("interrupted", None, "the trace stops before the run's end"),
+        )
+
+    def _offset_of(self, file: BinaryIO, tick: int) -> int:
+        found = self._next_slot(file, self._bisect(file, tick))
+        return found[0] if found else file.seek(0, os.SEEK_END)
+
+    def _bisect(self, file: BinaryIO, tick: float) -> int:
+        """The least offset from which the next slot, if there is one, is at or after the tick."""
+        low, high = self._start, file.seek(0, os.SEEK_END)
+        while low < high:
+            middle = (low + high) // 2
+            found = self._next_slot(file, middle)
+            low, high = (found[0] + 1, high) if found and found[1] < tick else (low, middle)
+        return low
+
+    def _next_slot(self, file: BinaryIO, offset: int) -> tuple[int, int] | None:
+        """The offset and tick of the first whole slot that starts at or after an offset."""
+        file.seek(offset - 1)
+        file.readline(_LONGEST_LINE)
+        while (line := file.readline(_LONGEST_LINE)).endswith(b"\n"):
+            if match := _SLOT.match(line):
+                return file.tell() - len(line), int(match[1])
+        return None
+
+
+def _line_number(file: BinaryIO) -> int:
+    """Of the line that was just read."""
+    end, count = file.tell(), 0
+    file.seek(0)
+    while file.tell() < end:
+        count += file.read(min(2**20, end - file.tell())).count(b"\n")
+    return count

@@ -1,0 +1,70 @@
+"""The trace format: JSON Lines. A header with the resolved scenario, then one event a line."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+from beamcast.controller.events import Ended, Event, FaultApplied, NodesLost, Slot, Started
+from beamcast.controller.result import Result
+from beamcast.protocol.fields import reader_for
+from beamcast.scenario.resolved import Scenario
+from beamcast.version import __version__
+
+FORMAT = "beamcast-trace"
+VERSION = 1
+
+KINDS: dict[type[Event], str] = {
+    Started: "started",
+    Slot: "slot",
+    FaultApplied: "fault",
+    NodesLost: "lost",
+    Ended: "ended",
+}
+
+
+def _line(record: dict[str, Any]) -> bytes:
+    return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def header_line(scenario: Scenario) -> bytes:
+    return _line(
+        {"format": FORMAT, "version": VERSION, "beamcast": __version__, "scenario": scenario.to_dict()}
+    )
+
+
+def event_line(event: Event) -> bytes:
+    """Batteries are listed in node order. A slot's line starts with its tick, which seeking relies on."""
+    record: dict[str, Any] = {"type": KINDS[type(event)], **vars(event)}
+    if isinstance(event, Started | Slot):
+        record["energy"] = list(event.energy.values())
+    if isinstance(event, Slot):
+        record |= {"totals": event.totals._asdict(), "beams": [vars(beam) for beam in event.beams]}
+    elif isinstance(event, FaultApplied):
+        record["fault"] = asdict(event.fault)
+    elif isinstance(event, Ended):
+        record["result"] = event.result.to_dict()
+    return _line(record)
+
+
+def read_event(line: bytes, ids: tuple[str, ...]) -> Event:
+    """Raises ValueError for a line that is no such record."""
+    try:
+        record = json.loads(line)
+        kind = {name: kind for kind, name in KINDS.items()}[record["type"]]
+        if kind is Ended:
+            return Ended(Result.from_dict(record["result"]))
+        if kind in (Started, Slot):
+            record["energy"] = dict(zip(ids, reader_for(tuple[float, ...])(record["energy"]), strict=True))
+        event: Event = reader_for(kind)(record)
+    except (LookupError, TypeError, RecursionError) as error:
+        raise ValueError(repr(error)) from error
+    if not set(ids).issuperset(_named(event)):
+        raise ValueError("an unknown node")
+    return event
+
+
+def _named(event: Event) -> list[str]:
+    if isinstance(event, Slot):
+        on_beams = [node for beam in event.beams for node in (beam.node, *beam.children)]
+        return [event.source, *event.destinations, *event.missed, *event.down, *on_beams]
+    return [event.fault.node] if isinstance(event, FaultApplied) else list(getattr(event, "nodes", ()))

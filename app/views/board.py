@@ -1,0 +1,181 @@
+"""Folds a run's events into its View. It does little for each event, and keeps a bounded history."""
+
+import time
+from collections import deque
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from beamcast.controller import events as e
+from beamcast.controller.result import Result, Totals
+from beamcast.phy.arrays import Floats
+from beamcast.phy.channel import Channel
+from beamcast.phy.mobility import RandomWaypoint, Tracks
+from beamcast.phy.world import World
+from beamcast.scenario.resolved import Scenario
+from beamcast.views.view import Progress, View
+
+_DRAIN_TICKS = 20
+_CURVE_POINTS = 240
+_FAULTS = {"kill": "switched off", "revive": "switched on", "drain": "drained", "misaim": "aim is changed"}
+
+
+class Board:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.result: Result | None = None
+        self.slot: e.Slot | None = None
+        self._world, self._channel = scenario.world, Channel(scenario.world)
+        self._area = _area(scenario.world)
+        self._energy = dict(zip(self._world.ids, self._world.energy.tolist(), strict=True))
+        self._down: set[str] = set()
+        self._history: deque[tuple[int, dict[str, float]]] = deque([(0, self._energy)], maxlen=_DRAIN_TICKS)
+        self._sessions: dict[int, e.Slot] = {}
+        self._curve, self._stride = [self._point(0)], 1
+        self._events: deque[str] = deque(maxlen=40)
+        self._reroutes = 0
+        self._counts: deque[tuple[float, int]] = deque(maxlen=50)
+
+    @property
+    def subscriptions(self) -> e.Subscriptions:
+        kinds = (e.Started, e.Slot, e.FaultApplied, e.NodesLost, e.Notice, e.MessageCount, e.Ended)
+        return dict.fromkeys(kinds, self.take)
+
+    def take(self, event: e.Event) -> None:
+        match event:
+            case e.Slot():
+                self._take_slot(event)
+            case e.MessageCount():
+                self._counts.append((time.monotonic(), event.total))
+            case e.Started():
+                self._energy = event.energy
+            case e.FaultApplied(tick, fault, energy):
+                self._energy = self._energy | {fault.node: energy}
+                if fault.action in ("kill", "revive"):
+                    (self._down.add if fault.action == "kill" else self._down.discard)(fault.node)
+                self._note(tick, f"node {fault.node}: {_FAULTS[fault.action]}")
+            case e.NodesLost(tick, nodes):
+                self._down.update(nodes)
+                self._note(tick, f"lost: node {', '.join(nodes[:8])}")
+            case e.Notice(text):
+                self._note(self.slot.tick if self.slot else 0, text)
+            case e.Ended(result):
+                self.result = result
+
+    def _note(self, tick: int, text: str) -> None:
+        self._reroutes = 0
+        self._events.append(f"{tick:>4} {text}")
+
+    def _take_slot(self, slot: e.Slot) -> None:
+        last, before = self.slot, self._sessions.get(slot.session)
+        if last and last.tick != slot.tick:
+            self._history.append((last.tick + 1, self._energy))
+            fresh = slot.tick - 1
+            self._sessions = {n: s for n, s in self._sessions.items() if s.tick >= fresh and not _is_done(s)}
+            if last.tick + 1 >= self._curve[-1][0] + self._stride:
+                self._curve.append(self._point(last.tick + 1))
+            if len(self._curve) > _CURVE_POINTS:
+                self._curve, self._stride = self._curve[::2], 2 * self._stride
+        self.slot, self._energy, self._down = slot, slot.energy, set(slot.down)
+        self._sessions[slot.session] = slot
+        if before is None:
+            self._note(
+                slot.tick, f"session {slot.session}: {slot.source} to {len(slot.destinations)} of the nodes"
+            )
+        elif [(b.node, b.children) for b in before.beams] != [(b.node, b.children) for b in slot.beams]:
+            count = self._reroutes + 1
+            if count > 1:
+                self._events.pop()
+            self._note(
+                slot.tick, f"session {slot.session} re-routed" + (f" {count} times" if count > 1 else "")
+            )
+            self._reroutes = count
+        if slot.missed:
+            self._note(slot.tick, f"{len(slot.missed)} of the destinations missed the data")
+        for node in slot.depleted:
+            self._note(slot.tick, f"node {node} ran dry")
+
+    def forget_events(self) -> None:
+        self._events.clear()
+        self._reroutes = 0
+
+    def _point(self, tick: int) -> tuple[int, float, float]:
+        full = self._world.energy
+        charge = _array(self._energy)[full > 0] / full[full > 0]
+        return (tick, float(charge.min()), float(charge.mean())) if len(charge) else (tick, 0.0, 0.0)
+
+    def view(self) -> View:
+        slot, energy = self.slot, _array(self._energy)
+        totals, ticks = (slot.totals, slot.tick + 1) if slot else (Totals(), 0)
+        since, earlier = self._history[0]
+        positions = self._channel.positions(slot.tick if slot else 0)
+        curve = zip(*self._curve, self._point(ticks), strict=True)
+        return View(
+            **dict(zip(("curve_ticks", "curve_lowest", "curve_mean"), curve, strict=True)),
+            router=self.scenario.router_name,
+            seed=self._world.seed,
+            tick=slot.tick if slot else 0,
+            lifetime=totals.delivered / self.scenario.traffic.rate,
+            delivery_ratio=totals.delivery_ratio,
+            messages_per_s=self._message_rate(),
+            area=self._area,
+            ids=self._world.ids,
+            x=tuple(positions[:, 0].tolist()),
+            y=tuple(positions[:, 1].tolist()),
+            capacity=tuple(self._world.energy.tolist()),
+            energy=tuple(energy.tolist()),
+            drain=tuple(((_array(earlier) - energy) / max(ticks - since, 1)).tolist()),
+            cost=self._cost(),
+            down=tuple(sorted(self._down)),
+            source=slot.source if slot else None,
+            destinations=slot.destinations if slot else (),
+            beams=slot.beams if slot else (),
+            sessions=tuple(
+                Progress(s.session, s.source, len(s.destinations), s.session_sent, s.session_volume)
+                for s in self._sessions.values()
+            ),
+            events=tuple(self._events),
+            ended=self.result.ended.detail if self.result else None,
+        )
+
+    def plain_view(self) -> dict[str, Any]:
+        """For a State message."""
+        view = self.view()
+        return {field.name: getattr(view, field.name) for field in fields(view)}
+
+    def _cost(self) -> tuple[float, ...]:
+        cost, index, radios = np.zeros(len(self._world.ids)), self._world.index, self._world.radios
+        if self.slot:
+            cost[index[self.slot.source]] = radios[index[self.slot.source]].processing_cost
+            for beam in self.slot.beams:
+                cost[index[beam.node]] += beam.power
+                for child in map(index.__getitem__, beam.children):
+                    cost[child] += radios[child].processing_cost + radios[child].receive_cost
+        return tuple((cost * self.scenario.traffic.rate).tolist())
+
+    def _message_rate(self) -> float | None:
+        if not self._counts:
+            return None
+        now = time.monotonic()
+        recent = [(at, total) for at, total in self._counts if now - at < 5.0]
+        return (recent[-1][1] - recent[0][1]) / max(now - recent[0][0], 1e-3) if recent else 0.0
+
+
+def _array(energy: dict[str, float]) -> Floats:
+    return np.fromiter(energy.values(), float, len(energy))
+
+
+def _is_done(slot: e.Slot) -> bool:
+    return slot.session_sent >= slot.session_volume * (1.0 - 1e-9)
+
+
+def _area(world: World) -> tuple[float, ...]:
+    """It holds every place that a node will ever be in, so that the map stands still."""
+    places = [world.positions[:, :2]]
+    if isinstance(world.mobility, Tracks):
+        places += [path[:, 1:3] for path in world.mobility.paths]
+    elif isinstance(world.mobility, RandomWaypoint):
+        places.append(np.reshape(world.mobility.area, (2, 2)))
+    every = np.concatenate(places)
+    return (*every.min(axis=0).tolist(), *every.max(axis=0).tolist())

@@ -1,0 +1,74 @@
+"""A grid of character cells to draw on, at two by four braille dots to a cell. Dots are about square."""
+
+from itertools import groupby
+
+import numpy as np
+from rich.cells import cell_len
+from rich.text import Text
+
+from beamcast.phy.arrays import Floats
+from beamcast.views.look import Look
+
+_DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]], dtype=np.uint8)
+_SLOPES = np.array([ord(c) for c in "-\\|/-"])
+_BRAILLE = 0x2800
+
+
+class Canvas:
+    """Points are in dots: x to the right, y down. What is drawn later gives a cell its colour."""
+
+    def __init__(self, width: int, height: int, look: Look) -> None:
+        self.width, self.height, self._look = width, height, look
+        self._dots = np.zeros((height, width), np.uint8)
+        self._plain = np.full((height, width), ord(" "))
+        self._style = np.zeros((height, width), np.int64)
+        self._styles = {"": 0}
+        self._written: dict[tuple[int, int], str] = {}
+
+    def _number(self, style: str) -> int:
+        return self._styles.setdefault(style, len(self._styles))
+
+    def lines(
+        self, starts: Floats, ends: Floats, style: str, *, plain: str = "", spacing: float = 0.9
+    ) -> None:
+        """Straight lines. In ASCII they are drawn with `plain`, or else with a stroke that has their slope."""
+        steps = ends - starts
+        counts = np.minimum(np.abs(steps).max(axis=1) / spacing, 4000).astype(int) + 2
+        line = np.repeat(np.arange(len(counts)), counts)
+        along = (np.arange(len(line)) - np.repeat(counts.cumsum() - counts, counts)) / (counts[line] - 1)
+        x, y = np.floor(starts[line] + steps[line] * along[:, None]).astype(np.int64).T
+        inside = (x >= 0) & (x < 2 * self.width) & (y >= 0) & (y < 4 * self.height)
+        x, y, line = x[inside], y[inside], line[inside]
+        np.bitwise_or.at(self._dots, (y // 4, x // 2), _DOT_BITS[y % 4, x % 2])
+        self._style[y // 4, x // 2] = self._number(style)
+        slope = np.rint(np.arctan2(steps[:, 1], steps[:, 0]) % np.pi / (np.pi / 4)).astype(int)
+        self._plain[y // 4, x // 2] = ord(plain) if plain else _SLOPES[slope][line]
+
+    def is_free(self, row: int, column: int, width: int) -> bool:
+        """On the canvas, with no text in it."""
+        inside = 0 <= row < self.height and column >= 0 and column + width <= self.width
+        return inside and not any((row, at) in self._written for at in range(column, column + width))
+
+    def ink(self, row: int, column: int, width: int) -> int:
+        return int(np.count_nonzero(self._dots[row, column : column + width]))
+
+    def write(self, row: int, column: int, text: str, style: str) -> None:
+        width = cell_len(text)
+        if width and 0 <= row < self.height and column >= 0 and column + width <= self.width:
+            self._written |= {(row, column + at): "" if at else text for at in range(width)}
+            self._style[row, column : column + width] = self._number(style)
+
+    def rows(self) -> list[Text]:
+        braille = np.where(self._dots > 0, _BRAILLE + self._dots.astype(int), ord(" "))
+        cells = [list(map(chr, row)) for row in (braille if self._look.unicode else self._plain).tolist()]
+        for (row, column), text in self._written.items():
+            cells[row][column] = text
+        styles, rows = list(self._styles), []
+        for characters, numbers in zip(cells, self._style.tolist(), strict=True):
+            line, start = Text(), 0
+            for number, run in groupby(numbers):
+                end = start + len(list(run))
+                line.append("".join(characters[start:end]), styles[number] or None)
+                start = end
+            rows.append(line)
+        return rows

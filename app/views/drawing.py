@@ -1,0 +1,139 @@
+"""Draws a tree with its sectors, and energy against time, on matplotlib axes."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PatchCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch, Wedge
+
+from beamcast.controller.result import Result
+from beamcast.phy.arrays import Floats
+from beamcast.phy.radio import Beam
+from beamcast.phy.world import World
+from beamcast.views.summary import figure
+from beamcast.views.text import printable
+
+_BEAM = "#3b7dd8"
+_MARKERS = {"source": ("*", 5.0), "destination": ("o", 1.4), "relay": ("^", 1.4), "idle": ("s", 0.45)}
+_MOST_LABELS = 120
+
+
+@cache
+def _family_with(character: str) -> str | None:
+    fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != "DejaVu Sans", font.name))
+    for font in fonts:
+        usable = font.style == "normal" and font.weight == 400 and "last resort" not in font.name.lower()
+        if usable and font_manager.get_font(font.fname).get_char_index(ord(character)):
+            return font.name
+    return None
+
+
+def literal(text: str) -> dict[str, Any]:
+    """Arguments that draw users' text as it is: no mathematics, and a code for a letter that no font has."""
+    text = "".join(c if _family_with(c) else ascii(c)[1:-1] for c in printable(text))
+    families = dict.fromkeys(["DejaVu Sans", *(str(_family_with(c)) for c in text)])
+    return {"text": text, "parse_math": False, "fontfamily": list(families)}
+
+
+class TreeDrawing:
+    """Axes that show one tree after another."""
+
+    def __init__(self, axes: Axes, world: World, area: Sequence[float]) -> None:
+        self._axes, self._world = axes, world
+        self._drawn: list[Artist] = []
+        self._size = float(np.clip(1500 / len(world.ids), 8, 60))
+        left, bottom, right, top = area
+        span = max(right - left, top - bottom) or 1.0
+        pad_x, pad_y = (max(0.08 * span, (0.5 * span - own) / 2) for own in (right - left, top - bottom))
+        axes.set(xlim=(left - pad_x, right + pad_x), ylim=(bottom - pad_y, top + pad_y), aspect="equal")
+        axes.set(xlabel="x (model units)", ylabel="y")
+        scale = axes.scatter([], [], c=[], cmap="RdYlGn", vmin=0, vmax=100)
+        axes.figure.colorbar(scale, ax=axes, shrink=0.6, label="charge (%)")
+        keys: list[Artist] = [
+            Line2D(
+                [],
+                [],
+                marker=marker,
+                markersize=6 * size**0.4,
+                color="k",
+                markerfacecolor="w",
+                linestyle="",
+                label=role,
+            )
+            for role, (marker, size) in _MARKERS.items()
+        ]
+        keys.append(Patch(facecolor=_BEAM, alpha=0.3, label="beam"))
+        axes.figure.legend(handles=keys, loc="outside lower left", ncols=5, frameon=False)
+
+    def show(
+        self,
+        title: str,
+        places: Floats,
+        energy: Floats,
+        source: str,
+        destinations: Sequence[str],
+        beams: Sequence[Beam],
+    ) -> None:
+        axes, index, flat = self._axes, self._world.index, places[:, :2]
+        for artist in self._drawn:
+            artist.remove()
+        axes.title.set(**literal(title))
+        wedges = [
+            Wedge(
+                tuple(flat[index[b.node]]), b.radius, b.orientation - b.width / 2, b.orientation + b.width / 2
+            )
+            for b in beams
+        ]
+        links = [(flat[index[beam.node]], flat[index[child]]) for beam in beams for child in beam.children]
+        self._drawn = [
+            axes.add_collection(
+                PatchCollection(wedges, facecolor=(_BEAM, 0.16), edgecolor=(_BEAM, 0.6), linewidth=0.6)
+            ),
+            axes.add_collection(LineCollection(links, color="0.2", linewidth=0.9)),
+        ]
+        roles = np.full(len(flat), "idle", dtype=object)
+        roles[[index[child] for beam in beams for child in beam.children]] = "relay"
+        roles[[index[node] for node in destinations]] = "destination"
+        roles[index[source]] = "source"
+        charge = 100 * energy / np.maximum(self._world.energy, 1e-300)
+        colours: dict[str, Any] = {
+            "cmap": "RdYlGn",
+            "vmin": 0,
+            "vmax": 100,
+            "edgecolors": "k",
+            "linewidths": 0.6,
+        }
+        for role, (marker, size) in reversed(_MARKERS.items()):
+            chosen, area = roles == role, size * (60 if role == "source" else self._size)
+            self._drawn.append(
+                axes.scatter(*flat[chosen].T, c=charge[chosen], s=area, marker=marker, zorder=3, **colours)
+            )
+        for node in self._world.ids if len(flat) <= _MOST_LABELS else [source]:
+            label = literal(node if len(node) <= 10 else "…" + node[-8:])
+            place = tuple(flat[index[node]])
+            self._drawn.append(
+                axes.annotate(xy=place, xytext=(5, 5), textcoords="offset points", fontsize=8, **label)
+            )
+
+
+def draw_energy(
+    axes: Axes, world: World, samples: Sequence[tuple[int, Sequence[float]]], result: Result
+) -> None:
+    ticks, energy = (
+        [0, *(tick for tick, _ in samples)],
+        np.array([world.energy, *(values for _, values in samples)]),
+    )
+    curves = [np.column_stack([ticks, column]) for column in energy.T]
+    axes.add_collection(LineCollection(curves, color="0.6", linewidth=0.6, alpha=0.6, label="each node"))
+    axes.plot(ticks, energy.mean(axis=1), color=_BEAM, linewidth=2, label="mean")
+    axes.plot(ticks, energy.min(axis=1), color="#d62728", linewidth=2, label="lowest")
+    axes.set(xlabel="tick", ylabel="energy left", xlim=(0, ticks[-1]), ylim=(0, 1.03 * energy.max() or 1.0))
+    cause = result.ended.reason + (f", node {result.ended.node}" if result.ended.node else "")
+    axes.title.set(**literal(f"lifetime {figure(result.lifetime)} ({cause})"))
+    axes.legend(loc="lower left")

@@ -1,0 +1,117 @@
+"""The map: nodes, tree links and beam sectors, to scale."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from rich.cells import cell_len
+from rich.text import Text
+
+from beamcast.phy.arrays import Floats
+from beamcast.phy.radio import Beam
+from beamcast.views.canvas import Canvas
+from beamcast.views.look import Look, charge_style
+from beamcast.views.view import View
+
+SECTOR, LINK, FOCUS = "blue", "default", "bright_magenta"
+
+_DRAWN_LAST = ("idle", "relay", "destination", "down", "dry", "source")
+_LEAST_SECTOR_DOTS = 7
+"""A smaller sector would only blot out its link. Zooming shows it."""
+_CELLS_TO_A_LABEL = 22
+
+
+def natural_width(view: View, height: int) -> int:
+    """The columns that the map can fill, at this many rows."""
+    left, bottom, right, top = view.area
+    return int(min((right - left) / max(top - bottom, 1e-12), 50.0) * 2 * height) + 8
+
+
+def draw_map(
+    view: View, width: int, height: int, look: Look, focus: int | None, zoom: float = 1.0
+) -> list[Text]:
+    """`focus` is the node to point out, and to zoom in on."""
+    canvas = Canvas(width, height, look)
+    places, scale = _to_dots(view, canvas, focus, zoom)
+    focused = view.beam_of(focus) if focus is not None else None
+    visible = [
+        beam for beam in view.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused
+    ]
+    _draw_sectors(canvas, view, visible, places, scale, SECTOR, 2.0)
+    links = [(view.index[beam.node], view.index[child]) for beam in view.beams for child in beam.children]
+    parents, children = np.array(links, dtype=int).reshape(-1, 2).T
+    _draw_sectors(canvas, view, [focused] if focused else [], places, scale, FOCUS, 0.9)
+    canvas.lines(places[parents], places[children], LINK)
+    _draw_nodes(canvas, view, (places // [2, 4]).astype(int).tolist(), look, focus, zoom)
+    return canvas.rows()
+
+
+def _to_dots(view: View, canvas: Canvas, focus: int | None, zoom: float) -> tuple[Floats, float]:
+    """Each node's place, at the middle of its cell so that links meet its mark; and dots to a unit."""
+    size = np.array([2.0 * canvas.width, 4.0 * canvas.height])
+    low, high = np.array(view.area[:2]), np.array(view.area[2:])
+    scale = zoom * float((np.maximum(size - [8, 4], 1) / np.maximum(high - low, 1e-12)).min())
+    places = np.array([view.x, view.y]).T
+    centre = places[focus] if zoom > 1 and focus is not None else (low + high) / 2
+    dots = np.clip((places - centre) * [scale, -scale] + size / 2, -1e6, 1e6)
+    return dots // [2, 4] * [2, 4] + [1, 2], scale
+
+
+def _draw_sectors(
+    canvas: Canvas,
+    view: View,
+    beams: Sequence[Beam],
+    places: Floats,
+    scale: float,
+    style: str,
+    spacing: float,
+) -> None:
+    starts, ends = [], []
+    for beam in beams:
+        apex, radius = places[view.index[beam.node]], min(beam.radius * scale, 1e6)
+        pieces = int(min(np.radians(beam.width) * radius / 4, 90)) + 1
+        angles = np.radians(beam.orientation + beam.width * np.linspace(-0.5, 0.5, max(pieces, 1) + 1))
+        rim = apex + radius * np.array([np.cos(angles), -np.sin(angles)]).T
+        outline = rim if beam.width >= 360 else np.vstack([apex, rim, apex])
+        starts.append(outline[:-1])
+        ends.append(outline[1:])
+    if starts:
+        canvas.lines(
+            np.vstack(starts), np.vstack(ends), style, plain=":" if style == FOCUS else ".", spacing=spacing
+        )
+
+
+def _draw_nodes(
+    canvas: Canvas, view: View, cells: list[list[int]], look: Look, focus: int | None, zoom: float
+) -> None:
+    order = sorted(range(len(cells)), key=lambda node: (node == focus, _DRAWN_LAST.index(view.roles[node])))
+    shown = [node for node in order if canvas.is_free(cells[node][1], cells[node][0], 1)]
+    for node in shown:
+        style = charge_style(view.charge[node]) + (" bold reverse" if node == focus else "")
+        canvas.write(cells[node][1], cells[node][0], look.mark(view.roles[node]), style)
+    roomy = len(shown) * _CELLS_TO_A_LABEL <= canvas.width * canvas.height
+    for node in reversed(shown):
+        if roomy or node == focus or view.roles[node] == "source":
+            (column, row), label = cells[node], look.name(view.ids[node], 6)
+            width = cell_len(label)
+            spots = [
+                at
+                for at in (column + 1, column - width)
+                if canvas.is_free(row, at - (at < column), width + 1)
+            ]
+            if spots:
+                spot = min(spots, key=lambda at: canvas.ink(row, at, width))
+                canvas.write(row, spot, label, f"bold {FOCUS}" if node == focus else "dim")
+
+
+def legend(look: Look, width: int) -> Text:
+    wide = width >= 66
+    names = {
+        "source": "source",
+        "destination": "destination" if wide else "dest",
+        "relay": "relay",
+        "idle": "idle",
+    }
+    line = Text(" ".join(f"{look.mark(role)} {name}" + " " * wide for role, name in names.items()))
+    if wide:
+        line.append(f" {look.mark('dry')} dry  {look.either('⠤⠤', '--')} link ")
+    return line.append(f" {look.either('⠢⠂', '..')} beam", SECTOR)

@@ -1,0 +1,117 @@
+"""Pictures of trees and traces, as files. matplotlib is imported only when one is drawn."""
+
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from itertools import takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from beamcast.controller.events import Slot
+from beamcast.phy.channel import Channel
+from beamcast.phy.errors import InputError, missing_extra
+from beamcast.phy.radio import Beam
+from beamcast.scenario.resolved import Scenario
+from beamcast.trace.reader import Trace
+from beamcast.trace.writer import check_output
+from beamcast.views.board import Board
+from beamcast.views.summary import figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STILL = (".png", ".svg", ".pdf")
+_MOST_SAMPLES, _MOST_FRAMES = 400, 60
+
+
+def check_picture(path: Path, *, overwrite: bool, moving: bool = False) -> None:
+    endings = (*_STILL, ".gif") if moving else _STILL
+    if path.suffix.lower() not in endings:
+        raise InputError(f"{path}: a picture's name must end in {', '.join(endings[:-1])} or {endings[-1]}")
+    check_output(path, overwrite=overwrite)
+    if not find_spec("matplotlib"):
+        raise missing_extra("plot", "drawing")
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def save(picture: "Figure", path: Path) -> None:
+    """With no date in it, so that the same run gives the same file."""
+    from matplotlib import rc_context
+
+    dateless = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
+    with rc_context({"svg.hashsalt": "beamcast"}):
+        picture.savefig(path, dpi=130, metadata=dateless)
+
+
+def plot_route(
+    scenario: Scenario,
+    source: str,
+    destinations: Sequence[str],
+    beams: Sequence[Beam],
+    lifetime: float,
+    path: Path,
+) -> None:
+    from beamcast.views.drawing import TreeDrawing
+
+    picture, world = new_figure(6.8, 7.0), scenario.world
+    drawing = TreeDrawing(picture.subplots(), world, Board(scenario).view().area)
+    title = f"{scenario.router_name}: this tree lasts {figure(lifetime)} time units"
+    drawing.show(title, world.positions, world.energy, source, destinations, beams)
+    save(picture, path)
+
+
+def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
+    from beamcast.views.drawing import TreeDrawing, draw_energy
+
+    if trace.last_tick is None:
+        raise InputError(f"{trace.path}: the trace holds no slot to draw")
+    if tick > trace.last_tick:
+        raise InputError(f"--tick {tick}: the trace ends with tick {trace.last_tick}")
+    scenario, channel = trace.scenario, Channel(trace.scenario.world)
+    picture = new_figure(*{"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0)}[panels])
+    axes = picture.subplots(1, 1 + (panels == "both"), squeeze=False)[0]
+    tree = TreeDrawing(axes[0], scenario.world, Board(scenario).view().area) if panels != "energy" else None
+    cursor = None
+    if panels != "tree":
+        samples = [(s.tick + 1, list(s.energy.values())) for s in _sampled(trace, 0, _MOST_SAMPLES)]
+        draw_energy(axes[-1], scenario.world, samples, trace.result())
+        cursor = axes[-1].axvline(
+            tick, color="0.3", linestyle=":", visible=tree is not None or path.suffix == ".gif"
+        )
+
+    def show(slot: Slot) -> None:
+        if tree:
+            energy, title = np.array(list(slot.energy.values())), f"{scenario.router_name}, tick {slot.tick}"
+            tree.show(title, channel.positions(slot.tick), energy, slot.source, slot.destinations, slot.beams)
+        if cursor:
+            cursor.set_xdata([slot.tick + 1] * 2)
+
+    show(next(trace.slots(tick)))
+    if path.suffix.lower() != ".gif":
+        save(picture, path)
+        return
+    from matplotlib.animation import PillowWriter
+
+    picture.draw_without_rendering()
+    picture.set_layout_engine("none")  # or the axes would shift from frame to frame
+    with (writer := PillowWriter(fps=5)).saving(picture, str(path), dpi=70):
+        for slot in _sampled(trace, tick, _MOST_FRAMES):
+            show(slot)
+            writer.grab_frame()
+
+
+def _sampled(trace: Trace, start: int, most: int) -> Iterator[Slot]:
+    """The last slot of each of some evenly spread ticks."""
+    last, drawn = trace.last_tick or 0, -1
+    for tick in np.linspace(start, last, min(most, last - start + 1)).round().astype(int).tolist():
+        if tick > drawn:
+            slots = trace.slots(tick)
+            slot = next(slots)
+            drawn = slot.tick
+            yield [slot, *takewhile(lambda later: later.tick == drawn, slots)][-1]  # noqa: B023

@@ -1,0 +1,100 @@
+"""Takes over the terminal for the dashboard, reads its keys, and gives it back as it was."""
+
+import asyncio
+import os
+import re
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
+from typing import Self
+
+from rich.console import Console
+from rich.control import Control
+from rich.text import Text
+
+_KEY = re.compile(r"\x1b[\[O][0-9;]*[A-Za-z~]|.", re.DOTALL)
+_NAMES = {
+    "A": "up",
+    "B": "down",
+    "C": "right",
+    "D": "left",
+    "H": "home",
+    "1~": "home",
+    "F": "end",
+    "4~": "end",
+}
+
+
+def is_interactive() -> bool:
+    return sys.stdout.isatty() and os.environ.get("TERM") not in ("dumb", "unknown")
+
+
+class Terminal:
+    """A context manager, for use inside an event loop."""
+
+    def __init__(self, on_key: Callable[[str], None]) -> None:
+        self._on_key = on_key
+        self._console = Console(highlight=False, force_terminal=True)
+        self._undo = ExitStack()
+        self._shown: list[Text] = []
+
+    def __enter__(self) -> Self:
+        self._shown = []
+        self._console.set_alt_screen(True)
+        self._undo.callback(self._console.set_alt_screen, False)
+        self._console.show_cursor(False)
+        self._undo.callback(self._console.show_cursor, True)
+        if sys.platform != "win32" and sys.stdin is not None and sys.stdin.isatty():
+            self._listen(sys.stdin.fileno())
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(Exception):  # the terminal may have hung up
+            self._undo.close()
+
+    def _listen(self, keyboard: int) -> None:
+        import termios
+        import tty
+
+        loop = asyncio.get_running_loop()
+        self._undo.callback(termios.tcsetattr, keyboard, termios.TCSAFLUSH, termios.tcgetattr(keyboard))
+        tty.setcbreak(keyboard, termios.TCSANOW)
+        # uvloop makes what it watches non-blocking, and standard output shares that; so poll instead.
+        self._undo.callback(loop.create_task(self._poll(keyboard)).cancel)
+        loop.add_signal_handler(signal.SIGTSTP, self._suspend)
+        self._undo.callback(loop.remove_signal_handler, signal.SIGTSTP)
+
+    async def _poll(self, keyboard: int) -> None:
+        import select
+
+        with suppress(OSError):
+            while True:
+                if select.select([keyboard], [], [], 0)[0]:
+                    for key in _KEY.findall(os.read(keyboard, 1024).decode(errors="ignore")):
+                        self._on_key(_NAMES.get(key[2:], key))
+                await asyncio.sleep(0.02)
+
+    def _suspend(self) -> None:
+        self.__exit__()
+        os.kill(os.getpid(), signal.SIGSTOP)
+        self.__enter__()
+
+    @property
+    def size(self) -> tuple[int, int]:
+        with suppress(OSError):
+            if all(size := os.get_terminal_size(sys.stdout.fileno())):
+                return size.columns, size.lines
+        return self._console.size
+
+    def show(self, lines: Sequence[Text]) -> None:
+        """Only the lines that changed are written."""
+        console, before = self._console, self._shown
+        if len(before) != len(lines) or before[0].cell_len != lines[0].cell_len:
+            before = []
+        with console:
+            for row, line in enumerate(lines):
+                if not before or line != before[row]:
+                    console.control(Control.move_to(0, row))
+                    console.print(line, end="", soft_wrap=True)
+        self._shown = list(lines)

@@ -1,0 +1,100 @@
+"""The picture of a run at one moment, as plain data. The dashboard draws it, and watchers are sent it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from beamcast.phy.radio import Beam
+
+
+@dataclass(frozen=True)
+class Progress:
+    session: int
+    source: str
+    destinations: int
+    sent: float
+    volume: float
+
+
+@dataclass(frozen=True)
+class View:
+    router: str
+    seed: int
+    tick: int
+    lifetime: float
+    delivery_ratio: float
+    messages_per_s: float | None
+    area: tuple[float, ...]
+    """Least x, least y, greatest x, greatest y."""
+    ids: tuple[str, ...]
+    x: tuple[float, ...]
+    y: tuple[float, ...]
+    capacity: tuple[float, ...]
+    energy: tuple[float, ...]
+    drain: tuple[float, ...]
+    """Energy a tick, over the last few ticks."""
+    cost: tuple[float, ...]
+    """Energy a tick, on the present tree."""
+    down: tuple[str, ...]
+    source: str | None
+    destinations: tuple[str, ...]
+    beams: tuple[Beam, ...]
+    sessions: tuple[Progress, ...]
+    curve_ticks: tuple[int, ...]
+    curve_lowest: tuple[float, ...]
+    """Shares of a full battery."""
+    curve_mean: tuple[float, ...]
+    events: tuple[str, ...]
+    ended: str | None
+
+    def __post_init__(self) -> None:
+        per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
+        named = [node for beam in self.beams for node in (beam.node, *beam.children)]
+        if (
+            not self.ids
+            or len(self.area) != 4
+            or any(len(values) != len(self.ids) for values in per_node)
+            or not len(self.curve_ticks) == len(self.curve_lowest) == len(self.curve_mean)
+            or not self.index.keys() >= {*named, *self.destinations, *self.down, self.source or self.ids[0]}
+        ):
+            raise ValueError("parts do not fit together")
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {node: number for number, node in enumerate(self.ids)}
+
+    @cached_property
+    def charge(self) -> list[float]:
+        """Shares of a full battery."""
+        return [
+            min(left / full, 1.0) if full > 0 else 0.0
+            for left, full in zip(self.energy, self.capacity, strict=True)
+        ]
+
+    @cached_property
+    def weakest_first(self) -> list[int]:
+        return sorted(range(len(self.ids)), key=self.energy.__getitem__)
+
+    @cached_property
+    def roles(self) -> list[str]:
+        roles = ["idle"] * len(self.ids)
+        relays = (child for beam in self.beams for child in beam.children)
+        groups = {
+            "relay": relays,
+            "destination": self.destinations,
+            "source": [self.source],
+            "down": self.down,
+        }
+        for role, nodes in groups.items():
+            for node in nodes:
+                if node is not None:
+                    roles[self.index[node]] = role
+        return [role if left > 0 else "dry" for role, left in zip(roles, self.energy, strict=True)]
+
+    @cached_property
+    def bottleneck(self) -> int | None:
+        """The node that the present tree would empty first."""
+        paying = [node for node, cost in enumerate(self.cost) if cost > 0]
+        return min(paying, key=lambda node: self.energy[node] / self.cost[node], default=None)
+
+    def beam_of(self, node: int) -> Beam | None:
+        return next((beam for beam in self.beams if beam.node == self.ids[node]), None)
