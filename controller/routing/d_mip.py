@@ -16,6 +16,7 @@ from beamcast.controller.routing.graph import (
     nearest_of,
     parents_of,
     prune,
+    ranked,
     reaim,
     records,
     sector_over,
@@ -33,19 +34,22 @@ class Offers(NamedTuple):
     """`weight`, that `target`, and how many of the nearest are `skipped` as no longer outside."""
 
 
+def offers_of(network: Network) -> Offers:
+    if "offers" not in network.cache:
+        network.cache["offers"] = Offers(np.empty(len(network)), records(len(network), "weight", "target skipped"))
+    offers: Offers = network.cache["offers"]
+    return offers
+
+
 def d_mip(network: Network, request: Request, *, beta: float = 1.0) -> Ints | None:
     """Extra power is weighted by `(initial energy / remaining energy) ** beta`."""
-    if "d-mip" not in network.cache:
-        count = len(network)
-        network.cache["d-mip"] = Offers(np.empty(count), records(count, "weight", "target skipped"))
     g, state = graph_of(network), (network.energy, network.initial_energy, network.alive)
-    offers = network.cache["d-mip"]
-    found = _grow(g, nearest_of(network), offers, state, request.source, request.destinations, float(beta))
+    found = _d_mip(g, nearest_of(network), offers_of(network), state, request.source, request.destinations, float(beta))
     return parents_of(g) if found else None
 
 
 @kernel
-def _grow(
+def _d_mip(
     g: Graph,
     nearest: Nearest,
     offers: Offers,
@@ -57,11 +61,19 @@ def _grow(
     energy, initial, alive = state
     begin(g, energy, alive, source, destinations)
     for v in range(len(energy)):
-        offers.cost[v], offers.nodes[v]["skipped"] = np.inf, 0
         offers.nodes[v]["weight"] = min((initial[v] / energy[v]) ** beta, 1e150) if alive[v] else 0.0
+    return grow(g, nearest, offers, source, len(destinations))
+
+
+@part
+def grow(g: Graph, nearest: Nearest, offers: Offers, source: int, missing: int) -> bool:
+    """From the source alone, with the weights in `offers`, until the `missing` destinations are in.
+
+    Nodes added after the last destination would all be pruned, so growth stops there.
+    """
+    for v in range(len(g.nodes)):
+        offers.cost[v], offers.nodes[v]["skipped"] = np.inf, 0
     _renew_offer(g, nearest, offers, source)
-    # Nodes added after the last destination would all be pruned, so growth stops there.
-    missing = len(destinations)
     while missing:
         u = _cheapest(offers.cost)
         if u == NONE:
@@ -91,7 +103,7 @@ def _renew_offer(g: Graph, nearest: Nearest, offers: Offers, u: int) -> None:
     offer, power, share = offers.nodes[u], g.nodes[u]["power"], least_share(g, u)
     best, least = NONE, np.inf
     for rank in range(offer["skipped"], len(g.nodes)):
-        v = np.int64(nearest.targets[u, rank])
+        v = ranked(nearest.targets, u, rank)
         if g.nodes[v]["on_tree"] or not g.nodes[v]["alive"]:
             offer["skipped"] += rank == offer["skipped"]
         elif (share * g.loss[u, v] - power) * offer["weight"] > least or g.loss[u, v] == np.inf:

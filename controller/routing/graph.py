@@ -82,6 +82,12 @@ def _ranked(loss: Floats) -> Ranking:
     return ranking
 
 
+@inlined
+def ranked(ranking: Ranking, v: int, rank: int) -> int:
+    """As a 64-bit number, so that kernels are compiled for one kind of int."""
+    return np.int64(ranking[v, rank])  # type: ignore[return-value]
+
+
 @part
 def begin(g: Graph, energy: Floats, alive: Bools, source: int, destinations: Ints) -> None:
     """Take in the state and the request. The tree is the source alone."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.controller.routing.graph import NONE, Sector, covers, least_share, sector_over
+from beamcast.controller.routing.graph import NONE, Sector, covers, least_share, ranked, sector_over
 from beamcast.controller.routing.jit import inlined, part
 from beamcast.controller.routing.mlr_md.state import Search, is_removed, life_at, lowest_bit
 
@@ -58,7 +58,7 @@ def case_1a(s: Search, cut: Cut) -> Move:
     """A node on the tree, or covered by it, stretches its beam to `j`."""
     best, longest = Move(NONE, NONE, NONE), cut.old_life
     for rank in range(len(s.notes)):
-        v = np.int64(s.senders[cut.j, rank])
+        v = ranked(s.senders, cut.j, rank)
         if _is_hopeless(s, cut, v, cut.j, longest):
             break
         if v == cut.i:
@@ -76,7 +76,7 @@ def case_2a(s: Search, cut: Cut) -> Move:
     """A node `u` as in case 1A stretches its beam to an uncovered relay `v`, which reaches `j`."""
     best, longest = Move(NONE, NONE, NONE), cut.old_life
     for rank in range(len(s.notes)):
-        v = np.int64(s.senders[cut.j, rank])
+        v = ranked(s.senders, cut.j, rank)
         if _is_hopeless(s, cut, v, cut.j, longest):
             break
         if not _is_uncovered(s, cut, v):
@@ -85,7 +85,7 @@ def case_2a(s: Search, cut: Cut) -> Move:
         if v_life < longest and s.g.nodes[v]["first_child"] == NONE:
             continue
         for other_rank in range(len(s.notes)):
-            u = np.int64(s.senders[v, other_rank])
+            u = ranked(s.senders, v, other_rank)
             if _is_hopeless(s, cut, u, v, longest):
                 break
             if u == cut.i or u == cut.j:
@@ -106,7 +106,7 @@ def case_2b(s: Search, cut: Cut) -> Move:
     """`i` itself reaches `j` through an uncovered relay `v`."""
     best, longest = Move(NONE, NONE, NONE), cut.old_life
     for rank in range(len(s.notes)):
-        v = np.int64(s.senders[cut.j, rank])
+        v = ranked(s.senders, cut.j, rank)
         if _is_hopeless(s, cut, v, cut.j, longest):
             break
         if _is_uncovered(s, cut, v):

@@ -135,7 +135,7 @@ def _bearing_after(g: Graph, i: int, child: int) -> float:
 def _next_border_child(s: Search, i: int, previous: int) -> int:
     """The children whose removal lengthens `i`'s life, one by one, the greatest gain first."""
     floor = (-1.0 if previous == NONE else s.notes[previous]["power_without"], previous)
-    best, child = (s.g.nodes[i]["power"], np.int64(NONE)), s.g.nodes[i]["first_child"]
+    best, child = (s.g.nodes[i]["power"], NONE), s.g.nodes[i]["first_child"]
     while child != NONE:
         power = s.notes[child]["power_without"]
         if floor < (power, child) < best and life_at(s, i, power) > s.notes[i]["life"]:

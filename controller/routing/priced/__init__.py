@@ -1,0 +1,9 @@
+"""The priced router: put a price on every battery, and search for the cheapest tree.
+
+`router` sets the prices, `search` tears out and rebuilds bits of the tree, and `draft` is the tree
+under revision, whose pieces `connect` joins again.
+"""
+
+from beamcast.controller.routing.priced.router import Priced
+
+__all__ = ["Priced"]
