@@ -25,9 +25,7 @@ _WATCHED_FOR_S = 3.0
 
 
 class Coordinator(Party):
-    def __init__(
-        self, planner: Planner, timing: Timing, *, shared: bool = False, resumed: bool = False
-    ) -> None:
+    def __init__(self, planner: Planner, timing: Timing, *, shared: bool = False, resumed: bool = False) -> None:
         """`shared`: the broker may have other users. `resumed`: the ledger holds an earlier controller's books."""
         super().__init__("controller", lambda text: planner.ledger.observers.emit(Notice(text)))
         self.epoch = secrets.token_hex(6)
@@ -79,11 +77,7 @@ class Coordinator(Party):
     @property
     def finished(self) -> bool:
         """Every host has heard of the end, or has had time to."""
-        return (
-            not self._end
-            or all(s.left for s in self._roster.present())
-            or self.now > self._end[1] + _FAREWELL_S
-        )
+        return not self._end or all(s.left for s in self._roster.present()) or self.now > self._end[1] + _FAREWELL_S
 
     @property
     def junk_at_hosts(self) -> int:
@@ -204,9 +198,7 @@ class Coordinator(Party):
             self._keep_waiting()
         elif exchange := self._exchange:
             if any(seat.away for seat in roster.present()):
-                self._progress_beat = (
-                    roster.beat
-                )  # a silent host answers for the wait, not its nodes' children
+                self._progress_beat = roster.beat  # a silent host answers for the wait, not its nodes' children
             stuck = roster.beat - self._progress_beat > roster.grace_beats
             self._lose(sorted(exchange.waiting) if stuck else roster.overdue())
 

@@ -119,9 +119,7 @@ class SlotExchange:
             else:
                 self._due.discard(node)
                 if beam := self._wanted[node][1]:
-                    nodes += [
-                        self._index[v] for v in set(beam.children).intersection(self._reports[node].reached)
-                    ]
+                    nodes += [self._index[v] for v in set(beam.children).intersection(self._reports[node].reached)]
 
     def outcome(self) -> Outcome:
         outcome = Outcome(self._ledger.energy.copy())

@@ -67,9 +67,7 @@ def _raise_for_patterns(sectors: Sectors, patterns: dict[str, Ints], network: Ne
         v = np.flatnonzero(np.isin(parents, owners))
         u = parents[v]
         link = network.bearing[u, v], network.loss[u, v]
-        np.maximum.at(
-            sectors.reach, u, reach_needed(pattern, sectors.width[u], sectors.orientation[u], *link)
-        )
+        np.maximum.at(sectors.reach, u, reach_needed(pattern, sectors.width[u], sectors.orientation[u], *link))
         sectors.power[u] = np.maximum(sectors.power[u], sectors.width[u] / 360.0 * sectors.reach[u])
 
 

@@ -2,6 +2,7 @@
 
 A driver takes one step after another from `Planner.steps`, has the nodes carry it out, and enters the
 outcome in the ledger. A slot that was not entered, because a node was lost, is planned again.
+Before the steps of each busy tick comes its number, which is where a driver may pause.
 """
 
 from bisect import insort
@@ -31,7 +32,7 @@ FRUITLESS_LIMIT = 10_000
 """With no tick limit given, a run also stops after this many slots in a row that bring its end no nearer."""
 
 Step = Plan | NodeFault
-Steps = Generator[Step, None, Ending | None]
+Steps = Generator[Step | int, None, Ending | None]
 
 
 class Planner:
@@ -72,7 +73,7 @@ class Planner:
         ledger.observers.emit(Ended(result))
         return result
 
-    def _run(self) -> Iterator[Step]:
+    def _run(self) -> Iterator[Step | int]:
         self._ended = yield from self._ticks()
 
     def _ticks(self) -> Steps:
@@ -82,6 +83,7 @@ class Planner:
             if ending := self._limit_reached(tick):
                 return ending
             ledger.tick = tick
+            yield tick
             while self._faults and self._faults[0].tick <= tick:
                 fault = self._faults.pop(0)
                 if self.world.index[fault.node] not in ledger.lost:
@@ -99,11 +101,7 @@ class Planner:
             kind = "default limit" if self._limit is None else "limit"
             return Ending("tick-limit", None, f"the {kind} of {limit:,} ticks was reached")
         if self._limit is None and self.ledger.fruitless_slots >= FRUITLESS_LIMIT:
-            why = (
-                "nothing arrives"
-                if self.ledger.totals.failed_slots >= FRUITLESS_LIMIT
-                else "every link is free"
-            )
+            why = "nothing arrives" if self.ledger.totals.failed_slots >= FRUITLESS_LIMIT else "every link is free"
             stop = f"it stopped at the default limit of {FRUITLESS_LIMIT:,} such ticks (--ticks sets another)"
             return Ending("tick-limit", None, f"{why}, so the run would never end: {stop}")
         return None
@@ -116,9 +114,7 @@ class Planner:
             network, wanted = self.network(), min(left, session.volume - session.sent)
             parents = self._kept_tree(network, session)
             if parents is None:
-                tree = self.decide(
-                    network, Request(session.source, session.destinations, wanted, session.tree)
-                )
+                tree = self.decide(network, Request(session.source, session.destinations, wanted, session.tree))
                 if tree is None:
                     return Ending("unreachable", None, self._no_tree(session))
                 parents = tree.parents
@@ -162,9 +158,7 @@ class Planner:
             *((v, "a destination") for v in session.destinations.tolist()),
         ]
         if self.router.per_session and session.tree is not None:
-            needed += [
-                (v, "a relay on the fixed tree") for v in np.flatnonzero(ledger.up & (session.tree >= 0))
-            ]
+            needed += [(v, "a relay on the fixed tree") for v in np.flatnonzero(ledger.up & (session.tree >= 0))]
         for node, role in needed:
             name, where = self.world.ids[node], f"{role} of session {session.number}"
             if ledger.energy[node] <= 0.0:

@@ -6,7 +6,7 @@ import numpy as np
 
 from beamcast.controller.events import Event, FaultApplied, NodesLost, Observers, Slot, Started
 from beamcast.controller.plan import Outcome, Plan
-from beamcast.controller.planner import Planner
+from beamcast.controller.planner import Planner, Step
 from beamcast.controller.routing.interface import Tree
 from beamcast.phy.errors import InputError
 
@@ -24,7 +24,7 @@ def resume(planner: Planner, recorded: Iterable[Event], also: Callable[[Event], 
         elif isinstance(event, NodesLost):
             ledger.enter_loss([planner.world.index[node] for node in event.nodes])
         elif isinstance(event, FaultApplied):
-            if next(planner.steps, None) != event.fault:
+            if _next_step(planner) != event.fault:
                 raise _mismatch(event.tick)
             ledger.enter_fault(event.fault, event.energy)
         elif isinstance(event, Slot):
@@ -41,12 +41,16 @@ def _replay_slot(planner: Planner, slot: Slot) -> None:
         parents[[index[child] for child in beam.children]] = index[beam.node]
     planner.decide = lambda network, request: Tree(parents)
     planner.ledger.slots = slot.number
-    plan = next(planner.steps, None)
+    plan = _next_step(planner)
     if not isinstance(plan, Plan) or (plan.tick, plan.session.number) != (slot.tick, slot.session):
         raise _mismatch(slot.tick)
     missed = [index[node] for node in slot.missed]
     planner.ledger.enter_slot(plan, Outcome(np.array(list(slot.energy.values())), missed))
     planner.ledger.totals = slot.totals
+
+
+def _next_step(planner: Planner) -> Step | None:
+    return next((step for step in planner.steps if not isinstance(step, int)), None)
 
 
 def _mismatch(tick: int) -> InputError:

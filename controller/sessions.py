@@ -84,9 +84,7 @@ class Schedule:
 
     def active(self, tick: int) -> list[Session]:
         """The sessions that send in this tick, oldest first."""
-        opened = [
-            self._followers.pop(s.number) for s in self._active if s.done and s.number in self._followers
-        ]
+        opened = [self._followers.pop(s.number) for s in self._active if s.done and s.number in self._followers]
         self._active = [s for s in self._active if not s.done]
         while self._timed and (self._timed[-1].start or 0) <= tick:
             opened.append(self._timed.pop())

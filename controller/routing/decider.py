@@ -18,7 +18,9 @@ class Decider:
     def _route(self) -> Route:
         """Made at the first decision, which drivers expect to be slow."""
         code, options = self._router.code, self._router.options
-        return code(self._at_start, **options) if inspect.isclass(code) else partial(code, **options)
+        prepares = bool(inspect.isclass(code))
+        route: Route = code(self._at_start, **options) if prepares else partial(code, **options)
+        return route
 
     def __call__(self, network: Network, request: Request) -> Tree | None:
         name = self._router.name
@@ -36,6 +38,4 @@ class Decider:
         try:
             return Tree(checked_parents(network, request, parents), notes)
         except BadTree as fault:
-            raise RouterError(
-                f"router {name} returned, at tick {network.tick}, a tree in which {fault}"
-            ) from None
+            raise RouterError(f"router {name} returned, at tick {network.tick}, a tree in which {fault}") from None

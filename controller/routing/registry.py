@@ -22,16 +22,16 @@ BUILT_IN = {
 }
 
 
-def _installed() -> dict[str, str]:
+def installed() -> dict[str, str]:
     return {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
 def known_name(name: str) -> str:
     """The proper spelling of a built-in or installed router's name. This runs no code."""
     spelling = name.strip().lower()
-    if spelling in BUILT_IN or spelling in _installed():
+    if spelling in BUILT_IN or spelling in installed():
         return spelling
-    raise InputError(f"unknown router {name!r}; {suggest(name, [*BUILT_IN, *_installed()])}")
+    raise InputError(f"unknown router {name!r}; {suggest(name, [*BUILT_IN, *installed()])}")
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | N
         name, code = router, load_named(router, "router")
     else:
         name = known_name(router)
-        code = resolve_name(BUILT_IN[name]) if name in BUILT_IN else load_named(_installed()[name], "router")
+        code = resolve_name(BUILT_IN[name]) if name in BUILT_IN else load_named(installed()[name], "router")
     if not callable(code):
         raise InputError(f"router {name!r} is not a function or a class")
     defaults, taken, remarks = _defaults(code), {}, []

@@ -1,0 +1,8 @@
+"""A lifetime that no router can pass.
+
+Put any prices on the batteries. The energy that a run spends cannot be worth more than the batteries
+are, and each unit of a request's data costs at least the request's cheapest tree. So requests can be
+served, in their order, only until those least costs add up to the batteries' worth.
+
+`demand` lists the requests, `relaxation` bounds a cheapest tree from below, and `search` finds good prices.
+"""

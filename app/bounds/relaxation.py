@@ -1,0 +1,153 @@
+"""True lower bounds on the cheapest priced tree.
+
+A *cut* is a set of nodes that holds a destination but not the source. Every tree has a beam that enters
+it. Give each cut a toll, and let each node earn the tolls of the cuts that its one beam enters; then
+the tolls, less each node's best profit, are at most any tree's cost. That holds for any tolls, so the
+bound does not rest on a solver's accuracy. Dual ascent finds fair tolls and a linear program the best.
+"""
+
+import time
+
+import numpy as np
+
+from beamcast.controller.routing import highs
+from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power
+from beamcast.controller.routing.interface import Network, Request
+from beamcast.controller.routing.trees import fixed_costs
+from beamcast.phy.arrays import Bools, Floats, Ints
+
+_TINY = 1e-7
+
+
+def relaxed_beams(network: Network) -> Candidates:
+    """Exact beams over each node's nearest. Farther ones are flattered: all around, at a narrow beam's power."""
+    parts, exactly = [], 24 if len(network) <= 60 else 14
+    for u in np.flatnonzero(network.alive).tolist():
+        loss = np.where(network.alive, network.loss[u], np.inf)
+        order = loss.argsort(kind="stable")[: np.isfinite(loss).sum()]
+        parts.append(beams_of(network, u, order[:exactly]))
+        rank = exactly
+        while rank < len(order):
+            further = min(rank + rank // 8, len(order))
+            power = narrowest_power(network, u, loss[order[rank : rank + 1]])
+            parts.append(Candidates(np.array([u]), power, np.isin(np.arange(len(network)), order[:further])[None]))
+            rank = further
+    return Candidates.joined(parts)
+
+
+class Relaxation:
+    """One request at one set of prices. `least` is always a true lower bound."""
+
+    def __init__(self, network: Network, beams: Candidates, request: Request, prices: Floats, known: float) -> None:
+        """`known` is the cost of some tree, or infinite. A beam that costs more is in no cheapest tree."""
+        fixed = prices * fixed_costs(network, request)
+        wanted = np.isin(np.arange(len(network)), [request.source, *request.destinations])
+        costs = prices[beams.owner] * beams.power + (fixed * ~wanted)[beams.owner]
+        self._base, self._request = float(fixed[wanted].sum()), request
+        useful = costs <= (known - self._base) * (1.0 + 1e-9) + 1e-15 * known
+        self._beams, self._costs = beams.where(useful), costs[useful]
+        self._cuts: list[Bools] = []
+        self._tight = np.zeros(len(self._costs), bool)
+        self._known = known
+        self.least = min(self._base + self._ascend(), known) if network.alive[wanted].all() else np.inf
+
+    def _ascend(self) -> float:
+        """Wong's dual ascent: raise the toll of the smallest open cut until one more beam pays for itself."""
+        owner, by_target = self._beams.owner, np.ascontiguousarray(self._beams.covers.T)
+        slack, total = self._costs.copy(), 0.0
+        leads_to = np.eye(len(by_target), dtype=bool)  # [v, u]: u reaches v over beams that pay for themselves
+        destinations = self._request.destinations
+        while len(destinations := destinations[~leads_to[destinations, self._request.source]]):
+            cut = leads_to[destinations[leads_to[destinations].sum(axis=1).argmin()]].copy()
+            entering = np.flatnonzero(by_target[cut].any(axis=0) & ~cut[owner])
+            if not len(entering):
+                return np.inf
+            beam = entering[slack[entering].argmin()]
+            if toll := slack[beam]:
+                slack[entering] -= toll
+                total += toll
+                self._cuts.append(cut)
+            self._tight[beam] = True
+            leads_to[leads_to[:, self._beams.covers[beam]].any(axis=1)] |= leads_to[owner[beam]]
+        return total
+
+    def _entering(self, cuts: Bools, beams: Candidates) -> Bools:
+        """[cut, beam]"""
+        return np.asarray((cuts.astype(np.float32) @ beams.covers.T.astype(np.float32) > 0) & ~cuts[:, beams.owner])
+
+    def tighten(self, deadline: float) -> None:
+        """Solve the linear program, bringing in cuts and beams as they turn out to matter."""
+        if not self._cuts or self.least >= self._known * (1.0 - 1e-6):
+            return
+        beams, count, scale = self._beams, self._beams.covers.shape[1], self.least - self._base
+        costs, solver = self._costs / scale, highs.new_solver("bound")
+        solver.setOptionValue("presolve", "off")
+        highs.add_rows(solver, np.full(count, -np.inf), np.ones(count))
+        # One dear column enters every cut, so that the program has a solution from the start.
+        highs.add_columns(solver, np.array([100.0]), np.inf)
+        enters, columns = np.empty((0, len(costs)), bool), np.empty(0, np.int64)
+        new_cuts, new_columns = self._cuts, np.flatnonzero(self._tight)
+        while (new_cuts or len(new_columns)) and time.monotonic() < deadline:
+            entries = np.vstack([beams.owner[new_columns] == np.arange(count)[:, None], enters[:, new_columns]])
+            highs.add_columns(solver, costs[new_columns], np.inf, highs.ones_at(entries))
+            columns = np.concatenate([columns, new_columns])
+            if new_cuts:
+                fresh, size = self._entering(np.array(new_cuts), beams), len(new_cuts)
+                entries = np.hstack([np.ones((size, 1), bool), fresh[:, columns]])
+                highs.add_rows(solver, np.ones(size), np.full(size, np.inf), highs.ones_at(entries))
+                enters = np.vstack([enters, fresh])
+            solver.run()
+            solution = solver.getSolution()
+            duals, shares = np.nan_to_num(solution.row_dual), np.array(solution.col_value[1:])
+            tolled = np.flatnonzero(duals[count:] > 0.0)
+            profit = duals[count:][tolled] @ enters[tolled] - costs
+            best = np.zeros(count)
+            np.maximum.at(best, beams.owner, profit)
+            proven = self._base + scale * (duals[count:][tolled].sum() - best.sum())
+            self.least = min(max(self.least, proven), self._known)
+            gains = (profit >= best[beams.owner]) & (profit + duals[beams.owner] > _TINY)
+            new_columns = np.setdiff1d(np.flatnonzero(gains), columns)
+            new_columns = new_columns[np.unique(beams.owner[new_columns], return_index=True)[1]]
+            new_cuts = _thin_cuts(beams.where(columns[shares > _TINY]), shares[shares > _TINY], self._request)
+
+
+def _thin_cuts(beams: Candidates, shares: Floats, request: Request) -> list[Bools]:
+    """Cuts that these shares of beams enter less than once: for each destination, a minimum cut."""
+    count, cuts = beams.covers.shape[1], {}
+    room: list[dict[int, float]] = [{} for _ in range(count + len(shares))]  # [v][u]: from u into v; beams follow nodes
+    for beam, (owner, share, covers) in enumerate(
+        zip(beams.owner.tolist(), shares.tolist(), beams.covers, strict=True), count
+    ):
+        room[beam][owner], room[owner][beam] = share, 0.0
+        for v in np.flatnonzero(covers).tolist():
+            room[v][beam], room[beam][v] = 2.0, 0.0
+    for destination in request.destinations.tolist():
+        if (side := _short_side([dict(each) for each in room], request.source, destination)) is not None:
+            cut = np.isin(np.arange(count), side)
+            cuts[cut.tobytes()] = cut
+    return list(cuts.values())
+
+
+def _short_side(room: list[dict[int, float]], source: int, destination: int) -> Ints | None:
+    """Pull flow toward the destination. If less than 1 comes, the nodes that can still reach it."""
+    flow = 0.0
+    while flow < 1.0 - 1e-4:
+        toward, queue = {destination: destination}, [destination]
+        for v in queue:
+            for u, free in room[v].items():
+                if free > _TINY and u not in toward:
+                    toward[u] = v
+                    queue.append(u)
+            if source in toward:
+                break
+        else:
+            return np.array(queue)
+        path = [source]
+        while path[-1] != destination:
+            path.append(toward[path[-1]])
+        amount = min(room[toward[u]][u] for u in path[:-1])
+        for u in path[:-1]:
+            room[toward[u]][u] -= amount
+            room[u][toward[u]] += amount
+        flow += amount
+    return None

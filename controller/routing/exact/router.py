@@ -1,0 +1,126 @@
+"""Starts from MLR-MD's tree, and asks the integer program for better ones."""
+
+import time
+
+import numpy as np
+
+from beamcast.controller.routing import highs
+from beamcast.controller.routing.aiming import aim
+from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power, undominated
+from beamcast.controller.routing.exact.program import solve
+from beamcast.controller.routing.interface import Network, Request, Tree
+from beamcast.controller.routing.mlr_md import mlr_md
+from beamcast.controller.routing.mpr import mpr
+from beamcast.controller.routing.trees import fixed_costs
+from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.errors import RouterError, missing_extra, suggest
+
+OBJECTIVES = ("lifetime", "power", "lifetime-then-power")
+
+_MOST_TARGETS = 60
+_MOST_CELLS = 2 * 10**8
+_SAME = 1e-9
+"""Lifetimes and powers this close, relatively, are taken to be one."""
+
+
+def exact(network: Network, request: Request, *, objective: str = "lifetime", time_limit: float = 30.0) -> Tree | None:
+    """The notes say whether the tree is `proven` best. If not, the best one beats it by at most `gap`."""
+    if objective not in OBJECTIVES:
+        raise RouterError(f"router exact has no objective {objective!r}; {suggest(objective, OBJECTIVES)}")
+    if not time_limit > 0.0:
+        raise RouterError(f"the time_limit of router exact must be above 0 seconds, not {time_limit:g}")
+    if not highs.is_installed():
+        raise missing_extra("exact", "router exact")
+    start = (mpr if objective == "power" else mlr_md)(network, request)
+    problem = Problem(network, request, start, time.monotonic() + time_limit)
+    gap = 0.0 if objective == "power" else problem.lengthen()
+    if objective != "lifetime":
+        gap = max(gap, problem.cheapen(0.0 if objective == "power" else problem.life()))
+    if problem.best is None and gap:
+        raise RouterError(f"router exact found no tree, nor that there is none, in its time_limit of {time_limit:g} s")
+    return None if problem.best is None else Tree(problem.best, {"objective": objective, "proven": not gap, "gap": gap})
+
+
+class Problem:
+    """`life` is the data that a tree can carry. Both searches return their gap."""
+
+    def __init__(self, network: Network, request: Request, best: Ints | None, deadline: float) -> None:
+        self._network, self._request, self._deadline = network, request, deadline
+        self._fixed = fixed_costs(network, request)
+        self._wanted = np.isin(np.arange(len(network)), [request.source, *request.destinations])
+        self.best = best
+
+    def _costs(self, parents: Ints) -> Floats:
+        return aim(self._network, parents).power + self._fixed * (self._wanted | (parents >= 0))
+
+    def _lives(self, nodes: Ints, costs: Floats) -> Floats:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(costs > 0.0, self._network.energy[nodes] / costs, np.inf)
+
+    def life(self) -> float:
+        everyone = np.arange(len(self._network))
+        return 0.0 if self.best is None else float(self._lives(everyone, self._costs(self.best)).min())
+
+    def _beams(self, life: float, most_power: float) -> list[Candidates] | None:
+        """Each live node's beams that last this long. None if they are too many, or time runs out."""
+        network, parts, cells = self._network, [], 0
+        open_to = network.alive & (np.arange(len(network)) != self._request.source)
+        for u in np.flatnonzero(network.alive).tolist():
+            most = min(most_power, network.energy[u] / life - self._fixed[u] if life else np.inf)
+            in_reach = np.isfinite(network.loss[u]) & (narrowest_power(network, u, network.loss[u]) <= most)
+            targets = np.flatnonzero(open_to & in_reach)
+            if len(targets) > _MOST_TARGETS or cells > _MOST_CELLS or time.monotonic() > self._deadline:
+                return None
+            parts.append(beams_of(network, u, targets, most))
+            cells += parts[-1].covers.size
+        return parts
+
+    def _ceiling(self) -> float:
+        """No tree outlives a wanted node's fixed costs, or the best link into any destination."""
+        network, wanted = self._network, np.flatnonzero(self._wanted)
+        best_link = np.zeros(len(self._request.destinations))
+        for u in np.flatnonzero(network.alive).tolist():
+            costs = narrowest_power(network, u, network.loss[u, self._request.destinations]) + self._fixed[u]
+            best_link = np.maximum(best_link, self._lives(np.array([u]), costs))
+        return float(min(best_link.min(), self._lives(wanted, self._fixed[wanted]).min()))
+
+    def lengthen(self) -> float:
+        """A binary search over the lifetimes that beams have, asking each time whether any tree lasts so long."""
+        ceiling = self._ceiling()
+        if self.life() * (1.0 + _SAME) >= ceiling:
+            return 0.0
+        parts = self._beams(self.life(), np.inf)
+        if parts is not None:
+            lives = [self._lives(part.owner, part.power + self._fixed[part.owner]) for part in parts]
+            levels = np.unique(np.minimum(np.concatenate(lives), ceiling))
+            while len(levels := levels[levels > self.life() * (1.0 + _SAME)]):
+                level, ceiling = levels[len(levels) // 2], float(levels[-1])
+                lasting = (part.where(life >= level) for part, life in zip(parts, lives, strict=True))
+                beams = Candidates.joined([undominated(part, by_power=False) for part in lasting])
+                found = solve(beams, np.zeros(len(beams.power)), self._request, self._deadline - time.monotonic())
+                if found.parents is not None:
+                    self.best, levels = found.parents, levels[levels > level]
+                elif found.settled:
+                    levels = levels[levels < level]
+                else:
+                    break
+            else:
+                return 0.0
+        return ceiling / self.life() - 1.0 if self.life() else np.inf
+
+    def cheapen(self, life: float) -> float:
+        """The least total power, fixed costs included, among the trees that last this long."""
+        base = float(self._fixed[self._wanted].sum())
+        total = np.inf if self.best is None else float(self._costs(self.best).sum())
+        if total <= base:
+            return 0.0
+        parts = self._beams(min(life * (1.0 - _SAME), 1e300), (total - base) * (1.0 + _SAME))
+        if parts is None:
+            return 1.0 - base / total
+        beams = Candidates.joined(parts)
+        costs = beams.power + (self._fixed * ~self._wanted)[beams.owner]
+        scale = 1000.0 / (total - base if total < np.inf else costs.max(initial=0.0) or 1.0)
+        found = solve(beams, scale * costs, self._request, self._deadline - time.monotonic())
+        if found.parents is not None and (cheaper := float(self._costs(found.parents).sum())) < total:
+            self.best, total = found.parents, cheaper
+        return 0.0 if found.settled else max(1.0 - (base + found.least_cost / scale) / total, _SAME)

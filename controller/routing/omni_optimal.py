@@ -1,0 +1,34 @@
+"""The longest-lived static tree for omnidirectional antennas, by the paper's Lemma 2.
+
+Only N * N lifetimes are possible, one for each link. A lifetime is feasible if the links that last
+that long reach every destination, so a binary search finds the longest.
+"""
+
+from bisect import bisect_left
+
+import numpy as np
+
+from beamcast.controller.routing.interface import Network, Request
+from beamcast.controller.routing.trees import fixed_costs, pruned, spanning_tree
+from beamcast.phy.arrays import Ints
+from beamcast.phy.errors import RouterError
+
+
+def omni_optimal(network: Network, request: Request) -> Ints | None:
+    for node in np.flatnonzero(network.min_beamwidth < 360.0):
+        raise RouterError(
+            f"router omni-optimal is for omnidirectional antennas, but node {network.ids[node]!r} has min_beamwidth "
+            f"{network.min_beamwidth[node]:g}; add --set radio.min_beamwidth=360, or use --router exact"
+        )
+    fixed, power = fixed_costs(network, request), np.maximum(network.loss, network.min_power[:, None])
+    usable = network.alive[:, None] & network.alive & np.isfinite(power)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lasts = np.minimum(network.energy[:, None] / (power + fixed[:, None]), network.energy / fixed)
+    lifetimes = np.unique(lasts[usable])
+
+    def tree_lasting(lifetime: float) -> Ints | None:
+        return spanning_tree(np.where(usable & (lasts >= lifetime), power, np.inf), request)
+
+    feasible = bisect_left(lifetimes, True, key=lambda lifetime: tree_lasting(lifetime) is None)
+    parents = tree_lasting(lifetimes[feasible - 1]) if feasible else None
+    return None if parents is None else pruned(parents, request)
