@@ -38,9 +38,7 @@ def gain_db(pattern: str, width_deg: Angles, orientation_deg: Angles, bearing_de
         return PATTERNS[pattern](off_axis(bearing_deg, orientation_deg), width_deg)
 
 
-def reach_needed(
-    pattern: str, width_deg: Angles, orientation_deg: Angles, bearing_deg: Floats, loss: Floats
-) -> Floats:
+def reach_needed(pattern: str, width_deg: Angles, orientation_deg: Angles, bearing_deg: Floats, loss: Floats) -> Floats:
     """The loss that a beam must overcome on its axis to be heard at each bearing and loss."""
     gain = gain_db(pattern, width_deg, orientation_deg, bearing_deg)
     with np.errstate(over="ignore", invalid="ignore"):

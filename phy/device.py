@@ -45,17 +45,13 @@ class Device:
         else:
             self.on = action == "revive"
 
-    def take_part(
-        self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool
-    ) -> Transmission:
+    def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:
         """Play a tree node's part in one slot, and pay for it."""
         fixed = self.radio.processing_cost + (self.radio.receive_cost if receives else 0.0)
         power, sent = 0.0, SILENCE
         if beam is not None:
             power, affordable = beam.power, self.radio.retransmissions + 1
-            while affordable and not battery.can_pay(
-                self.energy, volume * (affordable * power + fixed), self.capacity
-            ):
+            while affordable and not battery.can_pay(self.energy, volume * (affordable * power + fixed), self.capacity):
                 affordable -= 1
             sent = self._transmit(beam, tick, slot, affordable)
         self.energy = battery.spend(self.energy, volume * (sent.attempts * power + fixed), self.capacity)

@@ -1,6 +1,7 @@
 """A node's radio, and the beam that it forms."""
 
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,13 @@ class Radio:
     frame_loss: float = 0.0
     """The chance that one hearer misses one of this node's transmissions."""
     retransmissions: int = 3
+
+    def to_dict(self) -> dict[str, Any]:
+        return vars(self) | {"direction_loss_db": list(self.direction_loss_db)}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Radio":
+        return cls(**{**data, "direction_loss_db": tuple(data["direction_loss_db"])})
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """Loads code that the user named. It lives here because both routers and node behaviours use it."""
 
+import ast
 import importlib
 import importlib.util
 import sys
 import traceback
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -20,9 +22,7 @@ def load_named(spec: str, kind: str) -> Any:
     if where.endswith(".py") and not Path(where).is_file():
         raise InputError(f"{kind} {spec!r}: there is no file {where!r}")
     try:
-        module = (
-            _from_file(Path(where).resolve()) if where.endswith(".py") else importlib.import_module(where)
-        )
+        module = _from_file(Path(where).resolve()) if where.endswith(".py") else importlib.import_module(where)
     except Exception as error:
         raise InputError(f"{kind} {spec!r} could not be loaded: {blame(error)}") from error
     if not hasattr(module, name):
@@ -54,3 +54,47 @@ def blame(error: BaseException) -> str:
     own = [(f, line) for f, line in frames if f.f_globals.get("__name__", "").split(".")[0] not in libraries]
     place = f" ({Path(own[-1][0].f_code.co_filename).name}, line {own[-1][1]})" if own else ""
     return f"{type(error).__name__}: {error}{place}"
+
+
+def source_files(spec: str) -> dict[str, bytes]:
+    """What another machine needs to load `file.py:name` or `module:name`: files by their relative names.
+
+    They are the file or package itself, and the files beside it that it imports.
+    """
+    where = spec.rpartition(":")[0]
+    load_named(spec, "code")
+    if where.endswith(".py"):
+        queue = [Path(where)]
+    else:
+        top = sys.modules[where.partition(".")[0]]
+        if top.__name__ == "beamcast" or not top.__file__:
+            return {}
+        queue = [Path(top.__file__).parent if hasattr(top, "__path__") else Path(top.__file__)]
+    folder, files = queue[0].parent, {}
+    for item in queue:
+        for path in sorted(item.rglob("*.py")) if item.is_dir() else [item]:
+            text = files[path.relative_to(folder).as_posix()] = path.read_bytes()
+            for name in _imported(text) if where.endswith(".py") else []:
+                beside = (folder / f"{name}.py", folder / name / "__init__.py")
+                found = [file.parent if file is beside[1] else file for file in beside if file.is_file()]
+                queue += [each for each in found if each not in queue]
+    return files
+
+
+def _imported(source: bytes) -> list[str]:
+    statements = list(ast.walk(ast.parse(source)))
+    names = [alias.name for each in statements if isinstance(each, ast.Import) for alias in each.names]
+    names += [each.module or "" for each in statements if isinstance(each, ast.ImportFrom) and not each.level]
+    return sorted({name.partition(".")[0] for name in names} - {"beamcast"})
+
+
+def unpack_sources(files: Mapping[str, bytes], folder: Path) -> None:
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(text)
+
+
+def relocated(spec: str, folder: str) -> str:
+    """The same code's name, once its `source_files` are in this folder."""
+    where, _, name = spec.rpartition(":")
+    return f"{folder}/{Path(where).name}:{name}" if where.endswith(".py") else spec

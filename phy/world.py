@@ -1,6 +1,6 @@
 """Everything physical about a run: all that a host needs to emulate any node."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -37,9 +37,7 @@ class World:
     def patterns(self) -> dict[str, Ints]:
         """The nodes that have each antenna pattern other than the ideal sector."""
         antennas = np.array([radio.antenna for radio in self.radios])
-        return {
-            name: np.flatnonzero(antennas == name) for name in sorted(set(antennas.tolist()) - {"sector"})
-        }
+        return {name: np.flatnonzero(antennas == name) for name in sorted(set(antennas.tolist()) - {"sector"})}
 
     def column(self, name: str) -> Floats:
         """One numeric radio parameter of every node."""
@@ -48,12 +46,12 @@ class World:
     @cached_property
     def description(self) -> dict[str, Any]:
         """Plain data for JSON or msgpack. A node lists only where its radio differs from the first."""
-        common = _radio_to_dict(self.radios[0])
+        common = self.radios[0].to_dict()
         nodes = []
         for node, (x, y, z), energy, radio in zip(
             self.ids, self.positions.tolist(), self.energy.tolist(), self.radios, strict=True
         ):
-            own = {} if radio == self.radios[0] else _radio_to_dict(radio)
+            own = {} if radio == self.radios[0] else radio.to_dict()
             differs = {key: value for key, value in own.items() if value != common[key]}
             nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
         links = None if self.links is None else [[int(u), int(v), loss] for u, v, loss in self.links.tolist()]
@@ -71,18 +69,10 @@ class World:
                 ids=tuple(str(node["id"]) for node in nodes),
                 positions=np.array([[node["x"], node["y"], node["z"]] for node in nodes], dtype=float),
                 energy=np.array([node["energy"] for node in nodes], dtype=float),
-                radios=tuple(_radio_from_dict(data["radio"] | node["radio"]) for node in nodes),
+                radios=tuple(Radio.from_dict(data["radio"] | node["radio"]) for node in nodes),
                 seed=int(data["seed"]),
                 links=None if links is None else np.array(links, dtype=float).reshape(-1, 3),
                 mobility=None if mobility is None else mobility_from_dict(mobility),
             )
         except (LookupError, TypeError, OverflowError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error
-
-
-def _radio_to_dict(radio: Radio) -> dict[str, Any]:
-    return asdict(radio) | {"direction_loss_db": list(radio.direction_loss_db)}
-
-
-def _radio_from_dict(data: dict[str, Any]) -> Radio:
-    return Radio(**data | {"direction_loss_db": tuple(data["direction_loss_db"])})

@@ -141,9 +141,7 @@ def say_results(results: "Sequence[Result]", json: bool, *, race: bool = False) 
         say(*race_summary(results))
 
 
-def _trace_paths(
-    trace: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]"
-) -> Sequence[Path | None]:
+def _trace_paths(trace: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]") -> Sequence[Path | None]:
     """In a race each router gets its own: `run.jsonl` becomes `run.mlr-md.jsonl`."""
     from beamcast.trace.writer import check_output
 

@@ -104,10 +104,7 @@ def inspect(
     _say_reading(reading)
     say_table(
         list(nodes[0]),
-        [
-            [f"{value:.8g}" if key != "id" else str(value) for key, value in node.items()]
-            for node in nodes[:5]
-        ],
+        [[f"{value:.8g}" if key != "id" else str(value) for key, value in node.items()] for node in nodes[:5]],
     )
     say(*([f"... and {len(nodes) - 5:,} more"] if len(nodes) > 5 else []), "")
     _say_map(replace(reading, scenario=replace(scenario, world=replace(world, positions=places))))

@@ -25,17 +25,11 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file
 Plain = Annotated[bool, Option("--plain", help="Print plain lines, even on a terminal.")]
 TraceOut = Annotated[Path | None, Option("--trace", metavar="FILE", help="Record the run.")]
 TraceIn = Annotated[Path, Argument(metavar="TRACE", help="A file that --trace recorded.", show_default=False)]
-Broker = Annotated[
-    str, Option(metavar="URL", envvar="BEAMCAST_BROKER", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")
-]
-RunName = Annotated[
-    str, Option("--run", metavar="NAME", envvar="BEAMCAST_RUN", help="The run's name on the broker.")
-]
+Broker = Annotated[str, Option(metavar="URL", envvar="BEAMCAST_BROKER", help="mqtt://HOST:PORT or mqtts://HOST:PORT.")]
+RunName = Annotated[str, Option("--run", metavar="NAME", envvar="BEAMCAST_RUN", help="The run's name on the broker.")]
 Grace = Annotated[
     float,
-    Option(
-        metavar="SECONDS", envvar="BEAMCAST_GRACE", help="How long a node may stay away before it is lost."
-    ),
+    Option(metavar="SECONDS", envvar="BEAMCAST_GRACE", help="How long a node may stay away before it is lost."),
 ]
 Wait = Annotated[
     float,
@@ -43,9 +37,7 @@ Wait = Annotated[
 ]
 Behaviour = Annotated[
     list[str] | None,
-    Option(
-        "--behaviour", metavar="[ID,ID=]FILE.py:CLASS", help="What these nodes, or all, run. May be repeated."
-    ),
+    Option("--behaviour", metavar="[ID,ID=]FILE.py:CLASS", help="What these nodes, or all, run. May be repeated."),
 ]
 Settings = Annotated[
     list[str] | None,
@@ -79,9 +71,7 @@ class ScenarioFlags:
     seed: Annotated[int | None, Option(metavar="S", help="The seed of everything random.")] = None
     ticks: Annotated[int | None, Option(metavar="N", help="Stop after this many ticks.")] = None
     unit: Annotated[float | None, Option(metavar="LENGTH", help="The file's units to one model unit.")] = None
-    columns: Annotated[
-        str | None, Option(metavar="ROLES", help="A table's columns, as in id,x,y,-,energy.")
-    ] = None
+    columns: Annotated[str | None, Option(metavar="ROLES", help="A table's columns, as in id,x,y,-,energy.")] = None
     settings: Settings = None
 
     def read(self, router: str | None = None) -> "Reading":

@@ -55,9 +55,7 @@ def tail(
     broker: flags.Broker = flags.DEFAULT_BROKER,
     name: WhichRun = None,
     node: Annotated[str | None, Option(metavar="ID,ID", help="Only messages from or to these nodes.")] = None,
-    kind: Annotated[
-        str | None, Option("--type", metavar="TYPE,TYPE", help="Only these, as in Data,Report.")
-    ] = None,
+    kind: Annotated[str | None, Option("--type", metavar="TYPE,TYPE", help="Only these, as in Data,Report.")] = None,
     count: Annotated[int | None, Option(metavar="N", min=1, help="Stop after this many.")] = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
     json: Annotated[bool, Option("--json", help="Print a JSON object a line.")] = False,
@@ -70,9 +68,7 @@ def tail(
 
     nodes, kinds = flags.id_list(node or ""), [each.lower() for each in flags.id_list(kind or "")]
     for unknown in set(kinds) - {name.lower() for name in [*TYPES, "Junk"]}:
-        note(
-            f"{unknown!r} is no built-in type, so it is taken for one of your own; {suggest(unknown, TYPES)}"
-        )
+        note(f"{unknown!r} is no built-in type, so it is taken for one of your own; {suggest(unknown, TYPES)}")
     printed = 0
 
     def on_message(topic: str, body: dict[Any, Any]) -> None:

@@ -1,9 +1,12 @@
 """The `beamcast` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import gc
 import io
 import os
 import signal
 import sys
+import threading
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
 
@@ -11,7 +14,7 @@ import typer
 
 from beamcast.cli import emulate, examine, live, recorded, research, roles
 from beamcast.cli.flags import with_shared_flags
-from beamcast.cli.output import STOP_SIGNALS, note, say
+from beamcast.cli.output import note, say, stop_signals
 from beamcast.phy.errors import BeamcastError, InputError
 from beamcast.version import __version__
 
@@ -41,11 +44,23 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def beamcast(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
 ) -> None:
     """Emulate multicast in battery-powered ad hoc networks with directional antennas. Start with `beamcast run`."""
+
+
+def invoke(arguments: Sequence[str]) -> int:
+    """Carry out one command line. Returns its exit status."""
+    try:
+        app(list(arguments), prog_name="beamcast")
+    except (BeamcastError, OSError) as error:
+        note(f"beamcast: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
+    except SystemExit as leaving:
+        return leaving.code if isinstance(leaving.code, int) else 1
+    return 0
 
 
 def main() -> None:
@@ -53,26 +68,13 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    for number in STOP_SIGNALS:
+    for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
-    try:
-        app(prog_name="beamcast")
-    except BeamcastError as error:
-        note(f"beamcast: {error}")
-        _exit(2 if isinstance(error, InputError) else 1)
-    except OSError as error:
-        note(f"beamcast: {error}")
-        _exit(1)
-    except KeyboardInterrupt:
-        _exit(130)
-    except SystemExit as leaving:
-        if leaving.code == 130:
-            _exit(130)
-        raise
-
-
-def _exit(status: int) -> None:
-    """At once: a decision that is still being worked out in a thread is not waited for."""
-    with suppress(OSError):
-        sys.stdout.flush()
-    os._exit(status)
+    gc.set_threshold(20_000)  # with the usual 700, importing numba takes a third longer
+    status = invoke(sys.argv[1:])
+    if status and threading.active_count() > 1:  # a decision that is still being worked out is not waited for
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+    gc.freeze()  # or leaving would walk all of numba's objects
+    sys.exit(status)

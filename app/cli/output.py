@@ -11,7 +11,10 @@ from typing import Any
 from beamcast.emulation.loop import run_sync
 from beamcast.views.text import printable
 
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+def stop_signals() -> list[signal.Signals]:
+    hang_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN  # not under nohup
+    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if hang_up else [])]
 
 
 def say(*lines: str) -> None:
@@ -42,11 +45,7 @@ def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequen
     widths = [max(cell_len(row[column]) for row in table) for column in range(len(header))]
     for row in table:
         pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        say(
-            "  ".join(
-                c + p if n in left else p + c for n, (c, p) in enumerate(zip(row, pads, strict=True))
-            ).rstrip()
-        )
+        say("  ".join(c + p if n in left else p + c for n, (c, p) in enumerate(zip(row, pads, strict=True))).rstrip())
 
 
 def run_stoppable(job: Callable[[Callable[[], None]], Coroutine[Any, Any, object]]) -> None:
@@ -66,13 +65,13 @@ def run_stoppable(job: Callable[[Callable[[], None]], Coroutine[Any, Any, object
             signalled = True
             loop.call_soon_threadsafe(stop)
 
-        before = [signal.signal(number, on_signal) for number in STOP_SIGNALS]
+        before = {number: signal.signal(number, on_signal) for number in stop_signals()}
         try:
             await job(stop)
         except asyncio.CancelledError:
             pass
         finally:
-            for number, handler in zip(STOP_SIGNALS, before, strict=True):
+            for number, handler in before.items():
                 signal.signal(number, handler)
 
     run_sync(main())

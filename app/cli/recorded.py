@@ -48,18 +48,14 @@ def replay(
         for slot in trace.slots(tick):  # all of it is read, so that damage shows
             if slot.tick >= due and not json:
                 due = slot.tick + (trace.last_tick or 0) // 10 + 1
-                say(
-                    progress_line(router, slot.tick, slot.totals.delivered / rate, list(slot.energy.values()))
-                )
+                say(progress_line(router, slot.tick, slot.totals.delivered / rate, list(slot.energy.values())))
     say_results([trace.result()], json)
 
 
 def export(
     file: flags.TraceIn,
     out: Annotated[Path | None, Option(metavar="FILE", help="By default standard output.")] = None,
-    form: Annotated[
-        Format | None, Option("--format", help="By default from --out's ending, else csv.")
-    ] = None,
+    form: Annotated[Format | None, Option("--format", help="By default from --out's ending, else csv.")] = None,
     table: Annotated[Table, Option(help="A row for each node in each slot, or for each slot.")] = Table.nodes,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -73,11 +69,7 @@ def export(
         check_output(out, overwrite=overwrite)
         if out.exists() and out.samefile(file):
             raise InputError(f"{out}: this is the trace itself; name another file")
-    as_json = (
-        form == Format.jsonl
-        if form
-        else out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
-    )
+    as_json = form == Format.jsonl if form else out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
     # With the byte-order mark, spreadsheets read non-Latin ids rightly. pandas passes over it.
     mark = not as_json and not all(map(str.isascii, Trace(file).scenario.world.ids))
     with (
@@ -93,12 +85,8 @@ def export(
 
 def plot(
     file: flags.TraceIn,
-    out: Annotated[
-        Path, Option(metavar="FILE", help=".png, .svg or .pdf; or .gif for the whole run in motion.")
-    ],
-    tick: Annotated[
-        int, Option(metavar="N", min=0, help="The tick whose tree is drawn, or where a GIF starts.")
-    ] = 0,
+    out: Annotated[Path, Option(metavar="FILE", help=".png, .svg or .pdf; or .gif for the whole run in motion.")],
+    tick: Annotated[int, Option(metavar="N", min=0, help="The tick whose tree is drawn, or where a GIF starts.")] = 0,
     panels: Annotated[Panels, Option(help="What to draw.")] = Panels.both,
     overwrite: flags.Overwrite = False,
 ) -> None:

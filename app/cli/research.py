@@ -1,2 +1,129 @@
-def study(x: int = 0) -> None: ...
-def bound(x: int = 0) -> None: ...
+"""`study` and `bound`."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from beamcast.cli import flags
+from beamcast.cli.output import note, say, say_json
+from beamcast.phy.errors import InputError, RunError
+
+
+def study(
+    what: Annotated[
+        str,
+        Argument(metavar="paper|FILE", help="The paper's experiment, or any INPUT with or without a [study] table."),
+    ],
+    sizes: Annotated[str | None, Option(metavar="N,N", help="Numbers of nodes.")] = None,
+    topologies: Annotated[int | None, Option(metavar="N", help="How many seeds to run.")] = None,
+    routers: Annotated[str | None, Option(metavar="A,B", help="By default mpr,d-mip,mlr-md.")] = None,
+    option: flags.RouterOptions = None,
+    seed: Annotated[int | None, Option(metavar="S", help="The first topology's seed.")] = None,
+    settings: flags.Settings = None,
+    with_bound: Annotated[bool, Option("--bound", help="Show each router as a share of the bound.")] = False,
+    listing: Annotated[
+        bool, Option("--list", help="List every topology's lifetimes, as the paper's Table II does.")
+    ] = False,
+    jobs: Annotated[int | None, Option(metavar="J", min=1, max=1024, help="Processes. By default one a core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="URL", help="Run on this dask.distributed cluster.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default a folder under results/.")] = None,
+    json: flags.Json = False,
+) -> None:
+    """Compare routers over many runs. Run it again to make only what is missing."""
+    from beamcast.cli.tables import say_findings
+    from beamcast.study.conduct import conduct
+    from beamcast.study.plan import plan_study
+
+    if sizes is not None and not all(size.strip().isdecimal() for size in sizes.split(",")):
+        raise InputError(f"--sizes {sizes!r}: list whole numbers, as in 10,20")
+    options = {f"router_options.{name}": value for name, value in flags.assignments("--option", option).items()}
+    planned = plan_study(
+        what,
+        sizes=[int(size) for size in sizes.split(",")] if sizes else None,
+        topologies=topologies,
+        routers=routers.split(",") if routers else None,
+        seed=seed,
+        settings=flags.assignments("--set", settings) | options,
+        bound=with_bound,
+    )
+    for remark in planned.scenario(planned.points[0], planned.seeds[0]).remarks:
+        note(remark)
+    with _progress_bar() as progress:
+        findings = conduct(planned, out, jobs, scheduler, note, progress)
+    if json:
+        say_json(findings.to_dict())
+    else:
+        say_findings(findings, listing=listing)
+    for failure in findings.failures[:10]:
+        note("failed: " + ", ".join(f"{name} {value}" for name, value in failure.items() if name != "topology"))
+    if findings.failures:
+        raise RunError(f"{len(findings.failures):,} of the runs failed; the others are saved")
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """On a terminal a bar, and else a line now and then. It starts no thread, so that workers can be forked."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True),
+        auto_refresh=False,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    task, live, due = bar.add_task("runs"), sys.stderr.isatty(), 0.0
+
+    def progress(done: int, total: int) -> None:
+        nonlocal due
+        if time.monotonic() >= due or done == total:
+            due = time.monotonic() + (0.2 if live else 5.0)
+            if live:
+                bar.start()
+                bar.update(task, completed=done, total=total, refresh=True)
+            else:
+                note(f"{done:,} of {total:,} runs")
+
+    try:
+        yield progress
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def bound(
+    given: flags.ScenarioFlags,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="For the search. The bound holds whatever it is.")
+    ] = 50.0,
+    json: flags.Json = False,
+) -> None:
+    """Prove a lifetime that no router can pass, even one that knows the future."""
+    scenario = given.scenario()
+
+    from beamcast.bounds import search
+    from beamcast.controller.routing.jit import on_compile
+    from beamcast.emulation.stepping import COMPILING
+    from beamcast.views.summary import figure
+
+    with on_compile(lambda: note(COMPILING.text)):
+        found = search.bound(scenario, time_limit=time_limit)
+    for remark in found.remarks:
+        note(remark)
+    if json:
+        say_json({"bound": found.bound, "prices": found.prices})
+    elif found.bound == float("inf"):
+        say("No bound: the links are so cheap that the batteries outlast all the requests that were tried.")
+    else:
+        dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
+        say(
+            f"No router can keep this network alive for more than {figure(found.bound)} time units.",
+            "The batteries that matter most: " + ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest),
+        )

@@ -48,9 +48,7 @@ def controller(
             help="For the trace and the result. An unfinished run in it resumes.",
         ),
     ] = Path("results"),
-    speed: Annotated[
-        float, Option(metavar="TICKS_PER_S", envvar="BEAMCAST_SPEED", help="0 is flat out.")
-    ] = 0.0,
+    speed: Annotated[float, Option(metavar="TICKS_PER_S", envvar="BEAMCAST_SPEED", help="0 is flat out.")] = 0.0,
     grace: flags.Grace = flags.DEFAULT_GRACE_S,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
     as_owner_of: Annotated[Path | None, Option(hidden=True)] = None,
@@ -64,7 +62,7 @@ def controller(
     scenario = given.scenario()
 
     from beamcast.api import serve_as_controller
-    from beamcast.controller.events import Notice
+    from beamcast.controller.events import Notice, Subscriptions
     from beamcast.emulation.pace import Pace
     from beamcast.protocol.party import Timing
     from beamcast.protocol.venue import Venue
@@ -72,7 +70,7 @@ def controller(
 
     venue, pace = Venue.at(broker, name, Timing(grace, wait)), Pace(speed)
     with reporting(1, json) as (ending,):
-        on = [plain_progress(scenario, say), {Notice: notice}, ending]
+        on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, ending]
         run_stoppable(lambda stop: serve_as_controller(scenario, venue, out, pace, on))
 
 
@@ -127,9 +125,7 @@ def _inherited_behaviours() -> dict[str, str]:
 def broker(
     port: Annotated[int, Option(min=0, max=65535, help="0 takes a free one.")] = 1883,
     bind: Annotated[str, Option(metavar="ADDRESS", help="0.0.0.0 lets other machines in.")] = "127.0.0.1",
-    mosquitto: Annotated[
-        bool, Option("--mosquitto", help="Start Mosquitto in place of the built-in broker.")
-    ] = False,
+    mosquitto: Annotated[bool, Option("--mosquitto", help="Start Mosquitto in place of the built-in broker.")] = False,
     until_end_of: Annotated[str | None, Option(metavar="RUN", help="Stop when this run is over.")] = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
 ) -> None:
@@ -144,9 +140,7 @@ def broker(
     username, password = login_from_environment()
 
     async def serve(stop: Callable[[], None]) -> None:
-        with LocalBroker(
-            port=port, bind=bind, mosquitto=mosquitto, username=username, password=password
-        ) as local:
+        with LocalBroker(port=port, bind=bind, mosquitto=mosquitto, username=username, password=password) as local:
             say(f"The broker is at {local.address}")
             if until_end_of is None:
                 await local.child.watch()

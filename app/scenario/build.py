@@ -47,9 +47,7 @@ class Builder:
         world = World(
             ids=tuple(deployment.ids),
             positions=deployment.positions / unit,
-            energy=np.array(
-                [deployment.energy.get(node, self._file.network.energy) for node in deployment.ids]
-            ),
+            energy=np.array([deployment.energy.get(node, self._file.network.energy) for node in deployment.ids]),
             radios=tuple(self._radio(*tables[node]) if node in tables else common for node in deployment.ids),
             seed=self._file.seed,
             mobility=self._mobility(deployment, unit),
@@ -73,9 +71,7 @@ class Builder:
             raise self._error("[[node]]", f"more than {MAX_NODES:,} nodes, which is the limit")
         if network.positions is not None:
             if counted:
-                raise self._error(
-                    "network.nodes", "the positions file sets the nodes; leave out --nodes or that key"
-                )
+                raise self._error("network.nodes", "the positions file sets the nodes; leave out --nodes or that key")
             text = self._positions or read_text(Path(network.positions), network.encoding)
             deployment = read_positions(text, network.columns, _MARKS[network.decimal])
             self._remarks += text.remarks
@@ -129,7 +125,7 @@ class Builder:
     def _radio(self, table: RadioTable, place: str) -> Radio:
         values: dict[str, Any] = self._file.radio.model_dump()
         values |= table.model_dump(include=table.model_fields_set & values.keys())
-        radio = Radio(**values | {"direction_loss_db": tuple(values["direction_loss_db"])})
+        radio = Radio.from_dict(values)
         if radio.min_beamwidth > radio.max_beamwidth:
             raise self._error(
                 place, f"min_beamwidth {radio.min_beamwidth:g} is above max_beamwidth {radio.max_beamwidth:g}"
@@ -150,9 +146,7 @@ class Builder:
         if deployment.format == "random":
             places = np.array([[0.0, 0.0], [self._file.network.side] * 2])
         area = tuple((np.concatenate([places.min(axis=0), places.max(axis=0)]) / unit).tolist())
-        return RandomWaypoint(
-            area, (slowest * seconds / unit, fastest * seconds / unit), table.pause / seconds
-        )
+        return RandomWaypoint(area, (slowest * seconds / unit, fastest * seconds / unit), table.pause / seconds)
 
     def _ordered(self, place: str, pair: list[Any]) -> tuple[Any, Any]:
         if pair[0] > pair[1]:
@@ -164,9 +158,7 @@ class Builder:
         if network.links is None:
             return world
         if world.mobility:
-            raise self._error(
-                "network.links", 'measured links hold for fixed nodes; set mobility.model = "none"'
-            )
+            raise self._error("network.links", 'measured links hold for fixed nodes; set mobility.model = "none"')
         text = read_text(Path(network.links), network.encoding)
         links = read_links(
             text,
@@ -192,12 +184,8 @@ class Builder:
                 raise self._error(place, f"the source {request.source!r} is among its own destinations")
             if len(set(request.destinations)) < len(request.destinations):
                 raise self._error(place, "a destination is listed twice")
-            requests.append(
-                ListedRequest(request.source, tuple(request.destinations), request.volume, request.start)
-            )
-        return Traffic(
-            table.rate, self._ordered("traffic.volume", table.volume), table.concurrent, tuple(requests)
-        )
+            requests.append(ListedRequest(request.source, tuple(request.destinations), request.volume, request.start))
+        return Traffic(table.rate, self._ordered("traffic.volume", table.volume), table.concurrent, tuple(requests))
 
     def _faults(self, world: World) -> tuple[NodeFault, ...]:
         for number, fault in enumerate(self._file.fault, 1):

@@ -82,9 +82,7 @@ def find_separator(text: Text, numbers: int = 2) -> str:
     """The one that gives most rows at least this many numbers. The earlier of SEPARATORS wins a tie."""
     sample = [line for _, line in islice(content_lines(text), 200)]
     tables = {separator: [split(line, separator) for line in sample] for separator in SEPARATORS}
-    fits = {
-        s: [row for row in table if sum(map(looks_numeric, row)) >= numbers] for s, table in tables.items()
-    }
+    fits = {s: [row for row in table if sum(map(looks_numeric, row)) >= numbers] for s, table in tables.items()}
     most = max(map(len, fits.values()))
     if not most:
         return next((s for s, table in tables.items() if table and len(table[-1]) > 1), SPACES)

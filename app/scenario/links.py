@@ -46,9 +46,7 @@ def read_links(
             raise text.error(f"the link from {sender!r} to {hearer!r} is a loop or is listed twice", place)
         loss = links[index[sender], index[hearer]] = number(text, place, "the loss", cell, mark)
         if loss < 0.0 or (in_db and loss > _LARGEST_DB):
-            raise text.error(
-                f"the loss {cell} is negative or absurd; give a loss, not a signal strength", place
-            )
+            raise text.error(f"the loss {cell} is negative or absurd; give a loss, not a signal strength", place)
     if not links:
         raise text.error("it lists no links")
     if two_way:

@@ -57,16 +57,14 @@ def read(source: Source = None, **overrides: Unpack[Overrides]) -> Reading:
         reading, stated = _built(source, settings, origin)
     scenario, router = reading.scenario, overrides.get("router")
     if router is None:
-        router = scenario.router if stated is None else _stated_router(stated, origin)
+        router = scenario.router if stated is None else stated_router(stated, origin)
     elif isinstance(router, str) and not names_code(router):
         router = known_name(router)
     options = {**scenario.router_options, **(overrides.get("router_options") or {})}
     try:
         json.dumps(options, allow_nan=False)
     except (TypeError, ValueError):
-        raise InputError(
-            f"{origin}router_options: use only finite numbers, text, true, false and lists"
-        ) from None
+        raise InputError(f"{origin}router_options: use only finite numbers, text, true, false and lists") from None
     return replace(reading, scenario=replace(scenario, router=router, router_options=options))
 
 
@@ -74,7 +72,8 @@ def names_code(router: str) -> bool:
     return ":" in router or router.endswith(".py")
 
 
-def _stated_router(name: str, origin: str) -> str:
+def stated_router(name: str, origin: str) -> str:
+    """A router that a file names. It must be built in or installed."""
     if names_code(name):
         raise InputError(
             f"{origin}router: a file cannot make beamcast run code; name it yourself with --router {name!r}"
@@ -87,27 +86,25 @@ def _stated_router(name: str, origin: str) -> str:
 
 def _as_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
     for name in settings.keys() - {"ticks"}:
-        raise InputError(
-            f"{origin}{name} cannot be changed in a resolved scenario; only the router and ticks can"
-        )
+        raise InputError(f"{origin}{name} cannot be changed in a resolved scenario; only the router and ticks can")
     if settings:
         scenario = replace(scenario, ticks=validated(ScenarioFile, settings, "").ticks)
-    return Reading(
-        scenario, Deployment("trace", list(scenario.world.ids), scenario.world.positions * scenario.unit)
-    )
+    return Reading(scenario, Deployment("trace", list(scenario.world.ids), scenario.world.positions * scenario.unit))
+
+
+def content_of(source: Source, settings: Mapping[str, Any]) -> tuple[dict[str, Any], Text | None, list[str]]:
+    """The input as a scenario file's data; its text, if it is a positions file; and remarks on its reading."""
+    if not isinstance(source, str | os.PathLike):
+        return dict(source) if isinstance(source, Mapping) else {}, None, []
+    path, encoding = Path(source), settings.get("network.encoding")
+    text = read_text(path, None if path.suffix.lower() == ".toml" or encoding is None else str(encoding))
+    if path.suffix.lower() == ".toml" or _looks_like_toml(text):
+        return _anchored(parse_toml(text), path.parent), None, text.remarks
+    return {"network": {"positions": str(path)}}, text, []
 
 
 def _built(source: Source, settings: dict[str, Any], origin: str) -> tuple[Reading, str]:
-    positions, remarks = None, []
-    if isinstance(source, str | os.PathLike):
-        path, encoding = Path(source), settings.get("network.encoding")
-        text = read_text(path, None if path.suffix.lower() == ".toml" or encoding is None else str(encoding))
-        if path.suffix.lower() == ".toml" or _looks_like_toml(text):
-            data, remarks = anchored(parse_toml(text), path.parent), text.remarks
-        else:
-            data, positions = {"network": {"positions": str(path)}}, text
-    else:
-        data = dict(source) if isinstance(source, Mapping) else {}
+    data, positions, remarks = content_of(source, settings)
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     reading = Builder(file, origin, None if "network.positions" in settings else positions).build()
     scenario = replace(reading.scenario, remarks=(*remarks, *reading.scenario.remarks))
@@ -120,7 +117,7 @@ def _looks_like_toml(text: Text) -> bool:
     return re.match(rf"\s*(\[\[?\s*({keys})\s*\]\]?\s*(#|$)|({keys})[\w.]*\s*=)", first) is not None
 
 
-def anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     """A scenario file's paths are relative to it."""
     network = data.get("network")
     for name in ("positions", "links"):

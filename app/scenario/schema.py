@@ -43,20 +43,14 @@ class RadioTable(Table):
     max_beamwidth: Width = key(_PAPER.max_beamwidth, "The widest beam, in degrees.")
     min_power: Amount = key(_PAPER.min_power, "The least power of any beam, per unit of data.")
     processing_cost: Amount = key(_PAPER.processing_cost, "What every tree node pays per unit of data.")
-    receive_cost: Amount = key(
-        _PAPER.receive_cost, "What every tree node but the source pays per unit of data."
-    )
-    antenna: Annotated[Literal["sector", "cosine", "parabolic"], _AnyCase] = key(
-        _PAPER.antenna, "The pattern."
-    )
+    receive_cost: Amount = key(_PAPER.receive_cost, "What every tree node but the source pays per unit of data.")
+    antenna: Annotated[Literal["sector", "cosine", "parabolic"], _AnyCase] = key(_PAPER.antenna, "The pattern.")
     direction_loss_db: Annotated[list[Annotated[float, Field(ge=-200, le=200)]], _OneOrMore] = key(
         [], "Extra loss at evenly spaced bearings from 0 degrees. One number holds for all.", max_length=360
     )
     shadowing_db: float = key(_PAPER.shadowing_db, "The deviation of log-normal shadowing.", ge=0, le=100)
     frame_loss: float = key(_PAPER.frame_loss, "The chance that a hearer misses a transmission.", ge=0, le=1)
-    retransmissions: int = key(
-        _PAPER.retransmissions, "The most repeats of a frame that a child missed.", ge=0, le=100
-    )
+    retransmissions: int = key(_PAPER.retransmissions, "The most repeats of a frame that a child missed.", ge=0, le=100)
 
 
 class NetworkTable(Table):
@@ -67,9 +61,7 @@ class NetworkTable(Table):
         str | None,
         BeforeValidator(lambda value: ",".join(map(str, value)) if isinstance(value, list) else value),
     ] = key(None, "That file's columns, as for `--columns`.")
-    decimal: Annotated[Literal["point", "comma"] | None, _AnyCase] = key(
-        None, "Its decimal mark, if in doubt."
-    )
+    decimal: Annotated[Literal["point", "comma"] | None, _AnyCase] = key(None, "Its decimal mark, if in doubt.")
     encoding: str | None = key(None, "Its encoding, if not Unicode, such as `cp1251`.")
     unit: Positive | None = key(
         None,
@@ -132,6 +124,17 @@ class FaultTable(Table):
     )
 
 
+class StudyTable(Table):
+    routers: Annotated[list[str] | None, _OneOrMore] = key(
+        None, "Compared with the first. By default `mpr`, `d-mip` and `mlr-md`.", min_length=1
+    )
+    topologies: int = key(20, "How many seeds to run, counted up from `seed`.", ge=1, le=10**6)
+    seeds: list[Annotated[int, Field(ge=0, lt=2**63)]] | None = key(
+        None, "The seeds themselves, in place of `topologies`.", min_length=1
+    )
+    sweep: dict[str, Any] = key({}, "A table from scenario keys to lists of values. Every combination is run.")
+
+
 class ScenarioFile(Table):
     version: Literal[1] = key(VERSION, "The version of this format.")
     seed: int = key(0, "Seeds placement, traffic, shadowing, frame loss and movement.", ge=0, lt=2**63)
@@ -142,6 +145,7 @@ class ScenarioFile(Table):
     radio: RadioTable = RadioTable()
     traffic: TrafficTable = TrafficTable()
     mobility: MobilityTable = MobilityTable()
+    study: StudyTable = StudyTable()
     node: list[NodeTable] = []
     request: list[RequestTable] = []
     fault: list[FaultTable] = []

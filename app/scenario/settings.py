@@ -53,9 +53,7 @@ def overlay(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, A
     return result
 
 
-def validated(
-    schema: type[T], data: Mapping[str, Any], origin: str, given: Mapping[str, Any] | None = None
-) -> T:
+def validated(schema: type[T], data: Mapping[str, Any], origin: str, given: Mapping[str, Any] | None = None) -> T:
     """`origin` names the file. It is left out of a message about one of the keys `given` beside it."""
     try:
         return schema.model_validate(data)

@@ -24,7 +24,8 @@ _SPELLINGS = {
     "z": f"{_PADDING}(?:z|alt|altitude|height|ele|elev|elevation){_PADDING}",
     "lat": f"{_PADDING}(?:lat|latitude){_PADDING}",
     "lon": f"{_PADDING}(?:lon|lng|long|longitude){_PADDING}",
-    "energy": "(?:node|init|initial|start|remaining|residual)?(?:energy|energie|battery|batt)(?:level|energy)?(?:j|joules?)?",
+    "energy": "(?:node|init|initial|start|remaining|residual)?"
+    "(?:energy|energie|battery|batt)(?:level|energy)?(?:j|joules?)?",
     "time": "(?:t|time)(?:s|sec|seconds)?",
 }
 _IDS = (
@@ -120,9 +121,7 @@ def from_look(text: Text, sample: Sequence[Row], width: int) -> Columns:
     if len(numeric) > 2 or doubtful_ids:
         taken = {index: role for role, index in columns.items()}
         layout = ",".join(taken.get(index, "-") for index in range(width))
-        text.remark(
-            f"no header names the columns, so they are read as {layout}. If that is wrong, use --columns."
-        )
+        text.remark(f"no header names the columns, so they are read as {layout}. If that is wrong, use --columns.")
     return columns
 
 

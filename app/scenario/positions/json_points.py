@@ -54,9 +54,7 @@ def read_json(text: Text, option: str | None, mark: str | None) -> Deployment:
     elif names_a_place(names):
         columns = from_header(text, Row("item 1", names), rows)
     else:
-        raise text.error(
-            f"no keys for x and y, or lat and lon; {ASK}, or as in --columns x=KEY,y=KEY", "item 1"
-        )
+        raise text.error(f"no keys for x and y, or lat and lon; {ASK}, or as in --columns x=KEY,y=KEY", "item 1")
     remark_on_unused(text, columns, names, width)
     numeric = [index for role, index in columns.items() if role != "id"]
     spellings = ((row.place, row.cells[i]) for row in rows for i in numeric if i < len(row.cells))
@@ -76,9 +74,7 @@ def _parse(text: Text) -> Any:
         return merged
 
     text.check_nesting(without=r'"(?:[^"\\\n]++|\\.)*+"?')
-    decoder = json.JSONDecoder(
-        object_pairs_hook=no_doubles, parse_int=str, parse_float=str, parse_constant=str
-    )
+    decoder = json.JSONDecoder(object_pairs_hook=no_doubles, parse_int=str, parse_float=str, parse_constant=str)
     values, position, start = [], 0, re.compile(r"\S")
     try:
         while match := start.search(text.content, position):
@@ -93,22 +89,15 @@ def _items(text: Text, data: Any) -> list[Any]:
     """A list, a list under `nodes` or under an object's only list key, or an object from ids to places."""
     if isinstance(data, list):
         return data
-    named = [
-        value for key, value in data.items() if key.lower() == "nodes" and isinstance(value, list | dict)
-    ]
+    named = [value for key, value in data.items() if key.lower() == "nodes" and isinstance(value, list | dict)]
     lists = [
-        value
-        for value in data.values()
-        if isinstance(value, list) and value and isinstance(value[0], dict | list)
+        value for value in data.values() if isinstance(value, list) and value and isinstance(value[0], dict | list)
     ]
     if named or len(lists) == 1:
         return _items(text, (named or lists)[0])
     if not all(isinstance(value, dict | list) for value in data.values()):
         raise text.error('found no list of nodes, such as [{"id": "a", "x": 0, "y": 0}, ...]')
-    return [
-        {"id": key, **(value if isinstance(value, dict) else {"position": value})}
-        for key, value in data.items()
-    ]
+    return [{"id": key, **(value if isinstance(value, dict) else {"position": value})} for key, value in data.items()]
 
 
 def _cell(value: Any) -> str:
@@ -132,11 +121,11 @@ def _points(text: Text, data: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """GeoJSON puts longitude first. An old-style `crs` may say that the coordinates are projected already."""
     projected = data.get("crs") and not re.search("CRS84|4326|4258|4269|4979", json.dumps(data["crs"]))
     axes, skipped = ("x", "y", "z") if projected else ("lon", "lat", "z"), 0
-    features = data.get("features", [data if data["type"] == "Feature" else {"geometry": data}])
-    for number, feature in enumerate(features if isinstance(features, list) else [None], 1):
+    features: Any = data.get("features", [data if data["type"] == "Feature" else {"geometry": data}])
+    for number, feature in enumerate(features if isinstance(features, list) else [features], 1):
         try:
             geometry, properties = feature.get("geometry") or {}, dict(feature.get("properties") or {})
-            kind, places = geometry.get("type"), geometry.get("coordinates")
+            kind, places = geometry.get("type"), geometry.get("coordinates", [])
             if kind not in ("Point", "MultiPoint"):
                 skipped += 1
                 continue

@@ -55,9 +55,7 @@ def read_ns2(text: Text) -> Deployment:
         else:
             orders[node].append(Order(time, _AXES[words[2]] if sets else None, values))
     if unplaced := sorted(orders.keys() - starts.keys()):
-        text.remark(
-            f"{len(unplaced)} of the nodes, such as {unplaced[0]}, have no initial position and start at 0, 0."
-        )
+        text.remark(f"{len(unplaced)} of the nodes, such as {unplaced[0]}, have no initial position and start at 0, 0.")
     paths = {str(node): _path(starts.get(node, [0.0] * 3), orders[node]) for node in sorted(orders)}
     return Deployment.moving("ns-2", paths)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from beamcast.phy.arrays import Floats
 from beamcast.scenario.cells import Row
 from beamcast.scenario.numbers import number
 from beamcast.scenario.positions.columns import Columns
@@ -20,7 +21,7 @@ def from_records(
 ) -> Deployment:
     roles = ("time", "lon", "lat", "z") if "lat" in columns else ("time", "x", "y", "z")
     first_seen: dict[str, int | str] = {}
-    owners, values, energy = [], array("d"), {}
+    owners, values, energy = [], array("d"), dict[str, float]()
 
     def read(row: Row, role: str) -> float | None:
         cell = _cell(row, columns.get(role))
@@ -51,10 +52,7 @@ def from_records(
     if "lat" in columns and len(points):
         points[:, 1], points[:, 2] = project(points[:, 1], points[:, 2])
         text.remark("latitude and longitude are projected to metres east and north of the nodes' centre.")
-    if "time" in columns:
-        deployment = _moving(owners, points)
-    else:
-        deployment = Deployment(format, owners, points[:, 1:])
+    deployment = _moving(owners, points) if "time" in columns else Deployment(format, owners, points[:, 1:])
     deployment.energy = energy
     for role, index in sorted(columns.items(), key=lambda item: item[1]):
         deployment.columns[role] = _label(names, index)
@@ -74,7 +72,7 @@ def remark_on_unused(text: Text, columns: Columns, names: Sequence[str], width: 
         text.remark(f"ignored {', '.join(unused[:8])}{', ...' if len(unused) > 8 else ''}.")
 
 
-def _moving(owners: list[str], points: np.ndarray) -> Deployment:
+def _moving(owners: list[str], points: Floats) -> Deployment:
     """As in Cooja's mobility plugin, a node jumps to each position at its time."""
     rows: dict[str, list[int]] = {}
     for row in points[:, 0].argsort(kind="stable").tolist():

@@ -29,9 +29,7 @@ def read_table(text: Text, option: str | None, mark: str | None) -> Deployment:
     rest = cells.rows(text, separator, after=int(header.place) if header else 0)
     sample = list(islice(rest, 2 * MAX_NODES))
     if header:
-        titles = [
-            row for row in islice(cells.rows(text, separator), 50) if int(row.place) < int(header.place)
-        ]
+        titles = [row for row in islice(cells.rows(text, separator), 50) if int(row.place) < int(header.place)]
         sample = sample[1:] if sample and all(map(_UNIT.fullmatch, sample[0].cells)) else sample
     else:
         titles, header, sample = _split_off_titles(sample)
@@ -53,9 +51,7 @@ def read_table(text: Text, option: str | None, mark: str | None) -> Deployment:
     checked = _of_width(text, body, columns, max(width, len(names)) if option else width, sample, separator)
     deployment = from_records(text, "table", checked, columns, names, mark)
     _account_for(text, titles, len(deployment.ids))
-    deployment.columns["separator"] = cells.SEPARATORS[separator] + (
-        ", with decimal commas" if mark == "," else ""
-    )
+    deployment.columns["separator"] = cells.SEPARATORS[separator] + (", with decimal commas" if mark == "," else "")
     return deployment
 
 
@@ -122,9 +118,7 @@ def _of_width(
 ) -> Iterator[Row]:
     """A row with more or fewer cells than the others may have its values in the wrong columns."""
     last = max(columns.values())
-    ends_in_words = any(
-        len(row.cells) > last + 1 and not looks_numeric(row.cells[last + 1]) for row in sample
-    )
+    ends_in_words = any(len(row.cells) > last + 1 and not looks_numeric(row.cells[last + 1]) for row in sample)
     for row in body:
         extra = row.cells[last + 1 : last + 2]
         if separator == cells.SPACES:
@@ -132,9 +126,7 @@ def _of_width(
                 ends_in_words and len(row.cells) > last and not any(map(looks_numeric, extra))
             )
         else:
-            fits = len(row.cells) <= width or (
-                len(extra) == 1 and width == last + 1 and not looks_numeric(extra[0])
-            )
+            fits = len(row.cells) <= width or (len(extra) == 1 and width == last + 1 and not looks_numeric(extra[0]))
         if not fits:
             mend = f"; mend the row, or {ASK}" if len(row.cells) > width else ""
             raise text.error(f"{len(row.cells)} values, where {width} are expected{mend}", row.place)

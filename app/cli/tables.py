@@ -1,0 +1,65 @@
+"""Prints a study's findings."""
+
+from collections.abc import Callable, Sequence
+
+from beamcast.cli.output import say, say_table
+from beamcast.study.conduct import Findings
+from beamcast.study.statistics import Row
+
+Column = Callable[[Row], str]
+
+
+def _text(key: str) -> Column:
+    return lambda row: str(row[key])
+
+
+def _number(key: str, style: str = ".1f") -> Column:
+    return lambda row: "-" if row.get(key) is None else format(row[key], style)
+
+
+def _interval(key: str, style: str = ".1f") -> Column:
+    low, high = _number(f"{key}_low", style), _number(f"{key}_high", style)
+    return lambda row: "-" if row.get(f"{key}_low") is None else f"{low(row)} to {high(row)}"
+
+
+def say_findings(findings: Findings, *, listing: bool) -> None:
+    point = {key: _text(key) for key in ("nodes", *findings.swept)}
+    head, summary = point | {"router": _text("router")}, findings.summary
+    baseline, routers = summary[0]["baseline"], list(dict.fromkeys(row["router"] for row in summary))
+
+    def table(title: str, rows: Sequence[Row], columns: dict[str, Column]) -> None:
+        if rows:
+            say("", title)
+            words = [number for number, name in enumerate(columns) if name in ("router", "against")]
+            say_table(list(columns), [[column(row) for column in columns.values()] for row in rows], left=words)
+
+    if listing:
+        wide: dict[str, Row] = {}
+        for run in findings.runs:
+            key = repr([run[name] for name in (*point, "seed")])
+            wide.setdefault(key, dict(run))[f"of {run['router']}"] = run["lifetime"]
+        each = {router: _number(f"of {router}") for router in routers}
+        table("Lifetime on each topology", list(wide.values()), point | {"seed": _text("seed")} | each)
+    columns = head | {
+        "runs": _text("runs"),
+        "mean": _number("lifetime"),
+        "95% interval": _interval("lifetime"),
+    }
+    if any("share_of_bound" in row for row in summary):
+        columns["share of bound"] = _number("share_of_bound", ".1%")
+    table("Lifetime, in time units", summary, columns)
+    columns = head | {"mean": _number("mean", ".0f"), "95% interval": _interval("mean", ".0f")}
+    columns |= {name: _number(name, ".0f") for name in ("best", "worst", "deviation")}
+    title = f"Lifetime as a percentage of {baseline}'s"
+    if any(row.get("paper_mean") for row in summary):
+        title += ", beside the paper's Table I"
+        names = {"| paper: mean": "mean", "best ": "best", "worst ": "worst", "deviation ": "deviation"}
+        columns |= {heading: _number(f"paper_{name}", ".0f") for heading, name in names.items()}
+    table(title, [row for row in summary if row["router"] != baseline], columns)
+    columns = head | {
+        "against": _text("against"),
+        "ratio": _number("ratio", ".3f"),
+        "95% interval": _interval("ratio", ".3f"),
+    }
+    columns |= {name: _text(name) for name in ("wins", "losses")}
+    table("Paired comparisons: the geometric mean of the ratio of lifetimes", findings.comparisons, columns)

@@ -1,0 +1,145 @@
+"""What a study is to run: every point of its sweep, under every seed and router."""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from beamcast.bounds.search import check_boundable
+from beamcast.controller.routing.registry import find_router, known_name
+from beamcast.phy.errors import InputError
+from beamcast.phy.usercode import source_files
+from beamcast.scenario.load import content_of, load, names_code, stated_router
+from beamcast.scenario.resolved import Scenario
+from beamcast.scenario.schema import ScenarioFile
+from beamcast.scenario.settings import overlay, validated
+from beamcast.study import paper
+from beamcast.version import __version__
+
+BOUND = "bound"
+"""Stands in a router's place for the job that works out the bound."""
+MAX_RUNS = 10**6
+
+Point = dict[str, Any]
+"""The swept keys' values."""
+
+
+@dataclass(frozen=True)
+class Job:
+    point: int
+    topology: int
+    router: str
+    scenario: Scenario
+    code: dict[str, bytes]
+    """A user's router's files, by name, for workers that cannot see them."""
+    key: str
+    """A digest of all that decides the result."""
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    source: str | None
+    settings: dict[str, Any]
+    points: list[Point]
+    seeds: list[int]
+    routers: list[str]
+    bound: bool
+    resolved: dict[str, Any]
+    """Every setting that is not swept, defaults included."""
+
+    def scenario(self, point: Point, seed: int) -> Scenario:
+        beside = paper.settings_at(point) if self.source is None else {}
+        return load(self.source, seed=seed, router=self.routers[0], settings=beside | self.settings | point)
+
+    def jobs(self) -> Iterator[Job]:
+        code = {router: source_files(router) if names_code(router) else {} for router in self.routers}
+        for (number, point), (topology, seed) in product(enumerate(self.points), enumerate(self.seeds)):
+            scenario = self.scenario(point, seed)
+            shared = digest(scenario.to_dict() | {"router": None})
+            for router in self.routers + [BOUND] * self.bound:
+                files = code.get(router, {})
+                key = digest([__version__, shared, router, {name: text.hex() for name, text in files.items()}])
+                yield Job(number, topology, router, replace(scenario, router=router), files, key)
+
+
+def digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:20]
+
+
+def plan_study(
+    what: str,
+    *,
+    sizes: Sequence[int] | None = None,
+    topologies: int | None = None,
+    routers: Sequence[str] | None = None,
+    seed: int | None = None,
+    settings: Mapping[str, Any] | None = None,
+    bound: bool = False,
+) -> Study:
+    """From `paper`, or from any input, with its `[study]` table if it has one. Everything is checked here."""
+    source, origin = (None, "") if what == "paper" else (what, f"{what}: ")
+    given = {"seed": seed, "study.topologies": topologies}
+    settings = dict(settings or {}) | {name: value for name, value in given.items() if value is not None}
+    data = content_of(source, settings)[0] if source else paper.SCENARIO
+    file = validated(ScenarioFile, overlay(data, settings), origin, settings)
+    table, sweep = file.study, _flattened(file.study.sweep, origin)
+    sweep |= {"network.nodes": list(sizes)} if sizes else {}
+    seeds = list(range(file.seed, file.seed + table.topologies))
+    if table.seeds and topologies is None and seed is None:
+        seeds = table.seeds
+    if routers:
+        chosen = [router if names_code(router) else known_name(router) for router in routers]
+    else:
+        chosen = [stated_router(router, f"{origin}study.") for router in table.routers or paper.ROUTERS]
+    axes: dict[str, list[Any]] = {"seeds": seeds, "routers": chosen, **sweep}
+    for name, values in axes.items():
+        if len({repr(value) for value in values}) < len(values):
+            raise InputError(f"{origin}study: {name} lists a value twice")
+    if (count := math.prod(map(len, axes.values()))) > MAX_RUNS:
+        raise InputError(f"{origin}study: {count:,} runs are more than the limit of {MAX_RUNS:,}")
+    study = Study(
+        name=Path(what).stem,
+        source=source,
+        settings={name: value for name, value in settings.items() if name.partition(".")[0] not in ("study", "seed")},
+        points=[dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())],
+        seeds=seeds,
+        routers=chosen,
+        bound=bound,
+        resolved=file.model_dump(
+            exclude={"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
+        ),
+    )
+    _check(study)
+    return study
+
+
+def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[str, list[Any]]:
+    """TOML reads `radio.min_beamwidth = [...]` as nested tables."""
+    flat: dict[str, list[Any]] = {}
+    for name, values in table.items():
+        key = prefix + name
+        if isinstance(values, dict):
+            flat |= _flattened(values, origin, f"{key}.")
+        elif key in ("seed", "router"):
+            raise InputError(f"{origin}study.sweep.{key}: list these as study.{key}s")
+        elif isinstance(values, list) and values:
+            beside = key in ("network.positions", "network.links") and origin
+            flat[key] = [str(Path(origin[:-2]).parent / str(value)) for value in values] if beside else values
+        else:
+            raise InputError(f"{origin}study.sweep.{key}: must be a list of values")
+    return flat
+
+
+def _check(study: Study) -> None:
+    for point in study.points:
+        scenario = study.scenario(point, study.seeds[0])
+        found = [find_router(router, scenario.router_options) for router in study.routers]
+        for option in scenario.router_options.keys() - {name for router in found for name in router.options}:
+            raise InputError(f"none of the study's routers has the option {option!r}")
+        if study.bound:
+            check_boundable(scenario)

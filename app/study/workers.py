@@ -1,0 +1,152 @@
+"""Runs a study's jobs: here, on local cores, or on a dask cluster. Outcomes come in any order."""
+
+import math
+import multiprocessing
+import os
+import signal
+import sys
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import redirect_stdout
+from dataclasses import replace
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from beamcast.api import simulate
+from beamcast.bounds.search import bound
+from beamcast.phy.errors import BeamcastError, RunError, missing_extra
+from beamcast.phy.usercode import blame, relocated, unpack_sources
+from beamcast.study.plan import BOUND, Job
+from beamcast.version import __version__
+
+Outcome = dict[str, Any]
+"""A run's figures, or its `error`."""
+Outcomes = Generator[tuple[Job, Outcome], None, None]
+
+_CLUSTER_WAIT_S = 60.0
+
+
+def perform(job: Job) -> Outcome:
+    try:
+        if job.router == BOUND:
+            limit = bound(job.scenario).bound
+            return {"lifetime": limit if math.isfinite(limit) else None}
+        with redirect_stdout(sys.stderr):
+            result = simulate(job.scenario)
+    except BeamcastError as error:
+        return {"error": str(error)}
+    except (Exception, SystemExit) as error:
+        return {"error": blame(error)}
+    return {
+        "lifetime": result.lifetime,
+        "ticks": result.ticks,
+        "reason": result.ended.reason,
+        "delivery_ratio": result.delivery_ratio,
+    }
+
+
+def local_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
+    """If a worker dies, each job that was under way is tried alone, so that only the culprit fails."""
+    waiting = deque(jobs)
+    while waiting:
+        suspects: list[Job] = []
+        yield from _until_a_worker_dies(waiting, min(workers, len(waiting)), suspects)
+        for job in suspects:
+            guilty: list[Job] = []
+            yield from _until_a_worker_dies(deque([job]), 1, guilty)
+            yield from ((job, {"error": "its process died"}) for job in guilty)
+
+
+def _until_a_worker_dies(waiting: deque[Job], workers: int, unfinished: list[Job]) -> Outcomes:
+    # A fork inherits the loaded kernels, but is safe only while there is no other thread.
+    method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+    before = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), _tie_to_parent)
+    running: dict[Future[Outcome], Job] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < 4 * workers:
+                future = pool.submit(perform, waiting[0])
+                running[future] = waiting.popleft()
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                outcome = future.result()
+                yield running.pop(future), outcome
+    except BrokenProcessPool:
+        unfinished += running.values()
+    finally:
+        for worker in set(multiprocessing.active_children()) - before if running else ():
+            worker.kill()
+        pool.shutdown(cancel_futures=True)
+
+
+def _tie_to_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    parent = os.getppid()
+
+    def leave_with_it() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=leave_with_it, daemon=True).start()
+
+
+def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
+    """Jobs carry their resolved scenario and code, so workers need no shared files. dask repeats a dead worker's."""
+    if not find_spec("distributed"):
+        raise missing_extra("cluster", "--scheduler")
+    import distributed
+
+    try:
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise RunError(f"no dask scheduler answered at {scheduler} ({error})") from None
+    with client:
+        waiting, running, manned_at = deque(jobs), dict[Any, Job](), time.monotonic()
+        finished = distributed.as_completed(loop=client.loop)
+        while waiting or running:
+            threads = sum(client.nthreads().values()) if client.status == "running" else 0
+            manned_at = time.monotonic() if threads else manned_at
+            if time.monotonic() - manned_at > _CLUSTER_WAIT_S:
+                raise RunError(f"the scheduler at {scheduler} has had no worker for {_CLUSTER_WAIT_S:g} s")
+            while waiting and len(running) < 16 * threads:
+                future = client.submit(_perform_remotely, waiting[0], __version__, pure=False)
+                running[future] = waiting.popleft()
+                finished.add(future)
+            for future in finished.next_batch(block=False):
+                failed = future.status != "finished"
+                why = future.exception() if future.status == "error" else future.status
+                yield (
+                    running.pop(future),
+                    {"error": f"the cluster failed it: {why}"} if failed else future.result(),
+                )
+            time.sleep(0.05)
+
+
+def _perform_remotely(job: Job, version: str) -> Outcome:
+    if version != __version__:
+        return {"error": f"a worker has beamcast {__version__}, and the study needs {version}"}
+    if job.code:
+        folder = _unpacked(tuple(job.code.items())).name
+        job = replace(job, scenario=replace(job.scenario, router=relocated(job.router, folder)))
+    return perform(job)
+
+
+@cache
+def _unpacked(files: tuple[tuple[str, bytes], ...]) -> tempfile.TemporaryDirectory[str]:
+    folder = tempfile.TemporaryDirectory(prefix="beamcast-code-")
+    unpack_sources(dict(files), Path(folder.name))
+    sys.path.append(folder.name)
+    return folder
