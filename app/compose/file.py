@@ -1,0 +1,90 @@
+"""The text of a compose file. It keeps to what both Compose v2 and docker-compose 1.29 read."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+
+from beamcast.version import __version__
+
+_HEAD = """\
+# Written by `beamcast compose`. `docker compose up` runs the network to its end and leaves the trace
+# and the result in ./results. Meanwhile, `beamcast watch` shows it. BEAMCAST_SPEED=0 runs it flat out.
+
+x-environment: &environment
+  BEAMCAST_BROKER: mqtt://broker:1883
+  BEAMCAST_USERNAME: ${{BEAMCAST_USERNAME:-}}
+  BEAMCAST_PASSWORD: ${{BEAMCAST_PASSWORD:-}}
+  BEAMCAST_WAIT: ${{BEAMCAST_WAIT:-300}}{path}
+
+x-member: &member
+  image: {image}
+  pull_policy: never
+  depends_on: [broker]{shared}
+  healthcheck:  # connected to port 1883
+    test: [CMD, grep, -q, ":075B 01", /proc/net/tcp]
+    interval: 20s
+    start_period: 60s
+
+services:
+  broker:
+    image: {image}
+    build:
+      context: {context}
+      args:
+        BASE: ${{BEAMCAST_BASE:-python:3.12-slim}}
+        PACKAGES: {packages}
+    command: [broker, --mosquitto, --bind, 0.0.0.0, --until-end-of, main]
+    environment: *environment
+    ports: ["127.0.0.1:${{BEAMCAST_PORT:-1883}}:1883"]
+    healthcheck:  # listening on port 1883
+      test: [CMD, grep, -q, ":075B 00000000:0000 0A", /proc/net/tcp]
+      interval: 5s
+      start_period: 30s
+
+  controller:
+    <<: *member
+    # It starts as root only to hand ./results to this file's owner, and then runs as that user.
+    user: root
+    command: {command}
+    environment:
+      <<: *environment
+      BEAMCAST_SPEED: ${{BEAMCAST_SPEED:-5}}
+      BEAMCAST_GRACE: ${{BEAMCAST_GRACE:-60}}
+    volumes: {volumes}
+"""
+
+
+def quoted(value: str | Sequence[str]) -> str:
+    """JSON is YAML. A doubled dollar keeps Compose from substituting."""
+    return json.dumps(value).replace("$", "$$")
+
+
+def compose_text(
+    name: str,
+    context: str,
+    inputs: str | None,
+    arguments: Sequence[str],
+    packages: str,
+    groups: Sequence[Sequence[str]],
+    behaviours: Mapping[str, str],
+) -> str:
+    """`inputs` is a folder to mount as /input, and `arguments` are the controller's."""
+    mounts = [f"{inputs}:/input:ro"] if inputs else []
+    text = _HEAD.format(
+        image=f"beamcast:{__version__}" + "".join(f"-{package}" for package in packages.split()),
+        context=quoted(context),
+        packages=quoted(packages),
+        path="\n  PYTHONPATH: /input" if inputs else "",
+        shared=f"\n  volumes: {quoted(mounts)}" if inputs else "",
+        command=quoted(["controller", *arguments, "--out", "/results", "--as-owner-of", "/compose.yml"]),
+        volumes=quoted(["./results:/results", f"./{name}:/compose.yml:ro", *mounts]),
+    )
+    by_id = all(len(group) == 1 and re.fullmatch(r"[a-z0-9]{1,24}", group[0]) for group in groups)
+    for number, group in enumerate(groups):
+        settings = {"BEAMCAST_NODES": json.dumps(list(group))}
+        settings |= {"BEAMCAST_BEHAVIOURS": json.dumps(dict(behaviours))} if behaviours else {}
+        environment = ", ".join(f"{key}: {quoted(value)}" for key, value in settings.items())
+        service = f"node-{group[0]}" if by_id else f"host-{number}"
+        text += f"\n  {service}:\n    <<: *member\n    command: [host]\n"
+        text += f"    environment: {{<<: *environment, {environment}}}\n"
+    return text

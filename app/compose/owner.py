@@ -1,0 +1,25 @@
+"""Lets a container's results belong to the user outside it."""
+
+import os
+from pathlib import Path
+
+_IMAGE_USER = 1000
+
+
+def become_owner(reference: Path, folder: Path) -> None:
+    """Give the folder to whoever owns the reference file, and go on as that user, never as root.
+
+    Docker makes a missing bind-mount folder as root, so only a process that starts as root can do this.
+    """
+    if os.geteuid() != 0:
+        return
+    owner = reference.stat()
+    user, group = (owner.st_uid, owner.st_gid) if owner.st_uid else (_IMAGE_USER, _IMAGE_USER)
+    folder.mkdir(parents=True, exist_ok=True)
+    if folder.stat().st_uid == 0:
+        # Under rootless Docker, root here is the user outside, who must still be able to delete the files.
+        folder.chmod(0o755 if owner.st_uid else 0o777)
+        os.chown(folder, user, group)
+    os.setgroups([])
+    os.setgid(group)
+    os.setuid(user)

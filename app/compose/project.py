@@ -1,0 +1,103 @@
+"""Writes a compose file, and beside it whatever its containers need: the scenario, users' code, beamcast's source."""
+
+import json
+import shutil
+from collections.abc import Mapping
+from importlib import import_module, metadata
+from pathlib import Path
+
+from beamcast.compose.file import compose_text
+from beamcast.controller.routing.registry import BUILT_IN, find_router, installed
+from beamcast.nodes.behaviours import load_behaviours
+from beamcast.nodes.host import EVERY_NODE, check_ids
+from beamcast.phy.errors import InputError
+from beamcast.phy.usercode import relocated, source_files, unpack_sources
+from beamcast.scenario.load import load
+from beamcast.scenario.resolved import Scenario
+from beamcast.trace.records import header_line
+from beamcast.trace.writer import check_output
+from beamcast.version import __version__
+
+_PYPROJECT = """\
+[build-system]
+requires = ["setuptools>=77"]
+build-backend = "setuptools.build_meta"
+
+[project]
+name = "beamcast"
+version = "{version}"
+dependencies = {dependencies}
+scripts = {{beamcast = "beamcast.cli.main:main"}}
+
+[tool.setuptools.packages.find]
+include = ["beamcast*"]
+"""
+
+
+def write_project(
+    scenario: Scenario, out: Path, nodes_per_container: int, behaviours: Mapping[str, str], *, overwrite: bool
+) -> Path:
+    """Returns the compose file's path."""
+    path = out if out.suffix in (".yml", ".yaml") else out / "docker-compose.yml"
+    router = find_router(scenario.router, scenario.router_options).name
+    check_ids(scenario.world, [node for node in behaviours if node != EVERY_NODE])
+    load_behaviours(behaviours)
+    own_router = [] if router in BUILT_IN else [installed().get(router, router)]
+    files = _gathered([*own_router, *behaviours.values()])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    check_output(path, overwrite=overwrite)
+    support = path.with_suffix(".beamcast")
+    if support.exists() and not overwrite:
+        raise InputError(f"{support}: the folder exists; name another --out, or add --overwrite")
+
+    context, inputs, arguments = ".", None, []
+    if not _is_checkout(path.parent):
+        context = f"./{support.name}/image"
+        _write_image_source(support / "image")
+    if files or scenario.to_dict() != load().to_dict():
+        inputs, arguments = f"./{support.name}/input", ["/input/scenario.jsonl"]
+        arguments += [word for spec in own_router for word in ("--router", relocated(spec, "/input"))]
+        _write_inputs(support / "input", files | {"scenario.jsonl": header_line(scenario)})
+    ids = scenario.world.ids
+    groups = [ids[start : start + nodes_per_container] for start in range(0, len(ids), nodes_per_container)]
+    moved = {node: relocated(spec, "/input") for node, spec in behaviours.items()}
+    packages = "highspy" if router == "exact" else ""
+    path.write_text(compose_text(path.name, context, inputs, arguments, packages, groups, moved), encoding="utf-8")
+    return path
+
+
+def _gathered(specs: list[str]) -> dict[str, bytes]:
+    files: dict[str, bytes] = {}
+    for spec in specs:
+        for name, text in source_files(spec).items():
+            if files.setdefault(name, text) != text:
+                raise InputError(f"two different files are named {name}; rename one")
+    return files
+
+
+def _is_checkout(folder: Path) -> bool:
+    """Whether this is beamcast's own source tree, which can be built as it is."""
+    return all((folder / name).is_file() for name in ("Dockerfile", "pyproject.toml", "app/compose/Dockerfile"))
+
+
+def _write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:
+    unpack_sources(files, folder)
+    for path in (folder, *folder.rglob("*")):
+        path.chmod(0o755 if path.is_dir() else 0o644)  # the containers' user is not this one
+
+
+def _write_image_source(folder: Path) -> None:
+    """A copy of the installed beamcast, with its dependencies held to the versions installed here."""
+    shutil.rmtree(folder / "beamcast", ignore_errors=True)
+    for part in ("", ".controller", ".nodes", ".phy", ".protocol"):
+        source, target = (
+            Path(str(import_module(f"beamcast{part}").__file__)).parent,
+            f"beamcast{part}".replace(".", "/"),
+        )
+        shutil.copytree(source, folder / target, ignore=shutil.ignore_patterns("__pycache__"), dirs_exist_ok=True)
+    shutil.copyfile(Path(__file__).with_name("Dockerfile"), folder / "Dockerfile")
+    needs = [need for need in metadata.requires("beamcast") or [] if "extra ==" not in need]
+    (folder / "pyproject.toml").write_text(_PYPROJECT.format(version=__version__, dependencies=json.dumps(needs)))
+    (folder / "constraints.txt").write_text(
+        "".join(f"{name}=={metadata.version(name)}\n" for name in ("numba", "numpy"))
+    )

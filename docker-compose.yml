@@ -1,0 +1,144 @@
+# Written by `beamcast compose`. `docker compose up` runs the network to its end and leaves the trace
+# and the result in ./results. Meanwhile, `beamcast watch` shows it. BEAMCAST_SPEED=0 runs it flat out.
+
+x-environment: &environment
+  BEAMCAST_BROKER: mqtt://broker:1883
+  BEAMCAST_USERNAME: ${BEAMCAST_USERNAME:-}
+  BEAMCAST_PASSWORD: ${BEAMCAST_PASSWORD:-}
+  BEAMCAST_WAIT: ${BEAMCAST_WAIT:-300}
+
+x-member: &member
+  image: beamcast:0.1.0
+  pull_policy: never
+  depends_on: [broker]
+  healthcheck:  # connected to port 1883
+    test: [CMD, grep, -q, ":075B 01", /proc/net/tcp]
+    interval: 20s
+    start_period: 60s
+
+services:
+  broker:
+    image: beamcast:0.1.0
+    build:
+      context: "."
+      args:
+        BASE: ${BEAMCAST_BASE:-python:3.12-slim}
+        PACKAGES: ""
+    command: [broker, --mosquitto, --bind, 0.0.0.0, --until-end-of, main]
+    environment: *environment
+    ports: ["127.0.0.1:${BEAMCAST_PORT:-1883}:1883"]
+    healthcheck:  # listening on port 1883
+      test: [CMD, grep, -q, ":075B 00000000:0000 0A", /proc/net/tcp]
+      interval: 5s
+      start_period: 30s
+
+  controller:
+    <<: *member
+    # It starts as root only to hand ./results to this file's owner, and then runs as that user.
+    user: root
+    command: ["controller", "--out", "/results", "--as-owner-of", "/compose.yml"]
+    environment:
+      <<: *environment
+      BEAMCAST_SPEED: ${BEAMCAST_SPEED:-5}
+      BEAMCAST_GRACE: ${BEAMCAST_GRACE:-60}
+    volumes: ["./results:/results", "./docker-compose.yml:/compose.yml:ro"]
+
+  node-0:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"0\"]"}
+
+  node-1:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"1\"]"}
+
+  node-2:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"2\"]"}
+
+  node-3:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"3\"]"}
+
+  node-4:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"4\"]"}
+
+  node-5:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"5\"]"}
+
+  node-6:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"6\"]"}
+
+  node-7:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"7\"]"}
+
+  node-8:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"8\"]"}
+
+  node-9:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"9\"]"}
+
+  node-10:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"10\"]"}
+
+  node-11:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"11\"]"}
+
+  node-12:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"12\"]"}
+
+  node-13:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"13\"]"}
+
+  node-14:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"14\"]"}
+
+  node-15:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"15\"]"}
+
+  node-16:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"16\"]"}
+
+  node-17:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"17\"]"}
+
+  node-18:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"18\"]"}
+
+  node-19:
+    <<: *member
+    command: [host]
+    environment: {<<: *environment, BEAMCAST_NODES: "[\"19\"]"}
