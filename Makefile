@@ -20,7 +20,7 @@ lint: .venv/installed-dev
 	rm -rf build/typed && mkdir -p build/typed
 	cp -Rp app build/typed/beamcast && cp -Rp controller nodes phy protocol build/typed/beamcast/
 	$(BIN)/mypy --package beamcast
-	PYTHONPATH=build/typed $(BIN)/lint-imports
+	PYTHONPATH=build/typed $(BIN)/lint-imports --no-logo
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

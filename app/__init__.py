@@ -60,8 +60,7 @@ _HOMES = {
     "phy.errors": "BeamcastError InputError RouterError RunError",
     "phy.radio": "Beam",
     "protocol.codec": "message",
-    "protocol.messages": "BeamAck BeamConfig CustomMessage Data Fault Hello Repeat Report Restore Send Status "
-    "Welcome",
+    "protocol.messages": "BeamAck BeamConfig CustomMessage Data Fault Hello Repeat Report Restore Send Status Welcome",
     "scenario.load": "load",
     "scenario.resolved": "Scenario",
     "trace.reader": "Trace",

@@ -68,9 +68,7 @@ def planner_for(scenario: Scenario, on: On = None) -> Planner:
 @contextmanager
 def _recording(scenario: Scenario, trace: PathLike | None, overwrite: bool, on: On) -> Iterator[Planner]:
     with ExitStack() as stack:
-        writer = (
-            None if trace is None else stack.enter_context(TraceWriter(trace, scenario, overwrite=overwrite))
-        )
+        writer = None if trace is None else stack.enter_context(TraceWriter(trace, scenario, overwrite=overwrite))
         planner = planner_for(scenario, on)
         if writer:
             planner.ledger.observers.add(writer.subscriptions)
@@ -137,9 +135,7 @@ async def run_async(
         jobs = host_jobs(stack, venue, hosts, len(resolved.world.ids), chosen)
         coordinator.log(f"To look on: beamcast watch --broker {venue.address} --run {name}")
         link = venue.link(coordinator, patient=False)
-        return await control(
-            planner, coordinator, link, pace, jobs + ([embedded.child.watch] if embedded else [])
-        )
+        return await control(planner, coordinator, link, pace, jobs + ([embedded.child.watch] if embedded else []))
 
 
 def run(scenario: Source = None, **arguments: Any) -> Result:
@@ -169,7 +165,7 @@ async def serve_as_controller(scenario: Scenario, venue: Venue, out: Path, pace:
             telling_of_compiles(planner),
         ):
             observers.add(writer.subscriptions)
-            observers.add({Ended: lambda ended: coordinator.started and folder.write_result(out, ended)})
+            observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
             return await control(planner, coordinator, venue.link(coordinator, patient=True), pace)
 
 
@@ -234,9 +230,5 @@ def _session(scenario: Scenario, source: str | None, to: Sequence[str] | None) -
     to = [node for node in world.ids if node != source] if to is None else to
     check_ids(world, [source, *to])
     if source in to or not to:
-        raise InputError(
-            f"the source {source!r} is among its own destinations" if to else "--to names no node"
-        )
-    return Session(
-        0, world.index[source], np.unique([world.index[node] for node in to]), scenario.traffic.rate
-    )
+        raise InputError(f"the source {source!r} is among its own destinations" if to else "--to names no node")
+    return Session(0, world.index[source], np.unique([world.index[node] for node in to]), scenario.traffic.rate)

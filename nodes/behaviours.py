@@ -10,7 +10,7 @@ from beamcast.phy.usercode import load_named
 
 def parse_behaviours(flags: Sequence[str]) -> dict[str, str]:
     """From each node's id to the name of its class. No code is run."""
-    chosen = {}
+    chosen: dict[str, str] = {}
     for flag in flags:
         ids, _, name = flag.rpartition("=")
         chosen |= dict.fromkeys(ids.split(",") if ids else [EVERY_NODE], name)

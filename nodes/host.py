@@ -48,6 +48,7 @@ class Host(Party):
         self.will = Publication(topics.CONTROL, Packet("", self.name, (Bye(0),)))
         self.nodes: dict[str, Node] = {}
         self.ended: str | None = None
+        self.refused = False
         self.deliver: Callable[[Node, NodeMessage], None] = self.let_handle
         """Hands a message to a node. The MQTT driver puts the node's agent in between."""
         self._wanted, self._timing, self._behaviours = nodes, timing, behaviours or {}
@@ -81,6 +82,7 @@ class Host(Party):
             if message.nonce == self._nonce:
                 self._adopt(packet.epoch, message.world)
         elif private and isinstance(message, Refuse):
+            self.refused = True
             raise RunError(message.reason)
         elif packet.epoch != self.epoch:
             if isinstance(message, Ping):  # a new controller, or an echo of an old one: ask who is there

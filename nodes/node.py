@@ -118,14 +118,8 @@ class Node:
         if receives := isinstance(cue, Data):
             self.on_receive(cue)
         beam = self.beam_for(cue)
-        sent = self._device.take_part(
-            beam, tick=cue.tick, slot=cue.slot, volume=cue.volume, receives=receives
-        )
+        sent = self._device.take_part(beam, tick=cue.tick, slot=cue.slot, volume=cue.volume, receives=receives)
         if beam is not None and sent.attempts:
-            self._frame = Data(
-                self.id, cue.slot, cue.tick, cue.session, cue.volume, beam.children, sent.heard
-            )
+            self._frame = Data(self.id, cue.slot, cue.tick, cue.session, cue.volume, beam.children, sent.heard)
             self.send(self._frame)
-        return Report(
-            self.id, cue.slot, self.energy, cue.volume if receives else 0.0, sent.heard, sent.attempts
-        )
+        return Report(self.id, cue.slot, self.energy, cue.volume if receives else 0.0, sent.heard, sent.attempts)

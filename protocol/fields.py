@@ -3,16 +3,20 @@
 import math
 from collections.abc import Callable
 from dataclasses import is_dataclass
-from functools import cache
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 Reader = Callable[[Any], Any]
 
+_READERS: dict[Any, Reader] = {}
 
-@cache
+
 def reader_for(kind: Any) -> Reader:
     """The reader raises ValueError for data that does not fit. Unknown keys are passed over."""
+    return _READERS.get(kind) or _READERS.setdefault(kind, _make_reader(kind))
+
+
+def _make_reader(kind: Any) -> Reader:
     origin, arguments = get_origin(kind), get_args(kind)
     if kind is float:
         return _number

@@ -13,6 +13,8 @@ def drive_directly(planner: Planner) -> None:
     frame_by_frame = world.column("frame_loss").any() or ledger.observers.want(FrameSent, FrameHeard)
     ledger.start()
     for step in planner.steps:
+        if isinstance(step, int):
+            continue
         if not isinstance(step, Plan):
             node = world.index[step.node]
             devices[node].energy = float(ledger.energy[node])
@@ -31,9 +33,7 @@ def _hop_by_hop(planner: Planner, devices: list[Device], plan: Plan) -> Outcome:
     for node in reached:
         device, beam = devices[node], plan.beams.get(node)
         device.energy = float(outcome.energy[node])
-        sent = device.take_part(
-            beam, tick=plan.tick, slot=plan.number, volume=plan.volume, receives=node != source
-        )
+        sent = device.take_part(beam, tick=plan.tick, slot=plan.number, volume=plan.volume, receives=node != source)
         outcome.energy[node] = device.energy
         if beam is not None and sent.attempts:
             outcome.frames[node] = sent

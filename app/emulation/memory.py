@@ -14,9 +14,7 @@ def shares(hosts: int, nodes: int) -> list[slice]:
     return [slice(first, None, hosts) for first in range(min(hosts, nodes))]
 
 
-async def drive_in_memory(
-    planner: Planner, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours
-) -> None:
+async def drive_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours) -> None:
     bus, coordinator = MemoryBus(), Coordinator(planner, timing)
     bus.attach(coordinator)
     for share in shares(hosts, len(planner.world.ids)):

@@ -35,7 +35,7 @@ async def control(
             await link.until(lambda: link.up and coordinator.claim.held)
             tasks += [asyncio.create_task(job()) for job in beside]
             for task in tasks:
-                task.add_done_callback(lambda task: task.cancelled() or link.call(task.result))
+                task.add_done_callback(lambda task: None if task.cancelled() else link.call(task.result))
             await link.until(lambda: coordinator.ready)
             async for step in paced_steps(planner, pace):
                 coordinator.begin(step)

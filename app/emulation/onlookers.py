@@ -105,12 +105,8 @@ async def find_run(address: Address, wait: float, log: Callable[[str], None]) ->
     if not finder.runs:
         raise RunError(f"no run started at {address} in {wait:g} s")
     if topics.DEFAULT_RUN not in finder.runs and len(finder.runs) > 1:
-        raise InputError(
-            f"{address} has several runs; choose one with --run: {', '.join(sorted(finder.runs))}"
-        )
-    return (
-        topics.DEFAULT_RUN if topics.DEFAULT_RUN in finder.runs else topics.checked_run_name(min(finder.runs))
-    )
+        raise InputError(f"{address} has several runs; choose one with --run: {', '.join(sorted(finder.runs))}")
+    return topics.DEFAULT_RUN if topics.DEFAULT_RUN in finder.runs else topics.checked_run_name(min(finder.runs))
 
 
 @asynccontextmanager

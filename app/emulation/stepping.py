@@ -9,6 +9,7 @@ from contextlib import AbstractContextManager
 from typing import TypeVar
 
 from beamcast.controller.events import Notice
+from beamcast.controller.plan import Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.routing.jit import on_compile
 from beamcast.emulation.pace import Pace
@@ -22,16 +23,18 @@ _QUICK_S = 0.05
 
 async def paced_steps(planner: Planner, pace: Pace) -> AsyncIterator[Step]:
     """Slow decisions, and the first, run in a thread, so that pings are answered and the screen moves."""
-    slow, tick, busy_ticks = True, -1, 0
+    slow, busy_ticks = True, 0
     while True:
         began = time.monotonic()
         step = await _in_thread(lambda: next(planner.steps, None)) if slow else next(planner.steps, None)
-        slow = time.monotonic() - began > _QUICK_S
         if step is None:
             return
-        if planner.ledger.tick != tick:
-            tick, busy_ticks = planner.ledger.tick, busy_ticks + 1
+        if isinstance(step, int):
+            busy_ticks += 1
             await pace.turn(busy_ticks)
+            continue
+        if isinstance(step, Plan):
+            slow = time.monotonic() - began > _QUICK_S
         yield step
 
 

@@ -29,9 +29,7 @@ def node_rows(trace: Trace) -> Iterator[Record]:
         parents = {child: beam.node for beam in slot.beams for child in beam.children}
         roles = dict.fromkeys(parents, "relay") | dict.fromkeys(slot.destinations, "destination")
         roles[slot.source] = "source"
-        for (node, energy), (x, y, _) in zip(
-            slot.energy.items(), channel.positions(slot.tick).tolist(), strict=True
-        ):
+        for (node, energy), (x, y, _) in zip(slot.energy.items(), channel.positions(slot.tick).tolist(), strict=True):
             beam = (getattr(beams.get(node), name, None) for name in _BEAM)
             values = (
                 slot.tick,
@@ -67,7 +65,7 @@ TABLES: dict[str, Callable[[Trace], Iterator[Record]]] = {"nodes": node_rows, "s
 
 
 def spreadsheet_safe(value: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe, and control characters are spelt out."""
+    """What a spreadsheet would run as a formula gets a leading apostrophe. Control characters are spelt out."""
     if not isinstance(value, str):
         return value
     text = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], value)

@@ -49,12 +49,8 @@ def unfinished_trace(folder: Path, scenario: Scenario) -> Trace | None:
         trace = Trace(folder / TRACE)
     except InputError:
         return None
-    same = json.dumps(trace.scenario.to_dict(), sort_keys=True) == json.dumps(
-        scenario.to_dict(), sort_keys=True
-    )
-    return (
-        trace if same and next(iter(trace), None) and trace.result().ended.reason == "interrupted" else None
-    )
+    same = json.dumps(trace.scenario.to_dict(), sort_keys=True) == json.dumps(scenario.to_dict(), sort_keys=True)
+    return trace if same and next(iter(trace), None) and trace.result().ended.reason == "interrupted" else None
 
 
 def set_aside(folder: Path) -> Path | None:

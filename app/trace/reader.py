@@ -38,9 +38,7 @@ class Trace:
         self.path = Path(path)
         if not is_trace(self.path):
             problem = (
-                "not a beamcast trace; --trace FILE records one"
-                if self.path.exists()
-                else "there is no such file"
+                "not a beamcast trace; --trace FILE records one" if self.path.exists() else "there is no such file"
             )
             raise InputError(f"{self.path}: {problem}")
         with self.path.open("rb") as file:
@@ -49,9 +47,7 @@ class Trace:
         try:
             header = json.loads(line)
             if header["version"] != VERSION:
-                raise InputError(
-                    f"{self.path}: a trace of version {header['version']}; upgrade beamcast to read it"
-                )
+                raise InputError(f"{self.path}: a trace of version {header['version']}; upgrade beamcast to read it")
             self.scenario = Scenario.from_dict(header["scenario"])
         except (ValueError, KeyError, RecursionError):
             raise InputError(f"{self.path}, line 1: the trace's header is damaged or cut short") from None
@@ -67,9 +63,7 @@ class Trace:
                 try:
                     event = read_event(line, self.scenario.world.ids)
                 except ValueError:
-                    raise InputError(
-                        f"{self.path}, line {_line_number(file)}: the trace is damaged"
-                    ) from None
+                    raise InputError(f"{self.path}, line {_line_number(file)}: the trace is damaged") from None
                 yield event
 
     def slots(self, from_tick: int = 0) -> Iterator[Slot]:

@@ -27,9 +27,7 @@ def _line(record: dict[str, Any]) -> bytes:
 
 
 def header_line(scenario: Scenario) -> bytes:
-    return _line(
-        {"format": FORMAT, "version": VERSION, "beamcast": __version__, "scenario": scenario.to_dict()}
-    )
+    return _line({"format": FORMAT, "version": VERSION, "beamcast": __version__, "scenario": scenario.to_dict()})
 
 
 def event_line(event: Event) -> bytes:

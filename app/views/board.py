@@ -80,16 +80,12 @@ class Board:
         self.slot, self._energy, self._down = slot, slot.energy, set(slot.down)
         self._sessions[slot.session] = slot
         if before is None:
-            self._note(
-                slot.tick, f"session {slot.session}: {slot.source} to {len(slot.destinations)} of the nodes"
-            )
+            self._note(slot.tick, f"session {slot.session}: {slot.source} to {len(slot.destinations)} of the nodes")
         elif [(b.node, b.children) for b in before.beams] != [(b.node, b.children) for b in slot.beams]:
             count = self._reroutes + 1
             if count > 1:
                 self._events.pop()
-            self._note(
-                slot.tick, f"session {slot.session} re-routed" + (f" {count} times" if count > 1 else "")
-            )
+            self._note(slot.tick, f"session {slot.session} re-routed" + (f" {count} times" if count > 1 else ""))
             self._reroutes = count
         if slot.missed:
             self._note(slot.tick, f"{len(slot.missed)} of the destinations missed the data")

@@ -28,9 +28,7 @@ class Canvas:
     def _number(self, style: str) -> int:
         return self._styles.setdefault(style, len(self._styles))
 
-    def lines(
-        self, starts: Floats, ends: Floats, style: str, *, plain: str = "", spacing: float = 0.9
-    ) -> None:
+    def lines(self, starts: Floats, ends: Floats, style: str, *, plain: str = "", spacing: float = 0.9) -> None:
         """Straight lines. In ASCII they are drawn with `plain`, or else with a stroke that has their slope."""
         steps = ends - starts
         counts = np.minimum(np.abs(steps).max(axis=1) / spacing, 4000).astype(int) + 2

@@ -56,9 +56,7 @@ class Dashboard:
         keys = (*self._show.keys, (pick, "pick node"), ("z", "zoom"), ("q", "quit"))
         while True:
             began, pace = time.thread_time(), self._show.pace
-            terminal.show(
-                screen(self._show.views(), terminal.size, self._look, self._focus, self._show.status(), keys)
-            )
+            terminal.show(screen(self._show.views(), terminal.size, self._look, self._focus, self._show.status(), keys))
             hurried = not pace.paused and (pace.speed is None or pace.speed > 20)
             self._redraw.clear()
             try:

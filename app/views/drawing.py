@@ -85,9 +85,7 @@ class TreeDrawing:
             artist.remove()
         axes.title.set(**literal(title))
         wedges = [
-            Wedge(
-                tuple(flat[index[b.node]]), b.radius, b.orientation - b.width / 2, b.orientation + b.width / 2
-            )
+            Wedge(tuple(flat[index[b.node]]), b.radius, b.orientation - b.width / 2, b.orientation + b.width / 2)
             for b in beams
         ]
         links = [(flat[index[beam.node]], flat[index[child]]) for beam in beams for child in beam.children]
@@ -112,19 +110,17 @@ class TreeDrawing:
         for role, (marker, size) in reversed(_MARKERS.items()):
             chosen, area = roles == role, size * (60 if role == "source" else self._size)
             self._drawn.append(
-                axes.scatter(*flat[chosen].T, c=charge[chosen], s=area, marker=marker, zorder=3, **colours)
+                axes.scatter(
+                    flat[chosen, 0], flat[chosen, 1], c=charge[chosen], s=area, marker=marker, zorder=3, **colours
+                )
             )
         for node in self._world.ids if len(flat) <= _MOST_LABELS else [source]:
             label = literal(node if len(node) <= 10 else "…" + node[-8:])
             place = tuple(flat[index[node]])
-            self._drawn.append(
-                axes.annotate(xy=place, xytext=(5, 5), textcoords="offset points", fontsize=8, **label)
-            )
+            self._drawn.append(axes.annotate(xy=place, xytext=(5, 5), textcoords="offset points", fontsize=8, **label))
 
 
-def draw_energy(
-    axes: Axes, world: World, samples: Sequence[tuple[int, Sequence[float]]], result: Result
-) -> None:
+def draw_energy(axes: Axes, world: World, samples: Sequence[tuple[int, Sequence[float]]], result: Result) -> None:
     ticks, energy = (
         [0, *(tick for tick, _ in samples)],
         np.array([world.energy, *(values for _, values in samples)]),

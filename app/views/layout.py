@@ -44,14 +44,10 @@ def screen(
     else:
         each = (width - _GAP * (len(views) - 1)) // len(views)
         top = Text(f"{len(views[0].ids)} nodes, seed {views[0].seed}")
-        body = _beside(
-            [(_compact(view, each, height - 2, look, focus), each) for view in views], height - 2, look
-        )
+        body = _beside([(_compact(view, each, height - 2, look, focus), each) for view in views], height - 2, look)
     top = Text.assemble(("beamcast ", "bold cyan") if width >= 110 or len(views) > 1 else "", top)
     top.truncate(max(width - len(status) - 3, 0), overflow="crop", pad=True)
-    bottom = Text(" ").join(
-        Text.assemble((key, "bold cyan"), f" {does}" + " " * (width > 110)) for key, does in keys
-    )
+    bottom = Text(" ").join(Text.assemble((key, "bold cyan"), f" {does}" + " " * (width > 110)) for key, does in keys)
     return _fit([top.append(" ").append(f" {status} ", "reverse"), *body, bottom], width, height, look)
 
 
@@ -63,9 +59,7 @@ def _standing(view: View, look: Look, *, brief: bool) -> Text:
         Text(f"lifetime {view.lifetime:.1f}", "bold green"),
     ]
     if view.messages_per_s is not None:
-        parts.append(
-            Text(f"{short(round(view.messages_per_s)).partition('.')[0]} {'msg' if brief else 'messages'}/s")
-        )
+        parts.append(Text(f"{short(round(view.messages_per_s)).partition('.')[0]} {'msg' if brief else 'messages'}/s"))
     if view.delivery_ratio < 1.0:
         parts.append(Text(f"{view.delivery_ratio:.1%} delivered", "yellow"))
     return Text("  " if brief else "    ").join(parts)
@@ -95,9 +89,7 @@ def _full(view: View, width: int, height: int, look: Look, focus: Focus) -> list
     if two:
         middle += [Text(), *widgets.events(view, side, height - len(middle) - 1, look)]
         batteries = widgets.batteries(view, side, height, look, focus.picked)
-        return _beside(
-            [(_map(view, left, height, look, focus), left), (batteries, side), (middle, side)], height, look
-        )
+        return _beside([(_map(view, left, height, look, focus), left), (batteries, side), (middle, side)], height, look)
     room, log = height - len(middle), max(height // 6, 4)
     batteries = _fit(widgets.batteries(view, side, room, look, focus.picked), side, room, look)
     main = [*_map(view, left, height - log, look, focus), *widgets.events(view, left, log, look)]
@@ -106,9 +98,7 @@ def _full(view: View, width: int, height: int, look: Look, focus: Focus) -> list
 
 def _compact(view: View, width: int, height: int, look: Look, focus: Focus) -> list[Text]:
     """One narrow column."""
-    title = Text.assemble(
-        (look.name(view.router, 16), "bold"), " ", (f"lifetime {view.lifetime:.1f}", "bold green")
-    )
+    title = Text.assemble((look.name(view.router, 16), "bold"), " ", (f"lifetime {view.lifetime:.1f}", "bold green"))
     state = Text(look.text(view.ended), "yellow") if view.ended else Text(f"tick {view.tick}", "dim")
     below = widgets.batteries(view, width, min(max(height // 6, 4), len(view.ids) + 2), look, focus.picked)
     if height >= 20:

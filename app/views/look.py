@@ -20,9 +20,7 @@ def short(value: float) -> str:
     for size, suffix in ((1e12, ""), (1e9, "G"), (1e6, "M"), (1e4, "k")):
         if abs(value) >= size * 0.99995:
             return f"{value / min(size, 1e3 if suffix == 'k' else size):.0f}{suffix}" if suffix else ">1e12"
-    return (
-        f"{value:.0f}" if abs(value) >= 99.95 or not value else f"{value:.{1 if abs(value) >= 9.995 else 2}f}"
-    )
+    return f"{value:.0f}" if abs(value) >= 99.95 or not value else f"{value:.{1 if abs(value) >= 9.995 else 2}f}"
 
 
 @dataclass(frozen=True)
@@ -32,11 +30,7 @@ class Look:
     @classmethod
     def of_terminal(cls) -> "Look":
         """Python turns the C locale into UTF-8 for itself, but the terminal is still ASCII."""
-        kind = (
-            ""
-            if sys.flags.utf8_mode and os.environ.get("LC_CTYPE") == "C.UTF-8"
-            else os.environ.get("LC_CTYPE")
-        )
+        kind = "" if sys.flags.utf8_mode and os.environ.get("LC_CTYPE") == "C.UTF-8" else os.environ.get("LC_CTYPE")
         locale = os.environ.get("LC_ALL") or kind or os.environ.get("LANG")
         return cls(locale not in ("C", "POSIX") and "utf" in (sys.stdout.encoding or "").lower())
 

@@ -26,16 +26,12 @@ def natural_width(view: View, height: int) -> int:
     return int(min((right - left) / max(top - bottom, 1e-12), 50.0) * 2 * height) + 8
 
 
-def draw_map(
-    view: View, width: int, height: int, look: Look, focus: int | None, zoom: float = 1.0
-) -> list[Text]:
+def draw_map(view: View, width: int, height: int, look: Look, focus: int | None, zoom: float = 1.0) -> list[Text]:
     """`focus` is the node to point out, and to zoom in on."""
     canvas = Canvas(width, height, look)
     places, scale = _to_dots(view, canvas, focus, zoom)
     focused = view.beam_of(focus) if focus is not None else None
-    visible = [
-        beam for beam in view.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused
-    ]
+    visible = [beam for beam in view.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused]
     _draw_sectors(canvas, view, visible, places, scale, SECTOR, 2.0)
     links = [(view.index[beam.node], view.index[child]) for beam in view.beams for child in beam.children]
     parents, children = np.array(links, dtype=int).reshape(-1, 2).T
@@ -75,14 +71,10 @@ def _draw_sectors(
         starts.append(outline[:-1])
         ends.append(outline[1:])
     if starts:
-        canvas.lines(
-            np.vstack(starts), np.vstack(ends), style, plain=":" if style == FOCUS else ".", spacing=spacing
-        )
+        canvas.lines(np.vstack(starts), np.vstack(ends), style, plain=":" if style == FOCUS else ".", spacing=spacing)
 
 
-def _draw_nodes(
-    canvas: Canvas, view: View, cells: list[list[int]], look: Look, focus: int | None, zoom: float
-) -> None:
+def _draw_nodes(canvas: Canvas, view: View, cells: list[list[int]], look: Look, focus: int | None, zoom: float) -> None:
     order = sorted(range(len(cells)), key=lambda node: (node == focus, _DRAWN_LAST.index(view.roles[node])))
     shown = [node for node in order if canvas.is_free(cells[node][1], cells[node][0], 1)]
     for node in shown:
@@ -93,11 +85,7 @@ def _draw_nodes(
         if roomy or node == focus or view.roles[node] == "source":
             (column, row), label = cells[node], look.name(view.ids[node], 6)
             width = cell_len(label)
-            spots = [
-                at
-                for at in (column + 1, column - width)
-                if canvas.is_free(row, at - (at < column), width + 1)
-            ]
+            spots = [at for at in (column + 1, column - width) if canvas.is_free(row, at - (at < column), width + 1)]
             if spots:
                 spot = min(spots, key=lambda at: canvas.ink(row, at, width))
                 canvas.write(row, spot, label, f"bold {FOCUS}" if node == focus else "dim")

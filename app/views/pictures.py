@@ -81,9 +81,7 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
     if panels != "tree":
         samples = [(s.tick + 1, list(s.energy.values())) for s in _sampled(trace, 0, _MOST_SAMPLES)]
         draw_energy(axes[-1], scenario.world, samples, trace.result())
-        cursor = axes[-1].axvline(
-            tick, color="0.3", linestyle=":", visible=tree is not None or path.suffix == ".gif"
-        )
+        cursor = axes[-1].axvline(tick, color="0.3", linestyle=":", visible=tree is not None or path.suffix == ".gif")
 
     def show(slot: Slot) -> None:
         if tree:

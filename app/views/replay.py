@@ -61,9 +61,7 @@ class Replay(Show):
             ",": now - 1,
             ".": now + 1,
         }
-        targets |= {"home": 0, "end": self._last} | {
-            str(tenth): self._last * tenth // 10 for tenth in range(10)
-        }
+        targets |= {"home": 0, "end": self._last} | {str(tenth): self._last * tenth // 10 for tenth in range(10)}
         if key in targets:
             self.seek(targets[key])
         else:

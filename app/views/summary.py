@@ -43,9 +43,7 @@ def race_summary(results: Sequence[Result]) -> list[str]:
     lines = [line for result in results for line in summary(result)]
     best, *others = sorted(results, key=lambda result: -result.lifetime)
     ratios = [
-        f"{best.lifetime / other.lifetime:.2f} times as long as {other.router}"
-        for other in others
-        if other.lifetime
+        f"{best.lifetime / other.lifetime:.2f} times as long as {other.router}" for other in others if other.lifetime
     ]
     return [*lines, f"{best.router} lived {' and '.join(ratios)}."] if ratios else lines
 
@@ -78,7 +76,5 @@ def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscripti
         FaultApplied: lambda event: say(
             f"{router}: tick {event.tick:,}, {event.fault.action} node {event.fault.node!r}"
         ),
-        NodesLost: lambda event: say(
-            f"{router}: tick {event.tick:,}, lost {', '.join(map(repr, event.nodes[:20]))}"
-        ),
+        NodesLost: lambda event: say(f"{router}: tick {event.tick:,}, lost {', '.join(map(repr, event.nodes[:20]))}"),
     }

@@ -19,11 +19,7 @@ def _describe(value: Any, depth: int = 0) -> str:
         return f"{value:.6g}"
     if isinstance(value, dict):
         small = depth < 1 and len(value) <= 8 and "nodes" not in value
-        return (
-            "{"
-            + (" ".join(f"{k}={_describe(v, depth + 1)}" for k, v in value.items()) if small else "...")
-            + "}"
-        )
+        return "{" + (" ".join(f"{k}={_describe(v, depth + 1)}" for k, v in value.items()) if small else "...") + "}"
     if isinstance(value, list | tuple):
         shown = [_describe(item, depth + 1) for item in value[: 12 if depth < 3 else 0]]
         return "[" + ",".join(shown + ["..."] * (len(value) > len(shown))) + "]"

@@ -66,8 +66,7 @@ class View:
     def charge(self) -> list[float]:
         """Shares of a full battery."""
         return [
-            min(left / full, 1.0) if full > 0 else 0.0
-            for left, full in zip(self.energy, self.capacity, strict=True)
+            min(left / full, 1.0) if full > 0 else 0.0 for left, full in zip(self.energy, self.capacity, strict=True)
         ]
 
     @cached_property

@@ -74,9 +74,7 @@ def sessions(view: View, width: int, height: int, look: Look) -> list[Text]:
         label = f"{look.name(each.source, max(width // 6, 4))} {look.either('→', '>')} {each.destinations} {nodes} "
         numbers = f" {each.sent:.0f}/{each.volume:.0f}"
         room = max(width - cell_len(label) - len(numbers), 1)
-        lines.append(
-            Text.assemble(label, _bar(each.sent / (each.volume or 1.0), room, "cyan", look), numbers)
-        )
+        lines.append(Text.assemble(label, _bar(each.sent / (each.volume or 1.0), room, "cyan", look), numbers))
     return lines
 
 

@@ -39,9 +39,7 @@ class Model:
     def covered(self, u, children):
         edge, width, reach, _ = self.beam(u, children)
         in_range = [v for v in self.live if children and self.loss[u][v] <= reach]
-        return [
-            v for v in in_range if isnan(self.bearing[u][v]) or (self.bearing[u][v] - edge) % 360.0 <= width
-        ]
+        return [v for v in in_range if isnan(self.bearing[u][v]) or (self.bearing[u][v] - edge) % 360.0 <= width]
 
     def children(self, tree):
         children = {v: set() for v in self.live}

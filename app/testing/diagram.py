@@ -1,0 +1,95 @@
+"""Flows as sequence diagrams: in plain text, and for Mermaid."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from beamcast.protocol.messages import BeamConfig, Message
+from beamcast.views.text import describe_fields, printable
+
+_LANE = 8
+_AROUND = 30
+"""Lines shown on each side of a mark."""
+
+
+class Entry(NamedTuple):
+    """None among the parties is the controller. A host goes by its node's id."""
+
+    message: Message
+    sender: str | None
+    receivers: tuple[str | None, ...]
+    fate: str = ""
+    """What a rule did to it."""
+
+
+def _parties(entries: Sequence[Entry]) -> list[str | None]:
+    return list(dict.fromkeys([None, *(party for entry in entries for party in (entry.sender, *entry.receivers))]))
+
+
+def _caption(entry: Entry, *, brief: bool) -> str:
+    message = entry.message
+    hidden = (
+        "node",
+        "tick",
+        "session",
+        "children",
+        "world",
+        "view",
+        "junk",
+        "nonce",
+        "on",
+        "aim_error",
+        "attempts",
+    )
+    values = {name: value for name, value in vars(message).items() if name not in (hidden if brief else hidden[:1])}
+    if isinstance(message, BeamConfig) and (beam := message.beam):
+        values["beam"] = f"{beam.width:.0f} wide at {beam.orientation:.0f} to {','.join(beam.children)}"
+    return f"{type(message).__name__} {describe_fields(values)}".strip() + (f" ({entry.fate})" if entry.fate else "")
+
+
+def sequence_diagram(entries: Sequence[Entry], marked: int | None = None, mark: str = "") -> str:
+    """`marked` may be one past the last entry."""
+    first = 0 if marked is None else max(marked - _AROUND, 0)
+    shown = entries[first : None if marked is None else marked + _AROUND]
+    parties = _parties(shown)
+    names = ["ctrl" if party is None else printable(party)[: _LANE - 1] for party in parties]
+    lines = ["       " + "".join(name.ljust(_LANE) for name in names).rstrip()]
+    lines += [f"       ... {first} earlier"] * bool(first)
+    for number, entry in enumerate(shown, first):
+        arrow = _arrow(
+            len(parties), parties.index(entry.sender), [parties.index(r) for r in entry.receivers], entry.fate
+        )
+        line = f"{'>>' if number == marked else '  '}{number + 1:>4} {arrow}  {printable(_caption(entry, brief=False))}"
+        lines.append(line + (f"   <<< {mark}" if number == marked else ""))
+    if marked == len(entries):
+        lines.append(f">>     (the flow ends)   <<< {mark}")
+    later = len(entries) - first - len(shown)
+    return "\n".join(lines + [f"       ... {later} later"] * bool(later))
+
+
+def _arrow(lanes: int, sender: int, receivers: list[int], fate: str) -> str:
+    cells = list((" " * (_LANE - 1)).join("|" * lanes))
+    for receiver in sorted(receivers, key=lambda lane: -abs(lane - sender)):
+        left, right = sorted((sender * _LANE, receiver * _LANE))
+        cells[left + 1 : right] = "-" * max(right - left - 1, 0)
+        if receiver != sender:
+            head = "x" if fate in ("dropped", "corrupted") else ">" if receiver > sender else "<"
+            cells[right - 1 if receiver > sender else left + 1] = head
+    cells[sender * _LANE] = "o"
+    return "".join(cells)
+
+
+def mermaid(entries: Sequence[Entry]) -> str:
+    names = {party: "C" if party is None else f"N{number}" for number, party in enumerate(_parties(entries))}
+    lines = [
+        f"participant {name} as {_escaped('controller' if party is None else party)}" for party, name in names.items()
+    ]
+    for entry in entries:
+        arrow = "-x" if entry.fate in ("dropped", "corrupted") else "->>"
+        caption = _escaped(_caption(entry, brief=True))
+        lines += [f"{names[entry.sender]}{arrow}{names[receiver]}: {caption}" for receiver in entry.receivers]
+    return "\n    ".join(["sequenceDiagram", *lines])
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"[^\w =.,()\[\]-]", lambda match: f"#{ord(match[0])};", printable(text))

@@ -1,0 +1,262 @@
+"""A small network that a test steps by tick or by message."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Self, Unpack
+
+from beamcast.api import On, planner_for
+from beamcast.controller.coordinator import Coordinator
+from beamcast.controller.events import Event, Notice
+from beamcast.controller.faults import NodeFault
+from beamcast.controller.result import Result
+from beamcast.nodes.behaviours import load_behaviours
+from beamcast.nodes.host import Host, check_ids
+from beamcast.nodes.node import Node
+from beamcast.phy.device import Action
+from beamcast.phy.errors import RunError
+from beamcast.protocol.messages import Message, NodeMessage
+from beamcast.protocol.party import Timing
+from beamcast.scenario.load import Overrides, Source, load
+from beamcast.testing.flow import Flow, Pattern, as_match
+from beamcast.testing.rules import Rule
+from beamcast.testing.wire import Wire
+
+_MOST_MOVES = 2_000_000
+
+
+class Testbed:
+    """Each node has a host of its own and each message a publish of its own. Time is virtual, on any broker."""
+
+    __test__ = False  # for pytest, which goes by the name
+
+    def __init__(
+        self,
+        layout: str | Mapping[str, Sequence[float]] | None = None,
+        /,
+        *,
+        source: str | None = None,
+        to: Sequence[str] | None = None,
+        volume: float = 1e9,
+        energy: Mapping[str, float] | None = None,
+        scenario: Source = None,
+        behaviours: Mapping[str, str | type[Node]] | None = None,
+        on: On = None,
+        broker: str = "memory",
+        grace: float = Timing.grace,
+        **overrides: Unpack[Overrides],
+    ) -> None:
+        """`layout` is ids on a line, one unit apart, as in `"a r b"`; or from each id to its x and y.
+
+        It has one request: by default from the first node to the last. Without a layout, `scenario` is run.
+        """
+        if layout is not None:
+            scenario = _scenario(layout, source, to, volume, energy or {})
+        resolved, self.events = load(scenario, **overrides), list[Event]()
+        self._planner, self._timing = planner_for(resolved, on), Timing(grace)
+        self._planner.ledger.observers.add({Event: self.events.append})
+        self._behaviours, self._hosts = load_behaviours(behaviours or {}), dict[str, Host]()
+        self.result: Result | None = None
+        self._wire, self._coordinator = Wire(broker), Coordinator(self._planner, self._timing)
+        self._coordinator.batches = False
+        self._moves, self._between_ticks = self._play(), False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._wire.close()
+
+    # Stepping
+
+    def _play(self) -> Iterator[None]:
+        """Yields after each delivery, and before each tick."""
+        wire, coordinator = self._wire, self._coordinator
+        wire.attach(coordinator)
+        for node in self._planner.world.ids:
+            self.start_host(node)
+        yield from self._settle(lambda: coordinator.ready)
+        for step in self._planner.steps:
+            if isinstance(step, int):
+                self._between_ticks = True
+                yield
+                self._between_ticks = False
+            else:
+                coordinator.begin(step)
+                wire.collect(coordinator)
+                yield from self._settle(lambda: coordinator.ready)
+        self.result = self._planner.close()
+        coordinator.end(self.result.ended.reason)
+        wire.collect(coordinator)
+        yield from self._settle(lambda: coordinator.finished)
+
+    def _settle(self, done: Callable[[], bool]) -> Iterator[None]:
+        while not (done() and self._wire.quiet):
+            try:
+                self._wire.advance()
+            except RunError as error:
+                if not self._host_gave_up(error):
+                    raise
+            yield
+
+    def _host_gave_up(self, error: RunError) -> bool:
+        """A host that is refused leaves, as its process would."""
+        refused = [host for host in self._wire.parties if isinstance(host, Host) and host.refused]
+        for host in refused:
+            self._wire.detach(host)
+            self.events.append(Notice(f"A host was refused: {error}"))
+        return bool(refused)
+
+    def _until(self, done: Callable[[], bool]) -> None:
+        for count, _ in enumerate(self._moves):
+            if done():
+                return
+            if count > _MOST_MOVES:
+                raise AssertionError(f"still going after {_MOST_MOVES:,} deliveries; set `ticks` or a smaller volume")
+
+    def join(self) -> Flow:
+        """Let the nodes join, if they have not. Returns those messages."""
+        start = len(self._wire.entries)
+        if not self._coordinator.started:
+            self._until(lambda: self._between_ticks)
+        return self._flow(start)
+
+    def tick(self, count: int = 1) -> Flow:
+        """Run to the end of this many ticks, or of the run. Returns their messages, without the joining."""
+        self.join()
+        start = len(self._wire.entries)
+        for _ in range(count):
+            self._until(lambda: self._between_ticks)
+        return self._flow(start)
+
+    def step(self) -> Any:
+        """Deliver one more message to or from a node, after the joining. Returns it, or None at the run's end."""
+        self.join()
+        start, entries = len(self._wire.entries), self._wire.entries
+        self._until(lambda: len(entries) > start and isinstance(entries[-1].message, NodeMessage))
+        return next(iter(self._flow(start)), None)
+
+    def until(self, pattern: Pattern) -> Any:
+        """Step until such a message has been delivered, and return it."""
+        __tracebackhide__ = True
+        match, start, entries = as_match(pattern), len(self._wire.entries), self._wire.entries
+        self._until(lambda: len(entries) > start and match(entries[-1].message))
+        Flow(entries[start:]).expect(match)
+        return entries[-1].message
+
+    def finish(self) -> Result:
+        self._until(lambda: False)
+        assert self.result is not None, "the run has failed before"
+        return self.result
+
+    # Looking
+
+    def _flow(self, start: int) -> Flow:
+        return Flow([entry for entry in self._wire.entries[start:] if isinstance(entry.message, NodeMessage)])
+
+    @property
+    def flow(self) -> Flow:
+        """Every message to or from a node so far."""
+        return self._flow(0)
+
+    @property
+    def traffic(self) -> Flow:
+        """The same, and the hosts' own messages too."""
+        return Flow(self._wire.entries)
+
+    @property
+    def junk(self) -> int:
+        """Payloads that were ignored as junk, counted at each party that got them."""
+        return sum(party.junk for party in self._wire.parties)
+
+    def node(self, node: str) -> Any:
+        """The node itself, with whatever its behaviour keeps."""
+        check_ids(self._planner.world, [node])
+        self.join()
+        return self._hosts[node].nodes[node]
+
+    def energy(self, node: str) -> float:
+        return float(self.node(node).energy)
+
+    # Transport faults
+
+    def _rule(self, fate: Any, pattern: Pattern, nth: int | None, **more: Any) -> Rule:
+        if nth is not None and nth < 1:
+            raise ValueError("nth counts from 1; None means every match")
+        self._wire.rules.append(Rule(fate, as_match(pattern), nth, **more))
+        return self._wire.rules[-1]
+
+    def drop(self, pattern: Pattern, nth: int | None = 1) -> Rule:
+        return self._rule("dropped", pattern, nth)
+
+    def double(self, pattern: Pattern, nth: int | None = 1) -> Rule:
+        return self._rule("doubled", pattern, nth)
+
+    def delay(self, pattern: Pattern, seconds: float = 0.1, nth: int | None = 1) -> Rule:
+        return self._rule("delayed", pattern, nth, seconds=seconds)
+
+    def corrupt(self, pattern: Pattern, nth: int | None = 1, **changes: Any) -> Rule:
+        """Give the message's fields other values; or, with none named, make its bytes unreadable."""
+        return self._rule("corrupted", pattern, nth, changes=changes)
+
+    def inject(self, topic: str, payload: bytes | Message) -> None:
+        """Publish bytes, or a message as if from this run, on a topic below `beamcast/<run>/`."""
+        if isinstance(payload, Message):
+            self._wire.publish_as("stranger", self._coordinator.epoch, topic, payload)
+        else:
+            self._wire.inject(topic, payload)
+
+    def stop_host(self, node: str) -> None:
+        """As if its process were killed."""
+        self.node(node)
+        self._wire.detach(self._hosts[node])
+
+    def start_host(self, node: str) -> None:
+        """A fresh process for this node."""
+        host = self._hosts[node] = Host([node], replace(self._timing, wait=1e9), self._behaviours)
+        host.batches, self._wire.node_of[host.name] = False, node
+        self._wire.attach(host)
+
+    # Node faults. By default they act at the start of the next tick.
+
+    def _fault(self, node: str, action: Action, amount: float | None, tick: int | None) -> None:
+        check_ids(self._planner.world, [node])
+        under_way = self._coordinator.started and not self._between_ticks
+        self._planner.add_fault(
+            NodeFault(self._planner.ledger.tick + under_way if tick is None else tick, node, action, amount)
+        )
+
+    def kill(self, node: str, *, tick: int | None = None) -> None:
+        self._fault(node, "kill", None, tick)
+
+    def revive(self, node: str, *, tick: int | None = None) -> None:
+        self._fault(node, "revive", None, tick)
+
+    def drain(self, node: str, energy: float | None = None, *, tick: int | None = None) -> None:
+        """By default all of it."""
+        self._fault(node, "drain", energy, tick)
+
+    def misaim(self, node: str, degrees: float, *, tick: int | None = None) -> None:
+        self._fault(node, "misaim", degrees, tick)
+
+
+def _scenario(
+    layout: str | Mapping[str, Sequence[float]],
+    source: str | None,
+    to: Sequence[str] | None,
+    volume: float,
+    energy: Mapping[str, float],
+) -> dict[str, Any]:
+    places = (
+        [(node, (x, 0)) for x, node in enumerate(layout.split())] if isinstance(layout, str) else list(layout.items())
+    )
+    ids = [node for node, _ in places]
+    if not ids or energy.keys() - ids:
+        raise ValueError(f"the layout has no node {sorted(energy.keys() - ids) or ''}")
+    nodes = [
+        {"id": node, **dict(zip("xyz", map(float, at), strict=False)), "energy": energy.get(node)}
+        for node, at in places
+    ]
+    return {
+        "node": nodes,
+        "request": [{"source": source or ids[0], "destinations": to or ids[-1], "volume": volume}],
+    }

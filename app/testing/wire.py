@@ -1,0 +1,146 @@
+"""The testbed's bus: it applies rules, records each message, and can send each through a real broker."""
+
+import asyncio
+import secrets
+import threading
+from collections.abc import Coroutine, Iterable
+from contextlib import AsyncExitStack
+from typing import Any, NamedTuple, TypeVar
+
+from beamcast.emulation.broker import LocalBroker
+from beamcast.emulation.loop import new_loop
+from beamcast.phy.errors import RunError
+from beamcast.protocol import topics
+from beamcast.protocol.address import Address
+from beamcast.protocol.codec import Packet
+from beamcast.protocol.memory import MemoryBus
+from beamcast.protocol.messages import Message, NodeMessage, parties
+from beamcast.protocol.mqtt import Link
+from beamcast.protocol.party import Party, Publication
+from beamcast.testing.diagram import Entry
+from beamcast.testing.rules import Rule
+
+T = TypeVar("T")
+
+_PATIENCE_S = 20.0
+
+
+class Wire(MemoryBus):
+    def __init__(self, broker: str) -> None:
+        super().__init__(self._apply_rules)
+        self.rules: list[Rule] = []
+        self.entries: list[Entry] = []
+        self.node_of: dict[str, str] = {}
+        """Each host's node, by the host's name."""
+        self._in_flight: dict[int, tuple[str, Message, str]] = {}
+        self._relay = None if broker == "memory" else _Relay(broker)
+
+    def close(self) -> None:
+        if self._relay:
+            self._relay.close()
+
+    def publish_as(self, sender: str, epoch: str, topic: str, message: Message) -> None:
+        self._publish(Publication(topic, Packet(epoch, sender, (message,))))
+
+    def _apply_rules(self, publication: Publication) -> Iterable[tuple[float, bytes]]:
+        packet, (payload,) = publication.packet, publication.payloads()
+        if packet is None:
+            return [(0.0, payload)]
+        taking = [rule for rule in self.rules if rule.takes(packet.messages[0])]
+        copies = taking[0].apply(packet) if taking else [(0.0, payload, packet.messages[0], "")]
+        self._in_flight |= {id(payload): (packet.sender, message, fate) for _, payload, message, fate in copies}
+        return [copy[:2] for copy in copies]
+
+    def deliver(self, topic: str, payload: bytes) -> None:
+        receivers = [party for party in self.parties if topic in party.subscriptions]
+        sender, message, fate = self._in_flight.pop(id(payload), ("stranger", None, ""))
+        if isinstance(message, NodeMessage):
+            self.entries.append(Entry(message, *parties(message), fate))
+        elif message is not None:
+            others = tuple(self.node_of.get(party.name) for party in receivers if party.name != sender)
+            self.entries.append(Entry(message, self.node_of.get(sender), others, fate))
+        if fate == "dropped":
+            return
+        copies = self._relay.carry(sender, topic, payload, receivers) if self._relay else [payload] * len(receivers)
+        for party, copy in zip(receivers, copies, strict=True):
+            party.receive(topic, copy)
+            self.collect(party)
+
+
+class _Raw(NamedTuple):
+    topic: str
+    payload: bytes
+    retain: bool = False
+
+    def payloads(self) -> list[bytes]:
+        return [self.payload]
+
+
+class _Mailbox(Party):
+    """Holds one party's connection."""
+
+    def __init__(self, subscriptions: tuple[str, ...]) -> None:
+        super().__init__("test")
+        self.subscriptions = (*subscriptions, topics.to(self.name))
+        self.inbox: list[tuple[str, bytes]] = []
+        self.outbox: list[Any] = []
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        self.inbox.append((topic, payload))
+
+    @property
+    def has_outgoing(self) -> bool:
+        return bool(self.outbox)
+
+    def take_outgoing(self) -> list[Publication]:
+        taken, self.outbox = self.outbox, []
+        return taken
+
+
+class _Relay:
+    """Each party has a real connection. A message is published on its sender's and awaited on its receivers'.
+
+    One message is under way at a time, so a flow is the same as in memory.
+    """
+
+    def __init__(self, broker: str) -> None:
+        self._stack, self._prefix = AsyncExitStack(), topics.prefix(f"test-{secrets.token_hex(6)}")
+        self._address = (
+            self._stack.enter_context(LocalBroker()).address if broker == "embedded" else Address.parse(broker)
+        )
+        self._links: dict[str, tuple[_Mailbox, Link]] = {}
+        self._loop = new_loop()
+        self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
+        self._thread.start()
+
+    def _run(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        try:
+            return asyncio.run_coroutine_threadsafe(asyncio.wait_for(coroutine, _PATIENCE_S), self._loop).result()
+        except TimeoutError:
+            raise RunError(f"the broker at {self._address} passed no message on in {_PATIENCE_S:g} s") from None
+
+    def carry(self, sender: str, topic: str, payload: bytes, receivers: list[Party]) -> list[bytes]:
+        return self._run(self._carry(sender, topic, payload, receivers))
+
+    async def _connect(self, name: str, subscriptions: tuple[str, ...]) -> tuple[_Mailbox, Link]:
+        """A party that first appeared as a sender is connected again, with its subscriptions."""
+        if name not in self._links or self._links[name][0].subscriptions[:-1] < subscriptions:
+            mailbox = _Mailbox(subscriptions)
+            link = Link(self._address, self._prefix, mailbox, wait=_PATIENCE_S, patient=False)
+            self._links[name] = mailbox, await self._stack.enter_async_context(link)
+            await link.until(lambda: link.up)
+        return self._links[name]
+
+    async def _carry(self, sender: str, topic: str, payload: bytes, receivers: list[Party]) -> list[bytes]:
+        ends = [await self._connect(party.name, party.subscriptions) for party in receivers]
+        mailbox, link = await self._connect(sender, ())
+        link.call(mailbox.outbox.append, _Raw(topic, payload))
+        for mailbox, link in ends:
+            await link.until(mailbox.inbox.__len__)
+        return [mailbox.inbox.pop()[1] for mailbox, _ in ends]
+
+    def close(self) -> None:
+        self._run(self._stack.aclose())
+        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._thread.join()
+        self._loop.close()

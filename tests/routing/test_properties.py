@@ -1,0 +1,60 @@
+import pytest
+
+import beamcast
+from beamcast.testing import check_router
+from tests.support import PAPER_ROUTERS
+
+
+@pytest.mark.parametrize("router", [*PAPER_ROUTERS, "priced"])
+def test_heuristics(router):
+    check_router(router, cases=48)
+
+
+def test_exact():
+    check_router("exact", cases=8)
+
+
+def test_omni_optimal():
+    check_router("omni-optimal", cases=16, settings={"radio.min_beamwidth": 360})
+
+
+def test_the_checks_catch_a_star_that_is_too_wide():
+    with pytest.raises(AssertionError, match=r"narrow beams.*too wide"):
+        check_router(lambda network, request: dict.fromkeys(request.destinations, request.source))
+
+
+def test_the_checks_catch_a_router_that_gives_up():
+    with pytest.raises(AssertionError, match="returned None"):
+        check_router(lambda network, request: None)
+
+
+def test_the_checks_catch_hidden_state():
+    calls = []
+
+    def fickle(network, request):
+        calls.append(network.tick)
+        chain = [request.source, *request.destinations[:: 1 if calls.count(0) == 1 else -1]]
+        return dict(zip(chain[1:], chain, strict=False))
+
+    with pytest.raises(AssertionError, match="second run"):
+        check_router(fickle, cases=1, seed=1)
+
+
+def test_priced_never_sees_a_later_request():
+    def slots(later):
+        requests = [{"source": "0", "destinations": ["3", "7", "9"], "volume": 60}, later]
+        seen = []
+        beamcast.simulate({"request": requests}, router="priced", on={beamcast.Slot: seen.append})
+        return seen
+
+    one = slots({"source": "1", "destinations": ["2"], "volume": 500})
+    other = slots({"source": "9", "destinations": ["0", "4", "5"], "volume": 10})
+    assert one[:6] == other[:6]
+    assert one[6].beams != other[6].beams
+
+
+def test_priced_spares_a_small_battery():
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 2, "y": 0}]
+    nodes += [{"id": "weak", "x": 1, "y": 0, "energy": 5}, {"id": "strong", "x": 1, "y": 0.3}]
+    beams = beamcast.route({"node": nodes}, router="priced", source="a", to=["b"]).beams
+    assert [beam.node for beam in beams] == ["a", "strong"]

@@ -1,0 +1,124 @@
+"""Requests, the tick loop, and how runs end."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+
+import beamcast
+from beamcast.controller.sessions import sessions
+from tests.support import CASES, PAPER_ROUTERS, nodes_at
+
+LINE = nodes_at(a=(0, 0), r=(1, 0), b=(2, 0))
+
+
+def slots_of(scenario, **overrides):
+    slots = []
+    return beamcast.simulate(scenario, on={beamcast.Slot: slots.append}, **overrides), slots
+
+
+def test_random_requests_are_uniform():
+    scenario = beamcast.load(nodes=5)
+    drawn = list(islice(sessions(scenario.traffic, scenario.world), 3000))
+    assert np.bincount([s.source for s in drawn]) == pytest.approx(600, rel=0.15)
+    assert np.bincount([len(s.destinations) for s in drawn])[1:] == pytest.approx(750, rel=0.15)
+    assert np.bincount(np.concatenate([s.destinations for s in drawn])) == pytest.approx(1500, rel=0.1)
+    assert {s.volume for s in drawn} == set(range(10, 101))
+    assert not any(s.source in s.destinations for s in drawn)
+
+
+def test_every_router_meets_the_same_requests():
+    def requests(router):
+        return [
+            (s.tick, s.source, s.destinations, s.session_volume) for s in slots_of(None, router=router, ticks=12)[1]
+        ]
+
+    assert requests("mpr") == requests("d-mip") == requests("mlr-md")
+
+
+def test_sessions_go_oldest_first_and_idle_ticks_are_skipped():
+    requests = [
+        {"source": "a", "destinations": "b", "volume": 15, "start": 1},
+        {"source": "b", "destinations": "a", "volume": 5},
+        {"source": "r", "destinations": "a", "volume": 20, "start": 0},
+        {"source": "r", "destinations": "b", "volume": 5, "start": 900_000},
+    ]
+    result, slots = slots_of({"node": LINE, "request": requests})
+    order = [(0, 2, 10), (1, 2, 10), (1, 0, 10), (2, 0, 5), (3, 1, 5), (900_000, 3, 5)]
+    assert [(s.tick, s.session, s.volume) for s in slots] == order
+    assert (result.lifetime, result.ticks, result.ended.reason) == (4.5, 900_001, "requests-done")
+
+
+def test_when_a_relay_runs_dry_the_rest_of_the_tick_is_sent_without_it():
+    data = {
+        "node": nodes_at(a=(0, 0), r=(1, 0, 0.25), b=(2, 0)),
+        "request": [{"source": "a", "destinations": "b"}],
+    }
+    _, slots = slots_of(data, router="d-mip", router_options={"beta": 0}, ticks=1)
+    assert [(s.volume, s.depleted, len(s.beams)) for s in slots] == [
+        (pytest.approx(3), ("r",), 2),
+        (pytest.approx(7), (), 1),
+    ]
+
+
+def test_free_links_stop_at_the_stated_limit():
+    result = beamcast.simulate({"node": nodes_at(a=(1, 1), b=(1, 1))}, router="mpr")
+    assert (result.ticks, result.ended.reason) == (10_000, "tick-limit")
+    assert "every link is free" in result.ended.detail
+
+
+@pytest.mark.parametrize("router", [*PAPER_ROUTERS, "priced", "exact"])
+def test_a_missing_link_is_unreachable(router, tmp_path):
+    (tmp_path / "links").write_text("a r 1\nb r 1\n")
+    data = {
+        "node": LINE,
+        "network": {"links": str(tmp_path / "links")},
+        "request": [{"source": "a", "destinations": "b"}],
+    }
+    assert beamcast.simulate(data, router=router).ended.reason == "unreachable"
+    data["network"]["two_way_links"] = True
+    assert beamcast.simulate(data, router=router).ended.reason == "requests-done"
+
+
+def test_a_destination_that_starts_dry_ends_the_run_at_once():
+    result = beamcast.simulate({"node": nodes_at(a=(0, 0), b=(1, 0, 0))})
+    assert (result.lifetime, result.ticks, result.ended.reason, result.ended.node) == (0, 0, "depleted", "b")
+
+
+def test_route_json(cli):
+    found = cli("route", CASES / "seam.toml", "--json").json
+    assert (found["router"], found["source"], found["destinations"]) == ("mlr-md", "a", ["b", "c"])
+    (beam,) = found["beams"]
+    assert (beam["node"], beam["children"], beam["width"]) == ("a", ["b", "c"], 30)
+    assert (signed(beam["orientation"]), beam["radius"], beam["power"]) == pytest.approx((0, 1.04**0.5, 1.04**2 / 12))
+    assert cli("route", CASES / "same-spot.toml", "--set", "radio.min_power=0", "--json").json["lifetime"] is None
+    assert cli("route", CASES / "relay.toml", "--source", "b", "--to", "r", "--json").json["lifetime"] == pytest.approx(
+        240
+    )
+
+
+def signed(degrees):
+    return (degrees + 180) % 360 - 180
+
+
+def test_run_json_and_the_summary(cli):
+    result = cli("run", CASES / "fixed-costs.toml", "--json").json
+    assert result == cli("simulate", CASES / "fixed-costs.toml", "--json").json
+    assert result.keys() >= {"router", "seed", "ticks", "delivered", "lifetime", "ended", "nodes"}
+    assert result["nodes"][1] == {"id": "b", "x": 1.0, "y": 0.0, "energy": 0.0}
+    words = cli("run", CASES / "fixed-costs.toml").out
+    assert "lived 6.67 time units" in words
+    assert "node 'b', a destination of session 0, ran dry" in words
+    assert "\x1b" not in words
+
+
+def test_a_race_gives_each_routers_own_result_and_trace(cli, tmp_path):
+    results = cli("run", "--router", "mlr-md,D-MIP", "--ticks", 8, "--trace", "t.jsonl", "--json").json["results"]
+    assert results == [cli("simulate", "--router", name, "--ticks", 8, "--json").json for name in ("mlr-md", "d-mip")]
+    assert cli("replay", "t.d-mip.jsonl", "--json").json == results[1]
+
+
+def test_the_summary_says_what_a_failed_delivery_did(cli):
+    words = cli("simulate", "--set", "radio.frame_loss=0.4", "--ticks", 10).out
+    assert "delivery ratio" in words
+    assert "were not sent again, and add no lifetime" in words
