@@ -2,13 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test test-compose lint bench clean
+.PHONY: run test test-install test-compose lint bench clean
 
 run: .venv/installed
 	$(BIN)/beamcast run $(ARGS)
 
+# Kernels are compiled first, two at a time, rather than again by each test process that starts meanwhile.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q app controller nodes phy protocol
+	$(BIN)/beamcast simulate --ticks 1 --router mlr-md,d-mip > /dev/null & \
+	$(BIN)/beamcast simulate --ticks 1 --router priced > /dev/null; wait
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+test-install: .venv/installed-dev
+	$(BIN)/pytest -m install tests/test_install.py $(ARGS)
 
 test-compose: .venv/installed-dev
 	$(BIN)/pytest -m compose -rs tests/compose $(ARGS)

@@ -66,6 +66,10 @@ class Screen:
         rows = (self.grid.buffer[row] for row in range(self.grid.lines))
         return "\n".join("".join(row[column].data for column in range(self.grid.columns)) for row in rows)
 
+    def discard(self):
+        while select.select([self._master], [], [], 0.02)[0]:
+            os.read(self._master, 65536)
+
     def press(self, keys):
         os.write(self._master, keys.encode())
 

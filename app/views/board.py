@@ -14,6 +14,7 @@ from beamcast.phy.channel import Channel
 from beamcast.phy.mobility import RandomWaypoint, Tracks
 from beamcast.phy.world import World
 from beamcast.scenario.resolved import Scenario
+from beamcast.views.text import nodes_counted
 from beamcast.views.view import Progress, View
 
 _DRAIN_TICKS = 20
@@ -80,7 +81,10 @@ class Board:
         self.slot, self._energy, self._down = slot, slot.energy, set(slot.down)
         self._sessions[slot.session] = slot
         if before is None:
-            self._note(slot.tick, f"session {slot.session}: {slot.source} to {len(slot.destinations)} of the nodes")
+            self._note(
+                slot.tick,
+                f"session {slot.session}: node {slot.source} sends to {nodes_counted(len(slot.destinations))}",
+            )
         elif [(b.node, b.children) for b in before.beams] != [(b.node, b.children) for b in slot.beams]:
             count = self._reroutes + 1
             if count > 1:

@@ -15,7 +15,7 @@ _BRAILLE = 0x2800
 
 
 class Canvas:
-    """Points are in dots: x to the right, y down. What is drawn later gives a cell its colour."""
+    """Points are in dots: x to the right, y down. A cell has one colour, so what is drawn later takes it over."""
 
     def __init__(self, width: int, height: int, look: Look) -> None:
         self.width, self.height, self._look = width, height, look
@@ -28,15 +28,17 @@ class Canvas:
     def _number(self, style: str) -> int:
         return self._styles.setdefault(style, len(self._styles))
 
-    def lines(self, starts: Floats, ends: Floats, style: str, *, plain: str = "", spacing: float = 0.9) -> None:
+    def lines(self, starts: Floats, ends: Floats, style: str, *, plain: str = "", spacing: float = 1.0) -> None:
         """Straight lines. In ASCII they are drawn with `plain`, or else with a stroke that has their slope."""
         steps = ends - starts
-        counts = np.minimum(np.abs(steps).max(axis=1) / spacing, 4000).astype(int) + 2
+        lengths = np.abs(steps / (spacing if self._look.unicode else [2, 4])).max(axis=1)
+        counts = np.ceil(np.clip(lengths, 1, 4000)).astype(int) + 1
         line = np.repeat(np.arange(len(counts)), counts)
         along = (np.arange(len(line)) - np.repeat(counts.cumsum() - counts, counts)) / (counts[line] - 1)
         x, y = np.floor(starts[line] + steps[line] * along[:, None]).astype(np.int64).T
         inside = (x >= 0) & (x < 2 * self.width) & (y >= 0) & (y < 4 * self.height)
         x, y, line = x[inside], y[inside], line[inside]
+        self._dots[y // 4, x // 2] = 0
         np.bitwise_or.at(self._dots, (y // 4, x // 2), _DOT_BITS[y % 4, x % 2])
         self._style[y // 4, x // 2] = self._number(style)
         slope = np.rint(np.arctan2(steps[:, 1], steps[:, 0]) % np.pi / (np.pi / 4)).astype(int)

@@ -45,9 +45,10 @@ def screen(
         each = (width - _GAP * (len(views) - 1)) // len(views)
         top = Text(f"{len(views[0].ids)} nodes, seed {views[0].seed}")
         body = _beside([(_compact(view, each, height - 2, look, focus), each) for view in views], height - 2, look)
+    status = f"zoom {focus.zoom:g}x, {status}" if focus.zoom > 1 else status
     top = Text.assemble(("beamcast ", "bold cyan") if width >= 110 or len(views) > 1 else "", top)
     top.truncate(max(width - len(status) - 3, 0), overflow="crop", pad=True)
-    bottom = Text(" ").join(Text.assemble((key, "bold cyan"), f" {does}" + " " * (width > 110)) for key, does in keys)
+    bottom = Text("  ").join(Text.assemble((key, "bold cyan"), f" {does}") for key, does in keys)
     return _fit([top.append(" ").append(f" {status} ", "reverse"), *body, bottom], width, height, look)
 
 
@@ -77,23 +78,29 @@ def _detail(view: View, width: int, look: Look, focus: Focus) -> list[Text]:
 
 
 def _full(view: View, width: int, height: int, look: Look, focus: Focus) -> list[Text]:
-    """The map, with one column beside it; or with two, where the map leaves the room."""
-    wanted = max(natural_width(view, height), 2 * height)
-    side = min((width - min(wanted, width * 3 // 5)) // 2 - _GAP, 60)
-    two = side >= _SIDE + 4
-    side = side if two else min(max(_SIDE, width // 4), 60)
-    left = width - (side + _GAP) * (1 + two)
+    """The map and one column; or two, where many batteries want one to themselves and the map leaves the room."""
+    spare = width - min(max(natural_width(view, height), 2 * height), width * 3 // 5) - _GAP
+    two = len(view.ids) > height // 2 and spare >= 2 * (_SIDE + 4) + _GAP
+    side = min((spare - _GAP) // 2, 60) if two else min(max(spare, _SIDE), 80) if width > 100 else _SIDE
+    left, space = width - (side + _GAP) * (1 + two), [Text()] * (height >= 40)
     sessions = widgets.sessions(view, side, min(max(len(view.sessions), 1) + 1, height // 5), look)
-    middle = [*_detail(view, side, look, focus), *[Text()] * two, *sessions, *[Text()] * two]
-    middle += widgets.curve(view, side, max(height // 4, 5), look)
+    column = [*_detail(view, side, look, focus), *space, *sessions, *space]
+    column += widgets.curve(view, side, max(height // (3 if two else 5), 5), look) + space
     if two:
-        middle += [Text(), *widgets.events(view, side, height - len(middle) - 1, look)]
+        column += widgets.events(view, side, height - len(column), look)
         batteries = widgets.batteries(view, side, height, look, focus.picked)
-        return _beside([(_map(view, left, height, look, focus), left), (batteries, side), (middle, side)], height, look)
-    room, log = height - len(middle), max(height // 6, 4)
-    batteries = _fit(widgets.batteries(view, side, room, look, focus.picked), side, room, look)
-    main = [*_map(view, left, height - log, look, focus), *widgets.events(view, left, log, look)]
-    return _beside([(main, left), (batteries + middle, side)], height, look)
+        return _beside([(_map(view, left, height, look, focus), left), (batteries, side), (column, side)], height, look)
+    room = min(height - len(column), len(view.ids) + 2 + len(space))
+    column = _fit(widgets.batteries(view, side, room, look, focus.picked), side, room, look) + column
+    if height - len(column) >= 4:
+        main, column = (
+            _map(view, left, height, look, focus),
+            column + widgets.events(view, side, height - len(column), look),
+        )
+    else:
+        log = max(height // 6, 4)
+        main = _map(view, left, height - log, look, focus) + widgets.events(view, left, log, look)
+    return _beside([(main, left), (column, side)], height, look)
 
 
 def _compact(view: View, width: int, height: int, look: Look, focus: Focus) -> list[Text]:

@@ -18,6 +18,8 @@ _DRAWN_LAST = ("idle", "relay", "destination", "down", "dry", "source")
 _LEAST_SECTOR_DOTS = 7
 """A smaller sector would only blot out its link. Zooming shows it."""
 _CELLS_TO_A_LABEL = 22
+_CROWD = 0.6
+"""Nodes to a cell."""
 
 
 def natural_width(view: View, height: int) -> int:
@@ -32,10 +34,10 @@ def draw_map(view: View, width: int, height: int, look: Look, focus: int | None,
     places, scale = _to_dots(view, canvas, focus, zoom)
     focused = view.beam_of(focus) if focus is not None else None
     visible = [beam for beam in view.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused]
-    _draw_sectors(canvas, view, visible, places, scale, SECTOR, 2.0)
+    _draw_sectors(canvas, view, visible, places, scale, SECTOR, 1.5)
     links = [(view.index[beam.node], view.index[child]) for beam in view.beams for child in beam.children]
     parents, children = np.array(links, dtype=int).reshape(-1, 2).T
-    _draw_sectors(canvas, view, [focused] if focused else [], places, scale, FOCUS, 0.9)
+    _draw_sectors(canvas, view, [focused] if focused else [], places, scale, FOCUS, 1.0)
     canvas.lines(places[parents], places[children], LINK)
     _draw_nodes(canvas, view, (places // [2, 4]).astype(int).tolist(), look, focus, zoom)
     return canvas.rows()
@@ -77,6 +79,14 @@ def _draw_sectors(
 def _draw_nodes(canvas: Canvas, view: View, cells: list[list[int]], look: Look, focus: int | None, zoom: float) -> None:
     order = sorted(range(len(cells)), key=lambda node: (node == focus, _DRAWN_LAST.index(view.roles[node])))
     shown = [node for node in order if canvas.is_free(cells[node][1], cells[node][0], 1)]
+    if len(shown) > _CROWD * min(canvas.width, 2 * canvas.height) * canvas.height:
+        # Marks would hide the tree, so only the nodes that need watching get one.
+        usual = ("idle", "relay", "destination")
+        shown = [node for node in shown if node == focus or view.roles[node] not in usual or view.charge[node] < 0.2]
+        if view.beams:
+            canvas.write(0, 0, "z zooms in on the nodes", "dim")
+        else:
+            shown = order
     for node in shown:
         style = charge_style(view.charge[node]) + (" bold reverse" if node == focus else "")
         canvas.write(cells[node][1], cells[node][0], look.mark(view.roles[node]), style)

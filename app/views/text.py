@@ -9,6 +9,10 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def nodes_counted(count: int) -> str:
+    return "1 node" if count == 1 else f"{count} nodes"
+
+
 def describe_fields(fields: Mapping[Any, Any]) -> str:
     """A message's fields on one line, with long values cut short."""
     return " ".join(f"{name}={_describe(value)}" for name, value in fields.items())

@@ -7,6 +7,7 @@ from rich.text import Text
 from beamcast.views.canvas import Canvas
 from beamcast.views.look import Look, charge_style, short
 from beamcast.views.map import FOCUS
+from beamcast.views.text import nodes_counted
 from beamcast.views.view import View
 
 
@@ -28,7 +29,7 @@ def batteries(view: View, width: int, height: int, look: Look, picked: int | Non
     first = max(order.index(picked) - room + 1, 0) if picked is not None else 0
     lines = [
         heading("Batteries, weakest first", width, look),
-        Text("node".ljust(name_width + bar_width + 3) + "energy /tick  ticks", "dim"),
+        Text("node".ljust(name_width + bar_width + 3) + "energy drain  lasts", "dim"),
     ]
     for node in order[first : first + room]:
         energy, drain, style = view.energy[node], view.drain[node], charge_style(view.charge[node])
@@ -51,8 +52,8 @@ def node_detail(view: View, node: int | None, title: str, width: int, look: Look
     if node is None:
         return [heading(title, width, look), Text("No node pays anything now.", "dim"), Text(), Text()]
     name = look.name(view.ids[node], max(width - len(title) - 10, 4))
-    cost, beam, degrees = view.cost[node], view.beam_of(node), look.either("°", " deg")
-    lasts = f"{short(view.energy[node] / cost)} ticks at this load" if cost > 0 else "pays nothing now"
+    cost, beam, degrees = view.cost[node], view.beam_of(node), look.either("°", "deg")
+    lasts = f"dry in {short(view.energy[node] / cost)} ticks" if cost > 0 else "pays nothing now"
     lines = [
         heading(Text.assemble((f"{title}: ", "bold"), (f"node {name}", f"bold {FOCUS}")), width, look),
         Text(f"{view.roles[node]}, {lasts}"),
@@ -61,8 +62,8 @@ def node_detail(view: View, node: int | None, title: str, width: int, look: Look
         return [*lines, Text("no beam", "dim"), Text()]
     return [
         *lines,
-        Text(f"beam to {beam.orientation:.0f}{degrees}, {beam.width:.0f}{degrees} wide"),
-        Text(f"radius {short(beam.radius)}, reaching " + ", ".join(map(look.text, beam.children))),
+        Text(f"beam aimed at {beam.orientation:.0f}{degrees}, {beam.width:.0f}{degrees} wide"),
+        Text(f"radius {short(beam.radius)}, for node " + ", ".join(look.name(node, 10) for node in beam.children)),
     ]
 
 
@@ -70,8 +71,9 @@ def sessions(view: View, width: int, height: int, look: Look) -> list[Text]:
     count = f"Sessions ({len(view.sessions)} active)" if len(view.sessions) >= height else "Sessions"
     lines = [heading(count, width, look)]
     for each in view.sessions[: height - 1]:
-        nodes = "node" if each.destinations == 1 else "nodes"
-        label = f"{look.name(each.source, max(width // 6, 4))} {look.either('→', '>')} {each.destinations} {nodes} "
+        label = (
+            f"{look.mark('source')} {look.name(each.source, max(width // 6, 4))} to {nodes_counted(each.destinations)} "
+        )
         numbers = f" {each.sent:.0f}/{each.volume:.0f}"
         room = max(width - cell_len(label) - len(numbers), 1)
         lines.append(Text.assemble(label, _bar(each.sent / (each.volume or 1.0), room, "cyan", look), numbers))

@@ -169,6 +169,7 @@ class Cut:
         return [
             (min(self.life_with(u, v), self.life_with(v, self.j, without=u)), way_in | {v: u, self.j: v})
             for v in self.uncovered
+            if self.children[v] or self.life_with(v, self.j) > self.old_life
             for u, way_in in helpers
         ]
 

@@ -37,8 +37,9 @@ def test_every_decision_of_awkward_runs(name):
 
 def test_larger_networks_use_all_four_cases():
     used = Counter()
-    for seed, nodes in enumerate([25] * 10 + [70]):
-        network, request = first_problem(beamcast.load(nodes=nodes, seed=seed))
+    wide = {"network": {"nodes": 80}, "request": [{"source": 70, "destinations": [*range(2, 80, 7)]}]}
+    for seed, data in enumerate([{"network": {"nodes": 22}}] * 10 + [wide]):  # past 64, a bit set takes two words
+        network, request = first_problem(beamcast.load(data, seed=seed))
         assert as_dict(mlr_md(network, request)) == oracle.mlr_md(oracle.Model(network, request), used)
     assert used.keys() == {"case_1a", "case_1b", "case_2a", "case_2b"}
 

@@ -1,0 +1,27 @@
+"""`python -m benchmarks [NAME...]`. With no name: all but the slow ones on the routers' lifetimes."""
+
+import os
+import platform
+import sys
+
+from benchmarks import decisions, emulation, lifetimes, memory, study
+
+SPEED = {
+    "decisions": decisions.against_the_oracle,
+    "growth": decisions.growth,
+    "priced-cost": decisions.priced_cost,
+    "compile": decisions.first_run,
+    "study": study.two_cores,
+    "mqtt": emulation.against_bare_aiomqtt,
+    "dashboard": emulation.dashboard_share,
+    "memory": memory.against_a_short_run,
+}
+ALL = SPEED | {"priced": lifetimes.priced_elsewhere, "exact": lifetimes.against_the_optimum, "bound": lifetimes.bound}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - ALL.keys():
+        sys.exit(f"unknown benchmark {unknown.pop()!r}; known: {', '.join(ALL)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in sys.argv[1:] or SPEED:
+        for line in ALL[name]():
+            print(f"{name:<12}{line}", flush=True)

@@ -1,0 +1,37 @@
+"""Peak memory, of the largest process of a run."""
+
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+
+import psutil
+
+from tests.support import BEAMCAST
+
+
+def _peaks(*arguments: object) -> dict[str, float]:
+    """In MB, for the command itself and for the largest of the hosts that it starts."""
+    peaks = {"main": 0.0, "host": 0.0}
+    with tempfile.TemporaryDirectory() as folder:
+        command = [*BEAMCAST, *map(str, arguments), "--set", "network.energy=1e6", "--trace", f"{folder}/trace"]
+        main = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        while main.poll() is None:
+            with suppress(psutil.Error):
+                hosts = [child for child in main.children(recursive=True) if "host" in child.cmdline()]
+                for name, process in [("main", main), *(("host", host) for host in hosts)]:
+                    peaks[name] = max(peaks[name], process.memory_info().rss / 1e6)
+            time.sleep(0.1)
+    assert main.returncode == 0
+    return peaks
+
+
+def against_a_short_run() -> Iterator[str]:
+    for command, nodes, ticks in (("simulate", 20, 20_000), ("run", 20, 2000), ("run", 1000, 50)):
+        short, long = (_peaks(command, "--nodes", nodes, "--ticks", count)["main"] for count in (ticks // 10, ticks))
+        yield (
+            f"{command}, {nodes} nodes, traced: {long:.0f} MB at {ticks} ticks, "
+            f"{short:.0f} at a tenth; {long / short:.2f} times"
+        )
+    yield f"a host of 10 nodes: {_peaks('run', '--hosts', 2, '--ticks', 100)['host']:.0f} MB"

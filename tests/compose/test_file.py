@@ -1,0 +1,46 @@
+"""What `beamcast compose` writes. These need no engine."""
+
+import json
+import shutil
+from pathlib import Path
+
+import yaml
+
+import beamcast
+from tests.support import AWKWARD_IDS, TOP, awkward_network
+
+
+def services(path):
+    return yaml.safe_load(Path(path).read_text())["services"]
+
+
+def test_the_top_level_files_are_its_output(cli, tmp_path):
+    for name in ("Dockerfile", "pyproject.toml", "app/compose/Dockerfile"):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(TOP / name, tmp_path / name)
+    assert cli("compose").status == 0
+    assert Path("docker-compose.yml").read_text() == (TOP / "docker-compose.yml").read_text()
+    assert (TOP / "Dockerfile").read_text() == (TOP / "app/compose/Dockerfile").read_text()
+    assert len(services("docker-compose.yml")) == 22
+    assert services("docker-compose.yml")["broker"]["ports"][0].startswith("127.0.0.1:")
+
+
+def test_ids_stay_plain_and_the_scenario_goes_along(cli):
+    expected = beamcast.simulate(awkward_network(), trace="in.jsonl")
+    assert cli("compose", "in.jsonl", "--nodes-per-container", 3, "--out", "stack").status == 0
+    hosts = {name: each for name, each in services("stack/docker-compose.yml").items() if name.startswith("host-")}
+    texts = [host["environment"]["BEAMCAST_NODES"] for host in hosts.values()]
+    assert not any("$" in text.replace("$$", "") for text in texts)
+    assert [json.loads(text.replace("$$", "$")) for text in texts] == [
+        AWKWARD_IDS[:3],
+        AWKWARD_IDS[3:6],
+        AWKWARD_IDS[6:],
+    ]
+    assert beamcast.simulate("stack/docker-compose.beamcast/input/scenario.jsonl") == expected
+
+
+def test_an_existing_file_is_kept(cli):
+    Path("docker-compose.yml").write_text("mine")
+    cli("compose").refused("exists", "--overwrite")
+    assert Path("docker-compose.yml").read_text() == "mine"
+    assert cli("compose", "--overwrite").status == 0

@@ -1,0 +1,84 @@
+"""Real containers. `make test-compose` runs these."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import pytest
+
+import beamcast
+from tests.compose.conftest import docker
+from tests.screen import Screen
+from tests.support import BEAMCAST, TOP, awkward_network, wait_for, wait_for_more_slots
+
+pytestmark = pytest.mark.compose
+
+OWNER = 4321 if os.geteuid() == 0 else os.geteuid()
+
+
+@pytest.fixture
+def checkout(stack):
+    """The top-level compose file, in a copy of what its Dockerfile builds."""
+    kept = [line[1:] for line in (TOP / ".dockerignore").read_text().split() if line.startswith("!")]
+    for name in (*kept, ".dockerignore", "Dockerfile", "docker-compose.yml"):
+        (shutil.copytree if (TOP / name).is_dir() else shutil.copy)(TOP / name, stack.folder / name)
+    os.chown(stack.folder / "docker-compose.yml", OWNER, -1)
+    return stack
+
+
+def test_up_runs_twenty_containers_to_the_end_and_exits(checkout):
+    output = checkout.run("up", "--build", BEAMCAST_SPEED="0")
+    expected = beamcast.simulate()
+    assert checkout.result == expected.to_dict()
+    assert f"The network lived {expected.lifetime:.2f} time units" in output
+    assert "Compiling" not in output[output.index("Attaching to") :]
+    assert [(state["Status"], state["ExitCode"]) for state in checkout.states()] == [("exited", 0)] * 22
+    results = checkout.folder / "results"
+    assert {path.stat().st_uid for path in (results, *results.iterdir())} == {OWNER}
+
+
+def test_kills_and_a_network_cut_change_nothing(checkout):
+    checkout.run("up", "--detach", "--build", BEAMCAST_SPEED="1")
+    wait_for(checkout.trace.exists, "the run to start", 300)
+    (broker,), (controller,), (killed,), (cut,) = map(
+        checkout.containers, ("broker", "controller", "node-7", "node-11")
+    )
+    for container in (broker, controller, killed):
+        assert "root" not in docker("top", container, "-o", "pid,user,comm").replace("root     grep", "")
+
+    with Screen("watch", "--broker", f"mqtt://127.0.0.1:{checkout.port}") as screen:
+        screen.wait_for("20 nodes", "Batteries", "watching")
+        screen.press("q")
+        assert screen.finish() == 0
+    wait_for(lambda: all(state["Health"]["Status"] == "healthy" for state in checkout.states()), "health")
+
+    for container in (broker, killed, controller):
+        docker("kill", container)
+        docker("start", container)
+        wait_for_more_slots(checkout.trace)
+    network = f"{checkout.name}_default"
+    docker("network", "disconnect", network, cut)
+    wait_for(lambda: "node '11' is away" in checkout.run("logs", "controller").rpartition("Resuming")[2], "the cut")
+    docker("network", "connect", network, cut)
+
+    wait_for(lambda: all(state["Status"] == "exited" for state in checkout.states()), "the end", 240)
+    assert checkout.result == beamcast.simulate().to_dict()
+    assert {state["ExitCode"] for state in checkout.states()} == {0}
+    assert "node '11' is back" in checkout.run("logs", "controller")
+
+
+def test_a_project_written_elsewhere_with_own_code_awkward_ids_and_a_login(stack):
+    shutil.copy(TOP / "examples/greedy_router.py", stack.folder)
+    (stack.folder / "hungry.py").write_text(
+        "import beamcast\nclass Hungry(beamcast.Node):\n    def on_receive(self, frame): self.spend(1)\n"
+    )
+    beamcast.simulate(awkward_network(), trace=stack.folder / "in.jsonl")
+    flags = ["in.jsonl", "--router", "greedy_router.py:greedy", "--behaviour", "hungry.py:Hungry"]
+    subprocess.run([*BEAMCAST, "compose", *flags, "--nodes-per-container", "4"], cwd=stack.folder, check=True)
+    login = {"BEAMCAST_USERNAME": "ada", "BEAMCAST_PASSWORD": "s3cret"}
+    assert "s3cret" not in stack.run("up", "--build", "--exit-code-from", "controller", BEAMCAST_SPEED="0", **login)
+    expected = json.loads(
+        subprocess.check_output([*BEAMCAST, "run", *flags, "--broker", "memory", "--json"], cwd=stack.folder)
+    )
+    assert stack.result == expected | {"router": "/input/greedy_router.py:greedy"}

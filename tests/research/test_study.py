@@ -1,0 +1,165 @@
+import csv
+import json
+import os
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+import beamcast
+from beamcast.emulation.broker import free_port
+from beamcast.study import statistics
+from tests.processes.test_lifecycle import living
+from tests.support import wait_for
+
+SWEEP = """
+seed = 5
+[network]
+nodes = 6
+[study]
+routers = ["D-MIP", "mlr-md"]
+topologies = 3
+[study.sweep]
+radio.min_beamwidth = [30, 90]
+"""
+SLOW = """
+import os, time
+from beamcast.controller.routing.d_mip import d_mip
+
+def slow(network, request):
+    if network.tick == 0:
+        time.sleep(0.15)
+    return d_mip(network, request)
+
+def flaky(network, request):
+    if network.seed == 1:
+        raise ValueError("no")
+    if network.seed == 2:
+        os._exit(1)
+    return d_mip(network, request)
+"""
+SMALL = ("study", "paper", "--sizes", 6, "--out", "out", "--json")
+
+
+def saved(folder="out"):
+    path = Path(folder, "runs.jsonl")
+    return path.read_text().splitlines() if path.exists() else []
+
+
+def test_a_sweep_gives_tidy_tables_whatever_the_workers(cli):
+    Path("s.toml").write_text(SWEEP)
+    found = cli("study", "s.toml", "--out", "out", "--json").json
+    assert found == cli("study", "s.toml", "--out", "one", "--jobs", 1, "--json").json
+    assert len(found["runs"]) == 12
+    last = beamcast.simulate(nodes=6, seed=7, settings={"radio.min_beamwidth": 90})
+    assert (
+        found["runs"][-1].items()
+        >= {"nodes": 6, "radio.min_beamwidth": 90, "topology": 2, "lifetime": last.lifetime}.items()
+    )
+    assert [row["lifetime"] for row in csv.DictReader(Path("out/runs.csv").read_text().splitlines())] == [
+        repr(r["lifetime"]) for r in found["runs"]
+    ]
+    assert Path("out/plot.png").stat().st_size > 10_000
+    assert json.loads(Path("out/study.json").read_text())["settings"]["radio"]["path_loss_exponent"] == 4
+
+    before = saved()
+    assert "of which 12 are already" in cli("study", "s.toml", "--out", "out", "--topologies", 4).err
+    assert (saved()[:12], len(saved())) == (before, 16)
+    cli("study", "s.toml", "--out", "out", "--set", "network.energy=9").refused("other settings (network.energy)")
+    assert len(saved()) == 16
+
+
+def test_changed_code_or_data_is_never_mixed_in(cli):
+    Path("p.txt").write_text("a 0 0\nb 1 0\nc 3 1\n")
+    flags = ("study", "p.txt", "--topologies", 1, "--routers", "mpr", "--json")
+    first = cli(*flags).json
+    assert cli(*flags, "--out", "out").json == first
+    Path("p.txt").write_text("a 0 0\nb 1 0\nc 3 3\n")
+    cli(*flags, "--out", "out").refused("other input files")
+    assert cli(*flags).json != first  # the default folder follows the settings
+
+
+def test_a_failed_run_loses_no_other(start, tmp_path):
+    (tmp_path / "mine.py").write_text(SLOW)
+    study = start(*SMALL, "--routers", "mpr,mine.py:flaky", "--topologies", 4).finish(1)
+    found = json.loads(study.out)
+    assert len(found["runs"]) == 6
+    assert [(row["seed"], row["error"][-13:]) for row in found["failures"]] == [
+        (1, ".py, line 12)"),
+        (2, " process died"),
+    ]
+    assert "2 of the runs failed" in study.err
+
+
+def test_a_killed_study_runs_only_what_is_missing(start, cli, tmp_path):
+    Path("mine.py").write_text(SLOW)
+    flags = (*SMALL, "--routers", "mine.py:slow", "--topologies", 14)
+    study = start(*flags)
+    wait_for(lambda: len(saved()) >= 3, "three runs")
+    workers = psutil.Process(study.pid).children()
+    study.kill()
+    wait_for(lambda: not living(workers), "the workers to go", 10)
+    before = saved()
+    with Path("out/runs.jsonl").open("a") as file:
+        file.write('{"key": "cut sh')
+    lifetimes = [run["lifetime"] for run in cli(*flags).json["runs"]]
+    assert lifetimes == [beamcast.simulate(nodes=6, seed=seed, router="d-mip").lifetime for seed in range(14)]
+    assert len(before) < 14
+    assert (saved()[: len(before)], len(saved())) == (before, 15)
+
+
+def test_on_a_dask_cluster_with_a_worker_killed_midway(start, cli, tmp_path):
+    (tmp_path / "code").mkdir()
+    (tmp_path / "code/mine.py").write_text(SLOW)
+    url, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
+    quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+    start("scheduler", "--port", url.rpartition(":")[2], *quiet, program=dask)
+    workers = [
+        start("worker", url, "--no-nanny", "--nthreads", 1, *quiet, "--local-directory", tmp_path, program=dask)
+        for _ in range(2)
+    ]
+    wait_for(lambda: all("Registered to" in worker.err for worker in workers), "the workers")
+    study = start(*SMALL, "--routers", "mpr,code/mine.py:slow", "--topologies", 20, "--scheduler", url)
+    wait_for(lambda: len(saved()) >= 4, "four runs")
+    os.remove("code/mine.py")  # workers get the code from the study, not from the disk
+    workers[0].kill()
+    assert len(saved()) < 40
+    expected = [
+        beamcast.simulate(nodes=6, seed=seed, router=r).lifetime for seed in range(20) for r in ("mpr", "d-mip")
+    ]
+    assert [run["lifetime"] for run in json.loads(study.finish().out)["runs"]] == expected
+
+
+def test_the_papers_tables_and_the_bound_are_printed(cli):
+    shown = cli("study", "paper", "--sizes", 10, "--topologies", 2, "--list", "--bound").out
+    assert all(
+        words in shown for words in ("Table I", "1467", "Lifetime on each topology", "share of bound", "95% interval")
+    )
+
+
+@pytest.mark.parametrize(
+    ("sweep", "word"),
+    [
+        ("radio.min_beamwith = [1]", "min_beamwidth"),
+        ("radio.min_beamwidth = [30, 400]", "360"),
+        ("ticks = 3", "list"),
+        ("router_options.bta = [1]", "bta"),
+    ],
+)
+def test_a_bad_sweep_is_refused_before_anything_runs(cli, sweep, word):
+    Path("s.toml").write_text(f"[study.sweep]\n{sweep}")
+    cli("study", "s.toml").refused(word)
+    assert not Path("results").exists()
+
+
+def test_statistics():
+    for degrees, tabled in {1: 12.706, 5: 2.571, 10: 2.228, 99: 1.984}.items():
+        assert statistics.t_quantile(degrees) == pytest.approx(tabled, abs=0.001)
+    lifetimes = {"mpr": {0: 10.0, 1: 20.0, 2: 5.0}, "x": {0: 20.0, 1: 160.0}}
+    row = statistics.summarise(lifetimes, ["x", "mpr"], published_for=None)[0]
+    assert (row["mean"], row["best"], row["worst"], row["mean_high"]) == pytest.approx(
+        (500, 800, 200, 500 + 12.7062 * 300)
+    )
+    (pair,) = statistics.compare(lifetimes, ["mpr", "x"])
+    assert (pair["pairs"], pair["ratio"], pair["wins"]) == pytest.approx((2, 4, 2))

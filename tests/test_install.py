@@ -1,0 +1,80 @@
+"""beamcast as users get it: in a fresh environment, away from the checkout. `make test-install` runs these."""
+
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+
+import beamcast
+from tests.support import TOP
+
+pytestmark = pytest.mark.install
+
+
+def sh(*command, cwd):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+@pytest.fixture(scope="module")
+def place(tmp_path_factory):
+    """A git repository of the present sources, an empty environment, and a folder to work in."""
+    place = tmp_path_factory.mktemp("install")
+    for name in sh("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=TOP).splitlines():
+        if (TOP / name).is_file():
+            (place / "source" / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(TOP / name, place / "source" / name)
+    for step in (
+        ["init"],
+        ["add", "."],
+        ["-c", "user.name=test", "-c", "user.email=test@localhost", "commit", "-m", "."],
+    ):
+        sh("git", *step, cwd=place / "source")
+    sh(sys.executable, "-m", "venv", "env", cwd=place)
+    for taken in ("nodes", "protocol", "phy", "controller", "app"):  # a user's own modules may have these names
+        (place / "work").mkdir(exist_ok=True)
+        (place / f"work/{taken}.py").write_text("raise ImportError")
+    return place
+
+
+def install(place, *what):
+    sh(place / "env/bin/pip", "install", "--constraint", TOP / "constraints.txt", *what, cwd=place)
+
+
+def assert_runs(place):
+    printed = sh(place / "env/bin/beamcast", "run", "--hosts", 2, "--json", cwd=place / "work")
+    assert json.loads(printed) == beamcast.simulate().to_dict()
+
+
+def test_from_a_wheel(place):
+    sh(sys.executable, "-m", "build", "--outdir", place / "dist", cwd=place / "source")
+    (wheel,) = (place / "dist").glob("*.whl")
+    folders = ("app", "controller", "nodes", "phy", "protocol")
+    sources = {path.relative_to(TOP).as_posix() for folder in folders for path in (TOP / folder).rglob("*.py")}
+    assert {f"beamcast/{path.removeprefix('app/')}" for path in sources} <= set(zipfile.ZipFile(wheel).namelist())
+    install(place, wheel)
+    assert_runs(place)
+
+    beamcast_command = place / "env/bin/beamcast"
+    for flags, extra in ((["--plot", "t.png"], "plot"), (["--router", "exact"], "exact")):
+        failed = subprocess.run([beamcast_command, "route", *flags], cwd=place / "work", capture_output=True, text=True)
+        assert f"pip install 'beamcast[{extra}]'" in failed.stderr
+    sh(beamcast_command, "compose", "--nodes", 4, cwd=place / "work")
+    assert (place / "work/docker-compose.beamcast/image/beamcast/phy/world.py").is_file()
+
+    install(place, f"{wheel}[test]")
+    shutil.copytree(place / "source/examples", place / "examples")
+    assert "8 passed" in sh(place / "env/bin/pytest", cwd=place / "examples")
+    assert "5 passed" in sh(
+        place / "env/bin/pytest", "--beamcast-broker", "embedded", "-k", "flow or selfish", cwd=place / "examples"
+    )
+
+
+def test_from_a_git_url(place):
+    sh(place / "env/bin/pip", "uninstall", "--yes", "beamcast", cwd=place)
+    install(place, f"git+{(place / 'source').as_uri()}")
+    assert_runs(place)

@@ -1,0 +1,111 @@
+"""The dashboard in a real pseudo-terminal."""
+
+import json
+import re
+import signal
+import time
+
+import pytest
+
+import beamcast
+from tests.screen import Screen
+from tests.support import awkward_network, wait_for, wait_for_more_slots
+
+LONG = ("--set", "network.energy=1e6")
+
+
+def tick(screen):
+    return int(wait_for(lambda: re.search(r"tick (\d+)", screen.text), "a tick")[1])
+
+
+def settled_tick(screen):
+    screen.wait_for("paused")
+    while True:
+        before = tick(screen)
+        time.sleep(0.4)
+        if tick(screen) == before:
+            return before
+
+
+def test_the_keys_and_a_resize():
+    with Screen("run", *LONG) as screen:
+        screen.wait_for("Batteries", "Bottleneck", "beam aimed at", "Sessions", "Charge", "msg/s", "5 ticks/s", "★")
+        screen.press("+")
+        screen.wait_for("10 ticks/s")
+        screen.press("--")
+        screen.wait_for(" 2 ticks/s")
+        screen.press(" ")
+        held = settled_tick(screen)
+        screen.press("s")
+        wait_for(lambda: tick(screen) > held, "the step")
+        assert settled_tick(screen) == held + 1
+        screen.press("\x1b[Bz")
+        screen.wait_for("Picked: node", "zoom 2x")
+        screen.resize(200, 50)
+        screen.wait_for("messages/s", "destination  ")
+        assert "q quit" in screen.text.splitlines()[49]
+        screen.press("q")
+        assert screen.finish() == 0
+        assert screen.restored
+        assert "interrupted" in screen.text
+
+
+@pytest.mark.parametrize("stop", ["ctrl-c", "sigterm", "error"])
+def test_the_terminal_is_restored_on_every_exit(stop, tmp_path):
+    (tmp_path / "bad.py").write_text("def go(network, request): 1 / 0")
+    with Screen("run", *LONG, *(["--router", "bad.py:go"] if stop == "error" else []), cwd=tmp_path) as screen:
+        if stop != "error":
+            screen.wait_for("Bottleneck: node")
+            screen.press("\x03") if stop == "ctrl-c" else screen.process.send_signal(signal.SIGTERM)
+        assert screen.finish() == (2 if stop == "error" else 130)
+        assert screen.restored
+        assert b"Traceback" not in screen.raw
+
+
+def test_a_race_in_ascii_with_no_colour_and_awkward_ids(tmp_path):
+    beamcast.simulate(awkward_network(), trace=tmp_path / "in")
+    with Screen(
+        "run", tmp_path / "in", "--router", "mlr-md,d-mip", size=(160, 50), env={"LANG": "C", "NO_COLOR": "1"}
+    ) as screen:
+        screen.wait_for("mlr-md lifetime", "d-mip lifetime", "[red]x", r"\x1b[31mq", "=1+1", "S source")
+        assert screen.finish() == 0
+        assert "times as long as" in screen.text
+        drawn = screen.raw[: screen.raw.rindex(b"\x1b[?1049l")]
+        assert drawn.isascii()
+        assert not re.search(rb"\x1b\[[0-9;]*[39][0-8](;[0-9;]*)?m", drawn)
+
+
+def test_replay_seeks(tmp_path):
+    result = beamcast.simulate(trace=tmp_path / "t", ticks=41)
+    with Screen("replay", tmp_path / "t", "--speed", 0.01) as screen:
+        screen.wait_for("Batteries")
+        screen.press(" ")
+        settled_tick(screen)
+        for keys, goal in (("5", 20), ("\x1b[C", 22), (",", 21), ("s", 22), ("\x1b[H", 0), ("\x1b[F", 40)):
+            screen.press(keys)
+            screen.wait_for(f"tick {goal} ")
+        screen.wait_for("end of trace", f"lifetime {result.lifetime:.1f}")
+        screen.press("q")
+        assert screen.finish() == 0
+
+
+def test_watch_joins_late_and_leaves_the_run_alone(start, mosquitto, tmp_path):
+    run = start("run", *LONG, "--broker", mosquitto.url, "--speed", 10, "--trace", "t", "--json")
+    wait_for_more_slots(tmp_path / "t", 3)
+    plain = start("watch", "--broker", mosquitto.url)
+    with Screen("watch", "--broker", mosquitto.url) as screen:
+        screen.wait_for("watching", "Bottleneck: node")
+        assert tick(screen) >= 2
+        screen.press(" ")
+        screen.wait_for("held")
+        wait_for_more_slots(tmp_path / "t")
+        screen.press("q")
+        assert screen.finish() == 0
+        assert screen.restored
+    wait_for(lambda: "mlr-md: tick" in plain.out, "a plain line")
+    run.send_signal(signal.SIGINT)
+    result = json.loads(run.finish(130).out)
+    assert (
+        result["nodes"] == beamcast.simulate(ticks=result["ticks"], settings={"network.energy": 1e6}).to_dict()["nodes"]
+    )
+    assert f"lived {result['lifetime']:.2f} time units" in plain.finish().out

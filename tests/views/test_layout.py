@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+import beamcast
+from beamcast.views.board import Board
+from beamcast.views.layout import Focus, screen
+from beamcast.views.look import Look, short
+from beamcast.views.map import draw_map
+from tests.support import CASES, awkward_network, nodes_at
+
+
+def view_of(source, **overrides):
+    scenario = beamcast.load(source, **overrides)
+    board = Board(scenario)
+    beamcast.simulate(scenario, on=board.subscriptions)
+    return board.view()
+
+
+@pytest.mark.parametrize(
+    "source", [awkward_network(), {"network": {"nodes": 500}}, CASES / "same-spot.toml", CASES / "overlap.toml"]
+)
+def test_it_fills_any_terminal_exactly(source):
+    views = [view_of(source, ticks=ticks) for ticks in (0, 2)]
+    for size in [(1, 1), (29, 11), (30, 12), (67, 24), (80, 24), (101, 20), (120, 40), (200, 50)]:
+        for shown, look, focus in (
+            (views[:1], Look(), Focus()),
+            (views[1:], Look(False), Focus(1, 8)),
+            (views, Look(), Focus(0)),
+        ):
+            lines = screen(shown, size, look, focus, "paused", [("q", "quit")])
+            assert [line.cell_len for line in lines] == [size[0]] * size[1]
+            assert all(line.plain.isprintable() and (look.unicode or line.plain.isascii()) for line in lines)
+
+
+def test_the_map_is_to_scale_with_y_up_and_roles_as_shapes():
+    data = {"node": nodes_at(s=(0, 0), r=(1, 0), d=(2, 0), i=(0, 2)), "request": [{"source": "s", "destinations": "d"}]}
+    grid = np.array([list(row.plain) for row in draw_map(view_of(data, ticks=1), 90, 21, Look(), None)])
+    source, relay, destination, idle = (np.argwhere(grid == mark)[0] for mark in "★▲●○")
+    assert source[0] == relay[0] == destination[0]
+    assert destination[1] - source[1] == pytest.approx(
+        2 * (source[0] - idle[0]), abs=1
+    )  # a cell is twice as tall as wide
+    above_the_link = grid[source[0] - 2, source[1] : relay[1]]
+    assert any("\u2800" < cell <= "\u28ff" for cell in above_the_link)  # the sector's edge
+
+
+def test_drain_bottleneck_and_events():
+    view = view_of(CASES / "relay.toml", ticks=30, router="mpr")
+    assert view.drain == pytest.approx((10 / 12, 10 / 12, 0))
+    assert (view.ids[view.bottleneck], view.curve_lowest[-1]) == ("r", pytest.approx(0.75))
+    events = "\n".join(view_of(CASES / "relay.toml").events)
+    assert "re-routed" in events
+    assert "node r ran dry" in events
+
+
+def test_the_history_is_bounded():
+    assert len(view_of(CASES / "one-link.toml", settings={"network.energy": 2000}).curve_ticks) <= 242
+
+
+def test_short_numbers():
+    assert [short(v) for v in (0, 0.004, 9.996, 99.96, 9999.6, 123456, 2e7, 1e13)] == [
+        "0",
+        "0.00",
+        "10.0",
+        "100",
+        "10k",
+        "123k",
+        "20M",
+        ">1e12",
+    ]
