@@ -19,6 +19,7 @@ x-member: &member
 services:
   broker:
     image: beamcast:0.1.0
+    pull_policy: build
     build:
       context: "."
       args:

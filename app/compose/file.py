@@ -28,6 +28,7 @@ x-member: &member
 services:
   broker:
     image: {image}
+    pull_policy: build
     build:
       context: {context}
       args:

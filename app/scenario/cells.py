@@ -14,7 +14,7 @@ SPACES = " "
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
 
 _COMMENT = re.compile(r'\s*"?(#|//|%)+')
-_FILLER = re.compile(r"""[\s,;|:=+"'-]*|"?sep=."?[,;\s]*""")
+_FILLER = re.compile(r"""[\s,;|:=+"'-]*|"?sep=."?[,;\s]*|```\w*""")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _SPACED_NUMBERS = re.compile(r"[-+\d.,]+ +[-+\d., ]+")
 _LONGEST_ROW = 20_000

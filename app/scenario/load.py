@@ -99,7 +99,9 @@ def content_of(source: Source, settings: Mapping[str, Any]) -> tuple[dict[str, A
     path, encoding = Path(source), settings.get("network.encoding")
     text = read_text(path, None if path.suffix.lower() == ".toml" or encoding is None else str(encoding))
     if path.suffix.lower() == ".toml" or _looks_like_toml(text):
-        return _anchored(parse_toml(text), path.parent), None, text.remarks
+        if not (data := parse_toml(text)):
+            text.remark("it sets nothing, so this is the paper's setting.")
+        return _anchored(data, path.parent), None, text.remarks
     return {"network": {"positions": str(path)}}, text, []
 
 

@@ -50,7 +50,8 @@ def conduct(
     with claimed(folder):
         store = Store(folder, study)
         missing = [job for job in jobs if store.find(job) is None]
-        store.begin()
+        if missing:
+            store.begin()
         done = len(jobs) - len(missing)
         log(f"{len(jobs):,} runs{f', of which {done:,} are already' if done else ', saved as they come'} in {folder}")
         if missing:

@@ -18,7 +18,6 @@ from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, validated
 from beamcast.study import paper
-from beamcast.version import __version__
 
 BOUND = "bound"
 """Stands in a router's place for the job that works out the bound."""
@@ -37,7 +36,7 @@ class Job:
     code: dict[str, bytes]
     """A user's router's files, by name, for workers that cannot see them."""
     key: str
-    """A digest of all that decides the result."""
+    """A digest of all that decides the result, but for beamcast's version."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ class Study:
             shared = digest(scenario.to_dict() | {"router": None})
             for router in self.routers + [BOUND] * self.bound:
                 files = code.get(router, {})
-                key = digest([__version__, shared, router, {name: text.hex() for name, text in files.items()}])
+                key = digest([shared, router, {name: text.hex() for name, text in files.items()}])
                 yield Job(number, topology, router, replace(scenario, router=router), files, key)
 
 
@@ -110,12 +109,17 @@ def plan_study(
         seeds=seeds,
         routers=chosen,
         bound=bound,
-        resolved=file.model_dump(
-            exclude={"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
-        ),
+        resolved=resolved_settings(file),
     )
     _check(study)
     return study
+
+
+def resolved_settings(file: ScenarioFile) -> dict[str, Any]:
+    """Without what a study varies, and without paths: a job's key covers what the files hold."""
+    return file.model_dump(
+        mode="json", exclude={"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
+    )
 
 
 def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[str, list[Any]]:

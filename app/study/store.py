@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from beamcast.phy.errors import InputError
-from beamcast.study.plan import Job, Study, digest
+from beamcast.scenario.schema import ScenarioFile
+from beamcast.study.plan import Job, Study, digest, resolved_settings
 from beamcast.trace.folder import write_whole
 from beamcast.version import __version__
 
@@ -26,12 +27,7 @@ class Store:
 
     def __init__(self, folder: Path, study: Study) -> None:
         self._folder, self._study, self._log = folder, study, folder / "runs.jsonl"
-        self._manifest = {
-            "format": FORMAT,
-            "version": VERSION,
-            "beamcast": __version__,
-            "settings": study.resolved,
-        }
+        self._release = __version__
         self._check_manifest(folder / "study.json")
         self._records = {_label(record): record for record in self._read()}
 
@@ -47,12 +43,14 @@ class Store:
             return
         try:
             stored = json.loads(path.read_text(encoding="utf-8"))
-            version, release, settings = stored["version"], stored["beamcast"], dict(stored["settings"])
+            version, self._release = stored["version"], stored["beamcast"]
+            if version != VERSION:
+                raise self._refusal(f"it holds a study of version {version}, which a later beamcast wrote")
+            # Read through the schema, so that keys that are newer than the folder get their defaults.
+            settings = resolved_settings(ScenarioFile.model_validate(stored["settings"]))
         except (ValueError, KeyError, TypeError):
             raise self._refusal("its study.json is not a beamcast study's") from None
-        if (version, release) != (VERSION, __version__):
-            raise self._refusal(f"its results are from beamcast {release}, and this is {__version__}")
-        if changed := _differences(settings, json.loads(json.dumps(self._study.resolved, default=str))):
+        if changed := _differences(settings, self._study.resolved):
             raise self._refusal(f"its results were made with other settings ({', '.join(changed[:3])})")
 
     def _read(self) -> list[Record]:
@@ -84,9 +82,13 @@ class Store:
         return record
 
     def begin(self) -> None:
+        """Before adding runs. Another release's results can be read, but not added to."""
+        if self._release != __version__:
+            raise self._refusal(f"its results are from beamcast {self._release}, and this is {__version__}")
         study = self._study
+        head = {"format": FORMAT, "version": VERSION, "beamcast": __version__, "settings": study.resolved}
         asked = {"input": study.source, "routers": study.routers, "seeds": study.seeds, "sweep": study.points}
-        write_whole(self._folder / "study.json", json.dumps(self._manifest | asked, indent=1, default=str) + "\n")
+        write_whole(self._folder / "study.json", json.dumps(head | asked, indent=1, default=str) + "\n")
         if self._log.exists() and self._log.read_bytes()[-1:] not in b"\n":
             self._append("")
 

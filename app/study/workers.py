@@ -10,7 +10,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -126,13 +126,22 @@ def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
                 running[future] = waiting.popleft()
                 finished.add(future)
             for future in finished.next_batch(block=False):
-                failed = future.status != "finished"
-                why = future.exception() if future.status == "error" else future.status
-                yield (
-                    running.pop(future),
-                    {"error": f"the cluster failed it: {why}"} if failed else future.result(),
-                )
+                job = running.pop(future)
+                if future.status == "error":
+                    yield job, {"error": f"the cluster failed it: {future.exception()}"}
+                elif outcome := _fetched(future):
+                    yield job, outcome
+                else:
+                    waiting.appendleft(job)
             time.sleep(0.05)
+
+
+def _fetched(future: Any) -> Outcome | None:
+    """None if the outcome was lost with its worker before it could be fetched."""
+    try:
+        return future.result(timeout=10) if future.status == "finished" else None
+    except (TimeoutError, CancelledError):
+        return None
 
 
 def _perform_remotely(job: Job, version: str) -> Outcome:

@@ -4,7 +4,10 @@ import pytest
 
 import beamcast
 from beamcast import BeamAck, BeamConfig, Data, Fault, Hello, Repeat, Report, Restore, Send, Status, Welcome
+from beamcast.api import planner_for
+from beamcast.controller.resume import resume
 from beamcast.emulation.broker import LocalBroker
+from beamcast.emulation.direct import drive_directly
 from beamcast.protocol.messages import (
     Alive,
     Announce,
@@ -270,3 +273,16 @@ def test_own_behaviour_and_message_types(testbed):
         Match(Thanks, "b", to="r", slots=[0]), Match(Report, "b", energy=199), Match(Thanks, "r", slots=[1])
     )
     assert [net.node(node).thanked for node in "arb"] == [2, 2, 0]
+
+
+def test_a_controller_can_resume_past_a_lost_node(testbed):
+    net = testbed("a r s b", grace=1, volume=60, settings={"radio.frame_loss": 0.3})
+    net.tick()
+    net.stop_host("r")
+    net.tick(2)
+    recorded, line = list(net.events), [{"id": node, "x": x, "y": 0} for x, node in enumerate("arsb")]
+    request = {"source": "a", "destinations": "b", "volume": 60}
+    planner = planner_for(beamcast.load({"node": line, "request": [request], "radio": {"frame_loss": 0.3}}))
+    resume(planner, recorded, lambda event: None)
+    drive_directly(planner)
+    assert planner.close() == net.finish()

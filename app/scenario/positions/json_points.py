@@ -24,7 +24,11 @@ _MOST_KEYS = 200
 
 
 def is_json(text: Text) -> bool:
-    return re.match(r"""\s*(\{\s*["'}]|\[\s*(\{|\]\s*$|\[\s*[-\d"]))""", text.content) is not None
+    """Also below a comment or a fence, so that the parser can say what is wrong."""
+    return (
+        re.match(r"""\s*+(?:(?://|#|```).*+\s*+)*+(\{\s*["'}]|\[\s*(\{|\]\s*$|\[\s*[-\d"]))""", text.content)
+        is not None
+    )
 
 
 def read_json(text: Text, option: str | None, mark: str | None) -> Deployment:

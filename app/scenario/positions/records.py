@@ -1,5 +1,6 @@
 """From rows whose columns are known to a deployment. Tables, JSON and TSPLIB all end here."""
 
+import re
 from array import array
 from collections.abc import Iterable, Sequence
 
@@ -35,6 +36,7 @@ def from_records(
 
     for row in rows:
         node = _cell(row, columns["id"]) if "id" in columns else str(len(first_seen))
+        node = re.sub(r"^(\d+)[.,]0+$", r"\1", node)  # a whole number that was saved as a float
         if not 0 < len(node) <= MAX_ID_LENGTH:
             raise text.error(f"an id needs 1 to {MAX_ID_LENGTH} characters", row.place)
         if node in first_seen and "time" not in columns:

@@ -33,6 +33,8 @@ def read_table(text: Text, option: str | None, mark: str | None) -> Deployment:
         sample = sample[1:] if sample and all(map(_UNIT.fullmatch, sample[0].cells)) else sample
     else:
         titles, header, sample = _split_off_titles(sample)
+    while 2 < len(sample) < 2 * MAX_NODES and _is_footer(sample[-1].cells):
+        text.remark(f"line {sample[-1].place} ({sample.pop().cells[0]!r}) is taken for a footer and skipped.")
     if not sample:
         raise text.error("found no rows of positions, such as 'id x y'")
     names, width = header.cells if header else [], cells.usual_width(sample)
@@ -53,6 +55,14 @@ def read_table(text: Text, option: str | None, mark: str | None) -> Deployment:
     _account_for(text, titles, len(deployment.ids))
     deployment.columns["separator"] = cells.SEPARATORS[separator] + (", with decimal commas" if mark == "," else "")
     return deployment
+
+
+def _is_footer(row: list[str]) -> bool:
+    """A spreadsheet's totals, or a lone word for the end."""
+    first = "".join(row[:1]).lower()
+    return re.fullmatch(r"((grand )?totals?|sum|average|mean):?", first) is not None or (
+        len(row) == 1 and first in ("end", "eof")
+    )
 
 
 def _find_header(text: Text, separator: str) -> Row | None:

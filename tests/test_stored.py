@@ -1,0 +1,40 @@
+"""What users stored with a release opens whole in every later one."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+import beamcast
+from beamcast.study import store
+from tests.support import TOP
+
+STORED = TOP / "tests/data/stored"
+
+
+def test_a_scenario_and_a_trace_of_version_1():
+    trace = beamcast.Trace(STORED / "trace-1.jsonl")
+    stored = json.loads((STORED / "trace-1.jsonl").read_text().splitlines()[-1])["result"]
+    assert trace.result().to_dict().items() >= stored.items()
+    assert [type(event).__name__ for event in trace] == [
+        "Started",
+        "Slot",
+        "Slot",
+        "FaultApplied",
+        "Slot",
+        "Slot",
+        "Ended",
+    ]
+    for source in (STORED / "scenario-1.toml", trace.scenario):
+        assert beamcast.simulate(source).energy == pytest.approx(trace.result().energy, rel=1e-9)
+
+
+def test_a_study_of_version_1_opens_in_a_later_release_but_takes_no_more_runs(cli, monkeypatch):
+    shutil.copytree(STORED / "study-1", "out")
+    monkeypatch.setattr(store, "__version__", "99.0")
+    flags = ("study", STORED / "study-1.toml", "--out", "out", "--json")
+    stored = [json.loads(line)["lifetime"] for line in Path("out/runs.jsonl").read_text().splitlines()]
+    assert sorted(run["lifetime"] for run in cli(*flags).json["runs"]) == sorted(stored)
+    cli(*flags, "--topologies", 3).refused("from beamcast 0.1.0")
+    assert Path("out/runs.jsonl").read_bytes() == (STORED / "study-1/runs.jsonl").read_bytes()
