@@ -12,7 +12,7 @@ test: .venv/installed-dev
 	$(BIN)/python -m compileall -q app controller nodes phy protocol
 	$(BIN)/beamcast simulate --ticks 1 --router mlr-md,d-mip > /dev/null & \
 	$(BIN)/beamcast simulate --ticks 1 --router priced > /dev/null; wait
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -m install tests/test_install.py $(ARGS)
@@ -21,7 +21,7 @@ test-compose: .venv/installed-dev
 	$(BIN)/pytest -m compose -rs tests/compose $(ARGS)
 
 # mypy and import-linter need the package in its installed shape, so it is laid out in build/typed.
-lint: .venv/installed-dev
+lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	rm -rf build/typed && mkdir -p build/typed
@@ -39,9 +39,9 @@ clean:
 	$(INSTALL) .
 	touch $@
 
-.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) '.[dev]'
-	touch $@ .venv/installed
+.venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) '.[$*]'
+	touch $@ .venv/installed-dev .venv/installed
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -68,7 +68,7 @@ class Ledger:
             totals.failed_slots + failed,
             totals.retransmissions + sum(max(frame.attempts - 1, 0) for frame in outcome.frames.values()),
         )
-        self.fruitless_slots = self.fruitless_slots + 1 if failed or not plan.cost.any() else 0
+        self.fruitless_slots = self.fruitless_slots + 1 if failed or not np.count_nonzero(plan.cost) else 0
         if self.observers.want(FrameSent, FrameHeard):
             self._tell_frames(plan, outcome, before > 0.0)
         if self.observers.want(Slot, Depletion):

@@ -33,7 +33,7 @@ class Plan:
         """Each node's energy per unit of data."""
         self.volume = wanted
         """Cut short at the instant when a tree node would run dry."""
-        if (wanted * self.cost > network.energy + DRY_SHARE * network.initial_energy).any():
+        if np.count_nonzero(wanted * self.cost > network.energy + DRY_SHARE * network.initial_energy):
             self.volume = self.capacity(network.energy)
 
     def capacity(self, energy: Floats) -> float:

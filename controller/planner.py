@@ -138,20 +138,21 @@ class Planner:
             loss, bearing = self.channel.matrices(ledger.tick)
             network = replace(network, loss=_frozen(loss), bearing=_frozen(bearing), cache={})
         alive = _frozen(ledger.up & (ledger.energy > 0.0))
-        self._network = replace(network, energy=_frozen(ledger.energy), alive=alive, tick=ledger.tick)
+        self._network = object.__new__(Network)  # `replace` would take a sixth of a tick
+        vars(self._network).update(vars(network), energy=_frozen(ledger.energy), alive=alive, tick=ledger.tick)
         return self._network
 
     def _kept_tree(self, network: Network, session: Session) -> Ints | None:
         """A per-session router's tree, unless a relay is down or motion has torn a beam too wide."""
         parents = session.tree
-        if parents is None or not self.router.per_session or not network.alive[parents >= 0].all():
+        if parents is None or not self.router.per_session or np.count_nonzero(parents[~network.alive] >= 0):
             return None
         return None if self.channel.moves and np.isinf(aim(network, parents).power).any() else parents
 
     def _casualty(self, session: Session) -> Ending | None:
         """The end of the run, if this session needs a node that is gone."""
         ledger = self.ledger
-        if ledger.energy.min() > 0.0 and ledger.up.all():
+        if np.count_nonzero(ledger.energy) == np.count_nonzero(ledger.up) == len(ledger.up):
             return None
         needed = [
             (session.source, "the source"),

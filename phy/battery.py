@@ -16,7 +16,9 @@ def spend(energy: float, cost: float, capacity: float) -> float:
 
 def spend_all(energy: Floats, cost: Floats, capacity: Floats) -> Floats:
     left = energy - cost
-    return np.where((cost > 0.0) & (left <= DRY_SHARE * capacity), 0.0, left)
+    if np.count_nonzero(low := left <= DRY_SHARE * capacity):
+        left[low & (cost > 0.0)] = 0.0
+    return left
 
 
 def can_pay(energy: float, cost: float, capacity: float) -> bool:

@@ -54,7 +54,8 @@ def test_the_relaxation_is_below_every_tree_and_near_the_cheapest():
     assert np.mean(shares) > 0.95
 
 
-def test_free_links_have_no_bound():
+def test_free_links_have_no_bound(monkeypatch):
+    monkeypatch.setattr("beamcast.bounds.demand.DEFAULT_TICK_LIMIT", 1000)
     assert beamcast.bound({"node": nodes_at(a=(0, 0), b=(0, 0)), "traffic": {"volume": 10**9}}).bound == inf
 
 

@@ -1,6 +1,7 @@
 """The exact routers against every tree there is."""
 
-from itertools import product
+from functools import cache
+from itertools import starmap
 from math import inf
 
 import pytest
@@ -16,26 +17,40 @@ from tests.support import first_problem
 
 def all_trees(model):
     """Each live node takes any parent or none; the choices that form a tree over the destinations count."""
-    others = [v for v in model.live if v != model.source]
-    choices = [[u for u in model.live if u != v] + [None] * (v not in model.destinations) for v in others]
-    for parents in product(*choices):
-        tree = {v: u for v, u in zip(others, parents, strict=True) if u is not None}
-        if all(reaches_source(model, tree, v) for v in tree):
-            yield tree
+    trees = [{}]
+    for v in (v for v in model.live if v != model.source):
+        grown = [tree | {v: u} for tree in trees for u in model.live if root_of(tree, u) != v]
+        trees = grown if v in model.destinations else grown + trees
+    return [tree for tree in trees if all(u == model.source or u in tree for u in tree.values())]
 
 
-def reaches_source(model, tree, v):
-    for _ in tree:
-        v = tree.get(v)
-        if v == model.source:
-            return True
-    return False
+def root_of(tree, v):
+    while v in tree:
+        v = tree[v]
+    return v
 
 
-def life_and_power(model, tree):
-    children = model.children(tree)
-    power = sum(model.power(v, children[v]) + model.processing_cost[v] for v in [model.source, *tree])
-    return model.network_life(tree), power + sum(model.receive_cost[v] for v in tree)
+def scorer(model):
+    """Gives a tree's life and total power."""
+
+    @cache
+    def of_node(v, children):
+        fixed = model.processing_cost[v] + model.receive_cost[v] * (v != model.source)
+        return model.life(v, children), model.power(v, children) + fixed
+
+    def score(tree):
+        children = dict.fromkeys([model.source, *tree], ())
+        for child, parent in tree.items():
+            children[parent] += (child,)
+        lives, powers = zip(*starmap(of_node, children.items()), strict=True)
+        return min(lives), sum(powers)
+
+    return score
+
+
+def test_the_enumeration_finds_cayleys_count_of_trees():
+    data = {"network": {"nodes": 5}, "request": [{"source": 0, "destinations": [1, 2, 3, 4]}]}
+    assert len(all_trees(Model(*first_problem(beamcast.load(data))))) == 5**3
 
 
 def small_problems(count, seed, most_nodes):
@@ -47,7 +62,8 @@ def test_exact_equals_enumeration():
     sizes, beaten = set(), 0
     for data, problem in small_problems(40, seed=7, most_nodes=7):
         model = Model(*problem)
-        scores = [score for tree in all_trees(model) if (score := life_and_power(model, tree))[1] < inf]
+        score = scorer(model)
+        scores = [each for each in map(score, all_trees(model)) if each[1] < inf]
         longest = max(life for life, _ in scores)
         wanted = {
             "lifetime": (longest, None),
@@ -60,7 +76,7 @@ def test_exact_equals_enumeration():
         for objective, best in wanted.items():
             tree = exact(*problem, objective=objective)
             assert tree.notes == {"objective": objective, "proven": True, "gap": 0.0}
-            for found, expected in zip(life_and_power(model, as_dict(tree.parents)), best, strict=True):
+            for found, expected in zip(score(as_dict(tree.parents)), best, strict=True):
                 assert expected is None or found == pytest.approx(expected, rel=1e-6), (objective, data)
         sizes.add(len(data["node"]))
         beaten += 10 * beamcast.route(data).lifetime < longest * 0.999
@@ -74,9 +90,8 @@ def test_omni_optimal_equals_enumeration():
             table |= {"min_beamwidth": 360, "max_beamwidth": 360}
         problem = first_problem(beamcast.load(data))
         model = Model(*problem)
-        assert model.network_life(as_dict(omni_optimal(*problem))) == pytest.approx(
-            max(map(model.network_life, all_trees(model)))
-        )
+        longest = max(map(scorer(model), all_trees(model)))[0]
+        assert model.network_life(as_dict(omni_optimal(*problem))) == pytest.approx(longest)
 
 
 def test_omni_optimal_refuses_other_radios(cli):

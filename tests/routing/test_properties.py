@@ -2,7 +2,7 @@ import pytest
 
 import beamcast
 from beamcast.testing import check_router
-from tests.support import PAPER_ROUTERS
+from tests.support import PAPER_ROUTERS, nodes_at
 
 
 @pytest.mark.parametrize("router", [*PAPER_ROUTERS, "priced"])
@@ -53,8 +53,9 @@ def test_priced_never_sees_a_later_request():
     assert one[6].beams != other[6].beams
 
 
-def test_priced_spares_a_small_battery():
-    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 2, "y": 0}]
-    nodes += [{"id": "weak", "x": 1, "y": 0, "energy": 5}, {"id": "strong", "x": 1, "y": 0.3}]
-    beams = beamcast.route({"node": nodes}, router="priced", source="a", to=["b"]).beams
-    assert [beam.node for beam in beams] == ["a", "strong"]
+def test_priced_shares_the_load_by_the_size_of_the_batteries():
+    nodes = nodes_at(a=(0, 0, 2000), b=(2, 0), small=(1, 0.1, 20), large=(1, -0.1, 100))
+    scenario = {"node": nodes, "request": [{"source": "a", "destinations": "b", "volume": 1e9}]}
+    left = beamcast.simulate(scenario, router="priced", ticks=100).energy
+    assert 0 < left["small"] < 20
+    assert 100 - left["large"] > 3 * (20 - left["small"])
