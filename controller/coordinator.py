@@ -14,10 +14,10 @@ from beamcast.controller.faults import NodeFault
 from beamcast.controller.plan import Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.roster import Roster, Seat
-from beamcast.phy.errors import RunError
+from beamcast.phy.errors import InputError, RunError
 from beamcast.protocol import messages as m
 from beamcast.protocol import topics
-from beamcast.protocol.codec import Junk, Packet
+from beamcast.protocol.codec import MAX_PAYLOAD, Junk, Packet, encode
 from beamcast.protocol.party import Every, Party, Publication, Timing
 
 _FAREWELL_S = 2.0
@@ -50,6 +50,14 @@ class Coordinator(Party):
         self._ping, self._retry, self._state = Every(timing.ping), Every(timing.retry), Every(0.2)
         self._echoed, self._progress_beat, self._watched_until = 0, 0, -1.0
         self._end: tuple[m.End, float] | None = None
+        if (
+            len(encode(Packet(self.epoch, self.name, (m.Description(2**32, self._world.description),)))[0])
+            > MAX_PAYLOAD
+        ):
+            raise InputError(
+                f"the network's movements or links take more than the {MAX_PAYLOAD >> 20} MiB that hosts can be sent; "
+                "shorten them, or use `simulate`"
+            )
 
     # The driver's side
 

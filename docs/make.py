@@ -14,7 +14,7 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
-from beamcast.protocol.messages import Ask, Data, Description, Hello, Welcome
+from beamcast.protocol.messages import Ask, Data, Description, Hello, Send, Welcome
 from beamcast.scenario.schema import RadioTable, ScenarioFile
 from beamcast.scenario.settings import table_of
 from beamcast.testing import Flow, Match, Testbed
@@ -82,7 +82,17 @@ def _dropped_frame(net: Testbed) -> Flow:
     return net.tick()
 
 
+def failed_expectation() -> str:
+    with Testbed("a r b") as net:
+        try:
+            net.tick().only(Send, Data).expect_exactly(Send, Match(Data, "a", children=["b"]))
+        except AssertionError as error:
+            return f"```text\n{error}\n```\n"
+    raise RuntimeError("the expectation held")
+
+
 BLOCKS = {
+    "failed expectation": failed_expectation,
     "scenario reference": scenario_reference,
     "joining": _diagram(_joining, "a b"),
     "slot": _diagram(Testbed.tick),

@@ -60,7 +60,6 @@ class Host(Party):
 
     def connected(self) -> None:
         self._heard_at = self.now
-        self._retry.restart(self.now)
         self.post(topics.CONTROL, Ask(self._nonce))
 
     def wake(self) -> None:
@@ -69,8 +68,6 @@ class Host(Party):
         if self.ended is None and self.now - self._heard_at > self._timing.wait:
             raise RunError(f"no word from the run's controller for {self._timing.wait:g} s")
         if self._retry.due(self.now):
-            if not self.epoch:
-                self.post(topics.CONTROL, Ask(self._nonce))
             self._say_hello()
 
     def leave(self) -> None:

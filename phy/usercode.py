@@ -3,6 +3,7 @@
 import ast
 import importlib
 import importlib.util
+import os
 import sys
 import traceback
 import zlib
@@ -21,6 +22,8 @@ def load_named(spec: str, kind: str) -> Any:
         raise InputError(f"{kind} {spec!r} must be written as FILE.py:NAME or MODULE:NAME")
     if where.endswith(".py") and not Path(where).is_file():
         raise InputError(f"{kind} {spec!r}: there is no file {where!r}")
+    if not where.endswith(".py") and os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that it hides nothing that is installed
     try:
         module = _from_file(Path(where).resolve()) if where.endswith(".py") else importlib.import_module(where)
     except Exception as error:

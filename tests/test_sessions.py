@@ -122,3 +122,8 @@ def test_the_summary_says_what_a_failed_delivery_did(cli):
     words = cli("simulate", "--set", "radio.frame_loss=0.4", "--ticks", 10).out
     assert "delivery ratio" in words
     assert "were not sent again, and add no lifetime" in words
+
+
+def test_a_network_too_large_to_describe_to_hosts_is_refused(cli, monkeypatch):
+    monkeypatch.setattr("beamcast.controller.coordinator.MAX_PAYLOAD", 1000)
+    cli("run", "--broker", "memory").refused("that hosts can be sent", "simulate")

@@ -19,14 +19,15 @@ T = TypeVar("T")
 COMPILING = Notice("Compiling the routing kernels. This takes a few seconds, and only the first time.")
 
 _QUICK_S = 0.05
+_WARY_FOR = 20
 
 
 async def paced_steps(planner: Planner, pace: Pace) -> AsyncIterator[Step]:
-    """Slow decisions, and the first, run in a thread, so that pings are answered and the screen moves."""
-    slow, busy_ticks = True, 0
+    """The first decisions, and those after a slow one, run in a thread, so that pings and the screen go on."""
+    wary, busy_ticks = 1, 0  # decisions still to be made in a thread
     while True:
         began = time.monotonic()
-        step = await _in_thread(lambda: next(planner.steps, None)) if slow else next(planner.steps, None)
+        step = await _in_thread(lambda: next(planner.steps, None)) if wary else next(planner.steps, None)
         if step is None:
             return
         if isinstance(step, int):
@@ -34,7 +35,8 @@ async def paced_steps(planner: Planner, pace: Pace) -> AsyncIterator[Step]:
             await pace.turn(busy_ticks)
             continue
         if isinstance(step, Plan):
-            slow = time.monotonic() - began > _QUICK_S
+            slow = time.monotonic() - began > _QUICK_S and busy_ticks > 1
+            wary = _WARY_FOR if slow else max(wary - (busy_ticks > 1), 0)
         yield step
 
 

@@ -126,7 +126,7 @@ class FaultTable(Table):
 
 class StudyTable(Table):
     routers: Annotated[list[str] | None, _OneOrMore] = key(
-        None, "Compared with the first. By default `mpr`, `d-mip` and `mlr-md`.", min_length=1
+        None, "By default `mpr`, `d-mip` and `mlr-md`.", min_length=1
     )
     topologies: int = key(20, "How many seeds to run, counted up from `seed`.", ge=1, le=10**6)
     seeds: list[Annotated[int, Field(ge=0, lt=2**63)]] | None = key(

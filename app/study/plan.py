@@ -51,9 +51,11 @@ class Study:
     resolved: dict[str, Any]
     """Every setting that is not swept, defaults included."""
 
+    def settings_at(self, point: Point) -> dict[str, Any]:
+        return (paper.settings_at(point) if self.source is None else {}) | self.settings | point
+
     def scenario(self, point: Point, seed: int) -> Scenario:
-        beside = paper.settings_at(point) if self.source is None else {}
-        return load(self.source, seed=seed, router=self.routers[0], settings=beside | self.settings | point)
+        return load(self.source, seed=seed, router=self.routers[0], settings=self.settings_at(point))
 
     def jobs(self) -> Iterator[Job]:
         code = {router: source_files(router) if names_code(router) else {} for router in self.routers}

@@ -17,7 +17,7 @@ Record = dict[str, Any]
 
 def default_folder(study: Study, jobs: list[Job]) -> Path:
     """Other settings, data or code get another folder."""
-    inputs = [study.scenario(point, 0).to_dict()["world"] for point in study.points] if study.source else []
+    inputs = study.scenario(study.points[0], 0).world.description if study.source else None
     code = sorted({text.hex() for job in jobs[: len(study.routers)] for text in job.code.values()})
     return Path("results") / f"study-{study.name}-{digest([__version__, study.resolved, inputs, code])[:8]}"
 
@@ -87,7 +87,12 @@ class Store:
             raise self._refusal(f"its results are from beamcast {self._release}, and this is {__version__}")
         study = self._study
         head = {"format": FORMAT, "version": VERSION, "beamcast": __version__, "settings": study.resolved}
-        asked = {"input": study.source, "routers": study.routers, "seeds": study.seeds, "sweep": study.points}
+        asked = {
+            "input": study.source,
+            "routers": study.routers,
+            "seeds": study.seeds,
+            "sweep": list(map(study.settings_at, study.points)),
+        }
         write_whole(self._folder / "study.json", json.dumps(head | asked, indent=1, default=str) + "\n")
         if self._log.exists() and self._log.read_bytes()[-1:] not in b"\n":
             self._append("")

@@ -36,8 +36,9 @@ def check_picture(path: Path, *, overwrite: bool, moving: bool = False) -> None:
 
 def new_figure(width: float, height: float) -> "Figure":
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    return Figure(figsize=(width, height), layout="constrained")
+    return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.08))
 
 
 def save(picture: "Figure", path: Path) -> None:

@@ -96,6 +96,7 @@ def test_bare_columns_are_never_guessed_silently(inspect):
     assert places(ran) == [("0", 4.5, 5.5), ("1", 3.5, 4.5)]
     assert "ignored column 3, column 4" in ran.err
     assert [node["energy"] for node in inspect(content, "--columns", "x,y,-,energy").json["nodes"]] == [68, 56]
+    assert "line 3 looks like a node" in inspect("id,x,y\na,0,0\n#b,1,1\nc,2,2\n").err
     assert "read as id,x,y" in inspect("10 0 0\n20 5 0\n").err
     assert places(inspect("a,b,c\n1,2,3\n4,5,6\n", "--columns", "x=c,y=1")) == [("0", 3, 1), ("1", 6, 4)]
 
@@ -111,6 +112,7 @@ def test_bare_columns_are_never_guessed_silently(inspect):
         (PLAIN.replace("3,4", "1,4"), ["line 4", "'1' is used twice, first at line 2"]),
         ("1 abc 2\n2 0 0\n3 1 1\n4 2 2\n", ["line 1", "'abc'"]),
         ("1 2\n2 0 0\n3 1 1\n4 2 2\n", ["line 1", "2 values"]),
+        ("1 0 0\n2 1 1 3 2 2\n4 5 5\n", ["line 2", "6 values"]),
         ("1 0 0\n2 5 1\n3 6 1\n2 7 2\n", ["line 4", "used twice"]),
         ("id,x,y,energy\na,0,0,-1\nb,1,1,1\n", ["line 2", "energy -1 is negative"]),
         ('id,x,y\na,"1,234",0\nb,1,1\n', ["line 2", "network.decimal"]),

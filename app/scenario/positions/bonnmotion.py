@@ -32,6 +32,8 @@ def waypoint_size(text: Text) -> int | None:
         return size
     if not sample or 4 * fits[size] < 3 * len(sample):
         return None
+    if 2 * sum(len(values) == size and values[0] != 0.0 for values in sample) > len(sample):
+        return None  # a table, perhaps with two rows run together
     # Short lines of one length could be a table, unless they all start at time 0.
     lengths = {len(values) for values in sample if _is_path(values, size)}
     return size if len(lengths) > 1 or max(lengths) > 12 or not any(values[0] for values in sample) else None

@@ -107,6 +107,9 @@ def from_look(text: Text, sample: Sequence[Row], width: int) -> Columns:
     numeric = [i for i, cells in enumerate(table) if 2 * sum(map(looks_numeric, cells)) >= len(cells)]
     words = [i for i in range(width) if i not in numeric and any(table[i])]
     if len(numeric) == width == 4 and _is_cooja(table[0], table[1]):
+        text.remark(
+            "no header names the columns, so they are read as Cooja's id,time,x,y. If that is wrong, use --columns."
+        )
         return {"id": 0, "time": 1, "x": 2, "y": 3}
     columns: Columns = {}
     if len(numeric) > 2 and numeric[0] < min(words, default=width) and _are_numbers_ids(table[numeric[0]]):

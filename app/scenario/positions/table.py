@@ -53,6 +53,7 @@ def read_table(text: Text, option: str | None, mark: str | None) -> Deployment:
     checked = _of_width(text, body, columns, max(width, len(names)) if option else width, sample, separator)
     deployment = from_records(text, "table", checked, columns, names, mark)
     _account_for(text, titles, len(deployment.ids))
+    _remark_on_commented_rows(text, separator, width)
     deployment.columns["separator"] = cells.SEPARATORS[separator] + (", with decimal commas" if mark == "," else "")
     return deployment
 
@@ -121,6 +122,16 @@ def _account_for(text: Text, titles: list[Row], count: int) -> None:
                 raise text.error(f"this line counts {words[0][:20]} nodes, but {count} follow", place)
         else:
             text.remark(f"line {place} ({' '.join(words)[:40]!r}) is taken for a heading and skipped.")
+
+
+def _remark_on_commented_rows(text: Text, separator: str, width: int) -> None:
+    """An id may start with what marks a comment."""
+    comments = ((place, comment) for place, line in text.lines() if (comment := cells.comment_of(line)))
+    for place, comment in islice(comments, 2 * MAX_NODES):
+        row = cells.split(comment, separator)
+        if len(row) == width and sum(map(looks_numeric, row)) >= 2:
+            text.remark(f"line {place} looks like a node, but is a comment and is skipped, as are any others like it.")
+            return
 
 
 def _of_width(

@@ -1,0 +1,69 @@
+"""The docs' code runs, and their generated and listed parts are current."""
+
+import re
+import shlex
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import beamcast
+import beamcast.testing
+from beamcast.cli.main import COMMANDS
+from beamcast.protocol.messages import BUILT_IN
+from docs.make import refreshed
+from tests.support import TOP
+
+PAGES = {path.name: path for path in [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]}
+
+
+def text_of(page):
+    return PAGES[page].read_text()
+
+
+def blocks_of(page):
+    return re.findall(r"^```(sh|python|toml)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)])
+def test_the_code_runs(page, cli, start):
+    """A block that starts with a file's name in a comment is saved under it. Blocks marked `text` are not run."""
+    Path("lab.csv").write_text("id,x,y\ngateway,0,0\n7,1,0\n9,1,1\n12,2,1\n")
+    for language, code in blocks_of(page):
+        if named := re.match(r"# (\w+\.\w+)\n", code):
+            Path(named[1]).write_text(code)
+        elif language == "python":
+            exec(code, {"__name__": "__main__"})
+        elif language == "toml":
+            Path("block.toml").write_text(code)
+            assert beamcast.simulate("block.toml", ticks=1).lifetime == 1
+        else:
+            for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+                if program == "pytest":
+                    assert "1 passed" in start(*arguments, program=[sys.executable, "-m", "pytest"]).finish().out
+                else:
+                    assert (program, cli(*arguments).status) == ("beamcast", 0), arguments
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_generated_text_is_current_and_links_lead_somewhere(page):
+    assert refreshed(text_of(page)) == text_of(page), "run: python -m docs.make"
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
+        path = PAGES[page].parent / (target or page)
+        assert path.exists(), target
+        assert not anchor or re.search(rf"^#+ {anchor.replace('-', ' ')}$", path.read_text(), re.M | re.I), anchor
+
+
+def test_every_public_name_exists_and_is_on_the_api_page():
+    for module in (beamcast, beamcast.testing):
+        for name in module.__all__:
+            assert getattr(module, name)
+            assert re.search(rf"`(await |@)?{name}\b", text_of("api.md")), name
+
+
+def test_every_command_and_message_is_listed():
+    assert all(f"`{command.__name__}" in text_of("commands.md") for command in COMMANDS)
+    for kind in BUILT_IN:
+        names = ", ".join(f"`{field.name}`" for field in fields(kind))
+        assert f"| `{kind.__name__}` | {names} |".replace("  ", " ") in text_of("protocol.md")
