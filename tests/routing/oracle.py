@@ -41,6 +41,13 @@ class Model:
         in_range = [v for v in self.live if children and self.loss[u][v] <= reach]
         return [v for v in in_range if isnan(self.bearing[u][v]) or (self.bearing[u][v] - edge) % 360.0 <= width]
 
+    def is_on_border(self, u, children, v):
+        """On the rim or an edge that makes the power what it is, though perhaps not alone there."""
+        edge, width, reach, power = self.beam(u, children)
+        turn = (self.bearing[u][v] - edge) % 360.0
+        on_edge = width > self.min_beamwidth[u] and (turn == 0.0 or abs(turn - width) < 1e-9)
+        return power > self.min_power[u] and (self.loss[u][v] == reach or on_edge)
+
     def children(self, tree):
         children = {v: set() for v in self.live}
         for child, parent in tree.items():
@@ -113,7 +120,7 @@ def border_links(model, tree):
     children = model.children(tree)
     for life, i in sorted((model.life(i, children[i]), i) for i in set(tree.values())):
         for _, j in sorted((model.power(i, children[i] - {j}), j) for j in children[i]):
-            if model.life(i, children[i] - {j}) > life:
+            if model.life(i, children[i] - {j}) > life or model.is_on_border(i, children[i], j):
                 yield i, j
 
 

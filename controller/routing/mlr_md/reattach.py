@@ -169,5 +169,5 @@ def _way_in(s: Search, cut: Cut, v: int) -> int:
         return NONE
     k = _other_coverer(s, cut, v)
     if (k < 0 or cut.i < k) and covers(s.g, cut.i, cut.shrunk, v) and not is_removed(s, cut.i, v):
-        return cut.i
+        k = cut.i if life_at(s, cut.i, cut.shrunk.power) > cut.old_life else k
     return UNCOVERED if k < 0 else k

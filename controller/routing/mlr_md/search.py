@@ -101,20 +101,27 @@ def _relieve_someone(s: Search, stamina: float) -> bool:
 
 @part
 def _rank_children(s: Search, i: int) -> None:
-    """Note `i`'s power without each child. Only the farthest, or one beside a wide gap, can lower it."""
+    """Note `i`'s power without each border child, and infinity for the others.
+
+    A border child is one whose removal lengthens `i`'s life: only the farthest, or one beside a wide gap, can
+    be. Or it shares the rim or an edge with another, as on a grid, so that the gain comes when both have gone.
+    """
     g, node = s.g, s.g.nodes[i]
-    last = np.nan
-    child = node["first_child"]
+    last, child = np.nan, node["first_child"]
     while child != NONE:
         last = last if np.isnan(g.nodes[child]["bearing"]) else g.nodes[child]["bearing"]
         child = g.nodes[child]["next_sibling"]
-    before, child = last - 360.0, node["first_child"]
+    before, child, wide = last - 360.0, node["first_child"], node["width"] > node["min_beamwidth"]
     while child != NONE:
-        gap = _bearing_after(g, i, child) - before
-        narrows = node["width"] > node["min_beamwidth"] and gap > 360.0 - node["width"] - 1e-9
-        matters = narrows or g.nodes[child]["loss"] == node["reach"]
-        s.notes[child]["power_without"] = sector_over(g, i, NONE, child).power if matters else node["power"]
-        before = before if np.isnan(g.nodes[child]["bearing"]) else g.nodes[child]["bearing"]
+        bearing, farthest = g.nodes[child]["bearing"], g.nodes[child]["loss"] == node["reach"]
+        s.notes[child]["power_without"] = np.inf
+        on_edge = wide and (bearing == node["edge"] or abs((bearing - node["edge"]) % 360.0 - node["width"]) < 1e-9)
+        if farthest or on_edge or (wide and _bearing_after(g, i, child) - before > 360.0 - node["width"] - 1e-9):
+            power = sector_over(g, i, NONE, child).power
+            shares_border = (farthest or on_edge) and node["power"] > node["min_power"]
+            if shares_border or life_at(s, i, power) > s.notes[i]["life"]:
+                s.notes[child]["power_without"] = power
+        before = before if np.isnan(bearing) else bearing
         child = g.nodes[child]["next_sibling"]
     s.notes[i]["ranked"] = True
 
@@ -133,12 +140,12 @@ def _bearing_after(g: Graph, i: int, child: int) -> float:
 
 @inlined
 def _next_border_child(s: Search, i: int, previous: int) -> int:
-    """The children whose removal lengthens `i`'s life, one by one, the greatest gain first."""
+    """One by one, the greatest gain first."""
     floor = (-1.0 if previous == NONE else s.notes[previous]["power_without"], previous)
-    best, child = (s.g.nodes[i]["power"], NONE), s.g.nodes[i]["first_child"]
+    best, child = (np.inf, NONE), s.g.nodes[i]["first_child"]
     while child != NONE:
         power = s.notes[child]["power_without"]
-        if floor < (power, child) < best and life_at(s, i, power) > s.notes[i]["life"]:
+        if floor < (power, child) < best:
             best = (power, child)
         child = s.g.nodes[child]["next_sibling"]
     return int(best[1])
