@@ -1,8 +1,12 @@
+from dataclasses import replace
+
+import numpy as np
 import pytest
 
 import beamcast
+from beamcast.controller.routing.priced import Priced
 from beamcast.testing import check_router
-from tests.support import PAPER_ROUTERS, nodes_at
+from tests.support import PAPER_ROUTERS, first_problem, nodes_at
 
 
 @pytest.mark.parametrize("router", [*PAPER_ROUTERS, "priced"])
@@ -59,3 +63,23 @@ def test_priced_shares_the_load_by_the_size_of_the_batteries():
     left = beamcast.simulate(scenario, router="priced", ticks=100).energy
     assert 0 < left["small"] < 20
     assert 100 - left["large"] > 3 * (20 - left["small"])
+
+
+def test_mlr_md_is_not_stuck_where_children_tie_for_the_rim_and_both_edges():
+    """No single removal shrinks the first beam here. In the best tree no hop is longer than the root of 5."""
+    data = {"node": nodes_at(s=(0, 0), a=(2, 1), b=(2, -1), c=(4, 2), d=(4, -2))}
+    assert beamcast.route(data, source="s").lifetime == pytest.approx(200 / (10 * 25 / 12))
+
+
+def test_priced_finds_a_way_through_a_cluster_that_holds_no_destination():
+    nodes = [
+        {"id": f"{name}{n}", "x": x + n / 100, "y": n % 3 / 100}
+        for name, x in zip("amb", (0, 2, 4), strict=True)
+        for n in range(12)
+    ]
+    network, request = first_problem(
+        beamcast.load({"node": nodes, "request": [{"source": "a0", "destinations": "b0"}]})
+    )
+    direct = np.where(np.arange(36) == 24, 0, -1)
+    parents = Priced(network)(network, replace(request, previous=direct))
+    assert (parents[12:24] >= 0).any()

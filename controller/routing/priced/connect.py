@@ -10,9 +10,10 @@ from beamcast.controller.routing.graph import NONE, least_share, ranked, sector_
 from beamcast.controller.routing.jit import inlined, part
 from beamcast.controller.routing.priced.draft import Draft, cost_at, drop_idle, is_present, set_parent
 
-_NEIGHBOURS = 10
-_ENTRIES = 8
+_USUAL, _THOROUGH = 8, 40
 """How many senders are tried for each node, and how many nodes of the subtree as its new root."""
+_DEAR = 0.3
+"""A link that may cost this share of the whole tree, such as one between clusters, gets the thorough search."""
 
 
 @part
@@ -20,7 +21,8 @@ def connect(d: Draft, orphan: int, budget: float) -> bool:
     """False, with nothing changed, if it cannot be done for less than the budget."""
     d.tally[0]["stamp"] += 1
     _mark_subtree(d, orphan)
-    size = _list_entries(d, orphan, budget)
+    dear = _DEAR * (d.tally[0]["total"] + budget)
+    size = _list_entries(d, orphan, budget, _THOROUGH if budget > dear else _USUAL)
     best, head, anchor = budget, NONE, NONE
     while size:
         x = _pop_nearest(d, size)
@@ -33,7 +35,7 @@ def connect(d: Draft, orphan: int, budget: float) -> bool:
             if d.notes[u]["inside"] == d.tally[0]["stamp"] or not d.g.nodes[u]["alive"]:
                 continue
             tried += 1
-            if tried > _NEIGHBOURS:
+            if tried > (_THOROUGH if best - distance > dear else _USUAL):
                 break
             total = distance + _extra_cost(d, u, x, best - distance)
             if not total < best:
@@ -96,7 +98,7 @@ def _mark_subtree(d: Draft, root: int) -> None:
 
 
 @part
-def _list_entries(d: Draft, orphan: int, budget: float) -> int:
+def _list_entries(d: Draft, orphan: int, budget: float, most: int) -> int:
     """Start the frontier with the orphan and the nodes just below, each at the cost of making it the root."""
     size, place = _offer(d, 0, orphan, 0.0, NONE), 0
     while place < size:
@@ -104,7 +106,7 @@ def _list_entries(d: Draft, orphan: int, budget: float) -> int:
         place += 1
         above, child = d.g.nodes[v]["parent"], d.g.nodes[v]["first_child"]
         before = d.notes[v]["distance"] - cost_at(d, v, sector_over(d.g, v, above, NONE).power)
-        while child != NONE and size < _ENTRIES:
+        while child != NONE and size < most:
             turned = cost_at(d, v, sector_over(d.g, v, above, child).power)
             turned += cost_at(d, child, sector_over(d.g, child, v, NONE).power) - d.notes[child]["cost"]
             if before + turned < budget:
