@@ -66,9 +66,9 @@ def test_priced_shares_the_load_by_the_size_of_the_batteries():
 
 
 def test_mlr_md_is_not_stuck_where_children_tie_for_the_rim_and_both_edges():
-    """No single removal shrinks the first beam here. In the best tree no hop is longer than the root of 5."""
+    """No single removal shrinks the first beam here. The source should end up serving only the near two."""
     data = {"node": nodes_at(s=(0, 0), a=(2, 1), b=(2, -1), c=(4, 2), d=(4, -2))}
-    assert beamcast.route(data, source="s").lifetime == pytest.approx(200 / (10 * 25 / 12))
+    assert beamcast.route(data, source="s").lifetime == pytest.approx(200 / (10 * 25 * np.arctan(0.5) / np.pi))
 
 
 def test_priced_finds_a_way_through_a_cluster_that_holds_no_destination():
