@@ -3,7 +3,7 @@
 import inspect
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -101,6 +101,11 @@ class ScenarioFlags:
         scenarios = [scenario, *(load(scenario, router=other) for other in others)]
         if len({each.router_name for each in scenarios}) < len(scenarios):
             raise InputError(f"--router {self.router}: a router is named twice")
+        if others:
+            from beamcast.controller.routing.registry import options_among
+
+            options = options_among([each.router_name for each in scenarios], scenario.router_options)
+            scenarios = [replace(each, router_options=options[each.router_name]) for each in scenarios]
         for remark in scenario.remarks:
             note(remark)
         return scenarios

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from beamcast.bounds.search import check_boundable
-from beamcast.controller.routing.registry import find_router, known_name
+from beamcast.controller.routing.registry import find_router, known_name, options_among
 from beamcast.phy.errors import InputError
 from beamcast.phy.usercode import source_files
 from beamcast.scenario.load import content_of, load, names_code, stated_router
@@ -62,10 +62,12 @@ class Study:
         for (number, point), (topology, seed) in product(enumerate(self.points), enumerate(self.seeds)):
             scenario = self.scenario(point, seed)
             shared = digest(scenario.to_dict() | {"router": None})
+            options = options_among(self.routers, scenario.router_options) if scenario.router_options else {}
             for router in self.routers + [BOUND] * self.bound:
                 files = code.get(router, {})
                 key = digest([shared, router, {name: text.hex() for name, text in files.items()}])
-                yield Job(number, topology, router, replace(scenario, router=router), files, key)
+                own = replace(scenario, router=router, router_options=options.get(router, {}))
+                yield Job(number, topology, router, own, files, key)
 
 
 def digest(data: Any) -> str:
@@ -144,7 +146,7 @@ def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[
 def _check(study: Study) -> None:
     for point in study.points:
         scenario = study.scenario(point, study.seeds[0])
-        found = [find_router(router, scenario.router_options) for router in study.routers]
+        found = [find_router(*pair) for pair in options_among(study.routers, scenario.router_options).items()]
         for option in scenario.router_options.keys() - {name for router in found for name in router.options}:
             raise InputError(f"none of the study's routers has the option {option!r}")
         if study.bound:

@@ -1,7 +1,7 @@
 """Finds a router by name and binds its options. No router is imported until it is chosen."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
@@ -51,8 +51,8 @@ class Router:
 def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | None = None) -> Router:
     """From a name, from `file.py:name` or `module:name`, or from the router itself.
 
-    An option meant for another built-in router is left out with a remark, so that one scenario
-    serves a race or a study.
+    An option meant for another built-in router is left out with a remark, so that `--router`
+    can replace a scenario's router.
     """
     if not isinstance(router, str):
         name, code = str(getattr(router, "__name__", type(router).__name__)), router
@@ -72,6 +72,16 @@ def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | N
         else:
             raise InputError(f"router {name} has no option {key!r}; {suggest(key, defaults)}")
     return Router(name, code, taken, tuple(remarks))
+
+
+def options_among(routers: Sequence[str], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Each router's options in a race or a study: without those that only the others have."""
+    known = {router: _defaults(find_router(router).code).keys() for router in routers}
+    claimed = {key for keys in known.values() for key in keys}
+    return {
+        router: {key: value for key, value in options.items() if key in keys or key not in claimed}
+        for router, keys in known.items()
+    }
 
 
 def _defaults(code: Callable[..., Any]) -> dict[str, Any]:

@@ -37,6 +37,14 @@ def test_a_file_works_in_every_command_with_its_options(cli, chain):
     assert runs[1]["lifetime"] == result["lifetime"]
 
 
+def test_an_option_of_one_router_is_no_error_for_its_rivals(cli, chain):
+    flags = ("--option", "backward=true", "--json")
+    raced = cli("simulate", "--nodes", 6, "--router", f"mpr,{chain}", *flags).json["results"]
+    runs = cli("study", "paper", "--sizes", 6, "--topologies", 1, "--routers", f"mpr,{chain}", *flags).json["runs"]
+    assert [run["lifetime"] for run in runs] == [result["lifetime"] for result in raced]
+    assert raced[1] == cli("simulate", "--nodes", 6, "--router", chain, *flags).json
+
+
 def test_an_entry_point_may_be_named_in_a_scenario(cli, chain, tmp_path, monkeypatch):
     (info := tmp_path / "mine-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
