@@ -1,18 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+# Quicker than pip's own: on all cores, and without the packages' tests.
+BYTE_COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib app controller nodes phy protocol || true
 
-.PHONY: run test test-install test-compose lint bench clean
+.PHONY: run test test-figures test-install test-compose lint bench clean
 
 run: .venv/installed
 	$(BIN)/beamcast run $(ARGS)
 
 # Kernels are compiled first, two at a time, rather than again by each test process that starts meanwhile.
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q app controller nodes phy protocol
 	$(BIN)/beamcast simulate --ticks 1 --router mlr-md,d-mip > /dev/null & \
 	$(BIN)/beamcast simulate --ticks 1 --router priced > /dev/null; wait
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+test-figures: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 2 -m figures tests/research $(ARGS)
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -m install tests/test_install.py $(ARGS)
@@ -37,10 +41,12 @@ clean:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
+	$(BYTE_COMPILE)
 	touch $@
 
 .venv/installed-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[$*]'
+	$(BYTE_COMPILE)
 	touch $@ .venv/installed-dev .venv/installed
 
 $(BIN)/python:

@@ -5,12 +5,20 @@ from statistics import fmean, geometric_mean
 import pytest
 
 import beamcast
-from beamcast.study.paper import TABLE_I
+from beamcast.study.paper import TABLE_I, settings_at
+
+SLOW = pytest.mark.figures
 
 
-@pytest.mark.parametrize(("nodes", "topologies", "least_lead"), [(10, 300, 1.15), (20, 100, 1.2)])
+@pytest.mark.parametrize(
+    ("nodes", "topologies", "least_lead"),
+    [(20, 100, 1.2), pytest.param(10, 300, 1.15, marks=SLOW), pytest.param(100, 100, 1.15, marks=SLOW)],
+)
 def test_the_paper_is_reproduced_and_outdone(nodes, topologies, least_lead):
-    scenarios = [beamcast.load(nodes=nodes, seed=seed) for seed in range(topologies)]
+    scenarios = [
+        beamcast.load(nodes=nodes, seed=seed, settings=settings_at({"network.nodes": nodes}))
+        for seed in range(topologies)
+    ]
     routers = ("mpr", "d-mip", "mlr-md", "priced")
     lifetimes = {name: [beamcast.simulate(each, router=name).lifetime for each in scenarios] for name in routers}
 

@@ -99,17 +99,20 @@ def mlr_md(model, used=None):
         tree = d_mip(model)
     if tree is None:
         return None
-    removed, network_life = set(), model.network_life(tree)
+    best, removed, network_life = tree, set(), model.network_life(tree)
     while True:
         for i, j in border_links(model, tree):
-            case, links = Cut(model, tree, removed, i, j).reattach()
+            cut = Cut(model, tree, removed, i, j)
+            case, links = cut.reattach()
             if links:
                 break
         else:
-            return tree
+            return best
         if used is not None:
             used[case] += 1
         tree = model.pruned(tree | links)
+        if model.life(i, cut.children[i]) > cut.old_life:
+            best = tree
         removed.add((i, j))
         if model.network_life(tree) > network_life:
             removed, network_life = set(), model.network_life(tree)

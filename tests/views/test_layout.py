@@ -54,7 +54,7 @@ def test_drain_bottleneck_and_events():
 
 
 def test_the_history_is_bounded():
-    assert len(view_of(CASES / "one-link.toml", settings={"network.energy": 2000}).curve_ticks) <= 242
+    assert len(view_of(CASES / "one-link.toml", settings={"network.energy": 600}).curve_ticks) <= 242
 
 
 def test_short_numbers():

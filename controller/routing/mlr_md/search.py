@@ -10,7 +10,6 @@ from beamcast.controller.routing.graph import (
     begin,
     is_idle,
     link,
-    parents_of,
     sector_over,
     unlink,
 )
@@ -36,19 +35,19 @@ def mlr_md(network: Network, request: Request) -> Ints | None:
     problem = (network.energy, network.alive, request.source, request.destinations)
     star = np.full(len(network), NONE)
     star[request.destinations] = request.source
-    if not _improve(s, star, *problem):
-        start = d_mip(network, request)
-        if start is None:
-            return None
+    if _improve(s, star, *problem):
+        return star
+    start = d_mip(network, request)
+    if start is not None:
         _improve(s, start, *problem)
-    return parents_of(s.g)
+    return start
 
 
 @kernel
-def _improve(s: Search, start: Ints, energy: Floats, alive: Bools, source: int, destinations: Ints) -> bool:
-    """False if the source cannot form its beam of the starting tree."""
+def _improve(s: Search, parents: Ints, energy: Floats, alive: Bools, source: int, destinations: Ints) -> bool:
+    """Improves the tree in place, as far as its last gain. False if the source cannot form its beam of it."""
     begin(s.g, energy, alive, source, destinations)
-    stamina = _plant(s, start)
+    stamina = _plant(s, parents)
     if s.g.nodes[source]["power"] == np.inf:
         return False
     network_life = -1.0
@@ -59,8 +58,12 @@ def _improve(s: Search, start: Ints, energy: Floats, alive: Bools, source: int, 
         if shortest > network_life:
             network_life = shortest
             forget_removed(s)
-        if not _relieve_someone(s, stamina):
+        moved, gained = _relieve_someone(s, stamina)
+        if not moved:
             return True
+        if gained:
+            for v in range(len(parents)):
+                parents[v] = s.g.nodes[v]["parent"]
 
 
 @part
@@ -81,8 +84,8 @@ def _plant(s: Search, start: Ints) -> float:
 
 
 @part
-def _relieve_someone(s: Search, stamina: float) -> bool:
-    """Make one move for the shortest-lived node that has one, trying its best removal first."""
+def _relieve_someone(s: Search, stamina: float) -> tuple[bool, bool]:
+    """Make one move for the shortest-lived node that has one. Returns whether one did, and whether it gained."""
     for place in range(len(s.notes)):
         i = s.notes[place]["by_life"]
         if s.notes[i]["life"] == np.inf:
@@ -93,10 +96,11 @@ def _relieve_someone(s: Search, stamina: float) -> bool:
         while j != NONE:
             move = remove_link(s, i, j, stamina)
             if move.v != NONE:
+                gains = life_at(s, i, s.notes[j]["power_without"]) > s.notes[i]["life"]
                 _make(s, i, j, move)
-                return True
+                return True, gains
             j = _next_border_child(s, i, j)
-    return False
+    return False, False
 
 
 @part
