@@ -99,6 +99,7 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
 
     picture.draw_without_rendering()
     picture.set_layout_engine("none")  # or the axes would shift from frame to frame
+    picture.set_layout_engine(None)  # "none" leaves a placeholder, for which each frame is drawn twice
     with (writer := PillowWriter(fps=5)).saving(picture, str(path), dpi=70):
         for slot in _sampled(trace, tick, _MOST_FRAMES):
             show(slot)
