@@ -28,11 +28,11 @@ def guarded(new_mosquitto, tmp_path):
 def test_the_password_reaches_the_broker_and_nothing_else(start, guarded, tmp_path):
     (tmp_path / "secret").write_text(SECRET + "\n")
     env = {"BEAMCAST_USERNAME": "ada", "BEAMCAST_PASSWORD_FILE": "secret", "BEAMCAST_CA_FILE": "ca.pem"}
-    flags = ("--broker", f"mqtts://127.0.0.1:{guarded.port}", "--hosts", 2, "--ticks", 12, "--speed", 10)
+    flags = ("--broker", f"mqtts://127.0.0.1:{guarded.port}", "--hosts", 2, "--ticks", 30, "--speed", 10)
     run = start("run", *flags, "--trace", "t.jsonl", "--json", env=env)
     wait_for_more_slots(tmp_path / "t.jsonl")
     commands = [" ".join(child.cmdline()) for child in psutil.Process(run.pid).children(recursive=True)]
-    assert json.loads(run.finish().out) == beamcast.simulate(ticks=12).to_dict()
+    assert json.loads(run.finish().out) == beamcast.simulate(ticks=30).to_dict()
     assert len(commands) == 4
     assert "s3cr" not in "".join([*commands, run.out, run.err, (tmp_path / "t.jsonl").read_text()])
 
