@@ -13,7 +13,7 @@ import numpy as np
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.trees import fixed_costs
+from beamcast.controller.routing.trees import fixed_costs, wanted_nodes
 from beamcast.phy.arrays import Bools, Floats, Ints
 
 _TINY = 1e-7
@@ -41,7 +41,7 @@ class Relaxation:
     def __init__(self, network: Network, beams: Candidates, request: Request, prices: Floats, known: float) -> None:
         """`known` is the cost of some tree, or infinite. A beam that costs more is in no cheapest tree."""
         fixed = prices * fixed_costs(network, request)
-        wanted = np.isin(np.arange(len(network)), [request.source, *request.destinations])
+        wanted = wanted_nodes(network, request)
         costs = prices[beams.owner] * beams.power + (fixed * ~wanted)[beams.owner]
         self._base, self._request = float(fixed[wanted].sum()), request
         useful = costs <= (known - self._base) * (1.0 + 1e-9) + 1e-15 * known

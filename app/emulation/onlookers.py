@@ -11,6 +11,7 @@ from beamcast.protocol.codec import Junk, Packet, unpack
 from beamcast.protocol.messages import Announce, End, Message, Ping, State, Watch
 from beamcast.protocol.mqtt import Link
 from beamcast.protocol.party import Every, Party, Timing
+from beamcast.protocol.venue import Venue
 
 
 class Onlooker(Party):
@@ -115,5 +116,5 @@ async def joined(
 ) -> AsyncIterator[Link]:
     address, timing = Address.parse(broker), Timing(wait=wait)
     name = await find_run(address, timing.wait, log) if run is None else topics.checked_run_name(run)
-    async with Link(address, topics.prefix(name), party, wait=timing.wait, patient=False) as link:
+    async with Venue(address, name, timing).link(party, patient=False) as link:
         yield link

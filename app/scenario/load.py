@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from beamcast.controller.routing.registry import known_name
+from beamcast.controller.routing.registry import known_name, names_code
 from beamcast.phy.errors import InputError
 from beamcast.scenario.build import Builder, Reading
 from beamcast.scenario.positions import Deployment
@@ -66,10 +66,6 @@ def read(source: Source = None, **overrides: Unpack[Overrides]) -> Reading:
     except (TypeError, ValueError):
         raise InputError(f"{origin}router_options: use only finite numbers, text, true, false and lists") from None
     return replace(reading, scenario=replace(scenario, router=router, router_options=options))
-
-
-def names_code(router: str) -> bool:
-    return ":" in router or router.endswith(".py")
 
 
 def stated_router(name: str, origin: str) -> str:

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.routing.registry import name_of
 from beamcast.controller.sessions import ListedRequest, Traffic
 from beamcast.phy.world import World
 
@@ -25,9 +26,7 @@ class Scenario:
 
     @property
     def router_name(self) -> str:
-        if isinstance(self.router, str):
-            return self.router
-        return str(getattr(self.router, "__name__", type(self.router).__name__))
+        return name_of(self.router)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as a trace stores it."""

@@ -26,6 +26,15 @@ def installed() -> dict[str, str]:
     return {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
+def names_code(router: str) -> bool:
+    """Whether loading this router would run code that is neither built in nor installed."""
+    return ":" in router or router.endswith(".py")
+
+
+def name_of(router: str | Callable[..., Any]) -> str:
+    return router if isinstance(router, str) else str(getattr(router, "__name__", type(router).__name__))
+
+
 def known_name(name: str) -> str:
     """The proper spelling of a built-in or installed router's name. This runs no code."""
     spelling = name.strip().lower()
@@ -55,8 +64,8 @@ def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | N
     can replace a scenario's router.
     """
     if not isinstance(router, str):
-        name, code = str(getattr(router, "__name__", type(router).__name__)), router
-    elif ":" in router or router.endswith(".py"):
+        name, code = name_of(router), router
+    elif names_code(router):
         name, code = router, load_named(router, "router")
     else:
         name = known_name(router)

@@ -3,12 +3,17 @@
 import numpy as np
 
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.arrays import Bools, Floats, Ints
 
 
 def fixed_costs(network: Network, request: Request) -> Floats:
     """What each node would pay per unit of data just for being on the tree."""
     return np.asarray(network.processing_cost + network.receive_cost * (np.arange(len(network)) != request.source))
+
+
+def wanted_nodes(network: Network, request: Request) -> Bools:
+    """The source and the destinations."""
+    return np.isin(np.arange(len(network)), [request.source, *request.destinations])
 
 
 def spanning_tree(weights: Floats, request: Request) -> Ints | None:

@@ -11,7 +11,7 @@ from beamcast.controller.routing.exact.program import solve
 from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.mlr_md import mlr_md
 from beamcast.controller.routing.mpr import mpr
-from beamcast.controller.routing.trees import fixed_costs
+from beamcast.controller.routing.trees import fixed_costs, wanted_nodes
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.errors import RouterError, missing_extra, suggest
 
@@ -47,7 +47,7 @@ class Problem:
     def __init__(self, network: Network, request: Request, best: Ints | None, deadline: float) -> None:
         self._network, self._request, self._deadline = network, request, deadline
         self._fixed = fixed_costs(network, request)
-        self._wanted = np.isin(np.arange(len(network)), [request.source, *request.destinations])
+        self._wanted = wanted_nodes(network, request)
         self.best = best
 
     def _costs(self, parents: Ints) -> Floats:
