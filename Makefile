@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+LINKED := $(addprefix beamcast/,controller nodes phy protocol)
 # Quicker than pip's own: on all cores, and without the packages' tests.
-BYTE_COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib app controller nodes phy protocol || true
+BYTE_COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib beamcast/ $(LINKED) || true
 
 .PHONY: run test test-figures test-install test-compose lint bench clean
 
@@ -24,14 +25,11 @@ test-install: .venv/installed-dev
 test-compose: .venv/installed-dev
 	$(BIN)/pytest -m compose -rs tests/compose $(ARGS)
 
-# mypy and import-linter need the package in its installed shape, so it is laid out in build/typed.
 lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf build/typed && mkdir -p build/typed
-	cp -Rp app build/typed/beamcast && cp -Rp controller nodes phy protocol build/typed/beamcast/
 	$(BIN)/mypy --package beamcast
-	PYTHONPATH=build/typed $(BIN)/lint-imports --no-logo
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)

@@ -25,9 +25,9 @@ def place(tmp_path_factory):
     """A git repository of the present sources, an empty environment, and a folder to work in."""
     place = tmp_path_factory.mktemp("install")
     for name in sh("git", "ls-files", "--cached", "--others", "--exclude-standard", cwd=TOP).splitlines():
-        if (TOP / name).is_file():
+        if (TOP / name).exists():
             (place / "source" / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copy(TOP / name, place / "source" / name)
+            shutil.copy(TOP / name, place / "source" / name, follow_symlinks=False)
     for step in (
         ["init"],
         ["add", "."],
@@ -35,7 +35,7 @@ def place(tmp_path_factory):
     ):
         sh("git", *step, cwd=place / "source")
     sh(sys.executable, "-m", "venv", "env", cwd=place)
-    for taken in ("nodes", "protocol", "phy", "controller", "app"):  # a user's own modules may have these names
+    for taken in ("nodes", "protocol", "phy", "controller"):  # a user's own modules may have these names
         (place / "work").mkdir(exist_ok=True)
         (place / f"work/{taken}.py").write_text("raise ImportError")
     return place
@@ -53,9 +53,9 @@ def assert_runs(place):
 def test_from_a_wheel(place):
     sh(sys.executable, "-m", "build", "--outdir", place / "dist", cwd=place / "source")
     (wheel,) = (place / "dist").glob("*.whl")
-    folders = ("app", "controller", "nodes", "phy", "protocol")
+    folders = ("beamcast", "controller", "nodes", "phy", "protocol")
     sources = {path.relative_to(TOP).as_posix() for folder in folders for path in (TOP / folder).rglob("*.py")}
-    assert {f"beamcast/{path.removeprefix('app/')}" for path in sources} <= set(zipfile.ZipFile(wheel).namelist())
+    assert {f"beamcast/{path.removeprefix('beamcast/')}" for path in sources} <= set(zipfile.ZipFile(wheel).namelist())
     install(place, wheel)
     assert_runs(place)
 
@@ -72,6 +72,20 @@ def test_from_a_wheel(place):
     assert "5 passed" in sh(
         place / "env/bin/pytest", "--beamcast-broker", "embedded", "-k", "flow or selfish", cwd=place / "examples"
     )
+
+
+def test_a_checkout_with_no_links_gives_the_same_wheel_and_works_in_place(place):
+    sh("git", "-c", "core.symlinks=false", "clone", "source", "linkless", cwd=place)
+    assert (place / "linkless/beamcast/phy").is_file()
+    listings = []
+    for name in ("source", "linkless"):
+        sh(sys.executable, "-m", "build", "--wheel", "--outdir", place / f"{name}-dist", cwd=place / name)
+        (wheel,) = (place / f"{name}-dist").glob("*.whl")
+        listings.append(sorted(zipfile.ZipFile(wheel).namelist()))
+    assert listings[0] == listings[1]
+    install(place, "--editable", place / "linkless")
+    sh(place / "env/bin/beamcast", "compose", "--nodes", 4, "--out", "linkless", cwd=place / "work")
+    assert (place / "work/linkless/docker-compose.beamcast/image/beamcast/phy/world.py").is_file()
 
 
 def test_from_a_git_url(place):

@@ -15,12 +15,12 @@ def services(path):
 
 
 def test_the_top_level_files_are_its_output(cli, tmp_path):
-    for name in ("Dockerfile", "pyproject.toml", "app/compose/Dockerfile"):
+    for name in ("Dockerfile", "pyproject.toml", "beamcast/compose/Dockerfile"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(TOP / name, tmp_path / name)
     assert cli("compose").status == 0
     assert Path("docker-compose.yml").read_text() == (TOP / "docker-compose.yml").read_text()
-    assert (TOP / "Dockerfile").read_text() == (TOP / "app/compose/Dockerfile").read_text()
+    assert (TOP / "Dockerfile").read_text() == (TOP / "beamcast/compose/Dockerfile").read_text()
     assert len(services("docker-compose.yml")) == 22
     assert services("docker-compose.yml")["broker"]["ports"][0].startswith("127.0.0.1:")
 

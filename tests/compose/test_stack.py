@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+from functools import partial
 
 import pytest
 
@@ -22,7 +23,8 @@ def checkout(stack):
     """The top-level compose file, in a copy of what its Dockerfile builds."""
     kept = [line[1:] for line in (TOP / ".dockerignore").read_text().split() if line.startswith("!")]
     for name in (*kept, ".dockerignore", "Dockerfile", "docker-compose.yml"):
-        (shutil.copytree if (TOP / name).is_dir() else shutil.copy)(TOP / name, stack.folder / name)
+        copy = partial(shutil.copytree, symlinks=True) if (TOP / name).is_dir() else shutil.copy
+        copy(TOP / name, stack.folder / name)
     os.chown(stack.folder / "docker-compose.yml", OWNER, -1)
     return stack
 

@@ -18,6 +18,8 @@ from beamcast.trace.records import header_line
 from beamcast.trace.writer import check_output
 from beamcast.version import __version__
 
+_LINKED = ("controller", "nodes", "phy", "protocol")
+
 _PYPROJECT = """\
 [build-system]
 requires = ["setuptools>=77"]
@@ -77,7 +79,7 @@ def _gathered(specs: list[str]) -> dict[str, bytes]:
 
 def _is_checkout(folder: Path) -> bool:
     """Whether this is beamcast's own source tree, which can be built as it is."""
-    return all((folder / name).is_file() for name in ("Dockerfile", "pyproject.toml", "app/compose/Dockerfile"))
+    return all((folder / name).is_file() for name in ("Dockerfile", "pyproject.toml", "beamcast/compose/Dockerfile"))
 
 
 def _write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:
@@ -89,12 +91,11 @@ def _write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:
 def _write_image_source(folder: Path) -> None:
     """A copy of the installed beamcast, with its dependencies held to the versions installed here."""
     shutil.rmtree(folder / "beamcast", ignore_errors=True)
-    for part in ("", ".controller", ".nodes", ".phy", ".protocol"):
-        source, target = (
-            Path(str(import_module(f"beamcast{part}").__file__)).parent,
-            f"beamcast{part}".replace(".", "/"),
-        )
-        shutil.copytree(source, folder / target, ignore=shutil.ignore_patterns("__pycache__"), dirs_exist_ok=True)
+    # In a checkout, four packages are links, or plain files where git makes no links. Importing finds them anyway.
+    skipped = shutil.ignore_patterns("__pycache__", *_LINKED)
+    for package in ("beamcast", *(f"beamcast.{name}" for name in _LINKED)):
+        source = Path(str(import_module(package).__file__)).parent
+        shutil.copytree(source, folder / package.replace(".", "/"), ignore=skipped)
     shutil.copyfile(Path(__file__).with_name("Dockerfile"), folder / "Dockerfile")
     needs = [need for need in metadata.requires("beamcast") or [] if "extra ==" not in need]
     (folder / "pyproject.toml").write_text(_PYPROJECT.format(version=__version__, dependencies=json.dumps(needs)))
