@@ -1,78 +1,43 @@
-"""What the commands do, as functions."""
+"""The public functions that run a scenario, or route one request."""
 
 import math
-import os
 import secrets
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 
-from beamcast.controller.coordinator import Coordinator
-from beamcast.controller.events import Ended, Notice, Observers, Subscriptions
 from beamcast.controller.plan import Plan
-from beamcast.controller.planner import Planner
 from beamcast.controller.result import Result
-from beamcast.controller.resume import resume
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.routing.jit import on_compile
-from beamcast.controller.routing.registry import find_router
 from beamcast.controller.sessions import Session, sessions
-from beamcast.emulation.broker import LocalBroker
-from beamcast.emulation.direct import drive_directly
 from beamcast.emulation.loop import run_sync
-from beamcast.emulation.memory import drive_in_memory
-from beamcast.emulation.mqtt import control, host_jobs
 from beamcast.emulation.pace import Pace
-from beamcast.emulation.stepping import COMPILING, telling_of_compiles
+from beamcast.emulation.stepping import COMPILING
+from beamcast.emulation.wiring import (
+    On,
+    PathLike,
+    emulate_in_memory,
+    emulate_over_mqtt,
+    planner_for,
+    recorded_planner,
+    simulate_to_end,
+)
+from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
 from beamcast.nodes.host import EVERY_NODE, check_ids
 from beamcast.nodes.node import Node
-from beamcast.phy.errors import InputError
 from beamcast.phy.radio import Beam
 from beamcast.protocol.address import Address
 from beamcast.protocol.party import Timing
 from beamcast.protocol.topics import checked_run_name
-from beamcast.protocol.venue import Venue
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.scenario.resolved import Scenario
-from beamcast.trace import folder
-from beamcast.trace.writer import TraceWriter
-from beamcast.views.board import Board
-
-PathLike = str | os.PathLike[str]
-On = Subscriptions | Sequence[Subscriptions] | None
 
 MAX_HOSTS = 256
-
-
-def planner_for(scenario: Scenario, on: On = None) -> Planner:
-    router = find_router(scenario.router, scenario.router_options)
-    observers = Observers(*on) if isinstance(on, Sequence) else Observers(on)
-    for remark in router.remarks:
-        observers.emit(Notice(remark))
-    return Planner(
-        scenario.world,
-        scenario.traffic,
-        router,
-        ticks=scenario.ticks,
-        faults=scenario.faults,
-        observers=observers,
-    )
-
-
-@contextmanager
-def _recording(scenario: Scenario, trace: PathLike | None, overwrite: bool, on: On) -> Iterator[Planner]:
-    with ExitStack() as stack:
-        writer = None if trace is None else stack.enter_context(TraceWriter(trace, scenario, overwrite=overwrite))
-        planner = planner_for(scenario, on)
-        if writer:
-            planner.ledger.observers.add(writer.subscriptions)
-        yield planner
 
 
 def simulate(
@@ -84,13 +49,8 @@ def simulate(
     **overrides: Unpack[Overrides],
 ) -> Result:
     """Run a scenario with no messages. The result is the same as `run` gives."""
-    with _recording(load(scenario, **overrides), trace, overwrite, on) as planner:
-        try:
-            with on_compile(partial(planner.ledger.observers.emit, COMPILING)):
-                drive_directly(planner)
-        finally:
-            result = planner.close()
-    return result
+    with recorded_planner(load(scenario, **overrides), trace, overwrite, on) as planner:
+        return simulate_to_end(planner)
 
 
 async def run_async(
@@ -117,56 +77,15 @@ async def run_async(
     check_ids(resolved.world, [node for node in chosen if node != EVERY_NODE])
     classes = load_behaviours(chosen)
     address = None if broker in (None, "memory") else Address.parse(str(broker))
-    with (
-        _recording(resolved, trace, overwrite, on) as planner,
-        telling_of_compiles(planner),
-        ExitStack() as stack,
-    ):
+    with recorded_planner(resolved, trace, overwrite, on) as planner:
         if broker == "memory":
-            try:
-                await drive_in_memory(planner, pace, timing, hosts, classes)
-            finally:
-                result = planner.close()
-            return result
-        coordinator = Coordinator(planner, timing, shared=address is not None)
-        embedded = None if address else stack.enter_context(LocalBroker())
-        venue = Venue(embedded.address if embedded else address, name, timing)  # type: ignore[arg-type]
-        _let_watch(coordinator, planner, Board(resolved))
-        jobs = host_jobs(stack, venue, hosts, len(resolved.world.ids), chosen)
-        coordinator.log(f"To look on: beamcast watch --broker {venue.address} --run {name}")
-        link = venue.link(coordinator, patient=False)
-        return await control(planner, coordinator, link, pace, jobs + ([embedded.child.watch] if embedded else []))
+            return await emulate_in_memory(planner, pace, timing, hosts, classes)
+        return await emulate_over_mqtt(resolved, planner, address, name, pace, timing, hosts, chosen)
 
 
 def run(scenario: Source = None, **arguments: Any) -> Result:
     """`run_async`, for synchronous code."""
     return run_sync(run_async(scenario, **arguments))
-
-
-def _let_watch(coordinator: Coordinator, planner: Planner, board: Board) -> None:
-    planner.ledger.observers.add(board.subscriptions)
-    coordinator.view = board.plain_view
-
-
-async def serve_as_controller(scenario: Scenario, venue: Venue, out: Path, pace: Pace, on: On) -> Result:
-    """Control hosts that others start. An unfinished run of the same scenario in `out` is resumed."""
-    planner, board = planner_for(scenario, on), Board(scenario)
-    observers = planner.ledger.observers
-    with folder.claimed(out):
-        if earlier := folder.unfinished_trace(out, scenario):
-            resume(planner, earlier, board.take)
-            observers.emit(Notice(f"Resuming the run in {out} after {planner.ledger.ticks:,} ticks."))
-        elif kept := folder.set_aside(out):
-            observers.emit(Notice(f"The earlier run's trace is kept as {kept}."))
-        coordinator = Coordinator(planner, venue.timing, shared=True, resumed=earlier is not None)
-        _let_watch(coordinator, planner, board)
-        with (
-            TraceWriter(out / folder.TRACE, scenario, resume=earlier is not None) as writer,
-            telling_of_compiles(planner),
-        ):
-            observers.add(writer.subscriptions)
-            observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
-            return await control(planner, coordinator, venue.link(coordinator, patient=True), pace)
 
 
 @dataclass(frozen=True)

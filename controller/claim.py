@@ -1,6 +1,6 @@
 """Makes sure that only one controller uses a run's name."""
 
-from beamcast.phy.errors import RunError
+from beamcast.errors import RunError
 from beamcast.protocol import topics
 from beamcast.protocol.messages import Announce, Probe, Refuse
 from beamcast.protocol.party import Every, Party

@@ -14,9 +14,8 @@ from beamcast.controller.faults import NodeFault
 from beamcast.controller.plan import Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.roster import Roster, Seat
-from beamcast.phy.errors import InputError, RunError
-from beamcast.protocol import messages as m
-from beamcast.protocol import topics
+from beamcast.errors import InputError, RunError
+from beamcast.protocol import messages as m, topics
 from beamcast.protocol.codec import MAX_PAYLOAD, Junk, Packet, encode
 from beamcast.protocol.party import Every, Party, Publication, Timing
 

@@ -7,11 +7,9 @@ Before the steps of each busy tick comes its number, which is where a driver may
 
 from bisect import insort
 from collections.abc import Callable, Generator, Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from beamcast.controller.events import Ended, Observers
 from beamcast.controller.faults import NodeFault
@@ -22,6 +20,7 @@ from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.decider import Decider
 from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.registry import Router
+from beamcast.controller.routing.topology import Topology
 from beamcast.controller.sessions import Schedule, Session, Traffic
 from beamcast.phy.arrays import Ints
 from beamcast.phy.channel import Channel
@@ -49,8 +48,8 @@ class Planner:
         self.world, self.traffic, self.router = world, traffic, router
         self.channel = Channel(world)
         self.ledger = Ledger(world, observers or Observers())
-        self._network = Network.at_start(self.channel, traffic.rate)
-        self.decide: Callable[[Network, Request], Tree | None] = Decider(router, self._network)
+        self._topology = Topology(self.channel, traffic.rate)
+        self.decide: Callable[[Network, Request], Tree | None] = Decider(router, self._topology.at_start)
         self._limit = ticks
         self._faults = sorted(faults, key=lambda fault: fault.tick)
         self._ended: Ending | None = None
@@ -133,14 +132,8 @@ class Planner:
 
     def network(self) -> Network:
         """The network as a router sees it now."""
-        ledger, network = self.ledger, self._network
-        if self.channel.moves and network.tick != ledger.tick:
-            loss, bearing = self.channel.matrices(ledger.tick)
-            network = replace(network, loss=_frozen(loss), bearing=_frozen(bearing), cache={})
-        alive = _frozen(ledger.up & (ledger.energy > 0.0))
-        self._network = object.__new__(Network)  # `replace` would take a sixth of a tick
-        vars(self._network).update(vars(network), energy=_frozen(ledger.energy), alive=alive, tick=ledger.tick)
-        return self._network
+        ledger = self.ledger
+        return self._topology.network(ledger.tick, ledger.energy, ledger.up & (ledger.energy > 0.0))
 
     def _kept_tree(self, network: Network, session: Session) -> Ints | None:
         """A per-session router's tree, unless a relay is down or motion has torn a beam too wide."""
@@ -172,8 +165,3 @@ class Planner:
     def _no_tree(self, session: Session) -> str:
         source = self.world.ids[session.source]
         return f"{self.router.name} found no tree from {source!r} to all destinations of session {session.number}"
-
-
-def _frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
-    return array

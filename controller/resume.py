@@ -8,7 +8,7 @@ from beamcast.controller.events import Event, FaultApplied, NodesLost, Observers
 from beamcast.controller.plan import Outcome, Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.routing.interface import Tree
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 
 def resume(planner: Planner, recorded: Iterable[Event], also: Callable[[Event], None]) -> None:

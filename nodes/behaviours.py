@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
+from beamcast.errors import InputError
 from beamcast.nodes.host import EVERY_NODE, Behaviours
 from beamcast.nodes.node import Node
-from beamcast.phy.errors import InputError
-from beamcast.phy.usercode import load_named
+from beamcast.usercode import load_named
 
 
 def parse_behaviours(flags: Sequence[str]) -> dict[str, str]:

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from beamcast.errors import InputError, RunError, suggest
 from beamcast.nodes.node import Node
 from beamcast.phy.channel import Channel
-from beamcast.phy.errors import InputError, RunError, suggest
-from beamcast.phy.usercode import blame
 from beamcast.phy.world import World
 from beamcast.protocol import topics
 from beamcast.protocol.codec import Junk, Packet
@@ -27,6 +26,7 @@ from beamcast.protocol.messages import (
     Report,
 )
 from beamcast.protocol.party import Every, Party, Publication, Timing
+from beamcast.usercode import blame
 
 EVERY_NODE = "*"
 

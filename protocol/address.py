@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 

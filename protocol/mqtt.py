@@ -15,7 +15,7 @@ from typing import Any, Self
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
-from beamcast.phy.errors import RunError
+from beamcast.errors import RunError
 from beamcast.protocol.address import Address
 from beamcast.protocol.party import WAKE_EVERY_S, Party
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, MAX_ROUTINE_PAYLOAD, Junk, Packet, decode, encode
 from beamcast.protocol.messages import Message

@@ -2,7 +2,7 @@
 
 import re
 
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 ROOT = "beamcast"
 DEFAULT_RUN = "main"

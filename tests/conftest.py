@@ -6,7 +6,7 @@ import pytest
 from hypothesis import settings
 
 from beamcast.cli.main import invoke
-from beamcast.phy.errors import RunError
+from beamcast.errors import RunError
 from tests.mosquitto import Mosquitto
 from tests.support import BEAMCAST, Process
 

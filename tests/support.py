@@ -9,7 +9,8 @@ from pathlib import Path
 import pytest
 
 import beamcast
-from beamcast.controller.routing.interface import Network, Request
+from beamcast.controller.routing.interface import Request
+from beamcast.controller.routing.topology import Topology
 from beamcast.controller.sessions import sessions
 from beamcast.phy.channel import Channel
 
@@ -38,7 +39,7 @@ def awkward_network():
 def first_problem(scenario):
     """The network at tick 0 and its first request, as a router gets them."""
     session = next(sessions(scenario.traffic, scenario.world))
-    return Network.at_start(Channel(scenario.world), 10.0), Request(session.source, session.destinations, 10.0)
+    return Topology(Channel(scenario.world), 10.0).at_start, Request(session.source, session.destinations, 10.0)
 
 
 def shared_positions(name):

@@ -13,10 +13,11 @@ from beamcast.controller.routing import highs
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.routing.priced.router import cheapest_tree
+from beamcast.controller.routing.topology import Topology
 from beamcast.controller.routing.trees import fixed_costs
+from beamcast.errors import InputError
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.channel import Channel
-from beamcast.phy.errors import InputError
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.scenario.resolved import Scenario
 
@@ -43,7 +44,7 @@ def bound(
     check_boundable(resolved)
     if not time_limit > 0.0:
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
-    network = Network.at_start(Channel(resolved.world), resolved.traffic.rate)
+    network = Topology(Channel(resolved.world), resolved.traffic.rate).at_start
     if not network.alive.any():
         return Bound(0.0, dict.fromkeys(network.ids, 0.0), ())
     market = Market(network, Demand(resolved))

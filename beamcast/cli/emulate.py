@@ -47,8 +47,8 @@ def run(
     from beamcast.api import run_async
     from beamcast.controller.events import Notice
     from beamcast.emulation.pace import Pace
+    from beamcast.monitoring.monitor import Board
     from beamcast.nodes.behaviours import parse_behaviours
-    from beamcast.views.board import Board
     from beamcast.views.dashboard import Dashboard, Show
     from beamcast.views.summary import plain_progress
     from beamcast.views.terminal import is_interactive
@@ -143,7 +143,7 @@ def say_results(results: "Sequence[Result]", json: bool, *, race: bool = False) 
 
 def _trace_paths(trace: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]") -> Sequence[Path | None]:
     """In a race each router gets its own: `run.jsonl` becomes `run.mlr-md.jsonl`."""
-    from beamcast.trace.writer import check_output
+    from beamcast.outputs import check_output
 
     if trace is None:
         return [None] * len(scenarios)

@@ -11,7 +11,7 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.emulate import notice
 from beamcast.cli.output import note, say, say_json, say_table
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 if TYPE_CHECKING:
     from beamcast.api import Route
@@ -132,7 +132,7 @@ def _say_reading(reading: "Reading") -> None:
 
 
 def _say_map(reading: "Reading") -> None:
-    from beamcast.views.board import Board
+    from beamcast.monitoring.monitor import Board
     from beamcast.views.look import Look
     from beamcast.views.map import draw_map
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 if TYPE_CHECKING:
     from beamcast.scenario.build import Reading

@@ -62,9 +62,9 @@ def tail(
 ) -> None:
     """Print a live run's messages, decoded."""
     from beamcast.emulation.onlookers import Tail, joined
-    from beamcast.phy.errors import suggest
+    from beamcast.errors import suggest
     from beamcast.protocol.codec import ENVELOPE, TYPES
-    from beamcast.views.text import describe_fields
+    from beamcast.text import describe_fields
 
     nodes, kinds = flags.id_list(node or ""), [each.lower() for each in flags.id_list(kind or "")]
     for unknown in set(kinds) - {name.lower() for name in [*TYPES, "Junk"]}:

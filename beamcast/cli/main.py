@@ -15,7 +15,7 @@ import typer
 from beamcast.cli import emulate, examine, live, recorded, research, roles
 from beamcast.cli.flags import with_shared_flags
 from beamcast.cli.output import note, say, stop_signals
-from beamcast.phy.errors import BeamcastError, InputError
+from beamcast.errors import BeamcastError, InputError
 from beamcast.version import __version__
 
 app = typer.Typer(

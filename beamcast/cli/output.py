@@ -9,7 +9,7 @@ from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from beamcast.emulation.loop import run_sync
-from beamcast.views.text import printable
+from beamcast.text import printable
 
 
 def stop_signals() -> list[signal.Signals]:

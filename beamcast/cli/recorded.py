@@ -12,7 +12,7 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.emulate import say_results
 from beamcast.cli.output import note, run_stoppable, say
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 Format = StrEnum("Format", ["csv", "jsonl"])
 Table = StrEnum("Table", ["nodes", "slots"])
@@ -60,9 +60,9 @@ def export(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a trace as tidy CSV or JSON Lines."""
+    from beamcast.outputs import check_output
     from beamcast.trace.export import COLUMNS, TABLES, write_csv, write_json_lines
     from beamcast.trace.reader import Trace
-    from beamcast.trace.writer import check_output
 
     rows = TABLES[table](Trace(file))
     if out:

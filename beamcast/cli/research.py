@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, say, say_json
-from beamcast.phy.errors import InputError, RunError
+from beamcast.errors import InputError, RunError
 
 
 def study(

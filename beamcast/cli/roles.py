@@ -13,7 +13,7 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.emulate import notice, reporting
 from beamcast.cli.output import note, run_stoppable, say
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 from beamcast.protocol.topics import DEFAULT_RUN
 
 
@@ -61,9 +61,9 @@ def controller(
         become_owner(as_owner_of, out)
     scenario = given.scenario()
 
-    from beamcast.api import serve_as_controller
     from beamcast.controller.events import Notice, Subscriptions
     from beamcast.emulation.pace import Pace
+    from beamcast.emulation.wiring import serve_as_controller
     from beamcast.protocol.party import Timing
     from beamcast.protocol.venue import Venue
     from beamcast.views.summary import plain_progress

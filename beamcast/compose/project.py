@@ -8,14 +8,14 @@ from pathlib import Path
 
 from beamcast.compose.file import compose_text
 from beamcast.controller.routing.registry import BUILT_IN, find_router, installed
+from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
 from beamcast.nodes.host import EVERY_NODE, check_ids
-from beamcast.phy.errors import InputError
-from beamcast.phy.usercode import relocated, source_files, unpack_sources
+from beamcast.outputs import check_output
+from beamcast.scenario.header import header_line
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
-from beamcast.trace.records import header_line
-from beamcast.trace.writer import check_output
+from beamcast.usercode import relocated, source_files, unpack_sources
 from beamcast.version import __version__
 
 _LINKED = ("controller", "nodes", "phy", "protocol")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Self
 
 from beamcast.emulation.child import Child
-from beamcast.phy.errors import RunError
+from beamcast.errors import RunError
 from beamcast.protocol.address import Address
 from beamcast.protocol.codec import MAX_PAYLOAD
 

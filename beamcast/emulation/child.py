@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from beamcast.phy.errors import InputError, RunError
+from beamcast.errors import InputError, RunError
 
 _GUARD = str(Path(__file__).with_name("guard.py"))
 

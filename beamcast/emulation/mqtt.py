@@ -14,11 +14,11 @@ from beamcast.emulation.child import Child
 from beamcast.emulation.memory import shares
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import paced_steps
+from beamcast.errors import BeamcastError, InputError
 from beamcast.nodes.agent import serve
 from beamcast.nodes.behaviours import load_behaviours
 from beamcast.nodes.host import Host
 from beamcast.nodes.node import Node
-from beamcast.phy.errors import BeamcastError, InputError
 from beamcast.protocol.mqtt import Link
 from beamcast.protocol.venue import Venue
 

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 from typing import Any
 
-from beamcast.phy.errors import InputError, RunError
+from beamcast.errors import InputError, RunError
 from beamcast.protocol import topics
 from beamcast.protocol.address import Address
 from beamcast.protocol.codec import Junk, Packet, unpack

@@ -4,7 +4,7 @@ import asyncio
 import time
 from bisect import bisect_left, bisect_right
 
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 _SPEEDS = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0)
 

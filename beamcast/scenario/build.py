@@ -8,7 +8,7 @@ import numpy as np
 
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.sessions import ListedRequest, Traffic
-from beamcast.phy.errors import InputError, suggest
+from beamcast.errors import InputError, suggest
 from beamcast.phy.geometry import longest_spanning_edge, scatter
 from beamcast.phy.mobility import Mobility, RandomWaypoint, Tracks
 from beamcast.phy.radio import Radio

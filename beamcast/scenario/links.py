@@ -6,8 +6,8 @@ from itertools import chain, islice
 
 import numpy as np
 
+from beamcast.errors import suggest
 from beamcast.phy.arrays import Floats
-from beamcast.phy.errors import suggest
 from beamcast.scenario import cells
 from beamcast.scenario.numbers import decimal_mark, looks_numeric, number
 from beamcast.scenario.text import Text

@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
 from beamcast.controller.routing.registry import known_name, names_code
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 from beamcast.scenario.build import Builder, Reading
+from beamcast.scenario.header import is_trace, read_header
 from beamcast.scenario.positions import Deployment
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, parse_toml, validated
 from beamcast.scenario.text import Text, read_text
-from beamcast.trace.reader import Trace, is_trace
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
 """A scenario, positions or trace file; a scenario file's content as a dict; or None for the paper's setting."""
@@ -51,7 +51,7 @@ def read(source: Source = None, **overrides: Unpack[Overrides]) -> Reading:
     if isinstance(source, Scenario):
         reading, stated = _as_resolved(source, settings, origin), None
     elif isinstance(source, str | os.PathLike) and is_trace(Path(source)):
-        reading = _as_resolved(Trace(source).scenario, settings, origin)
+        reading = _as_resolved(read_header(Path(source))[0], settings, origin)
         stated = reading.scenario.router_name
     else:
         reading, stated = _built(source, settings, origin)

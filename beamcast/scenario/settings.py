@@ -9,7 +9,7 @@ from typing import Any, TypeVar, get_args
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
-from beamcast.phy.errors import InputError, suggest
+from beamcast.errors import InputError, suggest
 from beamcast.scenario.text import MAX_DEPTH, Text
 
 T = TypeVar("T", bound=BaseModel)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
 
 MAX_BYTES = 32 * 2**20
 """For a file, and for what it unpacks to."""

@@ -13,14 +13,14 @@ from typing import Any
 from beamcast.api import route
 from beamcast.controller.events import Notice
 from beamcast.controller.routing.registry import BUILT_IN
-from beamcast.phy.errors import BeamcastError, missing_extra
+from beamcast.errors import BeamcastError, missing_extra
+from beamcast.outputs import claimed, write_whole
 from beamcast.study import statistics
 from beamcast.study.plan import BOUND, Job, Study
 from beamcast.study.statistics import Lifetimes, Row
 from beamcast.study.store import Store, default_folder
 from beamcast.study.workers import local_cores, run_locally, run_on_cluster
 from beamcast.trace.export import write_csv
-from beamcast.trace.folder import claimed, write_whole
 
 
 @dataclass(frozen=True)

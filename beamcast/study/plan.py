@@ -11,13 +11,13 @@ from typing import Any
 
 from beamcast.bounds.search import check_boundable
 from beamcast.controller.routing.registry import find_router, known_name, names_code, options_among
-from beamcast.phy.errors import InputError
-from beamcast.phy.usercode import source_files
+from beamcast.errors import InputError
 from beamcast.scenario.load import content_of, load, stated_router
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, validated
 from beamcast.study import paper
+from beamcast.usercode import source_files
 
 BOUND = "bound"
 """Stands in a router's place for the job that works out the bound."""

@@ -4,10 +4,10 @@ import json
 from pathlib import Path
 from typing import Any
 
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
+from beamcast.outputs import write_whole
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.study.plan import Job, Study, digest, resolved_settings
-from beamcast.trace.folder import write_whole
 from beamcast.version import __version__
 
 FORMAT, VERSION = "beamcast-study", 1

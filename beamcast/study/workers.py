@@ -21,9 +21,9 @@ from typing import Any
 
 from beamcast.api import simulate
 from beamcast.bounds.search import bound
-from beamcast.phy.errors import BeamcastError, RunError, missing_extra
-from beamcast.phy.usercode import blame, relocated, unpack_sources
+from beamcast.errors import BeamcastError, RunError, missing_extra
 from beamcast.study.plan import BOUND, Job
+from beamcast.usercode import blame, relocated, unpack_sources
 from beamcast.version import __version__
 
 Outcome = dict[str, Any]

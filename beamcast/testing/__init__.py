@@ -1,19 +1,8 @@
-"""A kit for testing message flows and routers. pytest loads this package in every project, so it imports lazily."""
+"""A kit for testing message flows and routers. `__init__.pyi` lists its public names.
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+pytest loads this package in every project, so each name is imported on first use.
+"""
 
-if TYPE_CHECKING:
-    from beamcast.testing.flow import Flow, Match
-    from beamcast.testing.routers import check_router
-    from beamcast.testing.testbed import Testbed
+import lazy_loader
 
-_HOMES = {"Flow": "flow", "Match": "flow", "Testbed": "testbed", "check_router": "routers"}
-
-__all__ = ["Flow", "Match", "Testbed", "check_router"]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'beamcast.testing' has no attribute {name!r}")
-    return getattr(import_module(f"beamcast.testing.{_HOMES[name]}"), name)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from beamcast.protocol.messages import BeamConfig, Message
-from beamcast.views.text import describe_fields, printable
+from beamcast.text import describe_fields, printable
 
 _LANE = 8
 _AROUND = 30

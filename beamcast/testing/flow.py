@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import fields
 from typing import Any
 
-from beamcast.phy.errors import suggest
+from beamcast.errors import suggest
 from beamcast.protocol.messages import Message
 from beamcast.testing.diagram import Entry, mermaid, sequence_diagram
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from beamcast.api import run, simulate
 from beamcast.controller.events import Slot
+from beamcast.errors import RouterError
 from beamcast.phy import streams
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
-from beamcast.phy.errors import RouterError
 from beamcast.phy.geometry import off_axis
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario

@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
-from beamcast.api import On, planner_for
 from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.events import Event, Notice
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.result import Result
+from beamcast.emulation.wiring import On, planner_for
+from beamcast.errors import RunError
 from beamcast.nodes.behaviours import load_behaviours
 from beamcast.nodes.host import Host, check_ids
 from beamcast.nodes.node import Node
 from beamcast.phy.device import Action
-from beamcast.phy.errors import RunError
 from beamcast.protocol.messages import Message, NodeMessage
 from beamcast.protocol.party import Timing
 from beamcast.scenario.load import Overrides, Source, load

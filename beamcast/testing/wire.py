@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.loop import new_loop
-from beamcast.phy.errors import RunError
+from beamcast.errors import RunError
 from beamcast.protocol import topics
 from beamcast.protocol.address import Address
 from beamcast.protocol.codec import Packet

@@ -1,46 +1,16 @@
 """A controller's output folder: the trace that it can resume from, and the result."""
 
 import json
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
 from beamcast.controller.events import Ended
-from beamcast.phy.errors import InputError
+from beamcast.errors import InputError
+from beamcast.outputs import write_whole
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.reader import Trace
 
 TRACE, RESULT = "trace.jsonl", "result.json"
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Make the folder, and keep other processes from writing their results to it meanwhile."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: this folder cannot be made: {error.strerror}") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"{folder}: no permission to write there")
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another beamcast process is using this folder") from None
-        except OSError:
-            pass  # a file system with no locks
-        yield
-    finally:
-        os.close(handle)
 
 
 def unfinished_trace(folder: Path, scenario: Scenario) -> Trace | None:
@@ -64,13 +34,6 @@ def set_aside(folder: Path) -> Path | None:
         if file.exists():
             file.rename(target)
     return targets[0]
-
-
-def write_whole(path: Path, text: str) -> None:
-    """A reader sees the old file or the new one, never half of it."""
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
 
 
 def write_result(folder: Path, ended: Ended) -> None:

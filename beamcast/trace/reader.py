@@ -1,6 +1,5 @@
 """Reads a trace as a stream, and seeks in it, so that memory does not grow with its length."""
 
-import json
 import os
 import re
 from collections.abc import Iterator
@@ -12,23 +11,12 @@ import numpy as np
 
 from beamcast.controller.events import Ended, Event, FaultApplied, Slot, Started
 from beamcast.controller.result import Ending, Result, Totals
+from beamcast.errors import InputError
 from beamcast.phy.channel import Channel
-from beamcast.phy.errors import InputError
-from beamcast.scenario.resolved import Scenario
-from beamcast.trace.records import FORMAT, VERSION, read_event
+from beamcast.scenario.header import LONGEST_LINE, read_header
+from beamcast.trace.records import read_event
 
-_LONGEST_LINE = 256 * 2**20
 _SLOT = re.compile(rb'\{"type": ?"slot", ?"tick": ?(\d{1,18})')
-
-
-def is_trace(path: Path) -> bool:
-    try:
-        if not path.is_file():
-            return False
-        with path.open("rb") as file:
-            return re.match(rb'\{"format": ?"%s"' % FORMAT.encode(), file.read(64)) is not None
-    except (OSError, ValueError):
-        return False
 
 
 class Trace:
@@ -36,21 +24,7 @@ class Trace:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
-        if not is_trace(self.path):
-            problem = (
-                "not a beamcast trace; --trace FILE records one" if self.path.exists() else "there is no such file"
-            )
-            raise InputError(f"{self.path}: {problem}")
-        with self.path.open("rb") as file:
-            line = file.readline(_LONGEST_LINE)
-        self._start = len(line)
-        try:
-            header = json.loads(line)
-            if header["version"] != VERSION:
-                raise InputError(f"{self.path}: a trace of version {header['version']}; upgrade beamcast to read it")
-            self.scenario = Scenario.from_dict(header["scenario"])
-        except (ValueError, KeyError, RecursionError):
-            raise InputError(f"{self.path}, line 1: the trace's header is damaged or cut short") from None
+        self.scenario, self._start = read_header(self.path)
 
     def __iter__(self) -> Iterator[Event]:
         return self.events()
@@ -59,7 +33,7 @@ class Trace:
         """Started, Slot, FaultApplied, NodesLost and Ended, from the first slot at or after a tick."""
         with self.path.open("rb") as file:
             file.seek(self._offset_of(file, from_tick) if from_tick > 0 else self._start)
-            while (line := file.readline(_LONGEST_LINE)).endswith(b"\n"):
+            while (line := file.readline(LONGEST_LINE)).endswith(b"\n"):
                 try:
                     event = read_event(line, self.scenario.world.ids)
                 except ValueError:
@@ -115,8 +89,8 @@ class Trace:
     def _next_slot(self, file: BinaryIO, offset: int) -> tuple[int, int] | None:
         """The offset and tick of the first whole slot that starts at or after an offset."""
         file.seek(offset - 1)
-        file.readline(_LONGEST_LINE)
-        while (line := file.readline(_LONGEST_LINE)).endswith(b"\n"):
+        file.readline(LONGEST_LINE)
+        while (line := file.readline(LONGEST_LINE)).endswith(b"\n"):
             if match := _SLOT.match(line):
                 return file.tell() - len(line), int(match[1])
         return None

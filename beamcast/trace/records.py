@@ -1,4 +1,4 @@
-"""The trace format: JSON Lines. A header with the resolved scenario, then one event a line."""
+"""The lines of a trace that follow its header: one event a line, as JSON."""
 
 import json
 from dataclasses import asdict
@@ -7,11 +7,7 @@ from typing import Any
 from beamcast.controller.events import Ended, Event, FaultApplied, NodesLost, Slot, Started
 from beamcast.controller.result import Result
 from beamcast.protocol.fields import reader_for
-from beamcast.scenario.resolved import Scenario
-from beamcast.version import __version__
-
-FORMAT = "beamcast-trace"
-VERSION = 1
+from beamcast.scenario.header import json_line
 
 KINDS: dict[type[Event], str] = {
     Started: "started",
@@ -20,14 +16,6 @@ KINDS: dict[type[Event], str] = {
     NodesLost: "lost",
     Ended: "ended",
 }
-
-
-def _line(record: dict[str, Any]) -> bytes:
-    return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
-
-
-def header_line(scenario: Scenario) -> bytes:
-    return _line({"format": FORMAT, "version": VERSION, "beamcast": __version__, "scenario": scenario.to_dict()})
 
 
 def event_line(event: Event) -> bytes:
@@ -41,7 +29,7 @@ def event_line(event: Event) -> bytes:
         record["fault"] = asdict(event.fault)
     elif isinstance(event, Ended):
         record["result"] = event.result.to_dict()
-    return _line(record)
+    return json_line(record)
 
 
 def read_event(line: bytes, ids: tuple[str, ...]) -> Event:

@@ -5,21 +5,11 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from beamcast.controller.events import Ended, Event, Subscriptions
-from beamcast.phy.errors import InputError, RunError
+from beamcast.errors import RunError
+from beamcast.outputs import check_output
+from beamcast.scenario.header import header_line
 from beamcast.scenario.resolved import Scenario
-from beamcast.trace.records import KINDS, event_line, header_line
-
-
-def check_output(path: Path, *, overwrite: bool) -> None:
-    """Raises InputError unless a file may be, and can be, written here."""
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder; name a file")
-    if path.is_file() and not overwrite:
-        raise InputError(f"{path}: the file exists; name another, or add --overwrite")
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {str(path.parent)!r}")
-    if not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"{path}: no permission to write there")
+from beamcast.trace.records import KINDS, event_line
 
 
 class TraceWriter:

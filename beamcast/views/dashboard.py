@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from beamcast.emulation.pace import Pace
+from beamcast.monitoring.snapshot import View
 from beamcast.views.layout import Focus, screen
 from beamcast.views.look import Look
 from beamcast.views.terminal import Terminal
-from beamcast.views.view import View
 
 _FRAME_S = 0.08
 _BUSY_SHARE = 0.07

@@ -16,8 +16,8 @@ from beamcast.controller.result import Result
 from beamcast.phy.arrays import Floats
 from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
+from beamcast.text import printable
 from beamcast.views.summary import figure
-from beamcast.views.text import printable
 
 _BEAM = "#3b7dd8"
 _MARKERS = {"source": ("*", 5.0), "destination": ("o", 1.4), "relay": ("^", 1.4), "idle": ("s", 0.45)}

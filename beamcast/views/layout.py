@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from rich.text import Text
 
+from beamcast.monitoring.snapshot import View
 from beamcast.views import widgets
 from beamcast.views.look import Look, short
 from beamcast.views.map import draw_map, legend, natural_width
-from beamcast.views.view import View
 
 _SIDE = 34
 _GAP = 2

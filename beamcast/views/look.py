@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from rich.cells import cell_len, set_cell_size
 
-from beamcast.views.text import printable
+from beamcast.text import printable
 
 _MARKS = {"source": "★S", "destination": "●@", "relay": "▲^", "idle": "○o", "dry": "✕x", "down": "!!"}
 

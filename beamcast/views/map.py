@@ -6,11 +6,11 @@ import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
+from beamcast.monitoring.snapshot import View
 from beamcast.phy.arrays import Floats
 from beamcast.phy.radio import Beam
 from beamcast.views.canvas import Canvas
 from beamcast.views.look import Look, charge_style
-from beamcast.views.view import View
 
 SECTOR, LINK, FOCUS = "blue", "default", "bright_magenta"
 

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from beamcast.controller.events import Slot
+from beamcast.errors import InputError, missing_extra
+from beamcast.monitoring.monitor import Board
+from beamcast.outputs import check_output
 from beamcast.phy.channel import Channel
-from beamcast.phy.errors import InputError, missing_extra
 from beamcast.phy.radio import Beam
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.reader import Trace
-from beamcast.trace.writer import check_output
-from beamcast.views.board import Board
 from beamcast.views.summary import figure
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import asyncio
 
 from beamcast.controller.events import Event, Slot
 from beamcast.emulation.pace import Pace
+from beamcast.monitoring.monitor import Board
 from beamcast.trace.reader import Trace
-from beamcast.views.board import Board
 from beamcast.views.dashboard import Show
 
 _SAMPLES = 40

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot, Subscriptions
 from beamcast.controller.result import Result
+from beamcast.monitoring.snapshot import View
 from beamcast.scenario.resolved import Scenario
-from beamcast.views.view import View
 
 _PROGRESS_EVERY_S = 2.0
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from beamcast.emulation.onlookers import Watcher
 from beamcast.emulation.pace import Pace
+from beamcast.monitoring.snapshot import View
 from beamcast.protocol.fields import reader_for
 from beamcast.views.dashboard import Show
-from beamcast.views.view import View
 
 
 class Watching(Show):

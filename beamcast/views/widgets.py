@@ -4,11 +4,11 @@ import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
+from beamcast.monitoring.snapshot import View
+from beamcast.text import nodes_counted
 from beamcast.views.canvas import Canvas
 from beamcast.views.look import Look, charge_style, short
 from beamcast.views.map import FOCUS
-from beamcast.views.text import nodes_counted
-from beamcast.views.view import View
 
 
 def heading(title: str | Text, width: int, look: Look) -> Text:

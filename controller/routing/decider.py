@@ -6,8 +6,8 @@ from functools import cached_property, partial
 from beamcast.controller.routing.checks import BadTree, checked_parents
 from beamcast.controller.routing.interface import Network, Request, Route, Tree
 from beamcast.controller.routing.registry import BUILT_IN, Router
-from beamcast.phy.errors import BeamcastError, RouterError
-from beamcast.phy.usercode import blame
+from beamcast.errors import BeamcastError, RouterError
+from beamcast.usercode import blame
 
 
 class Decider:

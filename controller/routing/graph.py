@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.routing.jit import inlined, part
+from beamcast.controller.routing.topology import RADIO_COLUMNS
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 
@@ -16,8 +17,6 @@ SLACK = 1.0 + 1e-12
 
 Records = NDArray[Any]
 Ranking = NDArray[np.int16]
-
-_RADIO = ("min_beamwidth", "max_beamwidth", "min_power", "processing_cost", "receive_cost")
 
 
 def records(count: int, floats: str = "", ints: str = "", flags: str = "") -> Records:
@@ -55,11 +54,11 @@ def graph_of(network: Network) -> Graph:
     if "graph" not in network.cache:
         nodes = records(
             len(network),
-            floats=" ".join([*_RADIO, *Sector._fields, "energy fixed loss bearing"]),
+            floats=" ".join([*RADIO_COLUMNS, *Sector._fields, "energy fixed loss bearing"]),
             ints="parent first_child next_sibling",
             flags="alive wanted on_tree",
         )
-        for name in _RADIO:
+        for name in RADIO_COLUMNS:
             nodes[name] = getattr(network, name)
         network.cache["graph"] = Graph(network.loss, network.bearing, nodes)
     graph: Graph = network.cache["graph"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from beamcast.errors import missing_extra
 from beamcast.phy.arrays import Bools, Floats, Ints
-from beamcast.phy.errors import missing_extra
 
 Entries = tuple[Ints, Ints, Floats]
 """Rows, columns and values, in any order."""

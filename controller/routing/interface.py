@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from beamcast.phy.arrays import Bools, Floats, Ints
-from beamcast.phy.channel import Channel
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 
 
@@ -44,18 +43,6 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    @classmethod
-    def at_start(cls, channel: Channel, rate: float) -> "Network":
-        world = channel.world
-        loss, bearing = channel.matrices(0)
-        radio = ("min_beamwidth", "max_beamwidth", "min_power", "processing_cost", "receive_cost")
-        arrays: dict[str, Any] = {name: world.column(name) for name in radio}
-        arrays |= {"loss": loss, "bearing": bearing, "alive": world.energy > 0.0}
-        arrays |= {"energy": world.energy.copy(), "initial_energy": world.energy.copy()}
-        for array in arrays.values():
-            array.flags.writeable = False
-        return cls(world.ids, rate=rate, seed=world.seed, **arrays)
 
     def power(self, node: int, children: Iterable[int]) -> float:
         """Energy per unit of data for one sector beam over these children; infinite if there is none."""

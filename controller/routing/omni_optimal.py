@@ -10,8 +10,8 @@ import numpy as np
 
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.trees import fixed_costs, pruned, spanning_tree
+from beamcast.errors import RouterError
 from beamcast.phy.arrays import Ints
-from beamcast.phy.errors import RouterError
 
 
 def omni_optimal(network: Network, request: Request) -> Ints | None:

@@ -7,8 +7,8 @@ from importlib.metadata import entry_points
 from pkgutil import resolve_name
 from typing import Any
 
-from beamcast.phy.errors import InputError, suggest
-from beamcast.phy.usercode import load_named
+from beamcast.errors import InputError, suggest
+from beamcast.usercode import load_named
 
 ENTRY_POINT_GROUP = "beamcast.routers"
 

@@ -3,8 +3,7 @@ from typing import get_type_hints
 
 import msgpack
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import beamcast
 from beamcast.protocol import codec

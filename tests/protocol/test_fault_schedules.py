@@ -10,10 +10,10 @@ from collections import Counter
 import pytest
 
 import beamcast
-from beamcast.api import planner_for
 from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.resume import resume
 from beamcast.emulation.memory import shares
+from beamcast.emulation.wiring import planner_for
 from beamcast.nodes.host import Host
 from beamcast.protocol.memory import MemoryBus
 from beamcast.protocol.party import Timing

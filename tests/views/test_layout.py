@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import beamcast
-from beamcast.views.board import Board
+from beamcast.monitoring.monitor import Board
 from beamcast.views.layout import Focus, screen
 from beamcast.views.look import Look, short
 from beamcast.views.map import draw_map

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from beamcast.phy.errors import suggest
+from beamcast.errors import suggest
 from beamcast.scenario.cells import Row
 from beamcast.scenario.numbers import looks_numeric
 from beamcast.scenario.text import Text

@@ -12,8 +12,8 @@ from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.mlr_md import mlr_md
 from beamcast.controller.routing.mpr import mpr
 from beamcast.controller.routing.trees import fixed_costs, wanted_nodes
+from beamcast.errors import RouterError, missing_extra, suggest
 from beamcast.phy.arrays import Floats, Ints
-from beamcast.phy.errors import RouterError, missing_extra, suggest
 
 OBJECTIVES = ("lifetime", "power", "lifetime-then-power")
 

@@ -16,9 +16,9 @@ from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.jit import kernel
 from beamcast.controller.routing.priced.draft import Draft, draft_of
 from beamcast.controller.routing.priced.search import improve, plant
+from beamcast.errors import RouterError
 from beamcast.phy import streams
 from beamcast.phy.arrays import Bools, Floats, Ints
-from beamcast.phy.errors import RouterError
 
 _BEND = 6.0
 _CONFIDENCE = 0.8

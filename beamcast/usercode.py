@@ -1,4 +1,4 @@
-"""Loads code that the user named. It lives here because both routers and node behaviours use it."""
+"""Loads the routers and node behaviours that a user names, and says where that code failed."""
 
 import ast
 import importlib
@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from beamcast.phy.errors import InputError, suggest
+from beamcast.errors import InputError, suggest
 
 
 def load_named(spec: str, kind: str) -> Any:

@@ -9,13 +9,13 @@ import numpy as np
 
 from beamcast.controller import events as e
 from beamcast.controller.result import Result, Totals
+from beamcast.monitoring.snapshot import Progress, View
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.mobility import RandomWaypoint, Tracks
 from beamcast.phy.world import World
 from beamcast.scenario.resolved import Scenario
-from beamcast.views.text import nodes_counted
-from beamcast.views.view import Progress, View
+from beamcast.text import nodes_counted
 
 _DRAIN_TICKS = 20
 _CURVE_POINTS = 240

@@ -1,4 +1,4 @@
-"""The errors that a user is shown as one message. They live here because every layer raises them."""
+"""The errors that a user is shown as one message."""
 
 import difflib
 from collections.abc import Iterable

@@ -1,0 +1,44 @@
+from .api import Route as Route, route as route, run as run, run_async as run_async, simulate as simulate
+from .bounds.search import Bound as Bound, bound as bound
+from .controller.events import (
+    Depletion as Depletion,
+    Ended as Ended,
+    Event as Event,
+    FaultApplied as FaultApplied,
+    FrameHeard as FrameHeard,
+    FrameSent as FrameSent,
+    MessageCount as MessageCount,
+    NodesLost as NodesLost,
+    Notice as Notice,
+    Slot as Slot,
+    Started as Started,
+)
+from .controller.result import Result as Result
+from .controller.routing.interface import Network as Network, Request as Request, Tree as Tree
+from .errors import (
+    BeamcastError as BeamcastError,
+    InputError as InputError,
+    RouterError as RouterError,
+    RunError as RunError,
+)
+from .nodes.node import Node as Node
+from .phy.radio import Beam as Beam
+from .protocol.codec import message as message
+from .protocol.messages import (
+    BeamAck as BeamAck,
+    BeamConfig as BeamConfig,
+    CustomMessage as CustomMessage,
+    Data as Data,
+    Fault as Fault,
+    Hello as Hello,
+    Repeat as Repeat,
+    Report as Report,
+    Restore as Restore,
+    Send as Send,
+    Status as Status,
+    Welcome as Welcome,
+)
+from .scenario.load import load as load
+from .scenario.resolved import Scenario as Scenario
+from .trace.reader import Trace as Trace
+from .version import __version__ as __version__

@@ -1,0 +1,126 @@
+"""Puts a run together: a planner with its router and observers, and a driver that carries it to its end."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+
+from beamcast.controller.coordinator import Coordinator
+from beamcast.controller.events import Ended, Notice, Observers, Subscriptions
+from beamcast.controller.planner import Planner
+from beamcast.controller.result import Result
+from beamcast.controller.resume import resume
+from beamcast.controller.routing.jit import on_compile
+from beamcast.controller.routing.registry import find_router
+from beamcast.emulation.broker import LocalBroker
+from beamcast.emulation.direct import drive_directly
+from beamcast.emulation.memory import drive_in_memory
+from beamcast.emulation.mqtt import control, host_jobs
+from beamcast.emulation.pace import Pace
+from beamcast.emulation.stepping import COMPILING, telling_of_compiles
+from beamcast.monitoring.monitor import Board
+from beamcast.nodes.host import Behaviours
+from beamcast.nodes.node import Node
+from beamcast.outputs import claimed
+from beamcast.protocol.address import Address
+from beamcast.protocol.party import Timing
+from beamcast.protocol.venue import Venue
+from beamcast.scenario.resolved import Scenario
+from beamcast.trace import folder
+from beamcast.trace.writer import TraceWriter
+
+PathLike = str | os.PathLike[str]
+On = Subscriptions | Sequence[Subscriptions] | None
+
+
+def planner_for(scenario: Scenario, on: On = None) -> Planner:
+    router = find_router(scenario.router, scenario.router_options)
+    observers = Observers(*on) if isinstance(on, Sequence) else Observers(on)
+    for remark in router.remarks:
+        observers.emit(Notice(remark))
+    return Planner(
+        scenario.world,
+        scenario.traffic,
+        router,
+        ticks=scenario.ticks,
+        faults=scenario.faults,
+        observers=observers,
+    )
+
+
+@contextmanager
+def recorded_planner(scenario: Scenario, trace: PathLike | None, overwrite: bool, on: On) -> Iterator[Planner]:
+    with ExitStack() as stack:
+        writer = None if trace is None else stack.enter_context(TraceWriter(trace, scenario, overwrite=overwrite))
+        planner = planner_for(scenario, on)
+        if writer:
+            planner.ledger.observers.add(writer.subscriptions)
+        yield planner
+
+
+def simulate_to_end(planner: Planner) -> Result:
+    try:
+        with on_compile(partial(planner.ledger.observers.emit, COMPILING)):
+            drive_directly(planner)
+    finally:
+        result = planner.close()
+    return result
+
+
+async def emulate_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours) -> Result:
+    try:
+        with telling_of_compiles(planner):
+            await drive_in_memory(planner, pace, timing, hosts, behaviours)
+    finally:
+        result = planner.close()
+    return result
+
+
+async def emulate_over_mqtt(
+    scenario: Scenario,
+    planner: Planner,
+    address: Address | None,
+    name: str,
+    pace: Pace,
+    timing: Timing,
+    hosts: int,
+    behaviours: Mapping[str, str | type[Node]],
+) -> Result:
+    """Start the hosts, and a broker too if no address is given."""
+    with telling_of_compiles(planner), ExitStack() as stack:
+        coordinator, jobs = Coordinator(planner, timing, shared=address is not None), []
+        if address is None:
+            embedded = stack.enter_context(LocalBroker())
+            address, jobs = embedded.address, [embedded.child.watch]
+        venue = Venue(address, name, timing)
+        _let_watch(coordinator, planner, Board(scenario))
+        hosting = host_jobs(stack, venue, hosts, len(scenario.world.ids), behaviours)
+        coordinator.log(f"To look on: beamcast watch --broker {address} --run {name}")
+        return await control(planner, coordinator, venue.link(coordinator, patient=False), pace, [*hosting, *jobs])
+
+
+def _let_watch(coordinator: Coordinator, planner: Planner, board: Board) -> None:
+    planner.ledger.observers.add(board.subscriptions)
+    coordinator.view = board.plain_view
+
+
+async def serve_as_controller(scenario: Scenario, venue: Venue, out: Path, pace: Pace, on: On) -> Result:
+    """Control hosts that others start. An unfinished run of the same scenario in `out` is resumed."""
+    planner, board = planner_for(scenario, on), Board(scenario)
+    observers = planner.ledger.observers
+    with claimed(out):
+        if earlier := folder.unfinished_trace(out, scenario):
+            resume(planner, earlier, board.take)
+            observers.emit(Notice(f"Resuming the run in {out} after {planner.ledger.ticks:,} ticks."))
+        elif kept := folder.set_aside(out):
+            observers.emit(Notice(f"The earlier run's trace is kept as {kept}."))
+        coordinator = Coordinator(planner, venue.timing, shared=True, resumed=earlier is not None)
+        _let_watch(coordinator, planner, board)
+        with (
+            TraceWriter(out / folder.TRACE, scenario, resume=earlier is not None) as writer,
+            telling_of_compiles(planner),
+        ):
+            observers.add(writer.subscriptions)
+            observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
+            return await control(planner, coordinator, venue.link(coordinator, patient=True), pace)

@@ -1,0 +1,1 @@
+"""The state of a live run, as the dashboard draws it and as watchers are sent it."""

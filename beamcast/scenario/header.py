@@ -1,0 +1,48 @@
+"""The first line of a trace, which holds its resolved scenario. A file with that line alone is an input too."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from beamcast.errors import InputError
+from beamcast.scenario.resolved import Scenario
+from beamcast.version import __version__
+
+FORMAT = "beamcast-trace"
+VERSION = 1
+LONGEST_LINE = 256 * 2**20
+
+
+def json_line(record: dict[str, Any]) -> bytes:
+    return json.dumps(record, separators=(",", ":"), allow_nan=False).encode() + b"\n"
+
+
+def header_line(scenario: Scenario) -> bytes:
+    return json_line({"format": FORMAT, "version": VERSION, "beamcast": __version__, "scenario": scenario.to_dict()})
+
+
+def is_trace(path: Path) -> bool:
+    try:
+        if not path.is_file():
+            return False
+        with path.open("rb") as file:
+            return re.match(rb'\{"format": ?"%s"' % FORMAT.encode(), file.read(64)) is not None
+    except (OSError, ValueError):
+        return False
+
+
+def read_header(path: Path) -> tuple[Scenario, int]:
+    """The scenario, and the offset at which the events start."""
+    if not is_trace(path):
+        problem = "not a beamcast trace; --trace FILE records one" if path.exists() else "there is no such file"
+        raise InputError(f"{path}: {problem}")
+    with path.open("rb") as file:
+        line = file.readline(LONGEST_LINE)
+    try:
+        header = json.loads(line)
+        if header["version"] != VERSION:
+            raise InputError(f"{path}: a trace of version {header['version']}; upgrade beamcast to read it")
+        return Scenario.from_dict(header["scenario"]), len(line)
+    except (ValueError, KeyError, RecursionError):
+        raise InputError(f"{path}, line 1: the trace's header is damaged or cut short") from None

@@ -1,0 +1,3 @@
+from .flow import Flow as Flow, Match as Match
+from .routers import check_router as check_router
+from .testbed import Testbed as Testbed

@@ -1,0 +1,43 @@
+"""The part of a router's Network that stays the same from tick to tick: the radios and the links."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from beamcast.controller.routing.interface import Network
+from beamcast.phy.arrays import Bools, Floats
+from beamcast.phy.channel import Channel
+
+T = TypeVar("T", bound=np.generic)
+
+RADIO_COLUMNS = ("min_beamwidth", "max_beamwidth", "min_power", "processing_cost", "receive_cost")
+
+
+class Topology:
+    """It works the links out again only when nodes have moved."""
+
+    def __init__(self, channel: Channel, rate: float) -> None:
+        world = channel.world
+        self._channel = channel
+        self._fields: dict[str, Any] = {name: _read_only(world.column(name)) for name in RADIO_COLUMNS}
+        self._fields |= {"ids": world.ids, "initial_energy": _read_only(world.energy.copy())}
+        self._fields |= {"rate": rate, "seed": world.seed}
+        self._measure_links(0)
+        self.at_start = self.network(0, world.energy.copy(), world.energy > 0.0)
+
+    def _measure_links(self, tick: int) -> None:
+        loss, bearing = self._channel.matrices(tick)
+        self._tick = tick
+        self._fields |= {"loss": _read_only(loss), "bearing": _read_only(bearing), "cache": {}}
+
+    def network(self, tick: int, energy: Floats, alive: Bools) -> Network:
+        """The network at a tick, with these batteries. The arrays become read-only."""
+        if self._channel.moves and tick != self._tick:
+            self._measure_links(tick)
+        return Network(tick=tick, energy=_read_only(energy), alive=_read_only(alive), **self._fields)
+
+
+def _read_only(array: NDArray[T]) -> NDArray[T]:
+    array.flags.writeable = False
+    return array
