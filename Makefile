@@ -17,7 +17,7 @@ test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
 
 test-figures: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 -m figures tests/research $(ARGS)
+	$(BIN)/pytest --numprocesses 2 -m figures tests/study $(ARGS)
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -m install tests/test_install.py $(ARGS)

@@ -8,7 +8,7 @@ x-environment: &environment
   BEAMCAST_WAIT: ${BEAMCAST_WAIT:-300}
 
 x-member: &member
-  image: beamcast:0.1.0
+  image: beamcast:0.2.0
   pull_policy: never
   depends_on: [broker]
   healthcheck:  # connected to port 1883
@@ -18,7 +18,7 @@ x-member: &member
 
 services:
   broker:
-    image: beamcast:0.1.0
+    image: beamcast:0.2.0
     pull_policy: build
     build:
       context: "."

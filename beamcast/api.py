@@ -32,7 +32,7 @@ from beamcast.nodes.host import EVERY_NODE, check_ids
 from beamcast.nodes.node import Node
 from beamcast.phy.radio import Beam
 from beamcast.protocol.address import Address
-from beamcast.protocol.party import Timing
+from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.topics import checked_run_name
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.scenario.resolved import Scenario

@@ -2,8 +2,8 @@
 
 from beamcast.errors import RunError
 from beamcast.protocol import topics
+from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
 from beamcast.protocol.messages import Announce, Probe, Refuse
-from beamcast.protocol.party import Every, Party
 
 _LISTEN_S = 0.3
 _LISTEN_IF_ANNOUNCED_S = 3.0
@@ -15,34 +15,34 @@ class Claim:
     A retained Announce only makes it listen longer, since a broker can keep one past its controller.
     """
 
-    def __init__(self, party: Party, announce: Announce, *, shared: bool) -> None:
+    def __init__(self, endpoint: Endpoint, announce: Announce, *, shared: bool) -> None:
         self.held = not shared
-        self._party, self._announce = party, announce
+        self._endpoint, self._announce = endpoint, announce
         self._listen = _LISTEN_S
-        self._displaced, self._mend = False, Every(1.0)
+        self._displaced, self._mend = False, PeriodicTimer(1.0)
 
     def connected(self) -> None:
         if self.held:
-            self._party.post(topics.RUN, self._announce)
+            self._endpoint.post(topics.RUN, self._announce)
 
     def wake(self) -> None:
-        party = self._party
+        endpoint = self._endpoint
         if not self.held:
-            self.held = self._displaced = party.now >= self._listen
+            self.held = self._displaced = endpoint.now >= self._listen
             if not self.held:
-                party.post(topics.CONTROL, Probe())
-        if self.held and self._displaced and self._mend.due(party.now):
+                endpoint.post(topics.CONTROL, Probe())
+        if self.held and self._displaced and self._mend.due(endpoint.now):
             self._displaced = False
-            party.post(topics.RUN, self._announce)
+            endpoint.post(topics.RUN, self._announce)
 
     def saw_retained(self, *, ours: bool) -> None:
         self._listen, self._displaced = _LISTEN_IF_ANNOUNCED_S, not ours
 
     def probed_by(self, other: str) -> None:
         """Of two that start together, the lesser name stays."""
-        if other != self._party.name and (self.held or self._party.name < other):
+        if other != self._endpoint.name and (self.held or self._endpoint.name < other):
             refusal = Refuse("the run's name is in use on this broker; choose another with --run")
-            self._party.post(topics.to(other), refusal)
+            self._endpoint.post(topics.to(other), refusal)
 
     def refused(self, refusal: Refuse) -> None:
         if not self.held:
@@ -50,4 +50,4 @@ class Claim:
 
     def release(self) -> None:
         if self.held:
-            self._party.post(topics.RUN, None)
+            self._endpoint.post(topics.RUN, None)

@@ -11,26 +11,26 @@ from beamcast.controller.claim import Claim
 from beamcast.controller.events import MessageCount, Notice
 from beamcast.controller.exchange import Commands, Settings, SlotExchange
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.host_table import HostEntry, HostTable
 from beamcast.controller.plan import Plan
 from beamcast.controller.planner import Planner, Step
-from beamcast.controller.roster import Roster, Seat
 from beamcast.errors import InputError, RunError
 from beamcast.protocol import messages as m, topics
-from beamcast.protocol.codec import MAX_PAYLOAD, Junk, Packet, encode
-from beamcast.protocol.party import Every, Party, Publication, Timing
+from beamcast.protocol.codec import MAX_PAYLOAD, Envelope, Junk, encode
+from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 
 _FAREWELL_S = 2.0
 _WATCHED_FOR_S = 3.0
 
 
-class Coordinator(Party):
+class Coordinator(Endpoint):
     def __init__(self, planner: Planner, timing: Timing, *, shared: bool = False, resumed: bool = False) -> None:
         """`shared`: the broker may have other users. `resumed`: the ledger holds an earlier controller's books."""
         super().__init__("controller", lambda text: planner.ledger.observers.emit(Notice(text)))
         self.epoch = secrets.token_hex(6)
         self.subscriptions = (topics.CONTROL, topics.HOSTS, topics.RUN, topics.to(self.name))
         self.will = Publication(topics.RUN, None)
-        self.view: Callable[[], dict[str, Any]] | None = None
+        self.snapshot: Callable[[], dict[str, Any]] | None = None
         """What to tell watchers."""
         self.started = False
         self._ledger, self._world, self._timing, self._resumed = (
@@ -40,17 +40,21 @@ class Coordinator(Party):
             resumed,
         )
         self.claim = Claim(self, m.Announce(planner.router.name, len(planner.world.ids)), shared=shared)
-        self._roster = Roster(self._ledger, timing, self.log)
+        self._hosts = HostTable(self._ledger, timing, self.log)
         self._settings: Settings = {}
         self._exchange: SlotExchange | Commands | None = None
         self._fault: NodeFault | None = None
         self._slot, self._seq = self._ledger.slots, 0
         self._messages = 0
-        self._ping, self._retry, self._state = Every(timing.ping), Every(timing.retry), Every(0.2)
+        self._ping, self._retry, self._state = (
+            PeriodicTimer(timing.ping),
+            PeriodicTimer(timing.retry),
+            PeriodicTimer(0.2),
+        )
         self._echoed, self._progress_beat, self._watched_until = 0, 0, -1.0
         self._end: tuple[m.End, float] | None = None
         if (
-            len(encode(Packet(self.epoch, self.name, (m.Description(2**32, self._world.description),)))[0])
+            len(encode(Envelope(self.epoch, self.name, (m.Description(2**32, self._world.description),)))[0])
             > MAX_PAYLOAD
         ):
             raise InputError(
@@ -72,7 +76,7 @@ class Coordinator(Party):
             self._fault, self._seq = step, self._seq + 1
             fault = m.Fault(step.node, self._seq, step.action, step.amount)
             self._open(Commands({self._world.index[step.node]: fault}))
-        self._lose(self._roster.overdue())
+        self._lose(self._hosts.overdue())
 
     def end(self, reason: str) -> None:
         if self.claim.held:
@@ -84,13 +88,13 @@ class Coordinator(Party):
     @property
     def finished(self) -> bool:
         """Every host has heard of the end, or has had time to."""
-        return not self._end or all(s.left for s in self._roster.present()) or self.now > self._end[1] + _FAREWELL_S
+        return not self._end or all(s.left for s in self._hosts.present()) or self.now > self._end[1] + _FAREWELL_S
 
     @property
     def junk_at_hosts(self) -> int:
-        return max((seat.junk for seat in self._roster.seats.values()), default=0)
+        return max((host.junk for host in self._hosts.entries.values()), default=0)
 
-    # The link's side
+    # The connection's side
 
     def connected(self) -> None:
         if not self._end:
@@ -103,10 +107,10 @@ class Coordinator(Party):
             return
         self.claim.wake()
         if self.claim.held and self._ping.due(self.now):
-            self._roster.ping += 1
-            if (self._roster.ping - self._echoed) * self._timing.ping > self._timing.wait + self._timing.ping:
+            self._hosts.ping += 1
+            if (self._hosts.ping - self._echoed) * self._timing.ping > self._timing.wait + self._timing.ping:
                 raise RunError(f"the broker has passed on no message for {self._timing.wait:g} s")
-            self.post(topics.HOSTS, m.Ping(self._roster.ping))
+            self.post(topics.HOSTS, m.Ping(self._hosts.ping))
         if self._exchange and self._retry.due(self.now):
             self._send(self._exchange.requests())
         self._tell_watchers()
@@ -117,23 +121,23 @@ class Coordinator(Party):
         if payload or topic != topics.RUN:
             super().receive(topic, payload)
 
-    def handle(self, topic: str, packet: Packet, message: m.Message) -> None:
+    def handle(self, topic: str, envelope: Envelope, message: m.Message) -> None:
         match topic, message:
             case topics.CONTROL, m.Hello() | m.BeamAck() | m.Report() | m.Status() | m.Alive():
-                if packet.epoch == self.epoch and not self._end:
-                    self._from_host(self._roster.heard(packet.sender), message)
+                if envelope.epoch == self.epoch and not self._end:
+                    self._from_host(self._hosts.heard(envelope.sender), message)
             case topics.CONTROL, m.Ask():
                 if self.claim.held and not self._end:
-                    self.post(topics.to(packet.sender), m.Description(message.nonce, self._world.description))
+                    self.post(topics.to(envelope.sender), m.Description(message.nonce, self._world.description))
             case topics.CONTROL, m.Bye():
-                self._host_left(packet.sender, message)
+                self._host_left(envelope.sender, message)
             case topics.CONTROL, m.Probe():
-                self.claim.probed_by(packet.sender)
+                self.claim.probed_by(envelope.sender)
             case topics.CONTROL, m.Watch():
                 self._watched_until = self.now + _WATCHED_FOR_S
                 self._tell_watchers()
             case topics.HOSTS, m.Ping():
-                if packet.epoch == self.epoch and message.number > self._echoed and not self._end:
+                if envelope.epoch == self.epoch and message.number > self._echoed and not self._end:
                     self._echoed = message.number
                     self._beat()
             case (topics.HOSTS, m.End()) | (topics.RUN, m.Announce()):
@@ -145,24 +149,24 @@ class Coordinator(Party):
 
     # Hosts
 
-    def _from_host(self, seat: Seat, message: m.Message) -> None:
+    def _from_host(self, host: HostEntry, message: m.Message) -> None:
         if isinstance(message, m.Alive):
-            seat.answered_ping, seat.junk = (
-                max(seat.answered_ping, message.number),
-                max(seat.junk, message.junk),
+            host.answered_ping, host.junk = (
+                max(host.answered_ping, message.number),
+                max(host.junk, message.junk),
             )
-            if seat.nodes and seat.nodes <= self._ledger.lost:
-                seat.refusal = f"{self._roster.describe(seat.nodes)} stayed away past the grace period"
+            if host.nodes and host.nodes <= self._ledger.lost:
+                host.refusal = f"{self._hosts.describe(host.nodes)} stayed away past the grace period"
         elif isinstance(message, m.NodeMessage):
             node = self._checked_node(message)
             if isinstance(message, m.Hello):
-                self._hello(seat, node, message)
-            elif node in seat.nodes and self._exchange:
+                self._hello(host, node, message)
+            elif node in host.nodes and self._exchange:
                 self._messages += 1
                 if (more := self._exchange.receive(node, message)) is not None:
                     self._progress(more)
-        if seat.refusal and isinstance(message, m.Alive | m.Hello):
-            self.post(topics.to(seat.name), m.Refuse(seat.refusal))
+        if host.refusal and isinstance(message, m.Alive | m.Hello):
+            self.post(topics.to(host.name), m.Refuse(host.refusal))
 
     def _checked_node(self, message: m.NodeMessage) -> int:
         named = (message.node, *getattr(message, "reached", ()))
@@ -170,9 +174,9 @@ class Coordinator(Party):
             raise Junk(f"a {type(message).__name__} with an unknown node or a negative energy")
         return self._world.index[message.node]
 
-    def _hello(self, seat: Seat, node: int, hello: m.Hello) -> None:
-        ledger, known = self._ledger, node in seat.nodes
-        if not self._roster.claim(seat, node):
+    def _hello(self, host: HostEntry, node: int, hello: m.Hello) -> None:
+        ledger, known = self._ledger, node in host.nodes
+        if not self._hosts.claim(host, node):
             return
         if not (self.started or self._resumed or known):
             ledger.set_energy(node, hello.energy)
@@ -180,11 +184,11 @@ class Coordinator(Party):
         self._send([m.Welcome(hello.node, self._slot, *state)])
         if not known:
             self._settings.pop(node, None)
-            self._progress_beat = self._roster.beat
+            self._progress_beat = self._hosts.beat
             if self._exchange:
                 self._exchange.restarted(node)
-            enough = len(self._roster.owner) + len(ledger.lost) >= len(self._world.ids)
-            if enough and not self.started and not self._roster.missing():
+            enough = len(self._hosts.owner) + len(ledger.lost) >= len(self._world.ids)
+            if enough and not self.started and not self._hosts.missing():
                 self._start()
 
     def _start(self) -> None:
@@ -193,33 +197,33 @@ class Coordinator(Party):
             self._ledger.start()
 
     def _host_left(self, name: str, bye: m.Bye) -> None:
-        if seat := self._roster.seats.get(name):
-            seat.left, seat.junk = True, max(seat.junk, bye.junk)
+        if host := self._hosts.entries.get(name):
+            host.left, host.junk = True, max(host.junk, bye.junk)
             if not self._end:
-                self._roster.mark_away(seat)
+                self._hosts.mark_away(host)
 
     def _beat(self) -> None:
-        roster = self._roster
-        roster.count_beat()
+        hosts = self._hosts
+        hosts.count_beat()
         if not self.started:
             self._keep_waiting()
         elif exchange := self._exchange:
-            if any(seat.away for seat in roster.present()):
-                self._progress_beat = roster.beat  # a silent host answers for the wait, not its nodes' children
-            stuck = roster.beat - self._progress_beat > roster.grace_beats
-            self._lose(sorted(exchange.waiting) if stuck else roster.overdue())
+            if any(host.away for host in hosts.present()):
+                self._progress_beat = hosts.beat  # a silent host answers for the wait, not its nodes' children
+            stuck = hosts.beat - self._progress_beat > hosts.grace_beats
+            self._lose(sorted(exchange.waiting) if stuck else hosts.overdue())
 
     def _keep_waiting(self) -> None:
         """On resuming, the grace period runs from when the first host is back."""
-        roster, missing = self._roster, self._roster.missing()
-        if self._resumed and roster.owner:
-            if roster.beat - min(seat.first_beat for seat in roster.seats.values()) > roster.grace_beats:
+        hosts, missing = self._hosts, self._hosts.missing()
+        if self._resumed and hosts.owner:
+            if hosts.beat - min(host.first_beat for host in hosts.entries.values()) > hosts.grace_beats:
                 self._lose(missing)
                 self._start()
-        elif roster.beat * self._timing.ping > self._timing.wait:
-            raise RunError(f"no host came for {roster.describe(missing)} in {self._timing.wait:g} s")
-        elif roster.beat % 15 == 5:
-            self.log(f"Waiting for {roster.describe(missing)} to join.")
+        elif hosts.beat * self._timing.ping > self._timing.wait:
+            raise RunError(f"no host came for {hosts.describe(missing)} in {self._timing.wait:g} s")
+        elif hosts.beat % 15 == 5:
+            self.log(f"Waiting for {hosts.describe(missing)} to join.")
 
     # Steps
 
@@ -230,11 +234,11 @@ class Coordinator(Party):
     def _send(self, messages: Iterable[m.NodeMessage]) -> None:
         for message in messages:
             self._messages += 1
-            self.post(topics.to(self._roster.owner[self._world.index[message.node]].name), message)
+            self.post(topics.to(self._hosts.owner[self._world.index[message.node]].name), message)
 
     def _progress(self, messages: list[m.NodeMessage]) -> None:
         self._retry.restart(self.now)
-        self._progress_beat = self._roster.beat
+        self._progress_beat = self._hosts.beat
         self._send(messages)
         exchange = self._exchange
         if exchange is None or not exchange.done:
@@ -265,5 +269,5 @@ class Coordinator(Party):
             self._open(Commands({v: m.Restore(ids[v], self._seq, self._slot, energy[v]) for v in others}))
 
     def _tell_watchers(self, *, at_once: bool = False) -> None:
-        if self.view and self.now <= self._watched_until and (self._state.due(self.now) or at_once):
-            self.post(topics.STATE, m.State(self.view()))
+        if self.snapshot and self.now <= self._watched_until and (self._state.due(self.now) or at_once):
+            self.post(topics.STATE, m.State(self.snapshot()))

@@ -56,8 +56,8 @@ class Plan:
         children: dict[int, list[str]] = {}
         for parent, child in zip(above.tolist(), below.tolist(), strict=True):
             children.setdefault(parent, []).append(ids[child])
-        s = self.sectors
-        rows = np.array([s.orientation, s.width, radius, s.reach, s.power]).T.tolist()
+        sectors = self.sectors
+        rows = np.array([sectors.orientation, sectors.width, radius, sectors.reach, sectors.power]).T.tolist()
         return {u: Beam(ids[u], *rows[u], children=tuple(children[u])) for u in sorted(children)}  # type: ignore[misc]
 
 

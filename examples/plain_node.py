@@ -102,9 +102,9 @@ def on_connect(*_):
 
 
 def on_message(_client, _userdata, publish):
-    packet = msgpack.unpackb(publish.payload)
-    for message in packet["messages"] if packet["type"] == "Batch" else [packet]:
-        as_host(message["type"], message, packet["epoch"])
+    envelope = msgpack.unpackb(publish.payload)
+    for message in envelope["messages"] if envelope["type"] == "Batch" else [envelope]:
+        as_host(message["type"], message, envelope["epoch"])
 
 
 client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2, name)

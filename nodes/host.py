@@ -8,7 +8,8 @@ from beamcast.nodes.node import Node
 from beamcast.phy.channel import Channel
 from beamcast.phy.world import World
 from beamcast.protocol import topics
-from beamcast.protocol.codec import Junk, Packet
+from beamcast.protocol.codec import Envelope, Junk
+from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 from beamcast.protocol.messages import (
     TO_NODE,
     Alive,
@@ -25,7 +26,6 @@ from beamcast.protocol.messages import (
     Refuse,
     Report,
 )
-from beamcast.protocol.party import Every, Party, Publication, Timing
 from beamcast.usercode import blame
 
 EVERY_NODE = "*"
@@ -34,7 +34,7 @@ Behaviours = Mapping[str, type[Node]]
 """From a node's id, or EVERY_NODE, to what it runs."""
 
 
-class Host(Party):
+class Host(Endpoint):
     def __init__(
         self,
         nodes: Sequence[str] | slice,
@@ -45,7 +45,7 @@ class Host(Party):
         """`nodes` are ids, or a slice of the run's nodes."""
         super().__init__("host", log)
         self.subscriptions = (topics.HOSTS, topics.AIR, topics.CUSTOM, topics.to(self.name))
-        self.will = Publication(topics.CONTROL, Packet("", self.name, (Bye(0),)))
+        self.will = Publication(topics.CONTROL, Envelope("", self.name, (Bye(0),)))
         self.nodes: dict[str, Node] = {}
         self.ended: str | None = None
         self.refused = False
@@ -54,7 +54,7 @@ class Host(Party):
         self._wanted, self._timing, self._behaviours = nodes, timing, behaviours or {}
         self._known: Mapping[str, int] = {}
         self._nonce, self._heard_at = 0, 0.0
-        self._retry = Every(timing.retry)
+        self._retry = PeriodicTimer(timing.retry)
         self._held: list[Report] = []
         self._awaited: set[str] = set()  # our nodes to which a frame of ours is on its way
 
@@ -73,15 +73,15 @@ class Host(Party):
     def leave(self) -> None:
         self.post(topics.CONTROL, Bye(self.junk))
 
-    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+    def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         private = topic.startswith(topics.PRIVATE)
         if private and isinstance(message, Description):
             if message.nonce == self._nonce:
-                self._adopt(packet.epoch, message.world)
+                self._adopt(envelope.epoch, message.world)
         elif private and isinstance(message, Refuse):
             self.refused = True
             raise RunError(message.reason)
-        elif packet.epoch != self.epoch:
+        elif envelope.epoch != self.epoch:
             if isinstance(message, Ping):  # a new controller, or an echo of an old one: ask who is there
                 self.post(topics.CONTROL, Ask(self._nonce))
         elif topic == topics.AIR and isinstance(message, Data):

@@ -1,1 +1,1 @@
-"""What goes over the broker: messages, their codec, topics and the MQTT link."""
+"""What goes over the broker: messages, their codec, topics and the MQTT connection."""

@@ -1,4 +1,4 @@
-"""Packets to msgpack and back. Whatever cannot be read raises Junk, and nothing else."""
+"""Envelopes to msgpack and back. Whatever cannot be read raises Junk, and nothing else."""
 
 from dataclasses import dataclass, is_dataclass
 from typing import Any, NamedTuple, TypeVar, dataclass_transform
@@ -12,11 +12,11 @@ VERSION = 1
 MAX_PAYLOAD = 32 * 2**20
 """For a description or a state, which grow with the network."""
 MAX_ROUTINE_PAYLOAD = 2**20
-"""For anything on the topics that all parties share."""
+"""For anything on the topics that all endpoints share."""
 
 _BATCH = "Batch"
 _BATCH_BYTES = 2**18
-ENVELOPE = ("v", "type", "epoch", "from")
+ENVELOPE_KEYS = ("v", "type", "epoch", "from")
 
 TYPES: dict[str, type[Message]] = {kind.__name__: kind for kind in BUILT_IN}
 
@@ -27,8 +27,8 @@ class Junk(Exception):
     """A peer sent something that is no message of this protocol."""
 
 
-class Packet(NamedTuple):
-    """One publish."""
+class Envelope(NamedTuple):
+    """One MQTT publish: one or more messages, and who sent them."""
 
     epoch: str
     """Names one life of one controller, so that nothing from an earlier run is taken for this one's."""
@@ -43,23 +43,23 @@ def message(kind: type[M]) -> type[M]:
         raise TypeError(f"{kind.__name__} must be a subclass of CustomMessage")
     if kind.__name__ == _BATCH or TYPES.get(kind.__name__) in BUILT_IN:
         raise TypeError(f"{kind.__name__} is the name of a built-in message")
-    for name in set(ENVELOPE) & set(kind.__annotations__):
+    for name in set(ENVELOPE_KEYS) & set(kind.__annotations__):
         raise TypeError(f"{kind.__name__}.{name}: the envelope has a field of that name")
     reader_for(dataclass(frozen=True)(kind))
     TYPES[kind.__name__] = kind
     return kind
 
 
-def encode(packet: Packet) -> list[bytes]:
+def encode(envelope: Envelope) -> list[bytes]:
     """One payload, or more where a batch is large."""
-    epoch, sender, messages = packet
+    epoch, sender, messages = envelope
     bodies = [{"type": type(each).__name__, **vars(each)} for each in messages]
     body = bodies[0] if len(bodies) == 1 else {"type": _BATCH, "messages": bodies}
     payload: bytes = msgpack.packb({"v": VERSION, "epoch": epoch, "from": sender, **body}, default=_plain)
     if len(payload) <= _BATCH_BYTES or len(messages) == 1:
         return [payload]
     half = len(messages) // 2
-    return encode(Packet(epoch, sender, messages[:half])) + encode(Packet(epoch, sender, messages[half:]))
+    return encode(Envelope(epoch, sender, messages[:half])) + encode(Envelope(epoch, sender, messages[half:]))
 
 
 def _plain(value: Any) -> Any:
@@ -70,9 +70,9 @@ def _plain(value: Any) -> Any:
     raise TypeError(f"a message cannot hold a {type(value).__name__}")
 
 
-def decode(payload: bytes, limit: int = MAX_PAYLOAD) -> Packet:
+def decode(payload: bytes, limit: int = MAX_PAYLOAD) -> Envelope:
     epoch, sender, bodies = unpack(payload, limit)
-    return Packet(epoch, sender, tuple(map(_read, bodies)))
+    return Envelope(epoch, sender, tuple(map(_read, bodies)))
 
 
 def unpack(payload: bytes, limit: int = MAX_PAYLOAD) -> tuple[str, str, list[Any]]:

@@ -1,10 +1,10 @@
-"""The memory link: an in-process broker on virtual time. Every packet still goes through the codec."""
+"""An in-process broker on virtual time. Every envelope still goes through the codec."""
 
 import heapq
 from collections.abc import Callable, Iterable
 from itertools import count
 
-from beamcast.protocol.party import WAKE_EVERY_S, Party, Publication
+from beamcast.protocol.endpoint import WAKE_EVERY_S, Endpoint, Publication
 
 Interceptor = Callable[[Publication], Iterable[tuple[float, bytes]]]
 """What becomes of a publication: payloads, each with its delay in seconds."""
@@ -19,25 +19,25 @@ class MemoryBus:
 
     def __init__(self, intercept: Interceptor = deliver_at_once) -> None:
         self.now = 0.0
-        self.parties: list[Party] = []
+        self.endpoints: list[Endpoint] = []
         self._intercept = intercept
         self._queue: list[tuple[float, int, str, bytes]] = []
         self._order = count()
 
-    def attach(self, party: Party) -> None:
-        self.parties.append(party)
-        party.now = self.now
-        party.connected()
-        self.collect(party)
+    def attach(self, endpoint: Endpoint) -> None:
+        self.endpoints.append(endpoint)
+        endpoint.now = self.now
+        endpoint.connected()
+        self.collect(endpoint)
 
-    def detach(self, party: Party, *, will: bool = True) -> None:
+    def detach(self, endpoint: Endpoint, *, will: bool = True) -> None:
         """As if its connection broke."""
-        self.parties.remove(party)
-        if will and party.will:
-            self._publish(party.will)
+        self.endpoints.remove(endpoint)
+        if will and endpoint.will:
+            self._publish(endpoint.will)
 
-    def collect(self, party: Party) -> None:
-        for publication in party.take_outgoing():
+    def collect(self, endpoint: Endpoint) -> None:
+        for publication in endpoint.take_outgoing():
             self._publish(publication)
 
     def _publish(self, publication: Publication) -> None:
@@ -58,13 +58,13 @@ class MemoryBus:
             self.deliver(*heapq.heappop(self._queue)[2:])
             return
         self.now += WAKE_EVERY_S
-        for party in list(self.parties):
-            party.now = self.now
-            party.wake()
-            self.collect(party)
+        for endpoint in list(self.endpoints):
+            endpoint.now = self.now
+            endpoint.wake()
+            self.collect(endpoint)
 
     def deliver(self, topic: str, payload: bytes) -> None:
-        for party in list(self.parties):
-            if topic in party.subscriptions:
-                party.receive(topic, payload)
-                self.collect(party)
+        for endpoint in list(self.endpoints):
+            if topic in endpoint.subscriptions:
+                endpoint.receive(topic, payload)
+                self.collect(endpoint)

@@ -178,7 +178,7 @@ class End(Message):
     reason: str
 
 
-# Watching
+# WatchFeed
 
 
 @dataclass(frozen=True)
@@ -207,7 +207,7 @@ BUILT_IN: tuple[type[Message], ...] = (
 )
 
 
-def parties(message: NodeMessage) -> tuple[str | None, tuple[str | None, ...]]:
+def endpoints(message: NodeMessage) -> tuple[str | None, tuple[str | None, ...]]:
     """Who sends it, and whom it is meant for. None is the controller."""
     if isinstance(message, Data):
         return message.node, message.children

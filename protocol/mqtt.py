@@ -1,6 +1,6 @@
-"""The MQTT link: keeps one party connected to a real broker.
+"""The MQTT connection: keeps one endpoint connected to a real broker.
 
-Everything goes at QoS 0, which is several times faster; the parties repeat what gets lost.
+Everything goes at QoS 0, which is several times faster; the endpoints repeat what gets lost.
 """
 
 import asyncio
@@ -17,20 +17,20 @@ from aiomqtt.exceptions import MqttConnectError
 
 from beamcast.errors import RunError
 from beamcast.protocol.address import Address
-from beamcast.protocol.party import WAKE_EVERY_S, Party
+from beamcast.protocol.endpoint import WAKE_EVERY_S, Endpoint
 
 _KEEPALIVE_S = 5
 _RECONNECT_EVERY_S = 0.25
 _BAD_LOGIN = (4, 5, 134, 135)
-_QUIET = logging.Logger("beamcast.mqtt", logging.CRITICAL)  # the link says in its own words what failed
+_QUIET = logging.Logger("beamcast.mqtt", logging.CRITICAL)  # the connection says in its own words what failed
 
 
-class Link:
-    """An async context manager. What the party raises comes out of `until`, with the link still up."""
+class Connection:
+    """An async context manager. What the endpoint raises comes out of `until`, with the connection still up."""
 
-    def __init__(self, address: Address, prefix: str, party: Party, *, wait: float, patient: bool) -> None:
+    def __init__(self, address: Address, prefix: str, endpoint: Endpoint, *, wait: float, patient: bool) -> None:
         """`wait` limits an outage. Unless `patient`, a broker that is not there at first is an error at once."""
-        self.party, self.up = party, False
+        self.endpoint, self.up = endpoint, False
         self._address, self._prefix, self._wait, self._patient = address, prefix, wait, patient
         self._tls = address.tls_context()
         self._error: Exception | None = None
@@ -67,7 +67,7 @@ class Link:
             await self._stirred.wait()
 
     def call(self, action: Callable[..., object], *arguments: Any) -> None:
-        """Let the party act, and see to what comes of it."""
+        """Let the endpoint act, and see to what comes of it."""
         try:
             action(*arguments)
         except Exception as error:
@@ -75,7 +75,7 @@ class Link:
         self.stir()
 
     def stir(self) -> None:
-        if self.party.has_outgoing:
+        if self.endpoint.has_outgoing:
             self._to_write.set()
         if self._error or self._condition():
             self._stirred.set()
@@ -94,7 +94,7 @@ class Link:
                     waited = f" for {self._wait:g} s" if was_up or self._patient else ""
                     raise RunError(f"no MQTT broker answered at {self._address}{waited} ({error})") from None
                 if not told:
-                    self.party.log(f"Waiting for the broker at {self._address}, for up to {self._wait:g} s.")
+                    self.endpoint.log(f"Waiting for the broker at {self._address}, for up to {self._wait:g} s.")
                 told = True
                 await asyncio.sleep(_RECONNECT_EVERY_S)
 
@@ -111,20 +111,20 @@ class Link:
             ) from None
 
     def _client(self) -> aiomqtt.Client:
-        link, will = self, self.party.will
+        connection, will = self, self.endpoint.will
 
         class HandOver(asyncio.Queue[aiomqtt.Message]):
-            """Straight to the party: aiomqtt's own iterator starts a task for every message."""
+            """Straight to the endpoint: aiomqtt's own iterator starts a task for every message."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                link.call(link.party.receive, item.topic.value[len(link._prefix) :], item.payload)
+                connection.call(connection.endpoint.receive, item.topic.value[len(connection._prefix) :], item.payload)
 
         return aiomqtt.Client(
             self._address.host,
             self._address.port,
             username=self._address.username,
             password=self._address.password,
-            identifier=self.party.name,
+            identifier=self.endpoint.name,
             will=will and aiomqtt.Will(self._prefix + will.topic, will.payloads()[0], retain=will.retain),
             keepalive=_KEEPALIVE_S,
             tls_context=self._tls,
@@ -135,21 +135,21 @@ class Link:
 
     async def _one_connection(self, *, again: bool) -> None:
         async with self._client() as client:
-            wanted = [(self._prefix + topic, 0) for topic in self.party.subscriptions]
+            wanted = [(self._prefix + topic, 0) for topic in self.endpoint.subscriptions]
             for (topic, _), code in zip(wanted, await client.subscribe(wanted), strict=False):
                 if getattr(code, "value", code) not in (0, 1, 2):
                     raise RunError(f"the broker at {self._address} refused a subscription to {topic}")
             self.up = True
             if again:
-                self.party.log("The broker is there.")
-            self.call(self.party.connected)
+                self.endpoint.log("The broker is there.")
+            self.call(self.endpoint.connected)
             await _first_of(self._write(client), self._keep_time(), _until_broken(client))
 
     async def _write(self, client: aiomqtt.Client) -> None:
         while True:
             closing = self._closing
             self._to_write.clear()
-            for publication in self.party.take_outgoing():
+            for publication in self.endpoint.take_outgoing():
                 for payload in publication.payloads():
                     topic = self._prefix + publication.topic
                     await client.publish(topic, payload, retain=publication.retain, timeout=math.inf)
@@ -158,12 +158,12 @@ class Link:
             await self._to_write.wait()
 
     async def _keep_time(self) -> None:
-        """The party's clock leaves out outages, and times when this process was paused."""
+        """The endpoint's clock leaves out outages, and times when this process was paused."""
         while True:
             before = time.monotonic()
             await asyncio.sleep(WAKE_EVERY_S)
-            self.party.now += min(time.monotonic() - before, 1.0)
-            self.call(self.party.wake)
+            self.endpoint.now += min(time.monotonic() - before, 1.0)
+            self.call(self.endpoint.wake)
 
 
 async def _until_broken(client: aiomqtt.Client) -> None:

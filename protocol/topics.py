@@ -19,8 +19,8 @@ STATE = "state"
 PRIVATE = "to/"
 
 
-def to(party: str) -> str:
-    return PRIVATE + party
+def to(endpoint: str) -> str:
+    return PRIVATE + endpoint
 
 
 def prefix(run: str) -> str:

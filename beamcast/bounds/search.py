@@ -47,15 +47,15 @@ def bound(
     network = Topology(Channel(resolved.world), resolved.traffic.rate).at_start
     if not network.alive.any():
         return Bound(0.0, dict.fromkeys(network.ids, 0.0), ())
-    market = Market(network, Demand(resolved))
-    market.estimate(market.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
+    search = PriceSearch(network, Demand(resolved))
+    search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
     began = time.monotonic()
-    prices = market.find_prices(began + 0.4 * time_limit)
-    volume = market.prove(prices, began + time_limit)
+    prices = search.find_prices(began + 0.4 * time_limit)
+    volume = search.prove(prices, began + time_limit)
     remarks = []
     if not highs.is_installed():
         remarks.append("With HiGHS the bound would be lower: pip install 'beamcast[exact]'")
-    if market.hurried:
+    if search.hurried:
         remarks.append(
             f"The time limit of {time_limit:g} s cut the search short. The bound holds, but more time may lower it."
         )
@@ -73,7 +73,7 @@ def check_boundable(scenario: Scenario) -> None:
         raise InputError("the bound needs every frame to arrive, so it takes no frame_loss and no misaim fault")
 
 
-class Market:
+class PriceSearch:
     """Prices are scaled so that all batteries together are worth 1."""
 
     def __init__(self, network: Network, demand: Demand) -> None:

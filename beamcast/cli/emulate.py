@@ -47,16 +47,16 @@ def run(
     from beamcast.api import run_async
     from beamcast.controller.events import Notice
     from beamcast.emulation.pace import Pace
-    from beamcast.monitoring.monitor import Board
+    from beamcast.monitoring.monitor import Monitor
     from beamcast.nodes.behaviours import parse_behaviours
-    from beamcast.views.dashboard import Dashboard, Show
+    from beamcast.views.dashboard import Dashboard, Feed
     from beamcast.views.summary import plain_progress
     from beamcast.views.terminal import is_interactive
 
     live = is_interactive() and not (json or plain)
     pace = Pace(flags.FOLLOWABLE_SPEED if live and speed is None else speed)
-    boards, traces = (
-        [Board(scenario) for scenario in scenarios if live],
+    monitors, traces = (
+        [Monitor(scenario) for scenario in scenarios if live],
         _trace_paths(trace, overwrite, scenarios),
     )
     shared: dict[str, Any] = {
@@ -70,15 +70,15 @@ def run(
 
     async def emulate(number: int) -> None:
         scenario = scenarios[number]
-        shown = [boards[number].subscriptions] if live else [plain_progress(scenario, say), {Notice: notice}]
+        shown = [monitors[number].subscriptions] if live else [plain_progress(scenario, say), {Notice: notice}]
         own = f"{name}-{number + 1}" if name and len(scenarios) > 1 else name
         await run_async(scenario, trace=traces[number], run=own, on=[*shown, endings[number]], **shared)
 
     async def race(stop: Callable[[], None]) -> None:
         async with AsyncExitStack() as stack:
             if live:
-                show = Show(lambda: [board.view() for board in boards], pace)
-                await stack.enter_async_context(Dashboard(show, stop).open())
+                feed = Feed(lambda: [monitor.snapshot() for monitor in monitors], pace)
+                await stack.enter_async_context(Dashboard(feed, stop).open())
             try:
                 async with asyncio.TaskGroup() as group:
                     for number in range(len(scenarios)):

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from beamcast.cli import emulate, examine, live, recorded, research, roles
+from beamcast.cli import bound, emulate, inspect, roles, route, study, traces, watch
 from beamcast.cli.flags import with_shared_flags
 from beamcast.cli.output import note, say, stop_signals
 from beamcast.errors import BeamcastError, InputError
@@ -27,10 +27,10 @@ app = typer.Typer(
 )
 
 COMMANDS = (
-    *(emulate.run, emulate.simulate, examine.route, examine.inspect),
+    *(emulate.run, emulate.simulate, route.route, inspect.inspect),
     *(roles.compose, roles.controller, roles.host, roles.broker),
-    *(live.watch, live.tail, recorded.replay, recorded.export, recorded.plot),
-    *(research.study, research.bound),
+    *(watch.watch, watch.tail, traces.replay, traces.export, traces.plot),
+    *(study.study, bound.bound),
 )
 for command in COMMANDS:
     app.command()(with_shared_flags(command))

@@ -64,14 +64,14 @@ def controller(
     from beamcast.controller.events import Notice, Subscriptions
     from beamcast.emulation.pace import Pace
     from beamcast.emulation.wiring import serve_as_controller
-    from beamcast.protocol.party import Timing
-    from beamcast.protocol.venue import Venue
+    from beamcast.protocol.connector import Connector
+    from beamcast.protocol.endpoint import Timing
     from beamcast.views.summary import plain_progress
 
-    venue, pace = Venue.at(broker, name, Timing(grace, wait)), Pace(speed)
+    connector, pace = Connector.at(broker, name, Timing(grace, wait)), Pace(speed)
     with reporting(1, json) as (ending,):
         on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, ending]
-        run_stoppable(lambda stop: serve_as_controller(scenario, venue, out, pace, on))
+        run_stoppable(lambda stop: serve_as_controller(scenario, connector, out, pace, on))
 
 
 def host(
@@ -91,16 +91,16 @@ def host(
     from beamcast.nodes.agent import serve
     from beamcast.nodes.behaviours import load_behaviours, parse_behaviours
     from beamcast.nodes.host import Host
-    from beamcast.protocol.party import Timing
-    from beamcast.protocol.venue import Venue
+    from beamcast.protocol.connector import Connector
+    from beamcast.protocol.endpoint import Timing
 
-    venue = Venue.at(broker, name, Timing(wait=wait))
+    connector = Connector.at(broker, name, Timing(wait=wait))
     behaviours = load_behaviours(_inherited_behaviours() | parse_behaviours(behaviour or []))
-    party = Host(_chosen_nodes(nodes, part), venue.timing, behaviours, note)
+    endpoint = Host(_chosen_nodes(nodes, part), connector.timing, behaviours, note)
     try:
-        run_stoppable(lambda stop: serve(party, venue.link(party, patient=True)))
+        run_stoppable(lambda stop: serve(endpoint, connector.connection(endpoint, patient=True)))
     except KeyboardInterrupt:
-        if party.ended is None:
+        if endpoint.ended is None:
             raise
 
 
@@ -131,11 +131,11 @@ def broker(
 ) -> None:
     """Run an MQTT broker. With BEAMCAST_USERNAME and a password set, it asks for that login."""
     from beamcast.emulation.broker import LocalBroker
-    from beamcast.emulation.onlookers import Onlooker
+    from beamcast.emulation.listeners import Listener
     from beamcast.protocol.address import login_from_environment
-    from beamcast.protocol.party import Timing
+    from beamcast.protocol.connector import Connector
+    from beamcast.protocol.endpoint import Timing
     from beamcast.protocol.topics import checked_run_name
-    from beamcast.protocol.venue import Venue
 
     username, password = login_from_environment()
 
@@ -145,10 +145,10 @@ def broker(
             if until_end_of is None:
                 await local.child.watch()
                 return
-            venue = Venue(local.address, checked_run_name(until_end_of), Timing(wait=wait))
-            onlooker = Onlooker(wait, quiet=2.5)
-            async with venue.link(onlooker, patient=True) as link:
-                await link.until(lambda: onlooker.over)
+            connector = Connector(local.address, checked_run_name(until_end_of), Timing(wait=wait))
+            listener = Listener(wait, quiet=2.5)
+            async with connector.connection(listener, patient=True) as connection:
+                await connection.until(lambda: listener.over)
 
     with suppress(KeyboardInterrupt):  # being stopped is how a broker ends
         run_stoppable(serve)

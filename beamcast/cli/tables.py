@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from beamcast.cli.output import say, say_table
-from beamcast.study.conduct import Findings
+from beamcast.study.runner import Findings
 from beamcast.study.statistics import Row
 
 Column = Callable[[Row], str]

@@ -5,8 +5,8 @@ from beamcast.controller.planner import Planner
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import paced_steps
 from beamcast.nodes.host import Behaviours, Host
+from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.memory import MemoryBus
-from beamcast.protocol.party import Timing
 
 
 def shares(hosts: int, nodes: int) -> list[slice]:

@@ -19,31 +19,31 @@ from beamcast.nodes.agent import serve
 from beamcast.nodes.behaviours import load_behaviours
 from beamcast.nodes.host import Host
 from beamcast.nodes.node import Node
-from beamcast.protocol.mqtt import Link
-from beamcast.protocol.venue import Venue
+from beamcast.protocol.connector import Connector
+from beamcast.protocol.mqtt import Connection
 
 Job = Callable[[], Coroutine[Any, Any, None]]
 
 
 async def control(
-    planner: Planner, coordinator: Coordinator, link: Link, pace: Pace, beside: Sequence[Job] = ()
+    planner: Planner, coordinator: Coordinator, connection: Connection, pace: Pace, beside: Sequence[Job] = ()
 ) -> Result:
     """Run to the end, and say goodbye however it comes. Jobs `beside` start once the name is ours."""
     tasks: list[asyncio.Task[None]] = []
-    async with link:
+    async with connection:
         try:
-            await link.until(lambda: link.up and coordinator.claim.held)
+            await connection.until(lambda: connection.up and coordinator.claim.held)
             tasks += [asyncio.create_task(job()) for job in beside]
             for task in tasks:
-                task.add_done_callback(lambda task: None if task.cancelled() else link.call(task.result))
-            await link.until(lambda: coordinator.ready)
+                task.add_done_callback(lambda task: None if task.cancelled() else connection.call(task.result))
+            await connection.until(lambda: coordinator.ready)
             async for step in paced_steps(planner, pace):
                 coordinator.begin(step)
-                await link.until(lambda: coordinator.ready)
+                await connection.until(lambda: coordinator.ready)
         finally:
             try:
                 result = planner.close()
-                await _say_goodbye(coordinator, link, result)
+                await _say_goodbye(coordinator, connection, result)
             finally:
                 for task in tasks:
                     task.cancel()
@@ -51,26 +51,26 @@ async def control(
     return result
 
 
-async def _say_goodbye(coordinator: Coordinator, link: Link, result: Result) -> None:
+async def _say_goodbye(coordinator: Coordinator, connection: Connection, result: Result) -> None:
     coordinator.end(result.ended.reason)
     with suppress(BeamcastError, TimeoutError):
         async with asyncio.timeout(5.0):
-            await link.until(lambda: coordinator.finished or not link.up)
+            await connection.until(lambda: coordinator.finished or not connection.up)
     if coordinator.junk or coordinator.junk_at_hosts:
         counts = f"{coordinator.junk} at the controller, up to {coordinator.junk_at_hosts} at a host"
         coordinator.log(f"Junk messages ignored: {counts}.")
 
 
 def host_jobs(
-    stack: ExitStack, venue: Venue, hosts: int, nodes: int, behaviours: Mapping[str, str | type[Node]]
+    stack: ExitStack, connector: Connector, hosts: int, nodes: int, behaviours: Mapping[str, str | type[Node]]
 ) -> list[Job]:
     """One host runs in this process. More are processes of their own, which end with the stack."""
     if hosts == 1:
-        host = Host(slice(None), venue.timing, load_behaviours(behaviours))
-        return [lambda: serve(host, venue.link(host, patient=True))]
+        host = Host(slice(None), connector.timing, load_behaviours(behaviours))
+        return [lambda: serve(host, connector.connection(host, patient=True))]
     if not all(isinstance(name, str) for name in behaviours.values()):
         raise InputError("hosts in other processes need their behaviours named as 'FILE.py:CLASS'")
-    environment = venue.address.environment() | {
+    environment = connector.address.environment() | {
         "BEAMCAST_BEHAVIOURS": json.dumps(dict(behaviours)),
         "BEAMCAST_NODES": "",
         "OPENBLAS_NUM_THREADS": "1",
@@ -82,9 +82,9 @@ def host_jobs(
         "beamcast",
         "host",
         "--run",
-        venue.run,
+        connector.run,
         "--wait",
-        str(venue.timing.wait),
+        str(connector.timing.wait),
     ]
 
     def job(share: slice) -> Job:

@@ -19,13 +19,13 @@ from beamcast.emulation.memory import drive_in_memory
 from beamcast.emulation.mqtt import control, host_jobs
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import COMPILING, telling_of_compiles
-from beamcast.monitoring.monitor import Board
+from beamcast.monitoring.monitor import Monitor
 from beamcast.nodes.host import Behaviours
 from beamcast.nodes.node import Node
 from beamcast.outputs import claimed
 from beamcast.protocol.address import Address
-from beamcast.protocol.party import Timing
-from beamcast.protocol.venue import Venue
+from beamcast.protocol.connector import Connector
+from beamcast.protocol.endpoint import Timing
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace import folder
 from beamcast.trace.writer import TraceWriter
@@ -93,34 +93,36 @@ async def emulate_over_mqtt(
         if address is None:
             embedded = stack.enter_context(LocalBroker())
             address, jobs = embedded.address, [embedded.child.watch]
-        venue = Venue(address, name, timing)
-        _let_watch(coordinator, planner, Board(scenario))
-        hosting = host_jobs(stack, venue, hosts, len(scenario.world.ids), behaviours)
+        connector = Connector(address, name, timing)
+        _let_watch(coordinator, planner, Monitor(scenario))
+        hosting = host_jobs(stack, connector, hosts, len(scenario.world.ids), behaviours)
         coordinator.log(f"To look on: beamcast watch --broker {address} --run {name}")
-        return await control(planner, coordinator, venue.link(coordinator, patient=False), pace, [*hosting, *jobs])
+        return await control(
+            planner, coordinator, connector.connection(coordinator, patient=False), pace, [*hosting, *jobs]
+        )
 
 
-def _let_watch(coordinator: Coordinator, planner: Planner, board: Board) -> None:
-    planner.ledger.observers.add(board.subscriptions)
-    coordinator.view = board.plain_view
+def _let_watch(coordinator: Coordinator, planner: Planner, monitor: Monitor) -> None:
+    planner.ledger.observers.add(monitor.subscriptions)
+    coordinator.snapshot = monitor.plain_snapshot
 
 
-async def serve_as_controller(scenario: Scenario, venue: Venue, out: Path, pace: Pace, on: On) -> Result:
+async def serve_as_controller(scenario: Scenario, connector: Connector, out: Path, pace: Pace, on: On) -> Result:
     """Control hosts that others start. An unfinished run of the same scenario in `out` is resumed."""
-    planner, board = planner_for(scenario, on), Board(scenario)
+    planner, monitor = planner_for(scenario, on), Monitor(scenario)
     observers = planner.ledger.observers
     with claimed(out):
         if earlier := folder.unfinished_trace(out, scenario):
-            resume(planner, earlier, board.take)
+            resume(planner, earlier, monitor.take)
             observers.emit(Notice(f"Resuming the run in {out} after {planner.ledger.ticks:,} ticks."))
         elif kept := folder.set_aside(out):
             observers.emit(Notice(f"The earlier run's trace is kept as {kept}."))
-        coordinator = Coordinator(planner, venue.timing, shared=True, resumed=earlier is not None)
-        _let_watch(coordinator, planner, board)
+        coordinator = Coordinator(planner, connector.timing, shared=True, resumed=earlier is not None)
+        _let_watch(coordinator, planner, monitor)
         with (
             TraceWriter(out / folder.TRACE, scenario, resume=earlier is not None) as writer,
             telling_of_compiles(planner),
         ):
             observers.add(writer.subscriptions)
             observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
-            return await control(planner, coordinator, venue.link(coordinator, patient=True), pace)
+            return await control(planner, coordinator, connector.connection(coordinator, patient=True), pace)

@@ -1,4 +1,4 @@
-"""Folds a run's events into its View. It does little for each event, and keeps a bounded history."""
+"""Folds a run's events into its Snapshot. It does little for each event, and keeps a bounded history."""
 
 import time
 from collections import deque
@@ -9,7 +9,7 @@ import numpy as np
 
 from beamcast.controller import events as e
 from beamcast.controller.result import Result, Totals
-from beamcast.monitoring.snapshot import Progress, View
+from beamcast.monitoring.snapshot import Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.mobility import RandomWaypoint, Tracks
@@ -22,7 +22,7 @@ _CURVE_POINTS = 240
 _FAULTS = {"kill": "switched off", "revive": "switched on", "drain": "drained", "misaim": "aim is changed"}
 
 
-class Board:
+class Monitor:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.result: Result | None = None
@@ -105,13 +105,13 @@ class Board:
         charge = _array(self._energy)[full > 0] / full[full > 0]
         return (tick, float(charge.min()), float(charge.mean())) if len(charge) else (tick, 0.0, 0.0)
 
-    def view(self) -> View:
+    def snapshot(self) -> Snapshot:
         slot, energy = self.slot, _array(self._energy)
         totals, ticks = (slot.totals, slot.tick + 1) if slot else (Totals(), 0)
         since, earlier = self._history[0]
         positions = self._channel.positions(slot.tick if slot else 0)
         curve = zip(*self._curve, self._point(ticks), strict=True)
-        return View(
+        return Snapshot(
             **dict(zip(("curve_ticks", "curve_lowest", "curve_mean"), curve, strict=True)),
             router=self.scenario.router_name,
             seed=self._world.seed,
@@ -139,10 +139,10 @@ class Board:
             ended=self.result.ended.detail if self.result else None,
         )
 
-    def plain_view(self) -> dict[str, Any]:
+    def plain_snapshot(self) -> dict[str, Any]:
         """For a State message."""
-        view = self.view()
-        return {field.name: getattr(view, field.name) for field in fields(view)}
+        snapshot = self.snapshot()
+        return {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
 
     def _cost(self) -> tuple[float, ...]:
         cost, index, radios = np.zeros(len(self._world.ids)), self._world.index, self._world.radios

@@ -16,7 +16,7 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class View:
+class Snapshot:
     router: str
     seed: int
     tick: int

@@ -13,7 +13,7 @@ _AROUND = 30
 
 
 class Entry(NamedTuple):
-    """None among the parties is the controller. A host goes by its node's id."""
+    """None among the endpoints is the controller. A host goes by its node's id."""
 
     message: Message
     sender: str | None
@@ -22,8 +22,10 @@ class Entry(NamedTuple):
     """What a rule did to it."""
 
 
-def _parties(entries: Sequence[Entry]) -> list[str | None]:
-    return list(dict.fromkeys([None, *(party for entry in entries for party in (entry.sender, *entry.receivers))]))
+def _endpoints(entries: Sequence[Entry]) -> list[str | None]:
+    return list(
+        dict.fromkeys([None, *(endpoint for entry in entries for endpoint in (entry.sender, *entry.receivers))])
+    )
 
 
 def _caption(entry: Entry, *, brief: bool) -> str:
@@ -51,13 +53,13 @@ def sequence_diagram(entries: Sequence[Entry], marked: int | None = None, mark: 
     """`marked` may be one past the last entry."""
     first = 0 if marked is None else max(marked - _AROUND, 0)
     shown = entries[first : None if marked is None else marked + _AROUND]
-    parties = _parties(shown)
-    names = ["ctrl" if party is None else printable(party)[: _LANE - 1] for party in parties]
+    endpoints = _endpoints(shown)
+    names = ["ctrl" if endpoint is None else printable(endpoint)[: _LANE - 1] for endpoint in endpoints]
     lines = ["       " + "".join(name.ljust(_LANE) for name in names).rstrip()]
     lines += [f"       ... {first} earlier"] * bool(first)
     for number, entry in enumerate(shown, first):
         arrow = _arrow(
-            len(parties), parties.index(entry.sender), [parties.index(r) for r in entry.receivers], entry.fate
+            len(endpoints), endpoints.index(entry.sender), [endpoints.index(r) for r in entry.receivers], entry.fate
         )
         line = f"{'>>' if number == marked else '  '}{number + 1:>4} {arrow}  {printable(_caption(entry, brief=False))}"
         lines.append(line + (f"   <<< {mark}" if number == marked else ""))
@@ -80,9 +82,10 @@ def _arrow(lanes: int, sender: int, receivers: list[int], fate: str) -> str:
 
 
 def mermaid(entries: Sequence[Entry]) -> str:
-    names = {party: "C" if party is None else f"N{number}" for number, party in enumerate(_parties(entries))}
+    names = {endpoint: "C" if endpoint is None else f"N{number}" for number, endpoint in enumerate(_endpoints(entries))}
     lines = [
-        f"participant {name} as {_escaped('controller' if party is None else party)}" for party, name in names.items()
+        f"participant {name} as {_escaped('controller' if endpoint is None else endpoint)}"
+        for endpoint, name in names.items()
     ]
     for entry in entries:
         arrow = "-x" if entry.fate in ("dropped", "corrupted") else "->>"

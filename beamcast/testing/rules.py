@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from beamcast.protocol.codec import Packet, encode
+from beamcast.protocol.codec import Envelope, encode
 from beamcast.protocol.messages import Message
 from beamcast.testing.flow import Match
 
@@ -27,15 +27,15 @@ class Rule:
         self.seen += 1
         return self.nth in (None, self.seen)
 
-    def apply(self, packet: Packet) -> list[tuple[float, bytes, Message, str]]:
+    def apply(self, envelope: Envelope) -> list[tuple[float, bytes, Message, str]]:
         """For each copy: its delay, its payload, and the message and the fate to record."""
         self.fired += 1
-        (message,), (payload,) = packet.messages, encode(packet)
+        (message,), (payload,) = envelope.messages, encode(envelope)
         if self.fate == "doubled":
-            return [(0.0, payload, message, ""), (0.0, encode(packet)[0], message, self.fate)]
+            return [(0.0, payload, message, ""), (0.0, encode(envelope)[0], message, self.fate)]
         if self.changes:
             message = replace(message, **self.changes)
-            return [(0.0, encode(packet._replace(messages=(message,)))[0], message, "altered")]
+            return [(0.0, encode(envelope._replace(messages=(message,)))[0], message, "altered")]
         return [
             (
                 self.seconds,

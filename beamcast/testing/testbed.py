@@ -14,8 +14,8 @@ from beamcast.nodes.behaviours import load_behaviours
 from beamcast.nodes.host import Host, check_ids
 from beamcast.nodes.node import Node
 from beamcast.phy.device import Action
+from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.messages import Message, NodeMessage
-from beamcast.protocol.party import Timing
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.testing.flow import Flow, Pattern, as_match
 from beamcast.testing.rules import Rule
@@ -100,7 +100,7 @@ class Testbed:
 
     def _host_gave_up(self, error: RunError) -> bool:
         """A host that is refused leaves, as its process would."""
-        refused = [host for host in self._wire.parties if isinstance(host, Host) and host.refused]
+        refused = [host for host in self._wire.endpoints if isinstance(host, Host) and host.refused]
         for host in refused:
             self._wire.detach(host)
             self.events.append(Notice(f"A host was refused: {error}"))
@@ -165,8 +165,8 @@ class Testbed:
 
     @property
     def junk(self) -> int:
-        """Payloads that were ignored as junk, counted at each party that got them."""
-        return sum(party.junk for party in self._wire.parties)
+        """Payloads that were ignored as junk, counted at each endpoint that got them."""
+        return sum(endpoint.junk for endpoint in self._wire.endpoints)
 
     def node(self, node: str) -> Any:
         """The node itself, with whatever its behaviour keeps."""

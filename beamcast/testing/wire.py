@@ -12,11 +12,11 @@ from beamcast.emulation.loop import new_loop
 from beamcast.errors import RunError
 from beamcast.protocol import topics
 from beamcast.protocol.address import Address
-from beamcast.protocol.codec import Packet
+from beamcast.protocol.codec import Envelope
+from beamcast.protocol.endpoint import Endpoint, Publication
 from beamcast.protocol.memory import MemoryBus
-from beamcast.protocol.messages import Message, NodeMessage, parties
-from beamcast.protocol.mqtt import Link
-from beamcast.protocol.party import Party, Publication
+from beamcast.protocol.messages import Message, NodeMessage, endpoints
+from beamcast.protocol.mqtt import Connection
 from beamcast.testing.diagram import Entry
 from beamcast.testing.rules import Rule
 
@@ -40,31 +40,31 @@ class Wire(MemoryBus):
             self._relay.close()
 
     def publish_as(self, sender: str, epoch: str, topic: str, message: Message) -> None:
-        self._publish(Publication(topic, Packet(epoch, sender, (message,))))
+        self._publish(Publication(topic, Envelope(epoch, sender, (message,))))
 
     def _apply_rules(self, publication: Publication) -> Iterable[tuple[float, bytes]]:
-        packet, (payload,) = publication.packet, publication.payloads()
-        if packet is None:
+        envelope, (payload,) = publication.envelope, publication.payloads()
+        if envelope is None:
             return [(0.0, payload)]
-        taking = [rule for rule in self.rules if rule.takes(packet.messages[0])]
-        copies = taking[0].apply(packet) if taking else [(0.0, payload, packet.messages[0], "")]
-        self._in_flight |= {id(payload): (packet.sender, message, fate) for _, payload, message, fate in copies}
+        taking = [rule for rule in self.rules if rule.takes(envelope.messages[0])]
+        copies = taking[0].apply(envelope) if taking else [(0.0, payload, envelope.messages[0], "")]
+        self._in_flight |= {id(payload): (envelope.sender, message, fate) for _, payload, message, fate in copies}
         return [copy[:2] for copy in copies]
 
     def deliver(self, topic: str, payload: bytes) -> None:
-        receivers = [party for party in self.parties if topic in party.subscriptions]
+        receivers = [endpoint for endpoint in self.endpoints if topic in endpoint.subscriptions]
         sender, message, fate = self._in_flight.pop(id(payload), ("stranger", None, ""))
         if isinstance(message, NodeMessage):
-            self.entries.append(Entry(message, *parties(message), fate))
+            self.entries.append(Entry(message, *endpoints(message), fate))
         elif message is not None:
-            others = tuple(self.node_of.get(party.name) for party in receivers if party.name != sender)
+            others = tuple(self.node_of.get(endpoint.name) for endpoint in receivers if endpoint.name != sender)
             self.entries.append(Entry(message, self.node_of.get(sender), others, fate))
         if fate == "dropped":
             return
         copies = self._relay.carry(sender, topic, payload, receivers) if self._relay else [payload] * len(receivers)
-        for party, copy in zip(receivers, copies, strict=True):
-            party.receive(topic, copy)
-            self.collect(party)
+        for endpoint, copy in zip(receivers, copies, strict=True):
+            endpoint.receive(topic, copy)
+            self.collect(endpoint)
 
 
 class _Raw(NamedTuple):
@@ -76,8 +76,8 @@ class _Raw(NamedTuple):
         return [self.payload]
 
 
-class _Mailbox(Party):
-    """Holds one party's connection."""
+class _Mailbox(Endpoint):
+    """Holds one endpoint's connection."""
 
     def __init__(self, subscriptions: tuple[str, ...]) -> None:
         super().__init__("test")
@@ -98,7 +98,7 @@ class _Mailbox(Party):
 
 
 class _Relay:
-    """Each party has a real connection. A message is published on its sender's and awaited on its receivers'.
+    """Each endpoint has a real connection. A message is published on its sender's and awaited on its receivers'.
 
     One message is under way at a time, so a flow is the same as in memory.
     """
@@ -108,7 +108,7 @@ class _Relay:
         self._address = (
             self._stack.enter_context(LocalBroker()).address if broker == "embedded" else Address.parse(broker)
         )
-        self._links: dict[str, tuple[_Mailbox, Link]] = {}
+        self._connections: dict[str, tuple[_Mailbox, Connection]] = {}
         self._loop = new_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
@@ -119,24 +119,24 @@ class _Relay:
         except TimeoutError:
             raise RunError(f"the broker at {self._address} passed no message on in {_PATIENCE_S:g} s") from None
 
-    def carry(self, sender: str, topic: str, payload: bytes, receivers: list[Party]) -> list[bytes]:
+    def carry(self, sender: str, topic: str, payload: bytes, receivers: list[Endpoint]) -> list[bytes]:
         return self._run(self._carry(sender, topic, payload, receivers))
 
-    async def _connect(self, name: str, subscriptions: tuple[str, ...]) -> tuple[_Mailbox, Link]:
-        """A party that first appeared as a sender is connected again, with its subscriptions."""
-        if name not in self._links or self._links[name][0].subscriptions[:-1] < subscriptions:
+    async def _connect(self, name: str, subscriptions: tuple[str, ...]) -> tuple[_Mailbox, Connection]:
+        """An endpoint that first appeared as a sender is connected again, with its subscriptions."""
+        if name not in self._connections or self._connections[name][0].subscriptions[:-1] < subscriptions:
             mailbox = _Mailbox(subscriptions)
-            link = Link(self._address, self._prefix, mailbox, wait=_PATIENCE_S, patient=False)
-            self._links[name] = mailbox, await self._stack.enter_async_context(link)
-            await link.until(lambda: link.up)
-        return self._links[name]
+            connection = Connection(self._address, self._prefix, mailbox, wait=_PATIENCE_S, patient=False)
+            self._connections[name] = mailbox, await self._stack.enter_async_context(connection)
+            await connection.until(lambda: connection.up)
+        return self._connections[name]
 
-    async def _carry(self, sender: str, topic: str, payload: bytes, receivers: list[Party]) -> list[bytes]:
-        ends = [await self._connect(party.name, party.subscriptions) for party in receivers]
-        mailbox, link = await self._connect(sender, ())
-        link.call(mailbox.outbox.append, _Raw(topic, payload))
-        for mailbox, link in ends:
-            await link.until(mailbox.inbox.__len__)
+    async def _carry(self, sender: str, topic: str, payload: bytes, receivers: list[Endpoint]) -> list[bytes]:
+        ends = [await self._connect(endpoint.name, endpoint.subscriptions) for endpoint in receivers]
+        mailbox, connection = await self._connect(sender, ())
+        connection.call(mailbox.outbox.append, _Raw(topic, payload))
+        for mailbox, connection in ends:
+            await connection.until(mailbox.inbox.__len__)
         return [mailbox.inbox.pop()[1] for mailbox, _ in ends]
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from beamcast.phy.arrays import Floats
-from beamcast.views.look import Look
+from beamcast.views.theme import Theme
 
 _DOT_BITS = np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]], dtype=np.uint8)
 _SLOPES = np.array([ord(c) for c in "-\\|/-"])
@@ -17,8 +17,8 @@ _BRAILLE = 0x2800
 class Canvas:
     """Points are in dots: x to the right, y down. A cell has one colour, so what is drawn later takes it over."""
 
-    def __init__(self, width: int, height: int, look: Look) -> None:
-        self.width, self.height, self._look = width, height, look
+    def __init__(self, width: int, height: int, theme: Theme) -> None:
+        self.width, self.height, self._theme = width, height, theme
         self._dots = np.zeros((height, width), np.uint8)
         self._plain = np.full((height, width), ord(" "))
         self._style = np.zeros((height, width), np.int64)
@@ -31,7 +31,7 @@ class Canvas:
     def lines(self, starts: Floats, ends: Floats, style: str, *, plain: str = "", spacing: float = 1.0) -> None:
         """Straight lines. In ASCII they are drawn with `plain`, or else with a stroke that has their slope."""
         steps = ends - starts
-        lengths = np.abs(steps / (spacing if self._look.unicode else [2, 4])).max(axis=1)
+        lengths = np.abs(steps / (spacing if self._theme.unicode else [2, 4])).max(axis=1)
         counts = np.ceil(np.clip(lengths, 1, 4000)).astype(int) + 1
         line = np.repeat(np.arange(len(counts)), counts)
         along = (np.arange(len(line)) - np.repeat(counts.cumsum() - counts, counts)) / (counts[line] - 1)
@@ -60,7 +60,7 @@ class Canvas:
 
     def rows(self) -> list[Text]:
         braille = np.where(self._dots > 0, _BRAILLE + self._dots.astype(int), ord(" "))
-        cells = [list(map(chr, row)) for row in (braille if self._look.unicode else self._plain).tolist()]
+        cells = [list(map(chr, row)) for row in (braille if self._theme.unicode else self._plain).tolist()]
         for (row, column), text in self._written.items():
             cells[row][column] = text
         styles, rows = list(self._styles), []

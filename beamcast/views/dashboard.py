@@ -6,23 +6,23 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from beamcast.emulation.pace import Pace
-from beamcast.monitoring.snapshot import View
+from beamcast.monitoring.snapshot import Snapshot
 from beamcast.views.layout import Focus, screen
-from beamcast.views.look import Look
 from beamcast.views.terminal import Terminal
+from beamcast.views.theme import Theme
 
 _FRAME_S = 0.08
 _BUSY_SHARE = 0.07
 """The most of the time that drawing takes from a run that is going flat out."""
 
 
-class Show:
+class Feed:
     """What a dashboard shows. A replay and a watcher change the keys."""
 
     keys: tuple[tuple[str, str], ...] = (("space", "pause"), ("s", "step"), ("+ -", "speed"))
 
-    def __init__(self, views: Callable[[], Sequence[View]], pace: Pace) -> None:
-        self.views, self.pace = views, pace
+    def __init__(self, snapshots: Callable[[], Sequence[Snapshot]], pace: Pace) -> None:
+        self.snapshots, self.pace = snapshots, pace
 
     def status(self) -> str:
         pace = self.pace
@@ -35,9 +35,9 @@ class Show:
 
 
 class Dashboard:
-    def __init__(self, show: Show, leave: Callable[[], object]) -> None:
-        self._show, self._leave = show, leave
-        self._look, self._focus = Look.of_terminal(), Focus()
+    def __init__(self, feed: Feed, leave: Callable[[], object]) -> None:
+        self._feed, self._leave = feed, leave
+        self._theme, self._focus = Theme.of_terminal(), Focus()
         self._redraw = asyncio.Event()
 
     @asynccontextmanager
@@ -52,11 +52,13 @@ class Dashboard:
                     drawing.result()
 
     async def _keep_drawing(self, terminal: Terminal) -> None:
-        pick = self._look.either("↑↓", "j k")
-        keys = (*self._show.keys, (pick, "pick node"), ("z", "zoom"), ("q", "quit"))
+        pick = self._theme.either("↑↓", "j k")
+        keys = (*self._feed.keys, (pick, "pick node"), ("z", "zoom"), ("q", "quit"))
         while True:
-            began, pace = time.thread_time(), self._show.pace
-            terminal.show(screen(self._show.views(), terminal.size, self._look, self._focus, self._show.status(), keys))
+            began, pace = time.thread_time(), self._feed.pace
+            terminal.show(
+                screen(self._feed.snapshots(), terminal.size, self._theme, self._focus, self._feed.status(), keys)
+            )
             hurried = not pace.paused and (pace.speed is None or pace.speed > 20)
             self._redraw.clear()
             try:
@@ -76,10 +78,10 @@ class Dashboard:
         elif key == "\x1b":
             focus.picked, focus.zoom = None, 1.0
         elif key in ("down", "j", "\t", "up", "k"):
-            order = self._show.views()[0].weakest_first
+            order = self._feed.snapshots()[0].weakest_first
             place = order.index(focus.picked) if focus.picked in order else -1
             place += -1 if key in ("up", "k") else 1
             focus.picked = None if place in (-1, len(order)) else order[place if place >= 0 else -1]
         else:
-            self._show.press(key)
+            self._feed.press(key)
         self._redraw.set()

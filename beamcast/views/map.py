@@ -6,11 +6,11 @@ import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
-from beamcast.monitoring.snapshot import View
+from beamcast.monitoring.snapshot import Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.radio import Beam
 from beamcast.views.canvas import Canvas
-from beamcast.views.look import Look, charge_style
+from beamcast.views.theme import Theme, charge_style
 
 SECTOR, LINK, FOCUS = "blue", "default", "bright_magenta"
 
@@ -22,33 +22,35 @@ _CROWD = 0.6
 """Nodes to a cell."""
 
 
-def natural_width(view: View, height: int) -> int:
+def natural_width(snapshot: Snapshot, height: int) -> int:
     """The columns that the map can fill, at this many rows."""
-    left, bottom, right, top = view.area
+    left, bottom, right, top = snapshot.area
     return int(min((right - left) / max(top - bottom, 1e-12), 50.0) * 2 * height) + 8
 
 
-def draw_map(view: View, width: int, height: int, look: Look, focus: int | None, zoom: float = 1.0) -> list[Text]:
+def draw_map(
+    snapshot: Snapshot, width: int, height: int, theme: Theme, focus: int | None, zoom: float = 1.0
+) -> list[Text]:
     """`focus` is the node to point out, and to zoom in on."""
-    canvas = Canvas(width, height, look)
-    places, scale = _to_dots(view, canvas, focus, zoom)
-    focused = view.beam_of(focus) if focus is not None else None
-    visible = [beam for beam in view.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused]
-    _draw_sectors(canvas, view, visible, places, scale, SECTOR, 1.5)
-    links = [(view.index[beam.node], view.index[child]) for beam in view.beams for child in beam.children]
+    canvas = Canvas(width, height, theme)
+    places, scale = _to_dots(snapshot, canvas, focus, zoom)
+    focused = snapshot.beam_of(focus) if focus is not None else None
+    visible = [beam for beam in snapshot.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused]
+    _draw_sectors(canvas, snapshot, visible, places, scale, SECTOR, 1.5)
+    links = [(snapshot.index[beam.node], snapshot.index[child]) for beam in snapshot.beams for child in beam.children]
     parents, children = np.array(links, dtype=int).reshape(-1, 2).T
-    _draw_sectors(canvas, view, [focused] if focused else [], places, scale, FOCUS, 1.0)
+    _draw_sectors(canvas, snapshot, [focused] if focused else [], places, scale, FOCUS, 1.0)
     canvas.lines(places[parents], places[children], LINK)
-    _draw_nodes(canvas, view, (places // [2, 4]).astype(int).tolist(), look, focus, zoom)
+    _draw_nodes(canvas, snapshot, (places // [2, 4]).astype(int).tolist(), theme, focus, zoom)
     return canvas.rows()
 
 
-def _to_dots(view: View, canvas: Canvas, focus: int | None, zoom: float) -> tuple[Floats, float]:
+def _to_dots(snapshot: Snapshot, canvas: Canvas, focus: int | None, zoom: float) -> tuple[Floats, float]:
     """Each node's place, at the middle of its cell so that links meet its mark; and dots to a unit."""
     size = np.array([2.0 * canvas.width, 4.0 * canvas.height])
-    low, high = np.array(view.area[:2]), np.array(view.area[2:])
+    low, high = np.array(snapshot.area[:2]), np.array(snapshot.area[2:])
     scale = zoom * float((np.maximum(size - [8, 4], 1) / np.maximum(high - low, 1e-12)).min())
-    places = np.array([view.x, view.y]).T
+    places = np.array([snapshot.x, snapshot.y]).T
     centre = places[focus] if zoom > 1 and focus is not None else (low + high) / 2
     dots = np.clip((places - centre) * [scale, -scale] + size / 2, -1e6, 1e6)
     return dots // [2, 4] * [2, 4] + [1, 2], scale
@@ -56,7 +58,7 @@ def _to_dots(view: View, canvas: Canvas, focus: int | None, zoom: float) -> tupl
 
 def _draw_sectors(
     canvas: Canvas,
-    view: View,
+    snapshot: Snapshot,
     beams: Sequence[Beam],
     places: Floats,
     scale: float,
@@ -65,7 +67,7 @@ def _draw_sectors(
 ) -> None:
     starts, ends = [], []
     for beam in beams:
-        apex, radius = places[view.index[beam.node]], min(beam.radius * scale, 1e6)
+        apex, radius = places[snapshot.index[beam.node]], min(beam.radius * scale, 1e6)
         pieces = int(min(np.radians(beam.width) * radius / 4, 90)) + 1
         angles = np.radians(beam.orientation + beam.width * np.linspace(-0.5, 0.5, max(pieces, 1) + 1))
         rim = apex + radius * np.array([np.cos(angles), -np.sin(angles)]).T
@@ -76,24 +78,28 @@ def _draw_sectors(
         canvas.lines(np.vstack(starts), np.vstack(ends), style, plain=":" if style == FOCUS else ".", spacing=spacing)
 
 
-def _draw_nodes(canvas: Canvas, view: View, cells: list[list[int]], look: Look, focus: int | None, zoom: float) -> None:
-    order = sorted(range(len(cells)), key=lambda node: (node == focus, _DRAWN_LAST.index(view.roles[node])))
+def _draw_nodes(
+    canvas: Canvas, snapshot: Snapshot, cells: list[list[int]], theme: Theme, focus: int | None, zoom: float
+) -> None:
+    order = sorted(range(len(cells)), key=lambda node: (node == focus, _DRAWN_LAST.index(snapshot.roles[node])))
     shown = [node for node in order if canvas.is_free(cells[node][1], cells[node][0], 1)]
     if len(shown) > _CROWD * min(canvas.width, 2 * canvas.height) * canvas.height:
         # Marks would hide the tree, so only the nodes that need watching get one.
         usual = ("idle", "relay", "destination")
-        shown = [node for node in shown if node == focus or view.roles[node] not in usual or view.charge[node] < 0.2]
-        if view.beams:
+        shown = [
+            node for node in shown if node == focus or snapshot.roles[node] not in usual or snapshot.charge[node] < 0.2
+        ]
+        if snapshot.beams:
             canvas.write(0, 0, "z zooms in on the nodes", "dim")
         else:
             shown = order
     for node in shown:
-        style = charge_style(view.charge[node]) + (" bold reverse" if node == focus else "")
-        canvas.write(cells[node][1], cells[node][0], look.mark(view.roles[node]), style)
+        style = charge_style(snapshot.charge[node]) + (" bold reverse" if node == focus else "")
+        canvas.write(cells[node][1], cells[node][0], theme.mark(snapshot.roles[node]), style)
     roomy = len(shown) * _CELLS_TO_A_LABEL <= canvas.width * canvas.height
     for node in reversed(shown):
-        if roomy or node == focus or view.roles[node] == "source":
-            (column, row), label = cells[node], look.name(view.ids[node], 6)
+        if roomy or node == focus or snapshot.roles[node] == "source":
+            (column, row), label = cells[node], theme.name(snapshot.ids[node], 6)
             width = cell_len(label)
             spots = [at for at in (column + 1, column - width) if canvas.is_free(row, at - (at < column), width + 1)]
             if spots:
@@ -101,7 +107,7 @@ def _draw_nodes(canvas: Canvas, view: View, cells: list[list[int]], look: Look, 
                 canvas.write(row, spot, label, f"bold {FOCUS}" if node == focus else "dim")
 
 
-def legend(look: Look, width: int) -> Text:
+def legend(theme: Theme, width: int) -> Text:
     wide = width >= 66
     names = {
         "source": "source",
@@ -109,7 +115,7 @@ def legend(look: Look, width: int) -> Text:
         "relay": "relay",
         "idle": "idle",
     }
-    line = Text(" ".join(f"{look.mark(role)} {name}" + " " * wide for role, name in names.items()))
+    line = Text(" ".join(f"{theme.mark(role)} {name}" + " " * wide for role, name in names.items()))
     if wide:
-        line.append(f" {look.mark('dry')} dry  {look.either('⠤⠤', '--')} link ")
-    return line.append(f" {look.either('⠢⠂', '..')} beam", SECTOR)
+        line.append(f" {theme.mark('dry')} dry  {theme.either('⠤⠤', '--')} link ")
+    return line.append(f" {theme.either('⠢⠂', '..')} beam", SECTOR)

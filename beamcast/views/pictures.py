@@ -10,7 +10,7 @@ import numpy as np
 
 from beamcast.controller.events import Slot
 from beamcast.errors import InputError, missing_extra
-from beamcast.monitoring.monitor import Board
+from beamcast.monitoring.monitor import Monitor
 from beamcast.outputs import check_output
 from beamcast.phy.channel import Channel
 from beamcast.phy.radio import Beam
@@ -61,7 +61,7 @@ def plot_route(
     from beamcast.views.drawing import TreeDrawing
 
     picture, world = new_figure(6.8, 7.0), scenario.world
-    drawing = TreeDrawing(picture.subplots(), world, Board(scenario).view().area)
+    drawing = TreeDrawing(picture.subplots(), world, Monitor(scenario).snapshot().area)
     title = f"{scenario.router_name}: this tree lasts {figure(lifetime)} time units"
     drawing.show(title, world.positions, world.energy, source, destinations, beams)
     save(picture, path)
@@ -77,7 +77,7 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
     scenario, channel = trace.scenario, Channel(trace.scenario.world)
     picture = new_figure(*{"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0)}[panels])
     axes = picture.subplots(1, 1 + (panels == "both"), squeeze=False)[0]
-    tree = TreeDrawing(axes[0], scenario.world, Board(scenario).view().area) if panels != "energy" else None
+    tree = TreeDrawing(axes[0], scenario.world, Monitor(scenario).snapshot().area) if panels != "energy" else None
     cursor = None
     if panels != "tree":
         samples = [(s.tick + 1, list(s.energy.values())) for s in _sampled(trace, 0, _MOST_SAMPLES)]

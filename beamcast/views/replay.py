@@ -4,37 +4,37 @@ import asyncio
 
 from beamcast.controller.events import Event, Slot
 from beamcast.emulation.pace import Pace
-from beamcast.monitoring.monitor import Board
+from beamcast.monitoring.monitor import Monitor
 from beamcast.trace.reader import Trace
-from beamcast.views.dashboard import Show
+from beamcast.views.dashboard import Feed
 
 _SAMPLES = 40
 _RUN_UP = 20
 """Ticks played before the one sought, so that drains and events are as they were."""
 
 
-class Replay(Show):
+class ReplayFeed(Feed):
     keys = (("space", "pause"), ("s", "step"), ("+ -", "speed"), ("< >", "seek"))
 
     def __init__(self, trace: Trace, pace: Pace, start: int = 0) -> None:
-        super().__init__(lambda: [self.board.view()], pace)
+        super().__init__(lambda: [self.monitor.snapshot()], pace)
         self._trace, self._last = trace, trace.last_tick or 0
         self.seek(start)
 
     def seek(self, tick: int) -> None:
-        tick, self.board = min(max(tick, 0), self._last), Board(self._trace.scenario)
+        tick, self.monitor = min(max(tick, 0), self._last), Monitor(self._trace.scenario)
         run_up = max(tick - _RUN_UP, 0)
         for sample in range(0, run_up, run_up // _SAMPLES + 1):
             if (slot := next(self._trace.slots(sample))).tick < run_up:
-                self.board.take(slot)
-        self.board.forget_events()
+                self.monitor.take(slot)
+        self.monitor.forget_events()
         self._events = self._trace.events(run_up)
         self._next: Event | None = next(self._events, None)
         self._play_through(tick)
 
     def _play_through(self, tick: int) -> None:
         while self._next and not (isinstance(self._next, Slot) and self._next.tick > tick):
-            self.board.take(self._next)
+            self.monitor.take(self._next)
             self._next = next(self._events, None)
 
     async def play(self) -> None:
@@ -52,7 +52,7 @@ class Replay(Show):
         return f"{super().status()}, of {self._last}" if self._next else "end of trace"
 
     def press(self, key: str) -> None:
-        now, leap = self.board.slot.tick if self.board.slot else 0, max(self._last // 20, 1)
+        now, leap = self.monitor.slot.tick if self.monitor.slot else 0, max(self._last // 20, 1)
         targets = {
             "left": now - leap,
             "<": now - leap,

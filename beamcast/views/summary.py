@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot, Subscriptions
 from beamcast.controller.result import Result
-from beamcast.monitoring.snapshot import View
+from beamcast.monitoring.snapshot import Snapshot
 from beamcast.scenario.resolved import Scenario
 
 _PROGRESS_EVERY_S = 2.0
@@ -55,8 +55,8 @@ def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[floa
     )
 
 
-def view_line(view: View) -> str:
-    return progress_line(view.router, view.tick, view.lifetime, view.energy)
+def snapshot_line(snapshot: Snapshot) -> str:
+    return progress_line(snapshot.router, snapshot.tick, snapshot.lifetime, snapshot.energy)
 
 
 def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscriptions:

@@ -29,11 +29,11 @@ def aim(network: Network, parents: Ints) -> Sectors:
 
 
 @kernel
-def _aim(g: Graph, parents: Ints, out: Floats) -> None:
-    clear(g)
+def _aim(graph: Graph, parents: Ints, out: Floats) -> None:
+    clear(graph)
     for v in range(len(parents)):
         if parents[v] != NONE:
-            link(g, parents[v], v)
+            link(graph, parents[v], v)
     for u in range(len(parents)):
-        edge, out[1, u], out[2, u], out[3, u] = sector_over(g, u, NONE, NONE)
+        edge, out[1, u], out[2, u], out[3, u] = sector_over(graph, u, NONE, NONE)
         out[0, u] = (edge + out[1, u] / 2.0 + 360.0) % 360.0

@@ -43,14 +43,16 @@ def offers_of(network: Network) -> Offers:
 
 def d_mip(network: Network, request: Request, *, beta: float = 1.0) -> Ints | None:
     """Extra power is weighted by `(initial energy / remaining energy) ** beta`."""
-    g, state = graph_of(network), (network.energy, network.initial_energy, network.alive)
-    found = _d_mip(g, nearest_of(network), offers_of(network), state, request.source, request.destinations, float(beta))
-    return parents_of(g) if found else None
+    graph, state = graph_of(network), (network.energy, network.initial_energy, network.alive)
+    found = _d_mip(
+        graph, nearest_of(network), offers_of(network), state, request.source, request.destinations, float(beta)
+    )
+    return parents_of(graph) if found else None
 
 
 @kernel
 def _d_mip(
-    g: Graph,
+    graph: Graph,
     nearest: Nearest,
     offers: Offers,
     state: tuple[Floats, Floats, Bools],
@@ -59,33 +61,33 @@ def _d_mip(
     beta: float,
 ) -> bool:
     energy, initial, alive = state
-    begin(g, energy, alive, source, destinations)
+    begin(graph, energy, alive, source, destinations)
     for v in range(len(energy)):
         offers.nodes[v]["weight"] = min((initial[v] / energy[v]) ** beta, 1e150) if alive[v] else 0.0
-    return grow(g, nearest, offers, source, len(destinations))
+    return grow(graph, nearest, offers, source, len(destinations))
 
 
 @part
-def grow(g: Graph, nearest: Nearest, offers: Offers, source: int, missing: int) -> bool:
+def grow(graph: Graph, nearest: Nearest, offers: Offers, source: int, missing: int) -> bool:
     """From the source alone, with the weights in `offers`, until the `missing` destinations are in.
 
     Nodes added after the last destination would all be pruned, so growth stops there.
     """
-    for v in range(len(g.nodes)):
+    for v in range(len(graph.nodes)):
         offers.cost[v], offers.nodes[v]["skipped"] = np.inf, 0
-    _renew_offer(g, nearest, offers, source)
+    _renew_offer(graph, nearest, offers, source)
     while missing:
         u = _cheapest(offers.cost)
         if u == NONE:
             return False
         v = offers.nodes[u]["target"]
-        if not g.nodes[v]["on_tree"]:  # else the offer was stale, and the next one costs no less
-            link(g, u, v)
-            reaim(g, u)
-            missing -= g.nodes[v]["wanted"]
-            _renew_offer(g, nearest, offers, v)
-        _renew_offer(g, nearest, offers, u)
-    prune(g)
+        if not graph.nodes[v]["on_tree"]:  # else the offer was stale, and the next one costs no less
+            link(graph, u, v)
+            reaim(graph, u)
+            missing -= graph.nodes[v]["wanted"]
+            _renew_offer(graph, nearest, offers, v)
+        _renew_offer(graph, nearest, offers, u)
+    prune(graph)
     return True
 
 
@@ -99,17 +101,17 @@ def _cheapest(costs: Floats) -> int:
 
 
 @part
-def _renew_offer(g: Graph, nearest: Nearest, offers: Offers, u: int) -> None:
-    offer, power, share = offers.nodes[u], g.nodes[u]["power"], least_share(g, u)
+def _renew_offer(graph: Graph, nearest: Nearest, offers: Offers, u: int) -> None:
+    offer, power, share = offers.nodes[u], graph.nodes[u]["power"], least_share(graph, u)
     best, least = NONE, np.inf
-    for rank in range(offer["skipped"], len(g.nodes)):
+    for rank in range(offer["skipped"], len(graph.nodes)):
         v = ranked(nearest.targets, u, rank)
-        if g.nodes[v]["on_tree"] or not g.nodes[v]["alive"]:
+        if graph.nodes[v]["on_tree"] or not graph.nodes[v]["alive"]:
             offer["skipped"] += rank == offer["skipped"]
-        elif (share * g.loss[u, v] - power) * offer["weight"] > least or g.loss[u, v] == np.inf:
+        elif (share * graph.loss[u, v] - power) * offer["weight"] > least or graph.loss[u, v] == np.inf:
             break
         else:
-            cost = (sector_over(g, u, v, NONE).power - power) * offer["weight"]
+            cost = (sector_over(graph, u, v, NONE).power - power) * offer["weight"]
             if cost < least or (cost == least and v < best):
                 best, least = v, cost
     offer["target"], offers.cost[u] = best, least

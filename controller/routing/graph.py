@@ -88,72 +88,72 @@ def ranked(ranking: Ranking, v: int, rank: int) -> int:
 
 
 @part
-def begin(g: Graph, energy: Floats, alive: Bools, source: int, destinations: Ints) -> None:
+def begin(graph: Graph, energy: Floats, alive: Bools, source: int, destinations: Ints) -> None:
     """Take in the state and the request. The tree is the source alone."""
-    for v in range(len(g.nodes)):
-        node = g.nodes[v]
+    for v in range(len(graph.nodes)):
+        node = graph.nodes[v]
         node["energy"], node["alive"], node["wanted"] = energy[v], alive[v], v == source
         node["fixed"] = node["processing_cost"] + (0.0 if v == source else node["receive_cost"])
     for v in destinations:
-        g.nodes[v]["wanted"] = True
-    clear(g)
-    g.nodes[source]["on_tree"] = True
+        graph.nodes[v]["wanted"] = True
+    clear(graph)
+    graph.nodes[source]["on_tree"] = True
 
 
 @part
-def clear(g: Graph) -> None:
-    for v in range(len(g.nodes)):
-        node = g.nodes[v]
+def clear(graph: Graph) -> None:
+    for v in range(len(graph.nodes)):
+        node = graph.nodes[v]
         node["parent"] = node["first_child"] = node["next_sibling"] = NONE
         node["edge"] = node["width"] = node["reach"] = node["power"] = 0.0
         node["on_tree"] = False
 
 
 @part
-def link(g: Graph, u: int, v: int) -> None:
+def link(graph: Graph, u: int, v: int) -> None:
     """Make `v` a child of `u`. The beam is as it was until `reaim`."""
-    child = g.nodes[v]
+    child = graph.nodes[v]
     child["parent"], child["on_tree"] = u, True
-    child["loss"], child["bearing"] = g.loss[u, v], g.bearing[u, v]
-    before, after = NONE, g.nodes[u]["first_child"]
-    while after != NONE and not g.nodes[after]["bearing"] > child["bearing"]:
-        before, after = after, g.nodes[after]["next_sibling"]
+    child["loss"], child["bearing"] = graph.loss[u, v], graph.bearing[u, v]
+    before, after = NONE, graph.nodes[u]["first_child"]
+    while after != NONE and not graph.nodes[after]["bearing"] > child["bearing"]:
+        before, after = after, graph.nodes[after]["next_sibling"]
     child["next_sibling"] = after
     if before == NONE:
-        g.nodes[u]["first_child"] = v
+        graph.nodes[u]["first_child"] = v
     else:
-        g.nodes[before]["next_sibling"] = v
+        graph.nodes[before]["next_sibling"] = v
 
 
 @part
-def unlink(g: Graph, v: int) -> None:
+def unlink(graph: Graph, v: int) -> None:
     """Take `v`, with its subtree, from its parent. The parent's beam is as it was until `reaim`."""
-    child = g.nodes[v]
-    parent = g.nodes[child["parent"]]
+    child = graph.nodes[v]
+    parent = graph.nodes[child["parent"]]
     if parent["first_child"] == v:
         parent["first_child"] = child["next_sibling"]
     else:
-        before = g.nodes[parent["first_child"]]
+        before = graph.nodes[parent["first_child"]]
         while before["next_sibling"] != v:
-            before = g.nodes[before["next_sibling"]]
+            before = graph.nodes[before["next_sibling"]]
         before["next_sibling"] = child["next_sibling"]
     child["parent"], child["on_tree"] = NONE, False
 
 
 @inlined
-def sector_over(g: Graph, u: int, add: int, drop: int) -> Sector:
+def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
     """The beam that `u` would have with one child more, or less, or both. Either may be NONE."""
-    node, child = g.nodes[u], g.nodes[u]["first_child"]
-    reach, extra = (-1.0, np.nan) if add == NONE else (g.loss[u, add], g.bearing[u, add])
+    node, child = graph.nodes[u], graph.nodes[u]["first_child"]
+    reach, extra = (-1.0, np.nan) if add == NONE else (graph.loss[u, add], graph.bearing[u, add])
     first, last, start, arc = np.nan, np.nan, 0.0, np.inf
     while child != NONE or not np.isnan(extra):
-        if child == NONE or g.nodes[child]["bearing"] > extra:
+        if child == NONE or graph.nodes[child]["bearing"] > extra:
             bearing, extra = extra, np.nan
         else:
             bearing = np.nan
             if child != drop:
-                bearing, reach = g.nodes[child]["bearing"], max(reach, g.nodes[child]["loss"])
-            child = g.nodes[child]["next_sibling"]
+                bearing, reach = graph.nodes[child]["bearing"], max(reach, graph.nodes[child]["loss"])
+            child = graph.nodes[child]["next_sibling"]
         if not np.isnan(bearing):
             if np.isnan(first):
                 first = bearing
@@ -173,51 +173,51 @@ def sector_over(g: Graph, u: int, add: int, drop: int) -> Sector:
 
 
 @part
-def reaim(g: Graph, u: int) -> None:
-    node = g.nodes[u]
-    node["edge"], node["width"], node["reach"], node["power"] = sector_over(g, u, NONE, NONE)
+def reaim(graph: Graph, u: int) -> None:
+    node = graph.nodes[u]
+    node["edge"], node["width"], node["reach"], node["power"] = sector_over(graph, u, NONE, NONE)
 
 
 @inlined
-def sector_of(g: Graph, u: int) -> Sector:
-    node = g.nodes[u]
+def sector_of(graph: Graph, u: int) -> Sector:
+    node = graph.nodes[u]
     return Sector(node["edge"], node["width"], node["reach"], node["power"])
 
 
 @inlined
-def covers(g: Graph, u: int, sector: Sector, v: int) -> bool:
-    if sector.width == 0.0 or g.loss[u, v] > sector.reach:
+def covers(graph: Graph, u: int, sector: Sector, v: int) -> bool:
+    if sector.width == 0.0 or graph.loss[u, v] > sector.reach:
         return False
-    turn = g.bearing[u, v] - sector.edge
+    turn = graph.bearing[u, v] - sector.edge
     turn = turn + 360.0 if turn < 0.0 else turn - 360.0 if turn >= 360.0 else turn
     return not turn > sector.width  # true for no bearing
 
 
 @inlined
-def least_share(g: Graph, u: int) -> float:
+def least_share(graph: Graph, u: int) -> float:
     """With one more child at some loss, `u`'s power is at least this times that loss."""
-    return float(max(g.nodes[u]["width"], g.nodes[u]["min_beamwidth"]) / (360.0 * SLACK))
+    return float(max(graph.nodes[u]["width"], graph.nodes[u]["min_beamwidth"]) / (360.0 * SLACK))
 
 
 @inlined
-def is_idle(g: Graph, v: int) -> bool:
+def is_idle(graph: Graph, v: int) -> bool:
     """A relay with nothing to relay."""
-    node = g.nodes[v]
+    node = graph.nodes[v]
     return bool(node["on_tree"] and not node["wanted"] and node["first_child"] == NONE)
 
 
 @part
-def prune(g: Graph) -> None:
+def prune(graph: Graph) -> None:
     """Take off every branch that holds no destination, and aim all beams."""
-    for leaf in range(len(g.nodes)):
+    for leaf in range(len(graph.nodes)):
         v = leaf
-        while is_idle(g, v):
-            parent = g.nodes[v]["parent"]
-            unlink(g, v)
+        while is_idle(graph, v):
+            parent = graph.nodes[v]["parent"]
+            unlink(graph, v)
             v = parent
-    for u in range(len(g.nodes)):
-        reaim(g, u)
+    for u in range(len(graph.nodes)):
+        reaim(graph, u)
 
 
-def parents_of(g: Graph) -> Ints:
-    return g.nodes["parent"].copy()
+def parents_of(graph: Graph) -> Ints:
+    return graph.nodes["parent"].copy()

@@ -7,7 +7,7 @@ from hypothesis import given, settings, strategies as st
 
 import beamcast
 from beamcast.protocol import codec
-from beamcast.protocol.codec import Junk, Packet, decode, encode
+from beamcast.protocol.codec import Envelope, Junk, decode, encode
 from beamcast.protocol.messages import BUILT_IN, Ping, Report
 from beamcast.testing import Testbed
 
@@ -22,7 +22,7 @@ ANYTHING = st.recursive(
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=4), inner, max_size=3),
     max_leaves=5,
 )
-ENVELOPE = {"v": 1, "epoch": "e", "from": "someone"}
+ENVELOPE_KEYS = {"v": 1, "epoch": "e", "from": "someone"}
 
 
 def fitting(hint, text):
@@ -48,24 +48,24 @@ def messages(text):
 @st.composite
 def nearly_messages(draw):
     kind = draw(st.sampled_from(BUILT_IN))
-    body = ENVELOPE | {"type": kind.__name__} | {field.name: draw(ANYTHING) for field in fields(kind)}
+    body = ENVELOPE_KEYS | {"type": kind.__name__} | {field.name: draw(ANYTHING) for field in fields(kind)}
     return msgpack.packb(body | draw(st.dictionaries(st.sampled_from([*body, "messages"]), ANYTHING, max_size=1)))
 
 
 @given(st.lists(messages(st.text(max_size=5)), min_size=1, max_size=3))
 def test_messages_come_back_as_they_went(batch):
-    packet = Packet("epoch", "sender", tuple(batch))
-    assert [decode(payload) for payload in encode(packet)] == [packet]
+    envelope = Envelope("epoch", "sender", tuple(batch))
+    assert [decode(payload) for payload in encode(envelope)] == [envelope]
 
 
 @settings(max_examples=400)
 @given(st.binary(max_size=40) | ANYTHING.map(msgpack.packb) | nearly_messages())
-def test_anything_is_a_packet_or_junk(payload):
+def test_anything_is_an_envelope_or_junk(payload):
     try:
-        packet = decode(payload)
+        envelope = decode(payload)
     except Junk:
         return
-    assert decode(encode(packet)[0]).sender == packet.sender
+    assert decode(encode(envelope)[0]).sender == envelope.sender
 
 
 @settings(max_examples=60)
@@ -94,7 +94,7 @@ def test_a_strangers_well_formed_messages_change_nothing(batch, topic):
 )
 def test_junk_is_named(body, why):
     with pytest.raises(Junk, match=why):
-        decode(msgpack.packb(ENVELOPE | body))
+        decode(msgpack.packb(ENVELOPE_KEYS | body))
 
 
 def test_deep_and_oversized_payloads_are_junk():
@@ -104,11 +104,11 @@ def test_deep_and_oversized_payloads_are_junk():
 
 
 def test_unknown_fields_are_passed_over():
-    assert decode(msgpack.packb(ENVELOPE | {"type": "Ping", "number": 1, "later": 2})).messages == (Ping(1),)
+    assert decode(msgpack.packb(ENVELOPE_KEYS | {"type": "Ping", "number": 1, "later": 2})).messages == (Ping(1),)
 
 
 def test_a_large_batch_is_split():
     reports = tuple(Report(str(n), 0, 1.0, 1.0, ("x" * 90,) * 20, 1) for n in range(1000))
-    payloads = encode(Packet("e", "s", reports))
+    payloads = encode(Envelope("e", "s", reports))
     assert len(payloads) > 1
     assert sum((decode(payload, codec.MAX_ROUTINE_PAYLOAD).messages for payload in payloads), ()) == reports

@@ -15,8 +15,8 @@ from beamcast.controller.resume import resume
 from beamcast.emulation.memory import shares
 from beamcast.emulation.wiring import planner_for
 from beamcast.nodes.host import Host
+from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.memory import MemoryBus
-from beamcast.protocol.party import Timing
 from tests.test_drivers_agree import FEATURES
 
 SCHEDULES = int(os.environ.get("BEAMCAST_SCHEDULES", "60"))

@@ -2,39 +2,39 @@ import numpy as np
 import pytest
 
 import beamcast
-from beamcast.monitoring.monitor import Board
+from beamcast.monitoring.monitor import Monitor
 from beamcast.views.layout import Focus, screen
-from beamcast.views.look import Look, short
 from beamcast.views.map import draw_map
+from beamcast.views.theme import Theme, short
 from tests.support import CASES, awkward_network, nodes_at
 
 
-def view_of(source, **overrides):
+def snapshot_of(source, **overrides):
     scenario = beamcast.load(source, **overrides)
-    board = Board(scenario)
-    beamcast.simulate(scenario, on=board.subscriptions)
-    return board.view()
+    monitor = Monitor(scenario)
+    beamcast.simulate(scenario, on=monitor.subscriptions)
+    return monitor.snapshot()
 
 
 @pytest.mark.parametrize(
     "source", [awkward_network(), {"network": {"nodes": 500}}, CASES / "same-spot.toml", CASES / "overlap.toml"]
 )
 def test_it_fills_any_terminal_exactly(source):
-    views = [view_of(source, ticks=ticks) for ticks in (0, 2)]
+    snapshots = [snapshot_of(source, ticks=ticks) for ticks in (0, 2)]
     for size in [(1, 1), (29, 11), (30, 12), (67, 24), (80, 24), (101, 20), (120, 40), (200, 50)]:
-        for shown, look, focus in (
-            (views[:1], Look(), Focus()),
-            (views[1:], Look(False), Focus(1, 8)),
-            (views, Look(), Focus(0)),
+        for shown, theme, focus in (
+            (snapshots[:1], Theme(), Focus()),
+            (snapshots[1:], Theme(False), Focus(1, 8)),
+            (snapshots, Theme(), Focus(0)),
         ):
-            lines = screen(shown, size, look, focus, "paused", [("q", "quit")])
+            lines = screen(shown, size, theme, focus, "paused", [("q", "quit")])
             assert [line.cell_len for line in lines] == [size[0]] * size[1]
-            assert all(line.plain.isprintable() and (look.unicode or line.plain.isascii()) for line in lines)
+            assert all(line.plain.isprintable() and (theme.unicode or line.plain.isascii()) for line in lines)
 
 
 def test_the_map_is_to_scale_with_y_up_and_roles_as_shapes():
     data = {"node": nodes_at(s=(0, 0), r=(1, 0), d=(2, 0), i=(0, 2)), "request": [{"source": "s", "destinations": "d"}]}
-    grid = np.array([list(row.plain) for row in draw_map(view_of(data, ticks=1), 90, 21, Look(), None)])
+    grid = np.array([list(row.plain) for row in draw_map(snapshot_of(data, ticks=1), 90, 21, Theme(), None)])
     source, relay, destination, idle = (np.argwhere(grid == mark)[0] for mark in "★▲●○")
     assert source[0] == relay[0] == destination[0]
     assert destination[1] - source[1] == pytest.approx(
@@ -45,16 +45,16 @@ def test_the_map_is_to_scale_with_y_up_and_roles_as_shapes():
 
 
 def test_drain_bottleneck_and_events():
-    view = view_of(CASES / "relay.toml", ticks=30, router="mpr")
-    assert view.drain == pytest.approx((10 / 12, 10 / 12, 0))
-    assert (view.ids[view.bottleneck], view.curve_lowest[-1]) == ("r", pytest.approx(0.75))
-    events = "\n".join(view_of(CASES / "relay.toml").events)
+    snapshot = snapshot_of(CASES / "relay.toml", ticks=30, router="mpr")
+    assert snapshot.drain == pytest.approx((10 / 12, 10 / 12, 0))
+    assert (snapshot.ids[snapshot.bottleneck], snapshot.curve_lowest[-1]) == ("r", pytest.approx(0.75))
+    events = "\n".join(snapshot_of(CASES / "relay.toml").events)
     assert "re-routed" in events
     assert "node r ran dry" in events
 
 
 def test_the_history_is_bounded():
-    assert len(view_of(CASES / "one-link.toml", settings={"network.energy": 600}).curve_ticks) <= 242
+    assert len(snapshot_of(CASES / "one-link.toml", settings={"network.energy": 600}).curve_ticks) <= 242
 
 
 def test_short_numbers():

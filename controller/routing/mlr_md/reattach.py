@@ -22,8 +22,8 @@ class Cut(NamedTuple):
     old_life: float
     """`i`'s life before the cut. Every node that a move burdens must outlive it."""
     shrunk: Sector
-    stamina: float
-    """No node can carry more data over a link than this, divided by the link's loss."""
+    life_loss_limit: float
+    """No node's life, times the loss of a link that it sends over, can be more than this."""
 
 
 class Move(NamedTuple):
@@ -35,139 +35,141 @@ class Move(NamedTuple):
 
 
 @part
-def remove_link(s: Search, i: int, j: int, stamina: float) -> Move:
-    cut = Cut(i, j, s.notes[i]["life"], sector_over(s.g, i, NONE, j), stamina)
-    move = case_1b(s, cut)
+def remove_link(search: Search, i: int, j: int, life_loss_limit: float) -> Move:
+    cut = Cut(i, j, search.labels[i]["life"], sector_over(search.graph, i, NONE, j), life_loss_limit)
+    move = case_1b(search, cut)
     if move.v == NONE:
-        move = case_1a(s, cut)
+        move = case_1a(search, cut)
     if move.v == NONE:
-        move = case_2a(s, cut)
+        move = case_2a(search, cut)
     if move.v == NONE:
-        move = case_2b(s, cut)
+        move = case_2b(search, cut)
     return move
 
 
 @inlined
-def case_1b(s: Search, cut: Cut) -> Move:
+def case_1b(search: Search, cut: Cut) -> Move:
     """Another tree node's beam covers `j` as it is."""
-    return Move(NONE, NONE, max(_other_coverer(s, cut, cut.j), NONE))
+    return Move(NONE, NONE, max(_other_coverer(search, cut, cut.j), NONE))
 
 
 @inlined
-def case_1a(s: Search, cut: Cut) -> Move:
+def case_1a(search: Search, cut: Cut) -> Move:
     """A node on the tree, or covered by it, stretches its beam to `j`."""
     best, longest = Move(NONE, NONE, NONE), cut.old_life
-    for rank in range(len(s.notes)):
-        v = ranked(s.senders, cut.j, rank)
-        if _is_hopeless(s, cut, v, cut.j, longest):
+    for rank in range(len(search.labels)):
+        v = ranked(search.senders, cut.j, rank)
+        if _is_hopeless(search, cut, v, cut.j, longest):
             break
         if v == cut.i:
             continue
-        life = _life_with(s, v, cut.j, NONE, longest)
+        life = _life_with(search, v, cut.j, NONE, longest)
         if life > longest or (life == longest and v < best.v):
-            k = _way_in(s, cut, v)
+            k = _way_in(search, cut, v)
             if k != UNCOVERED:
                 best, longest = Move(NONE, k, v), life
     return best
 
 
 @inlined
-def case_2a(s: Search, cut: Cut) -> Move:
+def case_2a(search: Search, cut: Cut) -> Move:
     """A node `u` as in case 1A stretches its beam to an uncovered relay `v`, which reaches `j`."""
     best, longest = Move(NONE, NONE, NONE), cut.old_life
-    for rank in range(len(s.notes)):
-        v = ranked(s.senders, cut.j, rank)
-        if _is_hopeless(s, cut, v, cut.j, longest):
+    for rank in range(len(search.labels)):
+        v = ranked(search.senders, cut.j, rank)
+        if _is_hopeless(search, cut, v, cut.j, longest):
             break
-        if not _is_uncovered(s, cut, v):
+        if not _is_uncovered(search, cut, v):
             continue
-        v_life = _life_with(s, v, cut.j, NONE, longest)
-        if v_life < longest and s.g.nodes[v]["first_child"] == NONE:
+        v_life = _life_with(search, v, cut.j, NONE, longest)
+        if v_life < longest and search.graph.nodes[v]["first_child"] == NONE:
             continue
-        for other_rank in range(len(s.notes)):
-            u = ranked(s.senders, v, other_rank)
-            if _is_hopeless(s, cut, u, v, longest):
+        for other_rank in range(len(search.labels)):
+            u = ranked(search.senders, v, other_rank)
+            if _is_hopeless(search, cut, u, v, longest):
                 break
             if u == cut.i or u == cut.j:
                 continue
             # If `u` is a child of `v`, it leaves `v`'s beam to become its parent.
-            life = _life_with(s, v, cut.j, u, longest) if s.g.nodes[u]["parent"] == v else v_life
+            life = _life_with(search, v, cut.j, u, longest) if search.graph.nodes[u]["parent"] == v else v_life
             if life >= longest:
-                life = min(life, _life_with(s, u, v, NONE, longest))
+                life = min(life, _life_with(search, u, v, NONE, longest))
             if life > longest or (life == longest and (v, u) < (best.v, best.u)):
-                k = _way_in(s, cut, u)
+                k = _way_in(search, cut, u)
                 if k != UNCOVERED:
                     best, longest = Move(k, u, v), life
     return best
 
 
 @inlined
-def case_2b(s: Search, cut: Cut) -> Move:
+def case_2b(search: Search, cut: Cut) -> Move:
     """`i` itself reaches `j` through an uncovered relay `v`."""
     best, longest = Move(NONE, NONE, NONE), cut.old_life
-    for rank in range(len(s.notes)):
-        v = ranked(s.senders, cut.j, rank)
-        if _is_hopeless(s, cut, v, cut.j, longest):
+    for rank in range(len(search.labels)):
+        v = ranked(search.senders, cut.j, rank)
+        if _is_hopeless(search, cut, v, cut.j, longest):
             break
-        if _is_uncovered(s, cut, v):
-            life = min(_life_with(s, v, cut.j, NONE, longest), _life_with(s, cut.i, v, cut.j, longest))
+        if _is_uncovered(search, cut, v):
+            life = min(_life_with(search, v, cut.j, NONE, longest), _life_with(search, cut.i, v, cut.j, longest))
             if life > longest or (life == longest and v < best.v):
                 best, longest = Move(NONE, cut.i, v), life
     return best
 
 
 @inlined
-def _is_hopeless(s: Search, cut: Cut, u: int, v: int, to_beat: float) -> bool:
-    return bool(cut.stamina < to_beat * s.g.loss[u, v] or s.g.loss[u, v] == np.inf)
+def _is_hopeless(search: Search, cut: Cut, u: int, v: int, to_beat: float) -> bool:
+    return bool(cut.life_loss_limit < to_beat * search.graph.loss[u, v] or search.graph.loss[u, v] == np.inf)
 
 
 @inlined
-def _life_with(s: Search, u: int, add: int, drop: int, to_beat: float) -> float:
+def _life_with(search: Search, u: int, add: int, drop: int, to_beat: float) -> float:
     """`u`'s life with these changes to its children; 0 if that is barred, or surely below `to_beat`."""
-    node = s.g.nodes[u]
-    if not node["alive"] or is_removed(s, u, add):
+    node = search.graph.nodes[u]
+    if not node["alive"] or is_removed(search, u, add):
         return 0.0
-    if drop == NONE and node["energy"] < to_beat * least_share(s.g, u) * max(s.g.loss[u, add], node["reach"]):
+    if drop == NONE and node["energy"] < to_beat * least_share(search.graph, u) * max(
+        search.graph.loss[u, add], node["reach"]
+    ):
         return 0.0
-    return life_at(s, u, sector_over(s.g, u, add, drop).power)
+    return life_at(search, u, sector_over(search.graph, u, add, drop).power)
 
 
 @inlined
-def _is_joined(s: Search, cut: Cut, v: int) -> bool:
+def _is_joined(search: Search, cut: Cut, v: int) -> bool:
     """On the part of the tree that still hangs from the source."""
-    below = s.notes[cut.j]["enters"] <= s.notes[v]["enters"] < s.notes[cut.j]["leaves"]
-    return bool(s.g.nodes[v]["on_tree"] and not below)
+    below = search.labels[cut.j]["enters"] <= search.labels[v]["enters"] < search.labels[cut.j]["leaves"]
+    return bool(search.graph.nodes[v]["on_tree"] and not below)
 
 
 @inlined
-def _other_coverer(s: Search, cut: Cut, v: int) -> int:
+def _other_coverer(search: Search, cut: Cut, v: int) -> int:
     """The first joined node but `i` that covers `v` and may adopt it. NONE if some cover it but none may."""
     found = UNCOVERED
-    for word in range(s.coverers.shape[1]):
-        bits = s.coverers[v, word]
+    for word in range(search.coverers.shape[1]):
+        bits = search.coverers[v, word]
         while bits:
             k = word * 64 + lowest_bit(bits)
             bits &= bits - np.uint64(1)
-            if k != cut.i and _is_joined(s, cut, k):
-                if s.notes[k]["life"] > cut.old_life and not is_removed(s, k, v):
+            if k != cut.i and _is_joined(search, cut, k):
+                if search.labels[k]["life"] > cut.old_life and not is_removed(search, k, v):
                     return k
                 found = NONE
     return found
 
 
 @inlined
-def _is_uncovered(s: Search, cut: Cut, v: int) -> bool:
-    if _is_joined(s, cut, v) or covers(s.g, cut.i, cut.shrunk, v):
+def _is_uncovered(search: Search, cut: Cut, v: int) -> bool:
+    if _is_joined(search, cut, v) or covers(search.graph, cut.i, cut.shrunk, v):
         return False
-    return _other_coverer(s, cut, v) == UNCOVERED
+    return _other_coverer(search, cut, v) == UNCOVERED
 
 
 @inlined
-def _way_in(s: Search, cut: Cut, v: int) -> int:
+def _way_in(search: Search, cut: Cut, v: int) -> int:
     """NONE if `v` is joined already, else the first node that may adopt it for free, else UNCOVERED."""
-    if _is_joined(s, cut, v):
+    if _is_joined(search, cut, v):
         return NONE
-    k = _other_coverer(s, cut, v)
-    if (k < 0 or cut.i < k) and covers(s.g, cut.i, cut.shrunk, v) and not is_removed(s, cut.i, v):
-        k = cut.i if life_at(s, cut.i, cut.shrunk.power) > cut.old_life else k
+    k = _other_coverer(search, cut, v)
+    if (k < 0 or cut.i < k) and covers(search.graph, cut.i, cut.shrunk, v) and not is_removed(search, cut.i, v):
+        k = cut.i if life_at(search, cut.i, cut.shrunk.power) > cut.old_life else k
     return UNCOVERED if k < 0 else k

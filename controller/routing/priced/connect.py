@@ -12,81 +12,81 @@ from beamcast.controller.routing.priced.draft import Draft, cost_at, drop_idle, 
 
 _USUAL, _THOROUGH = 8, 40
 """How many senders are tried for each node, and how many nodes of the subtree as its new root."""
-_DEAR = 0.3
+_COSTLY_SHARE = 0.3
 """A link that may cost this share of the whole tree, such as one between clusters, gets the thorough search."""
 
 
 @part
-def connect(d: Draft, orphan: int, budget: float) -> bool:
+def connect(draft: Draft, orphan: int, budget: float) -> bool:
     """False, with nothing changed, if it cannot be done for less than the budget."""
-    d.tally[0]["stamp"] += 1
-    _mark_subtree(d, orphan)
-    dear = _DEAR * (d.tally[0]["total"] + budget)
-    size = _list_entries(d, orphan, budget, _THOROUGH if budget > dear else _USUAL)
+    draft.counters[0]["stamp"] += 1
+    _mark_subtree(draft, orphan)
+    costly = _COSTLY_SHARE * (draft.counters[0]["total"] + budget)
+    size = _list_entries(draft, orphan, budget, _THOROUGH if budget > costly else _USUAL)
     best, head, anchor = budget, NONE, NONE
     while size:
-        x = _pop_nearest(d, size)
+        x = _pop_nearest(draft, size)
         size -= 1
-        distance, tried = d.notes[x]["distance"], 0
+        distance, tried = draft.labels[x]["distance"], 0
         if distance >= best:
             break
-        for rank in range(len(d.notes)):
-            u = ranked(d.senders, x, rank)
-            if d.notes[u]["inside"] == d.tally[0]["stamp"] or not d.g.nodes[u]["alive"]:
+        for rank in range(len(draft.labels)):
+            u = ranked(draft.senders, x, rank)
+            if draft.labels[u]["inside"] == draft.counters[0]["stamp"] or not draft.graph.nodes[u]["alive"]:
                 continue
             tried += 1
-            if tried > (_THOROUGH if best - distance > dear else _USUAL):
+            if tried > (_THOROUGH if best - distance > costly else _USUAL):
                 break
-            total = distance + _extra_cost(d, u, x, best - distance)
+            total = distance + _extra_cost(draft, u, x, best - distance)
             if not total < best:
                 continue
-            if is_present(d, u):
+            if is_present(draft, u):
                 best, head, anchor = total, x, u
             else:
-                size = _offer(d, size, u, total, x)
+                size = _offer(draft, size, u, total, x)
     if anchor == NONE:
         return False
-    _lay_path(d, orphan, anchor, head)
+    _lay_path(draft, orphan, anchor, head)
     return True
 
 
 @inlined
-def _extra_cost(d: Draft, u: int, child: int, limit: float) -> float:
-    least = least_share(d.g, u) * max(d.g.loss[u, child], d.g.nodes[u]["reach"])
-    if cost_at(d, u, least) - d.notes[u]["cost"] >= limit:
+def _extra_cost(draft: Draft, u: int, child: int, limit: float) -> float:
+    least = least_share(draft.graph, u) * max(draft.graph.loss[u, child], draft.graph.nodes[u]["reach"])
+    if cost_at(draft, u, least) - draft.labels[u]["cost"] >= limit:
         return np.inf
-    return float(cost_at(d, u, sector_over(d.g, u, child, NONE).power) - d.notes[u]["cost"])
+    return float(cost_at(draft, u, sector_over(draft.graph, u, child, NONE).power) - draft.labels[u]["cost"])
 
 
 @inlined
-def _offer(d: Draft, size: int, v: int, distance: float, toward: int) -> int:
+def _offer(draft: Draft, size: int, v: int, distance: float, toward: int) -> int:
     """Put a node on the frontier, or bring it nearer. Returns the frontier's size."""
-    note = d.notes[v]
-    if note["seen"] != d.tally[0]["stamp"]:
-        note["seen"], note["distance"] = d.tally[0]["stamp"], np.inf
-        d.notes[size]["frontier"] = v
+    label = draft.labels[v]
+    if label["seen"] != draft.counters[0]["stamp"]:
+        label["seen"], label["distance"] = draft.counters[0]["stamp"], np.inf
+        draft.frontier[size] = v
         size += 1
-    if distance < note["distance"]:
-        note["distance"], note["toward"] = distance, toward
+    if distance < label["distance"]:
+        label["distance"], label["toward"] = distance, toward
     return size
 
 
 @inlined
-def _pop_nearest(d: Draft, size: int) -> int:
+def _pop_nearest(draft: Draft, size: int) -> int:
     nearest = 0
     for place in range(1, size):
-        if d.notes[d.notes[place]["frontier"]]["distance"] < d.notes[d.notes[nearest]["frontier"]]["distance"]:
+        if draft.labels[draft.frontier[place]]["distance"] < draft.labels[draft.frontier[nearest]]["distance"]:
             nearest = place
-    v: int = d.notes[nearest]["frontier"]
-    d.notes[nearest]["frontier"] = d.notes[size - 1]["frontier"]
+    v: int = draft.frontier[nearest]
+    draft.frontier[nearest] = draft.frontier[size - 1]
     return v
 
 
 @part
-def _mark_subtree(d: Draft, root: int) -> None:
-    nodes, v = d.g.nodes, root
+def _mark_subtree(draft: Draft, root: int) -> None:
+    nodes, v = draft.graph.nodes, root
     while True:
-        d.notes[v]["inside"] = d.tally[0]["stamp"]
+        draft.labels[v]["inside"] = draft.counters[0]["stamp"]
         if nodes[v]["first_child"] != NONE:
             v = nodes[v]["first_child"]
             continue
@@ -98,31 +98,33 @@ def _mark_subtree(d: Draft, root: int) -> None:
 
 
 @part
-def _list_entries(d: Draft, orphan: int, budget: float, most: int) -> int:
+def _list_entries(draft: Draft, orphan: int, budget: float, most: int) -> int:
     """Start the frontier with the orphan and the nodes just below, each at the cost of making it the root."""
-    size, place = _offer(d, 0, orphan, 0.0, NONE), 0
+    size, place = _offer(draft, 0, orphan, 0.0, NONE), 0
     while place < size:
-        v = d.notes[place]["frontier"]
+        v = draft.frontier[place]
         place += 1
-        above, child = d.g.nodes[v]["parent"], d.g.nodes[v]["first_child"]
-        before = d.notes[v]["distance"] - cost_at(d, v, sector_over(d.g, v, above, NONE).power)
+        above, child = draft.graph.nodes[v]["parent"], draft.graph.nodes[v]["first_child"]
+        before = draft.labels[v]["distance"] - cost_at(draft, v, sector_over(draft.graph, v, above, NONE).power)
         while child != NONE and size < most:
-            turned = cost_at(d, v, sector_over(d.g, v, above, child).power)
-            turned += cost_at(d, child, sector_over(d.g, child, v, NONE).power) - d.notes[child]["cost"]
+            turned = cost_at(draft, v, sector_over(draft.graph, v, above, child).power)
+            turned += (
+                cost_at(draft, child, sector_over(draft.graph, child, v, NONE).power) - draft.labels[child]["cost"]
+            )
             if before + turned < budget:
-                size = _offer(d, size, child, before + turned, NONE)
-            child = d.g.nodes[child]["next_sibling"]
+                size = _offer(draft, size, child, before + turned, NONE)
+            child = draft.graph.nodes[child]["next_sibling"]
     return size
 
 
 @part
-def _lay_path(d: Draft, orphan: int, anchor: int, head: int) -> None:
+def _lay_path(draft: Draft, orphan: int, anchor: int, head: int) -> None:
     parent, v = anchor, head
-    while d.notes[v]["inside"] != d.tally[0]["stamp"]:
-        set_parent(d, v, parent)
-        parent, v = v, d.notes[v]["toward"]
+    while draft.labels[v]["inside"] != draft.counters[0]["stamp"]:
+        set_parent(draft, v, parent)
+        parent, v = v, draft.labels[v]["toward"]
     while v != NONE:
-        above = d.g.nodes[v]["parent"]
-        set_parent(d, v, parent)
+        above = draft.graph.nodes[v]["parent"]
+        set_parent(draft, v, parent)
         parent, v = v, above
-    drop_idle(d, orphan)
+    drop_idle(draft, orphan)

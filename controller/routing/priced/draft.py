@@ -25,97 +25,108 @@ from beamcast.phy.arrays import Ints
 
 
 class Draft(NamedTuple):
-    g: Graph
+    graph: Graph
     senders: Ranking
-    notes: Records
-    """For each node: its `price`, `bend` and present `cost`; and for a path search, its `distance` and
+    labels: Records
+    """For each node: its `price`, `curvature` and present `cost`; and for a path search, its `distance` and
     the node it leads `toward`, valid if `seen` holds this search's stamp, and whether it is `inside` the
-    orphan's subtree. `frontier` and `member` are lists of nodes, kept in columns of their own."""
+    orphan's subtree."""
+    frontier: Ints
+    """The nodes that the path search has reached and not yet gone on from."""
+    members: Ints
+    """The nodes that have a parent."""
     journal: Ints
     """Rows of a node and the parent that it had."""
-    tally: Records
+    counters: Records
     """One record: the `total` cost, the journal's `length`, the search `stamp` and the `random` state."""
 
 
 def draft_of(network: Network) -> Draft:
     if "priced" not in network.cache:
         count = len(network)
-        notes = records(count, "price bend cost distance", "toward seen inside frontier member")
-        journal, tally = np.empty((16 * count + 64, 2), np.int64), records(1, "total", "length stamp random")
-        network.cache["priced"] = Draft(graph_of(network), nearest_of(network).senders, notes, journal, tally)
+        labels = records(count, "price curvature cost distance", "toward seen inside")
+        journal, counters = np.empty((16 * count + 64, 2), np.int64), records(1, "total", "length stamp random")
+        frontier, members = np.zeros((2, count), np.int64)
+        network.cache["priced"] = Draft(
+            graph_of(network), nearest_of(network).senders, labels, frontier, members, journal, counters
+        )
     draft: Draft = network.cache["priced"]
     return draft
 
 
 @inlined
-def cost_at(d: Draft, v: int, power: float) -> float:
-    """It bends upward, since a battery grows dearer while it is being drained."""
-    spent = power + d.g.nodes[v]["fixed"]
-    return float(d.notes[v]["price"] * spent * (1.0 + d.notes[v]["bend"] * spent))
+def cost_at(draft: Draft, v: int, power: float) -> float:
+    """It curves upward, since a battery grows dearer while it is being drained."""
+    spent = power + draft.graph.nodes[v]["fixed"]
+    return float(draft.labels[v]["price"] * spent * (1.0 + draft.labels[v]["curvature"] * spent))
 
 
 @inlined
-def is_present(d: Draft, v: int) -> bool:
-    node = d.g.nodes[v]
+def is_present(draft: Draft, v: int) -> bool:
+    node = draft.graph.nodes[v]
     return bool(node["wanted"] or node["parent"] != NONE or node["first_child"] != NONE)
 
 
 @inlined
-def random_below(d: Draft, limit: int) -> int:
+def random_below(draft: Draft, limit: int) -> int:
     """From the minimal standard generator: the search needs variety, and must repeat exactly."""
-    d.tally[0]["random"] = d.tally[0]["random"] * 48271 % 2147483647
-    return int(d.tally[0]["random"] * limit >> 31)
+    draft.counters[0]["random"] = draft.counters[0]["random"] * 48271 % 2147483647
+    return int(draft.counters[0]["random"] * limit >> 31)
 
 
 @inlined
-def _recost(d: Draft, v: int) -> None:
-    cost = cost_at(d, v, d.g.nodes[v]["power"]) if is_present(d, v) else 0.0
-    d.tally[0]["total"] += cost - d.notes[v]["cost"]
-    d.notes[v]["cost"] = cost
+def _recost(draft: Draft, v: int) -> None:
+    cost = cost_at(draft, v, draft.graph.nodes[v]["power"]) if is_present(draft, v) else 0.0
+    draft.counters[0]["total"] += cost - draft.labels[v]["cost"]
+    draft.labels[v]["cost"] = cost
 
 
 @part
-def take_stock(d: Draft) -> None:
+def recost_all(draft: Draft) -> None:
     """Cost the whole tree afresh."""
-    d.tally[0]["total"] = 0.0
-    for v in range(len(d.notes)):
-        d.notes[v]["cost"] = 0.0
-        _recost(d, v)
+    draft.counters[0]["total"] = 0.0
+    for v in range(len(draft.labels)):
+        draft.labels[v]["cost"] = 0.0
+        _recost(draft, v)
 
 
 @part
-def _move(d: Draft, v: int, parent: int) -> None:
-    old = d.g.nodes[v]["parent"]
+def _move(draft: Draft, v: int, parent: int) -> None:
+    old = draft.graph.nodes[v]["parent"]
     if old != NONE:
-        unlink(d.g, v)
-        reaim(d.g, old)
-        _recost(d, old)
+        unlink(draft.graph, v)
+        reaim(draft.graph, old)
+        _recost(draft, old)
     if parent != NONE:
-        link(d.g, parent, v)
-        reaim(d.g, parent)
-        _recost(d, parent)
-    _recost(d, v)
+        link(draft.graph, parent, v)
+        reaim(draft.graph, parent)
+        _recost(draft, parent)
+    _recost(draft, v)
 
 
 @inlined
-def set_parent(d: Draft, v: int, parent: int) -> None:
-    row = d.tally[0]["length"]
-    d.journal[row, 0], d.journal[row, 1] = v, d.g.nodes[v]["parent"]
-    d.tally[0]["length"] += 1
-    _move(d, v, parent)
+def set_parent(draft: Draft, v: int, parent: int) -> None:
+    row = draft.counters[0]["length"]
+    draft.journal[row, 0], draft.journal[row, 1] = v, draft.graph.nodes[v]["parent"]
+    draft.counters[0]["length"] += 1
+    _move(draft, v, parent)
 
 
 @part
-def undo(d: Draft) -> None:
-    for row in range(d.tally[0]["length"] - 1, -1, -1):
-        _move(d, d.journal[row, 0], d.journal[row, 1])
+def undo(draft: Draft) -> None:
+    for row in range(draft.counters[0]["length"] - 1, -1, -1):
+        _move(draft, draft.journal[row, 0], draft.journal[row, 1])
 
 
 @part
-def drop_idle(d: Draft, start: int) -> None:
+def drop_idle(draft: Draft, start: int) -> None:
     """Take off this node, and those above it, while they have nothing left to relay."""
     v = start
-    while not d.g.nodes[v]["wanted"] and d.g.nodes[v]["first_child"] == NONE and d.g.nodes[v]["parent"] != NONE:
-        parent = d.g.nodes[v]["parent"]
-        set_parent(d, v, NONE)
+    while (
+        not draft.graph.nodes[v]["wanted"]
+        and draft.graph.nodes[v]["first_child"] == NONE
+        and draft.graph.nodes[v]["parent"] != NONE
+    ):
+        parent = draft.graph.nodes[v]["parent"]
+        set_parent(draft, v, NONE)
         v = parent

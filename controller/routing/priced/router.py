@@ -15,17 +15,19 @@ from beamcast.controller.routing.graph import Nearest, begin, nearest_of, parent
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.jit import kernel
 from beamcast.controller.routing.priced.draft import Draft, draft_of
-from beamcast.controller.routing.priced.search import improve, plant
+from beamcast.controller.routing.priced.search import improve, start_tree
 from beamcast.errors import RouterError
 from beamcast.phy import streams
 from beamcast.phy.arrays import Bools, Floats, Ints
 
-_BEND = 6.0
+_CURVATURE = 6.0
 _CONFIDENCE = 0.8
 """The greatest urgency is (1 + the ticks that seem to be left) to this power: luck evens out over a long life."""
 _MOST_LOG_URGENCY = 5.0
-_LESSON_LOG_URGENCY = 2.0
-_FIRST_EFFORT, _LATER_EFFORT, _LESSON_EFFORT = 2.6, 0.7, 0.12
+_SAMPLE_LOG_URGENCY = 2.0
+_FIRST_EFFORT, _LATER_EFFORT, _SAMPLE_EFFORT = 2.6, 0.7, 0.12
+_SAMPLE_STREAM = "lessons"
+"""The name seeds the stream, so another name would give other results."""
 _NO_TREE = np.empty(0, np.int64)
 
 
@@ -49,44 +51,46 @@ class Priced:
         self._drain, self._unknown = _learn_drains(network), np.zeros(len(network))
 
     def __call__(self, network: Network, request: Request) -> Ints | None:
-        d = draft_of(network)
+        draft = draft_of(network)
         # What was learnt holds only while the nodes stay where they were.
         drain = self._drain if network.loss is self._loss_at_start else self._unknown
-        _set_prices(d, network.energy, network.alive, drain, request.volume, -1.0)
+        _set_prices(draft, network.energy, network.alive, drain, request.volume, -1.0)
         return _search(network, request, self._effort * (_FIRST_EFFORT if request.previous is None else _LATER_EFFORT))
 
 
 def cheapest_tree(network: Network, request: Request, prices: Floats, effort: float) -> Ints | None:
     """A good tree at plain prices for energy."""
-    notes = draft_of(network).notes
-    notes["price"], notes["bend"] = prices, 0.0
+    labels = draft_of(network).labels
+    labels["price"], labels["curvature"] = prices, 0.0
     return _search(network, request, effort)
 
 
 def _search(network: Network, request: Request, effort: float) -> Ints | None:
-    d, start = draft_of(network), _NO_TREE if request.previous is None else request.previous
+    draft, start = draft_of(network), _NO_TREE if request.previous is None else request.previous
     problem = Problem(network.energy, network.alive, request.source, request.destinations, start, effort, network.tick)
-    return parents_of(d.g) if _decide(d, nearest_of(network), offers_of(network), problem) else None
+    return parents_of(draft.graph) if _decide(draft, nearest_of(network), offers_of(network), problem) else None
 
 
 def _learn_drains(network: Network) -> Floats:
     """Each node's energy a tick, over made-up requests like the paper's. They owe nothing to the run's own."""
-    live, d = np.flatnonzero(network.alive), draft_of(network)
-    lessons = min(max(60_000 // len(network), 12), 4 * len(network), 150) if len(live) > 1 else 0
-    orders = live[streams.uniform(0, "lessons", np.arange(lessons)[:, None], live).argsort(axis=1)]
-    spent, nodes = np.zeros(len(network)), d.g.nodes
-    for lesson, order in enumerate(orders):
-        source = int(live[lesson % len(live) if lessons >= len(live) else lesson * len(live) // lessons])
-        group = order[order != source][: 1 + int(lesson * 0.618034 % 1.0 * (len(live) - 1))]
+    live, draft = np.flatnonzero(network.alive), draft_of(network)
+    samples = min(max(60_000 // len(network), 12), 4 * len(network), 150) if len(live) > 1 else 0
+    orders = live[streams.uniform(0, _SAMPLE_STREAM, np.arange(samples)[:, None], live).argsort(axis=1)]
+    spent, nodes = np.zeros(len(network)), draft.graph.nodes
+    for sample, order in enumerate(orders):
+        source = int(live[sample % len(live) if samples >= len(live) else sample * len(live) // samples])
+        group = order[order != source][: 1 + int(sample * 0.618034 % 1.0 * (len(live) - 1))]
         group.flags.writeable = False
-        _set_prices(d, network.energy, network.alive, spent, network.rate, _LESSON_LOG_URGENCY * min(lesson / 20, 1.0))
-        if (parents := _search(network, Request(source, group, network.rate), _LESSON_EFFORT)) is not None:
+        _set_prices(
+            draft, network.energy, network.alive, spent, network.rate, _SAMPLE_LOG_URGENCY * min(sample / 20, 1.0)
+        )
+        if (parents := _search(network, Request(source, group, network.rate), _SAMPLE_EFFORT)) is not None:
             spent += nodes["power"] + nodes["fixed"] * (parents >= 0)
-    return spent * network.rate / max(lessons, 1)
+    return spent * network.rate / max(samples, 1)
 
 
 @kernel
-def _set_prices(d: Draft, energy: Floats, alive: Bools, drain: Floats, volume: float, log_urgency: float) -> None:
+def _set_prices(draft: Draft, energy: Floats, alive: Bools, drain: Floats, volume: float, log_urgency: float) -> None:
     """`log_urgency` is for the node most in danger. If it is negative, it follows from the ticks that are left."""
     danger = 1e-300
     for v in range(len(energy)):
@@ -97,14 +101,14 @@ def _set_prices(d: Draft, energy: Floats, alive: Bools, drain: Floats, volume: f
     for v in range(len(energy)):
         left = energy[v] if alive[v] else 1.0
         urgency = np.exp(log_urgency * min(drain[v] / left / danger, 1.0))
-        d.notes[v]["price"], d.notes[v]["bend"] = urgency / left, _BEND * volume / (left * urgency)
+        draft.labels[v]["price"], draft.labels[v]["curvature"] = urgency / left, _CURVATURE * volume / (left * urgency)
 
 
 @kernel
-def _decide(d: Draft, nearest: Nearest, offers: Offers, problem: Problem) -> bool:
-    begin(d.g, problem.energy, problem.alive, problem.source, problem.destinations)
-    if not plant(d, nearest, offers, problem.start, problem.source, len(problem.destinations)):
+def _decide(draft: Draft, nearest: Nearest, offers: Offers, problem: Problem) -> bool:
+    begin(draft.graph, problem.energy, problem.alive, problem.source, problem.destinations)
+    if not start_tree(draft, nearest, offers, problem.start, problem.source, len(problem.destinations)):
         return False
-    d.tally[0]["random"] = 1 + (problem.seed % 1_000_003 * 7919 + problem.source + 12345) * 104729 % 2147483646
-    improve(d, problem.source, problem.effort)
+    draft.counters[0]["random"] = 1 + (problem.seed % 1_000_003 * 7919 + problem.source + 12345) * 104729 % 2147483646
+    improve(draft, problem.source, problem.effort)
     return True

@@ -11,8 +11,8 @@ from beamcast.controller.routing.priced.draft import (
     drop_idle,
     is_present,
     random_below,
+    recost_all,
     set_parent,
-    take_stock,
     undo,
 )
 from beamcast.phy.arrays import Ints
@@ -23,97 +23,97 @@ _DRAWS = 3
 
 
 @part
-def plant(d: Draft, nearest: Nearest, offers: Offers, start: Ints, source: int, destinations: int) -> bool:
+def start_tree(draft: Draft, nearest: Nearest, offers: Offers, start: Ints, source: int, destinations: int) -> bool:
     """Take the starting tree if it can still be used; else grow one as D-MIP does, weighted by price."""
-    if not _replant(d.g, start):
-        clear(d.g)
-        d.g.nodes[source]["on_tree"] = True
-        for v in range(len(d.notes)):
-            offers.nodes[v]["weight"] = d.notes[v]["price"]
-        return grow(d.g, nearest, offers, source, destinations)
+    if not _reuse_tree(draft.graph, start):
+        clear(draft.graph)
+        draft.graph.nodes[source]["on_tree"] = True
+        for v in range(len(draft.labels)):
+            offers.nodes[v]["weight"] = draft.labels[v]["price"]
+        return grow(draft.graph, nearest, offers, source, destinations)
     return True
 
 
 @part
-def _replant(g: Graph, parents: Ints) -> bool:
+def _reuse_tree(graph: Graph, parents: Ints) -> bool:
     for v in range(len(parents)):
         if parents[v] != NONE:
-            if not g.nodes[v]["alive"]:
+            if not graph.nodes[v]["alive"]:
                 return False
-            link(g, parents[v], v)
-    prune(g)
+            link(graph, parents[v], v)
+    prune(graph)
     total = 0.0
     for v in range(len(parents)):
-        total += g.nodes[v]["power"]
+        total += graph.nodes[v]["power"]
     return len(parents) > 0 and total < np.inf
 
 
 @part
-def improve(d: Draft, source: int, effort: float) -> None:
+def improve(draft: Draft, source: int, effort: float) -> None:
     """The number of rounds grows a little faster than the tree, as MLR-MD's work does."""
-    members = _list_members(d)
+    members = _list_members(draft)
     for _ in range(int(effort * members**1.25) + 1):
-        before, d.tally[0]["length"] = d.tally[0]["total"], 0
-        _ruin(d, _costly_member(d, members))
-        if _recreate(d, source, before * (1.0 - 1e-9)):
-            members = _list_members(d)
+        before, draft.counters[0]["length"] = draft.counters[0]["total"], 0
+        _ruin(draft, _costly_member(draft, members))
+        if _recreate(draft, source, before * (1.0 - 1e-9)):
+            members = _list_members(draft)
         else:
-            undo(d)
-            d.tally[0]["total"] = before
+            undo(draft)
+            draft.counters[0]["total"] = before
 
 
 @part
-def _list_members(d: Draft) -> int:
-    take_stock(d)
+def _list_members(draft: Draft) -> int:
+    recost_all(draft)
     count = 0
-    for v in range(len(d.notes)):
-        if d.g.nodes[v]["parent"] != NONE:
-            d.notes[count]["member"] = v
+    for v in range(len(draft.labels)):
+        if draft.graph.nodes[v]["parent"] != NONE:
+            draft.members[count] = v
             count += 1
     return count
 
 
 @inlined
-def _costly_member(d: Draft, members: int) -> int:
+def _costly_member(draft: Draft, members: int) -> int:
     """Of a few drawn at random, the one whose parent costs most."""
     best, most = NONE, -1.0
     for _ in range(_DRAWS):
-        v = d.notes[random_below(d, members)]["member"]
-        if d.notes[d.g.nodes[v]["parent"]]["cost"] > most:
-            best, most = v, d.notes[d.g.nodes[v]["parent"]]["cost"]
+        v = draft.members[random_below(draft, members)]
+        if draft.labels[draft.graph.nodes[v]["parent"]]["cost"] > most:
+            best, most = v, draft.labels[draft.graph.nodes[v]["parent"]]["cost"]
     return best
 
 
 @part
-def _ruin(d: Draft, centre: int) -> None:
+def _ruin(draft: Draft, centre: int) -> None:
     """Cut the link into a node, and into some that are near it or near its parent."""
-    parent, nearby = d.g.nodes[centre]["parent"], min(_NEARBY, len(d.notes) - 1)
-    _cut(d, centre)
-    for _ in range(random_below(d, _MOST_CUTS)):
-        _cut(d, ranked(d.senders, centre if random_below(d, 2) else parent, random_below(d, nearby)))
+    parent, nearby = draft.graph.nodes[centre]["parent"], min(_NEARBY, len(draft.labels) - 1)
+    _cut(draft, centre)
+    for _ in range(random_below(draft, _MOST_CUTS)):
+        _cut(draft, ranked(draft.senders, centre if random_below(draft, 2) else parent, random_below(draft, nearby)))
 
 
 @part
-def _cut(d: Draft, start: int) -> None:
+def _cut(draft: Draft, start: int) -> None:
     """Relays that served only this link go with it, above and below."""
-    v, nodes = start, d.g.nodes
+    v, nodes = start, draft.graph.nodes
     while nodes[v]["parent"] != NONE:
         parent, child = nodes[v]["parent"], nodes[v]["first_child"]
-        set_parent(d, v, NONE)
-        drop_idle(d, parent)
+        set_parent(draft, v, NONE)
+        drop_idle(draft, parent)
         if nodes[v]["wanted"] or child == NONE or nodes[child]["next_sibling"] != NONE:
             return
         v = child
 
 
 @part
-def _recreate(d: Draft, source: int, limit: float) -> bool:
+def _recreate(draft: Draft, source: int, limit: float) -> bool:
     """The orphans are among the nodes in the journal. They are joined starting from a random one."""
-    cuts = d.tally[0]["length"]
-    first, backward = random_below(d, cuts), random_below(d, 2)
+    cuts = draft.counters[0]["length"]
+    first, backward = random_below(draft, cuts), random_below(draft, 2)
     for step in range(cuts):
-        v = d.journal[(first + (cuts - step if backward else step)) % cuts, 0]
-        is_orphan = v != source and d.g.nodes[v]["parent"] == NONE and is_present(d, v)
-        if is_orphan and not connect(d, v, limit - d.tally[0]["total"]):
+        v = draft.journal[(first + (cuts - step if backward else step)) % cuts, 0]
+        is_orphan = v != source and draft.graph.nodes[v]["parent"] == NONE and is_present(draft, v)
+        if is_orphan and not connect(draft, v, limit - draft.counters[0]["total"]):
             return False
-    return bool(d.tally[0]["total"] < limit)
+    return bool(draft.counters[0]["total"] < limit)

@@ -30,16 +30,16 @@ def replay(
     from beamcast.emulation.pace import Pace
     from beamcast.trace.reader import Trace
     from beamcast.views.dashboard import Dashboard
-    from beamcast.views.replay import Replay
+    from beamcast.views.replay import ReplayFeed
     from beamcast.views.summary import progress_line
     from beamcast.views.terminal import is_interactive
 
     trace, pace = Trace(file), Pace(speed)
 
     async def play(stop: Callable[[], None]) -> None:
-        show = Replay(trace, pace, tick)
-        async with Dashboard(show, stop).open():
-            await show.play()
+        feed = ReplayFeed(trace, pace, tick)
+        async with Dashboard(feed, stop).open():
+            await feed.play()
 
     if is_interactive() and not (json or plain):
         run_stoppable(play)

@@ -1,4 +1,4 @@
-"""`study` and `bound`."""
+"""`study`."""
 
 import sys
 import time
@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from beamcast.cli import flags
-from beamcast.cli.output import note, say, say_json
+from beamcast.cli.output import note, say_json
 from beamcast.errors import InputError, RunError
 
 
@@ -36,8 +36,8 @@ def study(
 ) -> None:
     """Compare routers over many runs. Run it again to make only what is missing."""
     from beamcast.cli.tables import say_findings
-    from beamcast.study.conduct import conduct
     from beamcast.study.plan import plan_study
+    from beamcast.study.runner import run_study
 
     if sizes is not None and not all(size.strip().isdecimal() for size in sizes.split(",")):
         raise InputError(f"--sizes {sizes!r}: list whole numbers, as in 10,20")
@@ -54,7 +54,7 @@ def study(
     for remark in planned.scenario(planned.points[0], planned.seeds[0]).remarks:
         note(remark)
     with _progress_bar() as progress:
-        findings = conduct(planned, out, jobs, scheduler, note, progress)
+        findings = run_study(planned, out, jobs, scheduler, note, progress)
     if json:
         say_json(findings.to_dict())
     else:
@@ -96,34 +96,3 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
-
-
-def bound(
-    given: flags.ScenarioFlags,
-    time_limit: Annotated[
-        float, Option(metavar="SECONDS", help="For the search. The bound holds whatever it is.")
-    ] = 50.0,
-    json: flags.Json = False,
-) -> None:
-    """Prove a lifetime that no router can pass, even one that knows the future."""
-    scenario = given.scenario()
-
-    from beamcast.bounds import search
-    from beamcast.controller.routing.jit import on_compile
-    from beamcast.emulation.stepping import COMPILING
-    from beamcast.views.summary import figure
-
-    with on_compile(lambda: note(COMPILING.text)):
-        found = search.bound(scenario, time_limit=time_limit)
-    for remark in found.remarks:
-        note(remark)
-    if json:
-        say_json({"bound": found.bound, "prices": found.prices})
-    elif found.bound == float("inf"):
-        say("No bound: the links are so cheap that the batteries outlast all the requests that were tried.")
-    else:
-        dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
-        say(
-            f"No router can keep this network alive for more than {figure(found.bound)} time units.",
-            "The batteries that matter most: " + ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest),
-        )

@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from beamcast.controller.ledger import Ledger
-from beamcast.protocol.party import Timing
+from beamcast.protocol.endpoint import Timing
 
 _AWAY_BEATS = 3
 
 
 @dataclass(eq=False)
-class Seat:
+class HostEntry:
     """One host."""
 
     name: str
@@ -31,13 +31,13 @@ class Seat:
     junk: int = 0
 
 
-class Roster:
+class HostTable:
     def __init__(self, ledger: Ledger, timing: Timing, log: Callable[[str], None]) -> None:
         self._ledger, self._log = ledger, log
         self.grace_beats = math.ceil(timing.grace / timing.ping)
         self.beat, self.ping = 0, 0
-        self.seats: dict[str, Seat] = {}
-        self.owner: dict[int, Seat] = {}
+        self.entries: dict[str, HostEntry] = {}
+        self.owner: dict[int, HostEntry] = {}
 
     def describe(self, nodes: Iterable[int]) -> str:
         names = [repr(name) for name in self._ledger.names(sorted(nodes))]
@@ -48,50 +48,50 @@ class Roster:
         count, lost = len(self._ledger.world.ids), self._ledger.lost
         return [node for node in range(count) if node not in self.owner and node not in lost]
 
-    def present(self) -> list[Seat]:
+    def present(self) -> list[HostEntry]:
         """The hosts that the run still relies on."""
-        return [seat for seat in self.seats.values() if not seat.nodes <= self._ledger.lost]
+        return [host for host in self.entries.values() if not host.nodes <= self._ledger.lost]
 
-    def heard(self, name: str) -> Seat:
-        if name not in self.seats:
-            self.seats[name] = Seat(name, self.beat, self.ping, self.beat)
-        seat = self.seats[name]
-        if seat.away and not seat.nodes <= self._ledger.lost:
-            self._log(f"The host of {self.describe(seat.nodes)} is back.")
-        seat.heard_beat, seat.away, seat.left = self.beat, False, False
-        return seat
+    def heard(self, name: str) -> HostEntry:
+        if name not in self.entries:
+            self.entries[name] = HostEntry(name, self.beat, self.ping, self.beat)
+        host = self.entries[name]
+        if host.away and not host.nodes <= self._ledger.lost:
+            self._log(f"The host of {self.describe(host.nodes)} is back.")
+        host.heard_beat, host.away, host.left = self.beat, False, False
+        return host
 
-    def mark_away(self, seat: Seat) -> None:
-        if not seat.away and seat.nodes:
-            self._log(f"The host of {self.describe(seat.nodes)} is away; waiting for it.")
-        seat.away = True
+    def mark_away(self, host: HostEntry) -> None:
+        if not host.away and host.nodes:
+            self._log(f"The host of {self.describe(host.nodes)} is away; waiting for it.")
+        host.away = True
 
     def count_beat(self) -> None:
         self.beat += 1
-        for seat in self.present():
-            if self.beat - seat.heard_beat > _AWAY_BEATS:
-                self.mark_away(seat)
+        for host in self.present():
+            if self.beat - host.heard_beat > _AWAY_BEATS:
+                self.mark_away(host)
 
     def overdue(self) -> list[int]:
         """The nodes of hosts that have been silent past the grace period."""
-        silent = [seat for seat in self.present() if self.beat - seat.heard_beat > self.grace_beats]
-        return sorted({node for seat in silent for node in seat.nodes} - self._ledger.lost)
+        silent = [host for host in self.present() if self.beat - host.heard_beat > self.grace_beats]
+        return sorted({node for host in silent for node in host.nodes} - self._ledger.lost)
 
-    def claim(self, seat: Seat, node: int) -> bool:
+    def claim(self, host: HostEntry, node: int) -> bool:
         """Whether the node is this host's now. A claim on another's node waits to see if that one is alive."""
         holder = self.owner.get(node)
-        if holder is seat or seat.refusal:
-            return not seat.refusal
+        if holder is host or host.refusal:
+            return not host.refusal
         if holder is not None:
-            if not holder.left and holder.answered_ping > seat.first_ping:
-                seat.refusal = f"{self.describe([node])} already has a host in this run"
+            if not holder.left and holder.answered_ping > host.first_ping:
+                host.refusal = f"{self.describe([node])} already has a host in this run"
                 return False
-            if not holder.left and self.beat - max(holder.heard_beat, seat.first_beat) <= _AWAY_BEATS:
+            if not holder.left and self.beat - max(holder.heard_beat, host.first_beat) <= _AWAY_BEATS:
                 return False
             if holder.refusal is None and node not in self._ledger.lost:
                 self._log(f"A new host has taken over {self.describe(holder.nodes)}.")
             holder.nodes.remove(node)
             holder.refusal = f"another host has taken over {self.describe([node])}"
-        self.owner[node] = seat
-        seat.nodes.add(node)
+        self.owner[node] = host
+        host.nodes.add(node)
         return True

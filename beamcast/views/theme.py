@@ -24,11 +24,11 @@ def short(value: float) -> str:
 
 
 @dataclass(frozen=True)
-class Look:
+class Theme:
     unicode: bool = True
 
     @classmethod
-    def of_terminal(cls) -> "Look":
+    def of_terminal(cls) -> "Theme":
         """Python turns the C locale into UTF-8 for itself, but the terminal is still ASCII."""
         kind = "" if sys.flags.utf8_mode and os.environ.get("LC_CTYPE") == "C.UTF-8" else os.environ.get("LC_CTYPE")
         locale = os.environ.get("LC_ALL") or kind or os.environ.get("LANG")

@@ -1,4 +1,4 @@
-"""Parties that only look on: they find runs, ask for a run's state, read its messages, or await its end."""
+"""Endpoints that only listen: they find runs, ask for a run's state, read its messages, or await its end."""
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
@@ -7,14 +7,14 @@ from typing import Any
 from beamcast.errors import InputError, RunError
 from beamcast.protocol import topics
 from beamcast.protocol.address import Address
-from beamcast.protocol.codec import Junk, Packet, unpack
+from beamcast.protocol.codec import Envelope, Junk, unpack
+from beamcast.protocol.connector import Connector
+from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Timing
 from beamcast.protocol.messages import Announce, End, Message, Ping, State, Watch
-from beamcast.protocol.mqtt import Link
-from beamcast.protocol.party import Every, Party, Timing
-from beamcast.protocol.venue import Venue
+from beamcast.protocol.mqtt import Connection
 
 
-class Onlooker(Party):
+class Listener(Endpoint):
     """It knows when the run is over: an End, and then no more pings. An End from an earlier run does not do."""
 
     def __init__(self, wait: float, quiet: float = 1.5) -> None:
@@ -31,7 +31,7 @@ class Onlooker(Party):
     def silence(self) -> float:
         return self.now - self._heard_at
 
-    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+    def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         if topic == topics.HOSTS and isinstance(message, Ping | End):
             self._heard_at, self._ended = self.now, isinstance(message, End)
 
@@ -40,13 +40,13 @@ class Onlooker(Party):
             raise RunError(f"no word from the run's controller for {self._wait:g} s")
 
 
-class Watcher(Onlooker):
+class Watcher(Listener):
     """The controller sends its state only while someone keeps asking."""
 
     def __init__(self, wait: float, on_state: Callable[[dict[str, Any]], None]) -> None:
         super().__init__(wait)
         self.subscriptions += (topics.STATE,)
-        self._on_state, self._ask = on_state, Every(1.0)
+        self._on_state, self._ask = on_state, PeriodicTimer(1.0)
 
     def connected(self) -> None:
         self.post(topics.CONTROL, Watch())
@@ -56,8 +56,8 @@ class Watcher(Onlooker):
         if self._ask.due(self.now):
             self.post(topics.CONTROL, Watch())
 
-    def handle(self, topic: str, packet: Packet, message: Message) -> None:
-        super().handle(topic, packet, message)
+    def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
+        super().handle(topic, envelope, message)
         if isinstance(message, State):
             try:
                 self._on_state(message.view)
@@ -65,7 +65,7 @@ class Watcher(Onlooker):
                 raise Junk(f"a State whose {error}") from None
 
 
-class Tail(Onlooker):
+class Tail(Listener):
     """Passes on each message as plain data, so that users' own types show too."""
 
     def __init__(self, wait: float, on_message: Callable[[str, dict[Any, Any]], None]) -> None:
@@ -84,13 +84,13 @@ class Tail(Onlooker):
             self._on_message(topic, body if isinstance(body, dict) else {"type": "Junk", "why": "not a map"})
 
 
-class _Finder(Party):
+class _Finder(Endpoint):
     def __init__(self) -> None:
         super().__init__("watcher")
         self.subscriptions = (f"+/{topics.RUN}",)
         self.runs: set[str] = set()
 
-    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+    def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         if isinstance(message, Announce):
             self.runs.add(topic.partition("/")[0])
 
@@ -98,11 +98,11 @@ class _Finder(Party):
 async def find_run(address: Address, wait: float, log: Callable[[str], None]) -> str:
     """The run named `main`, or else the only one. With none, it waits for one to start."""
     finder = _Finder()
-    async with Link(address, f"{topics.ROOT}/", finder, wait=wait, patient=False) as link:
-        await link.until(lambda: topics.DEFAULT_RUN in finder.runs or finder.now >= 0.3)
+    async with Connection(address, f"{topics.ROOT}/", finder, wait=wait, patient=False) as connection:
+        await connection.until(lambda: topics.DEFAULT_RUN in finder.runs or finder.now >= 0.3)
         if not finder.runs:
             log(f"Waiting for a run to start at {address}, for up to {wait:g} s.")
-            await link.until(lambda: finder.runs or finder.now > wait)
+            await connection.until(lambda: finder.runs or finder.now > wait)
     if not finder.runs:
         raise RunError(f"no run started at {address} in {wait:g} s")
     if topics.DEFAULT_RUN not in finder.runs and len(finder.runs) > 1:
@@ -112,9 +112,9 @@ async def find_run(address: Address, wait: float, log: Callable[[str], None]) ->
 
 @asynccontextmanager
 async def joined(
-    broker: str, run: str | None, party: Onlooker, wait: float, log: Callable[[str], None]
-) -> AsyncIterator[Link]:
+    broker: str, run: str | None, endpoint: Listener, wait: float, log: Callable[[str], None]
+) -> AsyncIterator[Connection]:
     address, timing = Address.parse(broker), Timing(wait=wait)
     name = await find_run(address, timing.wait, log) if run is None else topics.checked_run_name(run)
-    async with Venue(address, name, timing).link(party, patient=False) as link:
-        yield link
+    async with Connector(address, name, timing).connection(endpoint, patient=False) as connection:
+        yield connection

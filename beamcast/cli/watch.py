@@ -26,29 +26,29 @@ def watch(
     plain: flags.Plain = False,
 ) -> None:
     """Show a live run on the dashboard, without disturbing it."""
-    from beamcast.emulation.onlookers import joined
+    from beamcast.emulation.listeners import joined
     from beamcast.views.dashboard import Dashboard
-    from beamcast.views.summary import figure, view_line
+    from beamcast.views.summary import figure, snapshot_line
     from beamcast.views.terminal import is_interactive
-    from beamcast.views.watching import Watching
+    from beamcast.views.watch import WatchFeed
 
-    show = Watching(wait)
+    feed = WatchFeed(wait)
 
     async def follow(stop: Callable[[], None]) -> None:
-        async with joined(broker, name, show.watcher, wait, note) as link:
-            await link.until(lambda: show.latest or show.over)
-            if show.latest and is_interactive() and not plain:
-                async with Dashboard(show, stop).open():
-                    await link.until(lambda: show.over)
-            while show.latest and not show.over:
-                say(view_line(show.latest))
-                then = show.watcher.now + 2.0
-                await link.until(lambda: show.over or show.watcher.now >= then)  # noqa: B023
+        async with joined(broker, name, feed.watcher, wait, note) as connection:
+            await connection.until(lambda: feed.latest or feed.over)
+            if feed.latest and is_interactive() and not plain:
+                async with Dashboard(feed, stop).open():
+                    await connection.until(lambda: feed.over)
+            while feed.latest and not feed.over:
+                say(snapshot_line(feed.latest))
+                then = feed.watcher.now + 2.0
+                await connection.until(lambda: feed.over or feed.watcher.now >= then)  # noqa: B023
 
     run_stoppable(follow)
-    if show.latest and show.latest.ended:
-        view = show.latest
-        say(f"The network lived {figure(view.lifetime)} time units under {view.router}: {view.ended}.")
+    if feed.latest and feed.latest.ended:
+        snapshot = feed.latest
+        say(f"The network lived {figure(snapshot.lifetime)} time units under {snapshot.router}: {snapshot.ended}.")
 
 
 def tail(
@@ -61,9 +61,9 @@ def tail(
     json: Annotated[bool, Option("--json", help="Print a JSON object a line.")] = False,
 ) -> None:
     """Print a live run's messages, decoded."""
-    from beamcast.emulation.onlookers import Tail, joined
+    from beamcast.emulation.listeners import Tail, joined
     from beamcast.errors import suggest
-    from beamcast.protocol.codec import ENVELOPE, TYPES
+    from beamcast.protocol.codec import ENVELOPE_KEYS, TYPES
     from beamcast.text import describe_fields
 
     nodes, kinds = flags.id_list(node or ""), [each.lower() for each in flags.id_list(kind or "")]
@@ -82,15 +82,15 @@ def tail(
         ):
             return
         printed += 1
-        fields = {key: value for key, value in body.items() if key not in ENVELOPE}
+        fields = {key: value for key, value in body.items() if key not in ENVELOPE_KEYS}
         if json:
             say_json({"topic": topic, "type": what, **fields})
         else:
             say(f"{topic.partition('/')[0]:<8}{what:<12}{describe_fields(fields)}")
 
     async def follow(stop: Callable[[], None]) -> None:
-        party = Tail(wait, on_message)
-        async with joined(broker, name, party, wait, note) as link:
-            await link.until(lambda: party.over or printed == count)
+        endpoint = Tail(wait, on_message)
+        async with joined(broker, name, endpoint, wait, note) as connection:
+            await connection.until(lambda: endpoint.over or printed == count)
 
     run_stoppable(follow)

@@ -37,7 +37,7 @@ class Findings:
         return dict(vars(self))
 
 
-def conduct(
+def run_study(
     study: Study,
     out: Path | None,
     workers: int | None,

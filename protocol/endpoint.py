@@ -1,6 +1,6 @@
-"""What a link carries messages for: a controller, a host or a watcher.
+"""What a connection carries messages for: a controller, a host or a watcher.
 
-A party has no I/O and no clock. Payloads and the time go in; publications come out.
+An endpoint has no I/O and no clock. Payloads and the time go in; publications come out.
 """
 
 import secrets
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from beamcast.errors import InputError
 from beamcast.protocol import topics
-from beamcast.protocol.codec import MAX_PAYLOAD, MAX_ROUTINE_PAYLOAD, Junk, Packet, decode, encode
+from beamcast.protocol.codec import MAX_PAYLOAD, MAX_ROUTINE_PAYLOAD, Envelope, Junk, decode, encode
 from beamcast.protocol.messages import Message
 
 WAKE_EVERY_S = 0.05
@@ -39,7 +39,7 @@ class Timing:
 
 class Publication(NamedTuple):
     topic: str
-    packet: Packet | None
+    envelope: Envelope | None
     """None clears a retained message."""
 
     @property
@@ -47,10 +47,10 @@ class Publication(NamedTuple):
         return self.topic == topics.RUN
 
     def payloads(self) -> list[bytes]:
-        return [b""] if self.packet is None else encode(self.packet)
+        return [b""] if self.envelope is None else encode(self.envelope)
 
 
-class Party:
+class Endpoint:
     subscriptions: tuple[str, ...] = ()
     will: Publication | None = None
 
@@ -65,20 +65,20 @@ class Party:
         self._outbox: list[tuple[str, Message | None]] = []
 
     def connected(self) -> None:
-        """The link is up, for the first time or again."""
+        """The connection is up, for the first time or again."""
 
     def wake(self) -> None:
-        """Called every WAKE_EVERY_S while the link is up, with `now` brought up to date."""
+        """Called every WAKE_EVERY_S while the connection is up, with `now` brought up to date."""
 
-    def handle(self, topic: str, packet: Packet, message: Message) -> None:
+    def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         """Raises Junk for a message that makes no sense here."""
 
     def receive(self, topic: str, payload: bytes) -> None:
         roomy = topic == topics.STATE or topic.startswith(topics.PRIVATE)
         try:
-            packet = decode(payload, MAX_PAYLOAD if roomy else MAX_ROUTINE_PAYLOAD)
-            for message in packet.messages:
-                self.handle(topic, packet, message)
+            envelope = decode(payload, MAX_PAYLOAD if roomy else MAX_ROUTINE_PAYLOAD)
+            for message in envelope.messages:
+                self.handle(topic, envelope, message)
         except Junk as junk:
             self.junk += 1
             if self.junk == 1:
@@ -99,12 +99,12 @@ class Party:
             group = groups.setdefault((topic, place if alone else -1), [])
             group += [] if message is None else [message]
         return [
-            Publication(topic, Packet(self.epoch, self.name, tuple(group)) if group else None)
+            Publication(topic, Envelope(self.epoch, self.name, tuple(group)) if group else None)
             for (topic, _), group in groups.items()
         ]
 
 
-class Every:
+class PeriodicTimer:
     """A repeating timer."""
 
     def __init__(self, seconds: float) -> None:

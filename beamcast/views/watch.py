@@ -2,24 +2,24 @@
 
 from typing import Any
 
-from beamcast.emulation.onlookers import Watcher
+from beamcast.emulation.listeners import Watcher
 from beamcast.emulation.pace import Pace
-from beamcast.monitoring.snapshot import View
+from beamcast.monitoring.snapshot import Snapshot
 from beamcast.protocol.fields import reader_for
-from beamcast.views.dashboard import Show
+from beamcast.views.dashboard import Feed
 
 
-class Watching(Show):
+class WatchFeed(Feed):
     keys = (("space", "hold picture"), ("s", "renew it"))
 
     def __init__(self, wait: float) -> None:
-        super().__init__(lambda: [view for view in (self._held or self.latest,) if view], Pace(1.0))
+        super().__init__(lambda: [snapshot for snapshot in (self._held or self.latest,) if snapshot], Pace(1.0))
         self.watcher = Watcher(wait, self._take)
-        self.latest: View | None = None
-        self._held: View | None = None
+        self.latest: Snapshot | None = None
+        self._held: Snapshot | None = None
 
     def _take(self, plain: dict[str, Any]) -> None:
-        self.latest = reader_for(View)(plain)
+        self.latest = reader_for(Snapshot)(plain)
 
     @property
     def over(self) -> bool:

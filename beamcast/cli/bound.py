@@ -1,0 +1,39 @@
+"""`bound`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from beamcast.cli import flags
+from beamcast.cli.output import note, say, say_json
+
+
+def bound(
+    given: flags.ScenarioFlags,
+    time_limit: Annotated[
+        float, Option(metavar="SECONDS", help="For the search. The bound holds whatever it is.")
+    ] = 50.0,
+    json: flags.Json = False,
+) -> None:
+    """Prove a lifetime that no router can pass, even one that knows the future."""
+    scenario = given.scenario()
+
+    from beamcast.bounds import search
+    from beamcast.controller.routing.jit import on_compile
+    from beamcast.emulation.stepping import COMPILING
+    from beamcast.views.summary import figure
+
+    with on_compile(lambda: note(COMPILING.text)):
+        found = search.bound(scenario, time_limit=time_limit)
+    for remark in found.remarks:
+        note(remark)
+    if json:
+        say_json({"bound": found.bound, "prices": found.prices})
+    elif found.bound == float("inf"):
+        say("No bound: the links are so cheap that the batteries outlast all the requests that were tried.")
+    else:
+        dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
+        say(
+            f"No router can keep this network alive for more than {figure(found.bound)} time units.",
+            "The batteries that matter most: " + ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest),
+        )
