@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.controller.routing.graph import NONE, Sector, covers, least_share, ranked, sector_over
-from beamcast.controller.routing.jit import inlined, part
+from beamcast.controller.routing.jit import inlined
 from beamcast.controller.routing.mlr_md.state import Search, is_removed, life_at, lowest_bit
 
 UNCOVERED = -2
@@ -34,7 +34,7 @@ class Move(NamedTuple):
     v: int
 
 
-@part
+@inlined
 def remove_link(search: Search, i: int, j: int, life_loss_limit: float) -> Move:
     cut = Cut(i, j, search.labels[i]["life"], sector_over(search.graph, i, NONE, j), life_loss_limit)
     move = case_1b(search, cut)

@@ -16,7 +16,7 @@ _COSTLY_SHARE = 0.3
 """A link that may cost this share of the whole tree, such as one between clusters, gets the thorough search."""
 
 
-@part
+@inlined
 def connect(draft: Draft, orphan: int, budget: float) -> bool:
     """False, with nothing changed, if it cannot be done for less than the budget."""
     draft.counters[0]["stamp"] += 1
@@ -82,7 +82,7 @@ def _pop_nearest(draft: Draft, size: int) -> int:
     return v
 
 
-@part
+@inlined
 def _mark_subtree(draft: Draft, root: int) -> None:
     nodes, v = draft.graph.nodes, root
     while True:
@@ -97,7 +97,7 @@ def _mark_subtree(draft: Draft, root: int) -> None:
         v = nodes[v]["next_sibling"]
 
 
-@part
+@inlined
 def _list_entries(draft: Draft, orphan: int, budget: float, most: int) -> int:
     """Start the frontier with the orphan and the nodes just below, each at the cost of making it the root."""
     size, place = _offer(draft, 0, orphan, 0.0, NONE), 0

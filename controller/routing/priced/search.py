@@ -84,7 +84,7 @@ def _costly_member(draft: Draft, members: int) -> int:
     return best
 
 
-@part
+@inlined
 def _ruin(draft: Draft, centre: int) -> None:
     """Cut the link into a node, and into some that are near it or near its parent."""
     parent, nearby = draft.graph.nodes[centre]["parent"], min(_NEARBY, len(draft.labels) - 1)
@@ -106,7 +106,7 @@ def _cut(draft: Draft, start: int) -> None:
         v = child
 
 
-@part
+@inlined
 def _recreate(draft: Draft, source: int, limit: float) -> bool:
     """The orphans are among the nodes in the journal. They are joined starting from a random one."""
     cuts = draft.counters[0]["length"]
