@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import sys
 from dataclasses import fields
 from pathlib import Path
@@ -29,7 +30,7 @@ def blocks_of(page):
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)])
 def test_the_code_runs(page, cli, start):
     """A block that starts with a file's name in a comment is saved under it. Blocks marked `text` are not run."""
-    Path("lab.csv").write_text("id,x,y\ngateway,0,0\n7,1,0\n9,1,1\n12,2,1\n")
+    shutil.copytree(TOP / "examples", "examples")
     for language, code in blocks_of(page):
         if named := re.match(r"# (\w+\.\w+)\n", code):
             Path(named[1]).write_text(code)
@@ -44,6 +45,13 @@ def test_the_code_runs(page, cli, start):
                     assert "1 passed" in start(*arguments, program=[sys.executable, "-m", "pytest"]).finish().out
                 else:
                     assert (program, cli(*arguments).status) == ("beamcast", 0), arguments
+
+
+def test_the_tutorials_router_is_refused_as_the_page_says(cli):
+    (router,) = [code for _, code in blocks_of("tutorial.md") if code.startswith("# paths.py")]
+    Path("paths.py").write_text(router)
+    command, message = re.search(r"^\$ beamcast (.*)\n(.*)", text_of("tutorial.md"), re.MULTILINE).groups()
+    cli(*command.split()).refused(message)
 
 
 @pytest.mark.parametrize("page", PAGES)
