@@ -83,8 +83,9 @@ def test_a_checkout_with_no_links_gives_the_same_wheel_and_works_in_place(place)
         (wheel,) = (place / f"{name}-dist").glob("*.whl")
         listings.append(sorted(zipfile.ZipFile(wheel).namelist()))
     assert listings[0] == listings[1]
-    install(place, "--editable", place / "linkless")
-    sh(place / "env/bin/beamcast", "compose", "--nodes", 4, "--out", "linkless", cwd=place / "work")
+    shutil.copytree(place / "env", place / "editable", symlinks=True, ignore=shutil.ignore_patterns("beamcast*"))
+    sh(place / "editable/bin/python", "-m", "pip", "install", "--editable", place / "linkless", cwd=place)
+    sh(place / "editable/bin/beamcast", "compose", "--nodes", 4, "--out", "linkless", cwd=place / "work")
     assert (place / "work/linkless/docker-compose.beamcast/image/beamcast/phy/world.py").is_file()
 
 
