@@ -42,7 +42,7 @@ services:
       <<: *environment
       BEAMCAST_SPEED: ${BEAMCAST_SPEED:-5}
       BEAMCAST_GRACE: ${BEAMCAST_GRACE:-60}
-    volumes: ["./results:/results", "./docker-compose.yml:/compose.yml:ro"]
+    volumes: ["./results:/results:z", "./docker-compose.yml:/compose.yml:ro,z"]
 
   node-0:
     <<: *member

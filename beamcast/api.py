@@ -5,12 +5,14 @@ import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from numbers import Integral
 from typing import Any, Unpack
 
 import numpy as np
 
 from beamcast.controller.plan import Plan
 from beamcast.controller.result import Result
+from beamcast.controller.routing.decider import why_no_tree
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.routing.jit import on_compile
 from beamcast.controller.sessions import Session, sessions
@@ -28,7 +30,7 @@ from beamcast.emulation.wiring import (
 )
 from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
-from beamcast.nodes.host import EVERY_NODE, check_ids
+from beamcast.nodes.host import EVERY_NODE
 from beamcast.nodes.node import Node
 from beamcast.phy.radio import Beam
 from beamcast.protocol.address import Address
@@ -72,9 +74,9 @@ async def run_async(
     resolved, chosen = load(scenario, **overrides), behaviours or {}
     pace, timing = speed if isinstance(speed, Pace) else Pace(speed), Timing(grace, wait)
     name = checked_run_name(f"run-{secrets.token_hex(3)}" if run is None else run)
-    if not 1 <= hosts <= MAX_HOSTS:
+    if not isinstance(hosts, Integral) or not 1 <= hosts <= MAX_HOSTS:
         raise InputError(f"--hosts must be from 1 to {MAX_HOSTS}, not {hosts}")
-    check_ids(resolved.world, [node for node in chosen if node != EVERY_NODE])
+    resolved.world.check_ids([node for node in chosen if node != EVERY_NODE])
     classes = load_behaviours(chosen)
     address = None if broker in (None, "memory") else Address.parse(str(broker))
     with recorded_planner(resolved, trace, overwrite, on) as planner:
@@ -131,12 +133,12 @@ def route(
     network, names = planner.network(), planner.ledger.names
     head = planner.router.name, resolved.world.ids[session.source], names(session.destinations)
     volume, members = min(session.volume, network.rate), [session.source, *session.destinations]
+    request, alive = Request(session.source, session.destinations, volume), network.alive[members].all()
     with on_compile(partial(planner.ledger.observers.emit, COMPILING)):
-        tree = network.alive[members].all() and planner.decide(
-            network, Request(session.source, session.destinations, volume)
-        )
-        if not tree:
-            return Route(*head, 0.0, (), {"unreachable": True})
+        tree = planner.decide(network, request) if alive else None
+        if tree is None:
+            why = why_no_tree(planner.router, network, request) if alive else "the source or a destination is dry"
+            return Route(*head, 0.0, (), {"unreachable": True} | ({"why": why} if why else {}))
         plan = Plan(0, planner.channel, network, session, tree.parents, volume)
     return Route(*head, plan.capacity(network.energy) / network.rate, tuple(plan.beams.values()), tree.notes)
 
@@ -147,7 +149,7 @@ def _session(scenario: Scenario, source: str | None, to: Sequence[str] | None) -
         return first
     source = world.ids[first.source] if source is None else source
     to = [node for node in world.ids if node != source] if to is None else to
-    check_ids(world, [source, *to])
+    world.check_ids([source, *to])
     if source in to or not to:
         raise InputError(f"the source {source!r} is among its own destinations" if to else "--to names no node")
     return Session(0, world.index[source], np.unique([world.index[node] for node in to]), scenario.traffic.rate)

@@ -1,6 +1,7 @@
 """The errors that a user is shown as one message."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 
 
@@ -20,9 +21,19 @@ class RunError(BeamcastError):
     """Something around the run failed, such as the broker. The command line exits with 1."""
 
 
+class RemoteTraceback(Exception):
+    """The cause of an error that arose in another process. Its text is the traceback there."""
+
+
+def traceback_of(error: BaseException | None) -> str:
+    if error is None or isinstance(error, RemoteTraceback):
+        return str(error or "")
+    return "".join(traceback.format_exception(error))
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else a few of them."""
-    choices = list(known)
+    choices = sorted(known) if isinstance(known, set) else list(known)
     if near := difflib.get_close_matches(word.lower(), choices, n=1):
         return f"did you mean {near[0]!r}?"
     shown = ", ".join(map(repr, choices[:12])) + (", ..." if len(choices) > 12 else "")

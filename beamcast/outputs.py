@@ -1,24 +1,74 @@
-"""The files and folders that beamcast writes: whether it may, and how it does so safely."""
+"""The files and folders that beamcast writes: whether it may, and how it does so without losing anything."""
 
 import os
+import secrets
+import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from beamcast.errors import InputError
+from beamcast.errors import InputError, RunError
 
 
-def check_output(path: Path, *, overwrite: bool) -> None:
-    """Raises InputError unless a file may be, and can be, written here."""
+def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
+    """Raises InputError unless a file may be, and can be, written here. `inputs` are what the command reads."""
     if path.is_dir():
         raise InputError(f"{path}: this is a folder; name a file")
-    if path.is_file() and not overwrite:
-        raise InputError(f"{path}: the file exists; name another, or add --overwrite")
+    if path.is_file():
+        check_not_input(path, inputs)
+        if is_locked(path):
+            raise in_use(path)
+        if not overwrite:
+            raise exists(path)
     if not path.parent.is_dir():
         raise InputError(f"{path}: there is no folder {str(path.parent)!r}")
     if not os.access(path if path.exists() else path.parent, os.W_OK):
         raise InputError(f"{path}: no permission to write there")
+
+
+def check_not_input(path: Path, inputs: Iterable[Path]) -> None:
+    """Python files that have been imported count as inputs too: they include users' routers and their helpers."""
+    if not path.is_file():
+        return
+    code = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
+    for source in (*inputs, *filter(None, code)):
+        with suppress(OSError, TypeError):
+            if path.samefile(source):
+                raise InputError(f"{path}: this file is one of the inputs, so it is never replaced; name another")
+
+
+def exists(path: Path) -> InputError:
+    return InputError(f"{path}: the file exists; name another, or add --overwrite")
+
+
+def in_use(path: Path) -> InputError:
+    return InputError(f"{path}: another beamcast process is using this {'folder' if path.is_dir() else 'file'}")
+
+
+def lock(descriptor: int, *, shared: bool = False, wait: bool = False) -> bool | None:
+    """Lock an open file until it is closed. False if another holds it; None where the system has no locks."""
+    if sys.platform == "win32":
+        return None
+    import fcntl
+
+    try:
+        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
+    except BlockingIOError:
+        return False
+    except OSError:
+        return None
+    return True
+
+
+def is_locked(path: Path) -> bool | None:
+    """None where that cannot be told."""
+    try:
+        with path.open("rb") as file:
+            got = lock(file.fileno(), shared=True)
+    except OSError:
+        return None
+    return None if got is None else not got
 
 
 @contextmanager
@@ -33,23 +83,45 @@ def claimed(folder: Path) -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
-    import fcntl
-
     handle = os.open(folder, os.O_RDONLY)
     try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise InputError(f"{folder}: another beamcast process is using this folder") from None
-        except OSError:
-            pass  # a file system with no locks
+        if lock(handle) is False:
+            raise in_use(folder)
         yield
     finally:
         os.close(handle)
 
 
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Names the file in the error if the system refuses a write, as on a full disk."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise RunError(f"{path}: the file cannot be written: {error.strerror or error}") from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Gives a draft to write, which takes the file's place once it is whole. After a failure, nothing has changed."""
+    with writing(path):
+        if path.exists() and not path.is_file():  # a device or a pipe
+            yield path
+            return
+        target = path.resolve()
+        draft = target.with_name(f".beamcast-{secrets.token_hex(4)}{path.suffix}")
+        try:
+            if target.exists():
+                draft.touch(0o600)
+                shutil.copymode(target, draft)
+            yield draft
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
 def write_whole(path: Path, text: str) -> None:
-    """A reader sees the old file or the new one, never half of it."""
-    draft = path.with_name(f".{path.name}.part")
-    draft.write_text(text, encoding="utf-8")
-    draft.replace(path)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")

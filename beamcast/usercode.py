@@ -14,6 +14,9 @@ from typing import Any
 
 from beamcast.errors import InputError, suggest
 
+USER_ERRORS = (Exception, SystemExit)
+"""What to catch from users' code. Its `sys.exit()` must not pass for a run that went well."""
+
 
 def load_named(spec: str, kind: str) -> Any:
     """The object that `file.py:name` or `module:name` stands for."""
@@ -26,7 +29,7 @@ def load_named(spec: str, kind: str) -> Any:
         sys.path.append(os.getcwd())  # last, so that it hides nothing that is installed
     try:
         module = _from_file(Path(where).resolve()) if where.endswith(".py") else importlib.import_module(where)
-    except Exception as error:
+    except USER_ERRORS as error:
         raise InputError(f"{kind} {spec!r} could not be loaded: {blame(error)}") from error
     if not hasattr(module, name):
         public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]

@@ -16,7 +16,7 @@ class Claim:
     """
 
     def __init__(self, endpoint: Endpoint, announce: Announce, *, shared: bool) -> None:
-        self.held = not shared
+        self.shared, self.held = shared, not shared
         self._endpoint, self._announce = endpoint, announce
         self._listen = _LISTEN_S
         self._displaced, self._mend = False, PeriodicTimer(1.0)

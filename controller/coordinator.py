@@ -4,23 +4,26 @@ A driver waits until it is `ready`, gives it the planner's next step with `begin
 """
 
 import secrets
-from collections.abc import Callable, Iterable
-from typing import Any
+from collections.abc import Iterable
 
 from beamcast.controller.claim import Claim
 from beamcast.controller.events import MessageCount, Notice
-from beamcast.controller.exchange import Commands, Settings, SlotExchange
+from beamcast.controller.exchange import BatteryPoll, Commands, Settings, SlotExchange
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.host_table import HostEntry, HostTable
 from beamcast.controller.plan import Plan
 from beamcast.controller.planner import Planner, Step
-from beamcast.errors import InputError, RunError
+from beamcast.controller.publisher import Publisher
+from beamcast.errors import RunError
 from beamcast.protocol import messages as m, topics
-from beamcast.protocol.codec import MAX_PAYLOAD, Envelope, Junk, encode
+from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 
 _FAREWELL_S = 2.0
-_WATCHED_FOR_S = 3.0
+_MOST_POLLS = 8
+"""For one slot. Nodes that answer each other's messages for ever must not hold the run up."""
+
+Exchange = SlotExchange | BatteryPoll | Commands
 
 
 class Coordinator(Endpoint):
@@ -30,8 +33,7 @@ class Coordinator(Endpoint):
         self.epoch = secrets.token_hex(6)
         self.subscriptions = (topics.CONTROL, topics.HOSTS, topics.RUN, topics.to(self.name))
         self.will = Publication(topics.RUN, None)
-        self.snapshot: Callable[[], dict[str, Any]] | None = None
-        """What to tell watchers."""
+        self.publisher = Publisher(self, planner.world)
         self.started = False
         self._ledger, self._world, self._timing, self._resumed = (
             planner.ledger,
@@ -42,25 +44,15 @@ class Coordinator(Endpoint):
         self.claim = Claim(self, m.Announce(planner.router.name, len(planner.world.ids)), shared=shared)
         self._hosts = HostTable(self._ledger, timing, self.log)
         self._settings: Settings = {}
-        self._exchange: SlotExchange | Commands | None = None
+        self._exchange: Exchange | None = None
         self._fault: NodeFault | None = None
         self._slot, self._seq = self._ledger.slots, 0
         self._messages = 0
-        self._ping, self._retry, self._state = (
-            PeriodicTimer(timing.ping),
-            PeriodicTimer(timing.retry),
-            PeriodicTimer(0.2),
-        )
-        self._echoed, self._progress_beat, self._watched_until = 0, 0, -1.0
+        self._ping, self._retry = PeriodicTimer(timing.ping), PeriodicTimer(timing.retry)
+        self._echoed, self._progress_beat = 0, 0
         self._end: tuple[m.End, float] | None = None
-        if (
-            len(encode(Envelope(self.epoch, self.name, (m.Description(2**32, self._world.description),)))[0])
-            > MAX_PAYLOAD
-        ):
-            raise InputError(
-                f"the network's movements or links take more than the {MAX_PAYLOAD >> 20} MiB that hosts can be sent; "
-                "shorten them, or use `simulate`"
-            )
+        self._polled: set[str] = set()
+        """The names of the hosts that asked to be polled."""
 
     # The driver's side
 
@@ -81,7 +73,7 @@ class Coordinator(Endpoint):
     def end(self, reason: str) -> None:
         if self.claim.held:
             self._exchange, self._end = None, (m.End(reason), self.now)
-            self._tell_watchers(at_once=True)
+            self.publisher.tell_watchers(at_once=True)
             self.claim.release()
             self.post(topics.HOSTS, self._end[0])
 
@@ -97,6 +89,7 @@ class Coordinator(Endpoint):
     # The connection's side
 
     def connected(self) -> None:
+        self.publisher.connected()
         if not self._end:
             self.claim.connected()
 
@@ -112,8 +105,11 @@ class Coordinator(Endpoint):
                 raise RunError(f"the broker has passed on no message for {self._timing.wait:g} s")
             self.post(topics.HOSTS, m.Ping(self._hosts.ping))
         if self._exchange and self._retry.due(self.now):
-            self._send(self._exchange.requests())
-        self._tell_watchers()
+            self._request(self._exchange)
+        self.publisher.tell_watchers()
+
+    def must_stay_whole(self, topic: str) -> bool:
+        return self.publisher.must_stay_whole(topic)
 
     def receive(self, topic: str, payload: bytes) -> None:
         if topic == topics.RUN:
@@ -123,19 +119,20 @@ class Coordinator(Endpoint):
 
     def handle(self, topic: str, envelope: Envelope, message: m.Message) -> None:
         match topic, message:
-            case topics.CONTROL, m.Hello() | m.BeamAck() | m.Report() | m.Status() | m.Alive():
+            case topics.CONTROL, m.Hello() | m.BeamAck() | m.Report() | m.Status() | m.Batteries() | m.Alive():
                 if envelope.epoch == self.epoch and not self._end:
                     self._from_host(self._hosts.heard(envelope.sender), message)
             case topics.CONTROL, m.Ask():
                 if self.claim.held and not self._end:
-                    self.post(topics.to(envelope.sender), m.Description(message.nonce, self._world.description))
+                    self.publisher.describe(envelope.sender, message)
+                    if m.POLL in message.features:
+                        self._polled.add(envelope.sender)
             case topics.CONTROL, m.Bye():
                 self._host_left(envelope.sender, message)
             case topics.CONTROL, m.Probe():
                 self.claim.probed_by(envelope.sender)
             case topics.CONTROL, m.Watch():
-                self._watched_until = self.now + _WATCHED_FOR_S
-                self._tell_watchers()
+                self.publisher.watched(message)
             case topics.HOSTS, m.Ping():
                 if envelope.epoch == self.epoch and message.number > self._echoed and not self._end:
                     self._echoed = message.number
@@ -157,22 +154,29 @@ class Coordinator(Endpoint):
             )
             if host.nodes and host.nodes <= self._ledger.lost:
                 host.refusal = f"{self._hosts.describe(host.nodes)} stayed away past the grace period"
+        elif isinstance(message, m.Batteries):
+            nodes = self._checked_nodes(message, message.nodes, message.energy)
+            if len(nodes) != len(message.energy):
+                raise Junk("a Batteries whose lists differ in length")
+            if isinstance(self._exchange, BatteryPoll) and self._exchange.receive(host, message, nodes):
+                self._progress([])
         elif isinstance(message, m.NodeMessage):
-            node = self._checked_node(message)
+            named = (message.node, *getattr(message, "reached", ()))
+            node = self._checked_nodes(message, named, (getattr(message, "energy", 0.0),))[0]
             if isinstance(message, m.Hello):
                 self._hello(host, node, message)
-            elif node in host.nodes and self._exchange:
+            elif node in host.nodes and isinstance(self._exchange, SlotExchange | Commands):
                 self._messages += 1
                 if (more := self._exchange.receive(node, message)) is not None:
                     self._progress(more)
         if host.refusal and isinstance(message, m.Alive | m.Hello):
             self.post(topics.to(host.name), m.Refuse(host.refusal))
 
-    def _checked_node(self, message: m.NodeMessage) -> int:
-        named = (message.node, *getattr(message, "reached", ()))
-        if not all(map(self._world.index.__contains__, named)) or getattr(message, "energy", 0.0) < 0.0:
+    def _checked_nodes(self, message: m.Message, ids: tuple[str, ...], energies: tuple[float, ...]) -> list[int]:
+        nodes = [self._world.index.get(node, -1) for node in ids]
+        if -1 in nodes or min(energies, default=0.0) < 0.0:
             raise Junk(f"a {type(message).__name__} with an unknown node or a negative energy")
-        return self._world.index[message.node]
+        return nodes
 
     def _hello(self, host: HostEntry, node: int, hello: m.Hello) -> None:
         ledger, known = self._ledger, node in host.nodes
@@ -185,8 +189,7 @@ class Coordinator(Endpoint):
         if not known:
             self._settings.pop(node, None)
             self._progress_beat = self._hosts.beat
-            if self._exchange:
-                self._exchange.restarted(node)
+            self._restarted(node)
             enough = len(self._hosts.owner) + len(ledger.lost) >= len(self._world.ids)
             if enough and not self.started and not self._hosts.missing():
                 self._start()
@@ -227,9 +230,19 @@ class Coordinator(Endpoint):
 
     # Steps
 
-    def _open(self, exchange: SlotExchange | Commands) -> None:
+    def _open(self, exchange: Exchange) -> None:
         self._exchange = exchange
-        self._progress(exchange.requests())
+        self._request(exchange)
+        self._progress([])
+
+    def _request(self, exchange: Exchange) -> None:
+        """Send, or repeat, all that is not answered yet."""
+        if isinstance(exchange, BatteryPoll):
+            for host in exchange.open:
+                self._messages += 2  # with its answer
+                self.post(topics.to(host.name), exchange.poll)
+        else:
+            self._send(exchange.requests())
 
     def _send(self, messages: Iterable[m.NodeMessage]) -> None:
         for message in messages:
@@ -245,29 +258,58 @@ class Coordinator(Endpoint):
             return
         self._exchange, fault, self._fault = None, self._fault, None
         if isinstance(exchange, SlotExchange):
-            outcome = exchange.outcome()
-            self._slot, self._messages = self._slot + 1, self._messages + len(outcome.frames)
-            self._ledger.enter_slot(exchange.plan, outcome)
-            self._ledger.observers.emit(MessageCount(self._messages))
+            self._poll_or_close(exchange, 1)
+        elif isinstance(exchange, BatteryPoll):
+            if exchange.settled or exchange.number == _MOST_POLLS:
+                self._close(exchange.slot, exchange.energy)
+            else:
+                self._poll_or_close(exchange.slot, exchange.number + 1)
         elif fault and exchange.energy:
             self._ledger.enter_fault(fault, *exchange.energy.values())
+
+    def _polled_hosts(self) -> list[HostEntry]:
+        return [host for host in self._hosts.present() if host.name in self._polled] if self._polled else []
+
+    def _poll_or_close(self, slot: SlotExchange, number: int) -> None:
+        if hosts := self._polled_hosts():
+            self._seq += 1
+            self._open(BatteryPoll(slot, hosts, self._seq, number))
+        else:
+            self._close(slot, {})
+
+    def _close(self, slot: SlotExchange, polled: dict[int, float]) -> None:
+        outcome = slot.outcome()
+        for node in polled.keys() - self._ledger.lost:
+            outcome.energy[node] = polled[node]
+        self._slot, self._messages = self._slot + 1, self._messages + len(outcome.frames)
+        self._exchange = None
+        self._ledger.enter_slot(slot.plan, outcome)
+        self._ledger.observers.emit(MessageCount(self._messages))
+
+    def _restarted(self, node: int) -> None:
+        """The node has a new host. A poll that is under way starts again once the slot is whole again."""
+        if isinstance(self._exchange, BatteryPoll):
+            self._exchange = self._exchange.slot
+            self._exchange.restarted(node)
+            self._progress([])
+        elif self._exchange:
+            self._exchange.restarted(node)
 
     def _lose(self, nodes: list[int]) -> None:
         """If they are on the present tree, its slot is given up and the others get their energy back."""
         if not nodes:
             return
-        self._ledger.enter_loss(nodes)
-        exchange = self._exchange
+        ledger = self._ledger
+        ledger.enter_loss(nodes)
+        exchange = self._exchange.slot if isinstance(self._exchange, BatteryPoll) else self._exchange
         if isinstance(exchange, Commands):
             for node in nodes:
                 exchange.drop(node)
             self._progress([])
-        elif exchange and not self._ledger.lost.isdisjoint(exchange.plan.members):
+        elif exchange and not ledger.lost.isdisjoint(exchange.plan.members):
             self._slot, self._seq = self._slot + 1, self._seq + 1
-            others = [node for node in exchange.plan.members if node not in self._ledger.lost]
-            ids, energy = self._world.ids, self._ledger.energy.tolist()
+            spenders = [*exchange.plan.members, *(node for host in self._polled_hosts() for node in sorted(host.nodes))]
+            ids, energy, others = self._world.ids, ledger.energy.tolist(), [v for v in spenders if v not in ledger.lost]
             self._open(Commands({v: m.Restore(ids[v], self._seq, self._slot, energy[v]) for v in others}))
-
-    def _tell_watchers(self, *, at_once: bool = False) -> None:
-        if self.snapshot and self.now <= self._watched_until and (self._state.due(self.now) or at_once):
-            self.post(topics.STATE, m.State(self.snapshot()))
+        elif exchange and exchange.done:
+            self._poll_or_close(exchange, 1)

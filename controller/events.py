@@ -1,11 +1,13 @@
 """What observers can subscribe to. Notices and message counts apart, all drivers give the same events."""
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.result import Result, Totals
+from beamcast.errors import InputError
 from beamcast.phy.radio import Beam
 
 
@@ -107,11 +109,23 @@ class Ended(Event):
 Subscriptions = Mapping[type[Event], Callable[[Any], object]]
 
 
+def _checked(subscriptions: Subscriptions) -> Subscriptions:
+    """Refuses what would never be called, or never run."""
+    if not isinstance(subscriptions, Mapping):
+        raise InputError("`on` maps event types to callbacks, as in on={beamcast.Slot: print}")
+    for kind, callback in subscriptions.items():
+        if not (isinstance(kind, type) and issubclass(kind, Event)):
+            raise InputError(f"`on` has the key {kind!r}, which is not an event type such as beamcast.Slot")
+        if not callable(callback) or inspect.iscoroutinefunction(callback):
+            raise InputError(f"the callback for {kind.__name__} must be a plain function, with no `async`")
+    return subscriptions
+
+
 class Observers:
     """Calls back, in order of subscription, whoever subscribed to an event's type."""
 
     def __init__(self, *subscriptions: Subscriptions | None) -> None:
-        self._subscriptions = [each for each in subscriptions if each]
+        self._subscriptions = [_checked(each) for each in subscriptions if each]
 
     def add(self, subscriptions: Subscriptions) -> None:
         self._subscriptions.append(subscriptions)

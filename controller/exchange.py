@@ -2,15 +2,19 @@
 
 from collections.abc import Mapping
 
+from beamcast.controller.host_table import HostEntry
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.plan import Outcome, Plan
 from beamcast.phy.device import Transmission
 from beamcast.phy.radio import Beam
 from beamcast.protocol.messages import (
+    Batteries,
     BeamAck,
     BeamConfig,
+    Data,
     Fault,
     NodeMessage,
+    Poll,
     Repeat,
     Report,
     Restore,
@@ -121,6 +125,13 @@ class SlotExchange:
                 if beam := self._wanted[node][1]:
                     nodes += [self._index[v] for v in set(beam.children).intersection(self._reports[node].reached)]
 
+    def frames(self) -> tuple[Data, ...]:
+        """The frames that the reports tell of, in the order of their senders."""
+        plan = self.plan
+        about = plan.number, plan.tick, plan.session.number, plan.volume
+        sent = sorted(self.outcome().frames.items())
+        return tuple(Data(self._ids[node], *about, plan.beams[node].children, frame.heard) for node, frame in sent)
+
     def outcome(self) -> Outcome:
         outcome = Outcome(self._ledger.energy.copy())
         for node, report in self._reports.items():
@@ -130,3 +141,34 @@ class SlotExchange:
         served = {node for node, report in self._reports.items() if report.received > 0.0}
         outcome.missed = [node for node in self.plan.session.destinations.tolist() if node not in served]
         return outcome
+
+
+class BatteryPoll:
+    """After a slot's reports: asks the hosts that run users' behaviours what else their nodes have spent."""
+
+    def __init__(self, slot: SlotExchange, hosts: list[HostEntry], seq: int, number: int) -> None:
+        """`number` counts this slot's polls from 1."""
+        self.slot, self.number = slot, number
+        self.poll = Poll(seq, slot.frames())
+        self.open = list(hosts)
+        self.energy: dict[int, float] = {}
+        self.settled = True
+        """No node has sent or handled a message of its own since the last poll, so none is on its way."""
+
+    @property
+    def waiting(self) -> set[int]:
+        return {node for host in self.open for node in host.nodes}
+
+    @property
+    def done(self) -> bool:
+        return not self.open
+
+    def receive(self, host: HostEntry, answer: Batteries, nodes: list[int]) -> bool:
+        """Whether the answer was of use."""
+        if answer.seq != self.poll.seq or host not in self.open:
+            return False
+        self.open.remove(host)
+        self.energy |= {node: left for node, left in zip(nodes, answer.energy, strict=True) if node in host.nodes}
+        self.settled &= answer.own_messages == host.own_messages
+        host.own_messages = answer.own_messages
+        return True

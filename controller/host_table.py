@@ -29,6 +29,7 @@ class HostEntry:
     """It said Bye, or its will did."""
     refusal: str | None = None
     junk: int = 0
+    own_messages: int = 0
 
 
 class HostTable:

@@ -17,7 +17,7 @@ from beamcast.controller.ledger import Ledger
 from beamcast.controller.plan import Plan
 from beamcast.controller.result import INTERRUPTED, Ending, Result
 from beamcast.controller.routing.aiming import aim
-from beamcast.controller.routing.decider import Decider
+from beamcast.controller.routing.decider import Decider, why_no_tree
 from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.registry import Router
 from beamcast.controller.routing.topology import Topology
@@ -91,7 +91,7 @@ class Planner:
                 if ending := (yield from self._serve(session)):
                     return ending
             tick = schedule.next_busy(tick + 1)
-        return Ending("requests-done", None, "every request was served")
+        return Ending("requests-done", None, self._how_served())
 
     def _limit_reached(self, tick: int) -> Ending | None:
         limit = DEFAULT_TICK_LIMIT if self._limit is None else self._limit
@@ -113,9 +113,10 @@ class Planner:
             network, wanted = self.network(), min(left, session.volume - session.sent)
             parents = self._kept_tree(network, session)
             if parents is None:
-                tree = self.decide(network, Request(session.source, session.destinations, wanted, session.tree))
+                request = Request(session.source, session.destinations, wanted, session.tree)
+                tree = self.decide(network, request)
                 if tree is None:
-                    return Ending("unreachable", None, self._no_tree(session))
+                    return Ending("unreachable", None, self._no_tree(network, request, session.number))
                 parents = tree.parents
             plan = Plan(ledger.slots, self.channel, network, session, parents, wanted)
             ledger.slots += 1
@@ -162,6 +163,14 @@ class Planner:
                 return Ending("lost", name, f"node {name!r}, {where}, {how}")
         return None
 
-    def _no_tree(self, session: Session) -> str:
-        source = self.world.ids[session.source]
-        return f"{self.router.name} found no tree from {source!r} to all destinations of session {session.number}"
+    def _how_served(self) -> str:
+        totals = self.ledger.totals
+        if not totals.failed_slots:
+            return "every request was served"
+        share = f"only {totals.delivered / totals.sent:.1%}" if totals.delivered else "none"
+        return f"every request was sent, but {share} of the data reached all of its destinations"
+
+    def _no_tree(self, network: Network, request: Request, session: int) -> str:
+        source = self.world.ids[request.source]
+        found = f"{self.router.name} found no tree from {source!r} to all destinations of session {session}"
+        return ": ".join(filter(None, (found, why_no_tree(self.router, network, request))))

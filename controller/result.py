@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
+from beamcast.protocol.fields import reader_for
 
 Reason = Literal["depleted", "unreachable", "lost", "requests-done", "tick-limit", "interrupted"]
 
@@ -76,8 +77,9 @@ class Result:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Result":
-        nodes = tuple(NodeResult(**node) for node in data["nodes"])
-        return cls(**{**data, "ended": Ending(**data["ended"]), "nodes": nodes})
+        """The reverse of `to_dict`. Raises ValueError for anything else."""
+        result: Result = reader_for(cls)(dict(data))
+        return result
 
     @classmethod
     def of(

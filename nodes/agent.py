@@ -1,41 +1,74 @@
 """Runs a host over MQTT, with each of its nodes as an asyncio agent."""
 
 import asyncio
+from collections.abc import Callable
+from contextlib import suppress
 
 from beamcast.nodes.host import Host
 from beamcast.nodes.node import Node
+from beamcast.nodes.threaded import ThreadedHost
+from beamcast.protocol.connector import Connector
 from beamcast.protocol.messages import NodeMessage
 from beamcast.protocol.mqtt import Connection
+from beamcast.worker import Worker
 
 
-class Agent:
-    """A task that feeds one node from its inbox."""
+class Agents:
+    """For each node of a host, a task that feeds it from its inbox. `call` runs a step and sends what comes of it."""
 
-    def __init__(self, host: Host, connection: Connection) -> None:
-        self.inbox: asyncio.Queue[tuple[Node, NodeMessage]] = asyncio.Queue()
-        self.task = asyncio.create_task(self._serve(host, connection))
+    def __init__(self, host: Host, call: Callable[..., None]) -> None:
+        self._host, self._call = host, call
+        self._inboxes: dict[str, asyncio.Queue[tuple[Node, NodeMessage]]] = {}
+        self._tasks: list[asyncio.Task[None]] = []
 
-    async def _serve(self, host: Host, connection: Connection) -> None:
+    def deliver(self, node: Node, message: NodeMessage) -> None:
+        if node.id not in self._inboxes:
+            self._inboxes[node.id] = asyncio.Queue()
+            self._tasks.append(asyncio.create_task(self._serve(self._inboxes[node.id])))
+        self._inboxes[node.id].put_nowait((node, message))
+
+    async def _serve(self, inbox: asyncio.Queue[tuple[Node, NodeMessage]]) -> None:
         while True:
-            connection.call(host.let_handle, *await self.inbox.get())
+            self._call(self._host.let_handle, *await inbox.get())
+
+    def stop(self) -> None:
+        for task in self._tasks:
+            task.cancel()
 
 
-async def serve(host: Host, connection: Connection) -> None:
+async def serve(host: Host, connector: Connector) -> None:
     """Until the controller ends the run."""
-    agents: dict[str, Agent] = {}
+    await (_serve_in_thread if host.behaviours else _serve_here)(host, connector)
 
-    def deliver(node: Node, message: NodeMessage) -> None:
-        if node.id not in agents:
-            agents[node.id] = Agent(host, connection)
-        agents[node.id].inbox.put_nowait((node, message))
 
-    host.deliver = deliver
+async def _serve_here(host: Host, connector: Connector) -> None:
+    connection = connector.connection(host, patient=True)
+    agents = Agents(host, connection.call)
+    host.deliver = agents.deliver
     try:
-        async with connection:
-            try:
-                await connection.until(lambda: host.ended)
-            finally:
-                host.leave()
+        await _stay_connected(connection, host, host.leave)
     finally:
-        for agent in agents.values():
-            agent.task.cancel()
+        agents.stop()
+
+
+async def _serve_in_thread(host: Host, connector: Connector) -> None:
+    """A slow behaviour then holds up neither the broker's keepalive nor Ctrl-C."""
+    loop = asyncio.get_running_loop()
+    with Worker() as worker:
+        threaded = ThreadedHost(host, worker)
+        connection = connector.connection(threaded, patient=True)
+
+        def on_news() -> None:
+            with suppress(RuntimeError):  # the loop has closed meanwhile
+                loop.call_soon_threadsafe(connection.call, threaded.check)
+
+        threaded.on_news, host.deliver = on_news, Agents(host, threaded.act).deliver
+        await _stay_connected(connection, host, threaded.leave)
+
+
+async def _stay_connected(connection: Connection, host: Host, leave: Callable[[], None]) -> None:
+    async with connection:
+        try:
+            await connection.until(lambda: host.ended)
+        finally:
+            leave()

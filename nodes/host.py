@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from beamcast.errors import InputError, RunError, suggest
+from beamcast.errors import InputError, RunError
 from beamcast.nodes.node import Node
 from beamcast.phy.channel import Channel
 from beamcast.phy.world import World
@@ -11,9 +11,12 @@ from beamcast.protocol import topics
 from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 from beamcast.protocol.messages import (
+    PARTS,
+    POLL,
     TO_NODE,
     Alive,
     Ask,
+    Batteries,
     BeamConfig,
     Bye,
     CustomMessage,
@@ -23,10 +26,11 @@ from beamcast.protocol.messages import (
     Message,
     NodeMessage,
     Ping,
+    Poll,
     Refuse,
     Report,
 )
-from beamcast.usercode import blame
+from beamcast.usercode import USER_ERRORS, blame
 
 EVERY_NODE = "*"
 
@@ -51,7 +55,10 @@ class Host(Endpoint):
         self.refused = False
         self.deliver: Callable[[Node, NodeMessage], None] = self.let_handle
         """Hands a message to a node. The MQTT driver puts the node's agent in between."""
-        self._wanted, self._timing, self._behaviours = nodes, timing, behaviours or {}
+        self._wanted, self.timing, self.behaviours = nodes, timing, behaviours or {}
+        self._features = (PARTS, POLL) if self.behaviours else (PARTS,)
+        self._own_messages = 0
+        self._overheard: dict[str, tuple[int, set[str]]] = {}  # by node: the latest slot, and its frames' senders
         self._known: Mapping[str, int] = {}
         self._nonce, self._heard_at = 0, 0.0
         self._retry = PeriodicTimer(timing.retry)
@@ -60,13 +67,13 @@ class Host(Endpoint):
 
     def connected(self) -> None:
         self._heard_at = self.now
-        self.post(topics.CONTROL, Ask(self._nonce))
+        self.post(topics.CONTROL, Ask(self._nonce, self._features))
 
     def wake(self) -> None:
         self._awaited.clear()
         self._release_reports()
-        if self.ended is None and self.now - self._heard_at > self._timing.wait:
-            raise RunError(f"no word from the run's controller for {self._timing.wait:g} s")
+        if self.ended is None and self.now - self._heard_at > self.timing.wait:
+            raise RunError(f"no word from the run's controller for {self.timing.wait:g} s")
         if self._retry.due(self.now):
             self._say_hello()
 
@@ -83,12 +90,14 @@ class Host(Endpoint):
             raise RunError(message.reason)
         elif envelope.epoch != self.epoch:
             if isinstance(message, Ping):  # a new controller, or an echo of an old one: ask who is there
-                self.post(topics.CONTROL, Ask(self._nonce))
+                self.post(topics.CONTROL, Ask(self._nonce, self._features))
         elif topic == topics.AIR and isinstance(message, Data):
             self._to_nodes(message, message.heard)
         elif private and isinstance(message, TO_NODE):
             self._check(message)
             self._to_nodes(message, [message.node])
+        elif private and isinstance(message, Poll):
+            self._answer_poll(message)
         elif topic == topics.CUSTOM and isinstance(message, CustomMessage):
             self._to_nodes(message, [message.to])
         elif topic == topics.HOSTS and isinstance(message, Ping):
@@ -105,6 +114,25 @@ class Host(Endpoint):
         if message.node not in self.nodes or (beam and not all(c in self._known for c in beam.children)):
             raise Junk(f"a {type(message).__name__} that names an unknown node")
 
+    def _answer_poll(self, poll: Poll) -> None:
+        if all(node.welcomed for node in self.nodes.values()):
+            for frame in poll.frames:
+                for node in frame.heard:
+                    if node in self.nodes and node not in frame.children:
+                        self.let_handle(self.nodes[node], frame)
+            energy = tuple(node.energy for node in self.nodes.values())
+            self.post(topics.CONTROL, Batteries(poll.seq, tuple(self.nodes), energy, self._own_messages))
+
+    def _is_overheard_again(self, node: Node, message: NodeMessage) -> bool:
+        """A behaviour may pay for overhearing, so it gets each such frame once, however often that comes."""
+        if not (isinstance(message, Data) and node.welcomed) or node.id in message.children:
+            return False
+        slot, senders = self._overheard.get(node.id, (-1, set()))
+        if message.slot < slot or (message.slot == slot and message.node in senders):
+            return True
+        self._overheard[node.id] = message.slot, (senders if message.slot == slot else set()) | {message.node}
+        return False
+
     def _adopt(self, epoch: str, description: dict[str, Any]) -> None:
         """Under a new controller all nodes start afresh; its Welcome gives them their state."""
         if epoch != self.epoch:
@@ -113,10 +141,10 @@ class Host(Endpoint):
             except ValueError as error:
                 raise Junk(str(error)) from None
             ids = world.ids[self._wanted] if isinstance(self._wanted, slice) else self._wanted
-            check_ids(world, [*ids, *(node for node in self._behaviours if node != EVERY_NODE)])
-            channel, usual = Channel(world), self._behaviours.get(EVERY_NODE, Node)
-            self.nodes = {node: self._make(self._behaviours.get(node, usual), node, channel) for node in ids}
-            self._outbox, self._held = [], []
+            world.check_ids([*ids, *(node for node in self.behaviours if node != EVERY_NODE)])
+            channel, usual = Channel(world), self.behaviours.get(EVERY_NODE, Node)
+            self.nodes = {node: self._make(self.behaviours.get(node, usual), node, channel) for node in ids}
+            self._outbox, self._held, self._overheard, self._own_messages = [], [], {}, 0
             self.epoch, self._known = epoch, world.index
             self._retry.restart(self.now)
             self._say_hello()
@@ -125,7 +153,7 @@ class Host(Endpoint):
     def _make(self, behaviour: type[Node], node: str, channel: Channel) -> Node:
         try:
             return behaviour(node, channel)
-        except Exception as error:
+        except USER_ERRORS as error:
             raise _failure(behaviour, node, "at its start", error) from error
 
     def _say_hello(self) -> None:
@@ -140,9 +168,13 @@ class Host(Endpoint):
                 self.deliver(self.nodes[node], message)
 
     def let_handle(self, node: Node, message: NodeMessage) -> None:
+        if self.behaviours:
+            if self._is_overheard_again(node, message):
+                return
+            self._own_messages += isinstance(message, CustomMessage)
         try:
             node.handle(message)
-        except Exception as error:
+        except USER_ERRORS as error:
             raise _failure(type(node), node.id, f"on a {type(message).__name__}", error) from error
         if node.outbox and self.nodes.get(node.id) is node:
             self._collect(node)
@@ -155,8 +187,11 @@ class Host(Endpoint):
             elif isinstance(message, Report) and self.batches:
                 self._held.append(message)
                 self._awaited.discard(node.id)
+            elif isinstance(message, CustomMessage):
+                self._own_messages += 1
+                self.post(topics.CUSTOM, message)
             else:
-                self.post(topics.CUSTOM if isinstance(message, CustomMessage) else topics.CONTROL, message)
+                self.post(topics.CONTROL, message)
         node.outbox.clear()
         self._release_reports()
 
@@ -168,11 +203,5 @@ class Host(Endpoint):
             self._held.clear()
 
 
-def check_ids(world: World, ids: Sequence[str]) -> None:
-    for node in ids:
-        if node not in world.index:
-            raise InputError(f"the network has no node {node!r}; {suggest(node, world.ids)}")
-
-
-def _failure(behaviour: type[Node], node: str, when: str, error: Exception) -> InputError:
+def _failure(behaviour: type[Node], node: str, when: str, error: BaseException) -> InputError:
     return InputError(f"behaviour {behaviour.__name__} of node {node!r} failed {when}: {blame(error)}")

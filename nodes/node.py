@@ -4,10 +4,13 @@ Every step can be repeated without a second charge: the node remembers its last 
 command, and answers a repeat from memory.
 """
 
+import math
+
 from beamcast.phy import battery
 from beamcast.phy.channel import Channel
 from beamcast.phy.device import Device
 from beamcast.phy.radio import Beam
+from beamcast.protocol.codec import check_sendable
 from beamcast.protocol.messages import (
     BeamAck,
     BeamConfig,
@@ -35,6 +38,7 @@ class Node:
         self.beam: Beam | None = None
         self.welcomed = False
         self.outbox: list[NodeMessage] = []
+        self._world = channel.world
         self._device = Device(channel, channel.world.index[node])
         self._first_slot = 0  # messages about earlier slots are stale
         self._report: Report | None = None
@@ -46,11 +50,18 @@ class Node:
         return self._device.energy
 
     def send(self, message: NodeMessage) -> None:
+        if isinstance(message, CustomMessage):
+            self._world.check_ids([message.node, message.to])
+            check_sendable(message)
+        elif not isinstance(message, NodeMessage):
+            raise TypeError(f"send takes a message, not a {type(message).__name__}")
         self.outbox.append(message)
 
     def spend(self, energy: float) -> None:
-        """Pay for something of the node's own. The controller learns of it from the next report."""
-        self._device.energy = battery.spend(self.energy, energy, self._device.capacity)
+        """Pay for something of the node's own. A negative amount charges the battery, up to its capacity."""
+        if math.isnan(energy):
+            raise ValueError("spend takes an amount of energy, not NaN")
+        self._device.energy = battery.spend(self.energy, float(energy), self._device.capacity)
 
     # Hooks
 
@@ -58,11 +69,11 @@ class Node:
         """A frame addressed to this node has come. Called once a slot, before it is forwarded."""
 
     def beam_for(self, frame: Data | Send) -> Beam | None:
-        """The beam to send this slot's data on; None to send nothing."""
+        """The beam to send this slot's data on; None to send nothing. The radio works out `power` itself."""
         return self.beam
 
     def on_overhear(self, frame: Data) -> None:
-        """A frame for others has come. Called again if the transport repeats it."""
+        """A frame for others has come. Called once for each such frame."""
 
     def on_message(self, message: CustomMessage) -> None:
         """Another node's own message has come."""
@@ -87,7 +98,7 @@ class Node:
                 self.role, self.beam, self._first_slot = message.role, message.beam, message.slot
                 self.send(BeamAck(self.id, message.slot))
             case Data() if self.id not in message.children:
-                if self.energy > 0.0:
+                if self.energy > 0.0 and message.slot >= self._first_slot:
                     self.on_overhear(message)
             case Data() | Send() if self.role is not None and message.slot >= self._first_slot:
                 if self._report is None or self._report.slot != message.slot:
@@ -118,8 +129,13 @@ class Node:
         if receives := isinstance(cue, Data):
             self.on_receive(cue)
         beam = self.beam_for(cue)
+        if beam is not None and beam is not self.beam:
+            self._device.check(beam)
         sent = self._device.take_part(beam, tick=cue.tick, slot=cue.slot, volume=cue.volume, receives=receives)
         if beam is not None and sent.attempts:
-            self._frame = Data(self.id, cue.slot, cue.tick, cue.session, cue.volume, beam.children, sent.heard)
+            self._frame = Data(self.id, cue.slot, cue.tick, cue.session, cue.volume, tuple(beam.children), sent.heard)
             self.send(self._frame)
-        return Report(self.id, cue.slot, self.energy, cue.volume if receives else 0.0, sent.heard, sent.attempts)
+        reached = sent.heard
+        if beam and self.beam and beam is not self.beam:  # the controller must not wait for children that were left out
+            reached = tuple(node for node in reached if node in beam.children or node not in self.beam.children)
+        return Report(self.id, cue.slot, self.energy, cue.volume if receives else 0.0, reached, sent.attempts)

@@ -9,8 +9,8 @@ DRY_SHARE = 1e-12
 
 
 def spend(energy: float, cost: float, capacity: float) -> float:
-    """What is left after paying. It is never negative."""
-    left = energy - cost
+    """What is left after paying. It is never negative, and a negative cost does not take it past the capacity."""
+    left = energy - cost if cost >= 0.0 else min(energy - cost, max(capacity, energy))
     return 0.0 if cost > 0.0 and left <= DRY_SHARE * capacity else left
 
 

@@ -8,6 +8,7 @@ from beamcast.phy import battery, streams
 from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Ints
 from beamcast.phy.channel import Channel
+from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 from beamcast.phy.radio import Beam
 
 Action = Literal["kill", "revive", "drain", "misaim"]
@@ -45,12 +46,24 @@ class Device:
         else:
             self.on = action == "revive"
 
+    def check(self, beam: Beam) -> None:
+        """Raises an error unless this radio can form the beam."""
+        if not isinstance(beam, Beam):
+            raise TypeError(f"a Beam or None is needed, not a {type(beam).__name__}")
+        radio = self.radio
+        if not radio.min_beamwidth <= beam.width <= radio.max_beamwidth + ANGLE_TOLERANCE_DEG:
+            widths = f"{radio.min_beamwidth:g} to {radio.max_beamwidth:g}"
+            raise ValueError(f"the beam is {beam.width:g} degrees wide, and this radio forms {widths}")
+        if not (0.0 <= beam.reach < np.inf and np.isfinite(beam.orientation)):
+            raise ValueError(f"no beam has a reach of {beam.reach:g} at {beam.orientation:g} degrees")
+        self._channel.world.check_ids(beam.children)
+
     def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:
         """Play a tree node's part in one slot, and pay for it."""
         fixed = self.radio.processing_cost + (self.radio.receive_cost if receives else 0.0)
         power, sent = 0.0, SILENCE
         if beam is not None:
-            power, affordable = beam.power, self.radio.retransmissions + 1
+            power, affordable = self.radio.power(beam.width, beam.reach), self.radio.retransmissions + 1
             while affordable and not battery.can_pay(self.energy, volume * (affordable * power + fixed), self.capacity):
                 affordable -= 1
             sent = self._transmit(beam, tick, slot, affordable)

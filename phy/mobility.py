@@ -88,7 +88,18 @@ def mobility_to_dict(mobility: Mobility) -> dict[str, Any]:
     return {"model": "random-waypoint", "area": area, "speed": speed, "pause": mobility.pause}
 
 
-def mobility_from_dict(data: dict[str, Any]) -> Mobility:
+def mobility_from_dict(data: dict[str, Any], nodes: int) -> Mobility:
+    """Raises ValueError for movement that these nodes cannot make."""
     if data["model"] == "tracks":
-        return Tracks(tuple(np.array(path, dtype=float).reshape(-1, 4) for path in data["paths"]))
-    return RandomWaypoint(tuple(data["area"]), tuple(data["speed"]), data["pause"])
+        paths = tuple(np.array(path, dtype=float).reshape(len(path), 4) for path in data["paths"])
+        if len(paths) != nodes or not all(
+            len(p) and np.isfinite(p).all() and (np.diff(p[:, 0]) >= 0).all() for p in paths
+        ):
+            raise ValueError("each node needs one path of finite numbers, in time order")
+        return Tracks(paths)
+    (left, bottom, right, top), (slowest, fastest) = map(float, data["area"]), map(float, data["speed"])
+    pause = float(data["pause"])
+    finite = np.isfinite([left, bottom, right, top, fastest, pause]).all()
+    if not (data["model"] == "random-waypoint" and finite and 0.0 < slowest <= fastest and pause >= 0.0):
+        raise ValueError("the mobility model is unknown, or its area, speed or pause is impossible")
+    return RandomWaypoint((left, bottom, right, top), (slowest, fastest), pause)

@@ -23,6 +23,10 @@ class Radio:
     """The chance that one hearer misses one of this node's transmissions."""
     retransmissions: int = 3
 
+    def power(self, width: float, reach: float) -> float:
+        """The energy per unit of data that a beam takes."""
+        return max(width / 360.0 * reach, self.min_power)
+
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"direction_loss_db": list(self.direction_loss_db)}
 

@@ -1,11 +1,13 @@
 """Everything physical about a run: all that a host needs to emulate any node."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from beamcast.errors import InputError, suggest
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
 from beamcast.phy.radio import Radio
@@ -39,6 +41,14 @@ class World:
         antennas = np.array([radio.antenna for radio in self.radios])
         return {name: np.flatnonzero(antennas == name) for name in sorted(set(antennas.tolist()) - {"sector"})}
 
+    def check_ids(self, ids: Iterable[object]) -> None:
+        """Raises InputError for the first that is not a node's id."""
+        for node in ids:
+            if not isinstance(node, str):
+                raise InputError(f"a node's id is text, so write {str(node)!r} in place of {node!r}")
+            if node not in self.index:
+                raise InputError(f"the network has no node {node!r}; {suggest(node, self.ids)}")
+
     def column(self, name: str) -> Floats:
         """One numeric radio parameter of every node."""
         return np.array([getattr(radio, name) for radio in self.radios], dtype=float)
@@ -54,9 +64,12 @@ class World:
             own = {} if radio == self.radios[0] else radio.to_dict()
             differs = {key: value for key, value in own.items() if value != common[key]}
             nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
+        return {"seed": self.seed, "radio": common, "nodes": nodes, **self.describe_links_and_mobility()}
+
+    def describe_links_and_mobility(self) -> dict[str, Any]:
+        """The parts of `description` that can be very large."""
         links = None if self.links is None else [[int(u), int(v), loss] for u, v, loss in self.links.tolist()]
-        mobility = None if self.mobility is None else mobility_to_dict(self.mobility)
-        return {"seed": self.seed, "radio": common, "nodes": nodes, "links": links, "mobility": mobility}
+        return {"links": links, "mobility": None if self.mobility is None else mobility_to_dict(self.mobility)}
 
     @classmethod
     def from_description(cls, data: dict[str, Any]) -> "World":
@@ -71,8 +84,17 @@ class World:
                 energy=np.array([node["energy"] for node in nodes], dtype=float),
                 radios=tuple(Radio.from_dict(data["radio"] | node["radio"]) for node in nodes),
                 seed=int(data["seed"]),
-                links=None if links is None else np.array(links, dtype=float).reshape(-1, 3),
-                mobility=None if mobility is None else mobility_from_dict(mobility),
+                links=None if links is None else _checked_links(links, len(nodes)),
+                mobility=None if mobility is None else mobility_from_dict(mobility, len(nodes)),
             )
         except (LookupError, TypeError, OverflowError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error
+
+
+def _checked_links(rows: list[Any], count: int) -> Floats:
+    links = np.array(rows, dtype=float).reshape(len(rows), 3)
+    if not np.isin(links[:, :2], np.arange(count)).all():
+        raise ValueError(f"a link names a node that is not among the {count}")
+    if not (links[:, 2] >= 0.0).all():
+        raise ValueError("a link's loss is negative or not a number")
+    return links

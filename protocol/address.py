@@ -1,12 +1,16 @@
 """Where a broker is, and how to log in to it. The password is in no text that this makes."""
 
 import os
+import re
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from beamcast.errors import InputError
+from beamcast.protocol.local_runs import local_runs
+
+TLS_FILE_VARIABLES = ("BEAMCAST_CA_FILE", "BEAMCAST_CERT_FILE", "BEAMCAST_KEY_FILE")
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -19,6 +23,8 @@ class Address:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
     ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
@@ -26,7 +32,10 @@ class Address:
 
     @classmethod
     def parse(cls, url: str) -> "Address":
-        """From `mqtt://HOST[:PORT]` or `mqtts://...`, and from the environment (see `environment`)."""
+        """From `mqtt://HOST[:PORT]` or `mqtts://...`, and from the environment (see `environment`).
+
+        The broker that one of this user's runs has started gets that run's login.
+        """
         try:
             parts = urlsplit(url)
             host, port = parts.hostname, parts.port or _DEFAULT_PORTS[parts.scheme]
@@ -39,10 +48,13 @@ class Address:
         username, password = login_from_environment()
         if parts.username:
             username, password = unquote(parts.username), unquote(parts.password or "") or password
+        elif parts.scheme == "mqtt" and host in ("127.0.0.1", "localhost"):
+            logins = {run.port: (run.username, run.password) for run in local_runs()}
+            username, password = logins.get(port, (username, password))
         if password and not username:
             raise InputError("a broker password is set but no user name; set BEAMCAST_USERNAME too")
-        ca_file = os.environ.get("BEAMCAST_CA_FILE") or None
-        return cls(host, port, parts.scheme == "mqtts", username, password, ca_file)
+        files = (os.environ.get(variable) or None for variable in TLS_FILE_VARIABLES)
+        return cls(host, port, parts.scheme == "mqtts", username, password, *files)
 
     def environment(self) -> dict[str, str]:
         """What makes a child process use this broker."""
@@ -52,14 +64,36 @@ class Address:
             "BEAMCAST_PASSWORD": self.password or "",
             "BEAMCAST_PASSWORD_FILE": "",
             "BEAMCAST_CA_FILE": self.ca_file or "",
+            "BEAMCAST_CERT_FILE": self.cert_file or "",
+            "BEAMCAST_KEY_FILE": self.key_file or "",
         }
 
     def tls_context(self) -> ssl.SSLContext | None:
         """It checks the certificate and the host name, always."""
+        if not self.tls:
+            return None
         try:
-            return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
+            context = ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
             raise InputError(f"BEAMCAST_CA_FILE {self.ca_file!r} cannot be used: {error.strerror}") from None
+        if self.ca_file:
+            # From Python 3.13 on, this flag refuses an authority with no key usage, as Mosquitto's manual makes them.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if self.cert_file:
+            try:
+                context.load_cert_chain(self.cert_file, self.key_file, password=_refuse_passphrase)
+            except OSError as error:
+                why = "they are no PEM certificate and its key" if isinstance(error, ssl.SSLError) else error.strerror
+                files = f"BEAMCAST_CERT_FILE {self.cert_file!r} and BEAMCAST_KEY_FILE {self.key_file or ''!r}"
+                raise InputError(f"{files} cannot be used: {why}") from None
+        elif self.key_file:
+            raise InputError("BEAMCAST_KEY_FILE is set but no certificate; set BEAMCAST_CERT_FILE too")
+        return context
+
+
+def _refuse_passphrase() -> str:
+    """OpenSSL would ask on the terminal, and a host has none."""
+    raise InputError("the client certificate's key has a passphrase; `openssl pkey -in KEY -out PLAIN` removes it")
 
 
 def login_from_environment() -> tuple[str | None, str | None]:
@@ -71,4 +105,13 @@ def login_from_environment() -> tuple[str | None, str | None]:
         except (OSError, UnicodeError) as error:
             why = getattr(error, "strerror", "it is not UTF-8")
             raise InputError(f"BEAMCAST_PASSWORD_FILE {path!r} cannot be read: {why}") from None
-    return os.environ.get("BEAMCAST_USERNAME") or None, password or None
+    username = os.environ.get("BEAMCAST_USERNAME")
+    if re.search("[\0\ud800-\udfff]", f"{username}{password}"):
+        raise InputError("the broker's user name and password must be UTF-8 text")
+    return username or None, password or None
+
+
+def credential_files() -> list[Path]:
+    """The files that a connection may read."""
+    named = (os.environ.get(variable) for variable in ("BEAMCAST_PASSWORD_FILE", *TLS_FILE_VARIABLES))
+    return [Path(name) for name in named if name]

@@ -1,18 +1,21 @@
 """Envelopes to msgpack and back. Whatever cannot be read raises Junk, and nothing else."""
 
+import hashlib
 from dataclasses import dataclass, is_dataclass
 from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 import msgpack
 
 from beamcast.protocol.fields import reader_for
-from beamcast.protocol.messages import BUILT_IN, CustomMessage, Message
+from beamcast.protocol.messages import BUILT_IN, CustomMessage, Message, Part
 
 VERSION = 1
 MAX_PAYLOAD = 32 * 2**20
 """For a description or a state, which grow with the network."""
 MAX_ROUTINE_PAYLOAD = 2**20
 """For anything on the topics that all endpoints share."""
+STOCK_PAYLOAD = 1_000_000
+"""What the usual brokers pass on as they come: nats-server and EMQX take 1 MiB, and Mosquitto 2.1 2,000,000 bytes."""
 
 _BATCH = "Batch"
 _BATCH_BYTES = 2**18
@@ -50,16 +53,31 @@ def message(kind: type[M]) -> type[M]:
     return kind
 
 
-def encode(envelope: Envelope) -> list[bytes]:
-    """One payload, or more where a batch is large."""
+def encode(envelope: Envelope, *, whole: bool = False) -> list[bytes]:
+    """One payload, or more where a batch is large. One large message goes in parts, unless it must stay `whole`."""
     epoch, sender, messages = envelope
     bodies = [{"type": type(each).__name__, **vars(each)} for each in messages]
     body = bodies[0] if len(bodies) == 1 else {"type": _BATCH, "messages": bodies}
     payload: bytes = msgpack.packb({"v": VERSION, "epoch": epoch, "from": sender, **body}, default=_plain)
-    if len(payload) <= _BATCH_BYTES or len(messages) == 1:
+    if len(payload) > _BATCH_BYTES and len(messages) > 1:
+        halves = messages[: len(messages) // 2], messages[len(messages) // 2 :]
+        return [each for half in halves for each in encode(Envelope(epoch, sender, half), whole=whole)]
+    if whole or len(payload) <= STOCK_PAYLOAD:
         return [payload]
-    half = len(messages) // 2
-    return encode(Envelope(epoch, sender, messages[:half])) + encode(Envelope(epoch, sender, messages[half:]))
+    digest, starts = hashlib.sha256(payload).hexdigest()[:16], range(0, len(payload), _BATCH_BYTES)
+    parts = (Part(digest, index, len(starts), payload[at : at + _BATCH_BYTES]) for index, at in enumerate(starts))
+    return [encode(Envelope(epoch, sender, (part,)))[0] for part in parts]
+
+
+def check_sendable(message: Message) -> None:
+    """Raises ValueError or TypeError for a user's message that its receiver would take for junk."""
+    name = type(message).__name__
+    if name not in TYPES:
+        raise TypeError(f"{name} is no message type; put @beamcast.message on a subclass of CustomMessage")
+    try:
+        decode(encode(Envelope("", "sender", (message,)), whole=True)[0], MAX_ROUTINE_PAYLOAD)
+    except Junk as junk:
+        raise ValueError(f"it sent {junk}") from None
 
 
 def _plain(value: Any) -> Any:

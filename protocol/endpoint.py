@@ -11,7 +11,8 @@ from typing import NamedTuple
 from beamcast.errors import InputError
 from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, MAX_ROUTINE_PAYLOAD, Envelope, Junk, decode, encode
-from beamcast.protocol.messages import Message
+from beamcast.protocol.messages import Message, Part
+from beamcast.protocol.parts import Reassembly
 
 WAKE_EVERY_S = 0.05
 
@@ -41,13 +42,15 @@ class Publication(NamedTuple):
     topic: str
     envelope: Envelope | None
     """None clears a retained message."""
+    whole: bool = False
+    """Its receiver cannot join parts."""
 
     @property
     def retain(self) -> bool:
         return self.topic == topics.RUN
 
     def payloads(self) -> list[bytes]:
-        return [b""] if self.envelope is None else encode(self.envelope)
+        return [b""] if self.envelope is None else encode(self.envelope, whole=self.whole)
 
 
 class Endpoint:
@@ -63,6 +66,7 @@ class Endpoint:
         self.batches = True
         """Whether messages that are ready together share a publish."""
         self._outbox: list[tuple[str, Message | None]] = []
+        self._parts = Reassembly()
 
     def connected(self) -> None:
         """The connection is up, for the first time or again."""
@@ -74,15 +78,23 @@ class Endpoint:
         """Raises Junk for a message that makes no sense here."""
 
     def receive(self, topic: str, payload: bytes) -> None:
-        roomy = topic == topics.STATE or topic.startswith(topics.PRIVATE)
+        limit = MAX_PAYLOAD if topic == topics.STATE or topic.startswith(topics.PRIVATE) else MAX_ROUTINE_PAYLOAD
         try:
-            envelope = decode(payload, MAX_PAYLOAD if roomy else MAX_ROUTINE_PAYLOAD)
+            envelope = decode(payload, limit)
+            if envelope.messages and isinstance(part := envelope.messages[0], Part):
+                if (whole := self._parts.add(part, limit)) is None:
+                    return
+                envelope = decode(whole, limit)
             for message in envelope.messages:
                 self.handle(topic, envelope, message)
         except Junk as junk:
             self.junk += 1
             if self.junk == 1:
                 self.log(f"Ignoring junk on topic {topic}: {junk}. More of it is only counted.")
+
+    def must_stay_whole(self, topic: str) -> bool:
+        """Whether someone who listens on this topic cannot join parts."""
+        return False
 
     def post(self, topic: str, message: Message | None) -> None:
         self._outbox.append((topic, message))
@@ -99,7 +111,9 @@ class Endpoint:
             group = groups.setdefault((topic, place if alone else -1), [])
             group += [] if message is None else [message]
         return [
-            Publication(topic, Envelope(self.epoch, self.name, tuple(group)) if group else None)
+            Publication(
+                topic, Envelope(self.epoch, self.name, tuple(group)) if group else None, self.must_stay_whole(topic)
+            )
             for (topic, _), group in groups.items()
         ]
 

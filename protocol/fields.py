@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import is_dataclass
+from dataclasses import MISSING, fields, is_dataclass
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -12,7 +12,10 @@ _READERS: dict[Any, Reader] = {}
 
 
 def reader_for(kind: Any) -> Reader:
-    """The reader raises ValueError for data that does not fit. Unknown keys are passed over."""
+    """The reader raises ValueError for data that does not fit. Unknown keys are passed over.
+
+    A field that has a default may be missing, which lets a later release add fields.
+    """
     return _READERS.get(kind) or _READERS.setdefault(kind, _make_reader(kind))
 
 
@@ -51,6 +54,7 @@ def _exactly(kind: type) -> Reader:
 
 def _record(kind: type) -> Reader:
     readers = [(name, reader_for(hint)) for name, hint in get_type_hints(kind).items()]
+    optional = {each.name for each in fields(kind) if each.default is not MISSING} if is_dataclass(kind) else set()
 
     def read(data: Any) -> Any:
         if type(data) is not dict:
@@ -58,7 +62,8 @@ def _record(kind: type) -> Reader:
         values = {}
         for name, reader in readers:
             try:
-                values[name] = reader(data.get(name))
+                if name in data or name not in optional:
+                    values[name] = reader(data.get(name))
             except ValueError as error:
                 raise ValueError(f"{name} {error}") from None
         return kind(**values)

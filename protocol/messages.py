@@ -8,6 +8,11 @@ from beamcast.phy.radio import Beam
 
 Role = Literal["source", "relay", "destination"]
 
+PARTS = "parts"
+"""A feature: the sender can join Part messages."""
+POLL = "poll"
+"""A feature: the sender's nodes may spend energy that no Report tells of, so it wants a Poll after each slot."""
+
 
 @dataclass(frozen=True)
 class Message:
@@ -29,6 +34,8 @@ class Ask(Message):
     """Host to controller: describe the run. The answer repeats the nonce, so an old one cannot pass."""
 
     nonce: int
+    features: tuple[str, ...] = ()
+    """PARTS and POLL, if the host wants them."""
 
 
 @dataclass(frozen=True)
@@ -112,6 +119,25 @@ class Repeat(NodeMessage):
     slot: int
 
 
+@dataclass(frozen=True)
+class Poll(Message):
+    """To a host, when a slot's reports are in. It repeats the slot's frames, in case a node has yet to overhear one."""
+
+    seq: int
+    frames: tuple[Data, ...]
+
+
+@dataclass(frozen=True)
+class Batteries(Message):
+    """The answer to Poll."""
+
+    seq: int
+    nodes: tuple[str, ...]
+    energy: tuple[float, ...]
+    own_messages: int
+    """How many of users' own messages the host's nodes have sent and handled so far."""
+
+
 # Between slots
 
 
@@ -185,10 +211,26 @@ class End(Message):
 class Watch(Message):
     """Asks for State now, and for the next few seconds."""
 
+    features: tuple[str, ...] = ()
+
 
 @dataclass(frozen=True)
 class State(Message):
     view: dict[str, Any]
+
+
+# Large payloads
+
+
+@dataclass(frozen=True)
+class Part(Message):
+    """A piece of a payload that is too large for a stock broker."""
+
+    digest: str
+    """It names the whole payload, so that a repeat fills the gaps that the first try left."""
+    index: int
+    count: int
+    data: bytes
 
 
 @dataclass(frozen=True)
@@ -204,6 +246,7 @@ BUILT_IN: tuple[type[Message], ...] = (
     *TO_NODE,
     *FROM_NODE,
     *(Data, Ask, Description, Refuse, Probe, Announce, Ping, Alive, Bye, End, Watch, State),
+    *(Poll, Batteries, Part),
 )
 
 

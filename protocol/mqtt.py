@@ -6,6 +6,7 @@ Everything goes at QoS 0, which is several times faster; the endpoints repeat wh
 import asyncio
 import logging
 import math
+import secrets
 import socket
 import time
 from collections.abc import Callable, Coroutine
@@ -16,13 +17,24 @@ import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
 
 from beamcast.errors import RunError
+from beamcast.protocol import probes, topics
 from beamcast.protocol.address import Address
+from beamcast.protocol.codec import STOCK_PAYLOAD
 from beamcast.protocol.endpoint import WAKE_EVERY_S, Endpoint
 
 _KEEPALIVE_S = 5
 _RECONNECT_EVERY_S = 0.25
+_LARGE = 20_000
 _BAD_LOGIN = (4, 5, 134, 135)
 _QUIET = logging.Logger("beamcast.mqtt", logging.CRITICAL)  # the connection says in its own words what failed
+
+
+class _Client(aiomqtt.Client):
+    def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
+        """aiomqtt would wait out its time limit when the broker hangs up without answering."""
+        if not self._connected.done():
+            self._connected.set_exception(aiomqtt.MqttError("the connection was closed"))
+        super()._on_disconnect(*arguments, **keywords)
 
 
 class Connection:
@@ -31,10 +43,16 @@ class Connection:
     def __init__(self, address: Address, prefix: str, endpoint: Endpoint, *, wait: float, patient: bool) -> None:
         """`wait` limits an outage. Unless `patient`, a broker that is not there at first is an error at once."""
         self.endpoint, self.up = endpoint, False
-        self._address, self._prefix, self._wait, self._patient = address, prefix, wait, patient
+        self.address, self.prefix, self._wait, self._patient = address, prefix, wait, patient
+        # A client that knows another's identifier can push it off the broker, so this one is in no message.
+        self._identifier = f"beamcast-{secrets.token_hex(7)}"
         self._tls = address.tls_context()
         self._error: Exception | None = None
         self._closing = False
+        self._retain = True
+        self._proven = False
+        """A connection has lasted, so the settings suit the broker."""
+        self._last_large, self._refusals = (0, -math.inf), 0
         self._stirred, self._to_write = asyncio.Event(), asyncio.Event()
         self._condition: Callable[[], object] = lambda: False
 
@@ -86,29 +104,53 @@ class Connection:
             try:
                 await self._one_connection(again=told)
             except aiomqtt.MqttError as error:
-                self._raise_if_final(error)
                 if self.up:
                     give_up, was_up, told = time.monotonic() + self._wait, True, False
                 self.up = False
+                if await self._mended(error):
+                    continue
                 if time.monotonic() >= give_up:
                     waited = f" for {self._wait:g} s" if was_up or self._patient else ""
-                    raise RunError(f"no MQTT broker answered at {self._address}{waited} ({error})") from None
+                    raise RunError(f"no MQTT broker answered at {self.address}{waited} ({error})") from None
                 if not told:
-                    self.endpoint.log(f"Waiting for the broker at {self._address}, for up to {self._wait:g} s.")
+                    self.endpoint.log(f"Waiting for the broker at {self.address}, for up to {self._wait:g} s.")
                 told = True
                 await asyncio.sleep(_RECONNECT_EVERY_S)
 
-    def _raise_if_final(self, error: aiomqtt.MqttError) -> None:
+    async def _mended(self, error: aiomqtt.MqttError) -> bool:
+        """Looks for the cause of a failure. Raises RunError for one that waiting cannot mend."""
+        address = self.address
         if isinstance(error, MqttConnectError) and error.rc in _BAD_LOGIN:
             raise RunError(
-                f"the broker at {self._address} refused the login; "
+                f"the broker at {address} refused the login; "
                 "set BEAMCAST_USERNAME, and BEAMCAST_PASSWORD or BEAMCAST_PASSWORD_FILE"
             ) from None
         if "CERTIFICATE_VERIFY_FAILED" in str(error):
+            trusted = f"the authority in {address.ca_file!r}" if address.ca_file else "this system's authorities"
+            mend = "" if address.ca_file else "; BEAMCAST_CA_FILE names another"
+            raise RunError(f"the certificate of {address} is not trusted by {trusted} ({error}){mend}") from None
+        self._check_size_limit()
+        if self._proven:
+            return False
+        if problem := await asyncio.to_thread(probes.transport_problem, address):
+            raise RunError(problem) from None
+        retains = self._retain and self.endpoint.will is not None and self.endpoint.will.retain
+        if retains and await asyncio.to_thread(probes.refuses_retained, address, self.prefix):
+            self._retain = False
+            self.endpoint.log(f"The broker at {address} takes no retained messages, so `watch` and `tail` need --run.")
+            return True
+        return False
+
+    def _check_size_limit(self) -> None:
+        """A broker refuses a payload over its limit by closing the connection."""
+        (size, sent_at), self._last_large = self._last_large, (0, -math.inf)
+        self._refusals = self._refusals + 1 if time.monotonic() - sent_at < _KEEPALIVE_S else 0
+        if self._refusals >= 3:
+            old = "; or upgrade the hosts, as those of 0.1.0 cannot take it in parts" if size > STOCK_PAYLOAD else ""
             raise RunError(
-                f"the certificate of {self._address} is not trusted ({error}); "
-                "BEAMCAST_CA_FILE names the authority to trust"
-            ) from None
+                f"the broker at {self.address} closes the connection at a message of {size:,} bytes; "
+                f"raise its limit (Mosquitto's max_packet_size, nats-server's max_payload){old}"
+            )
 
     def _client(self) -> aiomqtt.Client:
         connection, will = self, self.endpoint.will
@@ -117,15 +159,16 @@ class Connection:
             """Straight to the endpoint: aiomqtt's own iterator starts a task for every message."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
-                connection.call(connection.endpoint.receive, item.topic.value[len(connection._prefix) :], item.payload)
+                connection.call(connection.endpoint.receive, item.topic.value[len(connection.prefix) :], item.payload)
 
-        return aiomqtt.Client(
-            self._address.host,
-            self._address.port,
-            username=self._address.username,
-            password=self._address.password,
-            identifier=self.endpoint.name,
-            will=will and aiomqtt.Will(self._prefix + will.topic, will.payloads()[0], retain=will.retain),
+        return _Client(
+            self.address.host,
+            self.address.port,
+            username=self.address.username,
+            password=self.address.password,
+            identifier=self._identifier,
+            will=will
+            and aiomqtt.Will(self.prefix + will.topic, will.payloads()[0], retain=will.retain and self._retain),
             keepalive=_KEEPALIVE_S,
             tls_context=self._tls,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -135,10 +178,10 @@ class Connection:
 
     async def _one_connection(self, *, again: bool) -> None:
         async with self._client() as client:
-            wanted = [(self._prefix + topic, 0) for topic in self.endpoint.subscriptions]
+            wanted = [(self.prefix + topic, 0) for topic in self.endpoint.subscriptions]
             for (topic, _), code in zip(wanted, await client.subscribe(wanted), strict=False):
                 if getattr(code, "value", code) not in (0, 1, 2):
-                    raise RunError(f"the broker at {self._address} refused a subscription to {topic}")
+                    raise RunError(f"the broker at {self.address} refused a subscription to {topic}")
             self.up = True
             if again:
                 self.endpoint.log("The broker is there.")
@@ -151,16 +194,20 @@ class Connection:
             self._to_write.clear()
             for publication in self.endpoint.take_outgoing():
                 for payload in publication.payloads():
-                    topic = self._prefix + publication.topic
-                    await client.publish(topic, payload, retain=publication.retain, timeout=math.inf)
+                    topic = self.prefix + publication.topic
+                    if len(payload) > _LARGE and publication.topic != topics.STATE:  # a watcher must not end a run
+                        self._last_large = max(len(payload), self._last_large[0]), time.monotonic()
+                    await client.publish(topic, payload, retain=publication.retain and self._retain, timeout=math.inf)
             if closing:
                 return
             await self._to_write.wait()
 
     async def _keep_time(self) -> None:
         """The endpoint's clock leaves out outages, and times when this process was paused."""
+        began = time.monotonic()
         while True:
             before = time.monotonic()
+            self._proven |= before - began > 1.0
             await asyncio.sleep(WAKE_EVERY_S)
             self.endpoint.now += min(time.monotonic() - before, 1.0)
             self.call(self.endpoint.wake)

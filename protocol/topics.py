@@ -5,6 +5,7 @@ import re
 from beamcast.errors import InputError
 
 ROOT = "beamcast"
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_RUN = "main"
 
 RUN = "run"

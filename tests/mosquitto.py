@@ -16,7 +16,7 @@ class Mosquitto:
         self.url = f"mqtt://127.0.0.1:{self.port}"
         settings = [
             f"listener {self.port} 127.0.0.1",
-            "set_tcp_nodelay true",
+            *([] if "set_tcp_nodelay false" in lines else ["set_tcp_nodelay true"]),
             "user root",
             *(lines or ["allow_anonymous true"]),
         ]

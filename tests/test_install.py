@@ -4,11 +4,14 @@ import json
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
+from packaging.requirements import Requirement
 
 import beamcast
+from beamcast.cli.main import COMMANDS
 from tests.support import TOP
 
 pytestmark = pytest.mark.install
@@ -93,3 +96,32 @@ def test_from_a_git_url(place):
     sh(place / "env/bin/pip", "uninstall", "--yes", "beamcast", cwd=place)
     install(place, f"git+{(place / 'source').as_uri()}")
     assert_runs(place)
+
+
+@pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest numba and numpy have no wheels for this Python")
+def test_with_the_lowest_versions_that_are_allowed(place):
+    project = tomllib.loads((TOP / "pyproject.toml").read_text())["project"]
+    extras = [project["optional-dependencies"][name] for name in ("plot", "cluster", "exact", "test")]
+    lowest = [need.replace(">=", "==") for needs in (project["dependencies"], *extras) for need in needs]
+    assert all("==" in need for need in lowest)
+    sh(sys.executable, "-m", "venv", "lowest", cwd=place)
+    sh(place / "lowest/bin/pip", "install", "--no-compile", place / "source", *lowest, cwd=place)
+    command, work = place / "lowest/bin/beamcast", place / "work"
+    for arguments in ([], *([each.__name__] for each in COMMANDS)):
+        assert "Usage:" in sh(command, *arguments, "--help", cwd=work)
+    result = json.loads(sh(command, "run", "--hosts", 2, "--json", "--trace", "lowest.jsonl", cwd=work))
+    assert result["lifetime"] == pytest.approx(beamcast.simulate().lifetime)
+    sh(command, "plot", "lowest.jsonl", "--out", "lowest.png", cwd=work)
+    sh(command, "study", "paper", "--sizes", 5, "--topologies", 2, "--routers", "priced,exact", "--bound", cwd=work)
+    sh(place / "lowest/bin/pytest", "-k", "flow or selfish", cwd=shutil.copytree(TOP / "examples", place / "tried"))
+
+
+def test_the_pinned_versions_have_wheels_for_intel_macs(tmp_path):
+    mac = {"sys_platform": "darwin", "platform_machine": "x86_64"}
+    lines = [line for line in (TOP / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
+    pins = [pin for pin in map(Requirement, lines) if not pin.marker or pin.marker.evaluate(mac)]
+    (tmp_path / "pins").write_text("".join(f"{pin.name}{pin.specifier}\n" for pin in pins))
+    needs = tomllib.loads((TOP / "pyproject.toml").read_text())["project"]["dependencies"]
+    target = ("--platform", "macosx_13_0_x86_64", "--python-version", "3.12", "--only-binary", ":all:")
+    sh(sys.executable, "-m", "pip", "download", *target, "--constraint", "pins", *needs, cwd=tmp_path)
+    assert list(tmp_path.glob("numba-*x86_64.whl"))

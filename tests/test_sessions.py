@@ -125,5 +125,24 @@ def test_the_summary_says_what_a_failed_delivery_did(cli):
 
 
 def test_a_network_too_large_to_describe_to_hosts_is_refused(cli, monkeypatch):
-    monkeypatch.setattr("beamcast.controller.coordinator.MAX_PAYLOAD", 1000)
+    monkeypatch.setattr("beamcast.controller.publisher.MAX_PAYLOAD", 1000)
     cli("run", "--broker", "memory").refused("that hosts can be sent", "simulate")
+
+
+def test_requests_that_did_not_arrive_are_not_called_served():
+    def ending(frame_loss):
+        radio = {"frame_loss": frame_loss, "retransmissions": 0}
+        return beamcast.simulate(
+            {"node": LINE, "radio": radio, "request": [{"source": "a", "destinations": "b"}]}
+        ).ended
+
+    assert ending(0).detail == "every request was served"
+    assert "but only" in ending(0.3).detail
+    assert (ending(1).reason, "but none of the data reached" in ending(1).detail) == ("requests-done", True)
+
+
+def test_a_race_says_that_it_is_one_sample(cli):
+    assert "one sample" not in cli("simulate", "--ticks", 2).out
+    words = cli("simulate", "--router", "mlr-md,d-mip", "--ticks", 2).out
+    assert "one sample" in words
+    assert "beamcast study paper --routers mlr-md,d-mip" in words

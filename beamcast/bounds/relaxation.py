@@ -81,7 +81,7 @@ class Relaxation:
             return
         beams, count, scale = self._beams, self._beams.covers.shape[1], self.least - self._base
         costs, solver = self._costs / scale, highs.new_solver("bound")
-        solver.setOptionValue("presolve", "off")
+        highs.set_options(solver, presolve="off")
         highs.add_rows(solver, np.full(count, -np.inf), np.ones(count))
         # One dear column enters every cut, so that the program has a solution from the start.
         highs.add_columns(solver, np.array([100.0]), np.inf)
@@ -96,7 +96,8 @@ class Relaxation:
                 entries = np.hstack([np.ones((size, 1), bool), fresh[:, columns]])
                 highs.add_rows(solver, np.ones(size), np.full(size, np.inf), highs.ones_at(entries))
                 enters = np.vstack([enters, fresh])
-            solver.run()
+            if highs.run(solver, "kOptimal", "kUnknown") != "kOptimal":
+                return  # rounding has defeated the solver; what is proven so far stands
             solution = solver.getSolution()
             duals, shares = np.nan_to_num(solution.row_dual), np.array(solution.col_value[1:])
             tolled = np.flatnonzero(duals[count:] > 0.0)

@@ -12,6 +12,7 @@ from typer import Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, run_stoppable, say, say_json
+from beamcast.errors import InputError
 
 if TYPE_CHECKING:
     from beamcast.controller.events import Subscriptions
@@ -67,6 +68,7 @@ def run(
         "overwrite": overwrite,
     }
     shared |= {"speed": pace, "behaviours": parse_behaviours(behaviour or [])}
+    given.load_code(scenarios, shared["behaviours"])
 
     async def emulate(number: int) -> None:
         scenario = scenarios[number]
@@ -84,7 +86,8 @@ def run(
                     for number in range(len(scenarios)):
                         group.create_task(emulate(number))
             except ExceptionGroup as failures:
-                raise failures.exceptions[0] from None
+                first = failures.exceptions[0]
+                raise first from first.__cause__
 
     with reporting(len(scenarios), json) as endings:
         run_stoppable(race)
@@ -147,9 +150,12 @@ def _trace_paths(trace: Path | None, overwrite: bool, scenarios: "Sequence[Scena
 
     if trace is None:
         return [None] * len(scenarios)
-    check_output(trace, overwrite=overwrite or len(scenarios) > 1)
+    if trace.is_dir():
+        check_output(trace, overwrite=overwrite)
     names = [re.sub(r"[^\w-]+", "_", scenario.router_name) for scenario in scenarios]
     paths = [trace.with_suffix(f".{name}{trace.suffix}") for name in names] if len(names) > 1 else [trace]
+    if len(set(paths)) < len(paths):
+        raise InputError(f"--trace {trace}: two of the routers would share a file; rename one of them")
     for path in paths:
-        check_output(path, overwrite=overwrite)
+        check_output(path, overwrite=overwrite, inputs=scenarios[0].files)
     return paths

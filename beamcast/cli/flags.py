@@ -2,7 +2,7 @@
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
@@ -10,17 +10,21 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from beamcast.errors import InputError
+from beamcast.cli.output import note, note_traceback
+from beamcast.errors import BeamcastError, InputError
 
 if TYPE_CHECKING:
     from beamcast.scenario.build import Reading
     from beamcast.scenario.resolved import Scenario
 
-DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_GRACE_S, DEFAULT_WAIT_S = 30.0, 120.0
 FOLLOWABLE_SPEED = 5.0
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
+Traceback = Annotated[
+    bool,
+    Option("--traceback", envvar="BEAMCAST_TRACEBACK", help="Show the whole traceback if your own code fails."),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace an existing file.")]
 Plain = Annotated[bool, Option("--plain", help="Print plain lines, even on a terminal.")]
 TraceOut = Annotated[Path | None, Option("--trace", metavar="FILE", help="Record the run.")]
@@ -93,7 +97,6 @@ class ScenarioFlags:
 
     def scenarios(self) -> "list[Scenario]":
         """One for each router, where --router lists several. Remarks on the input are printed."""
-        from beamcast.cli.output import note
         from beamcast.scenario.load import load
 
         first, *others = self.router.split(",") if self.router else [None]
@@ -109,6 +112,16 @@ class ScenarioFlags:
         for remark in scenario.remarks:
             note(remark)
         return scenarios
+
+    @staticmethod
+    def load_code(scenarios: "Sequence[Scenario]", behaviours: dict[str, str] | None = None) -> None:
+        """Import users' files before an event loop takes the signals over, so that Ctrl-C can stop one that hangs."""
+        from beamcast.controller.routing.registry import find_router
+        from beamcast.nodes.behaviours import load_behaviours
+
+        for scenario in scenarios:
+            find_router(scenario.router, scenario.router_options)
+        load_behaviours(behaviours or {})
 
     def scenario(self) -> "Scenario":
         if "," in (self.router or ""):
@@ -136,18 +149,22 @@ def id_list(text: str) -> list[str]:
 
 
 def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Lets a command's first parameter be a dataclass of flags."""
+    """Gives a command `--traceback`, and lets its first parameter be a dataclass of flags."""
     first, *own = inspect.signature(command).parameters.values()
-    if not is_dataclass(first.annotation):
-        return command
-    group: Any = first.annotation
-    shared = inspect.signature(group).parameters
+    group: Any = first.annotation if is_dataclass(first.annotation) else None
+    shared = inspect.signature(group).parameters if group else {}
 
     @wraps(command)
-    def spread(**values: Any) -> None:
-        command(group(**{name: values.pop(name) for name in shared}), **values)
+    def spread(traceback: bool, **values: Any) -> None:
+        try:
+            command(*([group(**{name: values.pop(name) for name in shared})] if group else []), **values)
+        except BeamcastError as error:
+            if traceback:
+                note_traceback(error)
+            raise
 
-    parameters = [*shared.values(), *own]
+    flag = inspect.Parameter("traceback", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Traceback)
+    parameters = [*(shared.values() if group else [first]), *own, flag]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread

@@ -9,6 +9,7 @@ from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
 from beamcast.emulation.loop import run_sync
+from beamcast.errors import traceback_of
 from beamcast.text import printable
 
 
@@ -23,6 +24,12 @@ def say(*lines: str) -> None:
 
 def note(line: str) -> None:
     print(printable(line), file=sys.stderr, flush=True)
+
+
+def note_traceback(error: BaseException) -> None:
+    """The traceback of the exception in users' code that caused this error, if one did."""
+    for line in traceback_of(error.__cause__).splitlines():
+        note(line)
 
 
 def say_json(data: Any) -> None:

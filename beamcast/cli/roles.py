@@ -14,7 +14,7 @@ from beamcast.cli import flags
 from beamcast.cli.emulate import notice, reporting
 from beamcast.cli.output import note, run_stoppable, say
 from beamcast.errors import InputError
-from beamcast.protocol.topics import DEFAULT_RUN
+from beamcast.protocol.topics import DEFAULT_BROKER, DEFAULT_RUN
 
 
 def compose(
@@ -38,7 +38,7 @@ def compose(
 
 def controller(
     given: flags.ScenarioFlags,
-    broker: flags.Broker = flags.DEFAULT_BROKER,
+    broker: flags.Broker = DEFAULT_BROKER,
     name: flags.RunName = DEFAULT_RUN,
     out: Annotated[
         Path,
@@ -68,6 +68,7 @@ def controller(
     from beamcast.protocol.endpoint import Timing
     from beamcast.views.summary import plain_progress
 
+    given.load_code([scenario])
     connector, pace = Connector.at(broker, name, Timing(grace, wait)), Pace(speed)
     with reporting(1, json) as (ending,):
         on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, ending]
@@ -75,7 +76,7 @@ def controller(
 
 
 def host(
-    broker: flags.Broker = flags.DEFAULT_BROKER,
+    broker: flags.Broker = DEFAULT_BROKER,
     name: flags.RunName = DEFAULT_RUN,
     nodes: Annotated[
         str | None,
@@ -98,7 +99,7 @@ def host(
     behaviours = load_behaviours(_inherited_behaviours() | parse_behaviours(behaviour or []))
     endpoint = Host(_chosen_nodes(nodes, part), connector.timing, behaviours, note)
     try:
-        run_stoppable(lambda stop: serve(endpoint, connector.connection(endpoint, patient=True)))
+        run_stoppable(lambda stop: serve(endpoint, connector))
     except KeyboardInterrupt:
         if endpoint.ended is None:
             raise
@@ -131,16 +132,22 @@ def broker(
 ) -> None:
     """Run an MQTT broker. With BEAMCAST_USERNAME and a password set, it asks for that login."""
     from beamcast.emulation.broker import LocalBroker
+    from beamcast.emulation.broker_config import Access
     from beamcast.emulation.listeners import Listener
     from beamcast.protocol.address import login_from_environment
     from beamcast.protocol.connector import Connector
     from beamcast.protocol.endpoint import Timing
     from beamcast.protocol.topics import checked_run_name
 
-    username, password = login_from_environment()
+    access = Access(*login_from_environment())
 
     async def serve(stop: Callable[[], None]) -> None:
-        with LocalBroker(port=port, bind=bind, mosquitto=mosquitto, username=username, password=password) as local:
+        with LocalBroker(port=port, bind=bind, mosquitto=mosquitto, access=access) as local:
+            if local.open_to_other_machines:
+                note(
+                    f"Warning: the broker listens on {bind} with no login, so whoever can reach it can read and change "
+                    "its runs. Set BEAMCAST_USERNAME and BEAMCAST_PASSWORD."
+                )
             say(f"The broker is at {local.address}")
             if until_end_of is None:
                 await local.child.watch()

@@ -33,7 +33,7 @@ def route(
     from beamcast.views import pictures
 
     if plot:
-        pictures.check_picture(plot, overwrite=overwrite)
+        pictures.check_picture(plot, scenario, overwrite=overwrite)
     members = None if to is None else [to] if to in scenario.world.index else flags.id_list(to)
     with redirect_stdout(sys.stderr):
         found = api.route(scenario, source=source, to=members, on={Notice: notice})
@@ -50,7 +50,7 @@ def _say_route(found: "Route") -> None:
 
     say(f"{found.router}: from {found.source} to {', '.join(found.destinations)}")
     if not found.beams:
-        say("No tree was found: a node is dry, or the links and beams do not reach.")
+        say(f"No tree was found: {found.notes.get('why', 'the links and beams do not reach')}.")
         return
     rows = [
         [

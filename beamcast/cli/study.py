@@ -1,17 +1,18 @@
 """`study`."""
 
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, say_json
-from beamcast.errors import InputError, RunError
+from beamcast.errors import InputError, RemoteTraceback, RunError
 
 
 def study(
@@ -53,8 +54,16 @@ def study(
     )
     for remark in planned.scenario(planned.points[0], planned.seeds[0]).remarks:
         note(remark)
+    if scheduler:
+        logging.disable(logging.ERROR)  # dask logs a lost connection with tracebacks, and we say it in one line
+    tracebacks: list[str] = []
+
+    def on_failure(outcome: dict[str, Any]) -> None:
+        if not tracebacks and outcome.get("traceback"):
+            tracebacks.append(outcome["traceback"])
+
     with _progress_bar() as progress:
-        findings = run_study(planned, out, jobs, scheduler, note, progress)
+        findings = run_study(planned, out, jobs, scheduler, note, progress, on_failure)
     if json:
         say_json(findings.to_dict())
     else:
@@ -62,7 +71,8 @@ def study(
     for failure in findings.failures[:10]:
         note("failed: " + ", ".join(f"{name} {value}" for name, value in failure.items() if name != "topology"))
     if findings.failures:
-        raise RunError(f"{len(findings.failures):,} of the runs failed; the others are saved")
+        first = RemoteTraceback("".join(tracebacks))
+        raise RunError(f"{len(findings.failures):,} of the runs failed; the others are saved") from first
 
 
 @contextmanager

@@ -2,17 +2,15 @@
 
 import sys
 from collections.abc import Callable
-from contextlib import nullcontext
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 from typer import Option
 
 from beamcast.cli import flags
 from beamcast.cli.emulate import say_results
 from beamcast.cli.output import note, run_stoppable, say
-from beamcast.errors import InputError
 
 Format = StrEnum("Format", ["csv", "jsonl"])
 Table = StrEnum("Table", ["nodes", "slots"])
@@ -60,27 +58,27 @@ def export(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a trace as tidy CSV or JSON Lines."""
-    from beamcast.outputs import check_output
+    from beamcast.outputs import check_output, replacing
     from beamcast.trace.export import COLUMNS, TABLES, write_csv, write_json_lines
     from beamcast.trace.reader import Trace
 
-    rows = TABLES[table](Trace(file))
-    if out:
-        check_output(out, overwrite=overwrite)
-        if out.exists() and out.samefile(file):
-            raise InputError(f"{out}: this is the trace itself; name another file")
+    trace = Trace(file)
     as_json = form == Format.jsonl if form else out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
-    # With the byte-order mark, spreadsheets read non-Latin ids rightly. pandas passes over it.
-    mark = not as_json and not all(map(str.isascii, Trace(file).scenario.world.ids))
-    with (
-        out.open("w", encoding="utf-8-sig" if mark else "utf-8", newline="")
-        if out
-        else nullcontext(sys.stdout) as stream
-    ):
+
+    def write(stream: TextIO) -> None:
         if as_json:
-            write_json_lines(stream, rows)
+            write_json_lines(stream, TABLES[table](trace))
         else:
-            write_csv(stream, COLUMNS[table], rows)
+            write_csv(stream, COLUMNS[table], TABLES[table](trace))
+
+    if out is None:
+        write(sys.stdout)
+        return
+    check_output(out, overwrite=overwrite, inputs=[file])
+    # With the byte-order mark, spreadsheets read non-Latin ids rightly. pandas passes over it.
+    mark = not as_json and not all(map(str.isascii, trace.scenario.world.ids))
+    with replacing(out) as draft, draft.open("w", encoding="utf-8-sig" if mark else "utf-8", newline="") as stream:
+        write(stream)
 
 
 def plot(
@@ -95,6 +93,6 @@ def plot(
     from beamcast.views import pictures
 
     trace = Trace(file)
-    pictures.check_picture(out, overwrite=overwrite, moving=True)
+    pictures.check_picture(out, trace.scenario, overwrite=overwrite, moving=True)
     pictures.plot_trace(trace, out, tick, panels)
     note(f"Wrote {out}.")

@@ -8,19 +8,23 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.output import note, run_stoppable, say, say_json
 
+WhichBroker = Annotated[
+    str | None,
+    Option(metavar="URL", envvar="BEAMCAST_BROKER", help="By default your own local run's, or else the compose run's."),
+]
 WhichRun = Annotated[
     str | None,
     Option(
         "--run",
         metavar="NAME",
         envvar="BEAMCAST_RUN",
-        help="By default the compose run, or else the only one.",
+        help="By default the one named main, or else the only one.",
     ),
 ]
 
 
 def watch(
-    broker: flags.Broker = flags.DEFAULT_BROKER,
+    broker: WhichBroker = None,
     name: WhichRun = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
     plain: flags.Plain = False,
@@ -52,7 +56,7 @@ def watch(
 
 
 def tail(
-    broker: flags.Broker = flags.DEFAULT_BROKER,
+    broker: WhichBroker = None,
     name: WhichRun = None,
     node: Annotated[str | None, Option(metavar="ID,ID", help="Only messages from or to these nodes.")] = None,
     kind: Annotated[str | None, Option("--type", metavar="TYPE,TYPE", help="Only these, as in Data,Report.")] = None,
@@ -83,6 +87,8 @@ def tail(
             return
         printed += 1
         fields = {key: value for key, value in body.items() if key not in ENVELOPE_KEYS}
+        if what == "Part" and isinstance(data := fields.get("data"), bytes):
+            fields["data"] = f"({len(data):,} bytes)"
         if json:
             say_json({"topic": topic, "type": what, **fields})
         else:

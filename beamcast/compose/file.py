@@ -70,7 +70,8 @@ def compose_text(
     behaviours: Mapping[str, str],
 ) -> str:
     """`inputs` is a folder to mount as /input, and `arguments` are the controller's."""
-    mounts = [f"{inputs}:/input:ro"] if inputs else []
+    # With `z`, Docker labels a mount so that SELinux lets containers use it. Elsewhere it does nothing.
+    mounts = [f"{inputs}:/input:ro,z"] if inputs else []
     text = _HEAD.format(
         image=f"beamcast:{__version__}" + "".join(f"-{package}" for package in packages.split()),
         context=quoted(context),
@@ -78,7 +79,7 @@ def compose_text(
         path="\n  PYTHONPATH: /input" if inputs else "",
         shared=f"\n  volumes: {quoted(mounts)}" if inputs else "",
         command=quoted(["controller", *arguments, "--out", "/results", "--as-owner-of", "/compose.yml"]),
-        volumes=quoted(["./results:/results", f"./{name}:/compose.yml:ro", *mounts]),
+        volumes=quoted(["./results:/results:z", f"./{name}:/compose.yml:ro,z", *mounts]),
     )
     by_id = all(len(group) == 1 and re.fullmatch(r"[a-z0-9]{1,24}", group[0]) for group in groups)
     for number, group in enumerate(groups):

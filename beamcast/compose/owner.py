@@ -16,9 +16,14 @@ def become_owner(reference: Path, folder: Path) -> None:
     owner = reference.stat()
     user, group = (owner.st_uid, owner.st_gid) if owner.st_uid else (_IMAGE_USER, _IMAGE_USER)
     folder.mkdir(parents=True, exist_ok=True)
-    if folder.stat().st_uid == 0:
+    if owner.st_uid == 0:
         # Under rootless Docker, root here is the user outside, who must still be able to delete the files.
-        folder.chmod(0o755 if owner.st_uid else 0o777)
+        # So root keeps the folder, and this process writes to it through its group.
+        if folder.stat().st_uid in (0, _IMAGE_USER):
+            os.chown(folder, 0, group)
+            folder.chmod(0o775)
+    elif folder.stat().st_uid == 0:
+        folder.chmod(0o755)
         os.chown(folder, user, group)
     os.setgroups([])
     os.setgid(group)

@@ -10,8 +10,8 @@ from beamcast.compose.file import compose_text
 from beamcast.controller.routing.registry import BUILT_IN, find_router, installed
 from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
-from beamcast.nodes.host import EVERY_NODE, check_ids
-from beamcast.outputs import check_output
+from beamcast.nodes.host import EVERY_NODE
+from beamcast.outputs import check_not_input, check_output, write_whole, writing
 from beamcast.scenario.header import header_line
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
@@ -42,29 +42,33 @@ def write_project(
     """Returns the compose file's path."""
     path = out if out.suffix in (".yml", ".yaml") else out / "docker-compose.yml"
     router = find_router(scenario.router, scenario.router_options).name
-    check_ids(scenario.world, [node for node in behaviours if node != EVERY_NODE])
+    scenario.world.check_ids([node for node in behaviours if node != EVERY_NODE])
     load_behaviours(behaviours)
     own_router = [] if router in BUILT_IN else [installed().get(router, router)]
     files = _gathered([*own_router, *behaviours.values()])
     path.parent.mkdir(parents=True, exist_ok=True)
-    check_output(path, overwrite=overwrite)
+    check_output(path, overwrite=overwrite, inputs=scenario.files)
     support = path.with_suffix(".beamcast")
     if support.exists() and not overwrite:
         raise InputError(f"{support}: the folder exists; name another --out, or add --overwrite")
+    for earlier in support.rglob("*"):
+        check_not_input(earlier, scenario.files)
 
     context, inputs, arguments = ".", None, []
     if not _is_checkout(path.parent):
         context = f"./{support.name}/image"
-        _write_image_source(support / "image")
+        with writing(support):
+            _write_image_source(support / "image")
     if files or scenario.to_dict() != load().to_dict():
         inputs, arguments = f"./{support.name}/input", ["/input/scenario.jsonl"]
         arguments += [word for spec in own_router for word in ("--router", relocated(spec, "/input"))]
-        _write_inputs(support / "input", files | {"scenario.jsonl": header_line(scenario)})
+        with writing(support):
+            _write_inputs(support / "input", files | {"scenario.jsonl": header_line(scenario)})
     ids = scenario.world.ids
     groups = [ids[start : start + nodes_per_container] for start in range(0, len(ids), nodes_per_container)]
     moved = {node: relocated(spec, "/input") for node, spec in behaviours.items()}
     packages = "highspy" if router == "exact" else ""
-    path.write_text(compose_text(path.name, context, inputs, arguments, packages, groups, moved), encoding="utf-8")
+    write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, moved))
     return path
 
 

@@ -1,88 +1,55 @@
 """A broker of our own, as a child process: nats-server from its wheel, or else Mosquitto."""
 
-import json
+import ipaddress
 import os
 import shutil
 import socket
-import subprocess
 import tempfile
 import time
+from collections.abc import Sequence
+from contextlib import ExitStack
 from importlib import metadata
 from pathlib import Path
 from typing import Self
 
+from beamcast.emulation.broker_config import LOOPBACK, Access, mosquitto_config, nats_config
 from beamcast.emulation.child import Child
-from beamcast.errors import RunError
+from beamcast.errors import InputError, RunError
 from beamcast.protocol.address import Address
-from beamcast.protocol.codec import MAX_PAYLOAD
 
-LOOPBACK = "127.0.0.1"
 _START_LIMIT_S = 20.0
+_OPEN = Access()
 
 
 class LocalBroker:
     """A context manager. By default it listens on a free loopback port, with no login."""
 
-    def __init__(
-        self,
-        *,
-        port: int = 0,
-        bind: str = LOOPBACK,
-        mosquitto: bool = False,
-        username: str | None = None,
-        password: str | None = None,
-    ) -> None:
-        self._bind, self._nats = bind, None if mosquitto else _nats_server()
-        host = LOOPBACK if bind == "0.0.0.0" else bind
-        self.address = Address(host, free_port(bind, port), username=username, password=password)
+    def __init__(self, *, port: int = 0, bind: str = LOOPBACK, mosquitto: bool = False, access: Access = _OPEN) -> None:
+        self._bind, self._access, self._nats = _resolved(bind), access, None if mosquitto else _nats_server()
+        host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(self._bind, self._bind)
+        self.address = Address(host, free_port(self._bind, port), username=access.username, password=access.password)
+        self.leftovers: Sequence[Path] = ()
+        """Files to remove when the broker ends, however this process does. Set it before the start."""
+
+    @property
+    def open_to_other_machines(self) -> bool:
+        return not self._access.username and not ipaddress.ip_address(self._bind).is_loopback
 
     def __enter__(self) -> Self:
-        program = self._nats or find_mosquitto()
-        folder = Path(tempfile.mkdtemp(prefix="beamcast-broker-"))
-        config = folder / "broker.conf"
-        config.write_text(self._nats_config(folder) if self._nats else self._mosquitto_config(folder))
-        self.child = Child("the broker", [program, "-c", str(config)], folder=str(folder))
-        try:
+        program, configure = (self._nats, nats_config) if self._nats else (find_mosquitto(), mosquitto_config)
+        with ExitStack() as undo:
+            folder = Path(tempfile.mkdtemp(prefix="beamcast-broker-"))
+            undo.callback(shutil.rmtree, folder, ignore_errors=True)
+            config = folder / "broker.conf"
+            config.write_text(configure(folder, self._bind, self.address.port, self._access), encoding="utf-8")
+            command = [program, "-c", str(config)]
+            self.child = undo.enter_context(Child("the broker", command, leftovers=[folder, *self.leftovers]))
             self._wait_until_listening()
-        except BaseException:
-            self.child.__exit__()
-            raise
+            undo.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         self.child.__exit__()
-
-    def _nats_config(self, folder: Path) -> str:
-        """Its MQTT needs JetStream and a name. Its own protocol's listener cannot be turned off."""
-        mqtt: dict[str, object] = {"host": self._bind, "port": self.address.port}
-        if self.address.username:
-            mqtt["authorization"] = {"username": self.address.username, "password": self.address.password}
-        store = {"store_dir": str(folder)}
-        limits = {"max_payload": MAX_PAYLOAD + 2**20, "max_pending": 8 * MAX_PAYLOAD}
-        config = {
-            "server_name": "beamcast",
-            "host": LOOPBACK,
-            "port": -1,
-            "jetstream": store,
-            "mqtt": mqtt,
-            **limits,
-        }
-        return json.dumps(config, indent=1, ensure_ascii=False)
-
-    def _mosquitto_config(self, folder: Path) -> str:
-        lines = [
-            f"listener {self.address.port} {self._bind}",
-            "set_tcp_nodelay true",
-            "user root",
-            "log_type error",
-        ]
-        if not self.address.username:
-            return "\n".join([*lines, "allow_anonymous true", ""])
-        logins = folder / "logins"
-        logins.touch(0o600)
-        logins.write_text(f"{self.address.username}:{self.address.password or ''}\n")
-        subprocess.run(["mosquitto_passwd", "-U", logins], check=True, capture_output=True, timeout=30)
-        return "\n".join([*lines, f"password_file {logins}", ""])
 
     def _wait_until_listening(self) -> None:
         give_up = time.monotonic() + _START_LIMIT_S
@@ -97,9 +64,18 @@ class LocalBroker:
         raise RunError(f"the broker did not open {self.address} in {_START_LIMIT_S:g} s")
 
 
+def _resolved(bind: str) -> str:
+    """The IP address to listen on. A name with both kinds gives its IPv4 one."""
+    try:
+        found = socket.getaddrinfo(bind.strip("[]") or "0.0.0.0", 0, type=socket.SOCK_STREAM)
+    except (OSError, UnicodeError):
+        raise InputError(f"--bind {bind!r}: this is no address, nor a name that has one") from None
+    return str(min(found, key=lambda each: each[0] != socket.AF_INET)[4][0])
+
+
 def free_port(bind: str = LOOPBACK, port: int = 0) -> int:
     try:
-        with socket.create_server((bind, port)) as probe:
+        with socket.create_server((bind, port), family=socket.AF_INET6 if ":" in bind else socket.AF_INET) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
         raise RunError(f"a broker cannot listen on {bind}:{port}: {os.strerror(error.errno or 0)}") from None

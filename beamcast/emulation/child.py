@@ -1,6 +1,7 @@
 """A child process that cannot outlive this one."""
 
 import asyncio
+import json
 import os
 import subprocess
 import sys
@@ -9,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
-from beamcast.errors import InputError, RunError
+from beamcast.errors import InputError, RemoteTraceback, RunError
 
 _GUARD = str(Path(__file__).with_name("guard.py"))
 
@@ -23,13 +24,13 @@ class Child:
         command: Sequence[str],
         *,
         environment: Mapping[str, str] | None = None,
-        folder: str = "",
+        leftovers: Sequence[Path] = (),
     ) -> None:
-        """`folder` is removed when the child is gone."""
+        """`leftovers` are files and folders to remove when the child is gone."""
         self._what = what
         self._output = tempfile.TemporaryFile()  # noqa: SIM115
         self._guard = subprocess.Popen(
-            [sys.executable, "-I", "-S", _GUARD, folder, *command],
+            [sys.executable, "-I", "-S", _GUARD, json.dumps(list(map(str, leftovers))), *command],
             stdin=subprocess.PIPE,
             stdout=self._output,
             stderr=self._output,
@@ -48,9 +49,9 @@ class Child:
         """Raises if the child has failed, with its last words."""
         if status := self._guard.poll():
             self._output.seek(0)
-            last = "".join(self._output.read().decode(errors="replace").strip().splitlines()[-1:])
+            *earlier, last = self._output.read().decode(errors="replace").strip().split("\n")
             if status == 2 and last.startswith("beamcast: "):
-                raise InputError(last.removeprefix("beamcast: "))
+                raise InputError(last.removeprefix("beamcast: ")) from RemoteTraceback("\n".join(earlier))
             raise RunError(f"{self._what} stopped: {last or 'it was killed again and again'}")
 
     async def watch(self) -> None:

@@ -1,17 +1,19 @@
-"""Runs one child for as long as its starter lives: `python guard.py FOLDER PROGRAM ARGUMENT...`.
+"""Runs one child for as long as its starter lives: `python guard.py LEFTOVERS PROGRAM ARGUMENT...`.
 
 The starter holds the other end of standard input. However it goes, by a crash too, that pipe closes;
-the guard then ends the child and removes FOLDER. A child that someone kills is started again.
-This file runs on its own, with the standard library alone.
+the guard then ends the child and removes the paths in LEFTOVERS, a JSON list. A child that someone kills is
+started again. This file runs on its own, with the standard library alone.
 """
 
 import ctypes
+import json
 import os
 import shutil
 import signal
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 _RESTARTS = 3
 
@@ -26,7 +28,7 @@ def _wait_for_starter(gone: threading.Event) -> None:
     gone.set()
 
 
-def guard(folder: str, command: list[str]) -> int:
+def guard(leftovers: list[str], command: list[str]) -> int:
     gone = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: gone.set())
     threading.Thread(target=_wait_for_starter, args=(gone,), daemon=True).start()
@@ -43,9 +45,10 @@ def guard(folder: str, command: list[str]) -> int:
                 return child.returncode
         return 1
     finally:
-        if folder:
-            shutil.rmtree(folder, ignore_errors=True)
+        for path in leftovers:
+            with suppress(OSError):
+                (shutil.rmtree if os.path.isdir(path) else os.remove)(path)
 
 
 if __name__ == "__main__":
-    sys.exit(guard(sys.argv[1], sys.argv[2:]))
+    sys.exit(guard(json.loads(sys.argv[1]), sys.argv[2:]))

@@ -10,8 +10,12 @@ from beamcast.protocol.address import Address
 from beamcast.protocol.codec import Envelope, Junk, unpack
 from beamcast.protocol.connector import Connector
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Timing
-from beamcast.protocol.messages import Announce, End, Message, Ping, State, Watch
+from beamcast.protocol.local_runs import local_runs
+from beamcast.protocol.messages import PARTS, Announce, End, Message, Ping, State, Watch
 from beamcast.protocol.mqtt import Connection
+
+_PATIENCE_S = 6
+"""A watcher gives up after this many seconds and pings with no State."""
 
 
 class Listener(Endpoint):
@@ -47,18 +51,27 @@ class Watcher(Listener):
         super().__init__(wait)
         self.subscriptions += (topics.STATE,)
         self._on_state, self._ask = on_state, PeriodicTimer(1.0)
+        self._answered_at, self._pings_since = 0.0, 0
 
     def connected(self) -> None:
-        self.post(topics.CONTROL, Watch())
+        self.post(topics.CONTROL, Watch((PARTS,)))
 
     def wake(self) -> None:
         super().wake()
         if self._ask.due(self.now):
-            self.post(topics.CONTROL, Watch())
+            self.post(topics.CONTROL, Watch((PARTS,)))
 
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         super().handle(topic, envelope, message)
+        if isinstance(message, Ping):
+            self._pings_since += 1
+            if min(self._pings_since, self.now - self._answered_at) >= _PATIENCE_S:
+                raise RunError(
+                    "the run does not answer, so the broker does not let this user publish; "
+                    "if the run has a broker of its own, only the user who started it can watch"
+                )
         if isinstance(message, State):
+            self._answered_at, self._pings_since = self.now, 0
             try:
                 self._on_state(message.view)
             except ValueError as error:
@@ -110,10 +123,21 @@ async def find_run(address: Address, wait: float, log: Callable[[str], None]) ->
     return topics.DEFAULT_RUN if topics.DEFAULT_RUN in finder.runs else topics.checked_run_name(min(finder.runs))
 
 
+def _local_run(name: str | None) -> tuple[str, str | None]:
+    """The broker and name of this user's own run. With none, the usual port, which a compose run uses."""
+    runs = [(f"mqtt://127.0.0.1:{run.port}", run.name) for run in local_runs() if name in (None, run.name)]
+    if len(runs) > 1:
+        choices = " or ".join(f"--broker {url} --run {run}" for url, run in runs)
+        raise InputError(f"you have several runs on this machine; choose one with {choices}")
+    return runs[0] if runs else (topics.DEFAULT_BROKER, name)
+
+
 @asynccontextmanager
 async def joined(
-    broker: str, run: str | None, endpoint: Listener, wait: float, log: Callable[[str], None]
+    broker: str | None, run: str | None, endpoint: Listener, wait: float, log: Callable[[str], None]
 ) -> AsyncIterator[Connection]:
+    if broker is None:
+        broker, run = _local_run(run)
     address, timing = Address.parse(broker), Timing(wait=wait)
     name = await find_run(address, timing.wait, log) if run is None else topics.checked_run_name(run)
     async with Connector(address, name, timing).connection(endpoint, patient=False) as connection:

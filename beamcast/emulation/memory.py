@@ -1,12 +1,16 @@
 """The memory driver: the whole protocol in one process, on virtual time."""
 
+from contextlib import aclosing
+
 from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.planner import Planner
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import paced_steps
 from beamcast.nodes.host import Behaviours, Host
+from beamcast.nodes.threaded import ThreadedHost
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.memory import MemoryBus
+from beamcast.worker import Worker
 
 
 def shares(hosts: int, nodes: int) -> list[slice]:
@@ -16,13 +20,24 @@ def shares(hosts: int, nodes: int) -> list[slice]:
 
 async def drive_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours) -> None:
     bus, coordinator = MemoryBus(), Coordinator(planner, timing)
-    bus.attach(coordinator)
-    for share in shares(hosts, len(planner.world.ids)):
-        bus.attach(Host(share, timing, behaviours))
-    while not coordinator.ready:
-        bus.advance()
-    async for step in paced_steps(planner, pace):
-        coordinator.begin(step)
-        bus.collect(coordinator)
-        while not coordinator.ready:
-            bus.advance()
+    plain = [Host(share, timing, behaviours) for share in shares(hosts, len(planner.world.ids))]
+    with Worker() as worker:
+        threaded = [ThreadedHost(host, worker) for host in plain if behaviours]
+        for endpoint in (coordinator, *(threaded or plain)):
+            bus.attach(endpoint)
+
+        async def settle() -> None:
+            while True:
+                for host in threaded:  # virtual time stands still while users' code works
+                    await host.catch_up()
+                    bus.collect(host)
+                if coordinator.ready:
+                    return
+                bus.advance()
+
+        await settle()
+        async with aclosing(paced_steps(planner, pace)) as steps:
+            async for step in steps:
+                coordinator.begin(step)
+                bus.collect(coordinator)
+                await settle()

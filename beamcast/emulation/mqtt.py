@@ -4,7 +4,7 @@ import asyncio
 import json
 import sys
 from collections.abc import Callable, Coroutine, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, aclosing, suppress
 from typing import Any
 
 from beamcast.controller.coordinator import Coordinator
@@ -21,6 +21,7 @@ from beamcast.nodes.host import Host
 from beamcast.nodes.node import Node
 from beamcast.protocol.connector import Connector
 from beamcast.protocol.mqtt import Connection
+from beamcast.protocol.probes import delays_small_packets
 
 Job = Callable[[], Coroutine[Any, Any, None]]
 
@@ -33,13 +34,16 @@ async def control(
     async with connection:
         try:
             await connection.until(lambda: connection.up and coordinator.claim.held)
+            if coordinator.claim.shared:
+                await _warn_if_slow(connection)
             tasks += [asyncio.create_task(job()) for job in beside]
             for task in tasks:
                 task.add_done_callback(lambda task: None if task.cancelled() else connection.call(task.result))
             await connection.until(lambda: coordinator.ready)
-            async for step in paced_steps(planner, pace):
-                coordinator.begin(step)
-                await connection.until(lambda: coordinator.ready)
+            async with aclosing(paced_steps(planner, pace)) as steps:
+                async for step in steps:
+                    coordinator.begin(step)
+                    await connection.until(lambda: coordinator.ready)
         finally:
             try:
                 result = planner.close()
@@ -49,6 +53,14 @@ async def control(
                     task.cancel()
                 await asyncio.gather(*tasks, return_exceptions=True)
     return result
+
+
+async def _warn_if_slow(connection: Connection) -> None:
+    if await asyncio.to_thread(delays_small_packets, connection.address, connection.prefix):
+        connection.endpoint.log(
+            f"The broker at {connection.address} holds small messages back for tens of milliseconds, so this run will "
+            "be slow. Add `set_tcp_nodelay true` to Mosquitto's configuration."
+        )
 
 
 async def _say_goodbye(coordinator: Coordinator, connection: Connection, result: Result) -> None:
@@ -67,7 +79,7 @@ def host_jobs(
     """One host runs in this process. More are processes of their own, which end with the stack."""
     if hosts == 1:
         host = Host(slice(None), connector.timing, load_behaviours(behaviours))
-        return [lambda: serve(host, connector.connection(host, patient=True))]
+        return [lambda: serve(host, connector)]
     if not all(isinstance(name, str) for name in behaviours.values()):
         raise InputError("hosts in other processes need their behaviours named as 'FILE.py:CLASS'")
     environment = connector.address.environment() | {
@@ -81,6 +93,7 @@ def host_jobs(
         "-m",
         "beamcast",
         "host",
+        "--traceback",
         "--run",
         connector.run,
         "--wait",

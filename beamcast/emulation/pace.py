@@ -18,6 +18,8 @@ class Pace:
             raise InputError(f"--speed must be a number of ticks a second, or 0 for flat out, not {speed}")
         self.speed = speed if speed and speed != float("inf") else None
         self.paused = False
+        self.waiting: set[object] = set()
+        """The runs that a slow decision of their router holds up."""
         self._released, self._released_at = 0, -float("inf")
 
     def toggle(self) -> None:

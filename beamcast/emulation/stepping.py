@@ -1,61 +1,48 @@
-"""Feeds a planner's steps to a message driver, at a pace and without blocking the event loop for long."""
+"""Feeds a planner's steps to a message driver, at a pace. The router runs in a thread, so it never holds the loop."""
 
 import asyncio
-import threading
-import time
-from collections.abc import AsyncIterator, Callable
-from concurrent.futures import Future
-from contextlib import AbstractContextManager
-from typing import TypeVar
+from collections.abc import AsyncGenerator
 
 from beamcast.controller.events import Notice
-from beamcast.controller.plan import Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.routing.jit import on_compile
 from beamcast.emulation.pace import Pace
-
-T = TypeVar("T")
+from beamcast.worker import Worker
 
 COMPILING = Notice("Compiling the routing kernels. This takes a few seconds, and only the first time.")
 
-_QUICK_S = 0.05
-_WARY_FOR = 20
+_SLOW_S = 2.0
+_TELL_EVERY_S = 60.0
 
 
-async def paced_steps(planner: Planner, pace: Pace) -> AsyncIterator[Step]:
-    """The first decisions, and those after a slow one, run in a thread, so that pings and the screen go on."""
-    wary, busy_ticks = 1, 0  # decisions still to be made in a thread
-    while True:
-        began = time.monotonic()
-        step = await _in_thread(lambda: next(planner.steps, None)) if wary else next(planner.steps, None)
-        if step is None:
-            return
-        if isinstance(step, int):
-            busy_ticks += 1
-            await pace.turn(busy_ticks)
-            continue
-        if isinstance(step, Plan):
-            slow = time.monotonic() - began > _QUICK_S and busy_ticks > 1
-            wary = _WARY_FOR if slow else max(wary - (busy_ticks > 1), 0)
-        yield step
+async def paced_steps(planner: Planner, pace: Pace) -> AsyncGenerator[Step, None]:
+    loop, emit = asyncio.get_running_loop(), planner.ledger.observers.emit
+    busy_ticks, quiet_until = 0, -float("inf")
 
+    def tell_of_compiling() -> None:
+        nonlocal quiet_until
+        quiet_until = loop.time() + _TELL_EVERY_S
+        emit(COMPILING)
 
-def telling_of_compiles(planner: Planner) -> AbstractContextManager[None]:
-    """Observers are called on the event loop, whichever thread compiles."""
-    loop = asyncio.get_running_loop()
-    return on_compile(lambda: loop.call_soon_threadsafe(planner.ledger.observers.emit, COMPILING))
+    def tell_of_waiting() -> None:
+        nonlocal quiet_until
+        pace.waiting.add(planner)
+        if loop.time() >= quiet_until:
+            quiet_until = loop.time() + _TELL_EVERY_S
+            emit(Notice(f"Waiting for the router {planner.router.name} to decide."))
 
-
-async def _in_thread(function: Callable[[], T]) -> T:
-    """Unlike `asyncio.to_thread`, it is not waited for after Ctrl-C."""
-    future: Future[T] = Future()
-
-    def work() -> None:
-        if future.set_running_or_notify_cancel():
+    with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell_of_compiling)):
+        while True:
+            timer = loop.call_later(_SLOW_S, tell_of_waiting)
             try:
-                future.set_result(function())
-            except BaseException as error:
-                future.set_exception(error)
-
-    threading.Thread(target=work, daemon=True).start()
-    return await asyncio.wrap_future(future)
+                step = await worker.call(lambda: next(planner.steps, None))
+            finally:
+                timer.cancel()
+                pace.waiting.discard(planner)
+            if step is None:
+                return
+            if isinstance(step, int):
+                busy_ticks += 1
+                await pace.turn(busy_ticks)
+            else:
+                yield step

@@ -1,7 +1,7 @@
 """Puts a run together: a planner with its router and observers, and a driver that carries it to its end."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
@@ -14,11 +14,12 @@ from beamcast.controller.resume import resume
 from beamcast.controller.routing.jit import on_compile
 from beamcast.controller.routing.registry import find_router
 from beamcast.emulation.broker import LocalBroker
+from beamcast.emulation.broker_config import Access
 from beamcast.emulation.direct import drive_directly
 from beamcast.emulation.memory import drive_in_memory
 from beamcast.emulation.mqtt import control, host_jobs
 from beamcast.emulation.pace import Pace
-from beamcast.emulation.stepping import COMPILING, telling_of_compiles
+from beamcast.emulation.stepping import COMPILING
 from beamcast.monitoring.monitor import Monitor
 from beamcast.nodes.host import Behaviours
 from beamcast.nodes.node import Node
@@ -26,6 +27,7 @@ from beamcast.outputs import claimed
 from beamcast.protocol.address import Address
 from beamcast.protocol.connector import Connector
 from beamcast.protocol.endpoint import Timing
+from beamcast.protocol.local_runs import LocalRun
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace import folder
 from beamcast.trace.writer import TraceWriter
@@ -52,9 +54,9 @@ def planner_for(scenario: Scenario, on: On = None) -> Planner:
 @contextmanager
 def recorded_planner(scenario: Scenario, trace: PathLike | None, overwrite: bool, on: On) -> Iterator[Planner]:
     with ExitStack() as stack:
-        writer = None if trace is None else stack.enter_context(TraceWriter(trace, scenario, overwrite=overwrite))
-        planner = planner_for(scenario, on)
-        if writer:
+        planner = planner_for(scenario, on)  # first, so that the router's files are known as inputs
+        if trace is not None:
+            writer = stack.enter_context(TraceWriter(trace, scenario, overwrite=overwrite))
             planner.ledger.observers.add(writer.subscriptions)
         yield planner
 
@@ -70,8 +72,7 @@ def simulate_to_end(planner: Planner) -> Result:
 
 async def emulate_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours) -> Result:
     try:
-        with telling_of_compiles(planner):
-            await drive_in_memory(planner, pace, timing, hosts, behaviours)
+        await drive_in_memory(planner, pace, timing, hosts, behaviours)
     finally:
         result = planner.close()
     return result
@@ -88,23 +89,36 @@ async def emulate_over_mqtt(
     behaviours: Mapping[str, str | type[Node]],
 ) -> Result:
     """Start the hosts, and a broker too if no address is given."""
-    with telling_of_compiles(planner), ExitStack() as stack:
+    with ExitStack() as stack:
         coordinator, jobs = Coordinator(planner, timing, shared=address is not None), []
         if address is None:
-            embedded = stack.enter_context(LocalBroker())
+            embedded = _start_broker(stack, name, coordinator.log)
             address, jobs = embedded.address, [embedded.child.watch]
         connector = Connector(address, name, timing)
         _let_watch(coordinator, planner, Monitor(scenario))
         hosting = host_jobs(stack, connector, hosts, len(scenario.world.ids), behaviours)
-        coordinator.log(f"To look on: beamcast watch --broker {address} --run {name}")
+        coordinator.log(f"To watch it: beamcast watch --broker {address} --run {name}")
         return await control(
             planner, coordinator, connector.connection(coordinator, patient=False), pace, [*hosting, *jobs]
         )
 
 
+def _start_broker(stack: ExitStack, name: str, log: Callable[[str], None]) -> LocalBroker:
+    """Anyone on this machine can listen to it, but only this user can publish."""
+    broker = LocalBroker(access=Access.for_one_run())
+    listing = LocalRun(name, broker.address.port, broker.address.username, broker.address.password)
+    broker.leftovers = [listing.path]
+    stack.enter_context(broker)
+    try:
+        stack.enter_context(listing.listed())
+    except OSError as error:
+        log(f"`watch` cannot join this run, because its login cannot be saved in {listing.path}: {error.strerror}")
+    return broker
+
+
 def _let_watch(coordinator: Coordinator, planner: Planner, monitor: Monitor) -> None:
     planner.ledger.observers.add(monitor.subscriptions)
-    coordinator.snapshot = monitor.plain_snapshot
+    coordinator.publisher.snapshot = monitor.plain_snapshot
 
 
 async def serve_as_controller(scenario: Scenario, connector: Connector, out: Path, pace: Pace, on: On) -> Result:
@@ -119,10 +133,7 @@ async def serve_as_controller(scenario: Scenario, connector: Connector, out: Pat
             observers.emit(Notice(f"The earlier run's trace is kept as {kept}."))
         coordinator = Coordinator(planner, connector.timing, shared=True, resumed=earlier is not None)
         _let_watch(coordinator, planner, monitor)
-        with (
-            TraceWriter(out / folder.TRACE, scenario, resume=earlier is not None) as writer,
-            telling_of_compiles(planner),
-        ):
+        with TraceWriter(out / folder.TRACE, scenario, resume=earlier is not None) as writer:
             observers.add(writer.subscriptions)
             observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
             return await control(planner, coordinator, connector.connection(coordinator, patient=True), pace)

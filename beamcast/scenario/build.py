@@ -1,8 +1,10 @@
 """From a checked scenario file to a resolved scenario: places the nodes and checks what spans several keys."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,11 +15,14 @@ from beamcast.phy.geometry import longest_spanning_edge, scatter
 from beamcast.phy.mobility import Mobility, RandomWaypoint, Tracks
 from beamcast.phy.radio import Radio
 from beamcast.phy.world import MAX_NODES, World
+from beamcast.scenario.cache import FileCache
 from beamcast.scenario.links import read_links
 from beamcast.scenario.positions import Deployment, read_positions
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import NodeTable, RadioTable, ScenarioFile
 from beamcast.scenario.text import Text, read_text
+
+T = TypeVar("T")
 
 _MARKS = {"point": ".", "comma": ",", None: None}
 
@@ -32,10 +37,24 @@ class Reading:
 
 
 class Builder:
-    def __init__(self, file: ScenarioFile, origin: str, positions: Text | None) -> None:
+    def __init__(self, file: ScenarioFile, origin: str, positions: Text | None, cache: FileCache) -> None:
         """`origin` starts each message. `positions` is the positions file, if it has been read already."""
-        self._file, self._origin, self._positions = file, origin, positions
+        self._file, self._origin, self._positions, self._cache = file, origin, positions, cache
         self._remarks: list[str] = []
+        self._files: list[Path] = []
+
+    def _read(self, path: str, parse: Callable[[Text], T], *how: Hashable, text: Text | None = None) -> T:
+        """`how` is all else that decides what `parse` makes of the file."""
+        network = self._file.network
+
+        def read() -> tuple[T, list[str]]:
+            own = replace(text, remarks=list(text.remarks)) if text else read_text(Path(path), network.encoding)
+            return parse(own), own.remarks
+
+        parsed, remarks = self._cache.get((path, network.encoding, network.decimal, *how), read)
+        self._remarks += remarks
+        self._files.append(Path(path).absolute())
+        return parsed
 
     def _error(self, place: str, problem: str) -> InputError:
         return InputError(f"{self._origin}{place}: {problem}")
@@ -61,6 +80,7 @@ class Builder:
             faults=self._faults(world),
             unit=unit,
             remarks=tuple(self._remarks),
+            files=tuple(self._files),
         )
         return Reading(scenario, deployment, self._file.mobility.seconds_per_tick)
 
@@ -72,12 +92,13 @@ class Builder:
         if network.positions is not None:
             if counted:
                 raise self._error("network.nodes", "the positions file sets the nodes; leave out --nodes or that key")
-            text = self._positions or read_text(Path(network.positions), network.encoding)
-            deployment = read_positions(text, network.columns, _MARKS[network.decimal])
-            self._remarks += text.remarks
-            if len(deployment.ids) < 2:
-                raise text.error(f"a network needs at least two nodes, and this has {len(deployment.ids)}")
-            return deployment
+            parse = partial(read_positions, columns=network.columns, decimal_mark=_MARKS[network.decimal])
+            read = self._read(network.positions, parse, network.columns, text=self._positions)
+            if len(read.ids) < 2:
+                raise InputError(
+                    f"{network.positions}: a network needs at least two nodes, and this has {len(read.ids)}"
+                )
+            return replace(read, positions=read.positions.copy(), energy=dict(read.energy))  # [[node]] changes these
         if counted or all(node.x is None and node.y is None and node.id.isdigit() for node in file.node):
             ids = [str(number) for number in range(network.nodes)]
             return Deployment("random", ids, scatter(network.nodes, network.side, file.seed))
@@ -138,7 +159,9 @@ class Builder:
         if table.model == "file" and {"speed", "pause"} & table.model_fields_set:
             raise self._error("mobility", 'speed and pause need model = "random-waypoint"')
         if table.model == "file" and deployment.paths:
-            return Tracks(tuple(path / [seconds, unit, unit, unit] for path in deployment.paths))
+            paths, scale, network = deployment.paths, (seconds, unit, unit, unit), self._file.network
+            key = network.positions, network.encoding, network.decimal, network.columns, scale
+            return self._cache.get(key, lambda: Tracks(tuple(path / scale for path in paths)))
         if table.model != "random-waypoint":
             return None
         slowest, fastest = self._ordered("mobility.speed", table.speed)
@@ -159,21 +182,15 @@ class Builder:
             return world
         if world.mobility:
             raise self._error("network.links", 'measured links hold for fixed nodes; set mobility.model = "none"')
-        text = read_text(Path(network.links), network.encoding)
-        links = read_links(
-            text,
-            world.index,
-            two_way=network.two_way_links,
-            reference_db=network.link_reference_db,
-            mark=_MARKS[network.decimal],
-        )
-        self._remarks += text.remarks
-        return replace(world, links=links)
+        how: dict[str, Any] = {"two_way": network.two_way_links, "reference_db": network.link_reference_db}
+        parse = partial(read_links, index=world.index, mark=_MARKS[network.decimal], **how)
+        return replace(world, links=self._read(network.links, parse, world.ids, *how.values()))
 
     def _check_ids(self, world: World, place: str, *ids: str) -> None:
-        for node in ids:
-            if node not in world.index:
-                raise self._error(place, f"the network has no node {node!r}; {suggest(node, world.ids)}")
+        try:
+            world.check_ids(ids)
+        except InputError as error:
+            raise self._error(place, str(error)) from None
 
     def _traffic(self, world: World) -> Traffic:
         requests, table = [], self._file.traffic

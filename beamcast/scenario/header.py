@@ -2,11 +2,16 @@
 
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from beamcast.errors import InputError
+from beamcast.scenario.build import Builder
+from beamcast.scenario.cache import FileCache
 from beamcast.scenario.resolved import Scenario
+from beamcast.scenario.schema import ScenarioFile
+from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
@@ -43,6 +48,28 @@ def read_header(path: Path) -> tuple[Scenario, int]:
         header = json.loads(line)
         if header["version"] != VERSION:
             raise InputError(f"{path}: a trace of version {header['version']}; upgrade beamcast to read it")
-        return Scenario.from_dict(header["scenario"]), len(line)
-    except (ValueError, KeyError, RecursionError):
+        _check(header["scenario"], f"{path}, line 1: ")
+        return replace(Scenario.from_dict(header["scenario"]), files=(path.absolute(),)), len(line)
+    except json.JSONDecodeError:
         raise InputError(f"{path}, line 1: the trace's header is damaged or cut short") from None
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        why = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InputError(f"{path}, line 1: the trace's header is damaged: {why}") from None
+
+
+def _check(stored: dict[str, Any], origin: str) -> None:
+    """By the rules of a scenario file, which a header is first turned into. The world checks its links and paths."""
+    world, traffic = stored["world"], dict(stored["traffic"])
+    data = {
+        **{key: stored[key] for key in ("router", "router_options", "ticks")},
+        "seed": world["seed"],
+        "network": {"unit": stored["unit"]},
+        "radio": world["radio"],
+        "node": [
+            {key: node[key] for key in ("id", "x", "y", "z", "energy")} | node["radio"] for node in world["nodes"]
+        ],
+        "request": traffic.pop("requests"),
+        "traffic": traffic,
+        "fault": stored["faults"],
+    }
+    Builder(validated(ScenarioFile, data, origin), origin, None, FileCache()).build()

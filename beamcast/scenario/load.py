@@ -11,11 +11,12 @@ from typing import Any, TypedDict, Unpack
 from beamcast.controller.routing.registry import known_name, names_code
 from beamcast.errors import InputError
 from beamcast.scenario.build import Builder, Reading
+from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace, read_header
 from beamcast.scenario.positions import Deployment
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
-from beamcast.scenario.settings import overlay, parse_toml, validated
+from beamcast.scenario.settings import overlay, parse_toml, validated, without_numpy
 from beamcast.scenario.text import Text, read_text
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
@@ -37,30 +38,32 @@ def load(source: Source = None, **overrides: Unpack[Overrides]) -> Scenario:
     return read(source, **overrides).scenario
 
 
-def read(source: Source = None, **overrides: Unpack[Overrides]) -> Reading:
+def read(source: Source = None, cache: FileCache | None = None, /, **overrides: Unpack[Overrides]) -> Reading:
     for unknown in overrides.keys() - Overrides.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown!r}")
-    settings = dict(overrides.get("settings") or {})
-    direct = {
-        "network.nodes": overrides.get("nodes"),
-        "seed": overrides.get("seed"),
-        "ticks": overrides.get("ticks"),
-    }
+    if not isinstance(source, str | os.PathLike | Mapping | Scenario | None):
+        hint = f"; for that many nodes, write nodes={source}" if type(source) is int else ""
+        raise InputError(f"a scenario is a path, a dict, a Scenario or None, not of type {type(source).__name__}{hint}")
+    for name, table in (("settings", overrides.get("settings")), ("router_options", overrides.get("router_options"))):
+        if not (table is None or (isinstance(table, Mapping) and all(isinstance(key, str) for key in table))):
+            raise InputError(f"{name} must be a dict whose keys are text")
+    settings, cache = dict(overrides.get("settings") or {}), cache or FileCache()
+    direct = {"network.nodes": overrides.get("nodes"), "seed": overrides.get("seed"), "ticks": overrides.get("ticks")}
     settings |= {name: value for name, value in direct.items() if value is not None}
     origin = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
     if isinstance(source, Scenario):
         reading, stated = _as_resolved(source, settings, origin), None
-    elif isinstance(source, str | os.PathLike) and is_trace(Path(source)):
-        reading = _as_resolved(read_header(Path(source))[0], settings, origin)
+    elif isinstance(source, str | os.PathLike) and is_trace(path := Path(source)):
+        reading = _as_resolved(cache.get(path, lambda: read_header(path)[0]), settings, origin)
         stated = reading.scenario.router_name
     else:
-        reading, stated = _built(source, settings, origin)
+        reading, stated = _built(source, settings, origin, cache)
     scenario, router = reading.scenario, overrides.get("router")
     if router is None:
         router = scenario.router if stated is None else stated_router(stated, origin)
     elif isinstance(router, str) and not names_code(router):
         router = known_name(router)
-    options = {**scenario.router_options, **(overrides.get("router_options") or {})}
+    options = {**scenario.router_options, **without_numpy(overrides.get("router_options") or {})}
     try:
         json.dumps(options, allow_nan=False)
     except (TypeError, ValueError):
@@ -81,19 +84,35 @@ def stated_router(name: str, origin: str) -> str:
 
 
 def _as_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
-    for name in settings.keys() - {"ticks"}:
-        raise InputError(f"{origin}{name} cannot be changed in a resolved scenario; only the router and ticks can")
-    if settings:
-        scenario = replace(scenario, ticks=validated(ScenarioFile, settings, "").ticks)
+    for name in settings:
+        if name.partition(".")[0] not in ("ticks", "seed", "router_options"):
+            raise InputError(
+                f"{origin}{name} cannot be changed in a resolved scenario; only the router, ticks and seed can"
+            )
+    file = validated(ScenarioFile, overlay({}, settings), "")
+    scenario = replace(scenario, router_options={**scenario.router_options, **file.router_options})
+    if "ticks" in settings:
+        scenario = replace(scenario, ticks=file.ticks)
+    if "seed" in settings and file.seed != scenario.world.seed:
+        remark = f"{origin}the nodes start where they did; the new seed changes only what else is random."
+        scenario = replace(scenario.with_seed(file.seed), remarks=(*scenario.remarks, remark))
     return Reading(scenario, Deployment("trace", list(scenario.world.ids), scenario.world.positions * scenario.unit))
 
 
-def content_of(source: Source, settings: Mapping[str, Any]) -> tuple[dict[str, Any], Text | None, list[str]]:
-    """The input as a scenario file's data; its text, if it is a positions file; and remarks on its reading."""
+Content = tuple[dict[str, Any], Text | None, list[str]]
+"""An input as a scenario file's data; its text, if it is a positions file; and remarks on its reading."""
+
+
+def content_of(source: Source, settings: Mapping[str, Any], cache: FileCache) -> Content:
     if not isinstance(source, str | os.PathLike):
         return dict(source) if isinstance(source, Mapping) else {}, None, []
     path, encoding = Path(source), settings.get("network.encoding")
-    text = read_text(path, None if path.suffix.lower() == ".toml" or encoding is None else str(encoding))
+    encoding = None if path.suffix.lower() == ".toml" or encoding is None else str(encoding)
+    return cache.get((path, encoding), lambda: _content_of_file(path, encoding))
+
+
+def _content_of_file(path: Path, encoding: str | None) -> Content:
+    text = read_text(path, encoding)
     if path.suffix.lower() == ".toml" or _looks_like_toml(text):
         if not (data := parse_toml(text)):
             text.remark("it sets nothing, so this is the paper's setting.")
@@ -101,11 +120,12 @@ def content_of(source: Source, settings: Mapping[str, Any]) -> tuple[dict[str, A
     return {"network": {"positions": str(path)}}, text, []
 
 
-def _built(source: Source, settings: dict[str, Any], origin: str) -> tuple[Reading, str]:
-    data, positions, remarks = content_of(source, settings)
+def _built(source: Source, settings: dict[str, Any], origin: str, cache: FileCache) -> tuple[Reading, str]:
+    data, positions, remarks = content_of(source, settings, cache)
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
-    reading = Builder(file, origin, None if "network.positions" in settings else positions).build()
-    scenario = replace(reading.scenario, remarks=(*remarks, *reading.scenario.remarks))
+    reading = Builder(file, origin, None if "network.positions" in settings else positions, cache).build()
+    scenario, own = reading.scenario, [Path(source).absolute()] if isinstance(source, str | os.PathLike) else []
+    scenario = replace(scenario, remarks=(*remarks, *scenario.remarks), files=(*own, *scenario.files))
     return replace(reading, scenario=scenario), file.router
 
 

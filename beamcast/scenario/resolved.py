@@ -1,7 +1,8 @@
 """A scenario with every file read and every default filled in. This is what a run takes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from beamcast.controller.faults import NodeFault
@@ -23,10 +24,16 @@ class Scenario:
     """The input's units of length to one model unit."""
     remarks: tuple[str, ...] = ()
     """What the user should know about how the input was read."""
+    files: tuple[Path, ...] = ()
+    """The files that it was read from, which no output may replace."""
 
     @property
     def router_name(self) -> str:
         return name_of(self.router)
+
+    def with_seed(self, seed: int) -> "Scenario":
+        """The nodes keep their places, even if those were drawn at random."""
+        return replace(self, world=replace(self.world, seed=seed))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, as a trace stores it."""
@@ -43,7 +50,7 @@ class Scenario:
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
-        """The reverse of `to_dict`. Raises ValueError for anything else."""
+        """The reverse of `to_dict`, for data whose keys have been checked. Raises ValueError if it does not fit."""
         try:
             traffic = data["traffic"]
             requests = tuple(

@@ -3,7 +3,6 @@
 import re
 import tomllib
 from collections.abc import Mapping
-from copy import deepcopy
 from typing import Any, TypeVar, get_args
 
 import numpy as np
@@ -39,9 +38,18 @@ def parse_assignment(flag: str, assignment: str) -> tuple[str, Any]:
         return name.strip(), value
 
 
+def without_numpy(value: Any) -> Any:
+    """A copy, with Python's own numbers and lists in place of numpy's."""
+    if isinstance(value, Mapping):
+        return {key: without_numpy(each) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(without_numpy, value))
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+
+
 def overlay(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of the data with each dotted key set."""
-    result = deepcopy(dict(data))
+    result: dict[str, Any] = without_numpy(data)
     for dotted, value in settings.items():
         *path, last = dotted.split(".")
         table = result
@@ -49,7 +57,7 @@ def overlay(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, A
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise InputError(f"{dotted}: {name} is not a table of keys")
-        table[last] = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
+        table[last] = without_numpy(value)
     return result
 
 

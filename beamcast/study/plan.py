@@ -1,42 +1,58 @@
 """What a study is to run: every point of its sweep, under every seed and router."""
 
-import hashlib
-import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from itertools import product
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain, islice, product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from beamcast.bounds.search import check_boundable
 from beamcast.controller.routing.registry import find_router, known_name, names_code, options_among
 from beamcast.errors import InputError
-from beamcast.scenario.load import content_of, load, stated_router
+from beamcast.scenario.cache import FileCache
+from beamcast.scenario.header import is_trace
+from beamcast.scenario.load import content_of, read, stated_router
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, validated
 from beamcast.study import paper
-from beamcast.usercode import source_files
 
 BOUND = "bound"
 """Stands in a router's place for the job that works out the bound."""
 MAX_RUNS = 10**6
+_MOST_CHECKED = 1000
 
 Point = dict[str, Any]
 """The swept keys' values."""
 
 
-@dataclass(frozen=True)
-class Job:
+class Run(NamedTuple):
+    """Its point and topology are numbered from 0."""
+
     point: int
     topology: int
     router: str
-    scenario: Scenario
-    code: dict[str, bytes]
-    """A user's router's files, by name, for workers that cannot see them."""
-    key: str
-    """A digest of all that decides the result, but for beamcast's version."""
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Every combination of the swept values, with the last key changing fastest. It is never listed in full."""
+
+    axes: Mapping[str, Sequence[Any]]
+
+    def __len__(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def __iter__(self) -> Iterator[Point]:
+        return (dict(zip(self.axes, values, strict=True)) for values in product(*self.axes.values()))
+
+    def __getitem__(self, number: int) -> Point:
+        chosen = []
+        for values in reversed(list(self.axes.values())):
+            number, place = divmod(number, len(values))
+            chosen.append(values[place])
+        return dict(zip(self.axes, reversed(chosen), strict=True))
 
 
 @dataclass(frozen=True)
@@ -44,34 +60,30 @@ class Study:
     name: str
     source: str | None
     settings: dict[str, Any]
-    points: list[Point]
-    seeds: list[int]
+    points: Sweep
+    seeds: Sequence[int]
     routers: list[str]
     bound: bool
     resolved: dict[str, Any]
     """Every setting that is not swept, defaults included."""
+    cache: FileCache
+
+    def __len__(self) -> int:
+        return len(self.points) * len(self.seeds) * (len(self.routers) + self.bound)
 
     def settings_at(self, point: Point) -> dict[str, Any]:
         return (paper.settings_at(point) if self.source is None else {}) | self.settings | point
 
     def scenario(self, point: Point, seed: int) -> Scenario:
-        return load(self.source, seed=seed, router=self.routers[0], settings=self.settings_at(point))
+        settings = self.settings_at(point)
+        return read(self.source, self.cache, seed=seed, router=self.routers[0], settings=settings).scenario
 
-    def jobs(self) -> Iterator[Job]:
-        code = {router: source_files(router) if names_code(router) else {} for router in self.routers}
-        for (number, point), (topology, seed) in product(enumerate(self.points), enumerate(self.seeds)):
-            scenario = self.scenario(point, seed)
-            shared = digest(scenario.to_dict() | {"router": None})
-            options = options_among(self.routers, scenario.router_options) if scenario.router_options else {}
-            for router in self.routers + [BOUND] * self.bound:
-                files = code.get(router, {})
-                key = digest([shared, router, {name: text.hex() for name, text in files.items()}])
-                own = replace(scenario, router=router, router_options=options.get(router, {}))
-                yield Job(number, topology, router, own, files, key)
+    def runs_at(self, point: int) -> Iterator[Run]:
+        routers = self.routers + [BOUND] * self.bound
+        return (Run(point, topology, router) for topology in range(len(self.seeds)) for router in routers)
 
-
-def digest(data: Any) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True, default=str).encode()).hexdigest()[:20]
+    def runs(self) -> Iterator[Run]:
+        return (run for point in range(len(self.points)) for run in self.runs_at(point))
 
 
 def plan_study(
@@ -88,20 +100,24 @@ def plan_study(
     source, origin = (None, "") if what == "paper" else (what, f"{what}: ")
     given = {"seed": seed, "study.topologies": topologies}
     settings = dict(settings or {}) | {name: value for name, value in given.items() if value is not None}
-    data = content_of(source, settings)[0] if source else paper.SCENARIO
+    cache, data = FileCache(), paper.SCENARIO
+    if source and is_trace(Path(source)):
+        data = {"seed": read(source, cache, router="mpr").scenario.world.seed}
+    elif source:
+        data = content_of(source, settings, cache)[0]
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     table, sweep = file.study, _flattened(file.study.sweep, origin)
     sweep |= {"network.nodes": list(sizes)} if sizes else {}
-    seeds = list(range(file.seed, file.seed + table.topologies))
+    seeds: Sequence[int] = range(file.seed, file.seed + table.topologies)
     if table.seeds and topologies is None and seed is None:
         seeds = table.seeds
     if routers:
         chosen = [router if names_code(router) else known_name(router) for router in routers]
     else:
         chosen = [stated_router(router, f"{origin}study.") for router in table.routers or paper.ROUTERS]
-    axes: dict[str, list[Any]] = {"seeds": seeds, "routers": chosen, **sweep}
+    axes: dict[str, Sequence[Any]] = {"seeds": seeds, "routers": chosen, **sweep}
     for name, values in axes.items():
-        if len({repr(value) for value in values}) < len(values):
+        if not isinstance(values, range) and len({repr(value) for value in values}) < len(values):
             raise InputError(f"{origin}study: {name} lists a value twice")
     if (count := math.prod(map(len, axes.values()))) > MAX_RUNS:
         raise InputError(f"{origin}study: {count:,} runs are more than the limit of {MAX_RUNS:,}")
@@ -109,11 +125,12 @@ def plan_study(
         name=Path(what).stem,
         source=source,
         settings={name: value for name, value in settings.items() if name.partition(".")[0] not in ("study", "seed")},
-        points=[dict(zip(sweep, values, strict=True)) for values in product(*sweep.values())],
+        points=Sweep(sweep),
         seeds=seeds,
         routers=chosen,
         bound=bound,
         resolved=resolved_settings(file),
+        cache=cache,
     )
     _check(study)
     return study
@@ -144,7 +161,14 @@ def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[
 
 
 def _check(study: Study) -> None:
-    for point in study.points:
+    """Every point of a small sweep. Of a large one, each value in turn, so that the study starts soon."""
+    points: Iterable[Point] = study.points
+    if len(study.points) > _MOST_CHECKED:
+        first, axes = study.points[0], study.points.axes
+        points = islice(
+            chain([first], (first | {key: value} for key in axes for value in axes[key][1:])), _MOST_CHECKED
+        )
+    for point in points:
         scenario = study.scenario(point, study.seeds[0])
         found = [find_router(*pair) for pair in options_among(study.routers, scenario.router_options).items()]
         for option in scenario.router_options.keys() - {name for router in found for name in router.options}:

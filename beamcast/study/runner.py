@@ -4,9 +4,9 @@ import json
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import partial
 from importlib.util import find_spec
 from io import StringIO
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,13 @@ from beamcast.api import route
 from beamcast.controller.events import Notice
 from beamcast.controller.routing.registry import BUILT_IN
 from beamcast.errors import BeamcastError, missing_extra
-from beamcast.outputs import claimed, write_whole
+from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
-from beamcast.study.plan import BOUND, Job, Study
+from beamcast.study.jobs import JobMaker
+from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Lifetimes, Row
-from beamcast.study.store import Store, default_folder
-from beamcast.study.workers import local_cores, run_locally, run_on_cluster
+from beamcast.study.store import OUTPUTS, Store, default_folder
+from beamcast.study.workers import Outcome, local_cores, run_locally, run_on_cluster
 from beamcast.trace.export import write_csv
 
 
@@ -44,32 +45,36 @@ def run_study(
     scheduler: str | None,
     log: Callable[[str], None],
     progress: Callable[[int, int], None],
+    on_failure: Callable[[Outcome], None],
 ) -> Findings:
-    jobs = list(study.jobs())
-    folder, errors = out or default_folder(study, jobs), {}
+    maker, errors = JobMaker(study), dict[Run, str]()
+    folder = out or default_folder(study, maker)
     with claimed(folder):
-        store = Store(folder, study)
-        missing = [job for job in jobs if store.find(job) is None]
-        if missing:
+        for name in ("study.json", *OUTPUTS):
+            check_not_input(folder / name, study.scenario(study.points[0], study.seeds[0]).files)
+        store, total = Store(folder, study), len(study)
+        done = sum(1 for run in study.runs() if store.find(run))
+        log(f"{total:,} runs{f', of which {done:,} are already' if done else ', saved as they come'} in {folder}")
+        for count, saved in enumerate(islice(filter(store.find, study.runs()), done), 1):
+            store.check(maker.job(saved))
+            progress(count, total)
+        if done < total:
             store.begin()
-        done = len(jobs) - len(missing)
-        log(f"{len(jobs):,} runs{f', of which {done:,} are already' if done else ', saved as they come'} in {folder}")
-        if missing:
-            if scheduler is None:
-                _load_kernels({job.router for job in missing}, log)
-            run = (
-                partial(run_on_cluster, scheduler=scheduler)
-                if scheduler
-                else partial(run_locally, workers=workers or local_cores())
-            )
-            with closing(run(missing)) as outcomes:
+            missing = (maker.job(run) for run in study.runs() if not store.find(run))
+            if scheduler:
+                outcomes = run_on_cluster(missing, scheduler)
+            else:
+                _load_kernels({*study.routers, *[BOUND] * study.bound}, log)
+                outcomes = run_locally(missing, min(workers or local_cores(), total - done))
+            with closing(outcomes):
                 for count, (job, outcome) in enumerate(outcomes, done + 1):
-                    if "error" in outcome:
-                        errors[job.key] = outcome["error"]
-                    else:
+                    if "error" not in outcome:
                         store.add(job, outcome)
-                    progress(count, len(jobs))
-        findings = _findings(study, jobs, store, errors)
+                    else:
+                        errors[job.run] = outcome["error"]
+                        on_failure(outcome)
+                    progress(count, total)
+        findings = _findings(study, maker, store, errors)
         _write(findings, folder, log)
     return findings
 
@@ -81,32 +86,27 @@ def _load_kernels(routers: set[str], log: Callable[[str], None]) -> None:
             route(nodes=3, router=router, on={Notice: lambda notice: log(notice.text)})
 
 
-def _findings(study: Study, jobs: list[Job], store: Store, errors: dict[str, str]) -> Findings:
-    swept = [key for key in study.points[0] if key != "network.nodes"]
+def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str]) -> Findings:
+    swept = [key for key in study.points.axes if key != "network.nodes"]
     findings = Findings(swept, [], [], [], [])
-    size = len(jobs) // len(study.points)
     for number, point in enumerate(study.points):
-        group = jobs[number * size : (number + 1) * size]
-        head = {"nodes": len(group[0].scenario.world.ids)} | {key: point[key] for key in swept}
+        head = {"nodes": maker.nodes[number]} | {key: point[key] for key in swept}
         lifetimes: Lifetimes = {}
         runs: list[Row] = []
-        for job in group:
-            row, record = (
-                head | {"topology": job.topology, "seed": job.scenario.world.seed, "router": job.router},
-                store.find(job),
-            )
-            if record is None:
-                findings.failures.append(row | {"error": errors[job.key]})
+        for run in study.runs_at(number):
+            row: Row = head | {"topology": run.topology, "seed": study.seeds[run.topology], "router": run.router}
+            if (record := store.find(run)) is None:
+                findings.failures.append(row | {"error": errors[run]})
                 continue
             if record["lifetime"] is not None:
-                lifetimes.setdefault(job.router, {})[job.topology] = record["lifetime"]
-            if job.router != BOUND:
+                lifetimes.setdefault(run.router, {})[run.topology] = record["lifetime"]
+            if run.router != BOUND:
                 runs.append(
                     row | {name: record.get(name) for name in ("lifetime", "ticks", "reason", "delivery_ratio")}
                 )
-        for run in runs:
+        for row in runs:
             findings.runs.append(
-                run | ({"bound": lifetimes.get(BOUND, {}).get(run["topology"])} if study.bound else {})
+                row | ({"bound": lifetimes.get(BOUND, {}).get(row["topology"])} if study.bound else {})
             )
         published = head["nodes"] if study.source is None and not study.settings else None
         findings.summary.extend(

@@ -1,24 +1,32 @@
 """A study's folder: `study.json` says what its runs were made with, and `runs.jsonl` gains a line for each."""
 
 import json
+import os
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from beamcast.errors import InputError
-from beamcast.outputs import write_whole
+from beamcast.outputs import replacing, writing
 from beamcast.scenario.schema import ScenarioFile
-from beamcast.study.plan import Job, Study, digest, resolved_settings
+from beamcast.study.jobs import Job, JobMaker, digest
+from beamcast.study.plan import Point, Run, Study, resolved_settings
 from beamcast.version import __version__
 
 FORMAT, VERSION = "beamcast-study", 1
 
+OUTPUTS = ("runs.jsonl", "runs.csv", "summary.json", "summary.csv", "comparisons.csv", "plot.png")
+
 Record = dict[str, Any]
+Label = tuple[str, int, str]
+"""A run's point as JSON, its seed and its router."""
 
 
-def default_folder(study: Study, jobs: list[Job]) -> Path:
+def default_folder(study: Study, maker: JobMaker) -> Path:
     """Other settings, data or code get another folder."""
-    inputs = study.scenario(study.points[0], 0).world.description if study.source else None
-    code = sorted({text.hex() for job in jobs[: len(study.routers)] for text in job.code.values()})
+    inputs = maker.digest(replace(study.scenario(study.points[0], 0), router_options={})) if study.source else None
+    code = sorted({text.hex() for files in maker.code.values() for text in files.values()})
     return Path("results") / f"study-{study.name}-{digest([__version__, study.resolved, inputs, code])[:8]}"
 
 
@@ -29,17 +37,19 @@ class Store:
         self._folder, self._study, self._log = folder, study, folder / "runs.jsonl"
         self._release = __version__
         self._check_manifest(folder / "study.json")
-        self._records = {_label(record): record for record in self._read()}
+        self._records = {(_as_text(each["settings"]), each["seed"], each["router"]): each for each in self._read()}
+        self._point = -1, ""
 
     def _refusal(self, why: str) -> InputError:
         return InputError(f"{self._folder}: {why}; name another folder with --out")
 
     def _check_manifest(self, path: Path) -> None:
         if not path.exists():
-            if any(
-                (self._folder / name).exists() for name in ("runs.jsonl", "runs.csv", "summary.json", "summary.csv")
-            ):
-                raise self._refusal("it holds results with no study.json to say how they were made")
+            for name in OUTPUTS:
+                if os.path.lexists(self._folder / name):
+                    raise self._refusal(
+                        f"it has a {name} that no study.json accounts for, and a study would replace it"
+                    )
             return
         try:
             stored = json.loads(path.read_text(encoding="utf-8"))
@@ -53,62 +63,62 @@ class Store:
         if changed := _differences(settings, self._study.resolved):
             raise self._refusal(f"its results were made with other settings ({', '.join(changed[:3])})")
 
-    def _read(self) -> list[Record]:
+    def _read(self) -> Iterator[Record]:
         """A line that a crash cut short is passed over, and its run is made again."""
-        records = []
         for line in self._log.read_bytes().splitlines() if self._log.exists() else []:
             try:
                 record = json.loads(line)
             except ValueError:
                 continue
-            if isinstance(record, dict) and record.keys() >= {
-                "key",
-                "settings",
-                "seed",
-                "router",
-                "lifetime",
-            }:
-                records.append(record)
-        return records
+            if isinstance(record, dict) and record.keys() >= {"key", "settings", "seed", "router", "lifetime"}:
+                yield record
 
-    def _head(self, job: Job) -> Record:
-        point = self._study.points[job.point]
-        return {"key": job.key, "settings": point, "seed": job.scenario.world.seed, "router": job.router}
+    def _label(self, run: Run) -> Label:
+        if self._point[0] != run.point:
+            self._point = run.point, _as_text(self._study.points[run.point])
+        return self._point[1], self._study.seeds[run.topology], run.router
 
-    def find(self, job: Job) -> Record | None:
-        record = self._records.get(_label(self._head(job)))
-        if record and record["key"] != job.key:
-            raise self._refusal(f"its runs of {job.router} were made with other input files or other code")
-        return record
+    def find(self, run: Run) -> Record | None:
+        return self._records.get(self._label(run)) if self._records else None
+
+    def check(self, job: Job) -> None:
+        """Refuses the folder if it holds this job's run, but from other inputs."""
+        if (record := self.find(job.run)) and record["key"] != job.key:
+            raise self._refusal(f"its runs of {job.run.router} were made with other input files or other code")
 
     def begin(self) -> None:
         """Before adding runs. Another release's results can be read, but not added to."""
         if self._release != __version__:
             raise self._refusal(f"its results are from beamcast {self._release}, and this is {__version__}")
-        study = self._study
-        head = {"format": FORMAT, "version": VERSION, "beamcast": __version__, "settings": study.resolved}
-        asked = {
-            "input": study.source,
-            "routers": study.routers,
-            "seeds": study.seeds,
-            "sweep": list(map(study.settings_at, study.points)),
-        }
-        write_whole(self._folder / "study.json", json.dumps(head | asked, indent=1, default=str) + "\n")
+        with replacing(self._folder / "study.json") as draft, draft.open("w", encoding="utf-8") as file:
+            file.writelines(self._manifest())
         if self._log.exists() and self._log.read_bytes()[-1:] not in b"\n":
             self._append("")
 
+    def _manifest(self) -> Iterator[str]:
+        """In pieces, since the seeds and the sweep can be very long."""
+        study = self._study
+        head = {"format": FORMAT, "version": VERSION, "beamcast": __version__, "settings": study.resolved}
+        yield json.dumps(head | {"input": study.source, "routers": study.routers}, indent=1, default=str)[:-2]
+        for name, items in (("seeds", study.seeds), ("sweep", map(study.settings_at, study.points))):
+            yield f',\n "{name}": ['
+            yield from (f"{',' * bool(number)}\n  {json.dumps(item, default=str)}" for number, item in enumerate(items))
+            yield "\n ]"
+        yield "\n}\n"
+
     def add(self, job: Job, outcome: Record) -> None:
-        record = self._head(job) | outcome
+        point, seed = self._study.points[job.run.point], self._study.seeds[job.run.topology]
+        record = {"key": job.key, "settings": point, "seed": seed, "router": job.run.router} | outcome
         self._append(json.dumps(record, allow_nan=False))
-        self._records[_label(record)] = record
+        self._records[self._label(job.run)] = record
 
     def _append(self, line: str) -> None:
-        with self._log.open("a", encoding="utf-8") as file:
+        with writing(self._log), self._log.open("a", encoding="utf-8") as file:
             file.write(line + "\n")
 
 
-def _label(record: Record) -> str:
-    return json.dumps([record["settings"], record["seed"], record["router"]], sort_keys=True)
+def _as_text(point: Point) -> str:
+    return json.dumps(point, sort_keys=True)
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:

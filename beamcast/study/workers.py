@@ -1,5 +1,6 @@
 """Runs a study's jobs: here, on local cores, or on a dask cluster. Outcomes come in any order."""
 
+import asyncio
 import math
 import multiprocessing
 import os
@@ -9,41 +10,44 @@ import tempfile
 import threading
 import time
 from collections import deque
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import redirect_stdout
 from dataclasses import replace
 from functools import cache
 from importlib.util import find_spec
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from beamcast.api import simulate
 from beamcast.bounds.search import bound
-from beamcast.errors import BeamcastError, RunError, missing_extra
-from beamcast.study.plan import BOUND, Job
-from beamcast.usercode import blame, relocated, unpack_sources
+from beamcast.errors import BeamcastError, RunError, missing_extra, traceback_of
+from beamcast.study.jobs import Job
+from beamcast.study.plan import BOUND
+from beamcast.usercode import USER_ERRORS, blame, relocated, unpack_sources
 from beamcast.version import __version__
 
 Outcome = dict[str, Any]
-"""A run's figures, or its `error`."""
+"""A run's figures, or its `error` and `traceback`."""
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 
 _CLUSTER_WAIT_S = 60.0
+_ANSWER_WAIT_S = 20.0
 
 
 def perform(job: Job) -> Outcome:
     try:
-        if job.router == BOUND:
+        if job.run.router == BOUND:
             limit = bound(job.scenario).bound
             return {"lifetime": limit if math.isfinite(limit) else None}
         with redirect_stdout(sys.stderr):
             result = simulate(job.scenario)
     except BeamcastError as error:
-        return {"error": str(error)}
-    except (Exception, SystemExit) as error:
-        return {"error": blame(error)}
+        return {"error": str(error), "traceback": traceback_of(error.__cause__)}
+    except USER_ERRORS as error:
+        return {"error": blame(error), "traceback": traceback_of(error)}
     return {
         "lifetime": result.lifetime,
         "ticks": result.ticks,
@@ -56,34 +60,34 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(jobs: Sequence[Job], workers: int) -> Outcomes:
+def run_locally(jobs: Iterator[Job], workers: int) -> Outcomes:
     """If a worker dies, each job that was under way is tried alone, so that only the culprit fails."""
-    waiting = deque(jobs)
-    while waiting:
+    while first := next(jobs, None):
         suspects: list[Job] = []
-        yield from _until_a_worker_dies(waiting, min(workers, len(waiting)), suspects)
+        yield from _until_a_worker_dies(first, jobs, workers, suspects)
         for job in suspects:
             guilty: list[Job] = []
-            yield from _until_a_worker_dies(deque([job]), 1, guilty)
+            yield from _until_a_worker_dies(job, iter(()), 1, guilty)
             yield from ((job, {"error": "its process died"}) for job in guilty)
 
 
-def _until_a_worker_dies(waiting: deque[Job], workers: int, unfinished: list[Job]) -> Outcomes:
+def _until_a_worker_dies(first: Job, more: Iterator[Job], workers: int, unfinished: list[Job]) -> Outcomes:
     # A fork inherits the loaded kernels, but is safe only while there is no other thread.
     method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
     before = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), _tie_to_parent)
     running: dict[Future[Outcome], Job] = {}
+    job: Job | None = first
     try:
-        while waiting or running:
-            while waiting and len(running) < 4 * workers:
-                future = pool.submit(perform, waiting[0])
-                running[future] = waiting.popleft()
+        while job or running:
+            while job and len(running) < 4 * workers:
+                running[pool.submit(perform, job)] = job
+                job = next(more, None)
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 outcome = future.result()
                 yield running.pop(future), outcome
     except BrokenProcessPool:
-        unfinished += running.values()
+        unfinished += [*running.values(), *filter(None, [job])]
     finally:
         for worker in set(multiprocessing.active_children()) - before if running else ():
             worker.kill()
@@ -103,7 +107,7 @@ def _tie_to_parent() -> None:
     threading.Thread(target=leave_with_it, daemon=True).start()
 
 
-def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
+def run_on_cluster(jobs: Iterator[Job], scheduler: str) -> Outcomes:
     """Jobs carry their resolved scenario and code, so workers need no shared files. dask repeats a dead worker's."""
     if not find_spec("distributed"):
         raise missing_extra("cluster", "--scheduler")
@@ -114,26 +118,48 @@ def run_on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
     except (OSError, ValueError) as error:
         raise RunError(f"no dask scheduler answered at {scheduler} ({error})") from None
     with client:
-        waiting, running, manned_at = deque(jobs), dict[Any, Job](), time.monotonic()
-        finished = distributed.as_completed(loop=client.loop)
-        while waiting or running:
-            threads = sum(client.nthreads().values()) if client.status == "running" else 0
-            manned_at = time.monotonic() if threads else manned_at
-            if time.monotonic() - manned_at > _CLUSTER_WAIT_S:
-                raise RunError(f"the scheduler at {scheduler} has had no worker for {_CLUSTER_WAIT_S:g} s")
-            while waiting and len(running) < 16 * threads:
-                future = client.submit(_perform_remotely, waiting[0], __version__, pure=False)
-                running[future] = waiting.popleft()
-                finished.add(future)
-            for future in finished.next_batch(block=False):
-                job = running.pop(future)
-                if future.status == "error":
-                    yield job, {"error": f"the cluster failed it: {future.exception()}"}
-                elif outcome := _fetched(future):
-                    yield job, outcome
-                else:
-                    waiting.appendleft(job)
-            time.sleep(0.05)
+        try:
+            yield from _through(client, jobs, scheduler)
+        except (OSError, CancelledError, asyncio.CancelledError, distributed.client.ClosedClientError):
+            raise _scheduler_lost(scheduler) from None
+
+
+def _scheduler_lost(scheduler: str) -> RunError:
+    return RunError(f"the dask scheduler at {scheduler} has gone; the finished runs are saved, so run the study again")
+
+
+def _through(client: Any, jobs: Iterator[Job], scheduler: str) -> Outcomes:
+    import distributed
+
+    waiting, running, manned_at = deque(islice(jobs, 1)), dict[Any, Job](), time.monotonic()
+    finished = distributed.as_completed(loop=client.loop)
+    while waiting or running:
+        if client.status != "running":
+            raise _scheduler_lost(scheduler)
+        threads = sum(client.sync(client.scheduler.ncores, callback_timeout=_ANSWER_WAIT_S).values())
+        manned_at = time.monotonic() if threads else manned_at
+        if time.monotonic() - manned_at > _CLUSTER_WAIT_S:
+            raise RunError(f"the scheduler at {scheduler} has had no worker for {_CLUSTER_WAIT_S:g} s")
+        while waiting and len(running) < 16 * threads:
+            future = client.submit(_perform_remotely, waiting[0], __version__, pure=False)
+            running[future] = waiting.popleft()
+            finished.add(future)
+            waiting += () if waiting else islice(jobs, 1)
+        for future in finished.next_batch(block=False):
+            job = running.pop(future)
+            if future.status == "error":
+                yield job, {"error": _cluster_error(future.exception())}
+            elif outcome := _fetched(future):
+                yield job, outcome
+            else:
+                waiting.appendleft(job)
+        time.sleep(0.05)
+
+
+def _cluster_error(error: BaseException) -> str:
+    if isinstance(error, ImportError) or "deserializ" in str(error):
+        raise RunError(f"the cluster cannot read a job; its scheduler and all its workers need beamcast {__version__}")
+    return f"the cluster failed it: {error}"
 
 
 def _fetched(future: Any) -> Outcome | None:
@@ -149,7 +175,7 @@ def _perform_remotely(job: Job, version: str) -> Outcome:
         return {"error": f"a worker has beamcast {__version__}, and the study needs {version}"}
     if job.code:
         folder = _unpacked(tuple(job.code.items())).name
-        job = replace(job, scenario=replace(job.scenario, router=relocated(job.router, folder)))
+        job = replace(job, scenario=replace(job.scenario, router=relocated(job.run.router, folder)))
     return perform(job)
 
 

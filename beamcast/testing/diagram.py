@@ -39,6 +39,7 @@ def _caption(entry: Entry, *, brief: bool) -> str:
         "view",
         "junk",
         "nonce",
+        "features",
         "on",
         "aim_error",
         "attempts",

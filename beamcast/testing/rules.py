@@ -27,15 +27,18 @@ class Rule:
         self.seen += 1
         return self.nth in (None, self.seen)
 
-    def apply(self, envelope: Envelope) -> list[tuple[float, bytes, Message, str]]:
-        """For each copy: its delay, its payload, and the message and the fate to record."""
+    def apply(self, envelope: Envelope, payload: bytes) -> list[tuple[float, bytes, Message, str]]:
+        """For each copy: its delay, its payload, and the message and the fate to record.
+
+        Each copy's payload is an object of its own, which is how the wire tells them apart.
+        """
         self.fired += 1
-        (message,), (payload,) = envelope.messages, encode(envelope)
+        (message,) = envelope.messages
         if self.fate == "doubled":
-            return [(0.0, payload, message, ""), (0.0, encode(envelope)[0], message, self.fate)]
+            return [(0.0, payload, message, ""), (0.0, bytes(bytearray(payload)), message, self.fate)]
         if self.changes:
             message = replace(message, **self.changes)
-            return [(0.0, encode(envelope._replace(messages=(message,)))[0], message, "altered")]
+            return [(0.0, encode(envelope._replace(messages=(message,)), whole=True)[0], message, "altered")]
         return [
             (
                 self.seconds,

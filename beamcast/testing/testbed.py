@@ -9,9 +9,9 @@ from beamcast.controller.events import Event, Notice
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.result import Result
 from beamcast.emulation.wiring import On, planner_for
-from beamcast.errors import RunError
+from beamcast.errors import InputError, RunError
 from beamcast.nodes.behaviours import load_behaviours
-from beamcast.nodes.host import Host, check_ids
+from beamcast.nodes.host import EVERY_NODE, Host
 from beamcast.nodes.node import Node
 from beamcast.phy.device import Action
 from beamcast.protocol.endpoint import Timing
@@ -49,12 +49,19 @@ class Testbed:
 
         It has one request: by default from the first node to the last. Without a layout, `scenario` is run.
         """
+        if layout is None and (source, to, energy) != (None, None, None):
+            raise InputError("`source`, `to` and `energy` go with a layout; a scenario has its own")
         if layout is not None:
+            if scenario is not None:
+                raise InputError("give a Testbed either a layout or a scenario, not both")
             scenario = _scenario(layout, source, to, volume, energy or {})
         resolved, self.events = load(scenario, **overrides), list[Event]()
         self._planner, self._timing = planner_for(resolved, on), Timing(grace)
         self._planner.ledger.observers.add({Event: self.events.append})
         self._behaviours, self._hosts = load_behaviours(behaviours or {}), dict[str, Host]()
+        self._ids = set(resolved.world.ids)
+        """What a pattern may name: the nodes, and any stranger whose message was injected."""
+        self._planner.world.check_ids(node for node in self._behaviours if node != EVERY_NODE)
         self.result: Result | None = None
         self._wire, self._coordinator = Wire(broker), Coordinator(self._planner, self._timing)
         self._coordinator.batches = False
@@ -138,9 +145,9 @@ class Testbed:
     def until(self, pattern: Pattern) -> Any:
         """Step until such a message has been delivered, and return it."""
         __tracebackhide__ = True
-        match, start, entries = as_match(pattern), len(self._wire.entries), self._wire.entries
+        match, start, entries = as_match(pattern, self._ids), len(self._wire.entries), self._wire.entries
         self._until(lambda: len(entries) > start and match(entries[-1].message))
-        Flow(entries[start:]).expect(match)
+        Flow(entries[start:], self._ids).expect(match)
         return entries[-1].message
 
     def finish(self) -> Result:
@@ -151,7 +158,9 @@ class Testbed:
     # Looking
 
     def _flow(self, start: int) -> Flow:
-        return Flow([entry for entry in self._wire.entries[start:] if isinstance(entry.message, NodeMessage)])
+        return Flow(
+            [entry for entry in self._wire.entries[start:] if isinstance(entry.message, NodeMessage)], self._ids
+        )
 
     @property
     def flow(self) -> Flow:
@@ -161,7 +170,7 @@ class Testbed:
     @property
     def traffic(self) -> Flow:
         """The same, and the hosts' own messages too."""
-        return Flow(self._wire.entries)
+        return Flow(self._wire.entries, self._ids)
 
     @property
     def junk(self) -> int:
@@ -170,7 +179,7 @@ class Testbed:
 
     def node(self, node: str) -> Any:
         """The node itself, with whatever its behaviour keeps."""
-        check_ids(self._planner.world, [node])
+        self._planner.world.check_ids([node])
         self.join()
         return self._hosts[node].nodes[node]
 
@@ -182,7 +191,7 @@ class Testbed:
     def _rule(self, fate: Any, pattern: Pattern, nth: int | None, **more: Any) -> Rule:
         if nth is not None and nth < 1:
             raise ValueError("nth counts from 1; None means every match")
-        self._wire.rules.append(Rule(fate, as_match(pattern), nth, **more))
+        self._wire.rules.append(Rule(fate, as_match(pattern, self._ids), nth, **more))
         return self._wire.rules[-1]
 
     def drop(self, pattern: Pattern, nth: int | None = 1) -> Rule:
@@ -196,11 +205,13 @@ class Testbed:
 
     def corrupt(self, pattern: Pattern, nth: int | None = 1, **changes: Any) -> Rule:
         """Give the message's fields other values; or, with none named, make its bytes unreadable."""
+        self._ids.update(changes[name] for name in ("node", "to") if isinstance(changes.get(name), str))
         return self._rule("corrupted", pattern, nth, changes=changes)
 
     def inject(self, topic: str, payload: bytes | Message) -> None:
         """Publish bytes, or a message as if from this run, on a topic below `beamcast/<run>/`."""
         if isinstance(payload, Message):
+            self._ids.update([payload.node] if isinstance(payload, NodeMessage) else [])
             self._wire.publish_as("stranger", self._coordinator.epoch, topic, payload)
         else:
             self._wire.inject(topic, payload)
@@ -212,6 +223,7 @@ class Testbed:
 
     def start_host(self, node: str) -> None:
         """A fresh process for this node."""
+        self._planner.world.check_ids([node])
         host = self._hosts[node] = Host([node], replace(self._timing, wait=1e9), self._behaviours)
         host.batches, self._wire.node_of[host.name] = False, node
         self._wire.attach(host)
@@ -219,7 +231,7 @@ class Testbed:
     # Node faults. By default they act at the start of the next tick.
 
     def _fault(self, node: str, action: Action, amount: float | None, tick: int | None) -> None:
-        check_ids(self._planner.world, [node])
+        self._planner.world.check_ids([node])
         under_way = self._coordinator.started and not self._between_ticks
         self._planner.add_fault(
             NodeFault(self._planner.ledger.tick + under_way if tick is None else tick, node, action, amount)

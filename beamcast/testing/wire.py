@@ -43,13 +43,13 @@ class Wire(MemoryBus):
         self._publish(Publication(topic, Envelope(epoch, sender, (message,))))
 
     def _apply_rules(self, publication: Publication) -> Iterable[tuple[float, bytes]]:
-        envelope, (payload,) = publication.envelope, publication.payloads()
+        envelope, (*first_parts, payload) = publication.envelope, publication.payloads()
         if envelope is None:
             return [(0.0, payload)]
         taking = [rule for rule in self.rules if rule.takes(envelope.messages[0])]
-        copies = taking[0].apply(envelope) if taking else [(0.0, payload, envelope.messages[0], "")]
+        copies = taking[0].apply(envelope, payload) if taking else [(0.0, payload, envelope.messages[0], "")]
         self._in_flight |= {id(payload): (envelope.sender, message, fate) for _, payload, message, fate in copies}
-        return [copy[:2] for copy in copies]
+        return [*((0.0, part) for part in first_parts), *(copy[:2] for copy in copies)]
 
     def deliver(self, topic: str, payload: bytes) -> None:
         receivers = [endpoint for endpoint in self.endpoints if topic in endpoint.subscriptions]

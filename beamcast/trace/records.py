@@ -5,7 +5,6 @@ from dataclasses import asdict
 from typing import Any
 
 from beamcast.controller.events import Ended, Event, FaultApplied, NodesLost, Slot, Started
-from beamcast.controller.result import Result
 from beamcast.protocol.fields import reader_for
 from beamcast.scenario.header import json_line
 
@@ -37,8 +36,6 @@ def read_event(line: bytes, ids: tuple[str, ...]) -> Event:
     try:
         record = json.loads(line)
         kind = {name: kind for kind, name in KINDS.items()}[record["type"]]
-        if kind is Ended:
-            return Ended(Result.from_dict(record["result"]))
         if kind in (Started, Slot):
             record["energy"] = dict(zip(ids, reader_for(tuple[float, ...])(record["energy"]), strict=True))
         event: Event = reader_for(kind)(record)
@@ -53,4 +50,8 @@ def _named(event: Event) -> list[str]:
     if isinstance(event, Slot):
         on_beams = [node for beam in event.beams for node in (beam.node, *beam.children)]
         return [event.source, *event.destinations, *event.missed, *event.down, *on_beams]
+    if isinstance(event, Ended):
+        if len(event.result.nodes) < 2:
+            raise ValueError("a result with no nodes")
+        return [node.id for node in event.result.nodes]
     return [event.fault.node] if isinstance(event, FaultApplied) else list(getattr(event, "nodes", ()))

@@ -2,18 +2,18 @@
 
 import os
 from pathlib import Path
-from typing import BinaryIO, Self
+from typing import BinaryIO, Self, cast
 
 from beamcast.controller.events import Ended, Event, Subscriptions
-from beamcast.errors import RunError
-from beamcast.outputs import check_output
+from beamcast.outputs import check_output, exists, in_use, is_locked, lock, writing
+from beamcast.protocol.address import credential_files
 from beamcast.scenario.header import header_line
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.records import KINDS, event_line
 
 
 class TraceWriter:
-    """An observer. The file is not touched until the run has started, and each line is flushed."""
+    """An observer. The file is not touched until the run has started. It is then locked, and each line is flushed."""
 
     def __init__(
         self,
@@ -26,7 +26,9 @@ class TraceWriter:
         self._path, self._scenario, self._resume = Path(path), scenario, resume
         self._file: BinaryIO | None = None
         self._failed = False
-        check_output(self._path, overwrite=overwrite or resume)
+        self._may_exist = overwrite or resume or (self._path.exists() and not self._path.is_file())
+        inputs = () if resume else (*scenario.files, *credential_files())
+        check_output(self._path, overwrite=self._may_exist, inputs=inputs)
 
     @property
     def subscriptions(self) -> Subscriptions:
@@ -43,18 +45,23 @@ class TraceWriter:
         never_started = self._file is None and isinstance(event, Ended) and not self._resume
         if never_started or self._failed:
             return
-        try:
-            self._file = self._file or self._open()
-            self._put(self._file, event_line(event))
-        except OSError as error:
-            self._failed = True
-            raise RunError(f"{self._path}: the trace cannot be written: {error.strerror}") from None
+        self._failed = True  # unless the line is written
+        with writing(self._path):
+            self._put(self._file or self._open(), event_line(event))
+        self._failed = False
 
     def _open(self) -> BinaryIO:
-        file = self._path.open("r+b" if self._resume else "wb", buffering=0)
-        if self._resume:
-            file.truncate(file.seek(_whole_length(file)))
-        else:
+        """Another run may have taken the name since it was checked."""
+        try:
+            mode = "a+b" if self._resume else "ab" if self._may_exist else "xb"
+            file = self._file = cast(BinaryIO, self._path.open(mode, buffering=0))
+        except FileExistsError:
+            raise (in_use if is_locked(self._path) else exists)(self._path) from None
+        if self._path.is_file():
+            if lock(file.fileno()) is False:
+                raise in_use(self._path)
+            file.truncate(_whole_length(file) if self._resume else 0)
+        if not self._resume:
             self._put(file, header_line(self._scenario))
         return file
 

@@ -26,6 +26,8 @@ class Feed:
 
     def status(self) -> str:
         pace = self.pace
+        if pace.waiting:
+            return "waiting for the router"
         return "paused" if pace.paused else "flat out" if pace.speed is None else f"{pace.speed:g} ticks/s"
 
     def press(self, key: str) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from beamcast.controller.events import Slot
 from beamcast.errors import InputError, missing_extra
 from beamcast.monitoring.monitor import Monitor
-from beamcast.outputs import check_output
+from beamcast.outputs import check_output, replacing
 from beamcast.phy.channel import Channel
 from beamcast.phy.radio import Beam
 from beamcast.scenario.resolved import Scenario
@@ -25,11 +25,11 @@ _STILL = (".png", ".svg", ".pdf")
 _MOST_SAMPLES, _MOST_FRAMES = 400, 60
 
 
-def check_picture(path: Path, *, overwrite: bool, moving: bool = False) -> None:
+def check_picture(path: Path, scenario: Scenario, *, overwrite: bool, moving: bool = False) -> None:
     endings = (*_STILL, ".gif") if moving else _STILL
     if path.suffix.lower() not in endings:
         raise InputError(f"{path}: a picture's name must end in {', '.join(endings[:-1])} or {endings[-1]}")
-    check_output(path, overwrite=overwrite)
+    check_output(path, overwrite=overwrite, inputs=scenario.files)
     if not find_spec("matplotlib"):
         raise missing_extra("plot", "drawing")
 
@@ -46,8 +46,8 @@ def save(picture: "Figure", path: Path) -> None:
     from matplotlib import rc_context
 
     dateless = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}.get(path.suffix.lower())
-    with rc_context({"svg.hashsalt": "beamcast"}):
-        picture.savefig(path, dpi=130, metadata=dateless)
+    with rc_context({"svg.hashsalt": "beamcast"}), replacing(path) as draft:
+        picture.savefig(draft, dpi=130, metadata=dateless)
 
 
 def plot_route(
@@ -100,7 +100,7 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
     picture.draw_without_rendering()
     picture.set_layout_engine("none")  # or the axes would shift from frame to frame
     picture.set_layout_engine(None)  # "none" leaves a placeholder, for which each frame is drawn twice
-    with (writer := PillowWriter(fps=5)).saving(picture, str(path), dpi=70):
+    with replacing(path) as draft, (writer := PillowWriter(fps=5)).saving(picture, str(draft), dpi=70):
         for slot in _sampled(trace, tick, _MOST_FRAMES):
             show(slot)
             writer.grab_frame()

@@ -45,7 +45,15 @@ def race_summary(results: Sequence[Result]) -> list[str]:
     ratios = [
         f"{best.lifetime / other.lifetime:.2f} times as long as {other.router}" for other in others if other.lifetime
     ]
-    return [*lines, f"{best.router} lived {' and '.join(ratios)}."] if ratios else lines
+    if ratios:
+        lines.append(f"{best.router} lived {' and '.join(ratios)}.")
+    if others:
+        routers = ",".join(result.router for result in results)
+        lines.append("One network is one sample, and another seed may have another winner.")
+        lines.append(
+            f"To compare over many: beamcast study paper --routers {routers} (or your input in place of paper)"
+        )
+    return lines
 
 
 def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[float]) -> str:

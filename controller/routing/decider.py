@@ -4,10 +4,11 @@ import inspect
 from functools import cached_property, partial
 
 from beamcast.controller.routing.checks import BadTree, checked_parents
+from beamcast.controller.routing.d_mip import d_mip
 from beamcast.controller.routing.interface import Network, Request, Route, Tree
-from beamcast.controller.routing.registry import BUILT_IN, Router
+from beamcast.controller.routing.registry import Router
 from beamcast.errors import BeamcastError, RouterError
-from beamcast.usercode import blame
+from beamcast.usercode import USER_ERRORS, blame
 
 
 class Decider:
@@ -28,14 +29,21 @@ class Decider:
             answer = self._route(network, request)
         except BeamcastError:
             raise
-        except Exception as error:
+        except USER_ERRORS as error:
             raise RouterError(f"router {name} failed at tick {network.tick}: {blame(error)}") from error
         if answer is None:
             return None
         parents, notes = (answer.parents, answer.notes) if isinstance(answer, Tree) else (answer, {})
-        if name in BUILT_IN and self._router.code.__module__.startswith("beamcast."):
+        if self._router.built_in:
             return Tree(parents, notes)  # type: ignore[arg-type]  # the tests check these; a run need not
         try:
             return Tree(checked_parents(network, request, parents), notes)
         except BadTree as fault:
             raise RouterError(f"router {name} returned, at tick {network.tick}, a tree in which {fault}") from None
+
+
+def why_no_tree(router: Router, network: Network, request: Request) -> str | None:
+    """What more can be said when a router has returned None."""
+    if not router.built_in and d_mip(network, request) is not None:
+        return "it returned None though a tree exists, so check that it has a `return`"
+    return None

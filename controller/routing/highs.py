@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.errors import missing_extra
+from beamcast.errors import RunError, missing_extra
 from beamcast.phy.arrays import Bools, Floats, Ints
+from beamcast.worker import Worker
 
 Entries = tuple[Ints, Ints, Floats]
 """Rows, columns and values, in any order."""
@@ -29,20 +30,45 @@ def new_solver(purpose: str) -> Any:
     import highspy
 
     solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("threads", 1)
+    set_options(solver, output_flag=False, threads=1)
     return solver
+
+
+def check(status: Any, step: str) -> None:
+    """HiGHS raises nothing: each call returns how it went."""
+    if status.name == "kError":
+        raise RunError(f"the HiGHS solver failed to {step}")
+
+
+def set_options(solver: Any, **options: object) -> None:
+    for name, value in options.items():
+        check(solver.setOptionValue(name, value), f"take its option {name}")
+
+
+def run(solver: Any, *expected: str) -> str:
+    """Solve, and return the model's status, which is one of those expected.
+
+    HiGHS fixes its number of threads once for each thread that calls it, and refuses any other number there.
+    So we call it from a thread of our own, which keeps our solves and a user's apart.
+    """
+    with Worker() as worker:
+        check(worker.submit(solver.run).result(), "run")
+    status: str = solver.getModelStatus().name
+    if status not in expected:
+        raise RunError(f"the HiGHS solver stopped with the status {status.removeprefix('k')}")
+    return status
 
 
 def add_rows(solver: Any, lower: Floats, upper: Floats, entries: Entries = NO_ENTRIES) -> None:
     """Rows are counted from the first new one."""
-    solver.addRows(len(lower), lower, upper, *_packed(len(lower), *entries))
+    check(solver.addRows(len(lower), lower, upper, *_packed(len(lower), *entries)), "add rows")
 
 
 def add_columns(solver: Any, costs: Floats, upper: float, entries: Entries = NO_ENTRIES) -> None:
     """Each runs from 0 to `upper`. Columns are counted from the first new one."""
     count, (rows, columns, values) = len(costs), entries
-    solver.addCols(count, costs, np.zeros(count), np.full(count, upper), *_packed(count, columns, rows, values))
+    packed = _packed(count, columns, rows, values)
+    check(solver.addCols(count, costs, np.zeros(count), np.full(count, upper), *packed), "add columns")
 
 
 def _packed(count: int, lines: Ints, places: Ints, values: Floats) -> tuple[Any, ...]:

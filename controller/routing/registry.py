@@ -53,6 +53,10 @@ class Router:
     remarks: tuple[str, ...] = ()
 
     @property
+    def built_in(self) -> bool:
+        return self.name in BUILT_IN and self.code.__module__.startswith("beamcast.")
+
+    @property
     def per_session(self) -> bool:
         return bool(getattr(self.code, "per_session", False))
 

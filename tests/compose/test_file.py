@@ -44,3 +44,10 @@ def test_an_existing_file_is_kept(cli):
     cli("compose").refused("exists", "--overwrite")
     assert Path("docker-compose.yml").read_text() == "mine"
     assert cli("compose", "--overwrite").status == 0
+
+
+def test_every_bind_mount_is_labelled_for_selinux(cli):
+    assert cli("compose", "--nodes", 2).status == 0
+    mounts = [mount for service in services("docker-compose.yml").values() for mount in service.get("volumes", [])]
+    assert len(mounts) == 5
+    assert all("z" in mount.rpartition(":")[2].split(",") for mount in mounts)

@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import beamcast
@@ -103,3 +104,31 @@ def test_measured_links_in_decibels(cli):
     cli(*flags).refused("links.csv, line 2", "not a signal strength")
     Path("links.csv").write_text("a r 1\na q 1\n")
     cli(*flags).refused("links.csv, line 2", "no node 'q'")
+
+
+async def awaited(event):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("scenario", "keywords", "words"),
+    [
+        (50, {}, "type int; for that many nodes, write nodes=50"),
+        ([("seed", 1)], {}, "type list"),
+        (b"lab.csv", {}, "type bytes"),
+        (None, {"settings": ["seed=1"]}, "settings must be a dict"),
+        (None, {"on": {"Slot": print}}, "not an event type"),
+        (None, {"on": print}, "maps event types"),
+        (None, {"on": {beamcast.Slot: awaited}}, "no `async`"),
+    ],
+)
+def test_an_unsupported_object_is_refused(scenario, keywords, words):
+    with pytest.raises(beamcast.InputError, match=words):
+        beamcast.simulate(scenario, **keywords)
+
+
+def test_numpy_scalars_serve_as_numbers():
+    plain = beamcast.simulate({"network": {"nodes": 6}}, router="d-mip", router_options={"beta": 2})
+    for beta in (np.float64(2), np.float32(2), np.int64(2)):
+        data = {"network": {"nodes": np.int64(6)}}
+        assert beamcast.simulate(data, router="d-mip", router_options={"beta": beta}) == plain

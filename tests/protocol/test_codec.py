@@ -1,5 +1,5 @@
 from dataclasses import fields
-from typing import get_type_hints
+from typing import get_args, get_origin, get_type_hints
 
 import msgpack
 import pytest
@@ -8,7 +8,8 @@ from hypothesis import given, settings, strategies as st
 import beamcast
 from beamcast.protocol import codec
 from beamcast.protocol.codec import Envelope, Junk, decode, encode
-from beamcast.protocol.messages import BUILT_IN, Ping, Report
+from beamcast.protocol.endpoint import Endpoint
+from beamcast.protocol.messages import BUILT_IN, Part, Ping, Report, State
 from beamcast.testing import Testbed
 
 WHOLE, FINITE = st.integers(-(2**63), 2**63 - 1), st.floats(allow_nan=False, allow_infinity=False)
@@ -28,8 +29,10 @@ ENVELOPE_KEYS = {"v": 1, "epoch": "e", "from": "someone"}
 def fitting(hint, text):
     if hint in (int, float, str):
         return {int: WHOLE, float: FINITE, str: text}[hint]
-    if hint == tuple[str, ...]:
-        return st.lists(text, max_size=3).map(tuple)
+    if get_origin(hint) is tuple:
+        return st.lists(fitting(get_args(hint)[0], text), max_size=3).map(tuple)
+    if hint is beamcast.Data:
+        return built(hint, text)
     if hint == float | None:
         return st.none() | FINITE
     if hint == beamcast.Beam | None:
@@ -112,3 +115,33 @@ def test_a_large_batch_is_split():
     payloads = encode(Envelope("e", "s", reports))
     assert len(payloads) > 1
     assert sum((decode(payload, codec.MAX_ROUTINE_PAYLOAD).messages for payload in payloads), ()) == reports
+
+
+class Inbox(Endpoint):
+    def __init__(self):
+        super().__init__("test")
+        self.messages = []
+
+    def handle(self, topic, envelope, message):
+        self.messages.append(message)
+
+
+def test_a_large_message_goes_in_parts_whose_gaps_a_repeat_fills():
+    state, inbox = State({"filler": bytes(3_000_000)}), Inbox()
+    parts = encode(Envelope("e", "s", (state,)))
+    assert max(map(len, parts)) < 300_000
+    for payload in [*parts[:2:-1], parts[-1], *parts[:2]]:
+        inbox.receive("state", payload)
+    assert not inbox.messages
+    inbox.receive("state", encode(Envelope("e", "s", (state,)))[2])
+    assert (inbox.messages, inbox.junk) == ([state], 0)
+
+
+def test_parts_cannot_pass_a_topics_limit_or_pile_up():
+    inbox = Inbox()
+    for payload in encode(Envelope("e", "s", (State({"filler": bytes(1_200_000)}),))):
+        inbox.receive("air", payload)
+    assert (inbox.messages, inbox.junk) == ([], 1)
+    for part in [Part("x", 2, 2, b""), *(Part(str(number), 0, 2, b"") for number in range(100))]:
+        inbox.receive("state", encode(Envelope("e", "s", (part,)))[0])
+    assert (len(inbox._parts._open), inbox.junk) == (4, 2)

@@ -234,7 +234,7 @@ def test_a_probe_for_the_runs_name_is_refused(testbed):
 
 def test_state_is_sent_only_to_a_watcher(testbed):
     net = testbed("a b")
-    net._coordinator.snapshot = lambda: {"tick": 0}
+    net._coordinator.publisher.snapshot = lambda: {"tick": 0}
     net.tick()
     net.traffic.never(State)
     net.inject("control", Watch())

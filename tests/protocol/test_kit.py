@@ -80,3 +80,37 @@ async def test_it_works_in_an_async_test(testbed):
 def test_light_things_stay_light(module, heavy):
     command = [sys.executable, "-P", "-c", f"import sys, {module}; print(*sys.modules)"]
     assert not heavy & set(subprocess.check_output(command, text=True).split())
+
+
+def test_a_mistyped_id_is_an_error_wherever_a_pattern_is_used(testbed):
+    net = testbed("a r b")
+    flow = net.tick()
+    for use in (flow.never, flow.only(Data).never, flow.count, flow.expect, net.traffic.never, net.drop, net.until):
+        for pattern in (Match(Data, "R"), Match(Data, children=["R"]), Match(Report, reached=("b", "R"))):
+            with pytest.raises(beamcast.InputError, match="no node 'R'; did you mean 'r'"):
+                use(pattern)
+
+
+@pytest.mark.parametrize(
+    ("kind", "values", "words"),
+    [
+        (Data, {"node": 1}, "text, such as '1'"),
+        (Data, {"heard": [1]}, "text, such as '1'"),
+        (Data, {"children": "r"}, "it is a list"),
+        (Data, {"slot": "0"}, "it is a number"),
+        (beamcast.BeamConfig, {"role": "Relay"}, "did you mean 'relay'"),
+    ],
+)
+def test_a_value_that_no_message_can_have_is_an_error(kind, values, words):
+    with pytest.raises(TypeError, match=words):
+        Match(kind, **values)
+
+
+def test_arguments_that_would_be_ignored_are_refused(testbed):
+    for arguments, keywords in (
+        (["a b"], {"scenario": {}}),
+        ([], {"source": "3"}),
+        (["a b"], {"behaviours": {1: beamcast.Node}}),
+    ):
+        with pytest.raises(beamcast.InputError):
+            testbed(*arguments, **keywords)

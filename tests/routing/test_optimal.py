@@ -1,9 +1,11 @@
 """The exact routers against every tree there is."""
 
+import sys
 from functools import cache
 from itertools import starmap
 from math import inf
 
+import highspy
 import pytest
 
 import beamcast
@@ -103,3 +105,33 @@ def test_out_of_time_exact_gives_a_true_gap(cli):
     best, hurried = cli(*arguments).json, cli(*arguments, "--option", "time_limit=1e-9").json
     assert (best["notes"]["proven"], hurried["notes"]["proven"]) == (True, False)
     assert hurried["lifetime"] <= best["lifetime"] <= hurried["lifetime"] * (1 + hurried["notes"]["gap"]) * (1 + 1e-9)
+
+
+USERS_OWN_SOLVE = """
+import beamcast, highspy
+
+def own():
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("threads", 2)
+    solver.addVar(0, 1)
+    return solver.run().name
+
+def ours():
+    return round(beamcast.simulate(nodes=10, router="exact", seed=2).lifetime, 4)
+"""
+
+
+@pytest.mark.parametrize(
+    ("calls", "printed"),
+    [("own(), ours(), beamcast.bound(nodes=5).remarks", "kOk 9.0377 ()"), ("ours(), own()", "9.0377 kOk")],
+)
+def test_a_users_own_solve_and_ours_leave_each_other_alone(start, calls, printed):
+    assert start("-c", f"{USERS_OWN_SOLVE}\nprint({calls})", program=[sys.executable]).finish().out.strip() == printed
+
+
+def test_a_solver_that_fails_is_an_error(monkeypatch):
+    monkeypatch.setattr(highspy.Highs, "run", lambda solver: highspy.HighsStatus.kError)
+    for call in (lambda: beamcast.simulate(nodes=10, router="exact", seed=2), lambda: beamcast.bound(time_limit=2)):
+        with pytest.raises(beamcast.RunError, match="HiGHS"):
+            call()

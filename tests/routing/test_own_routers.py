@@ -121,3 +121,12 @@ def test_a_class_is_made_once_a_run():
 
     assert beamcast.simulate(CASES / "seam.toml", router=Star, ticks=5).lifetime == 5
     assert Star.made == 1
+
+
+def test_a_forgotten_return_is_told_from_a_network_with_no_tree(cli, tmp_path):
+    (tmp_path / "lazy.py").write_text("def go(network, request):\n    tree = {}\n")
+    (tmp_path / "links").write_text("b a 1\n")
+    for command in ("simulate", "route"):
+        flags = (command, CASES / "relay.toml", "--router", "lazy.py:go")
+        assert "check that it has a `return`" in cli(*flags).out
+        assert "`return`" not in cli(*flags, "--set", "network.links=links").out

@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import resource
 import sys
 from pathlib import Path
 
@@ -109,17 +110,32 @@ def test_a_killed_study_runs_only_what_is_missing(start, cli, tmp_path):
     assert (saved()[: len(before)], len(saved())) == (before, 15)
 
 
-def test_on_a_dask_cluster_with_a_worker_killed_midway(start, cli, tmp_path):
+@pytest.fixture
+def cluster(start, tmp_path):
+    """A scheduler's URL, its process, and two workers. The router `code/mine.py:slow` is there too."""
     (tmp_path / "code").mkdir()
     (tmp_path / "code/mine.py").write_text(SLOW)
     url, dask = f"tcp://127.0.0.1:{free_port()}", [sys.executable, "-m", "dask"]
     quiet = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
-    start("scheduler", "--port", url.rpartition(":")[2], *quiet, program=dask)
+    scheduler = start("scheduler", "--port", url.rpartition(":")[2], *quiet, program=dask)
     workers = [
         start("worker", url, "--no-nanny", "--nthreads", 1, *quiet, "--local-directory", tmp_path, program=dask)
         for _ in range(2)
     ]
     wait_for(lambda: all("Registered to" in worker.err for worker in workers), "the workers")
+    return url, scheduler, workers
+
+
+def test_a_scheduler_that_dies_is_one_message(start, cli, cluster):
+    url, scheduler, _ = cluster
+    study = start(*SMALL, "--routers", "code/mine.py:slow", "--topologies", 200, "--scheduler", url)
+    wait_for(saved, "a run")
+    scheduler.kill()
+    assert f"beamcast: the dask scheduler at {url} has gone" in study.finish(1).err
+
+
+def test_on_a_dask_cluster_with_a_worker_killed_midway(start, cli, cluster):
+    url, _, workers = cluster
     study = start(*SMALL, "--routers", "mpr,code/mine.py:slow", "--topologies", 20, "--scheduler", url)
     wait_for(lambda: len(saved()) >= 4, "four runs")
     os.remove("code/mine.py")  # workers get the code from the study, not from the disk
@@ -163,3 +179,36 @@ def test_statistics():
     )
     (pair,) = statistics.compare(lifetimes, ["mpr", "x"])
     assert (pair["pairs"], pair["ratio"], pair["wins"]) == pytest.approx((2, 4, 2))
+
+
+def test_a_trace_is_studied_on_its_own_nodes(cli):
+    recorded = beamcast.simulate(nodes=6, seed=4, trace="t")
+    flags = ("--routers", "mlr-md,d-mip", "--topologies", 2, "--option", "beta=2", "--json")
+    runs = cli("study", "t", *flags).json["runs"]
+    assert [(run["seed"], run["nodes"]) for run in runs] == [(4, 6), (4, 6), (5, 6), (5, 6)]
+    again = cli("simulate", "t", "--seed", 5, "--json").json
+    assert (runs[0]["lifetime"], runs[2]["lifetime"]) == (recorded.lifetime, again["lifetime"])
+    assert again["nodes"][0]["x"] == recorded.nodes[0].x
+
+
+def within_4_gb():
+    resource.setrlimit(resource.RLIMIT_AS, (4_000_000 * 1024,) * 2)
+
+
+def test_a_20_mb_movement_file_is_read_once_and_fits_in_memory(start, tmp_path):
+    lines = (" ".join(f"{t} {n % 7 + t % 3 / 8} {n // 7}" for t in range(34_000)) for n in range(50))
+    assert (tmp_path / "big.movements").write_text("\n".join(lines)) > 20e6
+    study = start("study", "big.movements", "--set", "ticks=1", "--json", preexec_fn=within_4_gb)
+    wait_for(lambda: "60 runs" in study.err or study.poll(), "the start")
+    (tmp_path / "big.movements").unlink()
+    assert len(json.loads(study.finish().out)["runs"]) == 60
+
+
+def test_a_sweep_of_990_000_runs_starts_without_building_them(start, cli):
+    axes = {"radio.min_beamwidth": range(1, 34), "network.energy": range(1, 101), "traffic.rate": range(1, 101)}
+    sweep = "".join(f"{key} = {list(values)}\n" for key, values in axes.items())
+    Path("s.toml").write_text(f"[network]\nnodes = 5\n[study]\ntopologies = 1\n[study.sweep]\n{sweep}")
+    study = start("study", "s.toml", "--out", "out", preexec_fn=within_4_gb)
+    wait_for(lambda: len(saved()) >= 3, "three runs")
+    assert "990,000 runs" in study.err
+    assert len(json.loads(Path("out/study.json").read_text())["sweep"]) == 330_000

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from functools import reduce
 from pathlib import Path
 
 import pytest
@@ -62,7 +63,7 @@ def test_nothing_is_overwritten_without_the_flag_or_by_a_run_that_cannot_start(c
     cli("run", "--trace", "t", "--overwrite", "--router", "nope").refused("unknown router")
     assert Path("t").read_text() == "mine"
     assert cli("simulate", "--trace", "t", "--overwrite").status == 0
-    cli("export", "t", "--out", "t", "--overwrite").refused("the trace itself")
+    cli("export", "t", "--out", "t", "--overwrite").refused("one of the inputs")
 
 
 def test_export_is_tidy(cli):
@@ -106,3 +107,37 @@ def test_pictures(cli):
     assert "lasts 221.89 time units" in Path("r.svg").read_text()
     cli("plot", "t", "--out", "a.png").refused("exists")
     cli("plot", "t", "--out", "b.png", "--tick", 9).refused("ends with tick 2")
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        ("traffic.rate", 0, "traffic.rate"),
+        ("ticks", "5", "ticks: must be a valid integer"),
+        ("unit", -1, "unit"),
+        ("traffic.requests", [{"source": "0", "destinations": ["x"], "volume": 1, "start": None}], "no node 'x'"),
+        ("faults", [{"tick": 1, "node": "nobody", "action": "kill", "amount": None}], "no node 'nobody'"),
+        ("world.links", [[0, 99999, 1.0]], "a link names a node"),
+        ("world.links", [[0, 1, -1.0]], "negative"),
+        ("world.radio.antenna", "dish", "antenna"),
+        ("world.radio.min_beamwidth", 0, "min_beamwidth"),
+        ("world.mobility", {"model": "tracks", "paths": [[[0, 0, 0, 0]]]}, "each node needs one path"),
+        ("world.mobility", {"model": "random-waypoint", "area": [0] * 4, "speed": [0, 0], "pause": 0}, "impossible"),
+        ("world", {}, "it lacks"),
+    ],
+)
+def test_the_header_is_checked_as_a_scenario_is(cli, path, value, words):
+    beamcast.simulate(nodes=3, ticks=1, trace="t")
+    first, *rest = Path("t").read_text().splitlines(keepends=True)
+    header = json.loads(first)
+    *tables, key = path.split(".")
+    reduce(dict.get, tables, header["scenario"])[key] = value
+    Path("t").write_text("".join([json.dumps(header), "\n", *rest]))
+    for command in ("simulate", "replay", "export", "study"):
+        cli(command, "t").refused("t, line 1", words)
+
+
+def test_a_damaged_result_is_named(cli):
+    beamcast.simulate(nodes=3, ticks=1, trace="t")
+    Path("t").write_text(Path("t").read_text().replace('"lifetime":1.0', '"lifetime":"1"'))
+    cli("replay", "t").refused("line 4", "damaged")

@@ -27,11 +27,9 @@ def solve(beams: Candidates, costs: Floats, request: Request, seconds: float) ->
     if len(links) * len(request.destinations) > _MOST_FLOWS or seconds <= 0.0:
         return Solution(None, False, 0.0)
     solver = highs.new_solver("router exact")
-    for name, value in {"time_limit": seconds, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-12}.items():
-        solver.setOptionValue(name, float(value))
+    highs.set_options(solver, time_limit=float(seconds), mip_rel_gap=1e-9, mip_abs_gap=1e-12)
     _formulate(solver, beams, costs, links, request)
-    solver.run()
-    status, info = solver.getModelStatus().name, solver.getInfo()
+    status, info = highs.run(solver, "kOptimal", "kInfeasible", "kTimeLimit"), solver.getInfo()
     if status == "kInfeasible":
         return Solution(None, True, np.inf)
     found = info.primal_solution_status == 2  # feasible
@@ -62,7 +60,8 @@ def _formulate(solver: Any, beams: Candidates, costs: Floats, links: Ints, reque
     used = len(costs) + each
     all_costs = np.concatenate([costs, np.zeros(size * (1 + len(request.destinations)))])
     highs.add_columns(solver, all_costs, 1.0)
-    solver.changeColsIntegrality(len(costs), chosen.astype(np.int32), np.ones(len(costs), np.uint8))
+    whole = len(costs), chosen.astype(np.int32), np.ones(len(costs), np.uint8)
+    highs.check(solver.changeColsIntegrality(*whole), "mark the integer columns")
 
     def constrain(lower: Floats, upper: Floats, *terms: tuple[Ints, Ints, float]) -> None:
         rows, columns = (np.concatenate([term[part] for term in terms]) for part in (0, 1))

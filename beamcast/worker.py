@@ -1,0 +1,49 @@
+"""A thread for code that may be slow or may never return, so that the caller's event loop and signals go on."""
+
+import asyncio
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from typing import Self, TypeVar
+
+T = TypeVar("T")
+
+_BRIEF_S = 0.02
+
+
+class Worker:
+    """A context manager. Unlike a thread pool's, its thread is never waited for, not even when Python exits.
+
+    The thread runs an event loop of its own, so the code in it can start tasks.
+    """
+
+    def __enter__(self) -> Self:
+        self._loop = asyncio.SelectorEventLoop()
+        threading.Thread(target=self._work, name="beamcast-worker", daemon=True).start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._loop.call_soon_threadsafe(self._loop.stop)
+
+    def _work(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:  # which cancels the tasks that are left
+            runner.get_loop().run_forever()
+
+    def submit(self, function: Callable[[], T]) -> Future[T]:
+        """Functions are called in the order in which they come."""
+        future: Future[T] = Future()
+
+        def call() -> None:
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(function())
+                except BaseException as error:
+                    future.set_exception(error)
+
+        self._loop.call_soon_threadsafe(call)
+        return future
+
+    async def call(self, function: Callable[[], T]) -> T:
+        """A quick call is simply waited for, which costs less than a turn of the event loop."""
+        future = self.submit(function)
+        return future.result() if wait([future], _BRIEF_S).done else await asyncio.wrap_future(future)

@@ -1,0 +1,62 @@
+"""The two large things that a controller sends on request: the network's description, and its state for watchers."""
+
+from collections.abc import Callable
+from typing import Any
+
+from beamcast.errors import InputError
+from beamcast.phy.world import World
+from beamcast.protocol import topics
+from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
+from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
+from beamcast.protocol.messages import PARTS, Ask, Description, State, Watch
+
+_WATCHED_FOR_S = 3.0
+_BYTES_A_SECOND = 2e6
+"""A large description is given this long to arrive, before a host that asks again gets it again."""
+
+
+class Publisher:
+    def __init__(self, endpoint: Endpoint, world: World) -> None:
+        self._endpoint, self._world = endpoint, world
+        self.snapshot: Callable[[], dict[str, Any]] | None = None
+        """What to tell watchers."""
+        largest = Envelope(endpoint.epoch, endpoint.name, (Description(2**32, world.description),))
+        size = len(encode(largest, whole=True)[0])
+        if size > MAX_PAYLOAD:
+            raise InputError(
+                f"the network's movements or links take more than the {MAX_PAYLOAD >> 20} MiB that hosts can be sent; "
+                "shorten them, or use `simulate`"
+            )
+        self._pause = size / _BYTES_A_SECOND if size > STOCK_PAYLOAD else 0.0
+        self._described_at: dict[str, float] = {}
+        self._joins_parts: set[str] = set()
+        self._state = PeriodicTimer(0.2)
+        self._watched_until = self._whole_state_until = -1.0
+
+    def must_stay_whole(self, topic: str) -> bool:
+        if topic == topics.STATE:
+            return self._endpoint.now <= self._whole_state_until
+        return topic not in self._joins_parts
+
+    def connected(self) -> None:
+        """What was on its way when the connection broke is gone."""
+        self._described_at.clear()
+
+    def describe(self, host: str, ask: Ask) -> None:
+        topic, now = topics.to(host), self._endpoint.now
+        if PARTS in ask.features:
+            self._joins_parts.add(topic)
+        if host not in self._described_at or now >= self._described_at[host] + self._pause:
+            self._described_at[host] = now
+            self._endpoint.post(topic, Description(ask.nonce, self._world.description))
+
+    def watched(self, watch: Watch) -> None:
+        self._watched_until = self._endpoint.now + _WATCHED_FOR_S
+        if PARTS not in watch.features:
+            self._whole_state_until = self._watched_until
+        self.tell_watchers()
+
+    def tell_watchers(self, *, at_once: bool = False) -> None:
+        now = self._endpoint.now
+        if self.snapshot and now <= self._watched_until and (self._state.due(now) or at_once):
+            self._endpoint.post(topics.STATE, State(self.snapshot()))

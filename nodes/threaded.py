@@ -1,0 +1,79 @@
+"""Keeps users' node behaviours off the event loop that carries the messages."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Any
+
+from beamcast.errors import RunError
+from beamcast.nodes.host import Host
+from beamcast.protocol.endpoint import Endpoint, Publication
+from beamcast.worker import Worker
+
+
+class ThreadedHost(Endpoint):
+    """Stands in for a host whose nodes run in a worker's thread. Only that thread touches the host."""
+
+    def __init__(self, host: Host, worker: Worker) -> None:
+        super().__init__("host")
+        self.name, self.subscriptions, self.will, self.log = host.name, host.subscriptions, host.will, host.log
+        self.on_news: Callable[[], object] = lambda: None
+        """Called in the worker's thread, when there is something to send or to raise."""
+        self._host, self._worker = host, worker
+        self._ready: deque[Publication] = deque()
+        self._error: Exception | None = None
+        self._queued = 0
+        self._done = 0
+
+    def _submit(self, action: Callable[..., object], *arguments: Any) -> None:
+        now = self.now
+
+        def act() -> None:
+            self._host.now = now
+            self.act(action, *arguments)
+            self._done += 1
+
+        self._queued += 1
+        self._worker.submit(act)
+
+    def act(self, action: Callable[..., object], *arguments: Any) -> None:
+        """In the worker's thread."""
+        try:
+            action(*arguments)
+        except Exception as error:
+            self._error = self._error or error
+        self._ready += self._host.take_outgoing()
+        if self._ready or self._error:
+            self.on_news()
+
+    def check(self) -> None:
+        """Raises what the host raised."""
+        if self._error:
+            raise self._error
+
+    async def catch_up(self) -> None:
+        if self._done < self._queued:
+            await self._worker.call(lambda: None)
+        self.check()
+
+    def connected(self) -> None:
+        self._submit(self._host.connected)
+
+    def wake(self) -> None:
+        limit = self._host.timing.wait
+        if self.now - self._host.now > limit and self._done < self._queued:
+            raise RunError(f"a node's behaviour has not returned for {limit:g} s")
+        self._submit(self._host.wake)
+
+    def receive(self, topic: str, payload: bytes) -> None:
+        self._submit(self._host.receive, topic, payload)
+
+    def leave(self) -> None:
+        if self.will:
+            self._ready.append(self.will)
+
+    @property
+    def has_outgoing(self) -> bool:
+        return bool(self._ready)
+
+    def take_outgoing(self) -> list[Publication]:
+        return [self._ready.popleft() for _ in range(len(self._ready))]
