@@ -76,7 +76,9 @@ class _Echo:
 
     def __init__(self, client: paho.Client, topic: str) -> None:
         self._client, self._topic, self._missing = client, topic, 0
-        self._payload = encode(Envelope("", "probe", (Probe(),)))[0]
+        body = len(topic).to_bytes(2) + topic.encode() + encode(Envelope("", "probe", (Probe(),)))[0]
+        length = [len(body)] if len(body) < 128 else [len(body) % 128 + 128, len(body) // 128]
+        self._publish = bytes([paho.PUBLISH, *length]) + body
         client.on_message = client.on_subscribe = self._count
 
     def _count(self, *_: object) -> None:
@@ -95,9 +97,11 @@ class _Echo:
         self._wait_for(1)
 
     def round_trip(self, count: int = 1) -> float:
-        began = time.monotonic()
-        for _ in range(count):
-            self._client.publish(self._topic, self._payload)
+        """The publishes go in one write, so that no later one acknowledges the echo of an earlier one."""
+        began, stream = time.monotonic(), self._client.socket()
+        if not isinstance(stream, socket.socket):
+            raise ConnectionResetError
+        stream.sendall(self._publish * count)
         self._wait_for(count)
         return time.monotonic() - began
 
@@ -143,5 +147,5 @@ def refuses_retained(address: Address, prefix: str) -> bool:
 def delays_small_packets(address: Address, prefix: str) -> bool:
     """With Nagle's algorithm on, a broker holds the second of two messages until the first is acknowledged."""
     with suppress(OSError), _echo(address, prefix) as echo:
-        return median(echo.round_trip(4) - echo.round_trip(1) for _ in range(5)) > _DELAYED_ACK_S
+        return median(echo.round_trip(2) - echo.round_trip(1) for _ in range(5)) > _DELAYED_ACK_S
     return False
