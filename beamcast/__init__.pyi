@@ -7,6 +7,7 @@ from .controller.events import (
     FaultApplied as FaultApplied,
     FrameHeard as FrameHeard,
     FrameSent as FrameSent,
+    Idle as Idle,
     MessageCount as MessageCount,
     NodesLost as NodesLost,
     Notice as Notice,

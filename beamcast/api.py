@@ -11,10 +11,11 @@ from typing import Any, Unpack
 import numpy as np
 
 from beamcast.controller.plan import Plan
-from beamcast.controller.result import Result
+from beamcast.controller.planner import DEFAULT_SECONDS_LIMIT
+from beamcast.controller.result import UNITS, Result
+from beamcast.controller.routing.compiling import on_compile
 from beamcast.controller.routing.decider import why_no_tree
 from beamcast.controller.routing.interface import Request
-from beamcast.controller.routing.jit import on_compile
 from beamcast.controller.sessions import Session, sessions
 from beamcast.emulation.loop import run_sync
 from beamcast.emulation.pace import Pace
@@ -102,10 +103,12 @@ class Route:
     beams: tuple[Beam, ...]
     notes: Mapping[str, Any]
     """What the router has to say, such as whether the tree is proven best."""
+    seconds: float | None = None
+    """With real radios: that lifetime in seconds, idling and harvesting included. It is infinite past 100 years."""
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        beams = [vars(beam) | {"children": list(beam.children)} for beam in self.beams]
+        beams = [beam.to_dict() for beam in self.beams]
         lifetime = self.lifetime if math.isfinite(self.lifetime) else None
         plain = {
             "destinations": list(self.destinations),
@@ -113,7 +116,10 @@ class Route:
             "beams": beams,
             "notes": dict(self.notes),
         }
-        return vars(self) | plain
+        head = {"router": self.router, "source": self.source}
+        if self.seconds is None:
+            return head | plain
+        return head | plain | {"seconds": self.seconds if math.isfinite(self.seconds) else None, "units": dict(UNITS)}
 
 
 def route(
@@ -133,14 +139,21 @@ def route(
     network, names = planner.network(), planner.ledger.names
     head = planner.router.name, resolved.world.ids[session.source], names(session.destinations)
     volume, members = min(session.volume, network.rate), [session.source, *session.destinations]
+    tick = resolved.world.seconds_per_tick
     request, alive = Request(session.source, session.destinations, volume), network.alive[members].all()
     with on_compile(partial(planner.ledger.observers.emit, COMPILING)):
         tree = planner.decide(network, request) if alive else None
         if tree is None:
-            why = why_no_tree(planner.router, network, request) if alive else "the source or a destination is dry"
-            return Route(*head, 0.0, (), {"unreachable": True} | ({"why": why} if why else {}))
-        plan = Plan(0, planner.channel, network, session, tree.parents, volume)
-    return Route(*head, plan.capacity(network.energy) / network.rate, tuple(plan.beams.values()), tree.notes)
+            why = (
+                why_no_tree(planner.router, planner.channel, network, request)
+                if alive
+                else "the source or a destination is dry"
+            )
+            return Route(*head, 0.0, (), {"unreachable": True} | ({"why": why} if why else {}), tick and 0.0)
+        plan = Plan(0, planner.channel, network, session, tree.parents, volume, planner.clock())
+    horizon = DEFAULT_SECONDS_LIMIT / tick * network.rate if tick else math.inf
+    lifetime = plan.capacity(network.energy, horizon) / network.rate
+    return Route(*head, lifetime, tuple(plan.beams.values()), tree.notes, tick and lifetime * tick)
 
 
 def _session(scenario: Scenario, source: str | None, to: Sequence[str] | None) -> Session:

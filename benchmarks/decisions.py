@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 import beamcast
+from beamcast.controller.direct import drive_directly
 from beamcast.controller.routing.d_mip import d_mip
 from beamcast.controller.routing.mlr_md import mlr_md
-from beamcast.emulation.direct import drive_directly
 from beamcast.emulation.wiring import planner_for
 from beamcast.study.paper import settings_at
 from tests.routing import oracle

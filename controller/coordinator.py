@@ -8,10 +8,10 @@ from collections.abc import Iterable
 
 from beamcast.controller.claim import Claim
 from beamcast.controller.events import MessageCount, Notice
-from beamcast.controller.exchange import BatteryPoll, Commands, Settings, SlotExchange
+from beamcast.controller.exchange import BatteryPoll, Commands, PauseExchange, Settings, SlotExchange
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.host_table import HostEntry, HostTable
-from beamcast.controller.plan import Plan
+from beamcast.controller.plan import Outcome, Pause, Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.publisher import Publisher
 from beamcast.errors import RunError
@@ -46,7 +46,7 @@ class Coordinator(Endpoint):
         self._settings: Settings = {}
         self._exchange: Exchange | None = None
         self._fault: NodeFault | None = None
-        self._slot, self._seq = self._ledger.slots, 0
+        self._slot, self._seq, self._steps = self._ledger.slots, 0, 0
         self._messages = 0
         self._ping, self._retry = PeriodicTimer(timing.ping), PeriodicTimer(timing.retry)
         self._echoed, self._progress_beat = 0, 0
@@ -61,9 +61,12 @@ class Coordinator(Endpoint):
         return self.started and self._exchange is None
 
     def begin(self, step: Step) -> None:
+        self._steps += 1
         if isinstance(step, Plan):
             self._slot = step.number
             self._open(SlotExchange(step, self._ledger, self._settings))
+        elif isinstance(step, Pause):
+            self._poll_or_close(PauseExchange(step, self._ledger), 1)
         else:
             self._fault, self._seq = step, self._seq + 1
             fault = m.Fault(step.node, self._seq, step.action, step.amount)
@@ -156,8 +159,6 @@ class Coordinator(Endpoint):
                 host.refusal = f"{self._hosts.describe(host.nodes)} stayed away past the grace period"
         elif isinstance(message, m.Batteries):
             nodes = self._checked_nodes(message, message.nodes, message.energy)
-            if len(nodes) != len(message.energy):
-                raise Junk("a Batteries whose lists differ in length")
             if isinstance(self._exchange, BatteryPoll) and self._exchange.receive(host, message, nodes):
                 self._progress([])
         elif isinstance(message, m.NodeMessage):
@@ -238,9 +239,9 @@ class Coordinator(Endpoint):
     def _request(self, exchange: Exchange) -> None:
         """Send, or repeat, all that is not answered yet."""
         if isinstance(exchange, BatteryPoll):
-            for host in exchange.open:
+            for host, poll in exchange.polls(self._polled):
                 self._messages += 2  # with its answer
-                self.post(topics.to(host.name), exchange.poll)
+                self.post(topics.to(host), poll)
         else:
             self._send(exchange.requests())
 
@@ -261,39 +262,46 @@ class Coordinator(Endpoint):
             self._poll_or_close(exchange, 1)
         elif isinstance(exchange, BatteryPoll):
             if exchange.settled or exchange.number == _MOST_POLLS:
-                self._close(exchange.slot, exchange.energy)
+                self._close(exchange.step.plan, exchange.outcome(self._ledger.lost))
             else:
-                self._poll_or_close(exchange.slot, exchange.number + 1)
+                self._poll_or_close(exchange.step, exchange.number + 1)
         elif fault and exchange.energy:
             self._ledger.enter_fault(fault, *exchange.energy.values())
 
     def _polled_hosts(self) -> list[HostEntry]:
-        return [host for host in self._hosts.present() if host.name in self._polled] if self._polled else []
+        if not (self._polled or self._world.physical):
+            return []
+        return [host for host in self._hosts.present() if self._world.physical or host.name in self._polled]
 
-    def _poll_or_close(self, slot: SlotExchange, number: int) -> None:
+    def _poll_or_close(self, step: SlotExchange | PauseExchange, number: int) -> None:
         if hosts := self._polled_hosts():
             self._seq += 1
-            self._open(BatteryPoll(slot, hosts, self._seq, number))
+            elapsed = m.Elapsed(self._steps, step.plan.start, step.plan.seconds) if self._world.physical else None
+            self._open(BatteryPoll(step, hosts, self._seq, elapsed, number))
         else:
-            self._close(slot, {})
+            self._close(step.plan, step.outcome())
 
-    def _close(self, slot: SlotExchange, polled: dict[int, float]) -> None:
-        outcome = slot.outcome()
-        for node in polled.keys() - self._ledger.lost:
-            outcome.energy[node] = polled[node]
-        self._slot, self._messages = self._slot + 1, self._messages + len(outcome.frames)
+    def _close(self, step: Plan | Pause, outcome: Outcome) -> None:
         self._exchange = None
-        self._ledger.enter_slot(slot.plan, outcome)
+        if isinstance(step, Pause):
+            self._ledger.enter_pause(step, outcome)
+            return
+        self._slot, self._messages = self._slot + 1, self._messages + len(outcome.frames)
+        self._ledger.enter_slot(step, outcome)
         self._ledger.observers.emit(MessageCount(self._messages))
 
     def _restarted(self, node: int) -> None:
-        """The node has a new host. A poll that is under way starts again once the slot is whole again."""
-        if isinstance(self._exchange, BatteryPoll):
-            self._exchange = self._exchange.slot
-            self._exchange.restarted(node)
-            self._progress([])
-        elif self._exchange:
-            self._exchange.restarted(node)
+        """The node has a new host. A poll that is under way starts again, once the node has played its part again."""
+        if not isinstance(self._exchange, BatteryPoll):
+            if self._exchange:
+                self._exchange.restarted(node)
+            return
+        step = self._exchange.step
+        step.restarted(node)
+        if isinstance(step, SlotExchange) and not step.done:
+            self._exchange = step
+        else:
+            self._poll_or_close(step, 1)
 
     def _lose(self, nodes: list[int]) -> None:
         """If they are on the present tree, its slot is given up and the others get their energy back."""
@@ -301,14 +309,14 @@ class Coordinator(Endpoint):
             return
         ledger = self._ledger
         ledger.enter_loss(nodes)
-        exchange = self._exchange.slot if isinstance(self._exchange, BatteryPoll) else self._exchange
+        exchange = self._exchange.step if isinstance(self._exchange, BatteryPoll) else self._exchange
         if isinstance(exchange, Commands):
             for node in nodes:
                 exchange.drop(node)
             self._progress([])
-        elif exchange and not ledger.lost.isdisjoint(exchange.plan.members):
+        elif exchange and not ledger.lost.isdisjoint(exchange.members):
             self._slot, self._seq = self._slot + 1, self._seq + 1
-            spenders = [*exchange.plan.members, *(node for host in self._polled_hosts() for node in sorted(host.nodes))]
+            spenders = [*exchange.members, *(node for host in self._polled_hosts() for node in sorted(host.nodes))]
             ids, energy, others = self._world.ids, ledger.energy.tolist(), [v for v in spenders if v not in ledger.lost]
             self._open(Commands({v: m.Restore(ids[v], self._seq, self._slot, energy[v]) for v in others}))
         elif exchange and exchange.done:

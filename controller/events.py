@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from beamcast.controller.faults import NodeFault
-from beamcast.controller.result import Result, Totals
+from beamcast.controller.result import Result, Totals, Usage
 from beamcast.errors import InputError
 from beamcast.phy.radio import Beam
 
@@ -45,6 +45,20 @@ class Slot(Event):
     beams: tuple[Beam, ...]
     energy: dict[str, float]
     """Every battery, afterwards."""
+    seconds: float | None = None
+    """With real radios, as `usage`: the emulated time afterwards."""
+    usage: dict[str, Usage] | None = None
+
+
+@dataclass(frozen=True)
+class Idle(Event):
+    """With real radios: emulated time has passed in which no session sent. The fields are a Slot's."""
+
+    tick: int
+    depleted: tuple[str, ...]
+    energy: dict[str, float]
+    seconds: float
+    usage: dict[str, Usage]
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,22 @@
 """The messages of one step, from the controller's side: whom it waits for, and what it would repeat."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping, Sequence
+
+import numpy as np
 
 from beamcast.controller.host_table import HostEntry
 from beamcast.controller.ledger import Ledger
-from beamcast.controller.plan import Outcome, Plan
+from beamcast.controller.plan import Outcome, Pause, Plan
 from beamcast.phy.device import Transmission
+from beamcast.phy.meter import COLUMNS
 from beamcast.phy.radio import Beam
+from beamcast.protocol.codec import Junk
 from beamcast.protocol.messages import (
     Batteries,
     BeamAck,
     BeamConfig,
     Data,
+    Elapsed,
     Fault,
     NodeMessage,
     Poll,
@@ -65,6 +70,7 @@ class SlotExchange:
 
     def __init__(self, plan: Plan, ledger: Ledger, settings: Settings) -> None:
         self.plan, self._ledger, self._settings = plan, ledger, settings
+        self.members = plan.members
         self._ids, self._index = ledger.world.ids, ledger.world.index
         roles: dict[int, Role] = dict.fromkeys(plan.members, "relay")
         roles.update(dict.fromkeys(plan.session.destinations.tolist(), "destination"))
@@ -143,15 +149,40 @@ class SlotExchange:
         return outcome
 
 
-class BatteryPoll:
-    """After a slot's reports: asks the hosts that run users' behaviours what else their nodes have spent."""
+class PauseExchange:
+    """Idle time needs no message of its own. The poll that follows makes the nodes pay for it."""
 
-    def __init__(self, slot: SlotExchange, hosts: list[HostEntry], seq: int, number: int) -> None:
-        """`number` counts this slot's polls from 1."""
-        self.slot, self.number = slot, number
-        self.poll = Poll(seq, slot.frames())
+    members: Sequence[int] = ()
+    done = True
+
+    def __init__(self, plan: Pause, ledger: Ledger) -> None:
+        self.plan, self._ledger = plan, ledger
+
+    def restarted(self, node: int) -> None:
+        pass
+
+    def frames(self) -> tuple[Data, ...]:
+        return ()
+
+    def outcome(self) -> Outcome:
+        return Outcome(self._ledger.energy.copy())
+
+
+class BatteryPoll:
+    """After a slot's reports: asks hosts what their nodes have spent, where the reports cannot tell.
+
+    That is so with real radios, which drain all the time, and with users' behaviours.
+    """
+
+    def __init__(
+        self, step: SlotExchange | PauseExchange, hosts: list[HostEntry], seq: int, elapsed: Elapsed | None, number: int
+    ) -> None:
+        """`number` counts this step's polls from 1."""
+        self.step, self.number, self._seq = step, number, seq
+        self._elapsed = elapsed
         self.open = list(hosts)
-        self.energy: dict[int, float] = {}
+        self._energy: dict[int, float] = {}
+        self._readings: dict[int, tuple[float, ...]] = {}
         self.settled = True
         """No node has sent or handled a message of its own since the last poll, so none is on its way."""
 
@@ -163,12 +194,33 @@ class BatteryPoll:
     def done(self) -> bool:
         return not self.open
 
+    def polls(self, with_frames: Container[str]) -> list[tuple[str, Poll]]:
+        """By the name of the host. Only those that run behaviours need the frames."""
+        frames = self.step.frames() if any(host.name in with_frames for host in self.open) else ()
+        return [
+            (host.name, Poll(self._seq, frames if host.name in with_frames else (), len(host.nodes), self._elapsed))
+            for host in self.open
+        ]
+
     def receive(self, host: HostEntry, answer: Batteries, nodes: list[int]) -> bool:
         """Whether the answer was of use."""
-        if answer.seq != self.poll.seq or host not in self.open:
+        if answer.seq != self._seq or host not in self.open:
             return False
+        widths = [len(row) for row in answer.readings]
+        if len(answer.energy) != len(nodes) or widths != [COLUMNS] * len(nodes) * bool(self._elapsed):
+            raise Junk("a Batteries whose lists do not fit its nodes")
         self.open.remove(host)
-        self.energy |= {node: left for node, left in zip(nodes, answer.energy, strict=True) if node in host.nodes}
+        self._energy |= {node: left for node, left in zip(nodes, answer.energy, strict=True) if node in host.nodes}
+        self._readings |= {node: row for node, row in zip(nodes, answer.readings, strict=False) if node in host.nodes}
         self.settled &= answer.own_messages == host.own_messages
         host.own_messages = answer.own_messages
         return True
+
+    def outcome(self, lost: set[int]) -> Outcome:
+        outcome = self.step.outcome()
+        outcome.readings = np.zeros((len(outcome.energy), COLUMNS)) if self._elapsed else None
+        for node in self._energy.keys() - lost:
+            outcome.energy[node] = self._energy[node]
+            if outcome.readings is not None:
+                outcome.readings[node] = self._readings[node]
+        return outcome

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 
 from beamcast.controller.ledger import Ledger
 from beamcast.protocol.endpoint import Timing
+from beamcast.text import nodes_named
 
 _AWAY_BEATS = 3
 
@@ -41,9 +42,7 @@ class HostTable:
         self.owner: dict[int, HostEntry] = {}
 
     def describe(self, nodes: Iterable[int]) -> str:
-        names = [repr(name) for name in self._ledger.names(sorted(nodes))]
-        more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-        return f"{'node' if len(names) == 1 else 'nodes'} {', '.join(names[:5])}{more}"
+        return nodes_named(self._ledger.names(sorted(nodes)))
 
     def missing(self) -> list[int]:
         count, lost = len(self._ledger.world.ids), self._ledger.lost

@@ -1,6 +1,7 @@
 """The controller's books: batteries, which nodes are up, and the totals. Each entry is told to observers."""
 
 from collections.abc import Iterable
+from math import isnan
 
 import numpy as np
 
@@ -9,15 +10,17 @@ from beamcast.controller.events import (
     FaultApplied,
     FrameHeard,
     FrameSent,
+    Idle,
     NodesLost,
     Observers,
     Slot,
     Started,
 )
 from beamcast.controller.faults import NodeFault
-from beamcast.controller.plan import Outcome, Plan
-from beamcast.controller.result import Totals
-from beamcast.phy.arrays import Bools
+from beamcast.controller.plan import Outcome, Pause, Plan
+from beamcast.controller.result import Totals, Usage
+from beamcast.phy.arrays import Bools, Floats
+from beamcast.phy.meter import COLUMNS, LASTED, OTHER
 from beamcast.phy.world import World
 
 
@@ -40,12 +43,46 @@ class Ledger:
         """The next slot's number."""
         self.fruitless_slots = 0
         """The latest slots in a row that either cost nothing or did not arrive."""
+        self.seconds = 0.0
+        """With real radios: the emulated time that has been paid for."""
+        self._usage = np.zeros((len(world.ids), COLUMNS))  # as readings are, but the last column is when it ran dry
+        self._usage[:, LASTED] = np.where(world.energy > 0.0, np.nan, 0.0)
 
     def names(self, nodes: Iterable[int]) -> tuple[str, ...]:
         return tuple(self.world.ids[node] for node in nodes)
 
     def batteries(self) -> dict[str, float]:
         return dict(zip(self.world.ids, self.energy.tolist(), strict=True))
+
+    def usage(self) -> dict[str, Usage] | None:
+        if not self.world.physical:
+            return None
+        rows = zip(self.world.ids, self._usage.tolist(), strict=True)
+        return {node: Usage._make([*row[:LASTED], None if isnan(row[LASTED]) else row[LASTED]]) for node, row in rows}
+
+    def restore(self, recorded: Slot | Idle) -> None:
+        """Take the meters from an earlier controller's record."""
+        if recorded.usage and recorded.seconds is not None:
+            self._usage, self.seconds = np.array(list(recorded.usage.values()), dtype=float), recorded.seconds
+
+    def _pass_time(self, step: Plan | Pause, before: Floats, readings: Floats | None) -> None:
+        if readings is not None:
+            self._usage[:, :LASTED] += readings[:, :LASTED]
+            ran_dry = (before > 0.0) & (self.energy <= 0.0)
+            self._usage[ran_dry, LASTED] = step.start + readings[ran_dry, LASTED]
+        self.seconds = step.start + step.seconds
+
+    def _depleted(self, before: Floats) -> tuple[str, ...]:
+        return self.names(np.flatnonzero((before > 0.0) & (self.energy <= 0.0)))
+
+    def enter_pause(self, pause: Pause, outcome: Outcome) -> None:
+        before, self.energy = self.energy, outcome.energy
+        self._pass_time(pause, before, outcome.readings)
+        if self.observers.want(Idle, Depletion):
+            depleted = self._depleted(before)
+            self.observers.emit(Idle(self.tick, depleted, self.batteries(), self.seconds, self.usage() or {}))
+            for node in depleted:
+                self.observers.emit(Depletion(self.tick, node))
 
     def set_energy(self, node: int, energy: float) -> None:
         self.energy = self.energy.copy()
@@ -57,6 +94,8 @@ class Ledger:
     def enter_slot(self, plan: Plan, outcome: Outcome) -> None:
         before, session, volume = self.energy, plan.session, plan.volume
         self.energy, self.ticks = outcome.energy, plan.tick + 1
+        if plan.seconds:
+            self._pass_time(plan, before, outcome.readings)
         session.sent += volume
         session.tree = plan.parents
         totals, failed = self.totals, bool(outcome.missed)
@@ -72,7 +111,7 @@ class Ledger:
         if self.observers.want(FrameSent, FrameHeard):
             self._tell_frames(plan, outcome, before > 0.0)
         if self.observers.want(Slot, Depletion):
-            self._tell_slot(plan, outcome, self.names(np.flatnonzero((before > 0.0) & (self.energy <= 0.0))))
+            self._tell_slot(plan, outcome, self._depleted(before))
 
     def _tell_frames(self, plan: Plan, outcome: Outcome, charged: Bools) -> None:
         """Down the tree, level by level."""
@@ -104,6 +143,8 @@ class Ledger:
             totals=self.totals,
             beams=tuple(plan.beams.values()),
             energy=self.batteries(),
+            seconds=self.seconds if self.world.physical else None,
+            usage=self.usage(),
         )
         self.observers.emit(slot)
         for node in depleted:
@@ -112,6 +153,9 @@ class Ledger:
     def enter_fault(self, fault: NodeFault, energy: float) -> None:
         node = self.world.index[fault.node]
         ran_dry = energy <= 0.0 < self.energy[node]
+        self._usage[node, OTHER] += self.energy[node] - energy
+        if ran_dry:
+            self._usage[node, LASTED] = self.seconds
         self.set_energy(node, energy)
         if fault.action == "misaim":
             self.aim_error[node] = fault.amount or 0.0

@@ -2,44 +2,85 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.controller.routing.aiming import Sectors, aim
+from beamcast.controller.routing.aiming import aim, raise_for_patterns
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.sessions import Session
-from beamcast.phy.antenna import reach_needed
-from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.battery import DRY_SHARE
 from beamcast.phy.channel import Channel
 from beamcast.phy.device import Transmission
+from beamcast.phy.meter import Activity, Meter
 from beamcast.phy.radio import Beam
+
+
+@dataclass(frozen=True)
+class Pause:
+    """With real radios: emulated time in which no session sends."""
+
+    start: float
+    seconds: float
+
+
+class Clock(NamedTuple):
+    """With real radios: when a slot starts, and how its packets turn into time and energy."""
+
+    meter: Meter
+    on: Bools
+    start: float
+    seconds_per_packet: float
 
 
 class Plan:
     """Nodes are numbers here."""
 
     def __init__(
-        self, number: int, channel: Channel, network: Network, session: Session, parents: Ints, wanted: float
+        self,
+        number: int,
+        channel: Channel,
+        network: Network,
+        session: Session,
+        parents: Ints,
+        wanted: float,
+        clock: Clock | None = None,
     ) -> None:
         self.number, self.tick, self.session, self.parents = number, network.tick, session, parents
-        self._channel = channel
-        self.sectors = aim(network, parents)
-        if channel.world.patterns:
-            _raise_for_patterns(self.sectors, channel.world.patterns, network, parents)
+        self._channel, self._clock = channel, clock
+        sectors = self.sectors = aim(network, parents)
+        if channel.world.patterns and not network.radios:  # routers planned with ideal sectors
+            raise_for_patterns(network, parents, sectors, channel.world.patterns)
+            np.maximum(sectors.power, sectors.width / 360.0 * sectors.reach, out=sectors.power)
         fixed = (network.processing_cost + network.receive_cost) * (parents >= 0)
         fixed[session.source] = network.processing_cost[session.source]
-        self.cost: Floats = self.sectors.power + fixed
-        """Each node's energy per unit of data."""
+        self.cost: Floats = sectors.power + fixed
+        """Each node's energy per unit of data, without idling."""
         self.volume = wanted
         """Cut short at the instant when a tree node would run dry."""
-        if np.count_nonzero(wanted * self.cost > network.energy + DRY_SHARE * network.initial_energy):
+        if clock:
+            self.volume = min(self.capacity(network.energy, wanted), wanted)
+        elif np.count_nonzero(wanted * self.cost > network.energy + DRY_SHARE * network.initial_energy):
             self.volume = self.capacity(network.energy)
+        self.start, self.seconds = (clock.start, self.volume * clock.seconds_per_packet) if clock else (0.0, 0.0)
 
-    def capacity(self, energy: Floats) -> float:
-        """The data that this tree can carry until a node runs dry."""
+    def capacity(self, energy: Floats, horizon: float = np.inf) -> float:
+        """The data that this tree can carry until a node runs dry. Real radios need a horizon, and look no further."""
+        if clock := self._clock:
+            stretch = clock.start, horizon * clock.seconds_per_packet
+            seconds = clock.meter.first_dry(energy, self.activity(horizon), np.array(self.members), *stretch)
+            return np.inf if seconds is None else seconds / clock.seconds_per_packet
         paying = self.cost > 0.0
         return float((energy[paying] / self.cost[paying]).min(initial=np.inf))
+
+    def activity(self, volume: float) -> Activity:
+        """With real radios, if every frame arrives at the first try."""
+        assert self._clock is not None
+        sends, receives = self.sectors.width > 0.0, self.parents >= 0
+        return Activity(
+            self._clock.on, np.where(sends, volume, 0.0), self.sectors.power, np.where(receives, volume, 0.0)
+        )
 
     @cached_property
     def members(self) -> list[int]:
@@ -58,17 +99,12 @@ class Plan:
             children.setdefault(parent, []).append(ids[child])
         sectors = self.sectors
         rows = np.array([sectors.orientation, sectors.width, radius, sectors.reach, sectors.power]).T.tolist()
-        return {u: Beam(ids[u], *rows[u], children=tuple(children[u])) for u in sorted(children)}  # type: ignore[misc]
-
-
-def _raise_for_patterns(sectors: Sectors, patterns: dict[str, Ints], network: Network, parents: Ints) -> None:
-    """A real antenna is weaker off its axis, so the power goes up until every child is reached."""
-    for pattern, owners in patterns.items():
-        v = np.flatnonzero(np.isin(parents, owners))
-        u = parents[v]
-        link = network.bearing[u, v], network.loss[u, v]
-        np.maximum.at(sectors.reach, u, reach_needed(pattern, sectors.width[u], sectors.orientation[u], *link))
-        sectors.power[u] = np.maximum(sectors.power[u], sectors.width[u] / 360.0 * sectors.reach[u])
+        radios, beams = self._channel.world.radios, {}
+        for u in sorted(children):
+            orientation, width, length, reach, power = rows[u]
+            dbm = radios[u].dbm(width, reach) if self._clock else None
+            beams[u] = Beam(ids[u], orientation, width, length, reach, power, tuple(children[u]), dbm)
+        return beams
 
 
 @dataclass
@@ -79,3 +115,5 @@ class Outcome:
     """Destinations that did not get the data."""
     frames: dict[int, Transmission] = field(default_factory=dict)
     """By sender. A driver may leave them out where none was repeated and nobody observes frames."""
+    readings: Floats | None = None
+    """With real radios: each node's meter reading."""

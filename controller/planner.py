@@ -5,6 +5,7 @@ outcome in the ledger. A slot that was not entered, because a node was lost, is 
 Before the steps of each busy tick comes its number, which is where a driver may pause.
 """
 
+import math
 from bisect import insort
 from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any
@@ -14,7 +15,7 @@ import numpy as np
 from beamcast.controller.events import Ended, Observers
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.ledger import Ledger
-from beamcast.controller.plan import Plan
+from beamcast.controller.plan import Clock, Pause, Plan
 from beamcast.controller.result import INTERRUPTED, Ending, Result
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.decider import Decider, why_no_tree
@@ -24,14 +25,34 @@ from beamcast.controller.routing.topology import Topology
 from beamcast.controller.sessions import Schedule, Session, Traffic
 from beamcast.phy.arrays import Ints
 from beamcast.phy.channel import Channel
+from beamcast.phy.meter import Meter
 from beamcast.phy.world import World
+from beamcast.text import YEAR, duration
 
 DEFAULT_TICK_LIMIT = 1_000_000
 FRUITLESS_LIMIT = 10_000
 """With no tick limit given, a run also stops after this many slots in a row that bring its end no nearer."""
+_ROUNDING = 1e-7
+"""Of a tick."""
+DEFAULT_SECONDS_LIMIT = 100 * YEAR
+"""With real radios, which may harvest more than they spend."""
 
-Step = Plan | NodeFault
+Step = Plan | Pause | NodeFault
 Steps = Generator[Step | int, None, Ending | None]
+
+
+def last_second(world: World, ticks: int | None, seconds: float | None) -> float:
+    """With real radios, the emulated time at which a run stops at the latest."""
+    if not world.seconds_per_tick:
+        return math.inf
+    by_ticks = (DEFAULT_TICK_LIMIT if ticks is None else ticks) * world.seconds_per_tick
+    return min(by_ticks, DEFAULT_SECONDS_LIMIT if seconds is None else seconds)
+
+
+def share_of_tick(world: World, tick: int, last: float) -> float:
+    """How much of a tick comes before the last second. Rounding does not count."""
+    share = last / world.seconds_per_tick - tick if world.seconds_per_tick else 1.0
+    return 1.0 if share > 1.0 - _ROUNDING else share if share > _ROUNDING else 0.0
 
 
 class Planner:
@@ -42,6 +63,7 @@ class Planner:
         router: Router,
         *,
         ticks: int | None = None,
+        seconds: float | None = None,
         faults: Iterable[NodeFault] = (),
         observers: Observers | None = None,
     ) -> None:
@@ -50,7 +72,10 @@ class Planner:
         self.ledger = Ledger(world, observers or Observers())
         self._topology = Topology(self.channel, traffic.rate)
         self.decide: Callable[[Network, Request], Tree | None] = Decider(router, self._topology.at_start)
-        self._limit = ticks
+        self._limit, self._seconds_limit = ticks, seconds
+        self.meter = Meter(world.radios, world.energy) if world.physical else None
+        self._tick_seconds = world.seconds_per_tick or 0.0
+        self._last_second = last_second(world, ticks, seconds)
         self._faults = sorted(faults, key=lambda fault: fault.tick)
         self._ended: Ending | None = None
         self.steps = self._run()
@@ -67,6 +92,8 @@ class Planner:
             self.router.name,
             self.traffic.rate,
             ended=self._ended or INTERRUPTED,
+            seconds=ledger.seconds,
+            usage=ledger.usage(),
             **state,
         )
         ledger.observers.emit(Ended(result))
@@ -79,35 +106,69 @@ class Planner:
         ledger, schedule = self.ledger, Schedule(self.traffic, self.world)
         tick = schedule.next_busy(0)
         while tick is not None:
-            if ending := self._limit_reached(tick):
+            share = share_of_tick(self.world, tick, self._last_second)
+            if ending := self._limit_reached(tick, share):
+                if self.meter:
+                    yield from self._catch_up(min(tick, math.ceil(self._last_second / self._tick_seconds)) - 1, tick)
                 return ending
             ledger.tick = tick
             yield tick
-            while self._faults and self._faults[0].tick <= tick:
-                fault = self._faults.pop(0)
-                if self.world.index[fault.node] not in ledger.lost:
-                    yield fault
-            for session in schedule.active(tick):
-                if ending := (yield from self._serve(session)):
+            if self._faults or self.meter:
+                yield from self._catch_up(tick, tick)
+            active = schedule.active(tick)
+            for session in active:
+                if ending := (yield from self._serve(session, self.traffic.rate * share, len(active))):
                     return ending
             tick = schedule.next_busy(tick + 1)
         return Ending("requests-done", None, self._how_served())
 
-    def _limit_reached(self, tick: int) -> Ending | None:
+    def _catch_up(self, faults_until: int, tick: int) -> Iterator[Step]:
+        """The faults that are due and, with real radios, the idle time around them up to the start of a tick."""
+        while self._faults and self._faults[0].tick <= faults_until:
+            fault = self._faults.pop(0)
+            yield from self._pause_until(fault.tick)
+            if self.world.index[fault.node] not in self.ledger.lost:
+                yield fault
+        yield from self._pause_until(tick)
+
+    def _pause_until(self, tick: int) -> Iterator[Pause]:
+        seconds = min(tick * self._tick_seconds, self._last_second) - self.ledger.seconds
+        if seconds > _ROUNDING * self._tick_seconds:
+            yield Pause(self.ledger.seconds, seconds)
+
+    def _limit_reached(self, tick: int, share: float) -> Ending | None:
         limit = DEFAULT_TICK_LIMIT if self._limit is None else self._limit
+        if not share and self._last_second < limit * self._tick_seconds:
+            self.ledger.ticks = math.ceil(self._last_second / self._tick_seconds - _ROUNDING)
+            span = (
+                "default limit of 100 years"
+                if self._seconds_limit is None
+                else f"limit of {duration(self._last_second)}"
+            )
+            return Ending("tick-limit", None, f"the {span} was reached{self._on_harvest()}")
         if tick >= limit:
             self.ledger.ticks = limit
             kind = "default limit" if self._limit is None else "limit"
-            return Ending("tick-limit", None, f"the {kind} of {limit:,} ticks was reached")
+            return Ending("tick-limit", None, f"the {kind} of {limit:,} ticks was reached{self._on_harvest()}")
         if self._limit is None and self.ledger.fruitless_slots >= FRUITLESS_LIMIT:
             why = "nothing arrives" if self.ledger.totals.failed_slots >= FRUITLESS_LIMIT else "every link is free"
             stop = f"it stopped at the default limit of {FRUITLESS_LIMIT:,} such ticks (--ticks sets another)"
             return Ending("tick-limit", None, f"{why}, so the run would never end: {stop}")
         return None
 
-    def _serve(self, session: Session) -> Steps:
-        """One session's share of one tick: one slot, and one more for each relay that runs dry in it."""
-        ledger, left = self.ledger, self.traffic.rate
+    def _on_harvest(self) -> str:
+        """Says so if every node's harvest has paid for all that it spent."""
+        usage, ledger = (self.ledger.usage() or {}).values(), self.ledger
+        harvested, drawn = np.array([node.harvested for node in usage]), self.world.energy - ledger.energy
+        sustained = harvested.any() and (drawn <= 1e-3 * harvested).all()
+        return "; the network harvests more than it spends, so it would go on for ever" if sustained else ""
+
+    def _serve(self, session: Session, left: float, sessions: int) -> Steps:
+        """One session's share of one tick: one slot, and one more for each relay that runs dry in it.
+
+        With real radios, the tick's sessions share its time equally.
+        """
+        ledger = self.ledger
         ending = self._casualty(session)
         while not ending:
             network, wanted = self.network(), min(left, session.volume - session.sent)
@@ -118,7 +179,7 @@ class Planner:
                 if tree is None:
                     return Ending("unreachable", None, self._no_tree(network, request, session.number))
                 parents = tree.parents
-            plan = Plan(ledger.slots, self.channel, network, session, parents, wanted)
+            plan = Plan(ledger.slots, self.channel, network, session, parents, wanted, self.clock(sessions))
             ledger.slots += 1
             totals = ledger.totals
             yield plan
@@ -130,6 +191,11 @@ class Planner:
                 if plan.volume == wanted or not (ledger.energy[plan.members] <= 0.0).any():
                     break
         return ending
+
+    def clock(self, sessions: int = 1) -> Clock | None:
+        if self.meter is None:
+            return None
+        return Clock(self.meter, self.ledger.up, self.ledger.seconds, self._tick_seconds / self.traffic.rate / sessions)
 
     def network(self) -> Network:
         """The network as a router sees it now."""
@@ -173,4 +239,4 @@ class Planner:
     def _no_tree(self, network: Network, request: Request, session: int) -> str:
         source = self.world.ids[request.source]
         found = f"{self.router.name} found no tree from {source!r} to all destinations of session {session}"
-        return ": ".join(filter(None, (found, why_no_tree(self.router, network, request))))
+        return ": ".join(filter(None, (found, why_no_tree(self.router, self.channel, network, request))))

@@ -8,7 +8,7 @@ from beamcast.phy.world import World
 from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
-from beamcast.protocol.messages import PARTS, Ask, Description, State, Watch
+from beamcast.protocol.messages import PARTS, REAL_RADIOS, Ask, Description, Refuse, State, Watch
 
 _WATCHED_FOR_S = 3.0
 _BYTES_A_SECOND = 2e6
@@ -44,6 +44,9 @@ class Publisher:
 
     def describe(self, host: str, ask: Ask) -> None:
         topic, now = topics.to(host), self._endpoint.now
+        if REAL_RADIOS not in ask.features and not self._world.is_plain:
+            self._endpoint.post(topic, Refuse("this run's radios or antennas need a host of beamcast 0.2.0 or later"))
+            return
         if PARTS in ask.features:
             self._joins_parts.add(topic)
         if host not in self._described_at or now >= self._described_at[host] + self._pause:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from beamcast.controller.events import Event, FaultApplied, NodesLost, Observers, Slot, Started
-from beamcast.controller.plan import Outcome, Plan
+from beamcast.controller.events import Event, FaultApplied, Idle, NodesLost, Observers, Slot, Started
+from beamcast.controller.plan import Outcome, Pause, Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.routing.interface import Tree
 from beamcast.errors import InputError
@@ -29,6 +29,12 @@ def resume(planner: Planner, recorded: Iterable[Event], also: Callable[[Event], 
             ledger.enter_fault(event.fault, event.energy)
         elif isinstance(event, Slot):
             _replay_slot(planner, event)
+            ledger.restore(event)
+        elif isinstance(event, Idle):
+            if not isinstance(pause := _next_step(planner), Pause):
+                raise _mismatch(event.tick)
+            ledger.enter_pause(pause, Outcome(np.array(list(event.energy.values()))))
+            ledger.restore(event)
         else:
             continue
         also(event)

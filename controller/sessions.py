@@ -1,14 +1,18 @@
 """Multicast requests, listed or random, and which of them are active at a tick."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import count
+from itertools import accumulate, count
 
 import numpy as np
 
 from beamcast.phy import streams
 from beamcast.phy.arrays import Ints
 from beamcast.phy.world import World
+
+ENDLESS = 1e15
+"""The volume of a request that never ends. It is finite, so that JSON can hold it."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,22 @@ class Traffic:
     """How many random requests run side by side."""
     requests: tuple[ListedRequest, ...] = ()
     """Where any is listed, there are no random ones."""
+
+    def _spans(self) -> Iterator[tuple[int, int]]:
+        """Each listed request's first tick, and the tick after its last."""
+        end = 0
+        for request in self.requests:
+            start = end if request.start is None else request.start
+            end = start + math.ceil(request.volume / self.rate * (1.0 - 1e-12))
+            yield start, end
+
+    def most_at_once(self) -> int:
+        changes = sorted(change for start, end in self._spans() for change in ((start, 1), (end, -1)))
+        return max(accumulate(step for _, step in changes), default=self.concurrent)
+
+    def last_tick(self) -> float:
+        """By its start, every request is done."""
+        return max((end for _, end in self._spans()), default=math.inf)
 
 
 @dataclass(eq=False)

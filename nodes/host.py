@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from beamcast.errors import InputError, RunError
+from beamcast.nodes.metering import Metering
 from beamcast.nodes.node import Node
 from beamcast.phy.channel import Channel
 from beamcast.phy.world import World
@@ -13,6 +14,7 @@ from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Tim
 from beamcast.protocol.messages import (
     PARTS,
     POLL,
+    REAL_RADIOS,
     TO_NODE,
     Alive,
     Ask,
@@ -56,7 +58,9 @@ class Host(Endpoint):
         self.deliver: Callable[[Node, NodeMessage], None] = self.let_handle
         """Hands a message to a node. The MQTT driver puts the node's agent in between."""
         self._wanted, self.timing, self.behaviours = nodes, timing, behaviours or {}
-        self._features = (PARTS, POLL) if self.behaviours else (PARTS,)
+        self._features = (PARTS, REAL_RADIOS, *[POLL] * bool(self.behaviours))
+        self._metering: Metering | None = None
+        self._batteries: Batteries | None = None
         self._own_messages = 0
         self._overheard: dict[str, tuple[int, set[str]]] = {}  # by node: the latest slot, and its frames' senders
         self._known: Mapping[str, int] = {}
@@ -115,13 +119,22 @@ class Host(Endpoint):
             raise Junk(f"a {type(message).__name__} that names an unknown node")
 
     def _answer_poll(self, poll: Poll) -> None:
-        if all(node.welcomed for node in self.nodes.values()):
+        """A repeat is answered from memory. A poll that a later one or a Restore has overtaken is not answered."""
+        nodes = self.nodes.values()
+        if poll.nodes != len(nodes) or not all(node.welcomed and node._seq < poll.seq for node in nodes):
+            return
+        if self._batteries is None or self._batteries.seq < poll.seq:
             for frame in poll.frames:
                 for node in frame.heard:
                     if node in self.nodes and node not in frame.children:
                         self.let_handle(self.nodes[node], frame)
-            energy = tuple(node.energy for node in self.nodes.values())
-            self.post(topics.CONTROL, Batteries(poll.seq, tuple(self.nodes), energy, self._own_messages))
+            if poll.elapsed and poll.elapsed.seconds <= 0.0:
+                raise Junk("a Poll in which no time elapsed")
+            readings = self._metering.readings(poll.elapsed) if self._metering and poll.elapsed else ()
+            energy = tuple(node.energy for node in nodes)
+            self._batteries = Batteries(poll.seq, tuple(self.nodes), energy, self._own_messages, readings)
+        if self._batteries.seq == poll.seq:
+            self.post(topics.CONTROL, self._batteries)
 
     def _is_overheard_again(self, node: Node, message: NodeMessage) -> bool:
         """A behaviour may pay for overhearing, so it gets each such frame once, however often that comes."""
@@ -145,6 +158,8 @@ class Host(Endpoint):
             channel, usual = Channel(world), self.behaviours.get(EVERY_NODE, Node)
             self.nodes = {node: self._make(self.behaviours.get(node, usual), node, channel) for node in ids}
             self._outbox, self._held, self._overheard, self._own_messages = [], [], {}, 0
+            self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
+            self._batteries = None
             self.epoch, self._known = epoch, world.index
             self._retry.restart(self.now)
             self._say_hello()

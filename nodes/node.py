@@ -6,7 +6,6 @@ command, and answers a repeat from memory.
 
 import math
 
-from beamcast.phy import battery
 from beamcast.phy.channel import Channel
 from beamcast.phy.device import Device
 from beamcast.phy.radio import Beam
@@ -61,7 +60,7 @@ class Node:
         """Pay for something of the node's own. A negative amount charges the battery, up to its capacity."""
         if math.isnan(energy):
             raise ValueError("spend takes an amount of energy, not NaN")
-        self._device.energy = battery.spend(self.energy, float(energy), self._device.capacity)
+        self._device.spend(float(energy))
 
     # Hooks
 
@@ -112,7 +111,8 @@ class Node:
     def _join(self, welcome: Welcome) -> None:
         self.welcomed, self._first_slot = True, welcome.slot
         device = self._device
-        device.energy, device.on, device.aim_error_deg = welcome.energy, welcome.on, welcome.aim_error
+        device.restore(welcome.energy)
+        device.on, device.aim_error_deg = welcome.on, welcome.aim_error
 
     def _obey(self, command: Fault | Restore) -> None:
         if command.seq > self._seq:
@@ -120,7 +120,8 @@ class Node:
             if isinstance(command, Fault):
                 self._device.suffer(command.action, command.amount)
             else:
-                self._device.energy, self._first_slot = command.energy, command.slot
+                self._device.restore(command.energy)
+                self._first_slot = command.slot
         self.send(Status(self.id, command.seq, self.energy))
 
     def _play(self, cue: Data | Send) -> Report:

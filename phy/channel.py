@@ -6,6 +6,7 @@ from beamcast.phy import streams
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.geometry import distance_and_bearing
 from beamcast.phy.mobility import RandomWaypoint, Walk
+from beamcast.phy.radio import Radio
 from beamcast.phy.world import World
 
 _ROWS_AT_ONCE = 256
@@ -25,6 +26,7 @@ class Channel:
         self._tick, self._positions = 0.0, world.positions
         self._exponent = world.column("path_loss_exponent")
         self._shadowing_db = world.column("shadowing_db")
+        self._sensitivity_dbm = np.array([getattr(radio.hardware, "sensitivity_dbm", 0.0) for radio in world.radios])
         self._links = None if world.links is None else world.links[world.links[:, 0].argsort(kind="stable")]
 
     def positions(self, tick: float) -> Floats:
@@ -47,10 +49,16 @@ class Channel:
         positions = self.positions(tick)
         distance, bearing = distance_and_bearing(positions[senders], positions)
         with np.errstate(over="ignore"):
-            if self._links is None:
-                loss = distance ** self._exponent[senders, None]
-            else:
+            if self._links is not None:
                 loss = _measured(self._links, senders, len(positions))
+            elif self.world.physical:
+                loss = np.array(
+                    [_path_loss(self.world.radios[u], row) for u, row in zip(senders, distance, strict=True)]
+                )
+            else:
+                loss = distance ** self._exponent[senders, None]
+            if self._sensitivity_dbm.any():  # a hearer that is less sensitive than the sender counts as farther away
+                loss *= 10.0 ** ((self._sensitivity_dbm - self._sensitivity_dbm[senders, None]) / 10.0)
             if self._shadowing_db[senders].any():
                 loss *= 10.0 ** (self._shadowing_db[senders, None] * self._shadows(senders) / 10.0)
             for row, sender in enumerate(senders):
@@ -63,6 +71,11 @@ class Channel:
         """One standard normal draw for each pair of nodes: the same both ways, and for the whole run."""
         u, v = senders[:, None], np.arange(len(self.world.ids))
         return streams.normal(self.world.seed, "shadowing", np.minimum(u, v), np.maximum(u, v))
+
+
+def _path_loss(radio: Radio, metres: Floats) -> Floats:
+    assert radio.hardware is not None
+    return radio.hardware.path_loss(metres, radio.path_loss_exponent)
 
 
 def _measured(links: Floats, senders: Ints, count: int) -> Floats:

@@ -1,5 +1,6 @@
 """One node's hardware: a battery and a steerable antenna. It decides who hears a frame."""
 
+from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Ints
 from beamcast.phy.channel import Channel
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
+from beamcast.phy.meter import Activity
 from beamcast.phy.radio import Beam
 
 Action = Literal["kill", "revive", "drain", "misaim"]
@@ -27,6 +29,17 @@ class Transmission(NamedTuple):
 SILENCE = Transmission(0, ())
 
 
+class Work(NamedTuple):
+    """One node's entries in an Activity."""
+
+    sent: float
+    power: float
+    received: float
+
+
+NOTHING = Work(0.0, 0.0, 0.0)
+
+
 class Device:
     def __init__(self, channel: Channel, number: int) -> None:
         self._channel, self._number = channel, number
@@ -35,6 +48,9 @@ class Device:
         self.energy = self.capacity
         self.on = True
         self.aim_error_deg = 0.0
+        self.unmetered = NOTHING
+        """A real radio pays when the slot's time is metered. This is what it has done since the last time."""
+        self.own_spending = 0.0
         self._last: tuple[object, Ints] | None = None
 
     def suffer(self, action: Action, amount: float | None) -> None:
@@ -46,6 +62,14 @@ class Device:
         else:
             self.on = action == "revive"
 
+    def restore(self, energy: float) -> None:
+        """Go back to how it was after the last finished slot."""
+        self.energy, self.unmetered, self.own_spending = energy, NOTHING, 0.0
+
+    def spend(self, cost: float) -> None:
+        left = battery.spend(self.energy, cost, self.capacity)
+        self.energy, self.own_spending = left, self.own_spending + (self.energy - left)
+
     def check(self, beam: Beam) -> None:
         """Raises an error unless this radio can form the beam."""
         if not isinstance(beam, Beam):
@@ -56,10 +80,20 @@ class Device:
             raise ValueError(f"the beam is {beam.width:g} degrees wide, and this radio forms {widths}")
         if not (0.0 <= beam.reach < np.inf and np.isfinite(beam.orientation)):
             raise ValueError(f"no beam has a reach of {beam.reach:g} at {beam.orientation:g} degrees")
+        if radio.power(beam.width, beam.reach) == np.inf:
+            raise ValueError(
+                f"this radio's highest power does not reach that far with a beam of {beam.width:g} degrees"
+            )
+        if radio.sectors:
+            edges = (beam.orientation + np.array([-0.5, 0.5]) * beam.width) * radio.sectors / 360.0 + 0.5
+            if beam.width < 360.0 and not np.allclose(edges, edges.round(), rtol=0.0):
+                raise ValueError(f"the beam is not made of this antenna's {radio.sectors} fixed sectors")
         self._channel.world.check_ids(beam.children)
 
     def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:
         """Play a tree node's part in one slot, and pay for it."""
+        if self.radio.hardware:
+            return self._take_part_in_time(beam, tick, slot, volume, receives)
         fixed = self.radio.processing_cost + (self.radio.receive_cost if receives else 0.0)
         power, sent = 0.0, SILENCE
         if beam is not None:
@@ -68,6 +102,16 @@ class Device:
                 affordable -= 1
             sent = self._transmit(beam, tick, slot, affordable)
         self.energy = battery.spend(self.energy, volume * (sent.attempts * power + fixed), self.capacity)
+        return sent
+
+    def _take_part_in_time(
+        self, beam: Beam | None, tick: int, slot: int, volume: float, receives: bool
+    ) -> Transmission:
+        power, sent = 0.0, SILENCE
+        if beam is not None and self.energy > 0.0:
+            power = self.radio.power(beam.width, beam.reach)
+            sent = self._transmit(beam, tick, slot, self.radio.retransmissions + 1)
+        self.unmetered = Work(volume * sent.attempts, power, volume if receives else 0.0)
         return sent
 
     def _transmit(self, beam: Beam, tick: int, slot: int, most_attempts: int) -> Transmission:
@@ -92,5 +136,14 @@ class Device:
         if self._last is None or self._last[0] != key:
             loss, bearing = self._channel.rows(np.array([self._number]), tick)
             needed = reach_needed(self.radio.antenna, beam.width, orientation, bearing[0], loss[0])
-            self._last = key, np.flatnonzero(needed <= beam.reach * (1.0 + REACH_TOLERANCE))
+            audible = max(self.radio.audible_loss(beam.width, beam.reach), beam.reach)
+            self._last = key, np.flatnonzero(needed <= audible * (1.0 + REACH_TOLERANCE))
         return self._last[1]
+
+
+def activity_of(devices: Sequence[Device]) -> Activity:
+    """What they have done since they were last metered. They start afresh."""
+    sent, power, received = np.array([device.unmetered for device in devices]).reshape(-1, 3).T
+    for device in devices:
+        device.unmetered = NOTHING
+    return Activity(np.array([device.on for device in devices], dtype=bool), sent, power, received)

@@ -26,6 +26,13 @@ def off_axis(bearing_deg: Floats, orientation_deg: Floats | float) -> Floats:
     return np.where(np.isnan(angle), 0.0, angle)
 
 
+def sector_centres(bearing_deg: Floats, sectors: int) -> Floats:
+    """The middle of the fixed sector that holds each bearing. One on an edge goes to the counter-clockwise sector."""
+    if not sectors:
+        return bearing_deg
+    return np.asarray(np.floor(bearing_deg * sectors / 360.0 + 0.5) % sectors * 360.0 / sectors)
+
+
 def scatter(count: int, side: float, seed: int) -> Floats:
     """Rows of x, y, z for nodes placed uniformly in a flat square."""
     positions = np.zeros((count, 3))

@@ -1,7 +1,19 @@
 """A node's radio, and the beam that it forms."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
+
+import numpy as np
+
+from beamcast.phy.antenna import Antenna, MeasuredPattern
+from beamcast.phy.arrays import Floats
+from beamcast.phy.hardware import FIRST_ORDER, PAPER, Chip, FirstOrder, Hardware, Segment, ratio
+
+PAPER_COSTS = ("min_power", "processing_cost", "receive_cost")
+_NEWER = ("max_power", "sectors", "model", "harvest_mw", "packet_bytes")
+"""Keys that a description leaves out while they have their defaults, so that 0.1.0 can read the paper's radio."""
 
 
 @dataclass(frozen=True)
@@ -14,7 +26,7 @@ class Radio:
     min_power: float = 0.0
     processing_cost: float = 0.0
     receive_cost: float = 0.0
-    antenna: str = "sector"
+    antenna: Antenna = "sector"
     direction_loss_db: tuple[float, ...] = ()
     """Extra loss at evenly spaced bearings from 0 degrees, linear in between."""
     shadowing_db: float = 0.0
@@ -22,17 +34,96 @@ class Radio:
     frame_loss: float = 0.0
     """The chance that one hearer misses one of this node's transmissions."""
     retransmissions: int = 3
+    max_power: float = math.inf
+    sectors: int = 0
+    """The fixed sectors of a switched-beam antenna; 0 for one that is steered freely."""
+    model: str = PAPER
+    hardware: Hardware | None = None
+    """With it, the unit of data is a packet and energy is in joules."""
+    harvest_mw: tuple[float, ...] = ()
+    """Spread evenly over each day."""
+    packet_bytes: int = 0
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """As in the paper: a beam can point anywhere and reach any distance, at a price in proportion."""
+        limited = self.hardware or self.sectors or self.max_power < math.inf
+        return not limited and isinstance(self.antenna, str)
+
+    @cached_property
+    def curve(self) -> tuple[Segment, ...]:
+        """The price of a unit of data against a beam's `load`. No beam can have a load beyond the last segment."""
+        if self.hardware:
+            return self.hardware.curve(self.packet_bytes)
+        return Segment(self.min_power, self.min_power, 0.0), Segment(self.max_power, 0.0, 1.0)
+
+    def share(self, width: Any) -> Any:
+        """One over the gain on the beam's axis. It takes an array too."""
+        return ratio(-self.antenna.gain_dbi) if isinstance(self.antenna, MeasuredPattern) else width / 360.0
+
+    def _segment(self, load: float) -> Segment | None:
+        for segment in self.curve:
+            if load <= segment.limit:
+                return segment
+        return None
 
     def power(self, width: float, reach: float) -> float:
-        """The energy per unit of data that a beam takes."""
-        return max(width / 360.0 * reach, self.min_power)
+        """The energy per unit of data that a beam takes. It is infinite if the radio is too weak for that beam."""
+        load: float = self.share(width) * reach
+        segment = self._segment(load)
+        return math.inf if segment is None else segment.base + segment.slope * load
+
+    def powers(self, width: Floats | float, reach: Floats | float) -> Floats:
+        """`power`, for arrays."""
+        load = self.share(width) * reach + np.zeros_like(width)
+        limit, base, slope = np.array([*(segment[:3] for segment in self.curve), (math.inf, math.inf, 0.0)]).T
+        chosen = limit.searchsorted(load)
+        return np.asarray(base[chosen] + slope[chosen] * np.where(slope[chosen] > 0.0, load, 0.0))
+
+    def dbm(self, width: float, reach: float) -> float | None:
+        """The level that a chip uses for a beam."""
+        segment = self._segment(self.share(width) * reach)
+        return segment and segment.dbm
+
+    def audible_loss(self, width: float, reach: float) -> float:
+        """The largest loss over which a beam is heard on its axis. A chip's level and margin take it past its reach."""
+        if isinstance(self.hardware, Chip) and (dbm := self.dbm(width, reach)) is not None:
+            return float(ratio(dbm - self.hardware.sensitivity_dbm) / self.share(width))
+        return reach
+
+    @cached_property
+    def longest_reach(self) -> float:
+        """With the narrowest beam and the most power."""
+        return float(self.curve[-1].limit / self.share(self.min_beamwidth))
 
     def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"direction_loss_db": list(self.direction_loss_db)}
+        """Flat, and with a scenario file's keys."""
+        data = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "hardware"}
+        data = {key: value for key, value in data.items() if key not in _NEWER or value != getattr(Radio, key)}
+        if self.hardware:
+            implied = (*PAPER_COSTS, *["path_loss_exponent"] * isinstance(self.hardware, FirstOrder))
+            data = {key: value for key, value in data.items() if key not in implied} | vars(self.hardware)
+        if isinstance(self.antenna, MeasuredPattern):
+            data["antenna"] = {"gain_dbi": self.antenna.gain_dbi, "points": _as(list, self.antenna.points)}
+        return {key: _as(list, value) for key, value in data.items()}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> "Radio":
-        return cls(**{**data, "direction_loss_db": tuple(data["direction_loss_db"])})
+        """The reverse of `to_dict`. A key whose value is None counts as absent."""
+        values = {key: _as(tuple, value) for key, value in data.items() if value is not None}
+        if isinstance(pattern := values.get("antenna"), dict):
+            values["antenna"] = MeasuredPattern(float(pattern["gain_dbi"]), _as(tuple, pattern["points"]))
+        if values.get("model", PAPER) != PAPER:
+            kind = FirstOrder if values["model"] == FIRST_ORDER else Chip
+            hardware = kind(**{each.name: values.pop(each.name) for each in fields(kind) if each.name in values})
+            values |= {"hardware": hardware, "receive_cost": hardware.receive_cost(values["packet_bytes"])}
+            values["min_power"] = hardware.curve(values["packet_bytes"])[0].base
+        return cls(**values)
+
+
+def _as(kind: type, value: Any) -> Any:
+    """Nested lists as tuples, or the reverse."""
+    return kind(_as(kind, each) for each in value) if isinstance(value, list | tuple) else value
 
 
 @dataclass(frozen=True)
@@ -50,3 +141,11 @@ class Beam:
     power: float
     """Energy per unit of data."""
     children: tuple[str, ...]
+    dbm: float | None = None
+    """The transmit level, on a chip."""
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = vars(self) | {"children": list(self.children)}
+        if self.dbm is None:
+            del plain["dbm"]
+        return plain

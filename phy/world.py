@@ -3,16 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from beamcast.errors import InputError, suggest
+from beamcast.phy.antenna import Antenna
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
 from beamcast.phy.radio import Radio
 
 MAX_NODES = 5000
+
+K = TypeVar("K")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,21 @@ class World:
     links: Floats | None = None
     """Measured links as rows of sender's number, hearer's number, loss. With these, no other link exists."""
     mobility: Mobility | None = None
+    seconds_per_tick: float | None = None
+    """Only with real radios. Lengths are then metres, energies joules, and the unit of data is a packet."""
+
+    @property
+    def physical(self) -> bool:
+        return self.seconds_per_tick is not None
+
+    @property
+    def radio_name(self) -> str:
+        return "+".join(dict.fromkeys(radio.model for radio in self.radios))
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Every radio is one that 0.1.0 knows."""
+        return all(radio.is_plain for radio in self.radios)
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -36,10 +54,8 @@ class World:
         return {node: number for number, node in enumerate(self.ids)}
 
     @cached_property
-    def patterns(self) -> dict[str, Ints]:
-        """The nodes that have each antenna pattern other than the ideal sector."""
-        antennas = np.array([radio.antenna for radio in self.radios])
-        return {name: np.flatnonzero(antennas == name) for name in sorted(set(antennas.tolist()) - {"sector"})}
+    def patterns(self) -> dict[Antenna, Ints]:
+        return shaped_antennas(self.radios)
 
     def check_ids(self, ids: Iterable[object]) -> None:
         """Raises InputError for the first that is not a node's id."""
@@ -61,10 +77,11 @@ class World:
         for node, (x, y, z), energy, radio in zip(
             self.ids, self.positions.tolist(), self.energy.tolist(), self.radios, strict=True
         ):
-            own = {} if radio == self.radios[0] else radio.to_dict()
-            differs = {key: value for key, value in own.items() if value != common[key]}
+            own = common if radio == self.radios[0] else dict.fromkeys(common) | radio.to_dict()
+            differs = {key: value for key, value in own.items() if value != common.get(key)}
             nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
-        return {"seed": self.seed, "radio": common, "nodes": nodes, **self.describe_links_and_mobility()}
+        clock = {"seconds_per_tick": self.seconds_per_tick} if self.physical else {}
+        return {"seed": self.seed, "radio": common, "nodes": nodes, **self.describe_links_and_mobility(), **clock}
 
     def describe_links_and_mobility(self) -> dict[str, Any]:
         """The parts of `description` that can be very large."""
@@ -78,17 +95,36 @@ class World:
             nodes, links, mobility = data["nodes"], data["links"], data["mobility"]
             if not 2 <= len(nodes) <= MAX_NODES:
                 raise ValueError(f"a network has 2 to {MAX_NODES} nodes")
+            common, seconds = Radio.from_dict(data["radio"]), data.get("seconds_per_tick")
             return cls(
                 ids=tuple(str(node["id"]) for node in nodes),
                 positions=np.array([[node["x"], node["y"], node["z"]] for node in nodes], dtype=float),
                 energy=np.array([node["energy"] for node in nodes], dtype=float),
-                radios=tuple(Radio.from_dict(data["radio"] | node["radio"]) for node in nodes),
+                radios=tuple(
+                    Radio.from_dict(data["radio"] | node["radio"]) if node["radio"] else common for node in nodes
+                ),
                 seed=int(data["seed"]),
                 links=None if links is None else _checked_links(links, len(nodes)),
                 mobility=None if mobility is None else mobility_from_dict(mobility, len(nodes)),
+                seconds_per_tick=None if seconds is None else float(seconds),
             )
         except (LookupError, TypeError, OverflowError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error
+
+
+def shaped_antennas(radios: Iterable[Radio]) -> dict[Antenna, Ints]:
+    """The nodes that have each antenna pattern other than the ideal sector."""
+    return {
+        antenna: nodes for antenna, nodes in nodes_by(radio.antenna for radio in radios).items() if antenna != "sector"
+    }
+
+
+def nodes_by(keys: Iterable[K]) -> dict[K, Ints]:
+    """Given a key for each node, the nodes that have each key."""
+    groups: dict[K, list[int]] = {}
+    for node, key in enumerate(keys):
+        groups.setdefault(key, []).append(node)
+    return {key: np.array(nodes) for key, nodes in groups.items()}
 
 
 def _checked_links(rows: list[Any], count: int) -> Floats:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 import msgpack
 
+from beamcast.phy.radio import Beam
 from beamcast.protocol.fields import reader_for
 from beamcast.protocol.messages import BUILT_IN, CustomMessage, Message, Part
 
@@ -81,6 +82,8 @@ def check_sendable(message: Message) -> None:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, Beam):
+        return value.to_dict()
     if is_dataclass(value):
         return vars(value)
     if hasattr(value, "tolist"):

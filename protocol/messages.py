@@ -10,6 +10,8 @@ Role = Literal["source", "relay", "destination"]
 
 PARTS = "parts"
 """A feature: the sender can join Part messages."""
+REAL_RADIOS = "real-radios"
+"""A feature: the sender knows real radios, `max_power`, `sectors` and measured antennas."""
 POLL = "poll"
 """A feature: the sender's nodes may spend energy that no Report tells of, so it wants a Poll after each slot."""
 
@@ -35,7 +37,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """PARTS and POLL, if the host wants them."""
+    """Any of PARTS, REAL_RADIOS and POLL."""
 
 
 @dataclass(frozen=True)
@@ -120,11 +122,23 @@ class Repeat(NodeMessage):
 
 
 @dataclass(frozen=True)
+class Elapsed:
+    """With real radios: the emulated time that a slot or a pause took. Nodes pay for each number once."""
+
+    number: int
+    start: float
+    seconds: float
+
+
+@dataclass(frozen=True)
 class Poll(Message):
     """To a host, when a slot's reports are in. It repeats the slot's frames, in case a node has yet to overhear one."""
 
     seq: int
     frames: tuple[Data, ...]
+    nodes: int
+    """How many of the host's nodes have joined, as the controller sees it. The host answers if that is all of them."""
+    elapsed: Elapsed | None = None
 
 
 @dataclass(frozen=True)
@@ -136,6 +150,8 @@ class Batteries(Message):
     energy: tuple[float, ...]
     own_messages: int
     """How many of users' own messages the host's nodes have sent and handled so far."""
+    readings: tuple[tuple[float, ...], ...] = ()
+    """With real radios: each node's meter reading for the time that elapsed."""
 
 
 # Between slots

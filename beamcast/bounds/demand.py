@@ -1,13 +1,54 @@
 """The data that a run is asked to carry, in the order in which every router must carry it."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from beamcast.controller.planner import DEFAULT_TICK_LIMIT
+from beamcast.controller.planner import DEFAULT_TICK_LIMIT, last_second, share_of_tick
 from beamcast.controller.routing.interface import Request
-from beamcast.controller.sessions import Schedule
+from beamcast.controller.sessions import Schedule, Session
 from beamcast.scenario.resolved import Scenario
 
 MOST_REQUESTS = 5000
+
+
+class _Slot(NamedTuple):
+    session: Session
+    volume: float
+    start: float
+    """In ticks, as `length` is. A tick's sessions share its time equally."""
+    length: float
+
+
+def _slots(scenario: Scenario) -> Iterator[_Slot | None]:
+    """Those of a run in which no battery ever empties. None ends them, if they would go on past the default limit."""
+    world, rate = scenario.world, scenario.traffic.rate
+    schedule, last = Schedule(scenario.traffic, world), last_second(world, scenario.ticks, scenario.seconds)
+    tick, ticks = schedule.next_busy(0), 0
+    while tick is not None and (scenario.ticks is None or tick < scenario.ticks):
+        if not (share := share_of_tick(world, tick, last)):
+            return
+        start, active = float(tick), schedule.active(tick)
+        for session in active:
+            volume = min(rate * share, session.volume - session.sent)
+            session.sent += volume
+            yield _Slot(session, volume, start, volume / rate / len(active))
+            start += volume / rate / len(active)
+        tick, ticks = schedule.next_busy(tick + 1), ticks + 1
+        if ticks > DEFAULT_TICK_LIMIT:
+            yield None
+            return
+
+
+def seconds_until(scenario: Scenario, volume: float) -> float:
+    """With real radios: the latest time at which a run can end that delivers no more than this."""
+    tick, last = scenario.world.seconds_per_tick or 0.0, last_second(scenario.world, scenario.ticks, scenario.seconds)
+    for slot in _slots(scenario):
+        if slot is None:
+            break
+        if slot.volume > volume:
+            return (slot.start + slot.length * volume / slot.volume) * tick
+        volume -= slot.volume
+    return min(last, scenario.traffic.last_tick() * tick)
 
 
 class Demand:
@@ -21,23 +62,20 @@ class Demand:
 
     def _list(self, scenario: Scenario) -> Iterator[tuple[int, float]]:
         """A request's number and a volume, for each stretch in which only that request sends."""
-        schedule, rate = Schedule(scenario.traffic, scenario.world), scenario.traffic.rate
         numbers: dict[tuple[int, bytes], int] = {}
-        tick, current, volume, ticks = schedule.next_busy(0), 0, 0.0, 0
-        while tick is not None and (scenario.ticks is None or tick < scenario.ticks):
-            for session in schedule.active(tick):
-                number = numbers.setdefault((session.source, session.destinations.tobytes()), len(numbers))
-                if number == len(self.requests):
-                    self.requests.append(Request(session.source, session.destinations, rate))
-                if volume and (number != current or volume > 1000 * rate):
-                    yield current, volume
-                    volume = 0.0
-                sent = min(rate, session.volume - session.sent)
-                session.sent, current, volume = session.sent + sent, number, volume + sent
-            tick, ticks = schedule.next_busy(tick + 1), ticks + 1
-            if len(numbers) > MOST_REQUESTS or ticks > DEFAULT_TICK_LIMIT:
+        current, volume, rate = 0, 0.0, scenario.traffic.rate
+        for slot in _slots(scenario):
+            if slot is None or len(numbers) > MOST_REQUESTS:
                 self._endless = True
                 break
+            session = slot.session
+            number = numbers.setdefault((session.source, session.destinations.tobytes()), len(numbers))
+            if number == len(self.requests):
+                self.requests.append(Request(session.source, session.destinations, rate))
+            if volume and (number != current or volume > 1000 * rate):
+                yield current, volume
+                volume = 0.0
+            current, volume = number, volume + slot.volume
         if volume:
             yield current, volume
 

@@ -7,10 +7,11 @@ from typing import Unpack
 
 import numpy as np
 
-from beamcast.bounds.demand import Demand
+from beamcast.bounds.demand import Demand, seconds_until
 from beamcast.bounds.relaxation import Relaxation, relaxed_beams
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.aiming import aim
+from beamcast.controller.routing.drains import idle_saving
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.routing.priced.router import cheapest_tree
 from beamcast.controller.routing.topology import Topology
@@ -34,6 +35,8 @@ class Bound:
     prices: dict[str, float]
     """Each full battery's share of the network's worth, at the prices that prove it."""
     remarks: tuple[str, ...]
+    seconds: float | None = None
+    """With real radios: no run lasts longer than this."""
 
 
 def bound(
@@ -44,9 +47,10 @@ def bound(
     check_boundable(resolved)
     if not time_limit > 0.0:
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
-    network = Topology(Channel(resolved.world), resolved.traffic.rate).at_start
+    network = _with_idling(Topology(Channel(resolved.world), resolved.traffic.rate).at_start, resolved)
+    physical = resolved.world.physical
     if not network.alive.any():
-        return Bound(0.0, dict.fromkeys(network.ids, 0.0), ())
+        return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds_until(resolved, 0.0) if physical else None)
     search = PriceSearch(network, Demand(resolved))
     search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
     began = time.monotonic()
@@ -60,7 +64,20 @@ def bound(
             f"The time limit of {time_limit:g} s cut the search short. The bound holds, but more time may lower it."
         )
     shares = dict(zip(network.ids, (prices * network.energy).tolist(), strict=True))
-    return Bound(volume / network.rate * (1.0 + 1e-9), shares, tuple(remarks))
+    seconds = seconds_until(resolved, volume * (1.0 + 1e-9)) if physical else None
+    return Bound(volume / network.rate * (1.0 + 1e-9), shares, tuple(remarks), seconds)
+
+
+def _with_idling(network: Network, scenario: Scenario) -> Network:
+    """A node on the tree is alive, so it surely pays for idling while its slot lasts. One off the tree may be dry.
+
+    It does not idle while it receives, nor while it sends, which this assumes of every node.
+    """
+    if network.idle_cost is None:
+        return network
+    saving, idling = idle_saving(network), network.idle_cost / scenario.traffic.most_at_once()
+    processing, receiving = np.maximum(idling - saving, 0.0), network.receive_cost - saving
+    return replace(network, processing_cost=processing, receive_cost=receiving, idle_cost=None, cache={})
 
 
 def check_boundable(scenario: Scenario) -> None:
@@ -71,6 +88,10 @@ def check_boundable(scenario: Scenario) -> None:
         raise InputError("the bound is for fixed nodes; add --set mobility.model=none to hold these still")
     if world.column("frame_loss").any() or any(fault.action == "misaim" for fault in scenario.faults):
         raise InputError("the bound needs every frame to arrive, so it takes no frame_loss and no misaim fault")
+    if any(any(radio.harvest_mw) for radio in world.radios):
+        raise InputError("the bound rests on batteries that only empty, so it takes no harvest_mw")
+    if world.patterns and not world.is_plain:
+        raise InputError("the bound prices a beam by its width alone, so with these radios it takes no shaped antenna")
 
 
 class PriceSearch:

@@ -19,21 +19,24 @@ def bound(
     scenario = given.scenario()
 
     from beamcast.bounds import search
-    from beamcast.controller.routing.jit import on_compile
+    from beamcast.controller.routing.compiling import on_compile
     from beamcast.emulation.stepping import COMPILING
-    from beamcast.views.summary import figure
+    from beamcast.views.summary import life
 
     with on_compile(lambda: note(COMPILING.text)):
         found = search.bound(scenario, time_limit=time_limit)
     for remark in found.remarks:
         note(remark)
     if json:
-        say_json({"bound": found.bound, "prices": found.prices})
+        say_json(
+            {"bound": found.bound, "prices": found.prices}
+            | ({} if found.seconds is None else {"seconds": found.seconds})
+        )
     elif found.bound == float("inf"):
         say("No bound: the links are so cheap that the batteries outlast all the requests that were tried.")
     else:
         dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
         say(
-            f"No router can keep this network alive for more than {figure(found.bound)} time units.",
+            f"No router can keep this network alive for more than {life(found.bound, found.seconds)}.",
             "The batteries that matter most: " + ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest),
         )

@@ -29,7 +29,10 @@ def run(
     hosts: Annotated[int, Option(metavar="K", help="Spread the nodes over this many processes.")] = 1,
     speed: Annotated[
         float | None,
-        Option(metavar="TICKS_PER_S", help="0 is flat out. By default 5 on the dashboard, else flat out."),
+        Option(
+            metavar="TICKS_PER_S",
+            help="0 is flat out. By default flat out, but slow enough to follow on the dashboard.",
+        ),
     ] = None,
     trace: flags.TraceOut = None,
     overwrite: flags.Overwrite = False,
@@ -55,7 +58,8 @@ def run(
     from beamcast.views.terminal import is_interactive
 
     live = is_interactive() and not (json or plain)
-    pace = Pace(flags.FOLLOWABLE_SPEED if live and speed is None else speed)
+    followable = flags.REAL_RADIO_SPEED if scenarios[0].world.physical else flags.FOLLOWABLE_SPEED
+    pace = Pace(followable if live and speed is None else speed)
     monitors, traces = (
         [Monitor(scenario) for scenario in scenarios if live],
         _trace_paths(trace, overwrite, scenarios),

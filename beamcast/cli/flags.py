@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from beamcast.scenario.resolved import Scenario
 
 DEFAULT_GRACE_S, DEFAULT_WAIT_S = 30.0, 120.0
-FOLLOWABLE_SPEED = 5.0
+FOLLOWABLE_SPEED, REAL_RADIO_SPEED = 5.0, 20.0
+"""Ticks a second on the dashboard. With real radios a life has about a thousand ticks."""
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 Traceback = Annotated[
@@ -50,6 +51,29 @@ Settings = Annotated[
 RouterOptions = Annotated[
     list[str] | None, Option("--option", metavar="KEY=VALUE", help="A router's option, as in beta=2.")
 ]
+RadioModel = Annotated[
+    str | None, Option("--radio", metavar="MODEL", help="paper (the default), cc2420, nrf52840 or first-order.")
+]
+SourceNode = Annotated[str | None, Option("--source", metavar="ID", help="One endless request from this node.")]
+Destinations = Annotated[str | None, Option("--to", metavar="ID,ID", help="Its destinations. By default all others.")]
+PacketBytes = Annotated[int | None, Option("--bytes", metavar="N", help="Real radios: a packet's payload (50).")]
+Interval = Annotated[float | None, Option("--every", metavar="SECONDS", help="Real radios: between packets (1).")]
+Seconds = Annotated[float | None, Option("--seconds", metavar="SECONDS", help="Stop after this much emulated time.")]
+
+
+def radio_settings(
+    radio: str | None, source: str | None, to: str | None, size: int | None, every: float | None, seconds: float | None
+) -> dict[str, Any]:
+    """Those flags as scenario keys."""
+    settings = {
+        "radio.model": radio,
+        "traffic.source": source,
+        "traffic.destinations": None if to is None else id_list(to),
+        "traffic.bytes": size,
+        "traffic.every": every,
+        "seconds": seconds,
+    }
+    return {key: value for key, value in settings.items() if value is not None}
 
 
 @dataclass
@@ -74,26 +98,35 @@ class ScenarioFlags:
     nodes: Annotated[int | None, Option(metavar="N", help="Place this many nodes at random.")] = None
     seed: Annotated[int | None, Option(metavar="S", help="The seed of everything random.")] = None
     ticks: Annotated[int | None, Option(metavar="N", help="Stop after this many ticks.")] = None
+    seconds: Seconds = None
+    radio: RadioModel = None
+    source: SourceNode = None
+    to: Destinations = None
+    size: PacketBytes = None
+    every: Interval = None
     unit: Annotated[float | None, Option(metavar="LENGTH", help="The file's units to one model unit.")] = None
     columns: Annotated[str | None, Option(metavar="ROLES", help="A table's columns, as in id,x,y,-,energy.")] = None
     settings: Settings = None
 
     def read(self, router: str | None = None) -> "Reading":
+        from beamcast.controller.routing.compiling import COMPILING_TEXT, on_compile
         from beamcast.scenario.load import read
 
         flags = {"network.unit": self.unit, "network.columns": self.columns}
         settings = assignments("--set", self.settings) | {
             key: value for key, value in flags.items() if value is not None
         }
-        return read(
-            self.input,
-            router=router or self.router,
-            router_options=assignments("--option", self.option),
-            nodes=self.nodes,
-            seed=self.seed,
-            ticks=self.ticks,
-            settings=settings,
-        )
+        settings |= radio_settings(self.radio, self.source, self.to, self.size, self.every, self.seconds)
+        with on_compile(lambda: note(COMPILING_TEXT)):  # choosing a tick for real radios takes a trial run
+            return read(
+                self.input,
+                router=router or self.router,
+                router_options=assignments("--option", self.option),
+                nodes=self.nodes,
+                seed=self.seed,
+                ticks=self.ticks,
+                settings=settings,
+            )
 
     def scenarios(self) -> "list[Scenario]":
         """One for each router, where --router lists several. Remarks on the input are printed."""

@@ -8,9 +8,11 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.output import note, say, say_json, say_table
 from beamcast.errors import InputError
+from beamcast.text import duration
 
 if TYPE_CHECKING:
     from beamcast.scenario.build import Reading
+    from beamcast.scenario.resolved import Scenario
 
 
 def inspect(
@@ -58,7 +60,8 @@ def _say_reading(reading: "Reading") -> None:
         "columns": ", ".join(f"{role}: {where}" for role, where in reading.deployment.columns.items()),
         "nodes": f"{len(world.ids):,}, {'moving, at first ' if world.mobility else ''}over "
         + " x ".join(f"{span:.6g}" for span in spans[: 3 if spans[2] else 2]),
-        "unit": f"{scenario.unit:.6g}",
+        "unit": f"{scenario.unit:.6g}" + " to a metre" * world.physical,
+        "radio": _radio(scenario) if world.physical else "",
         "links": "" if world.links is None else f"{len(world.links):,} measured",
         "requests": f"{len(traffic.requests):,} listed" if traffic.requests else f"random, seed {world.seed}",
         "faults": f"{len(scenario.faults):,} listed" if scenario.faults else "",
@@ -69,6 +72,12 @@ def _say_reading(reading: "Reading") -> None:
         *(f"remark    {each}" for each in scenario.remarks),
         "",
     )
+
+
+def _radio(scenario: "Scenario") -> str:
+    world, tick = scenario.world, scenario.world.seconds_per_tick or 0.0
+    traffic = f"{world.radios[0].packet_bytes:,} bytes every {duration(tick / scenario.traffic.rate)}"
+    return f"{world.radio_name}, {traffic}, ticks of {duration(tick)}; batteries in joules"
 
 
 def _say_map(reading: "Reading") -> None:

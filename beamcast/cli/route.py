@@ -1,7 +1,9 @@
 """`route`."""
 
 import sys
+from collections.abc import Callable
 from contextlib import redirect_stdout
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,23 +12,22 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.emulate import notice
 from beamcast.cli.output import say, say_json, say_table
+from beamcast.text import with_prefix
 
 if TYPE_CHECKING:
     from beamcast.api import Route
+    from beamcast.phy.radio import Beam
 
 
 def route(
     given: flags.ScenarioFlags,
-    source: Annotated[str | None, Option(metavar="ID", help="By default the first request's.")] = None,
-    to: Annotated[
-        str | None, Option(metavar="ID,ID", help="By default the first request's; with --source, all.")
-    ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the tree: .png, .svg or .pdf.")] = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
 ) -> None:
-    """Show the tree and the beams for one request."""
-    scenario = given.scenario()
+    """Show the tree and the beams for one request: the first, or the one that --source and --to give."""
+    source, to = given.source, given.to
+    scenario = replace(given, source=None, to=None).scenario()
 
     from beamcast import api
     from beamcast.controller.events import Notice
@@ -38,33 +39,41 @@ def route(
     with redirect_stdout(sys.stderr):
         found = api.route(scenario, source=source, to=members, on={Notice: notice})
     if plot:
-        pictures.plot_route(scenario, found.source, found.destinations, found.beams, found.lifetime, plot)
+        pictures.plot_route(scenario, found.source, found.destinations, found.beams, _lasts(found), plot)
     if json:
         say_json(found.to_dict())
     else:
         _say_route(found)
 
 
-def _say_route(found: "Route") -> None:
-    from beamcast.views.summary import figure
+def _lasts(found: "Route") -> str:
+    from beamcast.views.summary import life
 
+    if found.lifetime == float("inf"):
+        return "for ever" if found.seconds is None else "more than 100 years"
+    return life(found.lifetime, found.seconds)
+
+
+def _say_route(found: "Route") -> None:
     say(f"{found.router}: from {found.source} to {', '.join(found.destinations)}")
     if not found.beams:
         say(f"No tree was found: {found.notes.get('why', 'the links and beams do not reach')}.")
         return
-    rows = [
-        [
-            beam.node,
-            f"{beam.orientation:.1f}",
-            f"{beam.width:.1f}",
-            f"{beam.radius:.3f}",
-            f"{beam.power:.4g}",
-            ", ".join(beam.children),
-        ]
-        for beam in found.beams
-    ]
-    say_table(["node", "orientation", "width", "radius", "power", "children"], rows, left=(0, 5))
-    lasts = "for ever" if found.lifetime == float("inf") else f"{figure(found.lifetime)} time units"
-    say(f"This tree would last {lasts}. Angles are degrees, counter-clockwise from +x.")
+    columns: dict[str, Callable[[Beam], str]] = {
+        "node": lambda beam: beam.node,
+        "orientation": lambda beam: f"{beam.orientation:.1f}",
+        "width": lambda beam: f"{beam.width:.1f}",
+    }
+    if found.seconds is None:
+        columns |= {"radius": lambda beam: f"{beam.radius:.3f}", "power": lambda beam: f"{beam.power:.4g}"}
+    else:
+        columns["radius"] = lambda beam: f"{beam.radius:,.1f} m"
+        if found.beams[0].dbm is not None:
+            columns["level"] = lambda beam: f"{beam.dbm:g} dBm"
+        columns["a packet"] = lambda beam: with_prefix(beam.power, "J")
+    columns["children"] = lambda beam: ", ".join(beam.children)
+    rows = [[column(beam) for column in columns.values()] for beam in found.beams]
+    say_table(list(columns), rows, left=(0, len(columns) - 1))
+    say(f"This tree would last {_lasts(found)}. Angles are degrees, counter-clockwise from +x.")
     for name, value in found.notes.items():
         say(f"{name}: {value}")

@@ -25,6 +25,12 @@ def study(
     routers: Annotated[str | None, Option(metavar="A,B", help="By default mpr,d-mip,mlr-md.")] = None,
     option: flags.RouterOptions = None,
     seed: Annotated[int | None, Option(metavar="S", help="The first topology's seed.")] = None,
+    seconds: flags.Seconds = None,
+    radio: flags.RadioModel = None,
+    source: flags.SourceNode = None,
+    to: flags.Destinations = None,
+    size: flags.PacketBytes = None,
+    every: flags.Interval = None,
     settings: flags.Settings = None,
     with_bound: Annotated[bool, Option("--bound", help="Show each router as a share of the bound.")] = False,
     listing: Annotated[
@@ -40,16 +46,18 @@ def study(
     from beamcast.study.plan import plan_study
     from beamcast.study.runner import run_study
 
-    if sizes is not None and not all(size.strip().isdecimal() for size in sizes.split(",")):
+    if sizes is not None and not all(each.strip().isdecimal() for each in sizes.split(",")):
         raise InputError(f"--sizes {sizes!r}: list whole numbers, as in 10,20")
     options = {f"router_options.{name}": value for name, value in flags.assignments("--option", option).items()}
     planned = plan_study(
         what,
-        sizes=[int(size) for size in sizes.split(",")] if sizes else None,
+        sizes=[int(each) for each in sizes.split(",")] if sizes else None,
         topologies=topologies,
         routers=routers.split(",") if routers else None,
         seed=seed,
-        settings=flags.assignments("--set", settings) | options,
+        settings=flags.assignments("--set", settings)
+        | options
+        | flags.radio_settings(radio, source, to, size, every, seconds),
         bound=with_bound,
     )
     for remark in planned.scenario(planned.points[0], planned.seeds[0]).remarks:

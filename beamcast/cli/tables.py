@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from beamcast.cli.output import say, say_table
 from beamcast.study.runner import Findings
-from beamcast.study.statistics import Row
+from beamcast.study.statistics import Row, unit_of
 
 Column = Callable[[Row], str]
 
@@ -13,12 +13,12 @@ def _text(key: str) -> Column:
     return lambda row: str(row[key])
 
 
-def _number(key: str, style: str = ".1f") -> Column:
-    return lambda row: "-" if row.get(key) is None else format(row[key], style)
+def _number(key: str, style: str = ".1f", unit: float = 1.0) -> Column:
+    return lambda row: "-" if row.get(key) is None else format(row[key] / unit, style)
 
 
-def _interval(key: str, style: str = ".1f") -> Column:
-    low, high = _number(f"{key}_low", style), _number(f"{key}_high", style)
+def _interval(key: str, style: str = ".1f", unit: float = 1.0) -> Column:
+    low, high = _number(f"{key}_low", style, unit), _number(f"{key}_high", style, unit)
     return lambda row: "-" if row.get(f"{key}_low") is None else f"{low(row)} to {high(row)}"
 
 
@@ -26,6 +26,7 @@ def say_findings(findings: Findings, *, listing: bool) -> None:
     point = {key: _text(key) for key in ("nodes", *findings.swept)}
     head, summary = point | {"router": _text("router")}, findings.summary
     baseline, routers = summary[0]["baseline"], list(dict.fromkeys(row["router"] for row in summary))
+    size, unit = unit_of(summary, findings.measure)
 
     def table(title: str, rows: Sequence[Row], columns: dict[str, Column]) -> None:
         if rows:
@@ -37,17 +38,17 @@ def say_findings(findings: Findings, *, listing: bool) -> None:
         wide: dict[str, Row] = {}
         for run in findings.runs:
             key = repr([run[name] for name in (*point, "seed")])
-            wide.setdefault(key, dict(run))[f"of {run['router']}"] = run["lifetime"]
-        each = {router: _number(f"of {router}") for router in routers}
-        table("Lifetime on each topology", list(wide.values()), point | {"seed": _text("seed")} | each)
+            wide.setdefault(key, dict(run))[f"of {run['router']}"] = run[findings.measure]
+        each = {router: _number(f"of {router}", unit=size) for router in routers}
+        table(f"Lifetime on each topology, in {unit}", list(wide.values()), point | {"seed": _text("seed")} | each)
     columns = head | {
         "runs": _text("runs"),
-        "mean": _number("lifetime"),
-        "95% interval": _interval("lifetime"),
+        "mean": _number(findings.measure, unit=size),
+        "95% interval": _interval(findings.measure, unit=size),
     }
     if any("share_of_bound" in row for row in summary):
         columns["share of bound"] = _number("share_of_bound", ".1%")
-    table("Lifetime, in time units", summary, columns)
+    table(f"Lifetime, in {unit}", summary, columns)
     columns = head | {"mean": _number("mean", ".0f"), "95% interval": _interval("mean", ".0f")}
     columns |= {name: _number(name, ".0f") for name in ("best", "worst", "deviation")}
     title = f"Lifetime as a percentage of {baseline}'s"

@@ -46,7 +46,11 @@ def replay(
         for slot in trace.slots(tick):  # all of it is read, so that damage shows
             if slot.tick >= due and not json:
                 due = slot.tick + (trace.last_tick or 0) // 10 + 1
-                say(progress_line(router, slot.tick, slot.totals.delivered / rate, list(slot.energy.values())))
+                say(
+                    progress_line(
+                        router, slot.tick, slot.totals.delivered / rate, list(slot.energy.values()), slot.seconds
+                    )
+                )
     say_results([trace.result()], json)
 
 
@@ -59,7 +63,7 @@ def export(
 ) -> None:
     """Write a trace as tidy CSV or JSON Lines."""
     from beamcast.outputs import check_output, replacing
-    from beamcast.trace.export import COLUMNS, TABLES, write_csv, write_json_lines
+    from beamcast.trace.export import TABLES, columns_of, write_csv, write_json_lines
     from beamcast.trace.reader import Trace
 
     trace = Trace(file)
@@ -69,7 +73,7 @@ def export(
         if as_json:
             write_json_lines(stream, TABLES[table](trace))
         else:
-            write_csv(stream, COLUMNS[table], TABLES[table](trace))
+            write_csv(stream, columns_of(trace, table), TABLES[table](trace))
 
     if out is None:
         write(sys.stdout)

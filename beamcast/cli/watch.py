@@ -32,7 +32,7 @@ def watch(
     """Show a live run on the dashboard, without disturbing it."""
     from beamcast.emulation.listeners import joined
     from beamcast.views.dashboard import Dashboard
-    from beamcast.views.summary import figure, snapshot_line
+    from beamcast.views.summary import life, snapshot_line
     from beamcast.views.terminal import is_interactive
     from beamcast.views.watch import WatchFeed
 
@@ -52,7 +52,7 @@ def watch(
     run_stoppable(follow)
     if feed.latest and feed.latest.ended:
         snapshot = feed.latest
-        say(f"The network lived {figure(snapshot.lifetime)} time units under {snapshot.router}: {snapshot.ended}.")
+        say(f"The network lived {life(snapshot.lifetime, snapshot.seconds)} under {snapshot.router}: {snapshot.ended}.")
 
 
 def tail(

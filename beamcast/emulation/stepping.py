@@ -5,11 +5,11 @@ from collections.abc import AsyncGenerator
 
 from beamcast.controller.events import Notice
 from beamcast.controller.planner import Planner, Step
-from beamcast.controller.routing.jit import on_compile
+from beamcast.controller.routing.compiling import COMPILING_TEXT, on_compile
 from beamcast.emulation.pace import Pace
 from beamcast.worker import Worker
 
-COMPILING = Notice("Compiling the routing kernels. This takes a few seconds, and only the first time.")
+COMPILING = Notice(COMPILING_TEXT)
 
 _SLOW_S = 2.0
 _TELL_EVERY_S = 60.0

@@ -7,15 +7,15 @@ from functools import partial
 from pathlib import Path
 
 from beamcast.controller.coordinator import Coordinator
+from beamcast.controller.direct import drive_directly
 from beamcast.controller.events import Ended, Notice, Observers, Subscriptions
 from beamcast.controller.planner import Planner
 from beamcast.controller.result import Result
 from beamcast.controller.resume import resume
-from beamcast.controller.routing.jit import on_compile
+from beamcast.controller.routing.compiling import on_compile
 from beamcast.controller.routing.registry import find_router
 from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.broker_config import Access
-from beamcast.emulation.direct import drive_directly
 from beamcast.emulation.memory import drive_in_memory
 from beamcast.emulation.mqtt import control, host_jobs
 from beamcast.emulation.pace import Pace
@@ -46,6 +46,7 @@ def planner_for(scenario: Scenario, on: On = None) -> Planner:
         scenario.traffic,
         router,
         ticks=scenario.ticks,
+        seconds=scenario.seconds,
         faults=scenario.faults,
         observers=observers,
     )

@@ -12,6 +12,7 @@ from beamcast.controller.result import Result, Totals
 from beamcast.monitoring.snapshot import Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
+from beamcast.phy.meter import Activity, Meter
 from beamcast.phy.mobility import RandomWaypoint, Tracks
 from beamcast.phy.world import World
 from beamcast.scenario.resolved import Scenario
@@ -28,6 +29,8 @@ class Monitor:
         self.result: Result | None = None
         self.slot: e.Slot | None = None
         self._world, self._channel = scenario.world, Channel(scenario.world)
+        self._processing, self._receiving = map(self._world.column, ("processing_cost", "receive_cost"))
+        self._meter = Meter(self._world.radios, self._world.energy) if self._world.physical else None
         self._area = _area(scenario.world)
         self._energy = dict(zip(self._world.ids, self._world.energy.tolist(), strict=True))
         self._down: set[str] = set()
@@ -36,17 +39,21 @@ class Monitor:
         self._curve, self._stride = [self._point(0)], 1
         self._events: deque[str] = deque(maxlen=40)
         self._reroutes = 0
+        self._seconds = 0.0 if self._world.physical else None
         self._counts: deque[tuple[float, int]] = deque(maxlen=50)
 
     @property
     def subscriptions(self) -> e.Subscriptions:
-        kinds = (e.Started, e.Slot, e.FaultApplied, e.NodesLost, e.Notice, e.MessageCount, e.Ended)
+        kinds = (e.Started, e.Slot, e.Idle, e.FaultApplied, e.NodesLost, e.Notice, e.MessageCount, e.Ended)
         return dict.fromkeys(kinds, self.take)
 
     def take(self, event: e.Event) -> None:
         match event:
             case e.Slot():
                 self._take_slot(event)
+            case e.Idle():
+                self._energy, self._seconds = event.energy, event.seconds
+                self._note_depleted(event)
             case e.MessageCount():
                 self._counts.append((time.monotonic(), event.total))
             case e.Started():
@@ -79,7 +86,7 @@ class Monitor:
             if len(self._curve) > _CURVE_POINTS:
                 self._curve, self._stride = self._curve[::2], 2 * self._stride
         self.slot, self._energy, self._down = slot, slot.energy, set(slot.down)
-        self._sessions[slot.session] = slot
+        self._sessions[slot.session], self._seconds = slot, slot.seconds
         if before is None:
             self._note(
                 slot.tick,
@@ -93,8 +100,11 @@ class Monitor:
             self._reroutes = count
         if slot.missed:
             self._note(slot.tick, f"{len(slot.missed)} of the destinations missed the data")
-        for node in slot.depleted:
-            self._note(slot.tick, f"node {node} ran dry")
+        self._note_depleted(slot)
+
+    def _note_depleted(self, event: e.Slot | e.Idle) -> None:
+        for node in event.depleted:
+            self._note(event.tick, f"node {node} ran dry")
 
     def forget_events(self) -> None:
         self._events.clear()
@@ -137,6 +147,8 @@ class Monitor:
             ),
             events=tuple(self._events),
             ended=self.result.ended.detail if self.result else None,
+            seconds=self._seconds,
+            seconds_per_tick=self._world.seconds_per_tick,
         )
 
     def plain_snapshot(self) -> dict[str, Any]:
@@ -145,14 +157,20 @@ class Monitor:
         return {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
 
     def _cost(self) -> tuple[float, ...]:
-        cost, index, radios = np.zeros(len(self._world.ids)), self._world.index, self._world.radios
+        """Each node's energy a tick, if the present tree went on. With real radios that includes idling."""
+        world, rate = self._world, self.scenario.traffic.rate
+        power, sends, receives, members = np.zeros((4, len(world.ids)))
         if self.slot:
-            cost[index[self.slot.source]] = radios[index[self.slot.source]].processing_cost
+            members[world.index[self.slot.source]] = 1.0
             for beam in self.slot.beams:
-                cost[index[beam.node]] += beam.power
-                for child in map(index.__getitem__, beam.children):
-                    cost[child] += radios[child].processing_cost + radios[child].receive_cost
-        return tuple((cost * self.scenario.traffic.rate).tolist())
+                power[world.index[beam.node]], sends[world.index[beam.node]] = beam.power, 1.0
+                receives[[world.index[child] for child in beam.children]] = 1.0
+        if self._meter and world.seconds_per_tick:
+            on = np.array([left > 0.0 and node not in self._down for node, left in self._energy.items()])
+            demand = self._meter.demand(Activity(on, rate * sends, power, rate * receives), world.seconds_per_tick)
+            return tuple(demand.sum(axis=0).tolist())
+        fixed = self._processing * (members + receives) + self._receiving * receives
+        return tuple(((power + fixed) * rate).tolist())
 
     def _message_rate(self) -> float | None:
         if not self._counts:

@@ -45,6 +45,9 @@ class Snapshot:
     curve_mean: tuple[float, ...]
     events: tuple[str, ...]
     ended: str | None
+    seconds: float | None = None
+    """With real radios, as the next: the emulated time."""
+    seconds_per_tick: float | None = None
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
@@ -92,7 +95,7 @@ class Snapshot:
     @cached_property
     def bottleneck(self) -> int | None:
         """The node that the present tree would empty first."""
-        paying = [node for node, cost in enumerate(self.cost) if cost > 0]
+        paying = [node for node, cost in enumerate(self.cost) if cost > 0 and self.roles[node] != "idle"]
         return min(paying, key=lambda node: self.energy[node] / self.cost[node], default=None)
 
     def beam_of(self, node: int) -> Beam | None:

@@ -1,5 +1,6 @@
 """From a checked scenario file to a resolved scenario: places the nodes and checks what spans several keys."""
 
+import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,18 +10,24 @@ from typing import Any, TypeVar
 import numpy as np
 
 from beamcast.controller.faults import NodeFault
-from beamcast.controller.sessions import ListedRequest, Traffic
+from beamcast.controller.sessions import Traffic
 from beamcast.errors import InputError, suggest
+from beamcast.phy.antenna import PATTERNS, MeasuredPattern
 from beamcast.phy.geometry import longest_spanning_edge, scatter
+from beamcast.phy.hardware import PAPER
 from beamcast.phy.mobility import Mobility, RandomWaypoint, Tracks
-from beamcast.phy.radio import Radio
 from beamcast.phy.world import MAX_NODES, World
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.links import read_links
+from beamcast.scenario.patterns import read_pattern
 from beamcast.scenario.positions import Deployment, read_positions
+from beamcast.scenario.radios import RadioBuilder
 from beamcast.scenario.resolved import Scenario
-from beamcast.scenario.schema import NodeTable, RadioTable, ScenarioFile
+from beamcast.scenario.schema import NodeTable, ScenarioFile
 from beamcast.scenario.text import Text, read_text
+from beamcast.scenario.tick import default_tick
+from beamcast.scenario.traffic import build_traffic, check_airtime, check_ids, packet_interval
+from beamcast.text import duration
 
 T = TypeVar("T")
 
@@ -42,6 +49,7 @@ class Builder:
         self._file, self._origin, self._positions, self._cache = file, origin, positions, cache
         self._remarks: list[str] = []
         self._files: list[Path] = []
+        self._radios = RadioBuilder(file, self._error, self._read_pattern)
 
     def _read(self, path: str, parse: Callable[[Text], T], *how: Hashable, text: Text | None = None) -> T:
         """`how` is all else that decides what `parse` makes of the file."""
@@ -60,29 +68,62 @@ class Builder:
         return InputError(f"{self._origin}{place}: {problem}")
 
     def build(self) -> Reading:
+        file, radios = self._file, self._radios
         deployment = self._deployment()
         tables = self._apply_node_tables(deployment)
-        unit, common = self._unit(deployment), self._radio(self._file.radio, "radio")
-        world = World(
-            ids=tuple(deployment.ids),
-            positions=deployment.positions / unit,
-            energy=np.array([deployment.energy.get(node, self._file.network.energy) for node in deployment.ids]),
-            radios=tuple(self._radio(*tables[node]) if node in tables else common for node in deployment.ids),
-            seed=self._file.seed,
-            mobility=self._mobility(deployment, unit),
-        )
-        world = self._with_links(world)
+        unit = self._unit(deployment)
+        radios.positions = deployment.positions / unit
+        common = radios.radio(file.radio, "radio")
+        own = {node: radios.radio(*tables[node]) if node in tables else common for node in deployment.ids}
+        tables_only = {node: table for node, (table, _) in tables.items()}
+        energy = [
+            radios.energy(radio, tables_only.get(node), deployment.energy.get(node)) for node, radio in own.items()
+        ]
+        world = World(tuple(deployment.ids), radios.positions, np.array(energy), tuple(own.values()), file.seed)
+        world = self._with_links(world, moving=self._moves(deployment))
+        seconds_per_tick, ticks, seconds = self._tick(world, deployment), file.ticks, file.seconds
+        world = replace(world, mobility=self._mobility(deployment, unit, seconds_per_tick))
+        if radios.model != PAPER:
+            world = replace(world, seconds_per_tick=seconds_per_tick)
+        elif seconds is not None:  # the paper's radio counts whole ticks only
+            limit, seconds = math.ceil(seconds / seconds_per_tick - 1e-9), None
+            ticks = limit if ticks is None else min(ticks, limit)
+        traffic = build_traffic(file, world, self._error)
+        check_airtime(world, traffic, self._error)
         scenario = Scenario(
             world,
-            self._traffic(world),
-            router_options=self._file.router_options,
-            ticks=self._file.ticks,
+            traffic,
+            router_options=file.router_options,
+            ticks=ticks,
             faults=self._faults(world),
             unit=unit,
-            remarks=tuple(self._remarks),
+            remarks=tuple(dict.fromkeys(self._remarks)),
             files=tuple(self._files),
+            seconds=seconds,
         )
-        return Reading(scenario, deployment, self._file.mobility.seconds_per_tick)
+        return Reading(scenario, deployment, seconds_per_tick)
+
+    def _tick(self, world: World, deployment: Deployment) -> float:
+        file = self._file
+        given = {file.seconds_per_tick, file.mobility.given().get("seconds_per_tick")} - {None}
+        if len(given) > 1:
+            raise self._error("seconds_per_tick", "mobility.seconds_per_tick is another name for it; give only one")
+        if given or self._radios.model == PAPER:
+            return file.seconds_per_tick or file.mobility.seconds_per_tick
+        every, traffic_in = packet_interval(file), partial(build_traffic, file, error=self._error)
+        check_airtime(
+            replace(world, seconds_per_tick=every), Traffic(rate=1.0), self._error
+        )  # before a trial run is made
+        tick = default_tick(world, traffic_in, every, file.seconds)
+        moving = " Moving nodes are looked at only that often." if self._moves(deployment) else ""
+        self._remarks.append(f"A tick is {duration(tick)}.{moving} --set seconds_per_tick=SECONDS sets another.")
+        return tick
+
+    def _read_pattern(self, place: str, name: str) -> MeasuredPattern:
+        if not Path(name).suffix and not Path(name).is_file():
+            word = Path(name).name
+            raise self._error(place, f"the antenna {word!r} is neither a pattern nor a file; {suggest(word, PATTERNS)}")
+        return self._read(name, read_pattern, "pattern")
 
     def _deployment(self) -> Deployment:
         file, network = self._file, self._file.network
@@ -98,10 +139,10 @@ class Builder:
                 raise InputError(
                     f"{network.positions}: a network needs at least two nodes, and this has {len(read.ids)}"
                 )
-            return replace(read, positions=read.positions.copy(), energy=dict(read.energy))  # [[node]] changes these
+            return replace(read, positions=read.positions.copy())  # [[node]] changes them
         if counted or all(node.x is None and node.y is None and node.id.isdigit() for node in file.node):
             ids = [str(number) for number in range(network.nodes)]
-            return Deployment("random", ids, scatter(network.nodes, network.side, file.seed))
+            return Deployment("random", ids, scatter(network.nodes, self._radios.side(), file.seed))
         if len(file.node) < 2:
             raise self._error("[[node]]", "a network needs at least two nodes, and this has 1")
         return Deployment("scenario", [node.id for node in file.node], np.zeros((len(file.node), 3)))
@@ -126,13 +167,11 @@ class Builder:
                     deployment.positions[index[node.id], axis] = value
                 elif axis < 2 and deployment.format == "scenario":
                     raise self._error(place, f"{'xy'[axis]} is needed")
-            if node.energy is not None:
-                deployment.energy[node.id] = node.energy
         return tables
 
     def _unit(self, deployment: Deployment) -> float:
         network = self._file.network
-        if network.unit is not None or network.positions is None:
+        if network.unit is not None or network.positions is None or self._radios.model != PAPER:
             return network.unit or 1.0
         unit = longest_spanning_edge(deployment.positions)
         if not unit:
@@ -143,19 +182,12 @@ class Builder:
         )
         return unit
 
-    def _radio(self, table: RadioTable, place: str) -> Radio:
-        values: dict[str, Any] = self._file.radio.model_dump()
-        values |= table.model_dump(include=table.model_fields_set & values.keys())
-        radio = Radio.from_dict(values)
-        if radio.min_beamwidth > radio.max_beamwidth:
-            raise self._error(
-                place, f"min_beamwidth {radio.min_beamwidth:g} is above max_beamwidth {radio.max_beamwidth:g}"
-            )
-        return radio
+    def _moves(self, deployment: Deployment) -> bool:
+        model = self._file.mobility.model
+        return model == "random-waypoint" or (model == "file" and bool(deployment.paths))
 
-    def _mobility(self, deployment: Deployment, unit: float) -> Mobility | None:
+    def _mobility(self, deployment: Deployment, unit: float, seconds: float) -> Mobility | None:
         table = self._file.mobility
-        seconds = table.seconds_per_tick
         if table.model == "file" and {"speed", "pause"} & table.model_fields_set:
             raise self._error("mobility", 'speed and pause need model = "random-waypoint"')
         if table.model == "file" and deployment.paths:
@@ -164,50 +196,30 @@ class Builder:
             return self._cache.get(key, lambda: Tracks(tuple(path / scale for path in paths)))
         if table.model != "random-waypoint":
             return None
-        slowest, fastest = self._ordered("mobility.speed", table.speed)
+        slowest, fastest = table.speed
+        if slowest > fastest:
+            raise self._error("mobility.speed", f"the least, {slowest:g}, is above the greatest, {fastest:g}")
         places = deployment.positions[:, :2]
         if deployment.format == "random":
-            places = np.array([[0.0, 0.0], [self._file.network.side] * 2])
+            places = np.array([[0.0, 0.0], [self._radios.side()] * 2])
         area = tuple((np.concatenate([places.min(axis=0), places.max(axis=0)]) / unit).tolist())
         return RandomWaypoint(area, (slowest * seconds / unit, fastest * seconds / unit), table.pause / seconds)
 
-    def _ordered(self, place: str, pair: list[Any]) -> tuple[Any, Any]:
-        if pair[0] > pair[1]:
-            raise self._error(place, f"the least, {pair[0]:g}, is above the greatest, {pair[1]:g}")
-        return pair[0], pair[1]
-
-    def _with_links(self, world: World) -> World:
+    def _with_links(self, world: World, *, moving: bool) -> World:
         network = self._file.network
         if network.links is None:
             return world
-        if world.mobility:
+        if moving:
             raise self._error("network.links", 'measured links hold for fixed nodes; set mobility.model = "none"')
         how: dict[str, Any] = {"two_way": network.two_way_links, "reference_db": network.link_reference_db}
+        how["physical"] = self._radios.model != PAPER
         parse = partial(read_links, index=world.index, mark=_MARKS[network.decimal], **how)
         return replace(world, links=self._read(network.links, parse, world.ids, *how.values()))
-
-    def _check_ids(self, world: World, place: str, *ids: str) -> None:
-        try:
-            world.check_ids(ids)
-        except InputError as error:
-            raise self._error(place, str(error)) from None
-
-    def _traffic(self, world: World) -> Traffic:
-        requests, table = [], self._file.traffic
-        for number, request in enumerate(self._file.request, 1):
-            place = f"[[request]] {number}"
-            self._check_ids(world, place, request.source, *request.destinations)
-            if request.source in request.destinations:
-                raise self._error(place, f"the source {request.source!r} is among its own destinations")
-            if len(set(request.destinations)) < len(request.destinations):
-                raise self._error(place, "a destination is listed twice")
-            requests.append(ListedRequest(request.source, tuple(request.destinations), request.volume, request.start))
-        return Traffic(table.rate, self._ordered("traffic.volume", table.volume), table.concurrent, tuple(requests))
 
     def _faults(self, world: World) -> tuple[NodeFault, ...]:
         for number, fault in enumerate(self._file.fault, 1):
             place = f"[[fault]] {number}"
-            self._check_ids(world, place, fault.node)
+            check_ids(world, place, self._error, fault.node)
             if fault.action == "misaim" and fault.amount is None:
                 raise self._error(place, "misaim needs an amount, in degrees")
             if fault.action == "drain" and (fault.amount or 0.0) < 0.0:

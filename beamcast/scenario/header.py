@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from beamcast.errors import InputError
+from beamcast.phy.antenna import PATTERNS
+from beamcast.phy.hardware import PAPER
 from beamcast.scenario.build import Builder
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.resolved import Scenario
@@ -15,7 +17,8 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSION = 1
+VERSIONS = (1, 2)
+"""Version 2 adds real radios and antennas. A run that needs neither is still written as version 1."""
 LONGEST_LINE = 256 * 2**20
 
 
@@ -24,7 +27,8 @@ def json_line(record: dict[str, Any]) -> bytes:
 
 
 def header_line(scenario: Scenario) -> bytes:
-    return json_line({"format": FORMAT, "version": VERSION, "beamcast": __version__, "scenario": scenario.to_dict()})
+    version = 1 if scenario.world.is_plain else 2
+    return json_line({"format": FORMAT, "version": version, "beamcast": __version__, "scenario": scenario.to_dict()})
 
 
 def is_trace(path: Path) -> bool:
@@ -46,7 +50,7 @@ def read_header(path: Path) -> tuple[Scenario, int]:
         line = file.readline(LONGEST_LINE)
     try:
         header = json.loads(line)
-        if header["version"] != VERSION:
+        if header["version"] not in VERSIONS:
             raise InputError(f"{path}: a trace of version {header['version']}; upgrade beamcast to read it")
         _check(header["scenario"], f"{path}, line 1: ")
         return replace(Scenario.from_dict(header["scenario"]), files=(path.absolute(),)), len(line)
@@ -60,16 +64,34 @@ def read_header(path: Path) -> tuple[Scenario, int]:
 def _check(stored: dict[str, Any], origin: str) -> None:
     """By the rules of a scenario file, which a header is first turned into. The world checks its links and paths."""
     world, traffic = stored["world"], dict(stored["traffic"])
+    common, tick = world["radio"], world.get("seconds_per_tick")
+    if (tick is None) != (common.get("model", PAPER) == PAPER):
+        raise ValueError("real radios, and only those, have a seconds_per_tick")
+    radios = [common | node["radio"] for node in world["nodes"]]
+    if tick is not None:
+        rate = validated(ScenarioFile, {"traffic": {"rate": traffic.pop("rate")}}, origin).traffic.rate
+        traffic |= {"every": tick / rate, "bytes": common["packet_bytes"]}
+        if any(radio["packet_bytes"] != common["packet_bytes"] for radio in radios):
+            raise ValueError("all nodes need the same packet_bytes")
+    places = [{key: node[key] for key in ("id", "x", "y", "z", "energy")} for node in world["nodes"]]
     data = {
         **{key: stored[key] for key in ("router", "router_options", "ticks")},
         "seed": world["seed"],
+        "seconds": stored.get("seconds"),
+        "seconds_per_tick": tick,
         "network": {"unit": stored["unit"]},
-        "radio": world["radio"],
-        "node": [
-            {key: node[key] for key in ("id", "x", "y", "z", "energy")} | node["radio"] for node in world["nodes"]
-        ],
+        "radio": {key: common.get(key) for key in ("model", "bit_rate", "frame_bytes", "header_bytes")},
+        "node": [place | _as_table(radio) for place, radio in zip(places, radios, strict=True)],
         "request": traffic.pop("requests"),
         "traffic": traffic,
         "fault": stored["faults"],
     }
     Builder(validated(ScenarioFile, data, origin), origin, None, FileCache()).build()
+
+
+def _as_table(radio: dict[str, Any]) -> dict[str, Any]:
+    """A header never names a file: it holds a measured pattern itself, which checks itself."""
+    if isinstance(radio["antenna"], str) and radio["antenna"] not in PATTERNS:
+        raise ValueError(f"the antenna {radio['antenna']!r} is unknown")
+    table = {key: value for key, value in radio.items() if key != "packet_bytes"}
+    return table | {"antenna": "sector"} if isinstance(radio["antenna"], dict) else table

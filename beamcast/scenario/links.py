@@ -21,9 +21,9 @@ _LARGEST_DB = 1000.0
 
 
 def read_links(
-    text: Text, index: Mapping[str, int], *, two_way: bool, reference_db: float | None, mark: str | None
+    text: Text, index: Mapping[str, int], *, two_way: bool, reference_db: float | None, mark: str | None, physical: bool
 ) -> Floats:
-    """Rows of sender's number, hearer's number and loss."""
+    """Rows of sender's number, hearer's number and loss. For real radios every loss is in dB, and none is rescaled."""
     separator = cells.find_separator(text, numbers=1)
     rest = cells.rows(text, separator)
     sample = list(islice(rest, 1000))
@@ -32,6 +32,10 @@ def read_links(
         header = sample.pop(0)
         columns, in_db = _columns(text, header)
         width = len(header.cells)
+    if physical:
+        if not in_db:
+            text.remark("the losses are read as decibels, as they always are for real radios.")
+        in_db, reference_db = True, 0.0
     spellings = ((place, row[columns[2]]) for place, row in sample if len(row) > columns[2])
     mark = mark or decimal_mark(text, spellings, separator)
     links: dict[tuple[int, int], float] = {}

@@ -14,6 +14,7 @@ from beamcast.scenario.build import Builder, Reading
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace, read_header
 from beamcast.scenario.positions import Deployment
+from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, parse_toml, validated, without_numpy
@@ -29,8 +30,14 @@ class Overrides(TypedDict, total=False):
     nodes: int | None
     seed: int | None
     ticks: int | None
+    seconds: float | None
+    radio: str | None
     settings: Mapping[str, Any] | None
     """Any scenario keys, dotted: `{"radio.min_beamwidth": 60}`."""
+
+
+_DIRECT = {"nodes": "network.nodes", "seed": "seed", "ticks": "ticks", "seconds": "seconds", "radio": "radio.model"}
+"""The overrides that stand for one scenario key each."""
 
 
 def load(source: Source = None, **overrides: Unpack[Overrides]) -> Scenario:
@@ -48,8 +55,7 @@ def read(source: Source = None, cache: FileCache | None = None, /, **overrides: 
         if not (table is None or (isinstance(table, Mapping) and all(isinstance(key, str) for key in table))):
             raise InputError(f"{name} must be a dict whose keys are text")
     settings, cache = dict(overrides.get("settings") or {}), cache or FileCache()
-    direct = {"network.nodes": overrides.get("nodes"), "seed": overrides.get("seed"), "ticks": overrides.get("ticks")}
-    settings |= {name: value for name, value in direct.items() if value is not None}
+    settings |= {key: value for name, key in _DIRECT.items() if (value := overrides.get(name)) is not None}
     origin = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
     if isinstance(source, Scenario):
         reading, stated = _as_resolved(source, settings, origin), None
@@ -85,18 +91,18 @@ def stated_router(name: str, origin: str) -> str:
 
 def _as_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
     for name in settings:
-        if name.partition(".")[0] not in ("ticks", "seed", "router_options"):
+        if name.partition(".")[0] not in ("ticks", "seed", "router_options", *["seconds"] * scenario.world.physical):
             raise InputError(
-                f"{origin}{name} cannot be changed in a resolved scenario; only the router, ticks and seed can"
+                f"{origin}{name} cannot be changed in a resolved scenario; only the router, limits and seed can"
             )
     file = validated(ScenarioFile, overlay({}, settings), "")
     scenario = replace(scenario, router_options={**scenario.router_options, **file.router_options})
-    if "ticks" in settings:
-        scenario = replace(scenario, ticks=file.ticks)
+    scenario = replace(scenario, **{limit: getattr(file, limit) for limit in ("ticks", "seconds") if limit in settings})
     if "seed" in settings and file.seed != scenario.world.seed:
         remark = f"{origin}the nodes start where they did; the new seed changes only what else is random."
         scenario = replace(scenario.with_seed(file.seed), remarks=(*scenario.remarks, remark))
-    return Reading(scenario, Deployment("trace", list(scenario.world.ids), scenario.world.positions * scenario.unit))
+    deployment = Deployment("trace", list(scenario.world.ids), scenario.world.positions * scenario.unit)
+    return Reading(scenario, deployment, scenario.world.seconds_per_tick or 1.0)
 
 
 Content = tuple[dict[str, Any], Text | None, list[str]]
@@ -141,4 +147,8 @@ def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
     for name in ("positions", "links"):
         if isinstance(network, dict) and isinstance(network.get(name), str):
             network[name] = str(folder / network[name])
+    nodes = data.get("node")
+    for table in (data.get("radio"), *(nodes if isinstance(nodes, list) else ())):
+        if isinstance(table, dict) and isinstance(table.get("antenna"), str) and names_a_file(table["antenna"]):
+            table["antenna"] = str(folder / table["antenna"])
     return data

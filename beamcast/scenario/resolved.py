@@ -26,6 +26,8 @@ class Scenario:
     """What the user should know about how the input was read."""
     files: tuple[Path, ...] = ()
     """The files that it was read from, which no output may replace."""
+    seconds: float | None = None
+    """With real radios: the emulated time at which to stop."""
 
     @property
     def router_name(self) -> str:
@@ -46,6 +48,7 @@ class Scenario:
             "traffic": asdict(self.traffic) | {"volume": list(self.traffic.volume), "requests": requests},
             "faults": [asdict(fault) for fault in self.faults],
             "world": self.world.description,
+            **({"seconds": self.seconds} if self.world.physical else {}),
         }
 
     @classmethod
@@ -64,6 +67,7 @@ class Scenario:
                 ticks=data["ticks"],
                 faults=tuple(NodeFault(**fault) for fault in data["faults"]),
                 unit=float(data["unit"]),
+                seconds=data.get("seconds"),
             )
         except (LookupError, TypeError) as error:
             raise ValueError(f"not a resolved scenario ({error!r})") from error

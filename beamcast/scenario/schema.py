@@ -12,7 +12,8 @@ from beamcast.scenario.positions.deployment import MAX_ID_LENGTH
 VERSION = 1
 
 _AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-_OneOrMore = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value])
+_Lists = BeforeValidator(lambda value: list(value) if isinstance(value, tuple) else value)
+_OneOrMore = BeforeValidator(lambda one: None if one is None else list(one) if isinstance(one, list | tuple) else [one])
 _OneOrTwo = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value, value])
 
 Id = Annotated[
@@ -24,6 +25,10 @@ Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST)]
 Width = Annotated[float, Field(ge=0.001, le=360)]
+Decibels = Annotated[float, Field(ge=-200, le=200)]
+Bytes = Annotated[int, Field(ge=1, le=10**12)]
+Level = Annotated[list[Number], Field(min_length=2, max_length=2), _Lists]
+Seconds = Annotated[float, Field(ge=0, le=1e11)]
 Tick = Annotated[int, Field(ge=0, le=10**15)]
 
 _PAPER = Radio()
@@ -36,26 +41,60 @@ def key(default: Any, help: str, **limits: Any) -> Any:
 class Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
+    def given(self) -> dict[str, Any]:
+        """The keys that the user set. Some defaults depend on the radio, so it matters which those are."""
+        return {
+            name: value for name, value in vars(self).items() if name in self.model_fields_set and value is not None
+        }
+
 
 class RadioTable(Table):
-    path_loss_exponent: float = key(_PAPER.path_loss_exponent, "Loss is distance to this power.", gt=0, le=16)
-    min_beamwidth: Width = key(_PAPER.min_beamwidth, "The narrowest beam, in degrees.")
+    model: Annotated[Literal["paper", "cc2420", "nrf52840", "first-order"] | None, _AnyCase] = key(
+        None, "`paper` by default. With any other, lengths are metres and energies are joules."
+    )
+    path_loss_exponent: float = key(
+        _PAPER.path_loss_exponent, "Loss grows as distance to this power. For chips the default is 3.", gt=0, le=16
+    )
+    min_beamwidth: Width = key(_PAPER.min_beamwidth, "The narrowest beam, in degrees. With `sectors`, one by default.")
     max_beamwidth: Width = key(_PAPER.max_beamwidth, "The widest beam, in degrees.")
-    min_power: Amount = key(_PAPER.min_power, "The least power of any beam, per unit of data.")
-    processing_cost: Amount = key(_PAPER.processing_cost, "What every tree node pays per unit of data.")
-    receive_cost: Amount = key(_PAPER.receive_cost, "What every tree node but the source pays per unit of data.")
-    antenna: Annotated[Literal["sector", "cosine", "parabolic"], _AnyCase] = key(_PAPER.antenna, "The pattern.")
-    direction_loss_db: Annotated[list[Annotated[float, Field(ge=-200, le=200)]], _OneOrMore] = key(
+    min_power: Amount = key(_PAPER.min_power, "Paper only: the least power of any beam, per unit of data.")
+    max_power: Positive | None = key(None, "Paper only: the most power of any beam, per unit of data.")
+    processing_cost: Amount = key(_PAPER.processing_cost, "Paper only: what every tree node pays per unit of data.")
+    receive_cost: Amount = key(_PAPER.receive_cost, "Paper only: what every tree node but the source pays per unit.")
+    antenna: str = key(_PAPER.antenna, "`sector`, `cosine`, `parabolic`, or a file with a measured pattern.")
+    antenna_gain_dbi: Decibels | None = key(None, "That pattern's greatest gain, in place of what its file says.")
+    sectors: int | None = key(None, "A switched-beam antenna with this many fixed sectors; 0 for none.", ge=0, le=360)
+    direction_loss_db: Annotated[list[Decibels], _OneOrMore] = key(
         [], "Extra loss at evenly spaced bearings from 0 degrees. One number holds for all.", max_length=360
     )
     shadowing_db: float = key(_PAPER.shadowing_db, "The deviation of log-normal shadowing.", ge=0, le=100)
     frame_loss: float = key(_PAPER.frame_loss, "The chance that a hearer misses a transmission.", ge=0, le=1)
     retransmissions: int = key(_PAPER.retransmissions, "The most repeats of a frame that a child missed.", ge=0, le=100)
+    levels: Annotated[list[Level] | None, _Lists] = key(
+        None, "Chips: the transmit levels, as `[dBm, mA]` pairs.", min_length=1, max_length=256
+    )
+    receive_ma: Positive | None = key(None, "Chips: the current while receiving or listening.")
+    sleep_ma: Amount | None = key(None, "Chips: the current while asleep.")
+    sensitivity_dbm: Decibels | None = key(None, "Chips: the weakest signal that is received.")
+    volts: Positive | None = key(None, "Chips: the supply's voltage.")
+    bit_rate: Positive | None = key(None, "Chips: bits a second. All nodes need the same.")
+    frame_bytes: Bytes | None = key(None, "Chips: the most payload in one frame. All nodes need the same.")
+    header_bytes: int | None = key(None, "Chips: what each frame adds. All nodes need the same.", ge=0, le=10**6)
+    reference_loss_db: float | None = key(None, "Chips: the loss at 1 m, which is also the least.", ge=0, le=200)
+    margin_db: float | None = key(None, "Chips: what a planned link has to spare.", ge=0, le=200)
+    duty_cycle: float | None = key(None, "Chips: the share of idle time spent listening; 0 by default.", ge=0, le=1)
+    harvest_mw: Annotated[list[Amount] | None, _OneOrMore] = key(
+        None, "Real radios: power coming in. A list is spread evenly over each day.", min_length=1, max_length=288
+    )
+    max_range: Positive | None = key(None, "First-order: the longest link with no beam, in metres.")
+    electronics_nj: Positive | None = key(None, "First-order: the cost of a bit at each end.")
+    free_space_pj: Positive | None = key(None, "First-order: the amplifier's cost for a bit and a square metre.")
+    multipath_pj: Amount | None = key(None, "First-order: its cost for a bit and a metre to the fourth.")
 
 
 class NetworkTable(Table):
     nodes: int = key(20, 'How many to place at random, with ids "0", "1", ...', ge=2, le=MAX_NODES)
-    side: Positive = key(5.0, "The side of their square.")
+    side: Positive = key(5.0, "The side of their square. Real radios have defaults of their own.")
     positions: str | None = key(None, "A positions file, in place of random nodes.")
     columns: Annotated[
         str | None,
@@ -65,23 +104,34 @@ class NetworkTable(Table):
     encoding: str | None = key(None, "Its encoding, if not Unicode, such as `cp1251`.")
     unit: Positive | None = key(
         None,
-        "Input units to one model unit. For a file, by default the longest edge of its minimum spanning tree; else 1.",
+        "Input units to one model unit, or to a metre with real radios. By default 1; but under the paper's radio, a "
+        "positions file's is the longest edge of its minimum spanning tree.",
     )
-    energy: Amount = key(200.0, "The battery of each node that has none of its own.")
+    energy: Amount = key(
+        200.0, "The battery of each node that has none of its own. Real radios have defaults of their own."
+    )
+    battery_mah: Amount | None = key(None, "Chips: that battery in mAh, in place of `energy`.")
     links: str | None = key(None, "A table of measured losses. Links that it lacks cannot be used.")
     two_way_links: bool = key(False, "A link listed one way also holds the other way.")
     link_reference_db: float | None = key(
         None,
-        "The `loss_db` that counts as a loss of 1. By default the least that joins the nodes.",
+        "Paper only: the `loss_db` that counts as a loss of 1. By default the least that joins the nodes.",
         ge=0,
         le=1000,
     )
 
 
 class TrafficTable(Table):
-    rate: Positive = key(10.0, "Units of data that a session sends in a tick.")
+    rate: Positive = key(10.0, "Paper only: units of data that a session sends in a tick.")
+    bytes: Bytes | None = key(None, "Real radios: a packet's payload; 50 by default.")
+    every: Positive | None = key(None, "Real radios: the seconds between a session's packets; 1 by default.")
+    source: Id | None = key(None, "One endless request from this node, in place of all others.")
+    destinations: Annotated[list[Id] | None, _OneOrMore] = key(None, "Its destinations; by default all.", min_length=1)
     volume: Annotated[list[Annotated[int, Field(ge=1, le=10**15)]], _OneOrTwo] = key(
-        [10, 100], "The least and greatest volume of a random request.", min_length=2, max_length=2
+        [10, 100],
+        "The least and greatest volume of a random request. With real radios, 1 to 10 ticks' packets.",
+        min_length=2,
+        max_length=2,
     )
     concurrent: int = key(1, "How many random requests run side by side.", ge=1, le=1000)
 
@@ -90,7 +140,7 @@ class MobilityTable(Table):
     model: Annotated[Literal["file", "random-waypoint", "none"], _AnyCase] = key(
         "file", "`file` moves the nodes if their positions file does."
     )
-    seconds_per_tick: Positive = key(1.0, "How far the movement goes on in one tick.")
+    seconds_per_tick: Positive = key(1.0, "Another name for `seconds_per_tick` at the top.")
     speed: Annotated[list[Positive], _OneOrTwo] = key(
         [0.01, 0.1],
         "Random waypoint: least and greatest speed, in input units a second.",
@@ -106,12 +156,13 @@ class NodeTable(RadioTable):
     y: Number | None = key(None, "In input units.")
     z: Number | None = key(None, "It counts in distance, not in bearing.")
     energy: Amount | None = key(None, "This node's battery.")
+    battery_mah: Amount | None = key(None, "Chips: its battery in mAh, in place of `energy`.")
 
 
 class RequestTable(Table):
     source: Id = key(..., "A node's id.")
     destinations: Annotated[list[Id], _OneOrMore] = key(..., "Their ids.", min_length=1)
-    volume: Positive = key(100.0, "Units of data.")
+    volume: Positive = key(100.0, "Units of data. With real radios it counts packets, and by default has no end.")
     start: Tick | None = key(None, "A tick. Without it, once the request before is done.")
 
 
@@ -140,6 +191,10 @@ class ScenarioFile(Table):
     seed: int = key(0, "Seeds placement, traffic, shadowing, frame loss and movement.", ge=0, lt=2**63)
     router: str = key("mlr-md", "A built-in or installed router, in any letter case.")
     ticks: Tick | None = key(None, "Stop after this many ticks.")
+    seconds: Seconds | None = key(None, "Stop after this much emulated time.")
+    seconds_per_tick: Positive | None = key(
+        None, "How often the controller plans. By default 1; with real radios, about a thousandth of the life."
+    )
     router_options: dict[str, Any] = key({}, "A table of the router's options, such as D-MIP's `beta`.")
     network: NetworkTable = NetworkTable()
     radio: RadioTable = RadioTable()

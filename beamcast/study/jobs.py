@@ -47,6 +47,7 @@ class JobMaker:
         self.code = {router: source_files(router) if names_code(router) else {} for router in study.routers}
         self.nodes: dict[int, int] = {}
         """The size of the network at each point that has been built."""
+        self.physical = False
         self._latest: tuple[tuple[int, int], Scenario, str] | None = None
         self._bulk: tuple[World, bytes] | None = None
 
@@ -56,6 +57,7 @@ class JobMaker:
             scenario = study.scenario(study.points[run.point], study.seeds[run.topology])
             self._latest, self.nodes[run.point] = (network, scenario, self.digest(scenario)), len(scenario.world.ids)
         _, scenario, shared = self._latest
+        self.physical = scenario.world.physical
         options = options_among(study.routers, scenario.router_options) if scenario.router_options else {}
         files = self.code.get(run.router, {})
         key = digest([shared, run.router, {name: text.hex() for name, text in files.items()}])

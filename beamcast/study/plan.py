@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 from beamcast.bounds.search import check_boundable
 from beamcast.controller.routing.registry import find_router, known_name, names_code, options_among
 from beamcast.errors import InputError
+from beamcast.phy.hardware import PAPER
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace
 from beamcast.scenario.load import content_of, read, stated_router
+from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, validated
@@ -72,7 +74,9 @@ class Study:
         return len(self.points) * len(self.seeds) * (len(self.routers) + self.bound)
 
     def settings_at(self, point: Point) -> dict[str, Any]:
-        return (paper.settings_at(point) if self.source is None else {}) | self.settings | point
+        given = self.settings | point
+        papers_own = self.source is None and str(given.get("radio.model", PAPER)).strip().lower() == PAPER
+        return (paper.settings_at(point) if papers_own else {}) | given
 
     def scenario(self, point: Point, seed: int) -> Scenario:
         settings = self.settings_at(point)
@@ -138,9 +142,13 @@ def plan_study(
 
 def resolved_settings(file: ScenarioFile) -> dict[str, Any]:
     """Without what a study varies, and without paths: a job's key covers what the files hold."""
-    return file.model_dump(
-        mode="json", exclude={"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
-    )
+    left_out: dict[str, Any] = {"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
+    # The schema's defaults are the paper's, so for another radio they would mislead.
+    settings = file.model_dump(mode="json", exclude=left_out, exclude_unset=(file.radio.model or PAPER) != PAPER)
+    for table in (settings["radio"], *settings.get("node", ())):
+        if names_a_file(table.get("antenna", "sector")):
+            table["antenna"] = Path(table["antenna"]).name
+    return {key: value for key, value in settings.items() if value != {} or key == "router_options"}
 
 
 def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[str, list[Any]]:
@@ -153,11 +161,15 @@ def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[
         elif key in ("seed", "router"):
             raise InputError(f"{origin}study.sweep.{key}: list these as study.{key}s")
         elif isinstance(values, list) and values:
-            beside = key in ("network.positions", "network.links") and origin
-            flat[key] = [str(Path(origin[:-2]).parent / str(value)) for value in values] if beside else values
+            flat[key] = [_anchored(key, value, Path(origin[:-2]).parent) for value in values] if origin else values
         else:
             raise InputError(f"{origin}study.sweep.{key}: must be a list of values")
     return flat
+
+
+def _anchored(key: str, value: Any, folder: Path) -> Any:
+    is_path = key in ("network.positions", "network.links") or (key == "radio.antenna" and names_a_file(str(value)))
+    return str(folder / str(value)) if is_path else value
 
 
 def _check(study: Study) -> None:
@@ -168,8 +180,12 @@ def _check(study: Study) -> None:
         points = islice(
             chain([first], (first | {key: value} for key in axes for value in axes[key][1:])), _MOST_CHECKED
         )
+    kinds = set()
     for point in points:
         scenario = study.scenario(point, study.seeds[0])
+        kinds.add(scenario.world.physical)
+        if len(kinds) > 1:
+            raise InputError("study: the paper's time units and real radios' seconds cannot be compared in one sweep")
         found = [find_router(*pair) for pair in options_among(study.routers, scenario.router_options).items()]
         for option in scenario.router_options.keys() - {name for router in found for name in router.options}:
             raise InputError(f"none of the study's routers has the option {option!r}")

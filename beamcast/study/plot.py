@@ -4,25 +4,27 @@ from pathlib import Path
 
 import numpy as np
 
-from beamcast.study.statistics import Row
+from beamcast.study.statistics import Row, unit_of
 from beamcast.views.drawing import literal
 from beamcast.views.pictures import new_figure, save
 
 
-def plot_summary(summary: list[Row], swept: list[str], path: Path) -> None:
+def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path) -> None:
     """Bars with 95% intervals, by point and router: lifetimes, and lifetimes against the baseline's."""
     keys = ["nodes"] * (len({row["nodes"] for row in summary}) > 1 or not swept) + swept
     labels = [", ".join(str(row[key]) for key in keys) for row in summary]
     routers = list(dict.fromkeys(row["router"] for row in summary))
     picture, width = new_figure(11.0, 4.4), 0.8 / len(routers)
+    size, unit = unit_of(summary, measure)
     titles = {
-        "lifetime": "mean lifetime (time units)",
+        measure: f"mean lifetime ({unit})",
         "mean": f"mean lifetime (% of {summary[0]['baseline']}'s)",
     }
     for axes, (name, title) in zip(picture.subplots(1, 2), titles.items(), strict=True):
         for number, router in enumerate(routers):
             rows = summary[number :: len(routers)]
             mean, high, published = np.array([[r[name], r[f"{name}_high"], r.get("paper_mean")] for r in rows], float).T
+            mean, high = (mean / size, high / size) if name == measure else (mean, high)
             x = np.arange(len(rows)) + (number + 0.5) * width - 0.4
             axes.bar(x, mean, 0.92 * width, yerr=np.nan_to_num(high - mean), capsize=2, label=f" {router}")
             if name == "mean" and np.isfinite(published).any():

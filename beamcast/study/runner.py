@@ -33,6 +33,8 @@ class Findings:
     summary: list[Row]
     comparisons: list[Row]
     failures: list[Row]
+    measure: str
+    """What the summary and the comparisons are of: `lifetime`, or with real radios `seconds`."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -88,7 +90,9 @@ def _load_kernels(routers: set[str], log: Callable[[str], None]) -> None:
 
 def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str]) -> Findings:
     swept = [key for key in study.points.axes if key != "network.nodes"]
-    findings = Findings(swept, [], [], [], [])
+    measure = "seconds" if maker.physical else "lifetime"
+    figures = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio"))
+    findings = Findings(swept, [], [], [], [], measure)
     for number, point in enumerate(study.points):
         head = {"nodes": maker.nodes[number]} | {key: point[key] for key in swept}
         lifetimes: Lifetimes = {}
@@ -98,20 +102,15 @@ def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str
             if (record := store.find(run)) is None:
                 findings.failures.append(row | {"error": errors[run]})
                 continue
-            if record["lifetime"] is not None:
-                lifetimes.setdefault(run.router, {})[run.topology] = record["lifetime"]
+            if record.get(measure) is not None:
+                lifetimes.setdefault(run.router, {})[run.topology] = record[measure]
             if run.router != BOUND:
-                runs.append(
-                    row | {name: record.get(name) for name in ("lifetime", "ticks", "reason", "delivery_ratio")}
-                )
-        for row in runs:
-            findings.runs.append(
-                row | ({"bound": lifetimes.get(BOUND, {}).get(row["topology"])} if study.bound else {})
-            )
+                runs.append(row | {name: record.get(name) for name in figures})
+        bounds = lifetimes.get(BOUND, {})
+        findings.runs.extend(row | ({"bound": bounds.get(row["topology"])} if study.bound else {}) for row in runs)
         published = head["nodes"] if study.source is None and not study.settings else None
-        findings.summary.extend(
-            head | row for row in statistics.summarise(lifetimes, study.routers, published_for=published)
-        )
+        summary = statistics.summarise(lifetimes, study.routers, published_for=published, measure=measure)
+        findings.summary.extend(head | row for row in summary)
         findings.comparisons.extend(head | row for row in statistics.compare(lifetimes, study.routers))
     return findings
 
@@ -130,4 +129,4 @@ def _write(findings: Findings, folder: Path, log: Callable[[str], None]) -> None
     elif findings.runs:
         from beamcast.study.plot import plot_summary
 
-        plot_summary(findings.summary, findings.swept, folder / "plot.png")
+        plot_summary(findings.summary, findings.swept, findings.measure, folder / "plot.png")

@@ -8,6 +8,7 @@ from typing import Any
 
 from beamcast.study import paper
 from beamcast.study.plan import BOUND
+from beamcast.text import time_unit
 
 Row = dict[str, Any]
 Lifetimes = dict[str, dict[int, float]]
@@ -43,13 +44,15 @@ def paired(lifetimes: Lifetimes, router: str, other: str) -> list[float]:
     return [ours[topology] / theirs[topology] for topology in sorted(ours) if ours[topology] and theirs.get(topology)]
 
 
-def summarise(lifetimes: Lifetimes, routers: Sequence[str], *, published_for: int | None) -> list[Row]:
+def summarise(
+    lifetimes: Lifetimes, routers: Sequence[str], *, published_for: int | None, measure: str = "lifetime"
+) -> list[Row]:
     """A row for each router: its lifetime, and that as a percentage of MPR's or else the first router's."""
     baseline, rows = "mpr" if "mpr" in routers else routers[0], []
     for router in routers:
         own = lifetimes.get(router, {})
         percent = [100.0 * ratio for ratio in paired(lifetimes, router, baseline)]
-        row: Row = {"router": router, "runs": len(own)} | mean_with_interval("lifetime", [own[t] for t in sorted(own)])
+        row: Row = {"router": router, "runs": len(own)} | mean_with_interval(measure, [own[t] for t in sorted(own)])
         row |= {"baseline": baseline} | mean_with_interval("mean", percent)
         row |= {"best": max(percent, default=None), "worst": min(percent, default=None)}
         row["deviation"] = stdev(percent) if len(percent) > 1 else None
@@ -60,6 +63,13 @@ def summarise(lifetimes: Lifetimes, routers: Sequence[str], *, published_for: in
             row |= geometric_with_interval("share_of_bound", paired(lifetimes, router, BOUND))
         rows.append(row)
     return rows
+
+
+def unit_of(summary: Sequence[Row], measure: str) -> tuple[float, str]:
+    """The unit in which to show a study's lifetimes: its size in the measure's own, and its name."""
+    if measure == "lifetime":
+        return 1.0, "time units"
+    return time_unit(max((row[measure] or 0.0 for row in summary), default=0.0))
 
 
 def compare(lifetimes: Lifetimes, routers: Sequence[str]) -> list[Row]:

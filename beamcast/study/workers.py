@@ -40,8 +40,8 @@ _ANSWER_WAIT_S = 20.0
 def perform(job: Job) -> Outcome:
     try:
         if job.run.router == BOUND:
-            limit = bound(job.scenario).bound
-            return {"lifetime": limit if math.isfinite(limit) else None}
+            limit = bound(job.scenario)
+            return {"lifetime": limit.bound if math.isfinite(limit.bound) else None} | _seconds(limit.seconds)
         with redirect_stdout(sys.stderr):
             result = simulate(job.scenario)
     except BeamcastError as error:
@@ -53,7 +53,11 @@ def perform(job: Job) -> Outcome:
         "ticks": result.ticks,
         "reason": result.ended.reason,
         "delivery_ratio": result.delivery_ratio,
-    }
+    } | _seconds(result.seconds)
+
+
+def _seconds(seconds: float | None) -> Outcome:
+    return {} if seconds is None else {"seconds": seconds}
 
 
 def local_cores() -> int:

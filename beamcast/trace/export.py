@@ -6,7 +6,9 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
+from beamcast.controller.result import UNITS
 from beamcast.phy.channel import Channel
+from beamcast.phy.meter import SPENT
 from beamcast.trace.reader import Trace
 
 Record = dict[str, Any]
@@ -21,9 +23,18 @@ COLUMNS = {
 }
 
 
+_USAGE = (*(f"{way}_j" for way in SPENT), "harvested_j")
+_PHYSICAL = {"nodes": ("seconds", "dbm", *_USAGE, "length_unit", "energy_unit"), "slots": ("seconds", "energy_unit")}
+
+
+def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
+    """Real radios add some at the end."""
+    return COLUMNS[table] + _PHYSICAL[table] * trace.scenario.world.physical
+
+
 def node_rows(trace: Trace) -> Iterator[Record]:
     """One for each node in each slot."""
-    channel = Channel(trace.scenario.world)
+    channel, columns = Channel(trace.scenario.world), columns_of(trace, "nodes")
     for slot in trace.slots():
         beams = {beam.node: beam for beam in slot.beams}
         parents = {child: beam.node for beam in slot.beams for child in beam.children}
@@ -42,7 +53,11 @@ def node_rows(trace: Trace) -> Iterator[Record]:
                 roles.get(node, "idle"),
                 parents.get(node),
             )
-            yield dict(zip(COLUMNS["nodes"], (*values, *beam), strict=True))
+            real: tuple[Any, ...] = ()
+            if slot.usage:
+                dbm = getattr(beams.get(node), "dbm", None)
+                real = slot.seconds, dbm, *slot.usage[node][: len(_USAGE)], UNITS["length"], UNITS["energy"]
+            yield dict(zip(columns, (*values, *beam, *real), strict=True))
 
 
 def slot_rows(trace: Trace) -> Iterator[Record]:
@@ -58,7 +73,8 @@ def slot_rows(trace: Trace) -> Iterator[Record]:
                 sum(energy) / len(energy),
             ),
         )
-        yield dict(zip(COLUMNS["slots"], values, strict=True))
+        real = (slot.seconds, UNITS["energy"]) if slot.usage else ()
+        yield dict(zip(columns_of(trace, "slots"), (*values, *real), strict=True))
 
 
 TABLES: dict[str, Callable[[Trace], Iterator[Record]]] = {"nodes": node_rows, "slots": slot_rows}

@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from beamcast.controller.events import Ended, Event, FaultApplied, Slot, Started
-from beamcast.controller.result import Ending, Result, Totals
+from beamcast.controller.events import Ended, Event, FaultApplied, Idle, Slot, Started
+from beamcast.controller.result import Ending, Result, Totals, Usage
 from beamcast.errors import InputError
 from beamcast.phy.channel import Channel
 from beamcast.scenario.header import LONGEST_LINE, read_header
@@ -30,12 +30,12 @@ class Trace:
         return self.events()
 
     def events(self, from_tick: int = 0) -> Iterator[Event]:
-        """Started, Slot, FaultApplied, NodesLost and Ended, from the first slot at or after a tick."""
+        """Started, Slot, Idle, FaultApplied, NodesLost and Ended, from the first slot at or after a tick."""
         with self.path.open("rb") as file:
             file.seek(self._offset_of(file, from_tick) if from_tick > 0 else self._start)
             while (line := file.readline(LONGEST_LINE)).endswith(b"\n"):
                 try:
-                    event = read_event(line, self.scenario.world.ids)
+                    event = read_event(line, self.scenario.world.ids, self.scenario.world.physical)
                 except ValueError:
                     raise InputError(f"{self.path}, line {_line_number(file)}: the trace is damaged") from None
                 yield event
@@ -53,14 +53,23 @@ class Trace:
     def result(self) -> Result:
         """The run's own result. For a trace that was cut short: `interrupted`, as of its last slot."""
         scenario, last = self.scenario, None
-        energy, totals, ticks = dict(zip(scenario.world.ids, scenario.world.energy, strict=True)), Totals(), 0
+        energy, totals, ticks = dict(zip(scenario.world.ids, scenario.world.energy.tolist(), strict=True)), Totals(), 0
+        seconds, usage = 0.0, dict.fromkeys(energy, Usage()) if scenario.world.physical else None
         for last in self.events(self.last_tick or 0):
-            if isinstance(last, Started | Slot):
+            if isinstance(last, Started | Slot | Idle):
                 energy = last.energy
+            if isinstance(last, Slot | Idle):
+                seconds, usage = last.seconds or 0.0, last.usage
             if isinstance(last, Slot):
                 totals, ticks = last.totals, last.tick + 1
             elif isinstance(last, FaultApplied):
-                energy[last.fault.node] = last.energy
+                node = last.fault.node
+                if usage:
+                    dry_at = seconds if last.energy <= 0.0 < energy[node] else usage[node].dry_at
+                    usage[node] = usage[node]._replace(
+                        other=usage[node].other + (energy[node] - last.energy), dry_at=dry_at
+                    )
+                energy[node] = last.energy
         if isinstance(last, Ended):
             return last.result
         return Result.of(
@@ -71,6 +80,8 @@ class Trace:
             totals=totals,
             energy=np.array(list(energy.values())),
             ended=Ending("interrupted", None, "the trace stops before the run's end"),
+            seconds=seconds,
+            usage=usage,
         )
 
     def _offset_of(self, file: BinaryIO, tick: int) -> int:

@@ -4,13 +4,15 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from beamcast.controller.events import Ended, Event, FaultApplied, NodesLost, Slot, Started
+from beamcast.controller.events import Ended, Event, FaultApplied, Idle, NodesLost, Slot, Started
+from beamcast.controller.result import Usage
 from beamcast.protocol.fields import reader_for
 from beamcast.scenario.header import json_line
 
 KINDS: dict[type[Event], str] = {
     Started: "started",
     Slot: "slot",
+    Idle: "idle",
     FaultApplied: "fault",
     NodesLost: "lost",
     Ended: "ended",
@@ -18,12 +20,16 @@ KINDS: dict[type[Event], str] = {
 
 
 def event_line(event: Event) -> bytes:
-    """Batteries are listed in node order. A slot's line starts with its tick, which seeking relies on."""
+    """Batteries and usage are listed in node order. A slot's line starts with its tick, which seeking relies on."""
     record: dict[str, Any] = {"type": KINDS[type(event)], **vars(event)}
-    if isinstance(event, Started | Slot):
+    if isinstance(event, Started | Slot | Idle):
         record["energy"] = list(event.energy.values())
+    if isinstance(event, Slot | Idle) and event.usage:
+        record["usage"] = list(event.usage.values())
+    elif isinstance(event, Slot):
+        del record["seconds"], record["usage"]
     if isinstance(event, Slot):
-        record |= {"totals": event.totals._asdict(), "beams": [vars(beam) for beam in event.beams]}
+        record |= {"totals": event.totals._asdict(), "beams": [beam.to_dict() for beam in event.beams]}
     elif isinstance(event, FaultApplied):
         record["fault"] = asdict(event.fault)
     elif isinstance(event, Ended):
@@ -31,13 +37,18 @@ def event_line(event: Event) -> bytes:
     return json_line(record)
 
 
-def read_event(line: bytes, ids: tuple[str, ...]) -> Event:
+def read_event(line: bytes, ids: tuple[str, ...], physical: bool) -> Event:
     """Raises ValueError for a line that is no such record."""
     try:
         record = json.loads(line)
         kind = {name: kind for kind, name in KINDS.items()}[record["type"]]
-        if kind in (Started, Slot):
+        if kind in (Started, Slot, Idle):
             record["energy"] = dict(zip(ids, reader_for(tuple[float, ...])(record["energy"]), strict=True))
+        if kind in (Slot, Idle) and physical:
+            usage = (reader_for(Usage)(dict(zip(Usage._fields, row, strict=True))) for row in record["usage"])
+            record |= {"usage": dict(zip(ids, usage, strict=True)), "seconds": reader_for(float)(record["seconds"])}
+        elif "usage" in record:
+            raise ValueError("usage, with the paper's radio")
         event: Event = reader_for(kind)(record)
     except (LookupError, TypeError, RecursionError) as error:
         raise ValueError(repr(error)) from error

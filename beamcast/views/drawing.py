@@ -16,7 +16,7 @@ from beamcast.controller.result import Result
 from beamcast.phy.arrays import Floats
 from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
-from beamcast.text import printable
+from beamcast.text import duration, printable, time_unit
 from beamcast.views.summary import figure
 
 _BEAM = "#3b7dd8"
@@ -52,7 +52,7 @@ class TreeDrawing:
         span = max(right - left, top - bottom) or 1.0
         pad_x, pad_y = (max(0.08 * span, (0.5 * span - own) / 2) for own in (right - left, top - bottom))
         axes.set(xlim=(left - pad_x, right + pad_x), ylim=(bottom - pad_y, top + pad_y), aspect="equal")
-        axes.set(xlabel="x (model units)", ylabel="y")
+        axes.set(xlabel="x (m)" if world.physical else "x (model units)", ylabel="y (m)" if world.physical else "y")
         scale = axes.scatter([], [], c=[], cmap="RdYlGn", vmin=0, vmax=100)
         axes.figure.colorbar(scale, ax=axes, shrink=0.6, label="charge (%)")
         keys: list[Artist] = [
@@ -120,16 +120,30 @@ class TreeDrawing:
             self._drawn.append(axes.annotate(xy=place, xytext=(5, 5), textcoords="offset points", fontsize=8, **label))
 
 
-def draw_energy(axes: Axes, world: World, samples: Sequence[tuple[int, Sequence[float]]], result: Result) -> None:
-    ticks, energy = (
-        [0, *(tick for tick, _ in samples)],
-        np.array([world.energy, *(values for _, values in samples)]),
-    )
+def time_axis(world: World, result: Result) -> tuple[float, str]:
+    """What turns ticks into the axis's unit, and its label."""
+    if not world.seconds_per_tick:
+        return 1.0, "tick"
+    size, unit = time_unit(result.seconds or 0.0)
+    return world.seconds_per_tick / size, unit
+
+
+def draw_energy(axes: Axes, world: World, samples: Sequence[tuple[float, Sequence[float]]], result: Result) -> None:
+    """Each sample has its time in ticks."""
+    scale, unit = time_axis(world, result)
+    ticks = scale * np.array([0, *(tick for tick, _ in samples)])
+    energy = np.array([world.energy, *(values for _, values in samples)])
     curves = [np.column_stack([ticks, column]) for column in energy.T]
     axes.add_collection(LineCollection(curves, color="0.6", linewidth=0.6, alpha=0.6, label="each node"))
     axes.plot(ticks, energy.mean(axis=1), color=_BEAM, linewidth=2, label="mean")
     axes.plot(ticks, energy.min(axis=1), color="#d62728", linewidth=2, label="lowest")
-    axes.set(xlabel="tick", ylabel="energy left", xlim=(0, ticks[-1]), ylim=(0, 1.03 * energy.max() or 1.0))
+    axes.set(
+        xlabel=unit,
+        ylabel="energy left" + " (J)" * world.physical,
+        xlim=(0, ticks[-1]),
+        ylim=(0, 1.03 * energy.max() or 1.0),
+    )
+    length = figure(result.lifetime) if result.seconds is None else duration(result.seconds)
     cause = result.ended.reason + (f", node {result.ended.node}" if result.ended.node else "")
-    axes.title.set(**literal(f"lifetime {figure(result.lifetime)} ({cause})"))
+    axes.title.set(**literal(f"lifetime {length} ({cause})"))
     axes.legend(loc="lower left")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from rich.text import Text
 
 from beamcast.monitoring.snapshot import Snapshot
+from beamcast.text import duration
 from beamcast.views import widgets
 from beamcast.views.map import draw_map, legend, natural_width
 from beamcast.views.theme import Theme, short
@@ -34,7 +35,7 @@ def screen(
     """Exactly as many lines as the terminal has rows. Several snapshots stand side by side."""
     width, height = size
     if width < _SMALLEST[0] or height < _SMALLEST[1]:
-        lines = [Text(f"{theme.text(snapshot.router)}: lifetime {snapshot.lifetime:.1f}") for snapshot in snapshots]
+        lines = [Text(f"{theme.text(snapshot.router)}: {_so_far(snapshot)}") for snapshot in snapshots]
         return _fit([*lines, Text("Enlarge the window.")], width, height, theme)
     if len(snapshots) == 1 and width >= 2 * _SIDE and height >= 20:
         top, body = (
@@ -54,12 +55,16 @@ def screen(
     return _fit([top.append(" ").append(f" {status} ", "reverse"), *body, bottom], width, height, theme)
 
 
+def _so_far(snapshot: Snapshot) -> str:
+    return f"lifetime {snapshot.lifetime:.1f}" if snapshot.seconds is None else duration(snapshot.seconds)
+
+
 def _standing(snapshot: Snapshot, theme: Theme, *, brief: bool) -> Text:
     parts = [
         Text(theme.name(snapshot.router, 16 if brief else 40), "bold"),
         Text(f"{len(snapshot.ids)} nodes" + ("" if brief else f", seed {snapshot.seed}")),
         Text(f"tick {snapshot.tick}"),
-        Text(f"lifetime {snapshot.lifetime:.1f}", "bold green"),
+        Text(_so_far(snapshot), "bold green"),
     ]
     if snapshot.messages_per_s is not None:
         parts.append(
@@ -111,9 +116,7 @@ def _full(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focu
 
 def _compact(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
     """One narrow column."""
-    title = Text.assemble(
-        (theme.name(snapshot.router, 16), "bold"), " ", (f"lifetime {snapshot.lifetime:.1f}", "bold green")
-    )
+    title = Text.assemble((theme.name(snapshot.router, 16), "bold"), " ", (_so_far(snapshot), "bold green"))
     state = Text(theme.text(snapshot.ended), "yellow") if snapshot.ended else Text(f"tick {snapshot.tick}", "dim")
     below = widgets.batteries(snapshot, width, min(max(height // 6, 4), len(snapshot.ids) + 2), theme, focus.picked)
     if height >= 20:

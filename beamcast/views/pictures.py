@@ -15,8 +15,8 @@ from beamcast.outputs import check_output, replacing
 from beamcast.phy.channel import Channel
 from beamcast.phy.radio import Beam
 from beamcast.scenario.resolved import Scenario
+from beamcast.text import duration
 from beamcast.trace.reader import Trace
-from beamcast.views.summary import figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,20 +55,20 @@ def plot_route(
     source: str,
     destinations: Sequence[str],
     beams: Sequence[Beam],
-    lifetime: float,
+    lasts: str,
     path: Path,
 ) -> None:
     from beamcast.views.drawing import TreeDrawing
 
     picture, world = new_figure(6.8, 7.0), scenario.world
     drawing = TreeDrawing(picture.subplots(), world, Monitor(scenario).snapshot().area)
-    title = f"{scenario.router_name}: this tree lasts {figure(lifetime)} time units"
+    title = f"{scenario.router_name}: this tree lasts {lasts}"
     drawing.show(title, world.positions, world.energy, source, destinations, beams)
     save(picture, path)
 
 
 def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
-    from beamcast.views.drawing import TreeDrawing, draw_energy
+    from beamcast.views.drawing import TreeDrawing, draw_energy, time_axis
 
     if trace.last_tick is None:
         raise InputError(f"{trace.path}: the trace holds no slot to draw")
@@ -78,18 +78,25 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
     picture = new_figure(*{"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0)}[panels])
     axes = picture.subplots(1, 1 + (panels == "both"), squeeze=False)[0]
     tree = TreeDrawing(axes[0], scenario.world, Monitor(scenario).snapshot().area) if panels != "energy" else None
-    cursor = None
+    cursor, scale = None, time_axis(scenario.world, trace.result())[0]
+
+    def end_of(slot: Slot) -> float:
+        return slot.tick + 1 if slot.seconds is None else slot.seconds / (scenario.world.seconds_per_tick or 1.0)
+
     if panels != "tree":
-        samples = [(s.tick + 1, list(s.energy.values())) for s in _sampled(trace, 0, _MOST_SAMPLES)]
+        samples = [(end_of(s), list(s.energy.values())) for s in _sampled(trace, 0, _MOST_SAMPLES)]
         draw_energy(axes[-1], scenario.world, samples, trace.result())
-        cursor = axes[-1].axvline(tick, color="0.3", linestyle=":", visible=tree is not None or path.suffix == ".gif")
+        cursor = axes[-1].axvline(
+            scale * tick, color="0.3", linestyle=":", visible=tree is not None or path.suffix == ".gif"
+        )
 
     def show(slot: Slot) -> None:
         if tree:
             energy, title = np.array(list(slot.energy.values())), f"{scenario.router_name}, tick {slot.tick}"
+            title += "" if slot.seconds is None else f", after {duration(slot.seconds)}"
             tree.show(title, channel.positions(slot.tick), energy, slot.source, slot.destinations, slot.beams)
         if cursor:
-            cursor.set_xdata([slot.tick + 1] * 2)
+            cursor.set_xdata([scale * end_of(slot)] * 2)
 
     show(next(trace.slots(tick)))
     if path.suffix.lower() != ".gif":

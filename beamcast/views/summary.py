@@ -4,28 +4,48 @@ import time
 from collections.abc import Callable, Sequence
 
 from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot, Subscriptions
-from beamcast.controller.result import Result
+from beamcast.controller.result import NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.scenario.resolved import Scenario
+from beamcast.text import duration, with_prefix
 
 _PROGRESS_EVERY_S = 2.0
+_WAYS = {
+    "transmit": "sending",
+    "receive": "receiving",
+    "listen": "listening",
+    "sleep": "sleeping",
+    "other": "other things",
+}
 
 
 def figure(value: float) -> str:
     return f"{value:,.2f}" if 0.1 <= value < 1e12 else f"{value:.3g}"
 
 
+def life(lifetime: float, seconds: float | None) -> str:
+    """In the paper's time units; or, with real radios, as people say it."""
+    return f"{figure(lifetime)} time units" if seconds is None else duration(seconds, years=True)
+
+
+def energy_text(energy: float, physical: bool) -> str:
+    return with_prefix(energy, "J") if physical else figure(energy)
+
+
 def summary(result: Result) -> list[str]:
-    energies = sorted(result.nodes, key=lambda node: node.energy)
-    lowest = ", ".join(f"{node.id!r} {figure(node.energy)}" for node in energies[:3])
+    energies, physical = sorted(result.nodes, key=lambda node: node.energy), result.seconds is not None
+    lowest = ", ".join(f"{node.id!r} {energy_text(node.energy, physical)}" for node in energies[:3])
     mean = sum(node.energy for node in energies) / len(energies)
-    over = result.ended.reason in ("depleted", "unreachable", "lost")
+    lived = "lived" if result.ended.reason in ("depleted", "unreachable", "lost") else "has lived"
+    radio, tick = (
+        (f"radio {result.radio}, ", f" of {duration(result.seconds_per_tick or 0.0)}") if physical else ("", "")
+    )
     lines = [
-        f"The network {'lived' if over else 'has lived'} {figure(result.lifetime)} time units under {result.router}.",
+        f"The network {lived} {life(result.lifetime, result.seconds)} under {result.router}.",
         f"  ended      {result.ended.reason}: {result.ended.detail}",
-        f"  run        {len(result.nodes):,} nodes, seed {result.seed}, {result.ticks:,} ticks",
-        f"  delivered  {figure(result.delivered)} units of data",
-        f"  batteries  mean {figure(mean)}; lowest {lowest}",
+        f"  run        {len(result.nodes):,} nodes, {radio}seed {result.seed}, {result.ticks:,} ticks{tick}",
+        f"  delivered  {_data(result.delivered, physical)}{'' if physical else ' of data'}",
+        f"  batteries  mean {energy_text(mean, physical)}; lowest {lowest}",
     ]
     if result.failed_slots or result.retransmissions:
         lines.append(
@@ -34,16 +54,58 @@ def summary(result: Result) -> list[str]:
     if result.failed_slots:
         lines.append(
             f"             {result.failed_slots:,} of the slots missed a destination: their "
-            f"{figure(result.sent - result.delivered)} units cost energy, were not sent again, and add no lifetime"
+            f"{_data(result.sent - result.delivered, physical)} cost energy, were not sent again, and add no lifetime"
         )
-    return lines
+    return lines + _where_the_energy_went(result)
+
+
+def _data(volume: float, physical: bool) -> str:
+    return f"{volume:,.0f} packets" if physical else f"{figure(volume)} units"
+
+
+def _where_the_energy_went(result: Result) -> list[str]:
+    """For the node that ran dry first, or else the one that spent most; and whether a router could have helped."""
+    spenders = [node for node in result.nodes if node.spent and sum(node.spent.values()) > 0.0]
+    if not spenders:
+        return []
+    dead = [node for node in spenders if node.dry_at is not None]
+    if dead:
+        first = min(dead, key=lambda node: (node.dry_at, node.id != result.ended.node))
+        who = f"node {first.id!r} ran dry first, after {duration(first.dry_at or 0.0)}"
+    else:
+        first = max(spenders, key=lambda node: sum((node.spent or {}).values()))
+        who = f"node {first.id!r} spent most"
+    ways = [f"{_WAYS[way]} {share:.0%}" for way, share in _shares(first).items() if way != "other" or share]
+    harvest = f"; it harvested {with_prefix(first.harvested, 'J')}" if first.harvested else ""
+    lines = [f"  energy     {who}{harvest}", f"             it went on {', '.join(ways)}"]
+    last = next((node for node in dead if node.id == result.ended.node), first)
+    shares = _shares(last)
+    idle, cause = shares["listen"] + shares["sleep"], "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
+    if not dead or idle < 0.5 or last.harvested:
+        return lines
+    if idle >= 0.9:
+        return [*lines, f"{cause} decides this life, so no router will help, and no antenna either."]
+    return [
+        *lines,
+        f"{cause} takes more than all traffic does, so no router will help much:",
+        f"with no traffic at all, node {last.id!r} would last only {1.0 / idle:.1f} times as long.",
+    ]
+
+
+def _shares(node: NodeResult) -> dict[str, float]:
+    spent = node.spent or {}
+    return {way: joules / sum(spent.values()) for way, joules in spent.items()}
+
+
+def _length(result: Result) -> float:
+    return result.lifetime if result.seconds is None else result.seconds
 
 
 def race_summary(results: Sequence[Result]) -> list[str]:
     lines = [line for result in results for line in summary(result)]
-    best, *others = sorted(results, key=lambda result: -result.lifetime)
+    best, *others = sorted(results, key=lambda result: -_length(result))
     ratios = [
-        f"{best.lifetime / other.lifetime:.2f} times as long as {other.router}" for other in others if other.lifetime
+        f"{_length(best) / _length(other):.2f} times as long as {other.router}" for other in others if _length(other)
     ]
     if ratios:
         lines.append(f"{best.router} lived {' and '.join(ratios)}.")
@@ -56,15 +118,14 @@ def race_summary(results: Sequence[Result]) -> list[str]:
     return lines
 
 
-def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[float]) -> str:
-    return (
-        f"{router}: tick {tick:,}, lifetime {figure(lifetime)}, "
-        f"lowest battery {figure(min(energy))}, mean {figure(sum(energy) / len(energy))}"
-    )
+def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[float], seconds: float | None) -> str:
+    lowest, mean = (energy_text(value, seconds is not None) for value in (min(energy), sum(energy) / len(energy)))
+    so_far = f"lifetime {figure(lifetime)}" if seconds is None else duration(seconds)
+    return f"{router}: tick {tick:,}, {so_far}, lowest battery {lowest}, mean {mean}"
 
 
 def snapshot_line(snapshot: Snapshot) -> str:
-    return progress_line(snapshot.router, snapshot.tick, snapshot.lifetime, snapshot.energy)
+    return progress_line(snapshot.router, snapshot.tick, snapshot.lifetime, snapshot.energy, snapshot.seconds)
 
 
 def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscriptions:
@@ -76,7 +137,7 @@ def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscripti
         if time.monotonic() >= due:
             due = time.monotonic() + _PROGRESS_EVERY_S
             lifetime = slot.totals.delivered / scenario.traffic.rate
-            say(progress_line(router, slot.tick, lifetime, list(slot.energy.values())))
+            say(progress_line(router, slot.tick, lifetime, list(slot.energy.values()), slot.seconds))
 
     return {
         Slot: on_slot,

@@ -4,8 +4,9 @@ import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
+from beamcast.controller.sessions import ENDLESS
 from beamcast.monitoring.snapshot import Snapshot
-from beamcast.text import nodes_counted
+from beamcast.text import duration, nodes_counted, time_unit
 from beamcast.views.canvas import Canvas
 from beamcast.views.map import FOCUS
 from beamcast.views.theme import Theme, charge_style, short
@@ -21,19 +22,29 @@ def _bar(share: float, width: int, style: str, theme: Theme) -> Text:
     return Text.assemble((full, style), (empty, "dim"))
 
 
+def _battery_units(snapshot: Snapshot) -> tuple[str, float, float]:
+    """The columns' headings, and what turns energy a tick, and ticks, into their units."""
+    if not (tick := snapshot.seconds_per_tick):
+        return "energy drain  lasts", 1.0, 1.0
+    size, unit = time_unit(500.0 * tick)
+    scale, power = (1e6, "uW") if max(snapshot.drain) / tick < 1e-3 else (1e3, "mW")
+    return f"{'J':>6} {power:>5} {unit if size > 60 else unit[:3]:>6}", scale / tick, tick / size
+
+
 def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked: int | None) -> list[Text]:
     longest = max(cell_len(theme.text(node)) for node in snapshot.ids)
     name_width = max(min(longest, width - 28), min(4, longest), 2)
     bar_width = max(width - name_width - 22, 1)
     order, room = snapshot.weakest_first, max(height - 2, 1)
     first = max(order.index(picked) - room + 1, 0) if picked is not None else 0
+    headings, drain_scale, time_scale = _battery_units(snapshot)
     lines = [
         heading("Batteries, weakest first", width, theme),
-        Text("node".ljust(name_width + bar_width + 3) + "energy drain  lasts", "dim"),
+        Text("node".ljust(name_width + bar_width + 3) + headings, "dim"),
     ]
     for node in order[first : first + room]:
         energy, drain, style = snapshot.energy[node], snapshot.drain[node], charge_style(snapshot.charge[node])
-        left = short(energy / drain) if drain > 0 else "-"
+        left = short(time_scale * energy / drain) if drain > 0 else "-"
         name = theme.padded_name(snapshot.ids[node], name_width)
         lines.append(
             Text.assemble(
@@ -42,7 +53,7 @@ def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked:
                 (name, "reverse" if node == picked else ""),
                 " ",
                 _bar(snapshot.charge[node], bar_width, style, theme),
-                f" {short(energy):>5} {short(drain):>5} {left:>6}",
+                f" {short(energy):>5} {short(drain_scale * drain):>5} {left:>6}",
             )
         )
     return lines
@@ -53,17 +64,22 @@ def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, th
         return [heading(title, width, theme), Text("No node pays anything now.", "dim"), Text(), Text()]
     name = theme.name(snapshot.ids[node], max(width - len(title) - 10, 4))
     cost, beam, degrees = snapshot.cost[node], snapshot.beam_of(node), theme.either("°", "deg")
-    lasts = f"dry in {short(snapshot.energy[node] / cost)} ticks" if cost > 0 else "pays nothing now"
+    lasts, tick = "pays nothing now", snapshot.seconds_per_tick
+    if cost > 0:
+        ticks = snapshot.energy[node] / cost
+        lasts = f"dry in {duration(ticks * tick)}" if tick else f"dry in {short(ticks)} ticks"
     lines = [
         heading(Text.assemble((f"{title}: ", "bold"), (f"node {name}", f"bold {FOCUS}")), width, theme),
         Text(f"{snapshot.roles[node]}, {lasts}"),
     ]
     if beam is None:
         return [*lines, Text("no beam", "dim"), Text()]
+    reach = f"{short(beam.radius)} m" if tick else f"radius {short(beam.radius)}"
+    reach += "" if beam.dbm is None else f" at {beam.dbm:g} dBm"
     return [
         *lines,
         Text(f"beam aimed at {beam.orientation:.0f}{degrees}, {beam.width:.0f}{degrees} wide"),
-        Text(f"radius {short(beam.radius)}, for node " + ", ".join(theme.name(node, 10) for node in beam.children)),
+        Text(f"{reach}, for node " + ", ".join(theme.name(node, 10) for node in beam.children)),
     ]
 
 
@@ -73,7 +89,12 @@ def sessions(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[
     for each in snapshot.sessions[: height - 1]:
         source = theme.name(each.source, max(width // 6, 4))
         label = f"{theme.mark('source')} {source} to {nodes_counted(each.destinations)} "
-        numbers = f" {each.sent:.0f}/{each.volume:.0f}"
+        if each.volume >= ENDLESS:
+            lines.append(Text(f"{label.rstrip()}, {short(each.sent)} sent"))
+            continue
+        numbers = (
+            f" {each.sent:.0f}/{each.volume:.0f}" if each.volume < 1e4 else f" {short(each.sent)}/{short(each.volume)}"
+        )
         room = max(width - cell_len(label) - len(numbers), 1)
         lines.append(Text.assemble(label, _bar(each.sent / (each.volume or 1.0), room, "cyan", theme), numbers))
     return lines

@@ -7,7 +7,10 @@ import numpy as np
 from beamcast.controller.routing.graph import NONE, Graph, clear, graph_of, link, sector_over
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.routing.jit import kernel
+from beamcast.phy.antenna import Antenna, reach_needed
 from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
+from beamcast.phy.world import shaped_antennas
 
 
 class Sectors(NamedTuple):
@@ -18,14 +21,46 @@ class Sectors(NamedTuple):
     reach: Floats
     """The largest loss to a child."""
     power: Floats
-    """Infinite for a beam that is too wide or uses a missing link."""
+    """Infinite for a beam that is too wide, needs more power than the radio has, or uses a missing link."""
 
 
 def aim(network: Network, parents: Ints) -> Sectors:
     """Each parent's smallest arc over its children, widened evenly to its `min_beamwidth`."""
     out = np.empty((4, len(parents)))
     _aim(graph_of(network), parents, out)
-    return Sectors(out[0], out[1], out[2], out[3])
+    sectors = Sectors(out[0], out[1], out[2], out[3])
+    if network.radios:
+        _as_radios_form_them(network, parents, sectors)
+    return sectors
+
+
+def _as_radios_form_them(network: Network, parents: Ints, sectors: Sectors) -> None:
+    """The kernel gives the arcs. This gives the true widths and prices, by the arithmetic that the nodes use."""
+    senders = np.flatnonzero(sectors.width).tolist()
+    for u in senders:
+        radio = network.radios[u]
+        if radio.sectors or radio.antenna != "sector":
+            sectors.width[u] = network.beam_width(u, sectors.width[u])
+        if radio.sectors:  # padded to its least width, the arc may lie half a sector off
+            each, half = 360.0 / radio.sectors, (sectors.width[u] - 360.0 / radio.sectors) / 2.0
+            sectors.orientation[u] = (round((sectors.orientation[u] - half) / each) * each + half) % 360.0
+    if "shaped antennas" not in network.cache:
+        network.cache["shaped antennas"] = shaped_antennas(network.radios)
+    raise_for_patterns(network, parents, sectors, network.cache["shaped antennas"])
+    widths, reaches = sectors.width.tolist(), sectors.reach.tolist()
+    for u in senders:
+        radio = network.radios[u]
+        too_wide = widths[u] > radio.max_beamwidth + ANGLE_TOLERANCE_DEG
+        sectors.power[u] = np.inf if too_wide else radio.power(widths[u], reaches[u])
+
+
+def raise_for_patterns(network: Network, parents: Ints, sectors: Sectors, patterns: dict[Antenna, Ints]) -> None:
+    """A shaped antenna is weaker off its axis, so its reach goes up until every child hears."""
+    for antenna, owners in patterns.items():
+        v = np.flatnonzero(np.isin(parents, owners))
+        u = parents[v]
+        link = network.bearing[u, v], network.loss[u, v]
+        np.maximum.at(sectors.reach, u, reach_needed(antenna, sectors.width[u], sectors.orientation[u], *link))
 
 
 @kernel

@@ -26,12 +26,14 @@ class Candidates(NamedTuple):
 
 def narrowest_power(network: Network, u: int, loss: Floats) -> Floats:
     """No beam of `u` that overcomes this loss can take less."""
-    return np.asarray(np.maximum(network.min_beamwidth[u] / 360.0 * loss, network.min_power[u]))
+    return network.beam_power(u, network.min_beamwidth[u], loss)
 
 
 def beams_of(network: Network, u: int, targets: Ints, most_power: float = np.inf) -> Candidates:
     """Over these targets. A sector is fixed by its farthest target, its first one and its last one."""
-    loss, bearing, least_width = network.loss[u, targets], network.bearing[u, targets], network.min_beamwidth[u]
+    loss, bearing = network.loss[u, targets], network.aimed_bearing[u, targets]
+    # A switched beam covers whole sectors, so it ends half a sector past the middle of its last one.
+    overhang = 180.0 / network.radios[u].sectors if network.radios and network.radios[u].sectors else 0.0
     # turn[a, b]: counter-clockwise from target a to target b. A target with no bearing is in every sector.
     turn = bearing - bearing[:, None]
     turn = np.nan_to_num(np.where(turn < 0.0, turn + 360.0, turn))
@@ -40,10 +42,11 @@ def beams_of(network: Network, u: int, targets: Ints, most_power: float = np.inf
         near = loss <= reach
         edges = np.flatnonzero(near & ~np.isnan(bearing))
         edges = edges if len(edges) else np.flatnonzero(near)[:1]
-        width = np.maximum(turn[np.ix_(edges, edges)], least_width)
-        power = np.maximum(width / 360.0 * reach, network.min_power[u])
-        first, last = np.nonzero((width <= network.max_beamwidth[u] + ANGLE_TOLERANCE_DEG) & (power <= most_power))
-        covered = near & (turn[edges[first]] <= width[first, last, None])
+        width = network.beam_width(u, turn[np.ix_(edges, edges)])
+        power = network.beam_power(u, width, reach)
+        possible = (width <= network.max_beamwidth[u] + ANGLE_TOLERANCE_DEG) & np.isfinite(power)
+        first, last = np.nonzero(possible & (power <= most_power))
+        covered = near & (turn[edges[first]] <= width[first, last, None] - overhang)
         needs_reach = covered[:, loss == reach].any(axis=1)
         powers.append(power[first, last][needs_reach])
         sets.append(covered[needs_reach])

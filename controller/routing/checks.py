@@ -7,6 +7,8 @@ import numpy as np
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.phy.arrays import Ints
+from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
+from beamcast.phy.hardware import decibels
 
 
 class BadTree(Exception):
@@ -26,7 +28,15 @@ def checked_parents(network: Network, request: Request, answer: object) -> Ints:
     sectors = aim(network, parents)
     for u in np.flatnonzero(np.isinf(sectors.power)):
         for v in np.flatnonzero((parents == u) & np.isinf(network.loss[u])):
-            raise BadTree(f"there is no link from {ids[u]!r} to its child {ids[v]!r}")
+            weak = ", or the radio is too weak for it" if network.radios else ""
+            raise BadTree(f"there is no link from {ids[u]!r} to its child {ids[v]!r}{weak}")
+        if sectors.width[u] <= network.max_beamwidth[u] + ANGLE_TOLERANCE_DEG:
+            radio = network.radios[u]
+            short = decibels(radio.share(sectors.width[u]) * sectors.reach[u] / radio.curve[-1].limit)
+            raise BadTree(
+                f"the beam of {ids[u]!r}, {sectors.width[u]:.1f} degrees wide, "
+                f"needs {short:.1f} dB more than its radio's highest power"
+            )
         raise BadTree(
             f"the beam of {ids[u]!r} is too wide: {sectors.width[u]:.1f} degrees, "
             f"and its max_beamwidth is {network.max_beamwidth[u]:g}"

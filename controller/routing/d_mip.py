@@ -11,7 +11,7 @@ from beamcast.controller.routing.graph import (
     Records,
     begin,
     graph_of,
-    least_share,
+    least_power,
     link,
     nearest_of,
     parents_of,
@@ -102,13 +102,13 @@ def _cheapest(costs: Floats) -> int:
 
 @part
 def _renew_offer(graph: Graph, nearest: Nearest, offers: Offers, u: int) -> None:
-    offer, power, share = offers.nodes[u], graph.nodes[u]["power"], least_share(graph, u)
+    offer, power = offers.nodes[u], graph.nodes[u]["power"]
     best, least = NONE, np.inf
     for rank in range(offer["skipped"], len(graph.nodes)):
         v = ranked(nearest.targets, u, rank)
         if graph.nodes[v]["on_tree"] or not graph.nodes[v]["alive"]:
             offer["skipped"] += rank == offer["skipped"]
-        elif (share * graph.loss[u, v] - power) * offer["weight"] > least or graph.loss[u, v] == np.inf:
+        elif graph.loss[u, v] == np.inf or (least_power(graph, u, graph.loss[u, v]) - power) * offer["weight"] > least:
             break
         else:
             cost = (sector_over(graph, u, v, NONE).power - power) * offer["weight"]

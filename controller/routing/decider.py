@@ -4,10 +4,12 @@ import inspect
 from functools import cached_property, partial
 
 from beamcast.controller.routing.checks import BadTree, checked_parents
+from beamcast.controller.routing.cut_off import cut_off
 from beamcast.controller.routing.d_mip import d_mip
 from beamcast.controller.routing.interface import Network, Request, Route, Tree
 from beamcast.controller.routing.registry import Router
 from beamcast.errors import BeamcastError, RouterError
+from beamcast.phy.channel import Channel
 from beamcast.usercode import USER_ERRORS, blame
 
 
@@ -42,8 +44,12 @@ class Decider:
             raise RouterError(f"router {name} returned, at tick {network.tick}, a tree in which {fault}") from None
 
 
-def why_no_tree(router: Router, network: Network, request: Request) -> str | None:
+def why_no_tree(router: Router, channel: Channel, network: Network, request: Request) -> str | None:
     """What more can be said when a router has returned None."""
+    if why := cut_off(channel, network, request):
+        return why
     if not router.built_in and d_mip(network, request) is not None:
         return "it returned None though a tree exists, so check that it has a `return`"
+    if network.radios:
+        return "links lead to them all, but a node has only one beam, and a wider beam does not reach as far"
     return None

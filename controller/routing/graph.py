@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.routing.jit import inlined, part
+from beamcast.controller.routing.prices import FLOAT_FIELDS, INT_FIELDS, NO_TABLE, fill_tables, price
 from beamcast.controller.routing.topology import RADIO_COLUMNS
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
@@ -31,7 +32,9 @@ class Graph(NamedTuple):
     nodes: Records
     """Beside the radio: `energy`, `fixed` (cost per unit on the tree), `alive`, `wanted` (the source or a
     destination), `on_tree`, the links to relatives, the `loss` and `bearing` from the parent, and the
-    node's own Sector."""
+    node's own Sector. `idle` is the cost per unit that it has even off the tree."""
+    tables: Floats
+    """See `prices`. It is empty for the paper's radio."""
 
 
 class Nearest(NamedTuple):
@@ -54,13 +57,15 @@ def graph_of(network: Network) -> Graph:
     if "graph" not in network.cache:
         nodes = records(
             len(network),
-            floats=" ".join([*RADIO_COLUMNS, *Sector._fields, "energy fixed loss bearing"]),
-            ints="parent first_child next_sibling",
+            floats=" ".join([*RADIO_COLUMNS, *Sector._fields, "energy fixed idle loss bearing", FLOAT_FIELDS]),
+            ints=f"parent first_child next_sibling {INT_FIELDS}",
             flags="alive wanted on_tree",
         )
         for name in RADIO_COLUMNS:
             nodes[name] = getattr(network, name)
-        network.cache["graph"] = Graph(network.loss, network.bearing, nodes)
+        if network.idle_cost is not None:
+            nodes["idle"] = np.maximum(network.idle_cost, 0.0)
+        network.cache["graph"] = Graph(network.loss, network.aimed_bearing, nodes, fill_tables(nodes, network.radios))
     graph: Graph = network.cache["graph"]
     return graph
 
@@ -167,8 +172,12 @@ def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
     elif last - first <= arc:
         start, arc = first, last - first
     width = max(arc, node["min_beamwidth"])
-    too_wide = arc > node["max_beamwidth"] + ANGLE_TOLERANCE_DEG
-    power = np.inf if too_wide else max(width / 360.0 * reach, node["min_power"])
+    if arc > node["max_beamwidth"] + ANGLE_TOLERANCE_DEG:
+        power = np.inf
+    elif node["curve"] == NO_TABLE:
+        power = max(width / 360.0 * reach, node["min_power"])
+    else:
+        power = price(graph.tables, node, width, reach)
     return Sector(start - (width - arc) / 2.0, width, reach, power)
 
 
@@ -194,9 +203,13 @@ def covers(graph: Graph, u: int, sector: Sector, v: int) -> bool:
 
 
 @inlined
-def least_share(graph: Graph, u: int) -> float:
-    """With one more child at some loss, `u`'s power is at least this times that loss."""
-    return float(max(graph.nodes[u]["width"], graph.nodes[u]["min_beamwidth"]) / (360.0 * SLACK))
+def least_power(graph: Graph, u: int, loss: float) -> float:
+    """With one more child at this loss, `u`'s power is at least this."""
+    node = graph.nodes[u]
+    width, reach = max(node["width"], node["min_beamwidth"]), max(loss, node["reach"])
+    if node["curve"] == NO_TABLE:
+        return float(width * reach * (1.0 / (360.0 * SLACK)))
+    return price(graph.tables, node, width, reach / SLACK)
 
 
 @inlined

@@ -9,12 +9,14 @@ With the attribute `per_session = True` its tree is kept for the whole session.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Bools, Floats, Ints
-from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
+from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG, sector_centres
+from beamcast.phy.radio import Radio
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +25,7 @@ class Network:
 
     ids: tuple[str, ...]
     loss: Floats
-    """`loss[u, v]`; infinite where there is no link, and from a node to itself."""
+    """`loss[u, v]`; infinite from a node to itself, and where there is no link or the sender is too weak for it."""
     bearing: Floats
     """`bearing[u, v]` in [0, 360); NaN where both have one x and y, and any beam that reaches covers."""
     energy: Floats
@@ -40,22 +42,54 @@ class Network:
     seed: int = 0
     cache: dict[str, Any] = field(default_factory=dict)
     """For what a router derives from `loss` and `bearing`. It is emptied when nodes move."""
+    radios: tuple[Radio, ...] = ()
+    """Empty while every node has the paper's radio, which the arrays above describe in full."""
+    idle_cost: Floats | None = None
+    """With real radios: what each node spends while one packet is due, if it does nothing, less what it harvests."""
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def power(self, node: int, children: Iterable[int]) -> float:
-        """Energy per unit of data for one sector beam over these children; infinite if there is none."""
+        """Energy per unit of data for one beam over these children; infinite if the node can form none."""
         targets = list(children)
         if not targets:
             return 0.0
-        bearings = np.sort(self.bearing[node, targets])
+        loss, bearings = self.loss[node, targets], np.sort(self.aimed_bearing[node, targets])
         bearings = bearings[~np.isnan(bearings)]
-        arc = 360.0 - np.diff(bearings, append=bearings[0] + 360.0).max() if len(bearings) else 0.0
-        if arc > self.max_beamwidth[node] + ANGLE_TOLERANCE_DEG:
+        gaps = np.roll(np.diff(bearings, append=bearings[0] + 360.0), 1) if len(bearings) else np.array([360.0])
+        arc, reach = 360.0 - gaps.max(), loss.max()
+        width = self.beam_width(node, arc)
+        if width > self.max_beamwidth[node] + ANGLE_TOLERANCE_DEG:
             return float("inf")
-        width = max(arc, self.min_beamwidth[node])
-        return float(max(width / 360.0 * self.loss[node, targets].max(), self.min_power[node]))
+        if self.radios and (antenna := self.radios[node].antenna) != "sector" and len(bearings):
+            reach = reach_needed(
+                antenna, width, bearings[gaps.argmax()] + arc / 2, self.bearing[node, targets], loss
+            ).max()
+        return float(self.beam_power(node, width, reach))
+
+    @property
+    def aimed_bearing(self) -> Floats:
+        """`bearing`, but for a switched-beam antenna the middle of the sector that holds each target."""
+        if not any(radio.sectors for radio in self.radios):
+            return self.bearing
+        if "aimed bearing" not in self.cache:
+            rows = (sector_centres(row, radio.sectors) for row, radio in zip(self.bearing, self.radios, strict=True))
+            self.cache["aimed bearing"] = aimed = np.array(list(rows))
+            aimed.flags.writeable = False
+        return cast(Floats, self.cache["aimed bearing"])
+
+    def beam_width(self, node: int, arc: Any) -> Any:
+        """The width of the beam whose outermost aimed bearings are `arc` degrees apart. It takes an array too."""
+        if self.radios and (sectors := self.radios[node].sectors):
+            arc = (np.rint(arc * sectors / 360.0) + 1.0) * 360.0 / sectors
+        return np.maximum(arc, self.min_beamwidth[node])
+
+    def beam_power(self, node: int, width: Any, reach: Any) -> Floats:
+        """The price of beams of these widths and reaches. It takes numbers or arrays."""
+        if self.radios:
+            return self.radios[node].powers(width, reach)
+        return np.asarray(np.maximum(width / 360.0 * reach, self.min_power[node]))
 
 
 @dataclass(frozen=True, eq=False)

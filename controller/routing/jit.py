@@ -6,13 +6,14 @@ run without numba's reference counting, which would otherwise cost more than the
 
 import os
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+
+from beamcast.controller.routing.compiling import tell_of_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -50,18 +51,12 @@ def inlined(function: F) -> F:
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
-@contextmanager
-def on_compile(notify: Callable[[], object]) -> Iterator[None]:
-    """Call `notify` once, if a kernel has to be compiled rather than loaded."""
-    pending = [notify]
+class _Listener(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        tell_of_compiling()
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            if pending:
-                pending.pop()()
+    def on_end(self, _: object) -> None:
+        pass
 
-        def on_end(self, _: object) -> None:
-            pass
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+event.register("numba:compile", _Listener())

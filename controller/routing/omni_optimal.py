@@ -8,8 +8,9 @@ from bisect import bisect_left
 
 import numpy as np
 
+from beamcast.controller.routing.drains import Drains
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.trees import fixed_costs, pruned, spanning_tree
+from beamcast.controller.routing.trees import pruned, spanning_tree
 from beamcast.errors import RouterError
 from beamcast.phy.arrays import Ints
 
@@ -20,10 +21,11 @@ def omni_optimal(network: Network, request: Request) -> Ints | None:
             f"router omni-optimal is for omnidirectional antennas, but node {network.ids[node]!r} has min_beamwidth "
             f"{network.min_beamwidth[node]:g}; add --set radio.min_beamwidth=360, or use --router exact"
         )
-    fixed, power = fixed_costs(network, request), np.maximum(network.loss, network.min_power[:, None])
+    drains, everyone = Drains("omni-optimal", network, request), np.arange(len(network))
+    power = np.array([network.beam_power(u, 360.0, row) for u, row in enumerate(network.loss)])
     usable = network.alive[:, None] & network.alive & np.isfinite(power)
     with np.errstate(divide="ignore", invalid="ignore"):
-        lasts = np.minimum(network.energy[:, None] / (power + fixed[:, None]), network.energy / fixed)
+        lasts = np.minimum(network.energy[:, None] / drains.of(everyone[:, None], power), network.energy / drains.leaf)
     lifetimes = np.unique(lasts[usable])
 
     def tree_lasting(lifetime: float) -> Ints | None:

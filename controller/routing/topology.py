@@ -1,5 +1,6 @@
 """The part of a router's Network that stays the same from tick to tick: the radios and the links."""
 
+from statistics import fmean
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from beamcast.controller.routing.interface import Network
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
+from beamcast.phy.meter import Meter
 
 T = TypeVar("T", bound=np.generic)
 
@@ -23,11 +25,19 @@ class Topology:
         self._fields: dict[str, Any] = {name: _read_only(world.column(name)) for name in RADIO_COLUMNS}
         self._fields |= {"ids": world.ids, "initial_energy": _read_only(world.energy.copy())}
         self._fields |= {"rate": rate, "seed": world.seed}
+        if not world.is_plain:
+            self._fields["radios"] = world.radios
+        if world.seconds_per_tick:
+            harvest = np.array([fmean(radio.harvest_mw or [0.0]) / 1000.0 for radio in world.radios])
+            watts = Meter(world.radios, world.energy).idle_watts - harvest
+            self._fields["idle_cost"] = _read_only(watts * world.seconds_per_tick / rate)
         self._measure_links(0)
         self.at_start = self.network(0, world.energy.copy(), world.energy > 0.0)
 
     def _measure_links(self, tick: int) -> None:
         loss, bearing = self._channel.matrices(tick)
+        for row, radio in zip(loss, self._fields.get("radios", ()), strict=False):
+            row[radio.share(radio.min_beamwidth) * row > radio.curve[-1].limit] = np.inf
         self._tick = tick
         self._fields |= {"loss": _read_only(loss), "bearing": _read_only(bearing), "cache": {}}
 

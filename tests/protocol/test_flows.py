@@ -4,9 +4,9 @@ import pytest
 
 import beamcast
 from beamcast import BeamAck, BeamConfig, Data, Fault, Hello, Repeat, Report, Restore, Send, Status, Welcome
+from beamcast.controller.direct import drive_directly
 from beamcast.controller.resume import resume
 from beamcast.emulation.broker import LocalBroker
-from beamcast.emulation.direct import drive_directly
 from beamcast.emulation.wiring import planner_for
 from beamcast.protocol.messages import (
     Alive,

@@ -7,6 +7,7 @@ import numpy as np
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power, undominated
+from beamcast.controller.routing.drains import Drains
 from beamcast.controller.routing.exact.program import solve
 from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.mlr_md import mlr_md
@@ -31,8 +32,9 @@ def exact(network: Network, request: Request, *, objective: str = "lifetime", ti
         raise RouterError(f"the time_limit of router exact must be above 0 seconds, not {time_limit:g}")
     if not highs.is_installed():
         raise missing_extra("exact", "router exact")
+    drains = Drains("exact", network, request)
     start = (mpr if objective == "power" else mlr_md)(network, request)
-    problem = Problem(network, request, start, time.monotonic() + time_limit)
+    problem = Problem(network, request, drains, start, time.monotonic() + time_limit)
     gap = 0.0 if objective == "power" else problem.lengthen()
     if objective != "lifetime":
         gap = max(gap, problem.cheapen(0.0 if objective == "power" else problem.life()))
@@ -44,29 +46,32 @@ def exact(network: Network, request: Request, *, objective: str = "lifetime", ti
 class Problem:
     """`life` is the data that a tree can carry. Both searches return their gap."""
 
-    def __init__(self, network: Network, request: Request, best: Ints | None, deadline: float) -> None:
+    def __init__(self, network: Network, request: Request, drains: Drains, best: Ints | None, deadline: float) -> None:
         self._network, self._request, self._deadline = network, request, deadline
-        self._fixed = fixed_costs(network, request)
+        self._fixed, self._drains = fixed_costs(network, request), drains
         self._wanted = wanted_nodes(network, request)
         self.best = best
 
     def _costs(self, parents: Ints) -> Floats:
         return aim(self._network, parents).power + self._fixed * (self._wanted | (parents >= 0))
 
-    def _lives(self, nodes: Ints, costs: Floats) -> Floats:
+    def _lives(self, nodes: Ints, power: Floats) -> Floats:
+        costs = self._drains.of(nodes, power)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(costs > 0.0, self._network.energy[nodes] / costs, np.inf)
 
     def life(self) -> float:
-        everyone = np.arange(len(self._network))
-        return 0.0 if self.best is None else float(self._lives(everyone, self._costs(self.best)).min())
+        if self.best is None:
+            return 0.0
+        members = np.flatnonzero(self._wanted | (self.best >= 0))
+        return float(self._lives(members, aim(self._network, self.best).power[members]).min())
 
     def _beams(self, life: float, most_power: float) -> list[Candidates] | None:
         """Each live node's beams that last this long. None if they are too many, or time runs out."""
         network, parts, cells = self._network, [], 0
         open_to = network.alive & (np.arange(len(network)) != self._request.source)
         for u in np.flatnonzero(network.alive).tolist():
-            most = min(most_power, network.energy[u] / life - self._fixed[u] if life else np.inf)
+            most = min(most_power, self._drains.most_power(u, network.energy[u] / life) if life else np.inf)
             in_reach = np.isfinite(network.loss[u]) & (narrowest_power(network, u, network.loss[u]) <= most)
             targets = np.flatnonzero(open_to & in_reach)
             if len(targets) > _MOST_TARGETS or cells > _MOST_CELLS or time.monotonic() > self._deadline:
@@ -80,9 +85,9 @@ class Problem:
         network, wanted = self._network, np.flatnonzero(self._wanted)
         best_link = np.zeros(len(self._request.destinations))
         for u in np.flatnonzero(network.alive).tolist():
-            costs = narrowest_power(network, u, network.loss[u, self._request.destinations]) + self._fixed[u]
-            best_link = np.maximum(best_link, self._lives(np.array([u]), costs))
-        return float(min(best_link.min(), self._lives(wanted, self._fixed[wanted]).min()))
+            power = narrowest_power(network, u, network.loss[u, self._request.destinations])
+            best_link = np.maximum(best_link, self._lives(np.array([u]), power))
+        return float(min(best_link.min(), self._lives(wanted, np.zeros(len(wanted))).min()))
 
     def lengthen(self) -> float:
         """A binary search over the lifetimes that beams have, asking each time whether any tree lasts so long."""
@@ -91,7 +96,7 @@ class Problem:
             return 0.0
         parts = self._beams(self.life(), np.inf)
         if parts is not None:
-            lives = [self._lives(part.owner, part.power + self._fixed[part.owner]) for part in parts]
+            lives = [self._lives(part.owner, part.power) for part in parts]
             levels = np.unique(np.minimum(np.concatenate(lives), ceiling))
             while len(levels := levels[levels > self.life() * (1.0 + _SAME)]):
                 level, ceiling = levels[len(levels) // 2], float(levels[-1])

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.controller.routing.graph import NONE, Sector, covers, least_share, ranked, sector_over
+from beamcast.controller.routing.graph import NONE, Sector, covers, least_power, ranked, sector_over
 from beamcast.controller.routing.jit import inlined
 from beamcast.controller.routing.mlr_md.state import Search, is_removed, life_at, lowest_bit
 
@@ -127,9 +127,7 @@ def _life_with(search: Search, u: int, add: int, drop: int, to_beat: float) -> f
     node = search.graph.nodes[u]
     if not node["alive"] or is_removed(search, u, add):
         return 0.0
-    if drop == NONE and node["energy"] < to_beat * least_share(search.graph, u) * max(
-        search.graph.loss[u, add], node["reach"]
-    ):
+    if drop == NONE and node["energy"] < to_beat * least_power(search.graph, u, search.graph.loss[u, add]):
         return 0.0
     return life_at(search, u, sector_over(search.graph, u, add, drop).power)
 

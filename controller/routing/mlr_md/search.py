@@ -26,6 +26,7 @@ from beamcast.controller.routing.mlr_md.state import (
     search_of,
     sort_by_life,
 )
+from beamcast.controller.routing.prices import NO_TABLE
 from beamcast.phy.arrays import Bools, Floats, Ints
 
 
@@ -76,11 +77,10 @@ def _load_tree(search: Search, start: Ints) -> float:
             search.coverers[v, word] = 0
         if start[v] != NONE:
             link(search.graph, start[v], v)
-        if search.graph.nodes[v]["alive"]:
-            life_loss_limit = max(
-                life_loss_limit,
-                search.graph.nodes[v]["energy"] * 360.0 * SLACK / search.graph.nodes[v]["min_beamwidth"],
-            )
+        node = search.graph.nodes[v]
+        if node["alive"]:
+            least_slope = node["min_beamwidth"] / 360.0 if node["curve"] == NO_TABLE else node["least_slope"]
+            life_loss_limit = max(life_loss_limit, node["energy"] * SLACK / least_slope)
     for v in range(len(start)):
         refresh(search, v)
     return life_loss_limit

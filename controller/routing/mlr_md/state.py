@@ -69,7 +69,8 @@ def is_removed(search: Search, u: int, v: int) -> bool:
 @inlined
 def life_at(search: Search, v: int, power: float) -> float:
     """How much data `v` could carry at this power. A live node that pays nothing lasts for ever."""
-    return float(search.graph.nodes[v]["energy"] / (power + search.graph.nodes[v]["fixed"]))
+    node = search.graph.nodes[v]
+    return float(node["energy"] / (power + node["fixed"] + node["idle"]))
 
 
 @part

@@ -6,7 +6,7 @@ links from there up to the orphan are turned round.
 
 import numpy as np
 
-from beamcast.controller.routing.graph import NONE, least_share, ranked, sector_over
+from beamcast.controller.routing.graph import NONE, least_power, ranked, sector_over
 from beamcast.controller.routing.jit import inlined, part
 from beamcast.controller.routing.priced.draft import Draft, cost_at, drop_idle, is_present, set_parent
 
@@ -52,7 +52,7 @@ def connect(draft: Draft, orphan: int, budget: float) -> bool:
 
 @inlined
 def _extra_cost(draft: Draft, u: int, child: int, limit: float) -> float:
-    least = least_share(draft.graph, u) * max(draft.graph.loss[u, child], draft.graph.nodes[u]["reach"])
+    least = least_power(draft.graph, u, draft.graph.loss[u, child])
     if cost_at(draft, u, least) - draft.labels[u]["cost"] >= limit:
         return np.inf
     return float(cost_at(draft, u, sector_over(draft.graph, u, child, NONE).power) - draft.labels[u]["cost"])

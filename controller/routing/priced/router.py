@@ -86,7 +86,7 @@ def _learn_drains(network: Network) -> Floats:
         )
         if (parents := _search(network, Request(source, group, network.rate), _SAMPLE_EFFORT)) is not None:
             spent += nodes["power"] + nodes["fixed"] * (parents >= 0)
-    return spent * network.rate / max(samples, 1)
+    return np.asarray(spent * network.rate / max(samples, 1) + nodes["idle"] * network.rate)
 
 
 @kernel

@@ -1,0 +1,155 @@
+"""From the `[radio]` and `[[node]]` tables to each node's radio and battery, with the defaults of the chosen model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cached_property
+from typing import Any
+
+from beamcast.errors import InputError
+from beamcast.phy.antenna import PATTERNS, MeasuredPattern
+from beamcast.phy.arrays import Floats
+from beamcast.phy.geometry import longest_spanning_edge
+from beamcast.phy.hardware import CHIPS, FIRST_ORDER, PAPER, Chip, FirstOrder
+from beamcast.phy.radio import PAPER_COSTS, Radio
+from beamcast.scenario.schema import NodeTable, RadioTable, ScenarioFile
+
+_CHIP_KEYS = {each.name for each in fields(Chip)} | {"path_loss_exponent", "harvest_mw", "battery_mah"}
+_FIRST_ORDER_KEYS = {each.name for each in fields(FirstOrder)} | {"harvest_mw"}
+_PAPER_KEYS = {*PAPER_COSTS, "max_power", "path_loss_exponent", "link_reference_db", "rate"}
+_KEYS_OF = {PAPER: _PAPER_KEYS | {"links"}, FIRST_ORDER: _FIRST_ORDER_KEYS | {"bytes", "every"}}
+_KEYS_OF |= dict.fromkeys(CHIPS, _CHIP_KEYS | {"links", "bytes", "every"})
+"""The keys that only some models have."""
+_INSTEAD = {"rate": "traffic.every", "battery_mah": "energy", "max_power": "levels or max_range"}
+_ON_THE_AIR = ("bit_rate", "frame_bytes", "header_bytes")
+_ANTENNA_KEYS = ("antenna", "antenna_gain_dbi", "sectors", "min_beamwidth", "max_beamwidth")
+
+_DEFAULT_BYTES = 50
+_CHIP_EXPONENT = 3.0
+_TWO_AA_CELLS_J, _FIRST_ORDER_J = 18_720.0, 2.0
+_FIRST_ORDER_SIDE_M = 100.0
+_HOPS_ACROSS = 3.0
+_RANGE_OVER_SPANNING_EDGE = 1.5
+
+
+def names_a_file(antenna: str) -> bool:
+    return antenna.strip().lower() not in PATTERNS
+
+
+class RadioBuilder:
+    def __init__(
+        self,
+        file: ScenarioFile,
+        error: Callable[[str, str], InputError],
+        read_pattern: Callable[[str, str], MeasuredPattern],
+    ) -> None:
+        """`error` and `read_pattern` take a place in the scenario, and then a problem or a path."""
+        self._file, self._error, self._read_pattern = file, error, read_pattern
+        self.model = file.radio.model or PAPER
+        self.positions: Floats
+        """In metres. Set it before asking for a radio."""
+        for name in ("radio", "network", "traffic"):
+            self._check_keys(getattr(file, name).given(), self.model, f"{name}.")
+
+    def _check_keys(self, given: dict[str, Any], model: str, prefix: str) -> None:
+        for key in given:
+            owners = [name for name, keys in _KEYS_OF.items() if key in keys]
+            if owners and model not in owners:
+                mend = f"use {_INSTEAD[key]}" if key in _INSTEAD and model != PAPER else "leave it out"
+                raise self._error(
+                    prefix + key,
+                    f"this key makes no sense for the {model} radio; {mend}, or choose --radio {' or '.join(owners)}",
+                )
+        if "energy" in given and "battery_mah" in given:
+            raise self._error(prefix + "battery_mah", "give either this or energy, not both")
+
+    def side(self) -> float:
+        """Of the square of random nodes."""
+        network = self._file.network
+        if self.model == PAPER or "side" in network.given():
+            return network.side
+        if self.model == FIRST_ORDER:
+            return _FIRST_ORDER_SIDE_M * (network.unit or 1.0)
+        radio = self.radio(self._file.radio, "radio")
+        assert isinstance(radio.hardware, Chip)
+        metres = min(_HOPS_ACROSS * radio.hardware.range(radio.path_loss_exponent), 1e9)
+        return float(f"{max(metres, 1.0):.2g}") * (network.unit or 1.0)
+
+    @cached_property
+    def _default_range(self) -> float:
+        return _RANGE_OVER_SPANNING_EDGE * longest_spanning_edge(self.positions) or 1.0
+
+    def radio(self, table: RadioTable, place: str) -> Radio:
+        """`table` is `[radio]` itself or one node's."""
+        common, own = self._file.radio.given(), table.given()
+        model = own.get("model", self.model)
+        if model != self.model:
+            if not {model, self.model} <= CHIPS.keys():
+                raise self._error(place, f"its {model} radio cannot talk to the others' {self.model} radio")
+            common = {key: value for key, value in common.items() if key not in CHIPS[model]}
+        if table is not self._file.radio:
+            self._check_keys(own, model, f"{place}, ")
+            for key in own.keys() & _ON_THE_AIR:
+                if own[key] != common.get(key, getattr(Chip, key)):
+                    raise self._error(place, f"all nodes need the same {key}, so set it under [radio]")
+            if own.get("sectors") or names_a_file(own.get("antenna", "sector")):  # another kind of antenna
+                common = {key: value for key, value in common.items() if key not in _ANTENNA_KEYS}
+            elif "antenna" in own:
+                common.pop("antenna_gain_dbi", None)
+        values = {key: value for key, value in (common | own).items() if key in RadioTable.model_fields}
+        values |= {"model": model} | self._antenna(values, place)
+        if model in CHIPS:
+            values = {"path_loss_exponent": _CHIP_EXPONENT} | CHIPS[model] | values
+            self._check_chip(values, place)
+        elif model == FIRST_ORDER and "max_range" not in values:
+            values["max_range"] = self._default_range
+        if model != PAPER:
+            values["packet_bytes"] = self._file.traffic.bytes or _DEFAULT_BYTES
+        radio = Radio.from_dict(values)
+        if radio.min_power > radio.max_power:
+            raise self._error(place, f"min_power {radio.min_power:g} is above max_power {radio.max_power:g}")
+        return radio
+
+    def _antenna(self, values: dict[str, Any], place: str) -> dict[str, Any]:
+        name, sectors = values.get("antenna", "sector"), values.get("sectors")
+        least, most = values.get("min_beamwidth", Radio.min_beamwidth), values.get("max_beamwidth", Radio.max_beamwidth)
+        if sectors and name.strip().lower() != "sector":
+            raise self._error(place, f"a switched-beam antenna has ideal sectors, so it takes no antenna {name!r}")
+        if names_a_file(name):
+            pattern, gain = self._read_pattern(place, name), values.get("antenna_gain_dbi")
+            for key in values.keys() & {"min_beamwidth", "max_beamwidth"}:
+                raise self._error(place, f"a measured antenna has one fixed shape, so it takes no {key}")
+            measured = {"gain_dbi": pattern.gain_dbi if gain is None else gain, "points": pattern.points}
+            return {"antenna": measured, "antenna_gain_dbi": None, "min_beamwidth": pattern.half_power_width}
+        if "antenna_gain_dbi" in values:
+            raise self._error(
+                place, "antenna_gain_dbi is for a measured pattern; other beams gain 10 log10(360 / width)"
+            )
+        if sectors:  # whole sectors only
+            least = math.ceil(values.get("min_beamwidth", 1e-3) * sectors / 360.0 - 1e-9) * 360.0 / sectors
+            if (whole := math.floor(most * sectors / 360.0 + 1e-9) * 360.0 / sectors) >= least:
+                most = whole
+        if least > most:
+            narrowest = f"the narrowest beam of whole sectors, {least:g}," if sectors else f"min_beamwidth {least:g}"
+            raise self._error(place, f"{narrowest} is above max_beamwidth {most:g}")
+        return {"antenna": name.strip().lower(), "min_beamwidth": least, "max_beamwidth": most}
+
+    def _check_chip(self, values: dict[str, Any], place: str) -> None:
+        for dbm, current in values["levels"]:
+            if abs(dbm) > 200 or current <= 0:
+                raise self._error(place, f"the level [{dbm:g}, {current:g}] is impossible; write each as [dBm, mA]")
+        if len({dbm for dbm, _ in values["levels"]}) < len(values["levels"]):
+            raise self._error(place, "levels lists one dBm figure twice")
+        if values["sleep_ma"] > values["receive_ma"]:
+            raise self._error(place, f"sleep_ma {values['sleep_ma']:g} is above receive_ma {values['receive_ma']:g}")
+        values["levels"] = [[float(dbm), float(current)] for dbm, current in values["levels"]]
+
+    def energy(self, radio: Radio, node: NodeTable | None, listed: float | None) -> float:
+        """A node's battery: its own table's, or its positions file's, or the network's."""
+        sources: list[dict[str, Any]] = [node.given() if node else {}, {"energy": listed}, self._file.network.given()]
+        for given in sources:
+            if given.get("energy") is not None:
+                return float(given["energy"])
+            if "battery_mah" in given and isinstance(radio.hardware, Chip):
+                return float(given["battery_mah"] * 3.6 * radio.hardware.volts)
+        return {PAPER: self._file.network.energy, FIRST_ORDER: _FIRST_ORDER_J}.get(self.model, _TWO_AA_CELLS_J)

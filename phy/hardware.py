@@ -1,0 +1,139 @@
+"""Real radios, as their data sheets or their literature describe them. Energies are joules, and losses are ratios.
+
+Both kinds turn their figures into a *price curve*: what one packet costs, against the *load* of its beam. The load is
+the largest path loss that the beam must overcome, divided by the antenna's gain.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from beamcast.phy.arrays import Floats
+
+LOAD_TOLERANCE = 1.0 + 1e-9
+
+
+class Segment(NamedTuple):
+    """A piece of a price curve. Up to a load of `limit`, a unit of data costs `base + slope * load`."""
+
+    limit: float
+    base: float
+    slope: float
+    dbm: float | None = None
+
+
+def ratio(decibels: float) -> float:
+    return float(10.0 ** (decibels / 10.0))
+
+
+def decibels(ratio: float) -> float:
+    return 10.0 * math.log10(ratio)
+
+
+@dataclass(frozen=True)
+class Chip:
+    """A transceiver with a few levels of transmit power. It draws a current whatever it does."""
+
+    levels: tuple[tuple[float, float], ...]
+    """Pairs of dBm and mA."""
+    receive_ma: float
+    sleep_ma: float
+    sensitivity_dbm: float
+    volts: float = 3.0
+    bit_rate: float = 250_000.0
+    reference_loss_db: float = 40.052
+    margin_db: float = 3.0
+    duty_cycle: float = 0.0
+    frame_bytes: int = 116
+    header_bytes: int = 17
+
+    def airtime(self, payload_bytes: int) -> float:
+        frames = -(-payload_bytes // self.frame_bytes)
+        return 8.0 * (payload_bytes + frames * self.header_bytes) / self.bit_rate
+
+    def watts(self, milliamperes: float) -> float:
+        return milliamperes * self.volts / 1000.0
+
+    @property
+    def listen_watts(self) -> float:
+        """Averaged over idle time, as `sleep_watts` is."""
+        return self.duty_cycle * self.watts(self.receive_ma)
+
+    @property
+    def sleep_watts(self) -> float:
+        return (1.0 - self.duty_cycle) * self.watts(self.sleep_ma)
+
+    def receive_cost(self, payload_bytes: int) -> float:
+        return self.watts(self.receive_ma) * self.airtime(payload_bytes)
+
+    def curve(self, payload_bytes: int) -> tuple[Segment, ...]:
+        """A staircase. A level is left out if a stronger one draws no more current."""
+        steps: list[Segment] = []
+        for dbm, current in sorted(self.levels, key=lambda level: (-level[0], level[1])):
+            cost = self.watts(current) * self.airtime(payload_bytes)
+            if not steps or cost < steps[-1].base:
+                steps.append(
+                    Segment(ratio(dbm - self.sensitivity_dbm - self.margin_db) * LOAD_TOLERANCE, cost, 0.0, dbm)
+                )
+        return tuple(reversed(steps))
+
+    def path_loss(self, metres: Floats, exponent: float) -> Floats:
+        """The log-distance model. Nothing loses less than it does at 1 m."""
+        return np.asarray(ratio(self.reference_loss_db) * np.maximum(metres, 1.0) ** exponent)
+
+    def range(self, exponent: float) -> float:
+        """The longest link that can be planned with no beam."""
+        spare_db = max(self.levels)[0] - self.sensitivity_dbm - self.margin_db - self.reference_loss_db
+        return ratio(spare_db / exponent)
+
+
+@dataclass(frozen=True)
+class FirstOrder:
+    """The sensor-network literature's radio: a cost for each bit at both ends, and an amplifier. Idling is free."""
+
+    max_range: float
+    electronics_nj: float = 50.0
+    free_space_pj: float = 10.0
+    multipath_pj: float = 0.0013
+
+    listen_watts = sleep_watts = 0.0
+
+    def airtime(self, payload_bytes: int) -> float:
+        return 0.0
+
+    def receive_cost(self, payload_bytes: int) -> float:
+        return 8.0 * payload_bytes * self.electronics_nj * 1e-9
+
+    def curve(self, payload_bytes: int) -> tuple[Segment, ...]:
+        limit = float(self.path_loss(np.array(self.max_range), 2.0)) * LOAD_TOLERANCE
+        return (Segment(limit, self.receive_cost(payload_bytes), 8.0 * payload_bytes * self.free_space_pj * 1e-12),)
+
+    def path_loss(self, metres: Floats, exponent: float) -> Floats:
+        """In square metres: the square of the distance, or its fourth power beyond where the two laws cross."""
+        square = metres * metres
+        return np.asarray(square * np.maximum(square * (self.multipath_pj / self.free_space_pj), 1.0))
+
+
+Hardware = Chip | FirstOrder
+
+PAPER, FIRST_ORDER = "paper", "first-order"
+
+CHIPS: dict[str, dict[str, Any]] = {
+    "cc2420": {
+        "levels": ((0, 17.4), (-1, 16.5), (-3, 15.2), (-5, 13.9), (-7, 12.5), (-10, 11.2), (-15, 9.9), (-25, 8.5)),
+        "receive_ma": 18.8,
+        "sleep_ma": 0.02,
+        "sensitivity_dbm": -95.0,
+    },
+    "nrf52840": {
+        "levels": (
+            *((8, 14.8), (4, 9.6), (0, 4.8), (-4, 3.1), (-8, 3.3)),
+            *((-12, 3.0), (-16, 2.8), (-20, 2.7), (-40, 2.3)),
+        ),
+        "receive_ma": 4.6,
+        "sleep_ma": 0.003,
+        "sensitivity_dbm": -100.0,
+    },
+}
