@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import decisions, emulation, lifetimes, memory, study
+from benchmarks import decisions, emulation, lifetimes, memory, radios, study
 
 SPEED = {
     "decisions": decisions.against_the_oracle,
@@ -17,6 +17,7 @@ SPEED = {
     "memory": memory.against_a_short_run,
 }
 ALL = SPEED | {"priced": lifetimes.priced_elsewhere, "exact": lifetimes.against_the_optimum, "bound": lifetimes.bound}
+ALL |= {"radios": radios.gains, "curves": radios.curves}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

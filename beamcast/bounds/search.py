@@ -13,7 +13,7 @@ from beamcast.controller.routing import highs
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.drains import idle_saving
 from beamcast.controller.routing.interface import Network
-from beamcast.controller.routing.priced.router import cheapest_tree
+from beamcast.controller.routing.priced.search import cheapest_tree
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.routing.trees import fixed_costs
 from beamcast.errors import InputError

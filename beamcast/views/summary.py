@@ -112,9 +112,7 @@ def race_summary(results: Sequence[Result]) -> list[str]:
     if others:
         routers = ",".join(result.router for result in results)
         lines.append("One network is one sample, and another seed may have another winner.")
-        lines.append(
-            f"To compare over many: beamcast study paper --routers {routers} (or your input in place of paper)"
-        )
+        lines.append(f"To compare over many: beamcast study paper --routers {routers} (or your own input and flags)")
     return lines
 
 

@@ -7,7 +7,15 @@ from numpy.typing import NDArray
 
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.routing.jit import inlined, part
-from beamcast.controller.routing.prices import FLOAT_FIELDS, INT_FIELDS, NO_TABLE, fill_tables, price
+from beamcast.controller.routing.prices import (
+    FLOAT_FIELDS,
+    INT_FIELDS,
+    NO_TABLE,
+    CurveOf,
+    fill_tables,
+    price,
+    staircase,
+)
 from beamcast.controller.routing.topology import RADIO_COLUMNS
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
@@ -53,7 +61,8 @@ class Sector(NamedTuple):
     power: float
 
 
-def graph_of(network: Network) -> Graph:
+def graph_of(network: Network, curve_of: CurveOf = staircase) -> Graph:
+    """`curve_of` counts only in the first call for a network's cache."""
     if "graph" not in network.cache:
         nodes = records(
             len(network),
@@ -65,7 +74,9 @@ def graph_of(network: Network) -> Graph:
             nodes[name] = getattr(network, name)
         if network.idle_cost is not None:
             nodes["idle"] = np.maximum(network.idle_cost, 0.0)
-        network.cache["graph"] = Graph(network.loss, network.aimed_bearing, nodes, fill_tables(nodes, network.radios))
+        network.cache["graph"] = Graph(
+            network.loss, network.aimed_bearing, nodes, fill_tables(nodes, network.radios, curve_of)
+        )
     graph: Graph = network.cache["graph"]
     return graph
 

@@ -21,6 +21,8 @@ from beamcast.phy.world import nodes_by
 FLOAT_FIELDS, INT_FIELDS = "sectors least_slope", "curve shares"
 NO_TABLE = -1
 
+CurveOf = Callable[[Radio], Sequence[Segment]]
+
 _NO_WIDTH = 1e-9
 """Stands for an arc of 0, since a width of 0 means that there is no beam."""
 
@@ -29,9 +31,7 @@ def staircase(radio: Radio) -> Sequence[Segment]:
     return radio.curve
 
 
-def fill_tables(
-    nodes: NDArray[Any], radios: Sequence[Radio], curve_of: Callable[[Radio], Sequence[Segment]] = staircase
-) -> Floats:
+def fill_tables(nodes: NDArray[Any], radios: Sequence[Radio], curve_of: CurveOf) -> Floats:
     """Returns the tables, and points the records at them.
 
     For switched and shaped antennas a kernel's "width" is only the arc between the outermost aimed bearings. So a node

@@ -6,16 +6,15 @@ judging by drains that are learnt before the run from made-up requests.
 The constants were chosen by experiment, on seeds from 10,000 up.
 """
 
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
-from beamcast.controller.routing.d_mip import Offers, offers_of
-from beamcast.controller.routing.graph import Nearest, begin, nearest_of, parents_of
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.jit import kernel
 from beamcast.controller.routing.priced.draft import Draft, draft_of
-from beamcast.controller.routing.priced.search import improve, start_tree
+from beamcast.controller.routing.priced.feasible import any_tree
+from beamcast.controller.routing.priced.search import search_tree
 from beamcast.errors import RouterError
 from beamcast.phy import streams
 from beamcast.phy.arrays import Bools, Floats, Ints
@@ -28,18 +27,6 @@ _SAMPLE_LOG_URGENCY = 2.0
 _FIRST_EFFORT, _LATER_EFFORT, _SAMPLE_EFFORT = 2.6, 0.7, 0.12
 _SAMPLE_STREAM = "lessons"
 """The name seeds the stream, so another name would give other results."""
-_NO_TREE = np.empty(0, np.int64)
-
-
-class Problem(NamedTuple):
-    energy: Floats
-    alive: Bools
-    source: int
-    destinations: Ints
-    start: Ints
-    """A tree to start from, or an empty array."""
-    effort: float
-    seed: int
 
 
 class Priced:
@@ -55,20 +42,12 @@ class Priced:
         # What was learnt holds only while the nodes stay where they were.
         drain = self._drain if network.loss is self._loss_at_start else self._unknown
         _set_prices(draft, network.energy, network.alive, drain, request.volume, -1.0)
-        return _search(network, request, self._effort * (_FIRST_EFFORT if request.previous is None else _LATER_EFFORT))
-
-
-def cheapest_tree(network: Network, request: Request, prices: Floats, effort: float) -> Ints | None:
-    """A good tree at plain prices for energy."""
-    labels = draft_of(network).labels
-    labels["price"], labels["curvature"] = prices, 0.0
-    return _search(network, request, effort)
-
-
-def _search(network: Network, request: Request, effort: float) -> Ints | None:
-    draft, start = draft_of(network), _NO_TREE if request.previous is None else request.previous
-    problem = Problem(network.energy, network.alive, request.source, request.destinations, start, effort, network.tick)
-    return parents_of(draft.graph) if _decide(draft, nearest_of(network), offers_of(network), problem) else None
+        effort = self._effort * (_FIRST_EFFORT if request.previous is None else _LATER_EFFORT)
+        parents = search_tree(network, request, effort)
+        if parents is None and (start := any_tree(network, request)) is not None:
+            parents = search_tree(network, replace(request, previous=start), effort)
+            return start if parents is None else parents
+        return parents
 
 
 def _learn_drains(network: Network) -> Floats:
@@ -84,7 +63,7 @@ def _learn_drains(network: Network) -> Floats:
         _set_prices(
             draft, network.energy, network.alive, spent, network.rate, _SAMPLE_LOG_URGENCY * min(sample / 20, 1.0)
         )
-        if (parents := _search(network, Request(source, group, network.rate), _SAMPLE_EFFORT)) is not None:
+        if (parents := search_tree(network, Request(source, group, network.rate), _SAMPLE_EFFORT)) is not None:
             spent += nodes["power"] + nodes["fixed"] * (parents >= 0)
     return np.asarray(spent * network.rate / max(samples, 1) + nodes["idle"] * network.rate)
 
@@ -102,13 +81,3 @@ def _set_prices(draft: Draft, energy: Floats, alive: Bools, drain: Floats, volum
         left = energy[v] if alive[v] else 1.0
         urgency = np.exp(log_urgency * min(drain[v] / left / danger, 1.0))
         draft.labels[v]["price"], draft.labels[v]["curvature"] = urgency / left, _CURVATURE * volume / (left * urgency)
-
-
-@kernel
-def _decide(draft: Draft, nearest: Nearest, offers: Offers, problem: Problem) -> bool:
-    begin(draft.graph, problem.energy, problem.alive, problem.source, problem.destinations)
-    if not start_tree(draft, nearest, offers, problem.start, problem.source, len(problem.destinations)):
-        return False
-    draft.counters[0]["random"] = 1 + (problem.seed % 1_000_003 * 7919 + problem.source + 12345) * 104729 % 2147483646
-    improve(draft, problem.source, problem.effort)
-    return True

@@ -1,13 +1,28 @@
 """Ruin and recreate: cut a few links around a costly spot, join the pieces again, and keep it if it is cheaper."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from beamcast.controller.routing.d_mip import Offers, grow
-from beamcast.controller.routing.graph import NONE, Graph, Nearest, clear, link, prune, ranked
-from beamcast.controller.routing.jit import inlined, part
+from beamcast.controller.routing.graph import (
+    NONE,
+    Graph,
+    Nearest,
+    begin,
+    clear,
+    link,
+    nearest_of,
+    parents_of,
+    prune,
+    ranked,
+)
+from beamcast.controller.routing.growth import Offers, grow, offers_of
+from beamcast.controller.routing.interface import Network, Request
+from beamcast.controller.routing.jit import inlined, kernel, part
 from beamcast.controller.routing.priced.connect import connect
 from beamcast.controller.routing.priced.draft import (
     Draft,
+    draft_of,
     drop_idle,
     is_present,
     random_below,
@@ -15,11 +30,47 @@ from beamcast.controller.routing.priced.draft import (
     set_parent,
     undo,
 )
-from beamcast.phy.arrays import Ints
+from beamcast.phy.arrays import Bools, Floats, Ints
 
 _MOST_CUTS = 7
 _NEARBY = 8
 _DRAWS = 3
+_NO_TREE = np.empty(0, np.int64)
+
+
+class Problem(NamedTuple):
+    energy: Floats
+    alive: Bools
+    source: int
+    destinations: Ints
+    start: Ints
+    """A tree to start from, or an empty array."""
+    effort: float
+    seed: int
+
+
+def cheapest_tree(network: Network, request: Request, prices: Floats, effort: float) -> Ints | None:
+    """A good tree at plain prices for energy."""
+    labels = draft_of(network).labels
+    labels["price"], labels["curvature"] = prices, 0.0
+    return search_tree(network, request, effort)
+
+
+def search_tree(network: Network, request: Request, effort: float) -> Ints | None:
+    """At the prices that the draft holds."""
+    draft, start = draft_of(network), _NO_TREE if request.previous is None else request.previous
+    problem = Problem(network.energy, network.alive, request.source, request.destinations, start, effort, network.tick)
+    return parents_of(draft.graph) if _decide(draft, nearest_of(network), offers_of(network), problem) else None
+
+
+@kernel
+def _decide(draft: Draft, nearest: Nearest, offers: Offers, problem: Problem) -> bool:
+    begin(draft.graph, problem.energy, problem.alive, problem.source, problem.destinations)
+    if not start_tree(draft, nearest, offers, problem.start, problem.source, len(problem.destinations)):
+        return False
+    draft.counters[0]["random"] = 1 + (problem.seed % 1_000_003 * 7919 + problem.source + 12345) * 104729 % 2147483646
+    improve(draft, problem.source, problem.effort)
+    return True
 
 
 @part
