@@ -25,6 +25,18 @@ FEATURES = {
         "radio": {"max_beamwidth": 90},
     },
     "faults": {"fault": FAULTS, "request": [{"source": "3", "destinations": ["0", "5", "9"], "volume": 400}]},
+    "cc2420": {
+        "radio": {"model": "cc2420", "sectors": 8, "duty_cycle": 0.01, "harvest_mw": [0, 1, 0.2], "frame_loss": 0.1},
+        "traffic": {"concurrent": 2},
+        "seconds_per_tick": 20_000,
+        "fault": FAULTS[:5],
+    },
+    "first-order": {
+        "radio": {"model": "first-order", "antenna": "parabolic"},
+        "mobility": {"model": "random-waypoint", "speed": [0.001, 0.002]},
+        "traffic": {"bytes": 500},
+        "seconds_per_tick": 500,
+    },
     "all": {
         "radio": {"antenna": "cosine", "frame_loss": 0.1, "shadowing_db": 3.0},
         "mobility": {"model": "random-waypoint"},

@@ -61,13 +61,18 @@ def _read_planet(text: Text) -> MeasuredPattern:
 def _read_table(text: Text) -> MeasuredPattern:
     separator = cells.find_separator(text)
     rows = list(islice(cells.rows(text, separator), _MOST_POINTS + 50))
-    first = next((at for at, row in enumerate(rows) if _is_data(row.cells)), len(rows))
-    rows = rows[first:]
+    first = next((at for at, row in enumerate(rows) if len(row.cells) > 1 and _is_data(row.cells)), len(rows))
+    titles, rows = rows[:first], rows[first:]
     if not rows:
         raise text.error("found no rows of an antenna pattern, such as 'angle gain'")
+    for place, words in titles:
+        if len(words) == len(rows[0].cells) and any(map(looks_numeric, words)):
+            text.remark(f"line {place} ({' '.join(words)[:40]!r}) is taken for a heading and skipped.")
     names = _names(text, rows, separator)
     angle, gain = _columns(text, names, rows)
     usable = [row for row in rows if gain < len(row.cells) and row.cells[gain].lower() not in _MISSING]
+    if not usable:
+        raise text.error(f"column {gain + 1}, which should hold the gains, is empty")
     if len(usable) < len(rows):
         text.remark(f"skipped {len(rows) - len(usable)} of the rows, which have no gain.")
     if short := next((row for row in usable if angle >= len(row.cells)), None):
@@ -85,7 +90,8 @@ def _read_table(text: Text) -> MeasuredPattern:
 
 
 def _is_data(row: list[str]) -> bool:
-    return any(map(looks_numeric, row)) and all(looks_numeric(cell) or cell.lower() in _MISSING for cell in row[:2])
+    """It starts with a number, however damaged the rest of it is."""
+    return re.fullmatch(r"\W?[\d.,]+(e[-+]?\d+)?", next(filter(None, row), ""), re.IGNORECASE) is not None
 
 
 def _names(text: Text, rows: list[cells.Row], separator: str) -> list[str]:
@@ -116,6 +122,7 @@ def _columns(text: Text, names: list[str], rows: list[cells.Row]) -> tuple[int, 
     varied = [at for at in angles if len({row.cells[at] for row in rows if at < len(row.cells)}) > 1]
     others = [at for at in range(len(names)) if at not in angles and names[at]]
     gains = [at for kind in (_GAIN, _SIGNAL) for at in others if kind.search(names[at])] or others[: len(others) == 1]
+    varied = angles if len(angles) == 1 else varied
     if len(varied) != 1 or not gains:
         raise text.error("the header must name one `angle` that varies, and a `gain`; give the horizontal plane alone")
     if len(others) > 1:

@@ -6,14 +6,18 @@ from typing import Any
 import numpy as np
 
 from beamcast.api import run, simulate
-from beamcast.controller.events import Slot
+from beamcast.controller.events import Idle, Slot
 from beamcast.errors import RouterError
 from beamcast.phy import streams
+from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
-from beamcast.phy.geometry import off_axis
+from beamcast.phy.hardware import PAPER
+from beamcast.phy.radio import PAPER_COSTS
 from beamcast.scenario.load import load
+from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
+from beamcast.scenario.settings import overlay
 
 KINDS = (
     "plain",
@@ -25,6 +29,8 @@ KINDS = (
     "dry relays",
     "shadowed",
 )
+_SCALES = {"cc2420": (30.0, 6e-4), "nrf52840": (80.0, 2e-4), "first-order": (100.0, 2e-4)}
+"""Metres to a unit of length, and joules to a unit of energy."""
 
 
 def awkward_scenarios(count: int, seed: int = 0, most_nodes: int = 12) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -71,6 +77,25 @@ def _node(kind: str, node: str, x: float, y: float, *more: float) -> dict[str, A
     return table
 
 
+def fitted(data: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
+    """An awkward scenario under these settings. For a real radio it grows until the highest power matters."""
+    model = str(settings.get("radio.model", PAPER)).lower()
+    measured = names_a_file(str(settings.get("radio.antenna", "sector")))
+    left_out = [*PAPER_COSTS, "path_loss_exponent"] if model != PAPER else []
+    if measured or any(key.endswith(("beamwidth", "sectors")) for key in settings):
+        left_out += ["min_beamwidth", "max_beamwidth"]
+    data = overlay(data, {})
+    for table in (data["radio"], *data["node"]):
+        for key in left_out:
+            table.pop(key, None)
+    if model != PAPER:
+        metres, joules = _SCALES.get(model, (1.0, 1.0))
+        data["seconds_per_tick"] = 10.0
+        for node in data["node"]:
+            node |= {axis: metres * node[axis] for axis in "xyz" if axis in node} | {"energy": joules * node["energy"]}
+    return overlay(data, settings)
+
+
 def check_router(
     router: str | Callable[..., Any],
     *,
@@ -83,15 +108,12 @@ def check_router(
 
     Each tree must reach its destinations over live nodes with beams that the radios can form; the energy
     spent must be what those beams cost; and a second run, through the protocol, must repeat the first.
-    `settings` hold for every node, as in `{"radio.min_beamwidth": 360}`.
+    `settings` hold for every node, as in `{"radio.min_beamwidth": 360}` or `{"radio.model": "cc2420"}`.
     """
     __tracebackhide__ = True
     for number, (kind, data) in enumerate(awkward_scenarios(cases, seed)):
-        if any(key.endswith("beamwidth") for key in settings or {}):
-            for table in (data["radio"], *data["node"]):
-                table.pop("min_beamwidth", None)
-                table.pop("max_beamwidth", None)
-        scenario = load(data, router=router, router_options=router_options, settings=settings)
+        data = fitted(data, settings or {})
+        scenario = load(data, router=router, router_options=router_options)
         try:
             _check_run(scenario)
         except (RouterError, AssertionError) as error:
@@ -106,18 +128,26 @@ def _require(holds: object, problem: str) -> None:
 
 
 def _check_run(scenario: Scenario) -> None:
-    slots: list[Slot] = []
-    result, world = simulate(scenario, on={Slot: slots.append}), scenario.world
-    _require(result.ended.reason != "unreachable", f"it returned None at tick {result.ticks}, though a tree exists")
-    channel, energy = Channel(world), world.energy
-    for slot in slots:
-        _check_tree(slot, {node for node, left in zip(world.ids, energy, strict=True) if left > 0.0})
-        after = np.array(list(slot.energy.values()))
-        spent = slot.volume * _costs(channel, slot)
-        _require(
-            np.allclose(energy - after, spent, 1e-9, 1e-9),
-            f"at tick {slot.tick} the energy spent is not the beams' cost",
-        )
+    events: list[Slot | Idle] = []
+    result, world = simulate(scenario, on={Slot: events.append, Idle: events.append}), scenario.world
+    may_have_none = not world.is_plain and "though a tree exists" not in result.ended.detail
+    _require(
+        result.ended.reason != "unreachable" or may_have_none,
+        f"it returned None at tick {result.ticks}, though a tree exists",
+    )
+    channel, energy, sent = Channel(world), world.energy, np.zeros(len(world.ids))
+    for event in events:
+        after = np.array(list(event.energy.values()))
+        if isinstance(event, Slot):
+            _check_tree(event, {node for node, left in zip(world.ids, energy, strict=True) if left > 0.0})
+            expected, spent = event.volume * _costs(channel, event), energy - after
+            if event.usage:  # idling and harvest change the batteries too
+                before, sent = sent, np.array([node.transmit + node.receive for node in event.usage.values()])
+                spent = sent - before
+            _require(
+                np.allclose(spent, expected, 1e-9, 1e-11 * world.energy.max()),
+                f"at tick {event.tick} the energy spent is not the beams' cost",
+            )
         energy = after
     again = run(scenario, broker="memory", hosts=2)
     _require(again == result, "a second run gave another result; a router must depend on its arguments alone")
@@ -139,14 +169,12 @@ def _costs(channel: Channel, slot: Slot) -> Floats:
     for beam in slot.beams:
         u, targets = world.index[beam.node], [world.index[child] for child in beam.children]
         radio, where = world.radios[u], f"at tick {slot.tick} the beam of {beam.node!r}"
-        inside = (off_axis(bearing[u, targets], beam.orientation) <= beam.width / 2 + 1e-9) & (
-            loss[u, targets] <= beam.reach
-        )
-        _require(inside.all(), f"{where} misses a child")
+        needed = reach_needed(radio.antenna, beam.width, beam.orientation, bearing[u, targets], loss[u, targets])
+        _require((needed <= beam.reach * (1.0 + 1e-9)).all(), f"{where} misses a child")
         _require(
             radio.min_beamwidth <= beam.width <= radio.max_beamwidth + 1e-9,
             f"{where} is {beam.width:g} degrees wide",
         )
-        costs[u] += max(beam.width / 360.0 * beam.reach, radio.min_power)
+        costs[u] += radio.power(beam.width, beam.reach)
         costs[targets] += [world.radios[v].processing_cost + world.radios[v].receive_cost for v in targets]
     return costs

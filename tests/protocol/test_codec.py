@@ -9,7 +9,7 @@ import beamcast
 from beamcast.protocol import codec
 from beamcast.protocol.codec import Envelope, Junk, decode, encode
 from beamcast.protocol.endpoint import Endpoint
-from beamcast.protocol.messages import BUILT_IN, Part, Ping, Report, State
+from beamcast.protocol.messages import BUILT_IN, Elapsed, Part, Ping, Report, State
 from beamcast.testing import Testbed
 
 WHOLE, FINITE = st.integers(-(2**63), 2**63 - 1), st.floats(allow_nan=False, allow_infinity=False)
@@ -31,6 +31,8 @@ def fitting(hint, text):
         return {int: WHOLE, float: FINITE, str: text}[hint]
     if get_origin(hint) is tuple:
         return st.lists(fitting(get_args(hint)[0], text), max_size=3).map(tuple)
+    if hint == Elapsed | None:
+        return st.none() | built(Elapsed, text)
     if hint is beamcast.Data:
         return built(hint, text)
     if hint == float | None:

@@ -64,7 +64,7 @@ class Storm:
         return host
 
     def new_controller(self):
-        kinds = (beamcast.Started, beamcast.Slot, beamcast.FaultApplied, beamcast.NodesLost)
+        kinds = (beamcast.Started, beamcast.Slot, beamcast.Idle, beamcast.FaultApplied, beamcast.NodesLost)
         self.planner = planner_for(self.scenario, dict.fromkeys(kinds, self.recorded.append))
         if len(self.recorded) > 1 and self.dice.random() < 0.3:
             self.recorded.pop()  # its last line never reached the disk
