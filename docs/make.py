@@ -14,10 +14,12 @@ from typing import Any, get_args
 
 from pydantic import BaseModel
 
+import beamcast
 from beamcast.protocol.messages import Ask, Data, Description, Hello, Send, Welcome
 from beamcast.scenario.schema import RadioTable, ScenarioFile
 from beamcast.scenario.settings import table_of
 from beamcast.testing import Flow, Match, Testbed
+from beamcast.views.summary import summary
 from docs.photograph import photograph
 from tests.screen import Screen
 from tests.support import BEAMCAST, wait_for
@@ -91,7 +93,14 @@ def failed_expectation() -> str:
     raise RuntimeError("the expectation held")
 
 
+def lab_summary() -> str:
+    settings = {"traffic.source": "gateway", "traffic.bytes": 1000, "traffic.every": 60}
+    lines = summary(beamcast.simulate(DOCS.parent / "examples/lab.csv", radio="cc2420", settings=settings))
+    return "\n".join(["```text", *lines, "```\n"])
+
+
 BLOCKS = {
+    "lab summary": lab_summary,
     "failed expectation": failed_expectation,
     "scenario reference": scenario_reference,
     "joining": _diagram(_joining, "a b"),

@@ -38,7 +38,7 @@ def test_the_code_runs(page, cli, start):
             exec(code, {"__name__": "__main__"})
         elif language == "toml":
             Path("block.toml").write_text(code)
-            assert beamcast.simulate("block.toml", ticks=1).lifetime == 1
+            assert beamcast.simulate("block.toml", ticks=1).lifetime == pytest.approx(1)
         else:
             for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
                 if program == "pytest":

@@ -1,6 +1,7 @@
 """What users stored with a release opens whole in every later one."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -38,3 +39,29 @@ def test_a_study_of_version_1_opens_in_a_later_release_but_takes_no_more_runs(cl
     assert sorted(run["lifetime"] for run in cli(*flags).json["runs"]) == sorted(stored)
     cli(*flags, "--topologies", 3).refused("from beamcast 0.1.0")
     assert Path("out/runs.jsonl").read_bytes() == (STORED / "study-1/runs.jsonl").read_bytes()
+
+
+def test_a_scenario_with_real_radios_and_a_trace_of_version_2():
+    trace = beamcast.Trace(STORED / "trace-2.jsonl")
+    assert trace.result().to_dict() == json.loads((STORED / "trace-2.jsonl").read_text().splitlines()[-1])["result"]
+    kinds = "Started Slot Slot Idle FaultApplied Idle Slot Slot Ended"
+    assert [type(event).__name__ for event in trace] == kinds.split()
+    for source in (STORED / "scenario-1-real-radios.toml", trace.scenario):
+        assert beamcast.simulate(source).energy == pytest.approx(trace.result().energy, rel=1e-9)
+
+
+def test_a_study_with_real_radios_opens(cli, monkeypatch):
+    shutil.copytree(STORED / "study-1-real-radios", "out")
+    monkeypatch.setattr(store, "__version__", "99.0")
+    runs = cli("study", STORED / "study-1-real-radios.toml", "--out", "out", "--json").json["runs"]
+    stored = [json.loads(line)["seconds"] for line in Path("out/runs.jsonl").read_text().splitlines()]
+    assert sorted(run["seconds"] for run in runs) == sorted(stored)
+
+
+def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
+    beamcast.simulate(STORED / "trace-1.jsonl", trace=tmp_path / "t")
+    for ours, stored in zip(
+        *(path.read_text().splitlines() for path in (tmp_path / "t", STORED / "trace-1.jsonl")), strict=True
+    ):
+        ours, stored = (re.sub(r'"beamcast":"[\d.]+"|(?<=\.\d{6})\d+', "", line) for line in (ours, stored))
+        assert ours == stored

@@ -116,7 +116,9 @@ class Builder:
         )  # before a trial run is made
         tick = default_tick(world, traffic_in, every, file.seconds)
         moving = " Moving nodes are looked at only that often." if self._moves(deployment) else ""
-        self._remarks.append(f"A tick is {duration(tick)}.{moving} --set seconds_per_tick=SECONDS sets another.")
+        self._remarks.append(
+            f"A tick is {duration(tick)} for this network.{moving} --set seconds_per_tick=SECONDS sets another."
+        )
         return tick
 
     def _read_pattern(self, place: str, name: str) -> MeasuredPattern:

@@ -45,7 +45,7 @@ def test_the_summary_says_where_the_energy_went_and_whether_a_router_can_help(cl
         return cli("simulate", REAL / f"{case}.toml")
 
     ran = summary("asleep")
-    assert "A tick is 1 day." in ran.err
+    assert "A tick is 1 day for this network." in ran.err
     assert all(
         words in ran.out for words in ("lived 1,198 days (3.28 years)", "node 'b' ran dry first", "ticks of 1 day")
     )
