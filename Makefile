@@ -5,7 +5,7 @@ LINKED := $(addprefix beamcast/,controller nodes phy protocol)
 # Quicker than pip's own: on all cores, and without the packages' tests.
 BYTE_COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib beamcast/ $(LINKED) || true
 
-.PHONY: run test test-figures test-install test-compose lint bench clean
+.PHONY: run test test-slow test-figures test-install test-compose lint bench clean
 
 run: .venv/installed
 	$(BIN)/beamcast run $(ARGS)
@@ -15,6 +15,9 @@ test: .venv/installed-dev
 	$(BIN)/beamcast simulate --ticks 1 --router mlr-md,d-mip > /dev/null & \
 	$(BIN)/beamcast simulate --ticks 1 --router priced > /dev/null; wait
 	$(BIN)/pytest --numprocesses 3 --dist worksteal $(ARGS)
+
+test-slow: .venv/installed-dev
+	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow $(ARGS)
 
 test-figures: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 2 -m figures tests/study $(ARGS)

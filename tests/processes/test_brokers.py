@@ -39,6 +39,7 @@ def test_and_a_stock_nats_server(start, moving, tmp_path):
 
 
 @pytest.mark.parametrize("limited", [False, True])
+@pytest.mark.slow
 def test_a_host_of_0_1_0_gets_it_whole_or_else_the_size_is_named(start, new_mosquitto, moving, limited):
     broker, heard = new_mosquitto(OPEN, *[STOCK_LIMIT] * limited), []
     client = broker.listen(heard.append)

@@ -51,6 +51,7 @@ def test_the_broker_comes_last_is_killed_and_comes_back_empty(roles, mosquitto):
         host.finish()
 
 
+@pytest.mark.slow
 def test_a_host_is_killed_and_another_is_paused(roles):
     controller, first, second = roles.controller(), roles.host("0,1,2"), roles.host("3,4,5,6,7")
     wait_for_more_slots(roles.trace)
@@ -81,6 +82,7 @@ def test_the_controller_is_killed_and_resumes(roles):
     host.finish()
 
 
+@pytest.mark.slow
 def test_junk_and_an_earlier_runs_messages_are_ignored(roles, mosquitto):
     earlier = []
     client = mosquitto.listen(lambda message: earlier.append((message.topic, message.payload)))
@@ -108,6 +110,7 @@ def test_junk_and_an_earlier_runs_messages_are_ignored(roles, mosquitto):
     assert "Junk messages ignored: 15 at the controller, up to 10 at a host" in controller.err
 
 
+@pytest.mark.slow
 def test_a_relay_then_a_destination_stay_away(roles):
     controller = roles.controller(CASES / "relay.toml", "--grace", 1.5, "--set", "radio.path_loss_exponent=2")
     source, relay, destination = (roles.host(node) for node in "arb")
@@ -122,6 +125,7 @@ def test_a_relay_then_a_destination_stay_away(roles):
     source.finish()
 
 
+@pytest.mark.slow
 def test_a_name_a_node_or_a_folder_in_use_is_refused_and_other_runs_go_on(roles, cli, mosquitto):
     controller, host = roles.controller(), roles.host("0,1,2,3,4,5,6,7")
     wait_for_more_slots(roles.trace)

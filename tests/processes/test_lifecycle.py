@@ -42,6 +42,7 @@ def test_nothing_is_left(start, tmp_path, stop):
     assert stop == signal.SIGKILL or json.loads(run.out) == replayed.to_dict()
 
 
+@pytest.mark.slow
 def test_run_starts_a_killed_broker_and_a_killed_host_again(start, tmp_path):
     run = start("run", *ENDLESS, "--ticks", 40, "--hosts", 2, "--trace", "t.jsonl", "--json")
     for victim in ("nats-server", "1/2"):
@@ -62,6 +63,7 @@ def test_no_retained_message_is_left(start, mosquitto, tmp_path, stop):
     wait_for(lambda: not mosquitto.retained(), "the retained message to go", 10)
 
 
+@pytest.mark.slow
 def test_a_thousand_nodes_on_four_hosts_with_few_descriptors(start):
     def limit():
         resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))

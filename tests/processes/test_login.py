@@ -34,6 +34,7 @@ def guarded(new_mosquitto, tmp_path):
     return new_mosquitto(f"certfile {certificate}", f"keyfile {key}", f"password_file {logins}")
 
 
+@pytest.mark.slow
 def test_the_password_reaches_the_broker_and_nothing_else(start, guarded, tmp_path):
     (tmp_path / "secret").write_text(SECRET + "\n")
     env = {"BEAMCAST_USERNAME": "ada", "BEAMCAST_PASSWORD_FILE": "secret", "BEAMCAST_CA_FILE": "ca.pem"}
@@ -181,6 +182,7 @@ def test_a_stranger_can_listen_to_a_run_but_not_change_it(program, mosquitto, mo
     assert not any("Waiting for the broker" in text for text in notices)
 
 
+@pytest.mark.slow
 def test_watch_and_tail_find_this_users_run(start, cli, tmp_path):
     flags = ("run", "--nodes", 4, "--set", "network.energy=1e9", "--speed", 20)
     first = start(*flags, "--trace", "t.jsonl")

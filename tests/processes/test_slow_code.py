@@ -69,6 +69,7 @@ def test_a_signal_ends_a_run_whose_code_hangs(start, tmp_path, flags, stop):
     assert "stuck.py:any" in flags or json.loads(run.out)["ticks"] == 5
 
 
+@pytest.mark.slow
 def test_a_router_that_outlasts_the_keepalive_and_the_wait_changes_nothing(start):
     run = start("run", "--router", "mine.py:slow", "--ticks", 7, "--hosts", 2, "--wait", 10, "--json").finish()
     assert json.loads(run.out)["nodes"] == beamcast.simulate(router="d-mip", ticks=7).to_dict()["nodes"]

@@ -126,6 +126,7 @@ def cluster(start, tmp_path):
     return url, scheduler, workers
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_dies_is_one_message(start, cli, cluster):
     url, scheduler, _ = cluster
     study = start(*SMALL, "--routers", "code/mine.py:slow", "--topologies", 200, "--scheduler", url)
@@ -134,6 +135,7 @@ def test_a_scheduler_that_dies_is_one_message(start, cli, cluster):
     assert f"beamcast: the dask scheduler at {url} has gone" in study.finish(1).err
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster_with_a_worker_killed_midway(start, cli, cluster):
     url, _, workers = cluster
     study = start(*SMALL, "--routers", "mpr,code/mine.py:slow", "--topologies", 20, "--scheduler", url)
@@ -195,6 +197,7 @@ def within_4_gb():
     resource.setrlimit(resource.RLIMIT_AS, (4_000_000 * 1024,) * 2)
 
 
+@pytest.mark.slow
 def test_a_20_mb_movement_file_is_read_once_and_fits_in_memory(start, tmp_path):
     lines = (" ".join(f"{t} {n % 7 + t % 3 / 8} {n // 7}" for t in range(34_000)) for n in range(50))
     assert (tmp_path / "big.movements").write_text("\n".join(lines)) > 20e6
@@ -204,6 +207,7 @@ def test_a_20_mb_movement_file_is_read_once_and_fits_in_memory(start, tmp_path):
     assert len(json.loads(study.finish().out)["runs"]) == 60
 
 
+@pytest.mark.slow
 def test_a_sweep_of_990_000_runs_starts_without_building_them(start, cli):
     axes = {"radio.min_beamwidth": range(1, 34), "network.energy": range(1, 101), "traffic.rate": range(1, 101)}
     sweep = "".join(f"{key} = {list(values)}\n" for key, values in axes.items())
