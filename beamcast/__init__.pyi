@@ -1,6 +1,7 @@
 from .api import Route as Route, route as route, run as run, run_async as run_async, simulate as simulate
 from .bounds.search import Bound as Bound, bound as bound
 from .controller.events import (
+    AirFrame as AirFrame,
     Depletion as Depletion,
     Ended as Ended,
     Event as Event,
@@ -11,6 +12,7 @@ from .controller.events import (
     MessageCount as MessageCount,
     NodesLost as NodesLost,
     Notice as Notice,
+    PacketDelivered as PacketDelivered,
     Slot as Slot,
     Started as Started,
 )
@@ -23,13 +25,16 @@ from .errors import (
     RunError as RunError,
 )
 from .nodes.node import Node as Node
+from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol
 from .phy.radio import Beam as Beam
 from .protocol.codec import message as message
 from .protocol.messages import (
+    Actions as Actions,
     BeamAck as BeamAck,
     BeamConfig as BeamConfig,
     CustomMessage as CustomMessage,
     Data as Data,
+    Events as Events,
     Fault as Fault,
     Hello as Hello,
     Repeat as Repeat,
@@ -39,6 +44,7 @@ from .protocol.messages import (
     Status as Status,
     Welcome as Welcome,
 )
+from .protocol.packets import Packet as Packet
 from .scenario.load import load as load
 from .scenario.resolved import Scenario as Scenario
 from .trace.reader import Trace as Trace

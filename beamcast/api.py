@@ -31,7 +31,7 @@ from beamcast.emulation.wiring import (
 )
 from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
-from beamcast.nodes.host import EVERY_NODE
+from beamcast.nodes.host import BEHAVIOURS_NEED_SLOTS, EVERY_NODE
 from beamcast.nodes.node import Node
 from beamcast.phy.radio import Beam
 from beamcast.protocol.address import Address
@@ -47,12 +47,13 @@ def simulate(
     scenario: Source = None,
     *,
     trace: PathLike | None = None,
+    pcap: PathLike | None = None,
     overwrite: bool = False,
     on: On = None,
     **overrides: Unpack[Overrides],
 ) -> Result:
     """Run a scenario with no messages. The result is the same as `run` gives."""
-    with recorded_planner(load(scenario, **overrides), trace, overwrite, on) as planner:
+    with recorded_planner(load(scenario, **overrides), trace, pcap, overwrite, on) as planner:
         return simulate_to_end(planner)
 
 
@@ -63,6 +64,7 @@ async def run_async(
     hosts: int = 1,
     speed: float | Pace | None = None,
     trace: PathLike | None = None,
+    pcap: PathLike | None = None,
     overwrite: bool = False,
     on: On = None,
     behaviours: Mapping[str, str | type[Node]] | None = None,
@@ -78,9 +80,11 @@ async def run_async(
     if not isinstance(hosts, Integral) or not 1 <= hosts <= MAX_HOSTS:
         raise InputError(f"--hosts must be from 1 to {MAX_HOSTS}, not {hosts}")
     resolved.world.check_ids([node for node in chosen if node != EVERY_NODE])
+    if chosen and resolved.world.medium:
+        raise InputError(BEHAVIOURS_NEED_SLOTS)
     classes = load_behaviours(chosen)
     address = None if broker in (None, "memory") else Address.parse(str(broker))
-    with recorded_planner(resolved, trace, overwrite, on) as planner:
+    with recorded_planner(resolved, trace, pcap, overwrite, on) as planner:
         if broker == "memory":
             return await emulate_in_memory(planner, pace, timing, hosts, classes)
         return await emulate_over_mqtt(resolved, planner, address, name, pace, timing, hosts, chosen)
@@ -136,6 +140,8 @@ def route(
         planner_for(resolved, on),
         _session(resolved, source, [to] if isinstance(to, str) else to),
     )
+    if planner.router.runs_in_nodes:
+        raise InputError(f"{planner.router.name} is a node protocol, so it has no tree until it runs; use `simulate`")
     network, names = planner.network(), planner.ledger.names
     head = planner.router.name, resolved.world.ids[session.source], names(session.destinations)
     volume, members = min(session.volume, network.rate), [session.source, *session.destinations]

@@ -6,6 +6,7 @@ A driver waits until it is `ready`, gives it the planner's next step with `begin
 import secrets
 from collections.abc import Iterable
 
+from beamcast.controller.batch_exchange import BatchExchange
 from beamcast.controller.claim import Claim
 from beamcast.controller.events import MessageCount, Notice
 from beamcast.controller.exchange import BatteryPoll, Commands, PauseExchange, Settings, SlotExchange
@@ -14,6 +15,7 @@ from beamcast.controller.host_table import HostEntry, HostTable
 from beamcast.controller.plan import Outcome, Pause, Plan
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.publisher import Publisher
+from beamcast.controller.steps import Batch, Errand
 from beamcast.errors import RunError
 from beamcast.protocol import messages as m, topics
 from beamcast.protocol.codec import Envelope, Junk
@@ -23,17 +25,18 @@ _FAREWELL_S = 2.0
 _MOST_POLLS = 8
 """For one slot. Nodes that answer each other's messages for ever must not hold the run up."""
 
-Exchange = SlotExchange | BatteryPoll | Commands
+Exchange = SlotExchange | BatteryPoll | Commands | BatchExchange
 
 
 class Coordinator(Endpoint):
     def __init__(self, planner: Planner, timing: Timing, *, shared: bool = False, resumed: bool = False) -> None:
-        """`shared`: the broker may have other users. `resumed`: the ledger holds an earlier controller's books."""
+        """`shared`: the broker may have other users. `resumed`: an earlier controller began this run."""
         super().__init__("controller", lambda text: planner.ledger.observers.emit(Notice(text)))
         self.epoch = secrets.token_hex(6)
         self.subscriptions = (topics.CONTROL, topics.HOSTS, topics.RUN, topics.to(self.name))
         self.will = Publication(topics.RUN, None)
-        self.publisher = Publisher(self, planner.world)
+        self.publisher = Publisher(self, planner.world, planner.router)
+        self._restarted_nodes = planner.restarted
         self.started = False
         self._ledger, self._world, self._timing, self._resumed = (
             planner.ledger,
@@ -49,6 +52,7 @@ class Coordinator(Endpoint):
         self._slot, self._seq, self._steps = self._ledger.slots, 0, 0
         self._messages = 0
         self._ping, self._retry = PeriodicTimer(timing.ping), PeriodicTimer(timing.retry)
+        self._counting = PeriodicTimer(0.2)
         self._echoed, self._progress_beat = 0, 0
         self._end: tuple[m.End, float] | None = None
         self._polled: set[str] = set()
@@ -62,7 +66,11 @@ class Coordinator(Endpoint):
 
     def begin(self, step: Step) -> None:
         self._steps += 1
-        if isinstance(step, Plan):
+        if isinstance(step, Batch):
+            self._open(BatchExchange(step, self._world, self._hosts.owner, self._ledger.lost))
+        elif isinstance(step, Errand):
+            step.run()
+        elif isinstance(step, Plan):
             self._slot = step.number
             self._open(SlotExchange(step, self._ledger, self._settings))
         elif isinstance(step, Pause):
@@ -71,7 +79,8 @@ class Coordinator(Endpoint):
             self._fault, self._seq = step, self._seq + 1
             fault = m.Fault(step.node, self._seq, step.action, step.amount)
             self._open(Commands({self._world.index[step.node]: fault}))
-        self._lose(self._hosts.overdue())
+        if not self._world.medium:  # there, a node is lost only within a batch, which a replay can name
+            self._lose(self._hosts.overdue())
 
     def end(self, reason: str) -> None:
         if self.claim.held:
@@ -122,7 +131,10 @@ class Coordinator(Endpoint):
 
     def handle(self, topic: str, envelope: Envelope, message: m.Message) -> None:
         match topic, message:
-            case topics.CONTROL, m.Hello() | m.BeamAck() | m.Report() | m.Status() | m.Batteries() | m.Alive():
+            case (
+                topics.CONTROL,
+                m.Hello() | m.BeamAck() | m.Report() | m.Status() | m.Batteries() | m.Alive() | m.Actions(),
+            ):
                 if envelope.epoch == self.epoch and not self._end:
                     self._from_host(self._hosts.heard(envelope.sender), message)
             case topics.CONTROL, m.Ask():
@@ -157,6 +169,9 @@ class Coordinator(Endpoint):
             )
             if host.nodes and host.nodes <= self._ledger.lost:
                 host.refusal = f"{self._hosts.describe(host.nodes)} stayed away past the grace period"
+        elif isinstance(message, m.Actions):
+            if isinstance(self._exchange, BatchExchange) and self._exchange.receive(host, message):
+                self._progress([])
         elif isinstance(message, m.Batteries):
             nodes = self._checked_nodes(message, message.nodes, message.energy)
             if isinstance(self._exchange, BatteryPoll) and self._exchange.receive(host, message, nodes):
@@ -197,7 +212,7 @@ class Coordinator(Endpoint):
 
     def _start(self) -> None:
         self.started = True
-        if not self._resumed:
+        if self._world.medium or not self._resumed:
             self._ledger.start()
 
     def _host_left(self, name: str, bye: m.Bye) -> None:
@@ -242,6 +257,10 @@ class Coordinator(Endpoint):
             for host, poll in exchange.polls(self._polled):
                 self._messages += 2  # with its answer
                 self.post(topics.to(host), poll)
+        elif isinstance(exchange, BatchExchange):
+            for host, events in exchange.requests():
+                self._messages += 2
+                self.post(topics.to(host), events)
         else:
             self._send(exchange.requests())
 
@@ -265,8 +284,11 @@ class Coordinator(Endpoint):
                 self._close(exchange.step.plan, exchange.outcome(self._ledger.lost))
             else:
                 self._poll_or_close(exchange.step, exchange.number + 1)
+        elif isinstance(exchange, BatchExchange):
+            if self._counting.due(self.now):
+                self._ledger.observers.emit(MessageCount(self._messages))
         elif fault and exchange.energy:
-            self._ledger.enter_fault(fault, *exchange.energy.values())
+            self._ledger.enter_fault(fault, exchange.energy[self._world.index[fault.node]])
 
     def _polled_hosts(self) -> list[HostEntry]:
         if not (self._polled or self._world.physical):
@@ -292,6 +314,12 @@ class Coordinator(Endpoint):
 
     def _restarted(self, node: int) -> None:
         """The node has a new host. A poll that is under way starts again, once the node has played its part again."""
+        if self._world.medium and self.started:
+            self._restarted_nodes.add(node)
+        if isinstance(self._exchange, BatchExchange):
+            self._exchange.drop(node)
+            self._progress([])
+            return
         if not isinstance(self._exchange, BatteryPoll):
             if self._exchange:
                 self._exchange.restarted(node)
@@ -310,7 +338,7 @@ class Coordinator(Endpoint):
         ledger = self._ledger
         ledger.enter_loss(nodes)
         exchange = self._exchange.step if isinstance(self._exchange, BatteryPoll) else self._exchange
-        if isinstance(exchange, Commands):
+        if isinstance(exchange, Commands | BatchExchange):
             for node in nodes:
                 exchange.drop(node)
             self._progress([])

@@ -17,6 +17,7 @@ def drive_directly(planner: Planner) -> None:
     for step in planner.steps:
         if isinstance(step, int):
             continue
+        assert isinstance(step, NodeFault | Pause | Plan)
         if isinstance(step, NodeFault):
             node = world.index[step.node]
             devices[node].energy = float(ledger.energy[node])

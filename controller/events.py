@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from beamcast.controller.faults import NodeFault
-from beamcast.controller.result import Result, Totals, Usage
+from beamcast.controller.result import FrameCounts, PacketCounts, Result, Totals, Usage
 from beamcast.errors import InputError
 from beamcast.phy.radio import Beam
+from beamcast.protocol.packets import Transmit
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class Slot(Event):
     seconds: float | None = None
     """With real radios, as `usage`: the emulated time afterwards."""
     usage: dict[str, Usage] | None = None
+    packets: PacketCounts | None = None
+    """On the packet medium, as `frames`: the counts so far."""
+    frames: FrameCounts | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,28 @@ class Idle(Event):
     energy: dict[str, float]
     seconds: float
     usage: dict[str, Usage]
+    packets: PacketCounts | None = None
+    frames: FrameCounts | None = None
+
+
+@dataclass(frozen=True)
+class AirFrame:
+    """One frame on the packet medium. Its events come when it ends."""
+
+    start: float
+    end: float
+    request: Transmit
+    """What the node's protocol asked for: `to`, `message`, `packet`, the whole `size`, the beam and the level."""
+    size: int
+    fragment: int
+    """From 0, among the request's `fragments`."""
+    fragments: int
+    is_ack: bool
+    rssi_dbm: dict[str, float]
+    """At each node that it was for, and that received it."""
+    collided: tuple[str, ...]
+    dropped: bool
+    """By a rule of the testing kit."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +94,7 @@ class FrameSent(Event):
     node: str
     beam: Beam
     attempts: int
+    frame: AirFrame | None = None
 
 
 @dataclass(frozen=True)
@@ -78,6 +105,19 @@ class FrameHeard(Event):
     sender: str
     addressed: bool
     """False if the node only overheard the frame, and dropped it."""
+    frame: AirFrame | None = None
+
+
+@dataclass(frozen=True)
+class PacketDelivered(Event):
+    """On the packet medium: a destination has got a packet for the first time."""
+
+    tick: int
+    node: str
+    packet: int
+    seconds: float
+    latency: float
+    hops: int
 
 
 @dataclass(frozen=True)
@@ -91,6 +131,8 @@ class FaultApplied(Event):
     tick: int
     fault: NodeFault
     energy: float
+    batch: int | None = None
+    """On the packet medium, for a host's restart: the batch of events in which it took effect."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +141,7 @@ class NodesLost(Event):
 
     tick: int
     nodes: tuple[str, ...]
+    batch: int | None = None
 
 
 @dataclass(frozen=True)

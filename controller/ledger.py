@@ -1,6 +1,6 @@
 """The controller's books: batteries, which nodes are up, and the totals. Each entry is told to observers."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from math import isnan
 
 import numpy as np
@@ -18,9 +18,11 @@ from beamcast.controller.events import (
 )
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.plan import Outcome, Pause, Plan
-from beamcast.controller.result import Totals, Usage
+from beamcast.controller.result import FrameCounts, PacketCounts, Totals, Usage
+from beamcast.controller.sessions import Session
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.meter import COLUMNS, LASTED, OTHER
+from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
 
 
@@ -45,6 +47,11 @@ class Ledger:
         """The latest slots in a row that either cost nothing or did not arrive."""
         self.seconds = 0.0
         """With real radios: the emulated time that has been paid for."""
+        self.batch = 0
+        """On the packet medium, as the next two: the number of the latest batch of events."""
+        self.packets: PacketCounts | None = None
+        self.frames: FrameCounts | None = None
+        self._untold: tuple[str, ...] = ()  # nodes that have run dry since the last Slot or Idle
         self._usage = np.zeros((len(world.ids), COLUMNS))  # as readings are, but the last column is when it ran dry
         self._usage[:, LASTED] = np.where(world.energy > 0.0, np.nan, 0.0)
 
@@ -78,9 +85,14 @@ class Ledger:
     def enter_pause(self, pause: Pause, outcome: Outcome) -> None:
         before, self.energy = self.energy, outcome.energy
         self._pass_time(pause, before, outcome.readings)
+        self._untold = self._depleted(before)
+        self.enter_idle()
+
+    def enter_idle(self) -> None:
+        depleted, self._untold = self._untold, ()
         if self.observers.want(Idle, Depletion):
-            depleted = self._depleted(before)
-            self.observers.emit(Idle(self.tick, depleted, self.batteries(), self.seconds, self.usage() or {}))
+            state = self.batteries(), self.seconds, self.usage() or {}, self.packets, self.frames
+            self.observers.emit(Idle(self.tick, depleted, *state))
             for node in depleted:
                 self.observers.emit(Depletion(self.tick, node))
 
@@ -111,7 +123,8 @@ class Ledger:
         if self.observers.want(FrameSent, FrameHeard):
             self._tell_frames(plan, outcome, before > 0.0)
         if self.observers.want(Slot, Depletion):
-            self._tell_slot(plan, outcome, self._depleted(before))
+            beams = tuple(plan.beams.values())
+            self._tell_slot(session, plan.number, volume, outcome.missed, beams, self._depleted(before))
 
     def _tell_frames(self, plan: Plan, outcome: Outcome, charged: Bools) -> None:
         """Down the tree, level by level."""
@@ -126,31 +139,53 @@ class Ledger:
                         self.observers.emit(FrameHeard(plan.tick, plan.number, node, beam.node, addressed))
                 senders += [self.world.index[child] for child in beam.children]
 
-    def _tell_slot(self, plan: Plan, outcome: Outcome, depleted: tuple[str, ...]) -> None:
-        session = plan.session
+    def _tell_slot(
+        self,
+        session: Session,
+        number: int,
+        volume: float,
+        missed: list[int],
+        beams: tuple[Beam, ...],
+        depleted: tuple[str, ...],
+    ) -> None:
         slot = Slot(
-            tick=plan.tick,
-            number=plan.number,
+            tick=self.ticks - 1,
+            number=number,
             session=session.number,
             source=self.world.ids[session.source],
             destinations=self.names(session.destinations.tolist()),
-            volume=plan.volume,
+            volume=volume,
             session_sent=session.sent,
             session_volume=session.volume,
-            missed=self.names(outcome.missed),
+            missed=self.names(missed),
             depleted=depleted,
             down=self.names(np.flatnonzero(~self.up)),
             totals=self.totals,
-            beams=tuple(plan.beams.values()),
+            beams=beams,
             energy=self.batteries(),
             seconds=self.seconds if self.world.physical else None,
             usage=self.usage(),
+            packets=self.packets,
+            frames=self.frames,
         )
         self.observers.emit(slot)
         for node in depleted:
-            self.observers.emit(Depletion(plan.tick, node))
+            self.observers.emit(Depletion(slot.tick, node))
 
-    def enter_fault(self, fault: NodeFault, energy: float) -> None:
+    def take_readings(self, energy: Floats, meters: Floats, seconds: float) -> None:
+        """The packet medium keeps the batteries itself."""
+        before, self.energy, self._usage, self.seconds = self.energy, energy, meters, seconds
+        self._untold += self._depleted(before)
+
+    def enter_summary(
+        self, session: Session, packets: int, missed: list[int], beams: Callable[[], tuple[Beam, ...]]
+    ) -> None:
+        """One session's tick on the packet medium."""
+        depleted, self._untold, self.slots = self._untold, (), self.slots + 1
+        if self.observers.want(Slot, Depletion):
+            self._tell_slot(session, self.slots - 1, float(packets), missed, beams(), depleted)
+
+    def enter_fault(self, fault: NodeFault, energy: float, batch: int | None = None) -> None:
         node = self.world.index[fault.node]
         ran_dry = energy <= 0.0 < self.energy[node]
         self._usage[node, OTHER] += self.energy[node] - energy
@@ -159,13 +194,13 @@ class Ledger:
         self.set_energy(node, energy)
         if fault.action == "misaim":
             self.aim_error[node] = fault.amount or 0.0
-        elif fault.action != "drain":
+        elif fault.action in ("kill", "revive"):
             self.up[node] = fault.action == "revive"
-        self.observers.emit(FaultApplied(self.tick, fault, energy))
+        self.observers.emit(FaultApplied(self.tick, fault, energy, batch))
         if ran_dry:
             self.observers.emit(Depletion(self.tick, fault.node))
 
     def enter_loss(self, nodes: list[int]) -> None:
         self.lost.update(nodes)
         self.up[nodes] = False
-        self.observers.emit(NodesLost(self.tick, self.names(nodes)))
+        self.observers.emit(NodesLost(self.tick, self.names(nodes), max(self.batch, 1) if self.world.medium else None))

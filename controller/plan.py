@@ -102,7 +102,7 @@ class Plan:
         radios, beams = self._channel.world.radios, {}
         for u in sorted(children):
             orientation, width, length, reach, power = rows[u]
-            dbm = radios[u].dbm(width, reach) if self._clock else None
+            dbm = radios[u].dbm(width, reach) if radios[u].hardware else None
             beams[u] = Beam(ids[u], orientation, width, length, reach, power, tuple(children[u]), dbm)
         return beams
 

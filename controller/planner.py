@@ -23,6 +23,7 @@ from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.registry import Router
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.sessions import Schedule, Session, Traffic
+from beamcast.controller.steps import Batch, Errand
 from beamcast.phy.arrays import Ints
 from beamcast.phy.channel import Channel
 from beamcast.phy.meter import Meter
@@ -37,7 +38,7 @@ _ROUNDING = 1e-7
 DEFAULT_SECONDS_LIMIT = 100 * YEAR
 """With real radios, which may harvest more than they spend."""
 
-Step = Plan | Pause | NodeFault
+Step = Plan | Pause | NodeFault | Batch | Errand[Any]
 Steps = Generator[Step | int, None, Ending | None]
 
 
@@ -70,8 +71,14 @@ class Planner:
         self.world, self.traffic, self.router = world, traffic, router
         self.channel = Channel(world)
         self.ledger = Ledger(world, observers or Observers())
-        self._topology = Topology(self.channel, traffic.rate)
-        self.decide: Callable[[Network, Request], Tree | None] = Decider(router, self._topology.at_start)
+        self.decide: Callable[[Network, Request], Tree | None]
+        if not router.runs_in_nodes:
+            self._topology = Topology(self.channel, traffic.rate)
+            self.decide = Decider(router, self._topology.at_start)
+        self.repeats_until = 0
+        """The ticks before this one repeat an earlier controller's, and so are not paced."""
+        self.restarted: set[int] = set()
+        """On the packet medium: nodes that have got a new host, and are yet to be booted on it."""
         self._limit, self._seconds_limit = ticks, seconds
         self.meter = Meter(world.radios, world.energy) if world.physical else None
         self._tick_seconds = world.seconds_per_tick or 0.0
@@ -94,6 +101,8 @@ class Planner:
             ended=self._ended or INTERRUPTED,
             seconds=ledger.seconds,
             usage=ledger.usage(),
+            packets=ledger.packets,
+            frames=ledger.frames,
             **state,
         )
         ledger.observers.emit(Ended(result))
@@ -172,13 +181,8 @@ class Planner:
         ending = self._casualty(session)
         while not ending:
             network, wanted = self.network(), min(left, session.volume - session.sent)
-            parents = self._kept_tree(network, session)
-            if parents is None:
-                request = Request(session.source, session.destinations, wanted, session.tree)
-                tree = self.decide(network, request)
-                if tree is None:
-                    return Ending("unreachable", None, self._no_tree(network, request, session.number))
-                parents = tree.parents
+            if isinstance(parents := self._parents(network, session, wanted), Ending):
+                return parents
             plan = Plan(ledger.slots, self.channel, network, session, parents, wanted, self.clock(sessions))
             ledger.slots += 1
             totals = ledger.totals
@@ -191,6 +195,14 @@ class Planner:
                 if plan.volume == wanted or not (ledger.energy[plan.members] <= 0.0).any():
                     break
         return ending
+
+    def _parents(self, network: Network, session: Session, volume: float) -> Ints | Ending:
+        if (kept := self._kept_tree(network, session)) is not None:
+            return kept
+        request = Request(session.source, session.destinations, volume, session.tree)
+        if (tree := self.decide(network, request)) is None:
+            return Ending("unreachable", None, self._no_tree(network, request, session.number))
+        return tree.parents
 
     def clock(self, sessions: int = 1) -> Clock | None:
         if self.meter is None:
@@ -231,7 +243,7 @@ class Planner:
 
     def _how_served(self) -> str:
         totals = self.ledger.totals
-        if not totals.failed_slots:
+        if not totals.copies_missed:
             return "every request was served"
         share = f"only {totals.delivered / totals.sent:.1%}" if totals.delivered else "none"
         return f"every request was sent, but {share} of the data reached all of its destinations"

@@ -1,14 +1,16 @@
 """The two large things that a controller sends on request: the network's description, and its state for watchers."""
 
+import json
 from collections.abc import Callable
 from typing import Any
 
+from beamcast.controller.routing.registry import Router
 from beamcast.errors import InputError
 from beamcast.phy.world import World
 from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
-from beamcast.protocol.messages import PARTS, REAL_RADIOS, Ask, Description, Refuse, State, Watch
+from beamcast.protocol.messages import PACKETS, PARTS, REAL_RADIOS, Ask, Description, Refuse, State, Watch
 
 _WATCHED_FOR_S = 3.0
 _BYTES_A_SECOND = 2e6
@@ -16,8 +18,13 @@ _BYTES_A_SECOND = 2e6
 
 
 class Publisher:
-    def __init__(self, endpoint: Endpoint, world: World) -> None:
+    def __init__(self, endpoint: Endpoint, world: World, router: Router) -> None:
         self._endpoint, self._world = endpoint, world
+        self._protocol = (
+            {"name": router.code.__name__, "options": json.loads(json.dumps(router.options))}
+            if router.runs_in_nodes
+            else None
+        )
         self.snapshot: Callable[[], dict[str, Any]] | None = None
         """What to tell watchers."""
         largest = Envelope(endpoint.epoch, endpoint.name, (Description(2**32, world.description),))
@@ -47,11 +54,14 @@ class Publisher:
         if REAL_RADIOS not in ask.features and not self._world.is_plain:
             self._endpoint.post(topic, Refuse("this run's radios or antennas need a host of beamcast 0.2.0 or later"))
             return
+        if PACKETS not in ask.features and self._world.medium:
+            self._endpoint.post(topic, Refuse("this run needs a host that knows the packet medium"))
+            return
         if PARTS in ask.features:
             self._joins_parts.add(topic)
         if host not in self._described_at or now >= self._described_at[host] + self._pause:
             self._described_at[host] = now
-            self._endpoint.post(topic, Description(ask.nonce, self._world.description))
+            self._endpoint.post(topic, Description(ask.nonce, self._world.description, self._protocol))
 
     def watched(self, watch: Watch) -> None:
         self._watched_until = self._endpoint.now + _WATCHED_FOR_S

@@ -1,7 +1,7 @@
 """How a run went."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
 from beamcast.phy.arrays import Floats
@@ -22,6 +22,7 @@ class Ending:
 
 UNITS = {"length": "m", "energy": "J", "data": "packets"}
 """With real radios."""
+BY_TYPE = ("sent", "control_bytes", "data_bytes")
 INTERRUPTED = Ending("interrupted", None, "the run was stopped before its end")
 
 
@@ -54,6 +55,54 @@ class Usage(NamedTuple):
     harvested: float = 0.0
     dry_at: float | None = None
     """The emulated second at which its battery ran out."""
+
+
+@dataclass(frozen=True)
+class PacketCounts:
+    """On the packet medium. The means are over the copies delivered, and None while there is none."""
+
+    sent: int = 0
+    due: int = 0
+    """Copies: one for each destination of each packet."""
+    delivered: int = 0
+    latency_mean: float | None = None
+    """Seconds."""
+    latency_p95: float | None = None
+    hops_mean: float | None = None
+
+
+@dataclass(frozen=True)
+class FrameCounts:
+    """On the packet medium. Only `acks` counts acknowledgements."""
+
+    sent: int = 0
+    """Frames on the air, with every repeat and every part of a large packet."""
+    received: int = 0
+    """Counted at each node that a frame was for, as `collided` is."""
+    collided: int = 0
+    """Frames that would have been received, had they been alone on the air."""
+    busy: int = 0
+    """Transmissions with that outcome, as the next two."""
+    no_ack: int = 0
+    queue_full: int = 0
+    control_bytes: int = 0
+    """Payload on the air that was not a packet's."""
+    data_bytes: int = 0
+    acks: int = 0
+    by_type: dict[str, dict[str, int]] = field(default_factory=dict)
+    """For each class of message: its `sent`, `control_bytes` and `data_bytes`."""
+
+    def __post_init__(self) -> None:
+        for counts in self.by_type.values():
+            if not (type(counts) is dict and all(type(counts.get(key)) is int for key in BY_TYPE)):
+                raise ValueError("by_type is not a table of counts")
+
+
+def flat_counts(packets: PacketCounts, frames: FrameCounts) -> dict[str, float | None]:
+    """For tables. Each name is the figure's path in a result's JSON."""
+    flat = {f"packets.{name}": value for name, value in vars(packets).items()}
+    flat |= {f"frames.{name}": value for name, value in vars(frames).items() if name != "by_type"}
+    return flat | {f"frames.by_type.{kind}.{key}": row[key] for kind, row in frames.by_type.items() for key in BY_TYPE}
 
 
 @dataclass(frozen=True)
@@ -92,6 +141,12 @@ class Result:
     """With real radios, as the next two: the emulated time at the end."""
     seconds_per_tick: float | None = None
     radio: str | None = None
+    mac: str | None = None
+    """On the packet medium, as the next three."""
+    packets: PacketCounts | None = None
+    frames: FrameCounts | None = None
+    projected_seconds: float | None = None
+    """When the first battery would be empty at the drains seen; None if none ever would."""
 
     @property
     def energy(self) -> dict[str, float]:
@@ -100,9 +155,12 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        plain = {field.name: getattr(self, field.name) for field in fields(self)}
+        plain = {each.name: getattr(self, each.name) for each in fields(self)}
         plain = {key: value for key, value in plain.items() if value is not None}
         plain |= {"ended": asdict(self.ended), "nodes": [node.to_dict() for node in self.nodes]}
+        if self.packets and self.frames:
+            plain |= {"packets": asdict(self.packets), "frames": asdict(self.frames)}
+            plain["projected_seconds"] = self.projected_seconds
         return plain if self.seconds is None else plain | {"units": dict(UNITS)}
 
     @classmethod
@@ -124,9 +182,12 @@ class Result:
         ended: Ending,
         seconds: float,
         usage: Mapping[str, Usage] | None,
+        packets: PacketCounts | None = None,
+        frames: FrameCounts | None = None,
     ) -> "Result":
         world, nodes = channel.world, []
-        for node, (x, y, _), left in zip(world.ids, channel.positions(ticks).tolist(), energy.tolist(), strict=True):
+        positions = channel.positions(seconds / (world.seconds_per_tick or 1.0) if world.medium else ticks)
+        for node, (x, y, _), left in zip(world.ids, positions.tolist(), energy.tolist(), strict=True):
             if usage:
                 spent = {way: getattr(usage[node], way) for way in SPENT}
                 nodes.append(NodeResult(node, x, y, left, spent, usage[node].harvested, usage[node].dry_at))
@@ -147,4 +208,18 @@ class Result:
             seconds=seconds if world.physical else None,
             seconds_per_tick=world.seconds_per_tick,
             radio=world.radio_name if world.physical else None,
+            mac=world.medium.mac if world.medium else None,
+            packets=packets or (PacketCounts() if world.medium else None),
+            frames=frames or (FrameCounts() if world.medium else None),
+            projected_seconds=_projected(nodes, seconds) if world.medium else None,
         )
+
+
+def _projected(nodes: list[NodeResult], seconds: float) -> float | None:
+    """What faults took is not a drain that goes on."""
+    ends = [node.dry_at for node in nodes if node.dry_at]
+    for node in nodes:
+        drawn = sum(joules for way, joules in (node.spent or {}).items() if way != "other") - (node.harvested or 0.0)
+        if node.energy > 0.0 and drawn > 1e-9 * (node.harvested or 0.0):
+            ends.append(seconds + node.energy * seconds / drawn)
+    return min(ends, default=None)

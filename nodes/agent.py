@@ -3,12 +3,11 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 from beamcast.nodes.host import Host
-from beamcast.nodes.node import Node
 from beamcast.nodes.threaded import ThreadedHost
 from beamcast.protocol.connector import Connector
-from beamcast.protocol.messages import NodeMessage
 from beamcast.protocol.mqtt import Connection
 from beamcast.worker import Worker
 
@@ -16,20 +15,20 @@ from beamcast.worker import Worker
 class Agents:
     """For each node of a host, a task that feeds it from its inbox. `call` runs a step and sends what comes of it."""
 
-    def __init__(self, host: Host, call: Callable[..., None]) -> None:
-        self._host, self._call = host, call
-        self._inboxes: dict[str, asyncio.Queue[tuple[Node, NodeMessage]]] = {}
+    def __init__(self, call: Callable[..., None]) -> None:
+        self._call = call
+        self._inboxes: dict[str, asyncio.Queue[tuple[Any, ...]]] = {}
         self._tasks: list[asyncio.Task[None]] = []
 
-    def deliver(self, node: Node, message: NodeMessage) -> None:
-        if node.id not in self._inboxes:
-            self._inboxes[node.id] = asyncio.Queue()
-            self._tasks.append(asyncio.create_task(self._serve(self._inboxes[node.id])))
-        self._inboxes[node.id].put_nowait((node, message))
+    def deliver(self, node: str, *step: Any) -> None:
+        if node not in self._inboxes:
+            self._inboxes[node] = asyncio.Queue()
+            self._tasks.append(asyncio.create_task(self._serve(self._inboxes[node])))
+        self._inboxes[node].put_nowait(step)
 
-    async def _serve(self, inbox: asyncio.Queue[tuple[Node, NodeMessage]]) -> None:
+    async def _serve(self, inbox: asyncio.Queue[tuple[Any, ...]]) -> None:
         while True:
-            self._call(self._host.let_handle, *await inbox.get())
+            self._call(*await inbox.get())
 
     def stop(self) -> None:
         for task in self._tasks:
@@ -38,12 +37,12 @@ class Agents:
 
 async def serve(host: Host, connector: Connector) -> None:
     """Until the controller ends the run."""
-    await (_serve_in_thread if host.behaviours else _serve_here)(host, connector)
+    await (_serve_in_thread if host.runs_users_code else _serve_here)(host, connector)
 
 
 async def _serve_here(host: Host, connector: Connector) -> None:
     connection = connector.connection(host, patient=True)
-    agents = Agents(host, connection.call)
+    agents = Agents(connection.call)
     host.deliver = agents.deliver
     try:
         await _stay_connected(connection, host, host.leave)
@@ -52,7 +51,7 @@ async def _serve_here(host: Host, connector: Connector) -> None:
 
 
 async def _serve_in_thread(host: Host, connector: Connector) -> None:
-    """A slow behaviour then holds up neither the broker's keepalive nor Ctrl-C."""
+    """A slow behaviour or protocol then holds up neither the broker's keepalive nor Ctrl-C."""
     loop = asyncio.get_running_loop()
     with Worker() as worker:
         threaded = ThreadedHost(host, worker)
@@ -62,7 +61,7 @@ async def _serve_in_thread(host: Host, connector: Connector) -> None:
             with suppress(RuntimeError):  # the loop has closed meanwhile
                 loop.call_soon_threadsafe(connection.call, threaded.check)
 
-        threaded.on_news, host.deliver = on_news, Agents(host, threaded.act).deliver
+        threaded.on_news, host.deliver = on_news, Agents(threaded.act).deliver
         await _stay_connected(connection, host, threaded.leave)
 
 

@@ -1,17 +1,22 @@
 """A host: one connection that serves one or more nodes. Like them, it has no I/O and no clock."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from beamcast.errors import InputError, RunError
+from beamcast.nodes.batches import Batches, Deliver
 from beamcast.nodes.metering import Metering
 from beamcast.nodes.node import Node
+from beamcast.nodes.protocol import NodeProtocol
+from beamcast.nodes.station import Stations
 from beamcast.phy.channel import Channel
 from beamcast.phy.world import World
 from beamcast.protocol import topics
 from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 from beamcast.protocol.messages import (
+    PACKETS,
     PARTS,
     POLL,
     REAL_RADIOS,
@@ -25,6 +30,7 @@ from beamcast.protocol.messages import (
     Data,
     Description,
     End,
+    Events,
     Message,
     NodeMessage,
     Ping,
@@ -35,6 +41,9 @@ from beamcast.protocol.messages import (
 from beamcast.usercode import USER_ERRORS, blame
 
 EVERY_NODE = "*"
+BEHAVIOURS_NEED_SLOTS = (
+    "behaviours are for slots; on the packet medium, write a beamcast.NodeProtocol and name it as the router"
+)
 
 Behaviours = Mapping[str, type[Node]]
 """From a node's id, or EVERY_NODE, to what it runs."""
@@ -47,18 +56,23 @@ class Host(Endpoint):
         timing: Timing,
         behaviours: Behaviours | None = None,
         log: Callable[[str], None] = lambda text: None,
+        protocol: type[NodeProtocol] | None = None,
     ) -> None:
-        """`nodes` are ids, or a slice of the run's nodes."""
+        """`nodes` are ids, or a slice of the run's nodes. A host runs only the `protocol` that it is given here."""
         super().__init__("host", log)
         self.subscriptions = (topics.HOSTS, topics.AIR, topics.CUSTOM, topics.to(self.name))
         self.will = Publication(topics.CONTROL, Envelope("", self.name, (Bye(0),)))
         self.nodes: dict[str, Node] = {}
         self.ended: str | None = None
         self.refused = False
-        self.deliver: Callable[[Node, NodeMessage], None] = self.let_handle
-        """Hands a message to a node. The MQTT driver puts the node's agent in between."""
+        self.deliver: Deliver = lambda node, action, *arguments: action(*arguments)
+        """Has a node act. The MQTT driver puts the node's agent in between."""
+        self.runs_users_code = bool(behaviours or protocol)
+        self.batches_of_events: Batches | None = None
+        """On the packet medium."""
+        self._protocol = protocol
         self._wanted, self.timing, self.behaviours = nodes, timing, behaviours or {}
-        self._features = (PARTS, REAL_RADIOS, *[POLL] * bool(self.behaviours))
+        self._features = (PARTS, REAL_RADIOS, PACKETS, *[POLL] * bool(self.behaviours))
         self._metering: Metering | None = None
         self._batteries: Batteries | None = None
         self._own_messages = 0
@@ -88,13 +102,15 @@ class Host(Endpoint):
         private = topic.startswith(topics.PRIVATE)
         if private and isinstance(message, Description):
             if message.nonce == self._nonce:
-                self._adopt(envelope.epoch, message.world)
+                self._adopt(envelope.epoch, message)
         elif private and isinstance(message, Refuse):
             self.refused = True
             raise RunError(message.reason)
         elif envelope.epoch != self.epoch:
             if isinstance(message, Ping):  # a new controller, or an echo of an old one: ask who is there
                 self.post(topics.CONTROL, Ask(self._nonce, self._features))
+        elif private and isinstance(message, Events) and self.batches_of_events:
+            self.batches_of_events.take(message, self.deliver)
         elif topic == topics.AIR and isinstance(message, Data):
             self._to_nodes(message, message.heard)
         elif private and isinstance(message, TO_NODE):
@@ -146,11 +162,11 @@ class Host(Endpoint):
         self._overheard[node.id] = message.slot, (senders if message.slot == slot else set()) | {message.node}
         return False
 
-    def _adopt(self, epoch: str, description: dict[str, Any]) -> None:
+    def _adopt(self, epoch: str, description: Description) -> None:
         """Under a new controller all nodes start afresh; its Welcome gives them their state."""
         if epoch != self.epoch:
             try:
-                world = World.from_description(description)
+                world = World.from_description(description.world)
             except ValueError as error:
                 raise Junk(str(error)) from None
             ids = world.ids[self._wanted] if isinstance(self._wanted, slice) else self._wanted
@@ -160,10 +176,23 @@ class Host(Endpoint):
             self._outbox, self._held, self._overheard, self._own_messages = [], [], {}, 0
             self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
             self._batteries = None
+            self.batches_of_events = self._on_the_medium(world, description.protocol) if world.medium else None
             self.epoch, self._known = epoch, world.index
             self._retry.restart(self.now)
             self._say_hello()
         self._nonce, self._heard_at = self._nonce + 1, self.now
+
+    def _on_the_medium(self, world: World, protocol: dict[str, Any] | None) -> Batches:
+        wanted, options = (protocol or {}).get("name"), (protocol or {}).get("options", {})
+        if self.behaviours:
+            raise InputError(BEHAVIOURS_NEED_SLOTS)
+        if wanted and wanted != getattr(self._protocol, "__name__", None):
+            raise InputError(f"this run's nodes run the protocol {wanted!r}; give this host the controller's --router")
+        try:
+            stations = Stations(world, self.nodes, self._protocol if wanted else None, options)
+        except (TypeError, ValueError):
+            raise Junk("a Description whose options are not plain data") from None
+        return Batches(stations, partial(self.post, topics.CONTROL))
 
     def _make(self, behaviour: type[Node], node: str, channel: Channel) -> Node:
         try:
@@ -180,7 +209,7 @@ class Host(Endpoint):
     def _to_nodes(self, message: NodeMessage, ids: Sequence[str]) -> None:
         for node in ids:
             if node in self.nodes:
-                self.deliver(self.nodes[node], message)
+                self.deliver(node, self.let_handle, self.nodes[node], message)
 
     def let_handle(self, node: Node, message: NodeMessage) -> None:
         if self.behaviours:

@@ -1,4 +1,4 @@
-"""Keeps users' node behaviours off the event loop that carries the messages."""
+"""Keeps users' node behaviours and protocols off the event loop that carries the messages."""
 
 from collections import deque
 from collections.abc import Callable
@@ -61,7 +61,7 @@ class ThreadedHost(Endpoint):
     def wake(self) -> None:
         limit = self._host.timing.wait
         if self.now - self._host.now > limit and self._done < self._queued:
-            raise RunError(f"a node's behaviour has not returned for {limit:g} s")
+            raise RunError(f"a node's behaviour or protocol has not returned for {limit:g} s")
         self._submit(self._host.wake)
 
     def receive(self, topic: str, payload: bytes) -> None:

@@ -44,8 +44,11 @@ class Channel:
             loss[rows], bearing[rows] = self.rows(rows, tick)
         return loss, bearing
 
-    def rows(self, senders: Ints, tick: int) -> tuple[Floats, Floats]:
-        """The rows of `matrices` for these senders."""
+    def rows(self, senders: Ints, tick: float, *, true: bool = False) -> tuple[Floats, Floats]:
+        """The rows of `matrices` for these senders.
+
+        A hearer that is less sensitive than the sender counts as farther away, unless the `true` loss is asked for.
+        """
         positions = self.positions(tick)
         distance, bearing = distance_and_bearing(positions[senders], positions)
         with np.errstate(over="ignore"):
@@ -57,7 +60,7 @@ class Channel:
                 )
             else:
                 loss = distance ** self._exponent[senders, None]
-            if self._sensitivity_dbm.any():  # a hearer that is less sensitive than the sender counts as farther away
+            if not true and self._sensitivity_dbm.any():
                 loss *= 10.0 ** ((self._sensitivity_dbm - self._sensitivity_dbm[senders, None]) / 10.0)
             if self._shadowing_db[senders].any():
                 loss *= 10.0 ** (self._shadowing_db[senders, None] * self._shadows(senders) / 10.0)

@@ -9,11 +9,10 @@ from beamcast.phy import battery, streams
 from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Ints
 from beamcast.phy.channel import Channel
-from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 from beamcast.phy.meter import Activity
 from beamcast.phy.radio import Beam
 
-Action = Literal["kill", "revive", "drain", "misaim"]
+Action = Literal["kill", "revive", "drain", "misaim", "reboot"]
 
 REACH_TOLERANCE = 1e-9
 
@@ -59,7 +58,7 @@ class Device:
             self.energy = 0.0 if amount is None else battery.spend(self.energy, amount, self.capacity)
         elif action == "misaim":
             self.aim_error_deg = amount or 0.0
-        else:
+        elif action != "reboot":
             self.on = action == "revive"
 
     def restore(self, energy: float) -> None:
@@ -75,19 +74,13 @@ class Device:
         if not isinstance(beam, Beam):
             raise TypeError(f"a Beam or None is needed, not a {type(beam).__name__}")
         radio = self.radio
-        if not radio.min_beamwidth <= beam.width <= radio.max_beamwidth + ANGLE_TOLERANCE_DEG:
-            widths = f"{radio.min_beamwidth:g} to {radio.max_beamwidth:g}"
-            raise ValueError(f"the beam is {beam.width:g} degrees wide, and this radio forms {widths}")
-        if not (0.0 <= beam.reach < np.inf and np.isfinite(beam.orientation)):
-            raise ValueError(f"no beam has a reach of {beam.reach:g} at {beam.orientation:g} degrees")
+        radio.check_shape(beam.orientation, beam.width)
+        if not 0.0 <= beam.reach < np.inf:
+            raise ValueError(f"no beam has a reach of {beam.reach:g}")
         if radio.power(beam.width, beam.reach) == np.inf:
             raise ValueError(
                 f"this radio's highest power does not reach that far with a beam of {beam.width:g} degrees"
             )
-        if radio.sectors:
-            edges = (beam.orientation + np.array([-0.5, 0.5]) * beam.width) * radio.sectors / 360.0 + 0.5
-            if beam.width < 360.0 and not np.allclose(edges, edges.round(), rtol=0.0):
-                raise ValueError(f"the beam is not made of this antenna's {radio.sectors} fixed sectors")
         self._channel.world.check_ids(beam.children)
 
     def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:

@@ -48,6 +48,8 @@ class Chip:
     duty_cycle: float = 0.0
     frame_bytes: int = 116
     header_bytes: int = 17
+    noise_dbm: float | None = None
+    cca_dbm: float | None = None
 
     def airtime(self, payload_bytes: int) -> float:
         frames = -(-payload_bytes // self.frame_bytes)

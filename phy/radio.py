@@ -9,6 +9,7 @@ import numpy as np
 
 from beamcast.phy.antenna import Antenna, MeasuredPattern
 from beamcast.phy.arrays import Floats
+from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 from beamcast.phy.hardware import FIRST_ORDER, PAPER, Chip, FirstOrder, Hardware, Segment, ratio
 
 PAPER_COSTS = ("min_power", "processing_cost", "receive_cost")
@@ -91,6 +92,18 @@ class Radio:
             return float(ratio(dbm - self.hardware.sensitivity_dbm) / self.share(width))
         return reach
 
+    def check_shape(self, orientation: float, width: float) -> None:
+        """Raises ValueError unless this antenna can form such a beam."""
+        if not self.min_beamwidth <= width <= self.max_beamwidth + ANGLE_TOLERANCE_DEG:
+            widths = f"{self.min_beamwidth:g} to {self.max_beamwidth:g}"
+            raise ValueError(f"the beam is {width:g} degrees wide, and this radio forms {widths}")
+        if not math.isfinite(orientation):
+            raise ValueError(f"no beam points at {orientation:g} degrees")
+        if self.sectors and width < 360.0:
+            edges = ((orientation + side * width) * self.sectors / 360.0 + 0.5 for side in (-0.5, 0.5))
+            if any(abs(edge - round(edge)) > 1e-8 for edge in edges):
+                raise ValueError(f"the beam is not made of this antenna's {self.sectors} fixed sectors")
+
     @cached_property
     def longest_reach(self) -> float:
         """With the narrowest beam and the most power."""
@@ -102,7 +115,8 @@ class Radio:
         data = {key: value for key, value in data.items() if key not in _NEWER or value != getattr(Radio, key)}
         if self.hardware:
             implied = (*PAPER_COSTS, *["path_loss_exponent"] * isinstance(self.hardware, FirstOrder))
-            data = {key: value for key, value in data.items() if key not in implied} | vars(self.hardware)
+            data = {key: value for key, value in data.items() if key not in implied}
+            data |= {key: value for key, value in vars(self.hardware).items() if value is not None}
         if isinstance(self.antenna, MeasuredPattern):
             data["antenna"] = {"gain_dbi": self.antenna.gain_dbi, "points": _as(list, self.antenna.points)}
         return {key: _as(list, value) for key, value in data.items()}

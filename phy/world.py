@@ -1,7 +1,7 @@
 """Everything physical about a run: all that a host needs to emulate any node."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,10 +12,22 @@ from beamcast.phy.antenna import Antenna
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
 from beamcast.phy.radio import Radio
+from beamcast.phy.transceiver import Transceiver
 
 MAX_NODES = 5000
+MACS = {"ideal": "beamcast.controller.medium.ideal:Ideal", "csma": "beamcast.controller.medium.csma:Csma"}
+"""Each is imported only when a run uses it."""
 
 K = TypeVar("K")
+
+
+@dataclass(frozen=True)
+class MediumSettings:
+    """Of the packet medium."""
+
+    mac: str
+    queue: int = 64
+    """How many transmissions may wait at a node, counting the one under way."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +46,8 @@ class World:
     mobility: Mobility | None = None
     seconds_per_tick: float | None = None
     """Only with real radios. Lengths are then metres, energies joules, and the unit of data is a packet."""
+    medium: MediumSettings | None = None
+    """Without it, data moves in slots."""
 
     @property
     def physical(self) -> bool:
@@ -56,6 +70,12 @@ class World:
     @cached_property
     def patterns(self) -> dict[Antenna, Ints]:
         return shaped_antennas(self.radios)
+
+    @cached_property
+    def transceivers(self) -> list[Transceiver]:
+        """With real radios: each node's."""
+        shared = {radio: Transceiver(radio) for radio in set(self.radios)}
+        return [shared[radio] for radio in self.radios]
 
     def check_ids(self, ids: Iterable[object]) -> None:
         """Raises InputError for the first that is not a node's id."""
@@ -80,8 +100,9 @@ class World:
             own = common if radio == self.radios[0] else dict.fromkeys(common) | radio.to_dict()
             differs = {key: value for key, value in own.items() if value != common.get(key)}
             nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
-        clock = {"seconds_per_tick": self.seconds_per_tick} if self.physical else {}
-        return {"seed": self.seed, "radio": common, "nodes": nodes, **self.describe_links_and_mobility(), **clock}
+        more: dict[str, Any] = {"seconds_per_tick": self.seconds_per_tick} if self.physical else {}
+        more |= {"medium": asdict(self.medium)} if self.medium else {}
+        return {"seed": self.seed, "radio": common, "nodes": nodes, **self.describe_links_and_mobility(), **more}
 
     def describe_links_and_mobility(self) -> dict[str, Any]:
         """The parts of `description` that can be very large."""
@@ -107,6 +128,7 @@ class World:
                 links=None if links is None else _checked_links(links, len(nodes)),
                 mobility=None if mobility is None else mobility_from_dict(mobility, len(nodes)),
                 seconds_per_tick=None if seconds is None else float(seconds),
+                medium=MediumSettings(**data["medium"]) if seconds and "medium" in data else None,
             )
         except (LookupError, TypeError, OverflowError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error

@@ -30,6 +30,11 @@ def _make_reader(kind: Any) -> Reader:
     if origin in (Union, UnionType) and arguments[1:] == (NoneType,):
         inner = reader_for(arguments[0])
         return lambda value: None if value is None else inner(value)
+    if origin in (Union, UnionType) and all("kind" in getattr(each, "_field_defaults", ()) for each in arguments):
+        return _one_of_kinds({each._field_defaults["kind"]: reader_for(each) for each in arguments})
+    if kind == str | tuple[str, ...] | None:
+        several = reader_for(tuple[str, ...])
+        return lambda value: value if value is None or type(value) is str else several(value)
     if origin is tuple and arguments[1:] == (...,):
         item = reader_for(arguments[0])
         return lambda value: tuple(map(item, value)) if type(value) is list else _wrong("a list")
@@ -52,11 +57,24 @@ def _exactly(kind: type) -> Reader:
     return lambda value: value if type(value) is kind else _wrong(f"of type {kind.__name__}")
 
 
+def _one_of_kinds(readers: dict[str, Reader]) -> Reader:
+    """Named tuples whose last field tells them apart."""
+
+    def read(value: Any) -> Any:
+        known = type(value) is list and value and type(value[-1]) is str and value[-1] in readers
+        return readers[value[-1]](value) if known else _wrong(f"a list that ends in one of {tuple(readers)}")
+
+    return read
+
+
 def _record(kind: type) -> Reader:
     readers = [(name, reader_for(hint)) for name, hint in get_type_hints(kind).items()]
+    names = [name for name, _ in readers]
     optional = {each.name for each in fields(kind) if each.default is not MISSING} if is_dataclass(kind) else set()
 
     def read(data: Any) -> Any:
+        if type(data) is list and len(data) == len(readers) and issubclass(kind, tuple):
+            data = dict(zip(names, data, strict=True))
         if type(data) is not dict:
             _wrong("a map")
         values = {}

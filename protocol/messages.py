@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from beamcast.phy.device import Action
 from beamcast.phy.radio import Beam
+from beamcast.protocol.packets import NodeAction, NodeEvent
 
 Role = Literal["source", "relay", "destination"]
 
@@ -12,6 +13,8 @@ PARTS = "parts"
 """A feature: the sender can join Part messages."""
 REAL_RADIOS = "real-radios"
 """A feature: the sender knows real radios, `max_power`, `sectors` and measured antennas."""
+PACKETS = "packets"
+"""A feature: the sender knows the packet medium."""
 POLL = "poll"
 """A feature: the sender's nodes may spend energy that no Report tells of, so it wants a Poll after each slot."""
 
@@ -37,13 +40,15 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS and POLL."""
 
 
 @dataclass(frozen=True)
 class Description(Message):
     nonce: int
     world: dict[str, Any]
+    protocol: dict[str, Any] | None = None
+    """If the nodes run a protocol of their own: its class's `name`, and its `options`."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +159,26 @@ class Batteries(Message):
     """With real radios: each node's meter reading for the time that elapsed."""
 
 
+# The packet medium
+
+
+@dataclass(frozen=True)
+class Events(Message):
+    """To a host: all that befalls its nodes at one instant."""
+
+    batch: int
+    now: int
+    events: tuple[NodeEvent, ...]
+
+
+@dataclass(frozen=True)
+class Actions(Message):
+    """The answer to Events: what the nodes did."""
+
+    batch: int
+    actions: tuple[NodeAction, ...]
+
+
 # Between slots
 
 
@@ -220,7 +245,7 @@ class End(Message):
     reason: str
 
 
-# WatchFeed
+# Watchers
 
 
 @dataclass(frozen=True)
@@ -262,7 +287,7 @@ BUILT_IN: tuple[type[Message], ...] = (
     *TO_NODE,
     *FROM_NODE,
     *(Data, Ask, Description, Refuse, Probe, Announce, Ping, Alive, Bye, End, Watch, State),
-    *(Poll, Batteries, Part),
+    *(Poll, Batteries, Part, Events, Actions),
 )
 
 

@@ -84,6 +84,10 @@ def check_boundable(scenario: Scenario) -> None:
     world = scenario.world
     if len(world.ids) > MAX_NODES:
         raise InputError(f"the bound is for up to {MAX_NODES} nodes, and this network has {len(world.ids):,}")
+    if world.medium:
+        raise InputError(
+            "the bound is for slots, where a tree is all that a node pays for; leave out --mac or the protocol"
+        )
     if world.mobility:
         raise InputError("the bound is for fixed nodes; add --set mobility.model=none to hold these still")
     if world.column("frame_loss").any() or any(fault.action == "misaim" for fault in scenario.faults):

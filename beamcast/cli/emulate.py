@@ -35,6 +35,7 @@ def run(
         ),
     ] = None,
     trace: flags.TraceOut = None,
+    pcap: flags.PcapOut = None,
     overwrite: flags.Overwrite = False,
     behaviour: flags.Behaviour = None,
     name: Annotated[
@@ -60,10 +61,8 @@ def run(
     live = is_interactive() and not (json or plain)
     followable = flags.REAL_RADIO_SPEED if scenarios[0].world.physical else flags.FOLLOWABLE_SPEED
     pace = Pace(followable if live and speed is None else speed)
-    monitors, traces = (
-        [Monitor(scenario) for scenario in scenarios if live],
-        _trace_paths(trace, overwrite, scenarios),
-    )
+    monitors = [Monitor(scenario) for scenario in scenarios if live]
+    traces, captures = _paths("--trace", trace, overwrite, scenarios), _paths("--pcap", pcap, overwrite, scenarios)
     shared: dict[str, Any] = {
         "broker": broker,
         "hosts": hosts,
@@ -78,7 +77,9 @@ def run(
         scenario = scenarios[number]
         shown = [monitors[number].subscriptions] if live else [plain_progress(scenario, say), {Notice: notice}]
         own = f"{name}-{number + 1}" if name and len(scenarios) > 1 else name
-        await run_async(scenario, trace=traces[number], run=own, on=[*shown, endings[number]], **shared)
+        await run_async(
+            scenario, trace=traces[number], pcap=captures[number], run=own, on=[*shown, endings[number]], **shared
+        )
 
     async def race(stop: Callable[[], None]) -> None:
         async with AsyncExitStack() as stack:
@@ -100,6 +101,7 @@ def run(
 def simulate(
     given: flags.ScenarioFlags,
     trace: flags.TraceOut = None,
+    pcap: flags.PcapOut = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
 ) -> None:
@@ -109,10 +111,10 @@ def simulate(
     from beamcast import api
     from beamcast.controller.events import Notice
 
-    traces = _trace_paths(trace, overwrite, scenarios)
+    traces, captures = _paths("--trace", trace, overwrite, scenarios), _paths("--pcap", pcap, overwrite, scenarios)
     with reporting(len(scenarios), json) as endings:
-        for scenario, path, ending in zip(scenarios, traces, endings, strict=True):
-            api.simulate(scenario, trace=path, overwrite=overwrite, on=[{Notice: notice}, ending])
+        for scenario, path, capture, ending in zip(scenarios, traces, captures, endings, strict=True):
+            api.simulate(scenario, trace=path, pcap=capture, overwrite=overwrite, on=[{Notice: notice}, ending])
 
 
 def notice(event: Any) -> None:
@@ -148,18 +150,18 @@ def say_results(results: "Sequence[Result]", json: bool, *, race: bool = False) 
         say(*race_summary(results))
 
 
-def _trace_paths(trace: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]") -> Sequence[Path | None]:
+def _paths(flag: str, given: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]") -> Sequence[Path | None]:
     """In a race each router gets its own: `run.jsonl` becomes `run.mlr-md.jsonl`."""
     from beamcast.outputs import check_output
 
-    if trace is None:
+    if given is None:
         return [None] * len(scenarios)
-    if trace.is_dir():
-        check_output(trace, overwrite=overwrite)
+    if given.is_dir():
+        check_output(given, overwrite=overwrite)
     names = [re.sub(r"[^\w-]+", "_", scenario.router_name) for scenario in scenarios]
-    paths = [trace.with_suffix(f".{name}{trace.suffix}") for name in names] if len(names) > 1 else [trace]
+    paths = [given.with_suffix(f".{name}{given.suffix}") for name in names] if len(names) > 1 else [given]
     if len(set(paths)) < len(paths):
-        raise InputError(f"--trace {trace}: two of the routers would share a file; rename one of them")
+        raise InputError(f"{flag} {given}: two of the routers would share a file; rename one of them")
     for path in paths:
         check_output(path, overwrite=overwrite, inputs=scenarios[0].files)
     return paths

@@ -2,7 +2,9 @@
 
 import inspect
 import json
+import sys
 from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
 from dataclasses import dataclass, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
@@ -54,6 +56,10 @@ RouterOptions = Annotated[
 RadioModel = Annotated[
     str | None, Option("--radio", metavar="MODEL", help="paper (the default), cc2420, nrf52840 or first-order.")
 ]
+MacName = Annotated[
+    str | None, Option("--mac", metavar="ideal|csma", help="Send packets frame by frame, with this MAC.")
+]
+PcapOut = Annotated[Path | None, Option("--pcap", metavar="FILE", help="Capture the packet medium's frames.")]
 SourceNode = Annotated[str | None, Option("--source", metavar="ID", help="One endless request from this node.")]
 Destinations = Annotated[str | None, Option("--to", metavar="ID,ID", help="Its destinations. By default all others.")]
 PacketBytes = Annotated[int | None, Option("--bytes", metavar="N", help="Real radios: a packet's payload (50).")]
@@ -62,11 +68,18 @@ Seconds = Annotated[float | None, Option("--seconds", metavar="SECONDS", help="S
 
 
 def radio_settings(
-    radio: str | None, source: str | None, to: str | None, size: int | None, every: float | None, seconds: float | None
+    radio: str | None,
+    mac: str | None,
+    source: str | None,
+    to: str | None,
+    size: int | None,
+    every: float | None,
+    seconds: float | None,
 ) -> dict[str, Any]:
     """Those flags as scenario keys."""
     settings = {
         "radio.model": radio,
+        "medium.mac": mac,
         "traffic.source": source,
         "traffic.destinations": None if to is None else id_list(to),
         "traffic.bytes": size,
@@ -91,7 +104,8 @@ class ScenarioFlags:
         str | None,
         Option(
             metavar="NAME",
-            help="mlr-md (the default), d-mip, mpr, priced, exact, omni-optimal, or FILE.py:NAME.",
+            help="mlr-md (the default), d-mip, mpr, priced, exact, omni-optimal, "
+            "or FILE.py:NAME of a router or a node protocol.",
         ),
     ] = None
     option: RouterOptions = None
@@ -100,6 +114,7 @@ class ScenarioFlags:
     ticks: Annotated[int | None, Option(metavar="N", help="Stop after this many ticks.")] = None
     seconds: Seconds = None
     radio: RadioModel = None
+    mac: MacName = None
     source: SourceNode = None
     to: Destinations = None
     size: PacketBytes = None
@@ -116,8 +131,9 @@ class ScenarioFlags:
         settings = assignments("--set", self.settings) | {
             key: value for key, value in flags.items() if value is not None
         }
-        settings |= radio_settings(self.radio, self.source, self.to, self.size, self.every, self.seconds)
-        with on_compile(lambda: note(COMPILING_TEXT)):  # choosing a tick for real radios takes a trial run
+        settings |= radio_settings(self.radio, self.mac, self.source, self.to, self.size, self.every, self.seconds)
+        # Choosing a tick for real radios takes a trial run. A user's file may print as it is imported.
+        with on_compile(lambda: note(COMPILING_TEXT)), redirect_stdout(sys.stderr):
             return read(
                 self.input,
                 router=router or self.router,
@@ -130,16 +146,16 @@ class ScenarioFlags:
 
     def scenarios(self) -> "list[Scenario]":
         """One for each router, where --router lists several. Remarks on the input are printed."""
+        from beamcast.controller.routing.registry import leading, options_among
         from beamcast.scenario.load import load
 
-        first, *others = self.router.split(",") if self.router else [None]
-        scenario = self.read(first).scenario
-        scenarios = [scenario, *(load(scenario, router=other) for other in others)]
+        routers = self.router.split(",") if self.router else []
+        with redirect_stdout(sys.stderr):
+            scenario = self.read(leading(routers) if routers else None).scenario
+        scenarios = [load(scenario, router=router) for router in routers] or [scenario]
         if len({each.router_name for each in scenarios}) < len(scenarios):
             raise InputError(f"--router {self.router}: a router is named twice")
-        if others:
-            from beamcast.controller.routing.registry import options_among
-
+        if len(routers) > 1:
             options = options_among([each.router_name for each in scenarios], scenario.router_options)
             scenarios = [replace(each, router_options=options[each.router_name]) for each in scenarios]
         for remark in scenario.remarks:

@@ -29,7 +29,7 @@ app = typer.Typer(
 COMMANDS = (
     *(emulate.run, emulate.simulate, route.route, inspect.inspect),
     *(roles.compose, roles.controller, roles.host, roles.broker),
-    *(watch.watch, watch.tail, traces.replay, traces.export, traces.plot),
+    *(watch.watch, watch.tail, traces.replay, traces.export, traces.plot, traces.dissector),
     *(study.study, bound.bound),
 )
 for command in COMMANDS:

@@ -86,18 +86,26 @@ def host(
         str | None, Option(metavar="K/N", help="In place of --nodes: every Nth node, from the Kth.")
     ] = None,
     behaviour: flags.Behaviour = None,
+    router: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", envvar="BEAMCAST_PROTOCOL", help="The controller's --router, if that is a node protocol."
+        ),
+    ] = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
 ) -> None:
     """Run some of a network's nodes. The controller tells it all else."""
+    from beamcast.controller.routing.registry import find_router, is_protocol
     from beamcast.nodes.agent import serve
-    from beamcast.nodes.behaviours import load_behaviours, parse_behaviours
+    from beamcast.nodes.behaviours import checked_protocol, load_behaviours, parse_behaviours
     from beamcast.nodes.host import Host
     from beamcast.protocol.connector import Connector
     from beamcast.protocol.endpoint import Timing
 
     connector = Connector.at(broker, name, Timing(wait=wait))
     behaviours = load_behaviours(_inherited_behaviours() | parse_behaviours(behaviour or []))
-    endpoint = Host(_chosen_nodes(nodes, part), connector.timing, behaviours, note)
+    protocol = checked_protocol(find_router(router).code) if router and is_protocol(router) else None
+    endpoint = Host(_chosen_nodes(nodes, part), connector.timing, behaviours, note, protocol)
     try:
         run_stoppable(lambda stop: serve(endpoint, connector))
     except KeyboardInterrupt:

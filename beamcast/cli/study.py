@@ -27,11 +27,16 @@ def study(
     seed: Annotated[int | None, Option(metavar="S", help="The first topology's seed.")] = None,
     seconds: flags.Seconds = None,
     radio: flags.RadioModel = None,
+    mac: flags.MacName = None,
     source: flags.SourceNode = None,
     to: flags.Destinations = None,
     size: flags.PacketBytes = None,
     every: flags.Interval = None,
     settings: flags.Settings = None,
+    measure: Annotated[
+        str | None,
+        Option(metavar="NAME", help="Compare this figure of the results, such as latency_mean, in place of lifetime."),
+    ] = None,
     with_bound: Annotated[bool, Option("--bound", help="Show each router as a share of the bound.")] = False,
     listing: Annotated[
         bool, Option("--list", help="List every topology's lifetimes, as the paper's Table II does.")
@@ -57,8 +62,9 @@ def study(
         seed=seed,
         settings=flags.assignments("--set", settings)
         | options
-        | flags.radio_settings(radio, source, to, size, every, seconds),
+        | flags.radio_settings(radio, mac, source, to, size, every, seconds),
         bound=with_bound,
+        measure=measure,
     )
     for remark in planned.scenario(planned.points[0], planned.seeds[0]).remarks:
         note(remark)

@@ -1,4 +1,4 @@
-"""`replay`, `export` and `plot`."""
+"""`replay`, `export`, `plot` and `dissector`."""
 
 import sys
 from collections.abc import Callable
@@ -100,3 +100,19 @@ def plot(
     pictures.check_picture(out, trace.scenario, overwrite=overwrite, moving=True)
     pictures.plot_trace(trace, out, tick, panels)
     note(f"Wrote {out}.")
+
+
+def dissector(
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default standard output.")] = None,
+    overwrite: flags.Overwrite = False,
+) -> None:
+    """Write the Wireshark plugin that shows what --pcap captured."""
+    from beamcast.outputs import check_output, write_whole
+    from beamcast.trace import pcap
+
+    if out is None:
+        sys.stdout.write(pcap.dissector())
+        return
+    check_output(out, overwrite=overwrite)
+    write_whole(out, pcap.dissector())
+    say(f"Wrote {out}. Open a capture with: wireshark -X lua_script:{out} FILE")

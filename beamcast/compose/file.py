@@ -67,9 +67,9 @@ def compose_text(
     arguments: Sequence[str],
     packages: str,
     groups: Sequence[Sequence[str]],
-    behaviours: Mapping[str, str],
+    for_hosts: Mapping[str, str],
 ) -> str:
-    """`inputs` is a folder to mount as /input, and `arguments` are the controller's."""
+    """`inputs` is a folder to mount as /input, and `arguments` are the controller's. Hosts get more variables."""
     # With `z`, Docker labels a mount so that SELinux lets containers use it. Elsewhere it does nothing.
     mounts = [f"{inputs}:/input:ro,z"] if inputs else []
     text = _HEAD.format(
@@ -83,8 +83,7 @@ def compose_text(
     )
     by_id = all(len(group) == 1 and re.fullmatch(r"[a-z0-9]{1,24}", group[0]) for group in groups)
     for number, group in enumerate(groups):
-        settings = {"BEAMCAST_NODES": json.dumps(list(group))}
-        settings |= {"BEAMCAST_BEHAVIOURS": json.dumps(dict(behaviours))} if behaviours else {}
+        settings = {"BEAMCAST_NODES": json.dumps(list(group)), **for_hosts}
         environment = ", ".join(f"{key}: {quoted(value)}" for key, value in settings.items())
         service = f"node-{group[0]}" if by_id else f"host-{number}"
         text += f"\n  {service}:\n    <<: *member\n    command: [host]\n"

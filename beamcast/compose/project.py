@@ -9,8 +9,8 @@ from pathlib import Path
 from beamcast.compose.file import compose_text
 from beamcast.controller.routing.registry import BUILT_IN, find_router, installed
 from beamcast.errors import InputError
-from beamcast.nodes.behaviours import load_behaviours
-from beamcast.nodes.host import EVERY_NODE
+from beamcast.nodes.behaviours import checked_protocol, load_behaviours
+from beamcast.nodes.host import BEHAVIOURS_NEED_SLOTS, EVERY_NODE
 from beamcast.outputs import check_not_input, check_output, write_whole, writing
 from beamcast.scenario.header import header_line
 from beamcast.scenario.load import load
@@ -41,7 +41,10 @@ def write_project(
 ) -> Path:
     """Returns the compose file's path."""
     path = out if out.suffix in (".yml", ".yaml") else out / "docker-compose.yml"
-    router = find_router(scenario.router, scenario.router_options).name
+    found = find_router(scenario.router, scenario.router_options)
+    router, protocol = found.name, checked_protocol(found.code)
+    if behaviours and scenario.world.medium:
+        raise InputError(BEHAVIOURS_NEED_SLOTS)
     scenario.world.check_ids([node for node in behaviours if node != EVERY_NODE])
     load_behaviours(behaviours)
     own_router = [] if router in BUILT_IN else [installed().get(router, router)]
@@ -68,7 +71,9 @@ def write_project(
     groups = [ids[start : start + nodes_per_container] for start in range(0, len(ids), nodes_per_container)]
     moved = {node: relocated(spec, "/input") for node, spec in behaviours.items()}
     packages = "highspy" if router == "exact" else ""
-    write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, moved))
+    for_hosts = {"BEAMCAST_BEHAVIOURS": json.dumps(moved)} if moved else {}
+    for_hosts |= {"BEAMCAST_PROTOCOL": relocated(own_router[0], "/input")} if protocol else {}
+    write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, for_hosts))
     return path
 
 

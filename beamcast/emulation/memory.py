@@ -6,6 +6,7 @@ from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.planner import Planner
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import paced_steps
+from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.host import Behaviours, Host
 from beamcast.nodes.threaded import ThreadedHost
 from beamcast.protocol.endpoint import Timing
@@ -20,9 +21,10 @@ def shares(hosts: int, nodes: int) -> list[slice]:
 
 async def drive_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours) -> None:
     bus, coordinator = MemoryBus(), Coordinator(planner, timing)
-    plain = [Host(share, timing, behaviours) for share in shares(hosts, len(planner.world.ids))]
+    protocol = checked_protocol(planner.router.code)
+    plain = [Host(share, timing, behaviours, protocol=protocol) for share in shares(hosts, len(planner.world.ids))]
     with Worker() as worker:
-        threaded = [ThreadedHost(host, worker) for host in plain if behaviours]
+        threaded = [ThreadedHost(host, worker) for host in plain if host.runs_users_code]
         for endpoint in (coordinator, *(threaded or plain)):
             bus.attach(endpoint)
 

@@ -10,13 +10,14 @@ from typing import Any
 from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.planner import Planner
 from beamcast.controller.result import Result
+from beamcast.controller.routing.registry import Router
 from beamcast.emulation.child import Child
 from beamcast.emulation.memory import shares
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import paced_steps
 from beamcast.errors import BeamcastError, InputError
 from beamcast.nodes.agent import serve
-from beamcast.nodes.behaviours import load_behaviours
+from beamcast.nodes.behaviours import checked_protocol, load_behaviours
 from beamcast.nodes.host import Host
 from beamcast.nodes.node import Node
 from beamcast.protocol.connector import Connector
@@ -73,18 +74,40 @@ async def _say_goodbye(coordinator: Coordinator, connection: Connection, result:
         coordinator.log(f"Junk messages ignored: {counts}.")
 
 
+def _name_elsewhere(protocol: Router) -> str:
+    """By which another process can load a node protocol."""
+    code = protocol.code
+    if protocol.name != code.__name__:
+        return protocol.name
+    module = sys.modules.get(code.__module__)
+    if (
+        code.__module__ == "__main__"
+        or getattr(module, code.__name__, None) is not code
+        or not module
+        or not module.__file__
+    ):
+        raise InputError("hosts in other processes need the protocol in a file of its own, named as 'FILE.py:CLASS'")
+    return f"{code.__module__ if module.__package__ else module.__file__}:{code.__name__}"
+
+
 def host_jobs(
-    stack: ExitStack, connector: Connector, hosts: int, nodes: int, behaviours: Mapping[str, str | type[Node]]
+    stack: ExitStack,
+    connector: Connector,
+    hosts: int,
+    nodes: int,
+    behaviours: Mapping[str, str | type[Node]],
+    router: Router,
 ) -> list[Job]:
     """One host runs in this process. More are processes of their own, which end with the stack."""
     if hosts == 1:
-        host = Host(slice(None), connector.timing, load_behaviours(behaviours))
+        host = Host(slice(None), connector.timing, load_behaviours(behaviours), protocol=checked_protocol(router.code))
         return [lambda: serve(host, connector)]
     if not all(isinstance(name, str) for name in behaviours.values()):
         raise InputError("hosts in other processes need their behaviours named as 'FILE.py:CLASS'")
     environment = connector.address.environment() | {
         "BEAMCAST_BEHAVIOURS": json.dumps(dict(behaviours)),
         "BEAMCAST_NODES": "",
+        "BEAMCAST_PROTOCOL": _name_elsewhere(router) if router.runs_in_nodes else "",
         "OPENBLAS_NUM_THREADS": "1",
     }
     command = [

@@ -1,11 +1,14 @@
 """Feeds a planner's steps to a message driver, at a pace. The router runs in a thread, so it never holds the loop."""
 
 import asyncio
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
+from itertools import count
+from typing import TypeVar
 
 from beamcast.controller.events import Notice
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.routing.compiling import COMPILING_TEXT, on_compile
+from beamcast.controller.steps import Errand
 from beamcast.emulation.pace import Pace
 from beamcast.worker import Worker
 
@@ -13,6 +16,10 @@ COMPILING = Notice(COMPILING_TEXT)
 
 _SLOW_S = 2.0
 _TELL_EVERY_S = 60.0
+_STEPS_A_TURN = 64
+"""Of the event loop, which the memory driver would otherwise hold for a whole tick."""
+
+T = TypeVar("T")
 
 
 async def paced_steps(planner: Planner, pace: Pace) -> AsyncGenerator[Step, None]:
@@ -32,17 +39,28 @@ async def paced_steps(planner: Planner, pace: Pace) -> AsyncGenerator[Step, None
             emit(Notice(f"Waiting for the router {planner.router.name} to decide."))
 
     with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell_of_compiling)):
-        while True:
+
+        async def slowly(function: Callable[[], T]) -> T:
             timer = loop.call_later(_SLOW_S, tell_of_waiting)
             try:
-                step = await worker.call(lambda: next(planner.steps, None))
+                return await worker.call(function)
             finally:
                 timer.cancel()
                 pace.waiting.discard(planner)
+
+        for number in count():
+            # The packet medium takes many small steps, and hands over what may be slow as errands.
+            step = (
+                next(planner.steps, None) if planner.world.medium else await slowly(lambda: next(planner.steps, None))
+            )
             if step is None:
                 return
-            if isinstance(step, int):
+            if isinstance(step, Errand):
+                await slowly(step.run)
+            elif not isinstance(step, int):
+                yield step
+            elif step >= planner.repeats_until:
                 busy_ticks += 1
                 await pace.turn(busy_ticks)
-            else:
-                yield step
+            if not number % _STEPS_A_TURN:
+                await asyncio.sleep(0)

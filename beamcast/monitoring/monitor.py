@@ -20,7 +20,13 @@ from beamcast.text import nodes_counted
 
 _DRAIN_TICKS = 20
 _CURVE_POINTS = 240
-_FAULTS = {"kill": "switched off", "revive": "switched on", "drain": "drained", "misaim": "aim is changed"}
+_FAULTS = {
+    "kill": "switched off",
+    "revive": "switched on",
+    "drain": "drained",
+    "misaim": "aim is changed",
+    "reboot": "rebooted",
+}
 
 
 class Monitor:
@@ -40,6 +46,7 @@ class Monitor:
         self._events: deque[str] = deque(maxlen=40)
         self._reroutes = 0
         self._seconds = 0.0 if self._world.physical else None
+        self._summary: e.Slot | e.Idle | None = None
         self._counts: deque[tuple[float, int]] = deque(maxlen=50)
 
     @property
@@ -50,9 +57,10 @@ class Monitor:
     def take(self, event: e.Event) -> None:
         match event:
             case e.Slot():
+                self._summary = event
                 self._take_slot(event)
             case e.Idle():
-                self._energy, self._seconds = event.energy, event.seconds
+                self._energy, self._seconds, self._summary = event.energy, event.seconds, event
                 self._note_depleted(event)
             case e.MessageCount():
                 self._counts.append((time.monotonic(), event.total))
@@ -120,6 +128,7 @@ class Monitor:
         totals, ticks = (slot.totals, slot.tick + 1) if slot else (Totals(), 0)
         since, earlier = self._history[0]
         positions = self._channel.positions(slot.tick if slot else 0)
+        drain = tuple(((_array(earlier) - energy) / max(ticks - since, 1)).tolist())
         curve = zip(*self._curve, self._point(ticks), strict=True)
         return Snapshot(
             **dict(zip(("curve_ticks", "curve_lowest", "curve_mean"), curve, strict=True)),
@@ -135,8 +144,8 @@ class Monitor:
             y=tuple(positions[:, 1].tolist()),
             capacity=tuple(self._world.energy.tolist()),
             energy=tuple(energy.tolist()),
-            drain=tuple(((_array(earlier) - energy) / max(ticks - since, 1)).tolist()),
-            cost=self._cost(),
+            drain=drain,
+            cost=drain if self._world.medium else self._cost(),
             down=tuple(sorted(self._down)),
             source=slot.source if slot else None,
             destinations=slot.destinations if slot else (),
@@ -149,6 +158,8 @@ class Monitor:
             ended=self.result.ended.detail if self.result else None,
             seconds=self._seconds,
             seconds_per_tick=self._world.seconds_per_tick,
+            packets=self._summary.packets if self._summary else None,
+            frames=self._summary.frames if self._summary else None,
         )
 
     def plain_snapshot(self) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from beamcast.controller.result import FrameCounts, PacketCounts
 from beamcast.phy.radio import Beam
 
 
@@ -48,6 +49,9 @@ class Snapshot:
     seconds: float | None = None
     """With real radios, as the next: the emulated time."""
     seconds_per_tick: float | None = None
+    packets: PacketCounts | None = None
+    """On the packet medium, as `frames`."""
+    frames: FrameCounts | None = None
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)

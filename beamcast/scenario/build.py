@@ -19,6 +19,7 @@ from beamcast.phy.mobility import Mobility, RandomWaypoint, Tracks
 from beamcast.phy.world import MAX_NODES, World
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.links import read_links
+from beamcast.scenario.medium import DEFAULT_TICK_S, build_medium
 from beamcast.scenario.patterns import read_pattern
 from beamcast.scenario.positions import Deployment, read_positions
 from beamcast.scenario.radios import RadioBuilder
@@ -69,6 +70,7 @@ class Builder:
 
     def build(self) -> Reading:
         file, radios = self._file, self._radios
+        medium = build_medium(file, self._error, self._remarks.append)
         deployment = self._deployment()
         tables = self._apply_node_tables(deployment)
         unit = self._unit(deployment)
@@ -80,7 +82,7 @@ class Builder:
             radios.energy(radio, tables_only.get(node), deployment.energy.get(node)) for node, radio in own.items()
         ]
         world = World(tuple(deployment.ids), radios.positions, np.array(energy), tuple(own.values()), file.seed)
-        world = self._with_links(world, moving=self._moves(deployment))
+        world = self._with_links(replace(world, medium=medium), moving=self._moves(deployment))
         seconds_per_tick, ticks, seconds = self._tick(world, deployment), file.ticks, file.seconds
         world = replace(world, mobility=self._mobility(deployment, unit, seconds_per_tick))
         if radios.model != PAPER:
@@ -110,6 +112,8 @@ class Builder:
             raise self._error("seconds_per_tick", "mobility.seconds_per_tick is another name for it; give only one")
         if given or self._radios.model == PAPER:
             return file.seconds_per_tick or file.mobility.seconds_per_tick
+        if world.medium:
+            return DEFAULT_TICK_S
         every, traffic_in = packet_interval(file), partial(build_traffic, file, error=self._error)
         check_airtime(
             replace(world, seconds_per_tick=every), Traffic(rate=1.0), self._error
@@ -226,6 +230,8 @@ class Builder:
                 raise self._error(place, "misaim needs an amount, in degrees")
             if fault.action == "drain" and (fault.amount or 0.0) < 0.0:
                 raise self._error(place, "the amount to drain is negative")
-            if fault.action in ("kill", "revive") and fault.amount is not None:
+            if fault.action == "reboot" and not world.medium:
+                raise self._error(place, "in slots a node has no state to lose; reboot is for the packet medium")
+            if fault.action in ("kill", "revive", "reboot") and fault.amount is not None:
                 raise self._error(place, f"{fault.action} takes no amount")
         return tuple(NodeFault(**fault.model_dump()) for fault in self._file.fault)

@@ -17,8 +17,8 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2)
-"""Version 2 adds real radios and antennas. A run that needs neither is still written as version 1."""
+VERSIONS = (1, 2, 3)
+"""Version 2 adds real radios and antennas, and 3 the packet medium. A run is written as the lowest that holds it."""
 LONGEST_LINE = 256 * 2**20
 
 
@@ -27,7 +27,7 @@ def json_line(record: dict[str, Any]) -> bytes:
 
 
 def header_line(scenario: Scenario) -> bytes:
-    version = 1 if scenario.world.is_plain else 2
+    version = 3 if scenario.world.medium else 1 if scenario.world.is_plain else 2
     return json_line({"format": FORMAT, "version": version, "beamcast": __version__, "scenario": scenario.to_dict()})
 
 
@@ -67,6 +67,8 @@ def _check(stored: dict[str, Any], origin: str) -> None:
     common, tick = world["radio"], world.get("seconds_per_tick")
     if (tick is None) != (common.get("model", PAPER) == PAPER):
         raise ValueError("real radios, and only those, have a seconds_per_tick")
+    if tick is None and "medium" in world:
+        raise ValueError("the packet medium needs real radios")
     radios = [common | node["radio"] for node in world["nodes"]]
     if tick is not None:
         rate = validated(ScenarioFile, {"traffic": {"rate": traffic.pop("rate")}}, origin).traffic.rate
@@ -79,6 +81,7 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         "seed": world["seed"],
         "seconds": stored.get("seconds"),
         "seconds_per_tick": tick,
+        "medium": world.get("medium", {}),
         "network": {"unit": stored["unit"]},
         "radio": {key: common.get(key) for key in ("model", "bit_rate", "frame_bytes", "header_bytes")},
         "node": [place | _as_table(radio) for place, radio in zip(places, radios, strict=True)],

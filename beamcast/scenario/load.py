@@ -8,11 +8,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypedDict, Unpack
 
-from beamcast.controller.routing.registry import known_name, names_code
+from beamcast.controller.routing.registry import is_protocol, known_name, names_code
 from beamcast.errors import InputError
 from beamcast.scenario.build import Builder, Reading
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace, read_header
+from beamcast.scenario.medium import with_medium_defaults
 from beamcast.scenario.positions import Deployment
 from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
@@ -32,16 +33,24 @@ class Overrides(TypedDict, total=False):
     ticks: int | None
     seconds: float | None
     radio: str | None
+    mac: str | None
     settings: Mapping[str, Any] | None
     """Any scenario keys, dotted: `{"radio.min_beamwidth": 60}`."""
 
 
-_DIRECT = {"nodes": "network.nodes", "seed": "seed", "ticks": "ticks", "seconds": "seconds", "radio": "radio.model"}
+_DIRECT = {
+    "nodes": "network.nodes",
+    "seed": "seed",
+    "ticks": "ticks",
+    "seconds": "seconds",
+    "radio": "radio.model",
+    "mac": "medium.mac",
+}
 """The overrides that stand for one scenario key each."""
 
 
 def load(source: Source = None, **overrides: Unpack[Overrides]) -> Scenario:
-    """Read and check an input. This runs none of the user's code."""
+    """Read and check an input. It runs no code but to import a `router` named here, which may be a node protocol."""
     return read(source, **overrides).scenario
 
 
@@ -63,7 +72,7 @@ def read(source: Source = None, cache: FileCache | None = None, /, **overrides: 
         reading = _as_resolved(cache.get(path, lambda: read_header(path)[0]), settings, origin)
         stated = reading.scenario.router_name
     else:
-        reading, stated = _built(source, settings, origin, cache)
+        reading, stated = _built(source, settings, origin, cache, overrides.get("router"))
     scenario, router = reading.scenario, overrides.get("router")
     if router is None:
         router = scenario.router if stated is None else stated_router(stated, origin)
@@ -126,9 +135,13 @@ def _content_of_file(path: Path, encoding: str | None) -> Content:
     return {"network": {"positions": str(path)}}, text, []
 
 
-def _built(source: Source, settings: dict[str, Any], origin: str, cache: FileCache) -> tuple[Reading, str]:
+def _built(
+    source: Source, settings: dict[str, Any], origin: str, cache: FileCache, router: str | Callable[..., Any] | None
+) -> tuple[Reading, str]:
     data, positions, remarks = content_of(source, settings, cache)
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
+    protocol = not file.medium.mac and is_protocol(router or stated_router(file.router, origin))
+    file = with_medium_defaults(file, protocol=protocol)
     reading = Builder(file, origin, None if "network.positions" in settings else positions, cache).build()
     scenario, own = reading.scenario, [Path(source).absolute()] if isinstance(source, str | os.PathLike) else []
     scenario = replace(scenario, remarks=(*remarks, *scenario.remarks), files=(*own, *scenario.files))

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from beamcast.phy.radio import Radio
-from beamcast.phy.world import MAX_NODES
+from beamcast.phy.world import MAX_NODES, MediumSettings
 from beamcast.scenario.numbers import LARGEST
 from beamcast.scenario.positions.deployment import MAX_ID_LENGTH
 
@@ -82,7 +82,15 @@ class RadioTable(Table):
     header_bytes: int | None = key(None, "Chips: what each frame adds. All nodes need the same.", ge=0, le=10**6)
     reference_loss_db: float | None = key(None, "Chips: the loss at 1 m, which is also the least.", ge=0, le=200)
     margin_db: float | None = key(None, "Chips: what a planned link has to spare.", ge=0, le=200)
-    duty_cycle: float | None = key(None, "Chips: the share of idle time spent listening; 0 by default.", ge=0, le=1)
+    duty_cycle: float | None = key(
+        None, "Chips, in slots: the share of idle time spent listening; 0 by default.", ge=0, le=1
+    )
+    noise_dbm: Decibels | None = key(
+        None, "Chips, under `csma`: the noise floor; by default the sensitivity less 0.41."
+    )
+    cca_dbm: Decibels | None = key(
+        None, "Chips, under `csma`: what counts as busy; by default the sensitivity plus 10."
+    )
     harvest_mw: Annotated[list[Amount] | None, _OneOrMore] = key(
         None, "Real radios: power coming in. A list is spread evenly over each day.", min_length=1, max_length=288
     )
@@ -150,6 +158,13 @@ class MobilityTable(Table):
     pause: Amount = key(0.0, "Random waypoint: seconds of rest at each waypoint.")
 
 
+class MediumTable(Table):
+    mac: Annotated[str | None, _AnyCase] = key(
+        None, "`ideal` or `csma`. Either turns the packet medium on, and makes `cc2420` the default radio."
+    )
+    queue: int = key(MediumSettings.queue, "How many transmissions may wait at a node.", ge=1, le=100_000)
+
+
 class NodeTable(RadioTable):
     id: Id = key(..., "Any text. Beside `network.nodes` or `network.positions`, it picks a node to change.")
     x: Number | None = key(None, "In input units.")
@@ -169,7 +184,9 @@ class RequestTable(Table):
 class FaultTable(Table):
     tick: Tick = key(..., "It acts at the start of this tick.")
     node: Id = key(..., "A node's id.")
-    action: Annotated[Literal["kill", "revive", "drain", "misaim"], _AnyCase] = key(..., "What befalls it.")
+    action: Annotated[Literal["kill", "revive", "drain", "misaim", "reboot"], _AnyCase] = key(
+        ..., "What befalls it. `reboot` is for the packet medium."
+    )
     amount: Number | None = key(
         None, "For `drain`, the energy taken (by default all). For `misaim`, degrees; 0 mends it."
     )
@@ -183,6 +200,7 @@ class StudyTable(Table):
     seeds: list[Annotated[int, Field(ge=0, lt=2**63)]] | None = key(
         None, "The seeds themselves, in place of `topologies`.", min_length=1
     )
+    measure: str | None = key(None, "The figure to compare, as for `--measure`.")
     sweep: dict[str, Any] = key({}, "A table from scenario keys to lists of values. Every combination is run.")
 
 
@@ -193,13 +211,16 @@ class ScenarioFile(Table):
     ticks: Tick | None = key(None, "Stop after this many ticks.")
     seconds: Seconds | None = key(None, "Stop after this much emulated time.")
     seconds_per_tick: Positive | None = key(
-        None, "How often the controller plans. By default 1; with real radios, about a thousandth of the life."
+        None,
+        "How often the controller plans. By default 1; with real radios, about a thousandth of the life; "
+        "on the packet medium, 10.",
     )
     router_options: dict[str, Any] = key({}, "A table of the router's options, such as D-MIP's `beta`.")
     network: NetworkTable = NetworkTable()
     radio: RadioTable = RadioTable()
     traffic: TrafficTable = TrafficTable()
     mobility: MobilityTable = MobilityTable()
+    medium: MediumTable = MediumTable()
     study: StudyTable = StudyTable()
     node: list[NodeTable] = []
     request: list[RequestTable] = []

@@ -63,9 +63,12 @@ def _requests(file: ScenarioFile, world: World, error: Error) -> tuple[ListedReq
 
 
 def check_airtime(world: World, traffic: Traffic, error: Error) -> None:
-    """A radio does one thing at a time, and a relay must both receive and send each packet of each session."""
+    """A radio does one thing at a time, and a relay must both receive and send each packet of each session.
+
+    The packet medium takes any load, and loses what it cannot carry.
+    """
     radio = world.radios[0]
-    if not (world.seconds_per_tick and radio.hardware):
+    if world.medium or not (world.seconds_per_tick and radio.hardware):
         return
     airtime, every = radio.hardware.airtime(radio.packet_bytes), world.seconds_per_tick / traffic.rate
     sessions, turns = traffic.most_at_once(), min(len(world.ids) - 1, 2)

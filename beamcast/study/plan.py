@@ -2,23 +2,32 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from beamcast.bounds.search import check_boundable
-from beamcast.controller.routing.registry import find_router, known_name, names_code, options_among
+from beamcast.controller.routing.registry import (
+    find_router,
+    is_protocol,
+    known_name,
+    leading,
+    names_code,
+    options_among,
+)
 from beamcast.errors import InputError
 from beamcast.phy.hardware import PAPER
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace
 from beamcast.scenario.load import content_of, read, stated_router
+from beamcast.scenario.medium import with_medium_defaults
 from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, validated
 from beamcast.study import paper
+from beamcast.study.measures import checked_measure
 
 BOUND = "bound"
 """Stands in a router's place for the job that works out the bound."""
@@ -69,6 +78,9 @@ class Study:
     resolved: dict[str, Any]
     """Every setting that is not swept, defaults included."""
     cache: FileCache
+    leader: str
+    """The router whose defaults hold."""
+    measure: str | None = None
 
     def __len__(self) -> int:
         return len(self.points) * len(self.seeds) * (len(self.routers) + self.bound)
@@ -76,11 +88,12 @@ class Study:
     def settings_at(self, point: Point) -> dict[str, Any]:
         given = self.settings | point
         papers_own = self.source is None and str(given.get("radio.model", PAPER)).strip().lower() == PAPER
+        papers_own &= "medium" not in self.resolved and "medium.mac" not in given
         return (paper.settings_at(point) if papers_own else {}) | given
 
     def scenario(self, point: Point, seed: int) -> Scenario:
         settings = self.settings_at(point)
-        return read(self.source, self.cache, seed=seed, router=self.routers[0], settings=settings).scenario
+        return read(self.source, self.cache, seed=seed, router=self.leader, settings=settings).scenario
 
     def runs_at(self, point: int) -> Iterator[Run]:
         routers = self.routers + [BOUND] * self.bound
@@ -99,6 +112,7 @@ def plan_study(
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
     bound: bool = False,
+    measure: str | None = None,
 ) -> Study:
     """From `paper`, or from any input, with its `[study]` table if it has one. Everything is checked here."""
     source, origin = (None, "") if what == "paper" else (what, f"{what}: ")
@@ -125,6 +139,7 @@ def plan_study(
             raise InputError(f"{origin}study: {name} lists a value twice")
     if (count := math.prod(map(len, axes.values()))) > MAX_RUNS:
         raise InputError(f"{origin}study: {count:,} runs are more than the limit of {MAX_RUNS:,}")
+    leader = leading(chosen)
     study = Study(
         name=Path(what).stem,
         source=source,
@@ -133,16 +148,20 @@ def plan_study(
         seeds=seeds,
         routers=chosen,
         bound=bound,
-        resolved=resolved_settings(file),
+        resolved=resolved_settings(with_medium_defaults(file, protocol=is_protocol(leader))),
         cache=cache,
+        leader=leader,
     )
     _check(study)
+    if measure := measure or table.measure:
+        return replace(study, measure=checked_measure(measure, study.scenario(study.points[0], seeds[0]).world))
     return study
 
 
 def resolved_settings(file: ScenarioFile) -> dict[str, Any]:
     """Without what a study varies, and without paths: a job's key covers what the files hold."""
     left_out: dict[str, Any] = {"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
+    left_out |= {} if file.medium.given() else {"medium": True}
     # The schema's defaults are the paper's, so for another radio they would mislead.
     settings = file.model_dump(mode="json", exclude=left_out, exclude_unset=(file.radio.model or PAPER) != PAPER)
     for table in (settings["radio"], *settings.get("node", ())):

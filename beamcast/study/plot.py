@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from beamcast.study.statistics import Row, unit_of
+from beamcast.study.measures import shown
+from beamcast.study.statistics import Row
 from beamcast.views.drawing import literal
 from beamcast.views.pictures import new_figure, save
 
@@ -15,10 +16,10 @@ def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path)
     labels = [", ".join(str(row[key]) for key in keys) for row in summary]
     routers = list(dict.fromkeys(row["router"] for row in summary))
     picture, width = new_figure(11.0, 4.4), 0.8 / len(routers)
-    size, unit = unit_of(summary, measure)
+    what, size, unit = shown(summary, measure)
     titles = {
-        measure: f"mean lifetime ({unit})",
-        "mean": f"mean lifetime (% of {summary[0]['baseline']}'s)",
+        measure: f"mean {what}" + f" ({unit})" * bool(unit),
+        "mean": f"mean {what} (% of {summary[0]['baseline']}'s)",
     }
     for axes, (name, title) in zip(picture.subplots(1, 2), titles.items(), strict=True):
         for number, router in enumerate(routers):
@@ -35,7 +36,9 @@ def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path)
         axes.yaxis.label.set(**literal(title))
         axes.spines[["top", "right"]].set_visible(False)
     handles, names = axes.get_legend_handles_labels()
-    shown = dict(zip(names, handles, strict=True))
-    for text in picture.legend(shown.values(), shown, loc="outside upper center", ncols=6, frameon=False).get_texts():
+    entries = dict(zip(names, handles, strict=True))
+    for text in picture.legend(
+        entries.values(), entries, loc="outside upper center", ncols=6, frameon=False
+    ).get_texts():
         text.set(**literal(text.get_text().strip()))
     save(picture, path)

@@ -17,6 +17,7 @@ from beamcast.errors import BeamcastError, missing_extra
 from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
 from beamcast.study.jobs import JobMaker
+from beamcast.study.measures import ON_THE_MEDIUM, default_measure, value_of
 from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Lifetimes, Row
 from beamcast.study.store import OUTPUTS, Store, default_folder
@@ -34,7 +35,7 @@ class Findings:
     comparisons: list[Row]
     failures: list[Row]
     measure: str
-    """What the summary and the comparisons are of: `lifetime`, or with real radios `seconds`."""
+    """What the summary and the comparisons are of."""
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -90,8 +91,13 @@ def _load_kernels(routers: set[str], log: Callable[[str], None]) -> None:
 
 def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str]) -> Findings:
     swept = [key for key in study.points.axes if key != "network.nodes"]
-    measure = "seconds" if maker.physical else "lifetime"
+    on_medium = [record for record in map(store.find, study.runs()) if record and "frames.sent" in record]
+    cut_short = any(record["reason"] in ("tick-limit", "requests-done") for record in on_medium)
+    measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short)
     figures = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio"))
+    figures |= {
+        name: None for record in on_medium for name in record if name not in ("key", "settings", "seed", "router")
+    }
     findings = Findings(swept, [], [], [], [], measure)
     for number, point in enumerate(study.points):
         head = {"nodes": maker.nodes[number]} | {key: point[key] for key in swept}
@@ -102,15 +108,20 @@ def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str
             if (record := store.find(run)) is None:
                 findings.failures.append(row | {"error": errors[run]})
                 continue
-            if record.get(measure) is not None:
-                lifetimes.setdefault(run.router, {})[run.topology] = record[measure]
+            if (value := value_of(record, measure)) is not None:
+                lifetimes.setdefault(run.router, {})[run.topology] = value
             if run.router != BOUND:
-                runs.append(row | {name: record.get(name) for name in figures})
+                runs.append(row | {name: value_of(record, name) for name in figures})
         bounds = lifetimes.get(BOUND, {})
         findings.runs.extend(row | ({"bound": bounds.get(row["topology"])} if study.bound else {}) for row in runs)
-        published = head["nodes"] if study.source is None and not study.settings else None
+        published = (
+            head["nodes"]
+            if study.source is None and not study.settings and measure == "lifetime" and not on_medium
+            else None
+        )
         summary = statistics.summarise(lifetimes, study.routers, published_for=published, measure=measure)
-        findings.summary.extend(head | row for row in summary)
+        means = statistics.means(runs, ON_THE_MEDIUM) if on_medium else {}
+        findings.summary.extend(head | row | means.get(row["router"], {}) for row in summary)
         findings.comparisons.extend(head | row for row in statistics.compare(lifetimes, study.routers))
     return findings
 

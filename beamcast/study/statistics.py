@@ -8,7 +8,6 @@ from typing import Any
 
 from beamcast.study import paper
 from beamcast.study.plan import BOUND
-from beamcast.text import time_unit
 
 Row = dict[str, Any]
 Lifetimes = dict[str, dict[int, float]]
@@ -65,11 +64,15 @@ def summarise(
     return rows
 
 
-def unit_of(summary: Sequence[Row], measure: str) -> tuple[float, str]:
-    """The unit in which to show a study's lifetimes: its size in the measure's own, and its name."""
-    if measure == "lifetime":
-        return 1.0, "time units"
-    return time_unit(max((row[measure] or 0.0 for row in summary), default=0.0))
+def means(runs: Sequence[Row], names: Sequence[str]) -> dict[str, Row]:
+    """By router: each figure's mean over the runs that have it."""
+    rows: dict[str, Row] = {}
+    for router in dict.fromkeys(run["router"] for run in runs):
+        values = {
+            name: [run[name] for run in runs if run["router"] == router and run[name] is not None] for name in names
+        }
+        rows[router] = {name: fmean(each) if each else None for name, each in values.items()}
+    return rows
 
 
 def compare(lifetimes: Lifetimes, routers: Sequence[str]) -> list[Row]:

@@ -25,6 +25,7 @@ from beamcast.api import simulate
 from beamcast.bounds.search import bound
 from beamcast.errors import BeamcastError, RunError, missing_extra, traceback_of
 from beamcast.study.jobs import Job
+from beamcast.study.measures import figures_of
 from beamcast.study.plan import BOUND
 from beamcast.usercode import USER_ERRORS, blame, relocated, unpack_sources
 from beamcast.version import __version__
@@ -41,23 +42,15 @@ def perform(job: Job) -> Outcome:
     try:
         if job.run.router == BOUND:
             limit = bound(job.scenario)
-            return {"lifetime": limit.bound if math.isfinite(limit.bound) else None} | _seconds(limit.seconds)
+            seconds = {} if limit.seconds is None else {"seconds": limit.seconds}
+            return {"lifetime": limit.bound if math.isfinite(limit.bound) else None} | seconds
         with redirect_stdout(sys.stderr):
             result = simulate(job.scenario)
     except BeamcastError as error:
         return {"error": str(error), "traceback": traceback_of(error.__cause__)}
     except USER_ERRORS as error:
         return {"error": blame(error), "traceback": traceback_of(error)}
-    return {
-        "lifetime": result.lifetime,
-        "ticks": result.ticks,
-        "reason": result.ended.reason,
-        "delivery_ratio": result.delivery_ratio,
-    } | _seconds(result.seconds)
-
-
-def _seconds(seconds: float | None) -> Outcome:
-    return {} if seconds is None else {"seconds": seconds}
+    return figures_of(result)
 
 
 def local_cores() -> int:

@@ -1,3 +1,4 @@
 from .flow import Flow as Flow, Match as Match
+from .frames import MacAck as MacAck
 from .routers import check_router as check_router
 from .testbed import Testbed as Testbed

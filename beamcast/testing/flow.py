@@ -2,47 +2,79 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import fields
+from dataclasses import fields, is_dataclass
 from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 from beamcast.errors import InputError, suggest
+from beamcast.nodes.protocol import Frame
 from beamcast.protocol.messages import CustomMessage, Message
+from beamcast.protocol.packets import Packet
 from beamcast.testing.diagram import Entry, mermaid, sequence_diagram
+from beamcast.testing.frames import MacAck, SeenFrame
 
 _ID_FIELDS = ("node", "children", "heard", "reached")
+_FRAME_ID_FIELDS = ("sender", "to", "heard", "collided")
 
 
 class Match:
-    """Messages of one type whose fields have these values. A value may be a predicate function."""
+    """Messages of one type whose fields have these values. A value may be a predicate function.
 
-    def __init__(self, kind: type[Message], node: str | None = None, **values: Any) -> None:
-        self._kind, self._values = kind, values if node is None else {"node": node, **values}
-        known = [field.name for field in fields(kind)]
-        for name in self._values.keys() - known:
-            raise TypeError(f"{kind.__name__} has no field {name!r}; {suggest(name, known)}")
-        hints = get_type_hints(kind)
-        for name, value in self._values.items():
-            if problem := _why_never(hints[name], value):
-                raise TypeError(f"{kind.__name__}.{name} can never be {value!r}: {problem}")
+    On the packet medium, the type is `Frame`, `MacAck` or a protocol's own class of message, and `node` is the sender.
+    """
+
+    def __init__(self, kind: type, node: str | None = None, **values: Any) -> None:
+        self._kind, self._name = SeenFrame if kind is Frame else kind, kind.__name__
+        own = {field.name for field in fields(self._kind)}
+        self.on_air = not issubclass(kind, Message)
+        self._in_a_frame = self.on_air and self._kind not in (SeenFrame, MacAck)
+        """It matches a frame by its message. A field that the message lacks is the frame's."""
+        self._values = values if node is None or self.on_air else {"node": node, **values}
+        self._of_frame = {name: value for name, value in values.items() if name not in own} if self._in_a_frame else {}
+        self._of_frame |= {"sender": node} if node is not None and self.on_air else {}
+        self._values = {name: value for name, value in self._values.items() if name not in self._of_frame}
+        for owner, given in ((self._kind, self._values), (SeenFrame, self._of_frame)):
+            known, hints = [field.name for field in fields(owner)], _hints(owner)
+            for name, value in given.items():
+                if name not in known:
+                    raise TypeError(f"{self._name} has no field {name!r}; {suggest(name, [*sorted(own), *known])}")
+                if problem := _why_never(hints.get(name), value):
+                    raise TypeError(f"{self._name}.{name} can never be {value!r}: {problem}")
 
     def check_ids(self, ids: Collection[str]) -> None:
         """A mistyped id would match nothing, and so `never` would pass and a rule would do nothing."""
-        for name in ("node", "to") if issubclass(self._kind, CustomMessage) else _ID_FIELDS:
-            value = self._values.get(name)
+        names = (
+            _FRAME_ID_FIELDS if self.on_air else ("node", "to") if issubclass(self._kind, CustomMessage) else _ID_FIELDS
+        )
+        given = self._of_frame if self._in_a_frame else self._values | self._of_frame
+        for value in map(given.get, names):
             for node in value if isinstance(value, list | tuple) else [value]:
                 if isinstance(node, str) and node not in ids:
                     raise InputError(f"{self}: the network has no node {node!r}; {suggest(node, ids)}")
 
-    def __call__(self, message: Message) -> bool:
-        wanted = self._values.items()
-        return isinstance(message, self._kind) and all(_fits(getattr(message, name), value) for name, value in wanted)
+    def __call__(self, item: Any) -> bool:
+        inner = item.message if isinstance(item, SeenFrame) and self._kind is not SeenFrame else item
+        return isinstance(inner, self._kind) and _all_fit(inner, self._values) and _all_fit(item, self._of_frame)
 
     def __repr__(self) -> str:
-        shown = (f"{name}={'...' if callable(value) else repr(value)}" for name, value in self._values.items())
-        return f"{self._kind.__name__}({', '.join(shown)})"
+        shown = (
+            f"{name}={'...' if callable(value) else repr(value)}"
+            for name, value in [*self._of_frame.items(), *self._values.items()]
+        )
+        return f"{self._name}({', '.join(shown)})"
 
 
-Pattern = Match | type[Message]
+Pattern = Match | type
+
+
+def _hints(kind: type) -> dict[str, Any]:
+    try:
+        return get_type_hints(kind)
+    except NameError:  # a user's class that names one which is local to a function
+        return {}
+
+
+def _all_fit(item: Any, values: dict[str, Any]) -> bool:
+    return all(_fits(getattr(item, name), value) for name, value in values.items())
 
 
 def _why_never(hint: Any, value: Any) -> str | None:
@@ -51,7 +83,7 @@ def _why_never(hint: Any, value: Any) -> str | None:
         return None
     if get_origin(hint) is Literal:
         return None if value in get_args(hint) else suggest(str(value), get_args(hint))
-    if get_origin(hint) is tuple:
+    if get_origin(hint) is tuple and get_args(hint)[1:] == (...,):
         if not isinstance(value, list | tuple):
             return "it is a list"
         return next(filter(None, (_why_never(get_args(hint)[0], each) for each in value)), None)
@@ -66,7 +98,7 @@ def as_match(pattern: Pattern, ids: Collection[str] | None = None) -> Match:
         if ids is not None:
             pattern.check_ids(ids)
         return pattern
-    if isinstance(pattern, type) and issubclass(pattern, Message):
+    if isinstance(pattern, type) and is_dataclass(pattern):
         return Match(pattern)
     raise TypeError(f"expected a message type or a Match, such as Match(Data, 'a'), not {pattern!r}")
 
@@ -76,7 +108,9 @@ def _fits(actual: Any, wanted: Any) -> bool:
         return bool(wanted(actual))
     if isinstance(actual, float) and isinstance(wanted, int | float):
         return math.isclose(actual, wanted, rel_tol=1e-9)
-    return bool(actual == (tuple(wanted) if isinstance(wanted, list) else wanted))
+    if isinstance(actual, Packet) and isinstance(wanted, int):
+        return actual.id == wanted
+    return bool(actual == (tuple(wanted) if isinstance(wanted, list) and isinstance(actual, tuple) else wanted))
 
 
 class Flow:

@@ -21,7 +21,7 @@ class Rule:
     fired: int = 0
     """How many messages it has acted on."""
 
-    def takes(self, message: Message) -> bool:
+    def takes(self, message: object) -> bool:
         if not self.match(message):
             return False
         self.seen += 1

@@ -1,23 +1,32 @@
-"""A small network that a test steps by tick or by message."""
+"""A small network that a test steps by tick, by message, or on the packet medium by seconds."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
 from beamcast.controller.coordinator import Coordinator
-from beamcast.controller.events import Event, Notice
+from beamcast.controller.events import Event, FrameSent, Notice, PacketDelivered
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.medium.planner import PacketPlanner
+from beamcast.controller.medium.queue import nanoseconds
 from beamcast.controller.result import Result
+from beamcast.controller.steps import Errand
 from beamcast.emulation.wiring import On, planner_for
 from beamcast.errors import InputError, RunError
-from beamcast.nodes.behaviours import load_behaviours
-from beamcast.nodes.host import EVERY_NODE, Host
+from beamcast.nodes.behaviours import checked_protocol, load_behaviours
+from beamcast.nodes.host import BEHAVIOURS_NEED_SLOTS, EVERY_NODE, Host
 from beamcast.nodes.node import Node
+from beamcast.nodes.protocol import NodeProtocol
 from beamcast.phy.device import Action
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.messages import Message, NodeMessage
+from beamcast.protocol.packets import NANOSECONDS
 from beamcast.scenario.load import Overrides, Source, load
-from beamcast.testing.flow import Flow, Pattern, as_match
+from beamcast.testing.air import Sniffer
+from beamcast.testing.diagram import Entry
+from beamcast.testing.flow import Flow, Match, Pattern, as_match
+from beamcast.testing.layout import scenario_of, step_on_the_medium
 from beamcast.testing.rules import Rule
 from beamcast.testing.wire import Wire
 
@@ -48,14 +57,20 @@ class Testbed:
         """`layout` is ids on a line, one unit apart, as in `"a r b"`; or from each id to its x and y.
 
         It has one request: by default from the first node to the last. Without a layout, `scenario` is run.
+        On the packet medium, nodes on a line are as far apart as lets each hear only its neighbours.
         """
         if layout is None and (source, to, energy) != (None, None, None):
             raise InputError("`source`, `to` and `energy` go with a layout; a scenario has its own")
         if layout is not None:
             if scenario is not None:
                 raise InputError("give a Testbed either a layout or a scenario, not both")
-            scenario = _scenario(layout, source, to, volume, energy or {})
+            scenario = scenario_of(layout, source, to, volume, energy or {})
         resolved, self.events = load(scenario, **overrides), list[Event]()
+        if resolved.world.medium and isinstance(layout, str):
+            step = step_on_the_medium(resolved.world)
+            resolved = load(scenario_of(layout, source, to, volume, energy or {}, step), **overrides)
+        if resolved.world.medium and behaviours:
+            raise InputError(BEHAVIOURS_NEED_SLOTS)
         self._planner, self._timing = planner_for(resolved, on), Timing(grace)
         self._planner.ledger.observers.add({Event: self.events.append})
         self._behaviours, self._hosts = load_behaviours(behaviours or {}), dict[str, Host]()
@@ -65,7 +80,16 @@ class Testbed:
         self.result: Result | None = None
         self._wire, self._coordinator = Wire(broker), Coordinator(self._planner, self._timing)
         self._coordinator.batches = False
+        self._protocol = checked_protocol(self._planner.router.code)
+        self._sniffer = Sniffer(self._protocol or NodeProtocol)
+        self._entries = self._wire.entries
+        """What flows are made of."""
+        self._packets = self._planner if isinstance(self._planner, PacketPlanner) else None
+        if self._packets:
+            self._entries, self._packets.drops = self._sniffer.entries, self._sniffer.drops
+            self._planner.ledger.observers.add({FrameSent: self._sniffer.record})
         self._moves, self._between_ticks = self._play(), False
+        self._stepped = (0, 0), 0
 
     def __enter__(self) -> Self:
         return self
@@ -91,6 +115,8 @@ class Testbed:
                 coordinator.begin(step)
                 wire.collect(coordinator)
                 yield from self._settle(lambda: coordinator.ready)
+                if isinstance(step, Errand):
+                    yield
         self.result = self._planner.close()
         coordinator.end(self.result.ended.reason)
         wire.collect(coordinator)
@@ -125,30 +151,70 @@ class Testbed:
         start = len(self._wire.entries)
         if not self._coordinator.started:
             self._until(lambda: self._between_ticks)
-        return self._flow(start)
+        return Flow([entry for entry in self._wire.entries[start:] if _concerns_a_node(entry)], self._ids)
 
     def tick(self, count: int = 1) -> Flow:
         """Run to the end of this many ticks, or of the run. Returns their messages, without the joining."""
         self.join()
-        start = len(self._wire.entries)
+        start = len(self._entries)
         for _ in range(count):
             self._until(lambda: self._between_ticks)
         return self._flow(start)
 
+    def advance(self, seconds: float) -> Flow:
+        """On the packet medium: run for this long, or to the end of the run. Returns the frames that ended in it."""
+        planner = self._on_the_medium("advance")
+        if not 0.0 <= seconds < math.inf:
+            raise ValueError(f"advance takes a number of seconds from 0 up, not {seconds!r}")
+        self.join()
+        start, planner.horizon = len(self._entries), planner.medium.queue.now + nanoseconds(seconds)
+        self._until(lambda: planner.held)
+        planner.horizon = None
+        return self._flow(start)
+
+    def _on_the_medium(self, what: str) -> PacketPlanner:
+        if self._packets is None:
+            raise InputError(
+                f"`{what}` is for the packet medium; give the Testbed a node protocol as `router`, or `mac`"
+            )
+        return self._packets
+
     def step(self) -> Any:
         """Deliver one more message to or from a node, after the joining. Returns it, or None at the run's end."""
         self.join()
-        start, entries = len(self._wire.entries), self._wire.entries
-        self._until(lambda: len(entries) > start and isinstance(entries[-1].message, NodeMessage))
-        return next(iter(self._flow(start)), None)
+        entry = self._next(self._entries, _concerns_a_node)
+        return entry and entry.message
+
+    def _next(self, entries: list[Entry], wanted: Callable[[Entry], bool]) -> Entry | None:
+        """Several frames may end before the run can pause. None of them is passed over."""
+        seen = self._stepped[1] if self._stepped[0] == (id(entries), len(entries)) else len(entries)
+
+        def found() -> bool:
+            nonlocal seen
+            while seen < len(entries) and not wanted(entries[seen]):
+                seen += 1
+            return seen < len(entries)
+
+        if not found():
+            self._until(found)
+        self._stepped = (id(entries), len(entries)), min(seen + 1, len(entries))
+        return entries[seen] if found() else None
 
     def until(self, pattern: Pattern) -> Any:
         """Step until such a message has been delivered, and return it."""
         __tracebackhide__ = True
-        match, start, entries = as_match(pattern, self._ids), len(self._wire.entries), self._wire.entries
-        self._until(lambda: len(entries) > start and match(entries[-1].message))
-        Flow(entries[start:], self._ids).expect(match)
-        return entries[-1].message
+        match = self._match(pattern)
+        entries = self._sniffer.entries if match.on_air else self._wire.entries
+        start, entry = len(entries), self._next(entries, lambda entry: match(entry.message))
+        if entry is None:
+            Flow(entries[start:], self._ids).expect(match)
+        return entry and entry.message
+
+    def _match(self, pattern: Pattern) -> Match:
+        match = as_match(pattern, self._ids)
+        if match.on_air:
+            self._on_the_medium(repr(match))
+        return match
 
     def finish(self) -> Result:
         self._until(lambda: False)
@@ -158,18 +224,16 @@ class Testbed:
     # Looking
 
     def _flow(self, start: int) -> Flow:
-        return Flow(
-            [entry for entry in self._wire.entries[start:] if isinstance(entry.message, NodeMessage)], self._ids
-        )
+        return Flow([entry for entry in self._entries[start:] if _concerns_a_node(entry)], self._ids)
 
     @property
     def flow(self) -> Flow:
-        """Every message to or from a node so far."""
+        """Every message to or from a node so far; or on the packet medium, every frame."""
         return self._flow(0)
 
     @property
     def traffic(self) -> Flow:
-        """The same, and the hosts' own messages too."""
+        """Every message on the broker so far, the hosts' own included."""
         return Flow(self._wire.entries, self._ids)
 
     @property
@@ -178,21 +242,44 @@ class Testbed:
         return sum(endpoint.junk for endpoint in self._wire.endpoints)
 
     def node(self, node: str) -> Any:
-        """The node itself, with whatever its behaviour keeps."""
+        """The node itself, with whatever its behaviour keeps; or on the packet medium, its protocol."""
         self._planner.world.check_ids([node])
         self.join()
+        if batches := self._hosts[node].batches_of_events:
+            if not self._planner.ledger.batch:
+                self.advance(0.0)
+            return batches.stations.by_id[node].protocol
         return self._hosts[node].nodes[node]
 
     def energy(self, node: str) -> float:
-        return float(self.node(node).energy)
+        itself = self.node(node)
+        return (
+            self._packets.medium.batteries[self._planner.world.index[node]].level()
+            if self._packets
+            else float(itself.energy)
+        )
+
+    @property
+    def now(self) -> float:
+        """On the packet medium: the emulated seconds so far."""
+        planner = self._on_the_medium("now")
+        return planner.medium.queue.now / NANOSECONDS if planner.running else 0.0
+
+    def delivered(self, node: str) -> list[int]:
+        """On the packet medium: the ids of the packets that this destination has got, in order."""
+        self._on_the_medium("delivered").world.check_ids([node])
+        return [event.packet for event in self.events if isinstance(event, PacketDelivered) and event.node == node]
 
     # Transport faults
 
     def _rule(self, fate: Any, pattern: Pattern, nth: int | None, **more: Any) -> Rule:
         if nth is not None and nth < 1:
             raise ValueError("nth counts from 1; None means every match")
-        self._wire.rules.append(Rule(fate, as_match(pattern, self._ids), nth, **more))
-        return self._wire.rules[-1]
+        rule = Rule(fate, self._match(pattern), nth, **more)
+        if rule.match.on_air and fate != "dropped":
+            raise InputError(f"a frame on the air can be dropped, but not {fate}")
+        (self._sniffer.rules if rule.match.on_air else self._wire.rules).append(rule)
+        return rule
 
     def drop(self, pattern: Pattern, nth: int | None = 1) -> Rule:
         return self._rule("dropped", pattern, nth)
@@ -224,14 +311,20 @@ class Testbed:
     def start_host(self, node: str) -> None:
         """A fresh process for this node."""
         self._planner.world.check_ids([node])
-        host = self._hosts[node] = Host([node], replace(self._timing, wait=1e9), self._behaviours)
+        host = self._hosts[node] = Host(
+            [node], replace(self._timing, wait=1e9), self._behaviours, protocol=self._protocol
+        )
         host.batches, self._wire.node_of[host.name] = False, node
         self._wire.attach(host)
 
-    # Node faults. By default they act at the start of the next tick.
+    # Node faults. By default they act at the start of the next tick, or on the packet medium at once.
 
     def _fault(self, node: str, action: Action, amount: float | None, tick: int | None) -> None:
         self._planner.world.check_ids([node])
+        if self._packets and tick is None:
+            self._packets.due_now.append(NodeFault(self._planner.ledger.tick, node, action, amount))
+            self.advance(0.0)
+            return
         under_way = self._coordinator.started and not self._between_ticks
         self._planner.add_fault(
             NodeFault(self._planner.ledger.tick + under_way if tick is None else tick, node, action, amount)
@@ -243,6 +336,10 @@ class Testbed:
     def revive(self, node: str, *, tick: int | None = None) -> None:
         self._fault(node, "revive", None, tick)
 
+    def reboot(self, node: str, *, tick: int | None = None) -> None:
+        self._on_the_medium("reboot")
+        self._fault(node, "reboot", None, tick)
+
     def drain(self, node: str, energy: float | None = None, *, tick: int | None = None) -> None:
         """By default all of it."""
         self._fault(node, "drain", energy, tick)
@@ -251,24 +348,5 @@ class Testbed:
         self._fault(node, "misaim", degrees, tick)
 
 
-def _scenario(
-    layout: str | Mapping[str, Sequence[float]],
-    source: str | None,
-    to: Sequence[str] | None,
-    volume: float,
-    energy: Mapping[str, float],
-) -> dict[str, Any]:
-    places = (
-        [(node, (x, 0)) for x, node in enumerate(layout.split())] if isinstance(layout, str) else list(layout.items())
-    )
-    ids = [node for node, _ in places]
-    if not ids or energy.keys() - ids:
-        raise ValueError(f"the layout has no node {sorted(energy.keys() - ids) or ''}")
-    nodes = [
-        {"id": node, **dict(zip("xyz", map(float, at), strict=False)), "energy": energy.get(node)}
-        for node, at in places
-    ]
-    return {
-        "node": nodes,
-        "request": [{"source": source or ids[0], "destinations": to or ids[-1], "volume": volume}],
-    }
+def _concerns_a_node(entry: Entry) -> bool:
+    return entry.seconds is not None or isinstance(entry.message, NodeMessage)

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
-from beamcast.controller.result import UNITS
+from beamcast.controller.result import UNITS, FrameCounts, PacketCounts, flat_counts
 from beamcast.phy.channel import Channel
 from beamcast.phy.meter import SPENT
 from beamcast.trace.reader import Trace
@@ -28,8 +28,10 @@ _PHYSICAL = {"nodes": ("seconds", "dbm", *_USAGE, "length_unit", "energy_unit"),
 
 
 def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
-    """Real radios add some at the end."""
-    return COLUMNS[table] + _PHYSICAL[table] * trace.scenario.world.physical
+    """Real radios add some at the end, and the packet medium more."""
+    world = trace.scenario.world
+    counts = tuple(flat_counts(PacketCounts(), FrameCounts())) if world.medium and table == "slots" else ()
+    return COLUMNS[table] + _PHYSICAL[table] * world.physical + counts
 
 
 def node_rows(trace: Trace) -> Iterator[Record]:
@@ -74,7 +76,9 @@ def slot_rows(trace: Trace) -> Iterator[Record]:
             ),
         )
         real = (slot.seconds, UNITS["energy"]) if slot.usage else ()
-        yield dict(zip(columns_of(trace, "slots"), (*values, *real), strict=True))
+        row = dict(zip(columns := columns_of(trace, "slots"), (*values, *real), strict=False))
+        counts = flat_counts(slot.packets, slot.frames) if slot.packets and slot.frames else {}
+        yield row | {name: counts.get(name) for name in columns[len(row) :]}
 
 
 TABLES: dict[str, Callable[[Trace], Iterator[Record]]] = {"nodes": node_rows, "slots": slot_rows}

@@ -55,11 +55,12 @@ class Trace:
         scenario, last = self.scenario, None
         energy, totals, ticks = dict(zip(scenario.world.ids, scenario.world.energy.tolist(), strict=True)), Totals(), 0
         seconds, usage = 0.0, dict.fromkeys(energy, Usage()) if scenario.world.physical else None
+        packets, frames = None, None
         for last in self.events(self.last_tick or 0):
             if isinstance(last, Started | Slot | Idle):
                 energy = last.energy
             if isinstance(last, Slot | Idle):
-                seconds, usage = last.seconds or 0.0, last.usage
+                seconds, usage, packets, frames = last.seconds or 0.0, last.usage, last.packets, last.frames
             if isinstance(last, Slot):
                 totals, ticks = last.totals, last.tick + 1
             elif isinstance(last, FaultApplied):
@@ -82,6 +83,8 @@ class Trace:
             ended=Ending("interrupted", None, "the trace stops before the run's end"),
             seconds=seconds,
             usage=usage,
+            packets=packets,
+            frames=frames,
         )
 
     def _offset_of(self, file: BinaryIO, tick: int) -> int:

@@ -22,6 +22,9 @@ KINDS: dict[type[Event], str] = {
 def event_line(event: Event) -> bytes:
     """Batteries and usage are listed in node order. A slot's line starts with its tick, which seeking relies on."""
     record: dict[str, Any] = {"type": KINDS[type(event)], **vars(event)}
+    for key in ("packets", "frames", "batch"):  # only the packet medium has these
+        if (value := record.pop(key, None)) is not None:
+            record[key] = value if key == "batch" else asdict(value)
     if isinstance(event, Started | Slot | Idle):
         record["energy"] = list(event.energy.values())
     if isinstance(event, Slot | Idle) and event.usage:

@@ -94,7 +94,9 @@ def _full(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focu
     left, space = width - (side + _GAP) * (1 + two), [Text()] * (height >= 40)
     sessions = widgets.sessions(snapshot, side, min(max(len(snapshot.sessions), 1) + 1, height // 5), theme)
     column = [*_detail(snapshot, side, theme, focus), *space, *sessions, *space]
-    column += widgets.curve(snapshot, side, max(height // (3 if two else 5), 5), theme) + space
+    column += [*widgets.medium(snapshot, side, theme), *space] if snapshot.packets else []
+    if height >= 28 or not snapshot.packets:
+        column += widgets.curve(snapshot, side, max(height // (3 if two else 5), 5), theme) + space
     if two:
         column += widgets.events(snapshot, side, height - len(column), theme)
         batteries = widgets.batteries(snapshot, side, height, theme, focus.picked)
@@ -119,7 +121,9 @@ def _compact(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: F
     title = Text.assemble((theme.name(snapshot.router, 16), "bold"), " ", (_so_far(snapshot), "bold green"))
     state = Text(theme.text(snapshot.ended), "yellow") if snapshot.ended else Text(f"tick {snapshot.tick}", "dim")
     below = widgets.batteries(snapshot, width, min(max(height // 6, 4), len(snapshot.ids) + 2), theme, focus.picked)
-    if height >= 20:
+    if height >= 20 and snapshot.packets:
+        below += widgets.medium(snapshot, width, theme)
+    elif height >= 20:
         below += widgets.curve(snapshot, width, max(height // 7, 3), theme)
     if height >= 40 or (focus.picked is not None and height >= 20):
         below += _detail(snapshot, width, theme, focus)

@@ -7,7 +7,7 @@ from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot,
 from beamcast.controller.result import NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.scenario.resolved import Scenario
-from beamcast.text import duration, with_prefix
+from beamcast.text import duration, printable, with_prefix
 
 _PROGRESS_EVERY_S = 2.0
 _WAYS = {
@@ -38,15 +38,25 @@ def summary(result: Result) -> list[str]:
     mean = sum(node.energy for node in energies) / len(energies)
     lived = "lived" if result.ended.reason in ("depleted", "unreachable", "lost") else "has lived"
     radio, tick = (
-        (f"radio {result.radio}, ", f" of {duration(result.seconds_per_tick or 0.0)}") if physical else ("", "")
+        (
+            f"radio {' under '.join(filter(None, (result.radio, result.mac)))}, ",
+            f" of {duration(result.seconds_per_tick or 0.0)}",
+        )
+        if physical
+        else ("", "")
     )
     lines = [
         f"The network {lived} {life(result.lifetime, result.seconds)} under {result.router}.",
         f"  ended      {result.ended.reason}: {result.ended.detail}",
         f"  run        {len(result.nodes):,} nodes, {radio}seed {result.seed}, {result.ticks:,} ticks{tick}",
-        f"  delivered  {_data(result.delivered, physical)}{'' if physical else ' of data'}",
+        *(
+            _on_the_medium(result)
+            or [f"  delivered  {_data(result.delivered, physical)}{'' if physical else ' of data'}"]
+        ),
         f"  batteries  mean {energy_text(mean, physical)}; lowest {lowest}",
     ]
+    if result.mac:
+        return lines + _projection(result) + _where_the_energy_went(result)
     if result.failed_slots or result.retransmissions:
         lines.append(
             f"  radio      delivery ratio {result.delivery_ratio:.2%}, {result.retransmissions:,} retransmissions"
@@ -57,6 +67,31 @@ def summary(result: Result) -> list[str]:
             f"{_data(result.sent - result.delivered, physical)} cost energy, were not sent again, and add no lifetime"
         )
     return lines + _where_the_energy_went(result)
+
+
+def _on_the_medium(result: Result) -> list[str]:
+    packets, frames = result.packets, result.frames
+    if not (packets and frames):
+        return []
+    arrived = f"{packets.delivered:,} of {packets.due:,} copies delivered ({result.delivery_ratio:.1%})"
+    lines = [f"  packets    {packets.sent:,} sent, {result.delivered:,.0f} reached every destination; {arrived}"]
+    if packets.latency_mean is not None and packets.latency_p95 is not None:
+        latency = f"mean {with_prefix(packets.latency_mean, 's')}, 95% within {with_prefix(packets.latency_p95, 's')}"
+        lines.append(f"  latency    {latency}; {packets.hops_mean:.2f} hops on average")
+    lines.append(f"  frames     {frames.sent:,} sent, {frames.received:,} received, {frames.collided:,} collided")
+    failures = {"a busy channel": frames.busy, "no acknowledgement": frames.no_ack, "a full queue": frames.queue_full}
+    if any(failures.values()):
+        lines.append("             given up: " + ", ".join(f"{n:,} for {why}" for why, n in failures.items() if n))
+    control = {printable(name): row["control_bytes"] for name, row in frames.by_type.items() if row["control_bytes"]}
+    kinds = ", ".join(f"{name} {size:,}" for name, size in sorted(control.items(), key=lambda item: -item[1])[:6])
+    payload = f"{frames.data_bytes:,} bytes of data, {frames.control_bytes:,} of control"
+    return [*lines, f"  payload    {payload}" + f" ({kinds})" * bool(kinds)]
+
+
+def _projection(result: Result) -> list[str]:
+    if result.projected_seconds is None or any(node.dry_at for node in result.nodes):
+        return []
+    return [f"  projected  the first battery would be empty after {duration(result.projected_seconds, years=True)}"]
 
 
 def _data(volume: float, physical: bool) -> str:
@@ -81,7 +116,7 @@ def _where_the_energy_went(result: Result) -> list[str]:
     last = next((node for node in dead if node.id == result.ended.node), first)
     shares = _shares(last)
     idle, cause = shares["listen"] + shares["sleep"], "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
-    if not dead or idle < 0.5 or last.harvested:
+    if not (dead or result.mac) or idle < 0.5 or last.harvested:
         return lines
     if idle >= 0.9:
         return [*lines, f"{cause} decides this life, so no router will help, and no antenna either."]
@@ -103,12 +138,15 @@ def _length(result: Result) -> float:
 
 def race_summary(results: Sequence[Result]) -> list[str]:
     lines = [line for result in results for line in summary(result)]
-    best, *others = sorted(results, key=lambda result: -_length(result))
+    projected = any(result.mac and result.ended.reason in ("tick-limit", "requests-done") for result in results)
+    length = (lambda result: result.projected_seconds or 0.0) if projected else _length
+    best, *others = sorted(results, key=lambda result: -length(result))
     ratios = [
-        f"{_length(best) / _length(other):.2f} times as long as {other.router}" for other in others if _length(other)
+        f"{length(best) / length(other):.2f} times as long as {other.router}" for other in others if length(other)
     ]
     if ratios:
-        lines.append(f"{best.router} lived {' and '.join(ratios)}.")
+        what = f"Under {best.router} the first battery would last" if projected else f"{best.router} lived"
+        lines.append(f"{what} {' and '.join(ratios)}.")
     if others:
         routers = ",".join(result.router for result in results)
         lines.append("One network is one sample, and another seed may have another winner.")

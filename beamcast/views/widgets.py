@@ -6,7 +6,7 @@ from rich.text import Text
 
 from beamcast.controller.sessions import ENDLESS
 from beamcast.monitoring.snapshot import Snapshot
-from beamcast.text import duration, nodes_counted, time_unit
+from beamcast.text import duration, nodes_counted, time_unit, with_prefix
 from beamcast.views.canvas import Canvas
 from beamcast.views.map import FOCUS
 from beamcast.views.theme import Theme, charge_style, short
@@ -57,6 +57,23 @@ def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked:
             )
         )
     return lines
+
+
+def medium(snapshot: Snapshot, width: int, theme: Theme) -> list[Text]:
+    packets, frames = snapshot.packets, snapshot.frames
+    assert packets is not None and frames is not None
+    latency = "nothing has arrived yet"
+    if packets.latency_mean is not None and packets.latency_p95 is not None:
+        latency = f"latency {with_prefix(packets.latency_mean, 's')}, p95 {with_prefix(packets.latency_p95, 's')}"
+    overhead = frames.control_bytes / max(frames.control_bytes + frames.data_bytes, 1)
+    collided = frames.collided / max(frames.collided + frames.received, 1)
+    return [
+        heading("Packets", width, theme),
+        Text(f"{packets.sent:,} sent, {snapshot.delivery_ratio:.1%} delivered"),
+        Text(latency),
+        Text(f"{frames.sent:,} frames, {collided:.1%} collided"),
+        Text(f"{packets.hops_mean or 0.0:.1f} hops, {overhead:.0%} control bytes"),
+    ]
 
 
 def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, theme: Theme) -> list[Text]:

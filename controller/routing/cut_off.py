@@ -1,9 +1,12 @@
 """Says which destinations no chain of links reaches, and by how many decibels."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.trees import spanning_tree
+from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.channel import Channel
 from beamcast.phy.hardware import decibels
 from beamcast.text import nodes_named
@@ -11,20 +14,29 @@ from beamcast.text import nodes_named
 
 def cut_off(channel: Channel, network: Network, request: Request) -> str | None:
     """None if links lead to every destination."""
-    joined = np.arange(len(network)) == request.source
-    frontier = joined.copy()
-    while (frontier := np.isfinite(network.loss[frontier]).any(axis=0) & network.alive & ~joined).any():
-        joined |= frontier
-    if not len(apart := request.destinations[~joined[request.destinations]]):
+    if not len(nodes := apart(np.isfinite(network.loss), network.alive, request)):
         return None
-    who = f"{nodes_named([network.ids[node] for node in apart])} {'is' if len(apart) == 1 else 'are'} cut off"
-    # How many times too weak each sender is, with its narrowest beam. A spanning tree has the least worst link.
     shortfall = channel.matrices(network.tick)[0]
     shortfall /= np.minimum([radio.longest_reach for radio in channel.world.radios], 1e300)[:, None]
-    shortfall[:, ~network.alive] = np.inf
-    parents = spanning_tree(shortfall, request)
+    return why_apart(network.ids, nodes, shortfall, network.alive, request)
+
+
+def apart(links: Bools, alive: Bools, request: Request) -> Ints:
+    """The destinations that no chain of these links reaches."""
+    joined = np.arange(len(alive)) == request.source
+    frontier = joined.copy()
+    while (frontier := links[frontier].any(axis=0) & alive & ~joined).any():
+        joined |= frontier
+    return np.asarray(request.destinations[~joined[request.destinations]])
+
+
+def why_apart(ids: Sequence[str], nodes: Ints, shortfall: Floats, alive: Bools, request: Request) -> str:
+    """`shortfall` is how many times too weak each sender is, with its narrowest beam."""
+    who = f"{nodes_named([ids[node] for node in nodes])} {'is' if len(nodes) == 1 else 'are'} cut off"
+    shortfall[:, ~alive] = np.inf
+    parents = spanning_tree(shortfall, request)  # which has the least worst link
     if parents is None:
         return f"{who}, as the measured links do not lead there"
     v = max(np.flatnonzero(parents >= 0).tolist(), key=lambda v: shortfall[parents[v], v])
-    link = f"the link from {network.ids[parents[v]]!r} to {network.ids[v]!r}"
+    link = f"the link from {ids[parents[v]]!r} to {ids[v]!r}"
     return f"{who}, for lack of {max(decibels(shortfall[parents[v], v]), 0.1):.1f} dB on {link}"

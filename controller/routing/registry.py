@@ -57,6 +57,10 @@ class Router:
         return self.name in BUILT_IN and self.code.__module__.startswith("beamcast.")
 
     @property
+    def runs_in_nodes(self) -> bool:
+        return _runs_in_nodes(self.code)
+
+    @property
     def per_session(self) -> bool:
         return bool(getattr(self.code, "per_session", False))
 
@@ -87,6 +91,21 @@ def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | N
     return Router(name, code, taken, tuple(remarks))
 
 
+def is_protocol(router: str | Callable[..., Any]) -> bool:
+    """Whether it is a node protocol. To tell, a router that is not built in has to be loaded."""
+    built_in = isinstance(router, str) and not names_code(router) and known_name(router) in BUILT_IN
+    return not built_in and find_router(router).runs_in_nodes
+
+
+def leading(routers: Sequence[str]) -> str:
+    """The one whose defaults hold in a race or a study. One node protocol puts them all on the packet medium."""
+    return next(filter(is_protocol, routers), routers[0])
+
+
+def _runs_in_nodes(code: object) -> bool:
+    return inspect.isclass(code) and getattr(code, "runs_in_nodes", False) is True
+
+
 def options_among(routers: Sequence[str], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Each router's options in a race or a study: without those that only the others have."""
     known = {router: _defaults(find_router(router).code).keys() for router in routers}
@@ -98,8 +117,9 @@ def options_among(routers: Sequence[str], options: Mapping[str, Any]) -> dict[st
 
 
 def _defaults(code: Callable[..., Any]) -> dict[str, Any]:
-    """A router's options are its parameters after `network` and `request`."""
-    parameters = list(inspect.signature(code).parameters.values())[1 if inspect.isclass(code) else 2 :]
+    """A router's options are its parameters after `network` and `request`. A node protocol has neither."""
+    given = 0 if _runs_in_nodes(code) else 1 if inspect.isclass(code) else 2
+    parameters = list(inspect.signature(code).parameters.values())[given:]
     return {p.name: p.default for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
 
 

@@ -1,0 +1,17 @@
+"""The direct driver on the packet medium: it calls the same nodes, with no messages."""
+
+from beamcast.controller.planner import Planner
+from beamcast.controller.steps import Batch, Errand
+from beamcast.nodes.behaviours import checked_protocol
+from beamcast.nodes.station import Stations
+
+
+def drive_packets_directly(planner: Planner) -> None:
+    world, router = planner.world, planner.router
+    stations = Stations(world, world.ids, checked_protocol(router.code), router.options)
+    planner.ledger.start()
+    for step in planner.steps:
+        if isinstance(step, Batch):
+            step.actions = stations.handle(step.now, step.events)
+        elif isinstance(step, Errand):
+            step.run()

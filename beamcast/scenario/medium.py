@@ -1,0 +1,44 @@
+"""From the `[medium]` table to the packet medium's settings and defaults."""
+
+from collections.abc import Callable
+
+from beamcast.errors import InputError, suggest
+from beamcast.phy.hardware import FIRST_ORDER, PAPER
+from beamcast.phy.transceiver import MAX_BYTES
+from beamcast.phy.world import MACS, MediumSettings
+from beamcast.scenario.schema import ScenarioFile
+
+DEFAULT_TICK_S = 10.0
+
+
+def with_medium_defaults(file: ScenarioFile, *, protocol: bool) -> ScenarioFile:
+    """A node protocol needs a MAC, and a MAC needs a real radio."""
+    mac = file.medium.mac or (("ideal" if file.radio.model == FIRST_ORDER else "csma") if protocol else None)
+    if mac is None:
+        return file
+    radio = file.radio.model_copy(update={"model": file.radio.model or "cc2420"})
+    return file.model_copy(update={"medium": file.medium.model_copy(update={"mac": mac}), "radio": radio})
+
+
+def build_medium(
+    file: ScenarioFile, error: Callable[[str, str], InputError], remark: Callable[[str], None]
+) -> MediumSettings | None:
+    mac, model = file.medium.mac, file.radio.model or PAPER
+    given = {key for table in (file.radio, *file.node) for key, value in table.given().items() if value}
+    if mac is None:
+        for key in file.medium.given():
+            raise error(f"medium.{key}", "this key is for the packet medium; choose --mac ideal or --mac csma")
+        return None
+    if mac not in MACS:
+        raise error("medium.mac", f"there is no MAC {mac!r}; {suggest(mac, MACS)}")
+    if model == PAPER:
+        raise error("medium.mac", "the paper's radio has no bit rate and no decibels; choose another --radio")
+    if model == FIRST_ORDER and mac != "ideal":
+        raise error(
+            "medium.mac", f"the first-order radio's frames take no time, so it has no {mac}; choose --mac ideal"
+        )
+    if (file.traffic.bytes or 0) > MAX_BYTES:
+        raise error("traffic.bytes", f"on the packet medium a packet has at most {MAX_BYTES:,} bytes")
+    if "duty_cycle" in given:
+        remark(f"duty_cycle is for slots. Under {mac}, the MAC decides when a radio listens.")
+    return MediumSettings(mac, file.medium.queue)

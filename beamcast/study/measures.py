@@ -1,0 +1,75 @@
+"""The figures of a run that a study can compare."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from beamcast.controller.result import BY_TYPE, FrameCounts, PacketCounts, Result, flat_counts
+from beamcast.errors import InputError, suggest
+from beamcast.phy.world import World
+from beamcast.text import time_unit
+
+LIFETIMES = ("lifetime", "seconds", "projected_seconds")
+ON_THE_MEDIUM = (
+    *("delivery_ratio", "packets.latency_mean", "packets.latency_p95", "packets.hops_mean"),
+    *("frames.sent", "frames.collided", "frames.control_bytes"),
+)
+"""A study on the packet medium shows the means of these, whatever it compares."""
+_BY_TYPE = re.compile(rf"frames\.by_type\.\w+\.({'|'.join(BY_TYPE)})")
+
+
+def figures_of(result: Result) -> dict[str, Any]:
+    figures: dict[str, Any] = {
+        "lifetime": result.lifetime,
+        "ticks": result.ticks,
+        "reason": result.ended.reason,
+        "delivery_ratio": result.delivery_ratio,
+    }
+    figures |= {} if result.seconds is None else {"seconds": result.seconds}
+    if result.packets and result.frames:
+        figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
+    return figures
+
+
+def checked_measure(name: str, world: World) -> str:
+    """Its full name. `latency_mean` will do for `packets.latency_mean`."""
+    counts = ["projected_seconds", *flat_counts(PacketCounts(), FrameCounts())]
+    known = ["lifetime", "delivery_ratio", "seconds", *counts]
+    found = [name] if _BY_TYPE.fullmatch(name) else [each for each in known if f".{each}".endswith(f".{name}")]
+    if len(found) != 1:
+        raise InputError(f"--measure: {name!r} does not name one figure; {suggest(name, found or known)}")
+    if found[0] == "seconds" and not world.physical:
+        raise InputError("--measure: only real radios have seconds; choose another --radio")
+    if found[0] not in known[:3] and not world.medium:
+        raise InputError(f"--measure: only the packet medium has {found[0]}; add --mac")
+    return found[0]
+
+
+def default_measure(*, physical: bool, cut_short: bool) -> str:
+    """`cut_short`: a run on the packet medium ended with the network alive, so its seconds are no lifetime."""
+    return "projected_seconds" if cut_short else "seconds" if physical else "lifetime"
+
+
+def value_of(record: dict[str, Any], measure: str) -> Any:
+    """A run in which a type of message never came has none of it."""
+    return record.get(measure, 0 if _BY_TYPE.fullmatch(measure) else None)
+
+
+class Shown(NamedTuple):
+    """How a measure is shown."""
+
+    name: str
+    size: float
+    """Of the unit, in the measure's own."""
+    unit: str
+
+
+def shown(summary: Sequence[dict[str, Any]], measure: str) -> Shown:
+    if measure == "lifetime":
+        return Shown("lifetime", 1.0, "time units")
+    if measure in LIFETIMES:
+        name = "lifetime" if measure == "seconds" else "projected life of the first battery"
+        return Shown(name, *time_unit(max((row[measure] or 0.0 for row in summary), default=0.0)))
+    if measure == "delivery_ratio":
+        return Shown("delivery ratio", 0.01, "percent")
+    return Shown(measure, 1e-3, "ms") if ".latency_" in measure else Shown(measure, 1.0, "")

@@ -1,0 +1,45 @@
+"""From a testbed's layout to its scenario."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from beamcast.phy.hardware import Chip, ratio
+from beamcast.phy.world import World
+
+_SHARE_OF_RANGE = 0.74
+_FIRST_ORDER_STEP_M = 50.0
+
+
+def step_on_the_medium(world: World) -> float:
+    """The metres between nodes on a line at which, with no beam, each hears only its neighbours."""
+    radio = world.radios[0]
+    if not isinstance(chip := radio.hardware, Chip):
+        return _FIRST_ORDER_STEP_M
+    metres = chip.range(radio.path_loss_exponent) * ratio(chip.margin_db / radio.path_loss_exponent)
+    return float(f"{_SHARE_OF_RANGE * metres:.2g}")
+
+
+def scenario_of(
+    layout: str | Mapping[str, Sequence[float]],
+    source: str | None,
+    to: Sequence[str] | None,
+    volume: float,
+    energy: Mapping[str, float],
+    step: float = 1.0,
+) -> dict[str, Any]:
+    places = (
+        [(node, (x * step, 0)) for x, node in enumerate(layout.split())]
+        if isinstance(layout, str)
+        else list(layout.items())
+    )
+    ids = [node for node, _ in places]
+    if not ids or energy.keys() - ids:
+        raise ValueError(f"the layout has no node {sorted(energy.keys() - ids) or ''}")
+    nodes = [
+        {"id": node, **dict(zip("xyz", map(float, at), strict=False)), "energy": energy.get(node)}
+        for node, at in places
+    ]
+    return {
+        "node": nodes,
+        "request": [{"source": source or ids[0], "destinations": to or ids[-1], "volume": volume}],
+    }

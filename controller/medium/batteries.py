@@ -1,0 +1,131 @@
+"""Batteries on the packet medium: a steady drain while idle, a charge for each frame, and the harvest."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from beamcast.controller.medium.queue import FIRST, Entry, EventQueue, nanoseconds
+from beamcast.phy.arrays import Floats
+from beamcast.phy.battery import DRY_SHARE
+from beamcast.phy.meter import COLUMNS, DAY, HARVESTED, LASTED, OTHER, SPENT
+from beamcast.phy.world import World
+from beamcast.protocol.packets import NANOSECONDS
+
+TRANSMIT, RECEIVE, LISTEN, SLEEP = map(SPENT.index, ("transmit", "receive", "listen", "sleep"))
+
+_LAST_LOOK_S = 1e-3
+_NEVER = 2**80
+
+
+class Battery:
+    """It is brought up to date only when something happens to it, so an idle node costs no time."""
+
+    def __init__(
+        self, queue: EventQueue, energy: float, capacity: float, idle: tuple[int, float], on_dry: Callable[[], None]
+    ) -> None:
+        """`idle` is the way in which idle time is spent, and its watts."""
+        self._queue, self._on_dry = queue, on_dry
+        self._energy, self._capacity, self._since = energy, max(capacity, energy), 0
+        self._idle_way, self._idle_watts = idle
+        self._drain = self._income = 0.0
+        self._alarm: Entry | None = None
+        self._alarm_at = _NEVER
+        self.dry = energy <= 0.0
+        self.meter = [0.0] * COLUMNS
+        """As a reading of `phy.meter`, but the last column is when it ran dry."""
+        self.meter[LASTED] = 0.0 if self.dry else math.nan
+        self.switch(on=True)
+
+    def level(self) -> float:
+        left = self._energy + (self._income - self._drain) * (self._queue.now - self._since) / NANOSECONDS
+        return self._capacity if left > self._capacity else left if left > 0.0 else 0.0
+
+    def settle(self) -> None:
+        left, seconds = self.level(), (self._queue.now - self._since) / NANOSECONDS
+        stored = min(self._income * seconds, self._capacity - self._energy + self._drain * seconds)
+        self.meter[HARVESTED] += stored
+        self.meter[self._idle_way] += self._drain * seconds if left else self._energy + stored
+        self._energy, self._since = left, self._queue.now
+
+    def pay(self, way: int, joules: float, seconds: float = 0.0) -> bool:
+        """For something that has just taken so many seconds, in place of idling. False if the battery fell short."""
+        if self.dry:
+            return False
+        self.settle()
+        refund = min(self._drain * seconds, self.meter[self._idle_way])
+        available, rounding = self._energy + refund, DRY_SHARE * self._capacity
+        left = available - joules
+        self.meter[self._idle_way] -= refund
+        if left <= rounding:
+            self.meter[way] += available
+            self._run_dry()
+            return left >= -rounding
+        self.meter[way] += joules
+        if left > self._capacity:
+            self.meter[HARVESTED] -= left - self._capacity
+            left = self._capacity
+        self._energy = left
+        self._watch()
+        return True
+
+    def drain(self, joules: float | None) -> None:
+        self.pay(OTHER, math.inf if joules is None else joules)
+
+    def switch(self, *, on: bool) -> None:
+        if not self.dry:
+            self.settle()
+            self._drain = self._idle_watts if on else 0.0
+            self._watch()
+
+    def harvest(self, watts: float) -> None:
+        if not self.dry:
+            self.settle()
+            self._income = watts
+            self._watch()
+
+    def _watch(self) -> None:
+        """Look again before idling can empty it. Halfway there, so that few frames have to move the alarm."""
+        if self._drain > self._income:
+            seconds = self._energy / (self._drain - self._income)
+            if seconds * NANOSECONDS < self._alarm_at - self._since:
+                self._queue.cancel(self._alarm)
+                wait = seconds / 2.0 if seconds > _LAST_LOOK_S else seconds
+                self._alarm_at = self._since + math.ceil(wait * NANOSECONDS)
+                self._alarm = self._queue.at(self._alarm_at, self._look, rank=FIRST)
+
+    def _look(self, _: None) -> None:
+        self._alarm_at = _NEVER
+        self.pay(self._idle_way, 0.0)
+
+    def _run_dry(self) -> None:
+        """It stays dry."""
+        self.dry, self._energy, self._drain, self._income = True, 0.0, 0.0, 0.0
+        self.meter[LASTED] = self._queue.now / NANOSECONDS
+        self._queue.cancel(self._alarm)
+        self._on_dry()
+
+
+def start_harvest(queue: EventQueue, batteries: list[Battery], harvest_mw: tuple[float, ...]) -> None:
+    """For batteries that share one daily profile."""
+
+    def change(period: int) -> None:
+        for battery in batteries:
+            battery.harvest(harvest_mw[period % len(harvest_mw)] / 1000.0)
+        if len(harvest_mw) > 1:
+            queue.at(nanoseconds((period + 1) * DAY / len(harvest_mw)), change, period + 1, FIRST)
+
+    change(0)
+
+
+def idle_drain(world: World, node: int, *, listens: bool) -> tuple[int, float]:
+    hardware = world.radios[node].hardware
+    milliamperes = getattr(hardware, "receive_ma" if listens else "sleep_ma", 0.0)
+    return LISTEN if listens else SLEEP, milliamperes * getattr(hardware, "volts", 0.0) / 1000.0
+
+
+def read_all(batteries: list[Battery]) -> tuple[Floats, Floats]:
+    """Every battery's energy and meter, now."""
+    for battery in batteries:
+        battery.settle()
+    return np.array([battery.level() for battery in batteries]), np.array([battery.meter for battery in batteries])

@@ -1,0 +1,252 @@
+"""The tick loop on the packet medium, where a tick is how often the controller plans and sums up."""
+
+import math
+from collections.abc import Callable, Generator, Iterable
+from functools import partial
+from typing import Any
+
+from beamcast.controller.events import AirFrame, Event, FaultApplied, NodesLost
+from beamcast.controller.faults import NodeFault
+from beamcast.controller.medium.medium import Medium
+from beamcast.controller.medium.queue import nanoseconds
+from beamcast.controller.medium.sources import Sources, Turn
+from beamcast.controller.medium.trees import TreeConfiguration
+from beamcast.controller.plan import Plan
+from beamcast.controller.planner import Planner, Step, Steps, share_of_tick
+from beamcast.controller.result import Ending, Result
+from beamcast.controller.routing.cut_off import apart, why_apart
+from beamcast.controller.routing.interface import Request
+from beamcast.controller.sessions import Schedule, Session
+from beamcast.controller.steps import Batch, Errand
+from beamcast.phy.arrays import Bools
+from beamcast.phy.radio import Beam
+from beamcast.protocol.packets import NANOSECONDS
+
+DEFAULT_FRAME_LIMIT = 200_000
+_LINGER_S = 10.0
+"""How long the last packets are waited for, where the nodes never fall quiet."""
+
+
+class PacketPlanner(Planner):
+    medium: Medium
+    """From the first step on."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        self.running = False
+        self.horizon: int | None = None
+        """The testing kit holds the clock here. The next three are its too."""
+        self.held = False
+        self.drops: Callable[[AirFrame], bool] | None = None
+        self.due_now: list[NodeFault] = []
+        """Faults that act at this instant, not at the start of a tick."""
+        self._frame_limit = DEFAULT_FRAME_LIMIT if self._limit is self._seconds_limit is None else math.inf
+        self._recorded: dict[int, list[Event]] = {}
+        self._turns: list[Turn] = []
+        self._beams: dict[int, tuple[Beam, ...]] = {}
+        self._done_at = math.inf
+        self._links: Bools | None = None
+        self._joined: set[tuple[int, bytes, bytes]] = set()
+        self._known_lost: set[int] = set()
+        self._failed_slots, self._stale = 0, False
+
+    def repeat_inputs(self, recorded: Iterable[Event]) -> None:
+        """Let the hosts' restarts and losses of an earlier run of this scenario happen again, at the same batches."""
+        for event in recorded:
+            self.repeats_until = getattr(event, "tick", self.repeats_until)
+            if isinstance(event, FaultApplied | NodesLost) and event.batch is not None:
+                self._recorded.setdefault(event.batch, []).append(event)
+
+    def close(self) -> Result:
+        if self.running:
+            self._update_ledger()
+        return super().close()
+
+    # Ticks
+
+    def _ticks(self) -> Steps:
+        ledger, schedule, tick = self.ledger, Schedule(self.traffic, self.world), 0
+        yield (making := Errand(lambda: Medium(ledger)))
+        medium = self.medium = making.result
+        self._sources, self._trees, self.running = Sources(medium, self.traffic.rate), TreeConfiguration(medium), True
+        self._sources.limit, medium.drops = self._frame_limit, self.drops
+        for node in range(len(self.world.ids)):
+            medium.boot(node)
+        while True:
+            share = share_of_tick(self.world, tick, self._last_second)
+            if medium.queue.now >= self._done_at and (medium.quiet or not share):
+                return self._requests_done()
+            if ending := self._limit_reached(tick, share):
+                return ending
+            ledger.tick = tick
+            yield tick
+            while self._faults and self._faults[0].tick <= tick:
+                self._suffer(self._faults.pop(0))
+            sessions = schedule.active(tick) if schedule.next_busy(tick) == tick else []
+            self._turns, self._stale = [self._sources.open(session, share) for session in sessions], True
+            if (busy := schedule.next_busy(tick + 1)) is None and sessions:
+                self._finish_at(max(map(self._sources.end_of, self._turns)))
+            tick = tick + 1 if sessions or not medium.quiet else self._after_idling(tick, busy)
+            ending = yield from self._run_until(nanoseconds(min(tick * self._tick_seconds, self._last_second)))
+            self._sum_up()
+            if ending:
+                return ending
+
+    def _after_idling(self, tick: int, busy: int | None) -> int:
+        """The next tick in which anything can happen, when no node has anything to do."""
+        return max(min(busy or 0, self._faults[0].tick if self._faults else busy or 0), tick + 1)
+
+    def _finish_at(self, time: int) -> None:
+        queue, self._done_at = self.medium.queue, time
+        for wait in (0, nanoseconds(_LINGER_S)):
+            queue.at(time + wait, lambda _: setattr(queue, "interrupted", True))
+
+    def _requests_done(self) -> Ending:
+        self._update_ledger()
+        return Ending("requests-done", None, self._how_served())
+
+    def _run_until(self, until: int) -> Steps:
+        medium, ledger = self.medium, self.ledger
+        queue, tally = medium.queue, medium.tally
+        while True:
+            if medium.events:
+                ledger.batch += 1
+                batch, medium.events = Batch(ledger.batch, queue.now, medium.events), []
+                yield batch
+                if self.restarted or self._recorded or len(ledger.lost) > len(self._known_lost):
+                    self._take_inputs(batch)
+                medium.apply(batch.actions)
+            elif self.due_now:
+                self._suffer(self.due_now.pop(0))
+            elif self._stale or medium.depleted:
+                if ending := (yield from self._plan()):
+                    return ending
+            elif queue.now >= self._done_at and (medium.quiet or queue.now >= self._done_at + _LINGER_S * NANOSECONDS):
+                return self._requests_done()
+            elif tally.frames >= self._frame_limit or (tally.packets >= self._frame_limit and not medium.mac.backlog):
+                unit = "frames" if tally.frames >= self._frame_limit else "packets"
+                limit = f"the default limit of {DEFAULT_FRAME_LIMIT:,} {unit} was reached (--seconds sets another)"
+                return Ending("tick-limit", None, limit)
+            elif queue.now >= until:
+                return None
+            elif queue.now == self.horizon:
+                self.held = True
+                yield Errand(lambda: None)
+                self.held = False
+            else:
+                queue.run(until if self.horizon is None else min(until, self.horizon))
+
+    def _update_ledger(self) -> None:
+        medium, ledger = self.medium, self.ledger
+        ledger.take_readings(*medium.read_batteries(), medium.queue.now / NANOSECONDS)
+        ledger.totals = medium.tally.totals(self._failed_slots)
+        ledger.packets, ledger.frames = medium.tally.packet_counts(), medium.tally.frame_counts()
+
+    def _sum_up(self) -> None:
+        """A Slot for each session of the tick, or else an Idle."""
+        ledger, medium = self.ledger, self.medium
+        missed = [medium.tally.missing(t.session.number, t.first_packet) if t.packets else [] for t in self._turns]
+        self._failed_slots += sum(map(bool, missed))
+        self._update_ledger()
+        ledger.ticks = max(ledger.tick + 1, math.ceil(ledger.seconds / self._tick_seconds - 1e-7))
+        for turn, nodes in zip(self._turns, missed, strict=True):
+            turn.session.sent = self._sources.sent_by_now(turn)
+            ledger.enter_summary(turn.session, turn.packets, nodes, partial(self._beams_of, turn))
+        if not self._turns:
+            ledger.enter_idle()
+        medium.traced.clear()
+        self._beams = {
+            number: self._beams[number] for turn in self._turns if (number := turn.session.number) in self._beams
+        }
+
+    def _beams_of(self, turn: Turn) -> tuple[Beam, ...]:
+        """Under a node protocol: the tree that the tick's first packet took."""
+        if self.router.runs_in_nodes and turn.packets:
+            first, children = self.medium.traced[turn.first_packet], dict[str, list[int]]()
+            for node in sorted(first.keys() - {turn.session.source}):
+                children.setdefault(first[node].node, []).append(node)
+            beams = (self.medium.beam(first[nodes[0]], nodes) for nodes in children.values())
+            self._beams[turn.session.number] = tuple(beams)
+        return self._beams.get(turn.session.number, ())
+
+    # Faults and inputs
+
+    def _suffer(self, fault: NodeFault, batch: int | None = None) -> None:
+        medium, ledger, node = self.medium, self.ledger, self.world.index[fault.node]
+        if node in ledger.lost:
+            return
+        self._update_ledger()
+        if fault.action == "drain":
+            medium.batteries[node].drain(fault.amount)
+        elif fault.action == "kill":
+            medium.switch_off(node)
+        elif fault.action == ("reboot" if ledger.up[node] else "revive"):
+            medium.boot(node)
+        ledger.enter_fault(fault, medium.batteries[node].level(), batch)
+        self._stale = True
+
+    def _take_inputs(self, batch: Batch) -> None:
+        """What a node did in the batch in which its host restarted or was lost does not count."""
+        ledger, index = self.ledger, self.world.index
+        for event in self._recorded.pop(batch.number, ()):
+            if isinstance(event, FaultApplied):
+                self.restarted.add(index[event.fault.node])
+            elif isinstance(event, NodesLost) and (nodes := {index[node] for node in event.nodes} - ledger.lost):
+                ledger.enter_loss(sorted(nodes))
+        lost, restarted = ledger.lost - self._known_lost, sorted(self.restarted)
+        batch.actions = [action for action in batch.actions if index[action.node] not in {*lost, *restarted}]
+        self._known_lost |= lost
+        self.restarted.clear()
+        for node in sorted(lost):
+            self.medium.switch_off(node)
+            self._stale = True
+        for node in restarted:
+            self._suffer(NodeFault(ledger.tick, self.world.ids[node], "reboot"), batch.number)
+
+    # Routing
+
+    def _plan(self) -> Steps:
+        """At the start of a tick, and again whenever a node runs dry or suffers a fault."""
+        self._stale, self.medium.depleted = False, []
+        self._update_ledger()
+        plans, now = [], self.medium.queue.now
+        for session in (turn.session for turn in self._turns if now < self._sources.end_of(turn)):
+            if ending := self._casualty(session) or (self._no_path(session) if self.router.runs_in_nodes else None):
+                return ending
+            if not self.router.runs_in_nodes:
+                if isinstance(plan := (yield from self._tree_for(session)), Ending):
+                    return plan
+                plans.append(plan)
+                session.tree, self._beams[session.number] = plan.parents, tuple(plan.beams.values())
+        if plans:
+            self._trees.send(plans)
+        return None
+
+    def _tree_for(self, session: Session) -> Generator[Step, None, Plan | Ending]:
+        def plan() -> Plan | Ending:
+            network = self.network()
+            turn = next(turn for turn in self._turns if turn.session is session)
+            volume = session.sent - self._sources.sent_by_now(turn)
+            parents = self._parents(network, session, volume)
+            if isinstance(parents, Ending):
+                return parents
+            return Plan(self.ledger.slots, self.channel, network, session, parents, 0.0)
+
+        yield (errand := Errand(plan))
+        return errand.result
+
+    def _no_path(self, session: Session) -> Ending | None:
+        """The end of the run, if not even the highest levels and the narrowest beams could serve this session."""
+        alive, propagation = self.ledger.up & (self.ledger.energy > 0.0), self.medium.propagation
+        weakest_mw, key = self.medium.mac.weakest_mw, (session.source, session.destinations.tobytes(), alive.tobytes())
+        if self._links is None or self.channel.moves:
+            self._links, self._joined = propagation.links(weakest_mw), set()
+        if key in self._joined:
+            return None
+        request = Request(session.source, session.destinations, 0.0)
+        if not len(nodes := apart(self._links, alive, request)):
+            self._joined = {key} if len(self._joined) > 1000 else self._joined | {key}
+            return None
+        why = why_apart(self.world.ids, nodes, propagation.shortfall(slice(None), weakest_mw), alive, request)
+        source = self.world.ids[session.source]
+        return Ending("unreachable", None, f"no path is left from {source!r} in session {session.number}: {why}")

@@ -1,0 +1,79 @@
+"""How strongly a beam arrives at every node."""
+
+from functools import cached_property
+
+import numpy as np
+
+from beamcast.controller.medium.queue import EventQueue
+from beamcast.phy.antenna import gain_db
+from beamcast.phy.arrays import Bools, Floats
+from beamcast.phy.channel import Channel
+from beamcast.phy.hardware import ratio
+from beamcast.phy.transceiver import LEAST_LOSS, Transceiver
+from beamcast.phy.world import World
+from beamcast.protocol.packets import NANOSECONDS
+
+TOLERANCE = 1.0 - 1e-8
+"""A signal that was planned to be just strong enough is so, whatever the rounding."""
+_ROWS_AT_ONCE = 256
+
+
+class Footprint:
+    """One beam at one level."""
+
+    def __init__(self, milliwatts: Floats, sensitivity_mw: Floats) -> None:
+        self.milliwatts, self._sensitivity_mw = milliwatts, sensitivity_mw
+
+    @cached_property
+    def audible(self) -> list[int]:
+        """The nodes at which it is at their sensitivity or more."""
+        nodes: list[int] = np.flatnonzero(self.milliwatts >= self._sensitivity_mw * TOLERANCE).tolist()
+        return nodes
+
+
+class Propagation:
+    def __init__(self, world: World, radios: list[Transceiver], queue: EventQueue, aim_error: Floats) -> None:
+        self._world, self._queue, self._aim_error, self._radios = world, queue, aim_error, radios
+        self._channel = Channel(world)
+        self.sensitivity_mw = np.array([ratio(radio.sensitivity_dbm) for radio in radios])
+        self._known: dict[tuple[float, ...], Footprint] = {}
+        self._most_known = len(radios) + min(4 * len(radios), 1000)
+
+    @property
+    def _tick(self) -> float:
+        """Nodes move all the time, not only from tick to tick."""
+        return self._queue.now / NANOSECONDS / (self._world.seconds_per_tick or 1.0)
+
+    def footprint(self, sender: int, orientation: float, width: float, dbm: float) -> Footprint:
+        key = sender, orientation + self._aim_error[sender], width, dbm
+        if found := self._known.get(key):
+            return found
+        (loss,), (bearing,) = self._channel.rows(np.array([sender]), self._tick, true=True)
+        radio = self._world.radios[sender]
+        gain = 10.0 ** (gain_db(radio.antenna, width, key[1], bearing) / 10.0) / radio.share(width)
+        found = Footprint(np.nan_to_num(ratio(dbm) * gain / np.maximum(loss, LEAST_LOSS)), self.sensitivity_mw)
+        if not self._channel.moves:
+            if len(self._known) >= self._most_known:
+                del self._known[next(iter(self._known))]
+            self._known[key] = found
+        return found
+
+    def bearing(self, node: int, toward: int) -> float:
+        x, y, _ = np.subtract(*self._channel.positions(self._tick)[[toward, node]]).tolist()
+        return float(np.degrees(np.arctan2(y, x)) % 360.0)
+
+    def distance(self, node: int, others: list[int]) -> float:
+        """To the farthest of them."""
+        positions = self._channel.positions(self._tick)
+        return float(np.linalg.norm(positions[others] - positions[node], axis=1).max())
+
+    def shortfall(self, senders: slice, weakest_mw: Floats) -> Floats:
+        """How many times too weak each sender is at each node, with its highest level and narrowest beam."""
+        strongest = [ratio(each.highest_dbm + each.gain_db(each.min_beamwidth)) for each in self._radios[senders]]
+        loss, _ = self._channel.rows(np.arange(len(self._radios))[senders], self._tick, true=True)
+        return np.asarray(loss * (weakest_mw * TOLERANCE) / np.array(strongest)[:, None])
+
+    def links(self, weakest_mw: Floats) -> Bools:
+        """Where that is no shortfall."""
+        starts = range(0, len(self._radios), _ROWS_AT_ONCE)
+        return np.concatenate([self.shortfall(slice(at, at + _ROWS_AT_ONCE), weakest_mw) <= 1.0 for at in starts])

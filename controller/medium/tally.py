@@ -1,0 +1,104 @@
+"""Counts frames and deliveries, in memory that does not grow with the length of the run."""
+
+import math
+from collections import OrderedDict
+from dataclasses import dataclass
+from itertools import accumulate
+
+from beamcast.controller.result import BY_TYPE, FrameCounts, PacketCounts, Totals
+from beamcast.protocol.packets import NANOSECONDS, Packet, Transmit
+
+_MOST_AWAITED = 2**14
+"""A packet that is still missing somewhere after this many later ones counts as lost there."""
+_BINS_PER_E = 500
+"""Latencies are counted in bins that are 0.2% wide."""
+
+
+@dataclass(slots=True)
+class _Awaited:
+    born: int
+    session: int
+    missing: int
+    """A bit for each destination that lacks it."""
+
+
+class Tally:
+    def __init__(self) -> None:
+        self.packets = self.due = self.copies = self.complete = 0
+        self.frames = self.received = self.collided = self.acks = self.repeats = 0
+        self.outcomes = {"sent": 0, "busy": 0, "no-ack": 0, "queue-full": 0}
+        self._control_bytes = self._data_bytes = self._latency = self._hops = 0
+        self._by_type: dict[str, list[int]] = {}
+        self._awaited: OrderedDict[int, _Awaited] = OrderedDict()
+        self._bins: dict[int, list[int]] = {}  # each has its count, and its longest latency
+
+    def packet_sent(self, packet: Packet, destinations: int, now: int) -> None:
+        """`destinations` has a bit for each."""
+        self.packets, self.due = self.packets + 1, self.due + len(packet.destinations)
+        self._awaited[packet.id] = _Awaited(now, packet.session, destinations)
+        if len(self._awaited) > _MOST_AWAITED:
+            self._awaited.popitem(last=False)
+
+    def delivered(self, packet: int, node: int, hops: int, now: int) -> int | None:
+        """Its latency; None if it does not count."""
+        awaited = self._awaited.get(packet)
+        if awaited is None or not awaited.missing >> node & 1:
+            return None
+        awaited.missing ^= 1 << node
+        if not awaited.missing:
+            self.complete += 1
+            del self._awaited[packet]
+        latency = now - awaited.born
+        self.copies, self._latency, self._hops = self.copies + 1, self._latency + latency, self._hops + hops
+        entry = self._bins.setdefault(int(_BINS_PER_E * math.log1p(latency)), [0, 0])
+        entry[0] += 1
+        if latency > entry[1]:
+            entry[1] = latency
+        return latency
+
+    def missing(self, session: int, first_packet: int) -> list[int]:
+        """The destinations that lack any of a session's packets, from one on."""
+        bits = 0
+        for packet in reversed(self._awaited):
+            if packet < first_packet:
+                break
+            if self._awaited[packet].session == session:
+                bits |= self._awaited[packet].missing
+        return [node for node, bit in enumerate(reversed(f"{bits:b}")) if bit == "1"]
+
+    def frame_sent(self, request: Transmit, offset: int, size: int) -> None:
+        """A frame of this size, from this offset of the payload on. The message comes first, and the packet last."""
+        data = min(len(request.packet.payload), request.size) if request.packet else 0
+        control = min(max(request.size - data - offset, 0), size)
+        self.frames, self._control_bytes = self.frames + 1, self._control_bytes + control
+        self._data_bytes += size - control
+        name = request.message.type if request.message else "packet" if request.packet else "empty"
+        entry = self._by_type.setdefault(name, [0, 0, 0])
+        entry[0], entry[1], entry[2] = entry[0] + 1, entry[1] + control, entry[2] + size - control
+
+    def totals(self, failed_slots: int) -> Totals:
+        sent, complete, due, missed = map(float, (self.packets, self.complete, self.due, self.due - self.copies))
+        return Totals(sent, complete, due, missed, failed_slots, self.repeats)
+
+    def packet_counts(self) -> PacketCounts:
+        if not self.copies:
+            return PacketCounts(self.packets, self.due, 0, None, None, None)
+        bins = [self._bins[key] for key in sorted(self._bins)]
+        running = zip(accumulate(count for count, _ in bins), bins, strict=True)
+        p95 = next(longest for so_far, (_, longest) in running if 100 * so_far >= 95 * self.copies)
+        latencies = self._latency / self.copies / NANOSECONDS, p95 / NANOSECONDS
+        return PacketCounts(self.packets, self.due, self.copies, *latencies, self._hops / self.copies)
+
+    def frame_counts(self) -> FrameCounts:
+        return FrameCounts(
+            sent=self.frames,
+            received=self.received,
+            collided=self.collided,
+            busy=self.outcomes["busy"],
+            no_ack=self.outcomes["no-ack"],
+            queue_full=self.outcomes["queue-full"],
+            control_bytes=self._control_bytes,
+            data_bytes=self._data_bytes,
+            acks=self.acks,
+            by_type={name: dict(zip(BY_TYPE, self._by_type[name], strict=True)) for name in sorted(self._by_type)},
+        )

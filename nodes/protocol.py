@@ -1,0 +1,124 @@
+"""The base class of protocols that nodes run themselves, on the packet medium."""
+
+import random
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from beamcast.phy.transceiver import Transceiver
+from beamcast.protocol.packets import Addressees, Packet, SendOutcome
+
+HOOKS = ("on_start", "on_packet", "on_frame", "on_sent")
+
+
+@dataclass(slots=True)
+class Frame:
+    """One transmission, joined again if it took several frames on the air."""
+
+    sender: str
+    to: Addressees
+    """As the sender gave it: an id, a tuple of ids, or None for all."""
+    message: Any
+    packet: Packet | None
+    rssi_dbm: float | None
+    """None in `on_sent`."""
+    size: int
+
+
+class Timer:
+    def __init__(self, cancel: Callable[[int], None], number: int) -> None:
+        self._cancel, self._number = cancel, number
+
+    def cancel(self) -> None:
+        """It does nothing if the timer has gone off, or was cancelled before."""
+        self._cancel(self._number)
+
+
+class Services(Protocol):
+    """What a protocol needs of the node that runs it."""
+
+    id: str
+    now: float
+    energy: float
+    random: random.Random
+    radio: Transceiver
+
+    def position(self) -> tuple[float, float]: ...
+    def transmit(self, *arguments: Any) -> None: ...
+    def after(self, seconds: float, callback: Callable[..., object], arguments: tuple[Any, ...]) -> Timer: ...
+    def deliver(self, packet: Packet) -> None: ...
+
+
+class NodeProtocol:
+    """Subclass it, and name the class wherever a router is named. Each node gets an instance of its own.
+
+    The keyword parameters of `__init__`, if there is one, are the protocol's options.
+    """
+
+    runs_in_nodes = True
+    """Tells it from a router of the controller's."""
+    _station: Services
+
+    @property
+    def id(self) -> str:
+        return self._station.id
+
+    @property
+    def now(self) -> float:
+        """Emulated seconds since the run began."""
+        return self._station.now
+
+    @property
+    def energy(self) -> float:
+        """The joules in this node's battery."""
+        return self._station.energy
+
+    @property
+    def position(self) -> tuple[float, float]:
+        """x and y, in metres."""
+        return self._station.position()
+
+    @property
+    def random(self) -> random.Random:
+        """This node's own, seeded from the run's seed."""
+        return self._station.random
+
+    @property
+    def radio(self) -> Transceiver:
+        """This node's levels, beam widths and prices."""
+        return self._station.radio
+
+    def transmit(
+        self,
+        message: object = None,
+        *,
+        packet: Packet | None = None,
+        to: str | Iterable[str] | None = None,
+        orientation: float = 0,
+        width: float = 360,
+        dbm: float | None = None,
+        size: int | None = None,
+    ) -> None:
+        """Queue a frame, by default for all and at the highest level. `size` is its payload in bytes."""
+        self._station.transmit(message, packet, to, orientation, width, dbm, size)
+
+    def after(self, seconds: float, callback: Callable[..., object], *arguments: Any) -> Timer:
+        return self._station.after(seconds, callback, arguments)
+
+    def deliver(self, packet: Packet) -> None:
+        """Hand a packet to this node's application. It counts at a destination, once."""
+        self._station.deliver(packet)
+
+    # Hooks
+
+    def on_start(self) -> None:
+        """The node has been switched on."""
+
+    def on_packet(self, packet: Packet) -> None:
+        """The application here has something to send."""
+
+    def on_frame(self, frame: Frame) -> None:
+        """A frame for this node, or for all, has come."""
+
+    def on_sent(self, frame: Frame, outcome: SendOutcome) -> None:
+        """The MAC has finished with a frame of this node's."""

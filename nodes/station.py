@@ -1,0 +1,191 @@
+"""Nodes on the packet medium: events go in, their protocols run, and actions come out. There is no I/O."""
+
+import json
+import math
+import random
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+from beamcast.errors import RouterError
+from beamcast.nodes.forwarding import TreeForwarding
+from beamcast.nodes.message_types import MessageTypes
+from beamcast.nodes.protocol import Frame, NodeProtocol, Timer
+from beamcast.phy.channel import Channel
+from beamcast.phy.transceiver import MAX_BYTES, Transceiver
+from beamcast.phy.world import World
+from beamcast.protocol import packets as p
+from beamcast.protocol.payloads import decode_message, encode_message
+from beamcast.usercode import USER_ERRORS, blame
+
+_MOST_AT_ONCE = 20_000
+"""Frames and timers of one node at one instant. More is taken for a loop."""
+_LONGEST_TIMER_S = 1e10
+"""Longer than any run."""
+
+Job = tuple["Station", float, Callable[..., None], tuple[Any, ...]]
+"""A node's part in an event: the node, its battery, and what to call."""
+
+
+class Stations:
+    """The nodes of one host, or all of them under the direct driver."""
+
+    def __init__(
+        self, world: World, ids: Iterable[str], protocol: type[NodeProtocol] | None, options: Mapping[str, Any]
+    ) -> None:
+        """With no protocol, the nodes forward along the controller's trees."""
+        self.world, self.channel = world, Channel(world)
+        self.protocol = protocol or TreeForwarding
+        self.options = json.dumps(dict(options) if protocol else {})
+        """As text, so that every node gets a copy of its own, with the same types under every driver."""
+        self.types = MessageTypes(self.protocol)
+        self.now, self.actions = 0, list[p.NodeAction]()
+        self.by_id = {node: Station(self, node, world.transceivers[world.index[node]]) for node in ids}
+
+    def jobs(self, now: int, events: Iterable[p.NodeEvent]) -> Iterator[Job]:
+        """Starts a batch. Raises LookupError for a node that is not here."""
+        self.now, self.actions, by_id = now, [], self.by_id
+        for event in events:
+            if isinstance(event, p.Reception):
+                packet = event.of.packet
+                if packet:
+                    packet = p.Packet(
+                        packet.id, packet.source, packet.destinations, packet.payload, packet.session, packet.hops + 1
+                    )
+                for node, energy, rssi_dbm in zip(event.nodes, event.energy, event.rssi_dbm, strict=True):
+                    yield by_id[node], energy, Station.receive, (event.of, packet, rssi_dbm)
+            else:
+                yield by_id[event.node], event.energy, _HANDLERS[event.kind], (event,)
+
+    def handle(self, now: int, events: Iterable[p.NodeEvent]) -> list[p.NodeAction]:
+        for job in self.jobs(now, events):
+            self.run(*job)
+        return self.actions
+
+    def run(self, station: "Station", energy: float, handler: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        if station.protocol is None and handler is not Station.boot:
+            return  # its host has restarted, and the controller has yet to boot it
+        if station.instant != self.now:
+            station.instant, station.now, station.busyness = self.now, self.now / p.NANOSECONDS, 0
+        station.energy = energy
+        try:
+            handler(station, *arguments)
+        except USER_ERRORS as error:
+            when = f"{station.now:.6f}".rstrip("0").rstrip(".")
+            who = f"protocol {self.protocol.__name__} of node {station.id!r}"
+            raise RouterError(f"{who} failed at {when} s: {blame(error)}") from error
+
+
+class Station:
+    """One node. It checks what its protocol asks for at once, so that an error names the user's line."""
+
+    def __init__(self, shared: Stations, node: str, radio: Transceiver) -> None:
+        self._shared, self.id, self.radio = shared, node, radio
+        self.protocol: Any = None
+        self.instant, self.now, self.energy, self.busyness = -1, 0.0, 0.0, 0
+        self.random: random.Random
+        self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}
+        self._next_timer = 0
+
+    # Events
+
+    def boot(self, event: p.Boot) -> None:
+        shared = self._shared
+        self.random, self._timers = random.Random(f"{shared.world.seed} {event.earlier} {self.id}"), {}
+        self.protocol = shared.protocol.__new__(shared.protocol)
+        self.protocol._station = self  # first, so that __init__ can use it
+        self.protocol.__init__(**json.loads(shared.options))
+        self.protocol.on_start()
+
+    def offer(self, event: p.Offer) -> None:
+        self.protocol.on_packet(event.packet)
+
+    def receive(self, sent: p.Transmit, packet: p.Packet | None, rssi_dbm: float) -> None:
+        message = sent.message and decode_message(sent.message, self._shared.types.find)
+        self.protocol.on_frame(Frame(sent.node, sent.to, message, packet, rssi_dbm, sent.size))
+
+    def confirm(self, event: p.Confirm) -> None:
+        sent = event.of
+        message = sent.message and decode_message(sent.message, self._shared.types.find)
+        self.protocol.on_sent(Frame(sent.node, sent.to, message, sent.packet, None, sent.size), event.outcome)
+
+    def expire(self, event: p.Expiry) -> None:
+        if timer := self._timers.pop(event.number, None):
+            timer[0](*timer[1])
+
+    def configure(self, event: p.Forwarding) -> None:
+        self.protocol.configure(event)
+
+    # What the protocol calls
+
+    def position(self) -> tuple[float, float]:
+        world = self._shared.world
+        assert world.seconds_per_tick is not None
+        x, y, _ = self._shared.channel.positions(self.now / world.seconds_per_tick)[world.index[self.id]].tolist()
+        return x, y
+
+    def transmit(
+        self, message: object, packet: Any, to: Any, orientation: float, width: float, dbm: float | None, size: Any
+    ) -> None:
+        if isinstance(message, p.Packet | Frame):
+            raise TypeError("transmit's first argument is a message of your own; pass a packet as packet=...")
+        payload, natural = (None, 0) if message is None else encode_message(message, self._shared.types.note)
+        if packet is not None:
+            natural += len(_checked_packet(packet).payload)
+        if size is not None and (not isinstance(size, Integral) or isinstance(size, bool) or int(size) < 0):
+            raise ValueError(f"size is a whole number of bytes, not {size!r}")
+        size = natural if size is None else int(size)
+        if (largest := max(size, natural)) > MAX_BYTES:
+            raise ValueError(f"a payload of {largest:,} bytes is above the limit of {MAX_BYTES:,}")
+        beam = float(orientation), float(width), self.radio.highest_dbm if dbm is None else float(dbm)
+        self.radio.check(*beam)
+        self._act(p.Transmit(self.id, None if to is None else self._addressees(to), payload, packet, size, *beam))
+
+    def _addressees(self, to: Any) -> p.Addressees:
+        world = self._shared.world
+        nodes = list(dict.fromkeys(to)) if isinstance(to, Iterable) and not isinstance(to, str) else [to]
+        world.check_ids(nodes)
+        if self.id in nodes or not nodes:
+            raise ValueError("a node cannot send to itself" if nodes else "`to` names no node; None stands for all")
+        if isinstance(to, set | frozenset):
+            nodes.sort(key=world.index.__getitem__)
+        return str(to) if isinstance(to, str) else tuple(map(str, nodes))
+
+    def after(self, seconds: float, callback: Callable[..., object], arguments: tuple[Any, ...]) -> Timer:
+        if not 0.0 <= seconds < math.inf:
+            raise ValueError(f"after takes a number of seconds from 0 up, not {seconds!r}")
+        if not callable(callback):
+            raise TypeError(f"after takes a function to call, not {callback!r:.40}; pass it without calling it")
+        number = self._next_timer = self._next_timer + 1
+        self._timers[number] = callback, arguments
+        delay = round(min(float(seconds), _LONGEST_TIMER_S) * p.NANOSECONDS)
+        self._act(p.SetTimer(self.id, number, self.instant + delay))
+        return Timer(self._cancel, number)
+
+    def _cancel(self, number: int) -> None:
+        if self._timers.pop(number, None):
+            self._shared.actions.append(p.SetTimer(self.id, number, None))
+
+    def deliver(self, packet: p.Packet) -> None:
+        self._shared.actions.append(p.Deliver(self.id, _checked_packet(packet).id, packet.hops))
+
+    def _act(self, action: p.NodeAction) -> None:
+        self.busyness += 1
+        if self.busyness > _MOST_AT_ONCE:
+            raise RuntimeError(f"it loops in zero time, with over {_MOST_AT_ONCE:,} frames and timers at one instant")
+        self._shared.actions.append(action)
+
+
+def _checked_packet(packet: object) -> p.Packet:
+    if type(packet) is not p.Packet or type(packet.payload) is not bytes:
+        raise TypeError(f"a packet from on_packet or from a frame is needed, not {packet!r:.40}")
+    return packet
+
+
+_HANDLERS: dict[str, Callable[..., None]] = {
+    "boot": Station.boot,
+    "offer": Station.offer,
+    "confirm": Station.confirm,
+    "expiry": Station.expire,
+    "forwarding": Station.configure,
+}

@@ -1,0 +1,71 @@
+"""A real radio in the terms of the packet medium and of node protocols: dBm, bytes and seconds."""
+
+import math
+
+from beamcast.phy.hardware import Chip, decibels, ratio
+from beamcast.phy.radio import Radio
+
+MAX_BYTES = 65_535
+"""The largest payload that is split into frames."""
+LEAST_LOSS = 1e-12
+"""Nodes in one place have this loss under the first-order radio, so that their decibels are finite."""
+
+_FIRST_ORDER_SENSITIVITY_DBM = -50.0
+"""Its literature has no dBm. This figure only sets the scale."""
+_NOISE_DB, _CCA_DB = -0.41, 10.0
+_TOLERANCE_DB = 1e-9
+
+
+class Transceiver:
+    """A node's own data sheet. Sizes are bytes of payload, and costs are joules."""
+
+    def __init__(self, radio: Radio) -> None:
+        assert radio.hardware is not None
+        self._radio, self._hardware = radio, radio.hardware
+        self.min_beamwidth, self.max_beamwidth, self.sectors = radio.min_beamwidth, radio.max_beamwidth, radio.sectors
+        self._chip = chip = radio.hardware if isinstance(radio.hardware, Chip) else None
+        self._watts = {float(dbm): chip.watts(current) for dbm, current in sorted(chip.levels)} if chip else {}
+        self.levels = tuple(self._watts)
+        """In dBm, rising. The first-order radio has none, and takes any figure up to its highest."""
+        self.sensitivity_dbm = chip.sensitivity_dbm if chip else _FIRST_ORDER_SENSITIVITY_DBM
+        self.highest_dbm = self.levels[-1] if chip else self.sensitivity_dbm + decibels(radio.curve[-1].limit)
+        self.margin_db = chip.margin_db if chip else 0.0
+        self.frame_bytes = chip.frame_bytes if chip else MAX_BYTES
+        self.noise_dbm = chip.noise_dbm if chip and chip.noise_dbm is not None else self.sensitivity_dbm + _NOISE_DB
+        self.cca_dbm = chip.cca_dbm if chip and chip.cca_dbm is not None else self.sensitivity_dbm + _CCA_DB
+
+    def gain_db(self, width: float) -> float:
+        """On the axis of a beam this wide."""
+        return -decibels(self._radio.share(width))
+
+    def level_for(self, dbm: float) -> float | None:
+        """The cheapest level that is at least this strong, or None."""
+        if not self.levels:
+            return min(dbm, self.highest_dbm) if dbm <= self.highest_dbm + _TOLERANCE_DB else None
+        enough = (level for level in reversed(self.levels) if level >= dbm - _TOLERANCE_DB)
+        return min(enough, key=self._watts.__getitem__, default=None)
+
+    def airtime(self, size: int) -> float:
+        if self._chip and not size:
+            return 8.0 * self._chip.header_bytes / self._chip.bit_rate
+        return self._hardware.airtime(size)
+
+    def transmit_cost(self, size: int, dbm: float) -> float:
+        if self._chip:
+            return self._watts[dbm] * self.airtime(size)
+        (price,) = self._hardware.curve(size)
+        return price.base + price.slope * ratio(dbm - self.sensitivity_dbm)
+
+    def receive_cost(self, size: int) -> float:
+        if self._chip:
+            return self._chip.watts(self._chip.receive_ma) * self.airtime(size)
+        return self._hardware.receive_cost(size)
+
+    def check(self, orientation: float, width: float, dbm: float) -> None:
+        """Raises ValueError unless this radio can send so."""
+        self._radio.check_shape(orientation, width)
+        if self.levels and dbm not in self._watts:
+            levels = ", ".join(f"{level:g}" for level in self.levels)
+            raise ValueError(f"this radio has no level of {dbm:g} dBm; it has {levels}")
+        if not -math.inf < dbm <= self.highest_dbm + _TOLERANCE_DB:
+            raise ValueError(f"this radio cannot send at {dbm:g} dBm; its highest level is {self.highest_dbm:.4g}")

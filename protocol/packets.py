@@ -1,0 +1,145 @@
+"""What the packet medium tells nodes, and what they answer. `Events` and `Actions` carry these between processes.
+
+Times are nanoseconds of emulated time. On the wire each record is a list of its fields, whose last names its kind.
+"""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+NANOSECONDS = 10**9
+
+Addressees = str | tuple[str, ...] | None
+"""One node, several, or None for all."""
+
+
+@dataclass(frozen=True)
+class Packet:
+    """An application's data. Copies that came by different ways are equal."""
+
+    id: int
+    """Counted up through the run, across all sources."""
+    source: str
+    destinations: tuple[str, ...] = field(repr=False)
+    payload: bytes = field(repr=False)
+    session: int
+    hops: int = field(default=0, compare=False)
+    """The links that this copy has crossed."""
+
+
+class Payload(NamedTuple):
+    """A protocol's message, encoded."""
+
+    type: str
+    data: bytes
+
+
+class Transmit(NamedTuple):
+    """A node hands its MAC something to send. The events about it repeat this record."""
+
+    node: str
+    to: Addressees
+    message: Payload | None
+    packet: Packet | None
+    size: int
+    orientation: float
+    width: float
+    dbm: float
+    kind: Literal["transmit"] = "transmit"
+
+
+class SetTimer(NamedTuple):
+    node: str
+    number: int
+    at: int | None
+    """None cancels it."""
+    kind: Literal["timer"] = "timer"
+
+
+class Deliver(NamedTuple):
+    node: str
+    packet: int
+    hops: int
+    kind: Literal["deliver"] = "deliver"
+
+
+class Failure(NamedTuple):
+    """The node's protocol raised an error, which ends the run."""
+
+    node: str
+    text: str
+    traceback: str
+    kind: Literal["failure"] = "failure"
+
+
+NodeAction = Transmit | SetTimer | Deliver | Failure
+
+SendOutcome = Literal["sent", "busy", "no-ack", "queue-full"]
+
+
+class Boot(NamedTuple):
+    """The node starts its protocol afresh. As in every event, `energy` is its battery at this instant."""
+
+    node: str
+    energy: float
+    earlier: int
+    """How often it has started before."""
+    kind: Literal["boot"] = "boot"
+
+
+class Offer(NamedTuple):
+    """The node's application has a packet to send."""
+
+    node: str
+    energy: float
+    packet: Packet
+    kind: Literal["offer"] = "offer"
+
+
+class Reception(NamedTuple):
+    """One transmission has arrived whole at these nodes."""
+
+    nodes: tuple[str, ...]
+    energy: tuple[float, ...]
+    rssi_dbm: tuple[float, ...]
+    of: Transmit
+    kind: Literal["reception"] = "reception"
+
+
+class Confirm(NamedTuple):
+    """The MAC has finished with a transmission."""
+
+    node: str
+    energy: float
+    of: Transmit
+    outcome: SendOutcome
+    kind: Literal["confirm"] = "confirm"
+
+
+class Expiry(NamedTuple):
+    node: str
+    energy: float
+    number: int
+    kind: Literal["expiry"] = "expiry"
+
+
+class Forwarding(NamedTuple):
+    """From the controller's router: how this node passes on a session's packets, from one packet's id on."""
+
+    node: str
+    energy: float
+    session: int
+    first_packet: int
+    oldest_needed: int
+    """Records with a lower `first_packet` than this can be forgotten, as none of their packets is under way."""
+    children: tuple[str, ...]
+    orientation: float
+    width: float
+    dbm: float
+    kind: Literal["forwarding"] = "forwarding"
+
+
+NodeEvent = Boot | Offer | Reception | Confirm | Expiry | Forwarding
+
+
+def addressed(to: Addressees) -> tuple[str, ...]:
+    return (to,) if isinstance(to, str) else to or ()

@@ -1,0 +1,97 @@
+"""Node protocols' own messages, which are dataclasses, to bytes and back.
+
+Every driver sends a message this way, so a receiver always gets a copy of its own, with the same types.
+"""
+
+from collections.abc import Callable
+from dataclasses import fields, is_dataclass
+from enum import Enum
+from functools import cache
+from typing import Any
+
+import msgpack
+
+from beamcast.protocol.packets import Payload
+
+_TUPLE, _SET, _FROZENSET, _RECORD, _ENUM = range(5)
+_COLLECTIONS: dict[int, Callable[[Any], Any]] = {_TUPLE: tuple, _SET: set, _FROZENSET: frozenset}
+_DEEPEST = 32
+
+
+@cache
+def _field_names(kind: type) -> tuple[str, ...] | None:
+    return tuple(each.name for each in fields(kind)) if is_dataclass(kind) else getattr(kind, "_fields", None)
+
+
+def encode_message(message: object, note_type: Callable[[type], None]) -> tuple[Payload, int]:
+    """With its size on the air: a byte for its type, and its values as msgpack. `note_type` sees each class in it."""
+    if not is_dataclass(type(message)):
+        raise TypeError(f"a message is an instance of a dataclass, not {type(message).__name__} {message!r:.40}")
+    typed, bare = _split(message, note_type, 0)
+    return Payload(type(message).__name__, typed.data), 1 + len(msgpack.packb(bare))
+
+
+def _split(value: Any, note_type: Callable[[type], None], depth: int) -> tuple[Any, Any]:
+    """The value with all that is needed to make it again, and as a real radio would send it."""
+    kind: Any = type(value)
+    if value is None or kind in (bool, int, float, str, bytes):
+        if kind is int and not -(2**63) <= value < 2**64:
+            raise ValueError("a message cannot hold a whole number of more than 64 bits")
+        return value, value
+    if depth > _DEEPEST:
+        raise ValueError(f"a message holds itself, or is nested more than {_DEEPEST} deep")
+
+    def each(values: Any) -> tuple[list[Any], list[Any]]:
+        pairs = [_split(item, note_type, depth + 1) for item in values]
+        return [typed for typed, _ in pairs], [bare for _, bare in pairs]
+
+    if isinstance(value, Enum):
+        note_type(kind)
+        (typed,), (bare,) = each([value.value])
+        return _extension(_ENUM, [kind.__name__, typed]), bare
+    if (names := _field_names(kind)) is not None:
+        note_type(kind)
+        typed, bare = each(getattr(value, name) for name in names)
+        return _extension(_RECORD, [kind.__name__, dict(zip(names, typed, strict=True))]), bare
+    if isinstance(value, dict):
+        (keys, bare_keys), (typed, bare) = each(value), each(value.values())
+        return dict(zip(keys, typed, strict=True)), [*bare_keys, *bare]
+    if isinstance(value, list | tuple):
+        typed, bare = each(value)
+        return typed if isinstance(value, list) else _extension(_TUPLE, typed), bare
+    if isinstance(value, set | frozenset):
+        typed, bare = each(value)
+        return _extension(_SET if isinstance(value, set) else _FROZENSET, sorted(typed, key=msgpack.packb)), bare
+    if hasattr(value, "tolist"):
+        return _split(value.tolist(), note_type, depth + 1)
+    raise TypeError(
+        f"a message cannot hold a {kind.__name__}; use numbers, text, bytes, None, lists, tuples, sets, dicts, "
+        "enums and dataclasses"
+    )
+
+
+def _extension(code: int, content: Any) -> Any:
+    return msgpack.ExtType(code, msgpack.packb(content))
+
+
+def decode_message(payload: Payload, find_type: Callable[[str], Any] | None) -> Any:
+    """Without `find_type`, records become dicts and enums their values. No class's own code is run."""
+
+    def extension(code: int, data: bytes) -> Any:
+        content = msgpack.unpackb(data, ext_hook=extension, strict_map_key=False)
+        if code in _COLLECTIONS:
+            return _COLLECTIONS[code](content) if find_type else tuple(content)
+        name, value = content
+        if find_type is None:
+            return value
+        kind = find_type(name)
+        if code == _ENUM:
+            return kind(value)
+        if issubclass(kind, tuple):
+            return tuple.__new__(kind, value.values())
+        record = object.__new__(kind)
+        for key, each in value.items():
+            object.__setattr__(record, key, each)
+        return record
+
+    return extension(_RECORD, payload.data)
