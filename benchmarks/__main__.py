@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import decisions, emulation, lifetimes, memory, radios, study
+from benchmarks import decisions, emulation, lifetimes, memory, packets, radios, study
 
 SPEED = {
     "decisions": decisions.against_the_oracle,
@@ -13,11 +13,13 @@ SPEED = {
     "compile": decisions.first_run,
     "study": study.two_cores,
     "mqtt": emulation.against_bare_aiomqtt,
+    "flood": packets.flood,
     "dashboard": emulation.dashboard_share,
     "memory": memory.against_a_short_run,
 }
 ALL = SPEED | {"priced": lifetimes.priced_elsewhere, "exact": lifetimes.against_the_optimum, "bound": lifetimes.bound}
 ALL |= {"radios": radios.gains, "curves": radios.curves}
+ALL |= {"ns3-figures": packets.figures, "ideal": packets.lifetimes}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

@@ -84,3 +84,15 @@ def test_a_project_written_elsewhere_with_own_code_awkward_ids_and_a_login(stack
         subprocess.check_output([*BEAMCAST, "run", *flags, "--broker", "memory", "--json"], cwd=stack.folder)
     )
     assert stack.result == expected | {"router": "/input/greedy_router.py:greedy"}
+
+
+def test_twenty_containers_run_a_node_protocol(stack):
+    shutil.copy(TOP / "tests/packets/protocols.py", stack.folder)
+    flags = ["--router", "protocols.py:Chatty", "--seconds", "10", "--set", "network.side=120"]
+    subprocess.run([*BEAMCAST, "compose", *flags], cwd=stack.folder, check=True)
+    output = stack.run("up", "--build", BEAMCAST_SPEED="0")
+    expected = json.loads(subprocess.check_output([*BEAMCAST, "simulate", *flags, "--json"], cwd=stack.folder))
+    assert stack.result == expected | {"router": "/input/protocols.py:Chatty"}
+    assert expected["frames"]["collided"] > 0
+    assert "Compiling" not in output[output.index("Attaching to") :]
+    assert [(state["Status"], state["ExitCode"]) for state in stack.states()] == [("exited", 0)] * 22

@@ -1,0 +1,66 @@
+"""The packet medium: its speed and its figures beside ns-3's, and its lifetimes beside those in slots."""
+
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean, geometric_mean
+
+import beamcast
+from tests.packets import ns3
+from tests.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
+
+_LIBRARIES = [f"-lns3-{name}" for name in ("lr-wpan", "spectrum", "propagation", "mobility", "network", "core")]
+
+
+def _built(folder: Path) -> Path | None:
+    command = ["g++", "-O2", "-std=c++17", str(Path(__file__).with_name("flood.cc")), "-o", str(folder / "flood")]
+    built = shutil.which("g++") and not subprocess.run([*command, *_LIBRARIES], capture_output=True).returncode
+    return folder / "flood" if built else None
+
+
+def flood() -> Iterator[str]:
+    beamcast.simulate(ns3.flood(2, 1))  # loads the kernels
+    with tempfile.TemporaryDirectory() as folder:
+        if (program := _built(Path(folder))) is None:
+            yield "ns-3 is skipped; it needs Debian 12's g++, libns3-dev, libgsl-dev and libsqlite3-dev"
+        for side, floods, tries in ((10, 100, 3), (20, 100, 3), (50, 10, 1)):
+            scenario, ours, theirs = ns3.flood(side, floods), [], []
+            for _ in range(tries):
+                began = time.perf_counter()
+                result = beamcast.simulate(scenario)
+                ours.append(time.perf_counter() - began)
+                if program:
+                    theirs.append(subprocess.check_output([program, str(side), str(floods)], text=True).split())
+            line = f"{side * side} nodes, {floods} floods: {result.frames.sent} frames in {min(ours):.2f} s"
+            if theirs:
+                seconds = min(float(each[2]) for each in theirs)
+                line += f"; ns-3 {theirs[0][0]} in {seconds:.2f} s; {seconds / min(ours):.1f} times"
+            yield line
+
+
+def figures() -> Iterator[str]:
+    def beside(ours: float, theirs: str) -> str:
+        return f"{ours:.4g} against {theirs} ({ours / float(theirs) - 1:+.1%})"
+
+    with tempfile.TemporaryDirectory() as folder:
+        for row in ns3.rows("saturation"):
+            ours = fmean(ns3.saturate(row, Path(folder), seed, 30)["delivered"] for seed in range(5))
+            yield f"{row['scenario']}, {row['mode']}, {row['senders']}: {beside(ours, row['unique_delivered_per_s'])}"
+    for row in ns3.rows("delay"):
+        arrived, confirmed = map(fmean, ns3.delays(row["mode"], int(row["frames"])))
+        yield f"delay, {row['mode']}: {beside(arrived, row['mean_ms'])}; {beside(confirmed, row['mean_confirm_ms'])}"
+    for row in ns3.rows("flood"):
+        result = beamcast.simulate(ns3.flood(round(int(row["nodes"]) ** 0.5), int(row["floods"])))
+        frames = beside(result.frames.sent, row["frames_aired"])
+        delay = beside(1000 * result.packets.latency_mean, row["mean_delay_ms"])
+        yield f"flood, {row['nodes']} nodes, cut-off {row['max_loss_db']}: frames {frames}; delay {delay}"
+
+
+def lifetimes() -> Iterator[str]:
+    for radio in SETTINGS:
+        for router in ROUTERS:
+            shares = [share_of_slots(radio, router, seed) for seed in range(20)]
+            yield f"{radio}, {router}: {geometric_mean(shares):.4f}, from {min(shares):.3f} to {max(shares):.3f}"

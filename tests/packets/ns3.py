@@ -1,0 +1,73 @@
+"""The settings in which ns-3's lr-wpan printed the figures in `tests/data/`, and our runs of them."""
+
+import csv
+import math
+from collections import Counter
+
+import beamcast
+from examples.flood import Flood
+from tests.support import TOP
+
+RADIO = {"model": "cc2420", "sensitivity_dbm": -106.58, "reference_loss_db": 46.6777}
+
+
+def rows(name):
+    with (TOP / f"tests/data/ns3-{name}.csv").open() as file:
+        return list(csv.DictReader(file))
+
+
+def flood(side, floods, seed=0):
+    """A corner of a grid starts one flood a second."""
+    nodes = [{"id": n, "x": 50 * (n % side), "y": 50 * (n // side)} for n in range(side * side)]
+    scenario = {"radio": RADIO, "node": nodes, "traffic": {"source": "0"}}
+    return beamcast.load(scenario, router=Flood, seconds=floods, seed=seed)
+
+
+def saturate(row, folder, seed, seconds):
+    """Every node but "0" always has a frame waiting. Returns the rates a second, after one second to settle."""
+    counts, senders = Counter(), int(row["senders"])
+
+    class Saturate(beamcast.NodeProtocol):
+        def on_start(self):
+            if self.id != "0":
+                self.after(0.1 + self.random.uniform(0, 0.01), self.send)
+
+        def send(self):
+            self.transmit(to="0" if row["mode"] == "ack" else None, size=50)
+
+        def on_sent(self, frame, outcome):
+            counts[outcome] += self.now >= 1
+            self.send()
+
+        def on_frame(self, frame):
+            counts["delivered"] += self.id == "0" and self.now >= 1
+
+    turns = [2 * math.pi * n / senders for n in range(1, senders + 1)]
+    places = [(0, 0), *((5 * math.cos(turn), 5 * math.sin(turn)) for turn in turns)]
+    scenario = {"radio": RADIO, "node": [{"id": n, "x": x, "y": y} for n, (x, y) in enumerate(places)]}
+    if row["scenario"] != "ring":
+        far = 70 if row["scenario"] == "hidden_equal" else 80
+        (folder / "links.csv").write_text(f"from,to,loss_db\n0,1,70\n0,2,{far}\n1,2,200\n")
+        scenario["network"] = {"links": str(folder / "links.csv"), "two_way_links": True}
+    beamcast.simulate(scenario, router=Saturate, seconds=seconds + 1, seed=seed, settings={"traffic.source": "0"})
+    return {name: count / seconds for name, count in counts.items()}
+
+
+def delays(mode, frames):
+    """Milliseconds until a lone sender's frames arrive, and until they are confirmed."""
+    arrived, confirmed = [], []
+
+    class Lone(beamcast.NodeProtocol):
+        def on_packet(self, packet):
+            self.transmit(packet=packet, to="b" if mode == "ack" else None)
+
+        def on_frame(self, frame):
+            arrived.append(1000 * self.now - 100 * frame.packet.id)
+
+        def on_sent(self, frame, outcome):
+            confirmed.append(1000 * self.now - 100 * frame.packet.id)
+
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": 5, "y": 0}]
+    scenario = {"radio": RADIO, "node": nodes, "traffic": {"source": "a", "every": 0.1}}
+    beamcast.simulate(scenario, router=Lone, seconds=frames / 10)
+    return arrived, confirmed

@@ -1,0 +1,316 @@
+"""The air, the MACs and the batteries, against answers worked out by hand."""
+
+import math
+import tracemalloc
+
+import pytest
+
+import beamcast
+from beamcast.controller.medium import planner, tally
+from beamcast.controller.medium.queue import EventQueue
+from examples.flood import Flood
+from tests.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
+from tests.packets.protocols import Chatty, heard, outcomes, scripted
+from tests.support import TOP, nodes_at
+
+MACS = ["ideal", "csma"]
+PAIR = {"a": (0, 0), "b": (10, 0)}
+LINE = {"a": (0, 0), "b": (50, 0), "c": (100, 0), "d": (150, 0)}
+AIRTIME = 67 * 8 / 250_000
+
+
+def run(places, router, settings=None, to=None, faults=(), **more):
+    first, *others = places
+    scenario = {"node": nodes_at(**places), "request": [{"source": first, "destinations": to or others[-1]}]}
+    return beamcast.simulate(
+        scenario | {"fault": list(faults)}, router=router, settings=settings, **{"seconds": 1} | more
+    )
+
+
+def every_10_ms(count, **how):
+    return lambda node: [node.after(0.01 * n, lambda: node.transmit(size=116, **how)) for n in range(count)]
+
+
+def test_two_links_collide_with_no_beams_and_not_with_beams():
+    """Both receivers lie between the two senders, on either side of the line that joins those."""
+    places, frames = {"a": (0, 0), "b": (110, 0), "y": (60, -20), "x": (50, 20)}, {}
+    for width, dbm in ((360, 0), (30, -10)):
+        a, b = (every_10_ms(100, to=to, orientation=turn, width=width, dbm=dbm) for to, turn in (("x", 22), ("y", 202)))
+        frames[width] = run(places, scripted([], a=a, b=b), seconds=5).frames
+    assert (frames[30].sent, frames[30].received, frames[30].collided) == (200, 200, 0)
+    assert frames[360].collided > 100
+
+
+def test_a_hidden_terminal():
+    """Both are 55 m from the receiver. Side by side they take turns; on opposite sides they cannot hear each other."""
+    script, lost = every_10_ms(200, to=None), {}
+    for name, place in (("beside", (-55, 3)), ("hidden", (55, 0))):
+        result = run({"a": (-55, 0), "c": place, "b": (0, 0)}, scripted(log := [], a=script, c=script), seconds=3)
+        lost[name] = 1 - len(heard(log, "b")) / result.frames.sent
+    assert lost["beside"] < 0.15
+    assert lost["hidden"] >= 0.5
+
+
+def test_ideal_frames_take_their_airtime_queue_and_never_collide():
+    script = lambda node: [node.transmit(size=50) for _ in range(3)]  # noqa: E731
+    result = run(PAIR, scripted(log := [], a=script, b=script), mac="ideal", settings={"medium.queue": 2})
+    assert [at for who, at, what in log if who == "b" and not isinstance(what, str)] == [AIRTIME, 2 * AIRTIME]
+    assert outcomes(log, "a") == ["queue-full", "sent", "sent"]
+    assert (result.frames.sent, result.frames.received, result.frames.collided, result.frames.queue_full) == (
+        4,
+        4,
+        0,
+        2,
+    )
+
+
+def test_signal_strength_follows_level_beam_pattern_and_distance():
+    places = {"a": (0, 0), "side": (10 * math.cos(math.radians(30)), 5), "b": (10, 0)}
+    script = lambda node: node.transmit(width=60, dbm=-5)  # noqa: E731
+    run(places, scripted(log := [], a=script), settings={"radio.antenna": "cosine"})
+    on_axis = -5 + 10 * math.log10(6) - 40.052 - 30
+    assert [heard(log, node)[0].rssi_dbm for node in ("b", "side")] == pytest.approx([on_axis, on_axis - 3])
+
+
+def test_a_hearer_goes_by_its_own_sensitivity():
+    nodes = nodes_at(a=(0, 0), deaf=(0, 60), b=(60, 0))
+    nodes[1]["sensitivity_dbm"] = -90
+    protocol = scripted(log := [], a=lambda node: node.transmit())
+    beamcast.simulate({"node": nodes, "traffic": {"source": "a"}}, router=protocol, mac="ideal", seconds=1)
+    assert heard(log, "deaf") == []
+    assert heard(log, "b")[0].rssi_dbm == pytest.approx(-40.052 - 30 * math.log10(60))
+
+
+@pytest.mark.parametrize("mac", MACS)
+def test_only_addressees_get_a_frame_and_only_ideal_lets_the_others_sleep(mac):
+    places = {"a": (0, 0), "other": (0, 10), "b": (10, 0)}
+    result = run(places, scripted(log := [], a=lambda node: node.transmit(to="b", size=50, dbm=-10)), mac=mac)
+    assert [(frame.sender, frame.to, frame.size) for frame in heard(log, "b") + heard(log, "other")] == [("a", "b", 50)]
+    (a, other, b), ack, listening = (
+        (node.spent for node in result.nodes),
+        11 * 8 / 250_000 * (mac == "csma"),
+        3 * 0.0188,
+    )
+    assert (a["transmit"], b["transmit"]) == pytest.approx((3 * 0.0112 * AIRTIME, 3 * 0.0112 * ack))
+    assert (a["receive"], b["receive"]) == pytest.approx((listening * ack, listening * AIRTIME))
+    assert other["receive"] == pytest.approx(listening * (AIRTIME + ack) * (mac == "csma"))
+    idle = 1 - AIRTIME - ack
+    assert (b["listen"], b["sleep"]) == pytest.approx((listening * idle, 0) if mac == "csma" else (0, 6e-5 * idle))
+
+
+def test_an_unanswered_frame_is_tried_four_times_and_a_beam_is_answered_with_a_beam():
+    places = {"a": (0, 0), "far": (-120, 0), "b": (10, 0)}
+    script = lambda node: (node.transmit(to="far"), node.transmit(to="far", orientation=180, width=30))  # noqa: E731
+    result = run(places, scripted(log := [], a=script))
+    assert outcomes(log, "a") == ["no-ack", "sent"]
+    assert (result.frames.sent, result.frames.acks, result.frames.no_ack, result.retransmissions) == (5, 1, 1, 3)
+
+
+@pytest.mark.parametrize("mac", MACS)
+def test_a_large_packet_is_split_and_joined_at_each_hop(mac):
+    result = run(LINE, "mpr", {"traffic.bytes": 1000, "radio.min_beamwidth": 360, "traffic.every": 10}, mac=mac)
+    assert (result.packets.delivered, result.packets.hops_mean) == (1, 3)
+    assert result.frames.sent - result.retransmissions == 3 * 9
+    if mac == "ideal":
+        assert result.frames.data_bytes == 3000
+        assert result.packets.latency_p95 == pytest.approx(3 * (1000 + 9 * 17) * 8 / 250_000)
+
+
+def test_frame_loss_takes_each_fragment_by_itself():
+    result = run(PAIR, "mpr", {"radio.frame_loss": 0.2, "traffic.bytes": 300}, mac="ideal", seconds=2000)
+    assert result.delivery_ratio == pytest.approx(0.8**3, abs=0.03)
+
+
+@pytest.mark.parametrize("mac", MACS)
+def test_idling_alone_empties_a_battery_at_the_right_instant(mac):
+    result = run({"a": (0, 0, 0.5), "b": (10, 0, 0.3)}, scripted([]), mac=mac, seconds=1e6)
+    assert (result.ended.reason, result.ended.node) == ("depleted", "b")
+    assert result.seconds == result.projected_seconds == pytest.approx(0.3 / (0.0564 if mac == "csma" else 6e-5))
+
+
+@pytest.mark.parametrize("router", [Chatty, "mlr-md"])
+@pytest.mark.parametrize(("mac", "energy", "harvest"), [("ideal", 0.02, [0.05, 3] * 144), ("csma", 2, [90, 0] * 144)])
+def test_energy_is_conserved(router, mac, energy, harvest):
+    settings = {"network.energy": energy, "radio.harvest_mw": harvest, "network.side": 90}
+    faults = [{"tick": 1, "node": "3", "action": "drain", "amount": energy / 100}]
+    result = beamcast.simulate({"fault": faults}, nodes=6, router=router, mac=mac, seconds=500, settings=settings)
+    assert result.ended.reason == "depleted"
+    for node in result.nodes:
+        assert energy + node.harvested == pytest.approx(node.energy + sum(node.spent.values()), rel=1e-9)
+        assert min(*node.spent.values(), node.harvested, energy - node.energy) >= 0
+    assert result.nodes[3].spent["other"] == pytest.approx(energy / 100)
+
+
+def test_projected_seconds_foretells_the_first_death():
+    short, whole = (run(LINE, Flood, {"network.energy": 0.2}, mac="ideal", seconds=limit) for limit in (20, 1e5))
+    assert short.projected_seconds == pytest.approx(min(node.dry_at or 1e9 for node in whole.nodes), rel=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("router", ROUTERS)
+@pytest.mark.parametrize("radio", SETTINGS)
+def test_ideal_lives_as_long_as_slots(radio, router):
+    """`make bench ARGS=ideal` has the twenty networks' mean. One network may take another turn at a near tie."""
+    shares = [share_of_slots(radio, router, seed) for seed in range(3)]
+    assert math.prod(shares) ** (1 / 3) == pytest.approx(1, abs=0.02)
+
+
+def test_packets_in_flight_survive_a_change_of_tree():
+    """Each packet takes several ticks to arrive, and the router changes its relays at every one."""
+    places = {"a": (0, 0), "up": (30, 10), "down": (30, -10), "up2": (60, 10), "down2": (60, -10), "b": (90, 0)}
+
+    def alternating(network, request):
+        return [-1, 0, -1, 1, -1, 3] if network.tick % 2 else [-1, -1, 0, -1, 2, 4]
+
+    settings, used = {"seconds_per_tick": 0.001, "traffic.every": 0.003}, set()
+    scenario = {"node": nodes_at(**places), "request": [{"source": "a", "destinations": "b", "volume": 40}]}
+    on = {beamcast.FrameSent: lambda sent: used.add(sent.node)}
+    result = beamcast.simulate(scenario, router=alternating, mac="ideal", settings=settings, on=on)
+    assert (result.ended.reason, result.packets.delivered, result.frames.sent) == ("requests-done", 40, 120)
+    assert used == places.keys() - {"b"}
+
+
+def test_a_tree_is_mended_at_once_when_a_relay_runs_dry():
+    places = {"a": (0, 0), "weak": (50, 0, 0.003), "spare": (50, 15), "b": (100, 0)}
+    result = run(
+        places,
+        "d-mip",
+        {"radio.min_beamwidth": 360, "seconds_per_tick": 100},
+        mac="ideal",
+        seconds=50,
+        router_options={"beta": 0},
+    )
+    assert 5 < result.nodes[1].dry_at < 20
+    assert result.packets.delivered >= 49
+
+
+@pytest.mark.parametrize("mac", MACS)
+def test_a_run_is_unreachable_when_no_path_is_left(mac):
+    places = {"a": (0, 0), "r": (60, 0), "b": (120, 0)}
+    faults = [{"tick": 2, "node": "r", "action": "kill"}]
+    result = run(places, Flood, {"radio.min_beamwidth": 360}, faults=faults, mac=mac, seconds=100)
+    assert (result.ended.reason, result.seconds) == ("unreachable", 20)
+    assert f"node 'b' is cut off, for lack of {7.4 if mac == 'ideal' else 2.0} dB" in result.ended.detail
+
+
+def test_faults():
+    starts = []
+    script = lambda node: (starts.append(node.now), node.after(25, node.transmit))  # noqa: E731
+    actions = {1: "kill", 2: "revive", 4: "reboot"}
+    faults = [{"tick": tick, "node": "r", "action": action} for tick, action in actions.items()]
+    run({"a": (0, 0), "r": (5, 5), "b": (10, 0)}, scripted(log := [], r=script), faults=faults, mac="ideal", seconds=70)
+    assert starts == [0, 20, 40]
+    assert [round(at) for who, at, _ in log if who == "b"] == [65]
+    misaimed = run(
+        PAIR, "mpr", faults=[{"tick": 1, "node": "a", "action": "misaim", "amount": 90}], mac="ideal", seconds=30
+    )
+    assert (misaimed.packets.sent, misaimed.packets.delivered) == (30, 10)
+
+
+def test_nodes_move_between_ticks(tmp_path):
+    (tmp_path / "walk.movements").write_text("0 0 0 100 0 0\n0 10 0 100 1010 0\n")
+    seen = []
+
+    class Beacon(beamcast.NodeProtocol):
+        def on_packet(self, packet):
+            self.transmit(size=0)
+
+        def on_frame(self, frame):
+            seen.append((self.position[0], frame.rssi_dbm))
+
+    beamcast.simulate(
+        tmp_path / "walk.movements", router=Beacon, mac="ideal", seconds=9, settings={"traffic.source": "0"}
+    )
+    assert [round(x) for x, _ in seen] == [10, 20, 30, 40, 50, 60]
+    assert seen[2][1] == pytest.approx(-40.052 - 30 * math.log10(30))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"radio.sectors": 5},
+        {"radio.antenna": str(TOP / "examples/patch.csv")},
+        {"radio.antenna": "parabolic"},
+        {"radio.shadowing_db": 4},
+    ],
+)
+def test_trees_reach_everyone_with_every_antenna(settings):
+    ideal, csma = (beamcast.simulate(mac=mac, seconds=60, settings=settings | {"network.side": 100}) for mac in MACS)
+    assert ideal.delivery_ratio == 1
+    assert csma.delivery_ratio > 0.8
+    assert csma.frames.acks > 10 * csma.frames.no_ack
+
+
+def test_requests_keep_their_pace_across_ticks_and_waits():
+    requests = [
+        {"source": "a", "destinations": "b", "volume": 2},
+        {"source": "b", "destinations": "a", "volume": 1, "start": 10**5},
+    ]
+    times, scenario = [], {"node": nodes_at(**PAIR), "request": requests, "traffic": {"every": 25}}
+    on = {beamcast.PacketDelivered: lambda event: times.append(round(event.seconds - event.latency, 6))}
+    result = beamcast.simulate(scenario, mac="ideal", on=on)
+    assert times == [0, 25, 1e6]
+    assert (result.ended.reason, result.seconds, result.lifetime) == ("requests-done", 1e6 + 25, 3 / 0.4)
+
+
+@pytest.mark.parametrize(("router", "unit"), [(Flood, "frames"), (scripted([]), "packets")])
+def test_with_no_limit_it_stops_and_says_so(monkeypatch, router, unit):
+    monkeypatch.setattr(planner, "DEFAULT_FRAME_LIMIT", 500)
+    result = run(LINE, router, seconds=None)
+    assert (result.ended.reason, getattr(result, unit).sent) == ("tick-limit", 500)
+    assert f"default limit of 500 {unit}" in result.ended.detail
+
+
+def test_the_counts_agree_with_the_events():
+    events = []
+    result = beamcast.simulate(
+        nodes=12, router=Chatty, seconds=30, on={beamcast.Event: events.append}, settings={"network.side": 120}
+    )
+    deliveries = [event for event in events if isinstance(event, beamcast.PacketDelivered)]
+    latencies = sorted(event.latency for event in deliveries)
+    assert result.packets.delivered == len({(event.packet, event.node) for event in deliveries}) == len(deliveries)
+    assert result.packets.latency_mean == pytest.approx(sum(latencies) / len(latencies))
+    assert result.packets.latency_p95 == pytest.approx(latencies[math.ceil(0.95 * len(latencies)) - 1], rel=0.002)
+    assert result.packets.hops_mean == pytest.approx(sum(event.hops for event in deliveries) / len(deliveries))
+    frames = [event.frame for event in events if isinstance(event, beamcast.FrameSent) and not event.frame.is_ack]
+    assert result.frames.sent == len(frames) == sum(row["sent"] for row in result.frames.by_type.values())
+    assert result.frames.collided == sum(len(frame.collided) for frame in frames) > 0
+    assert result.frames.control_bytes + result.frames.data_bytes == sum(frame.size for frame in frames)
+    assert result.frames.by_type["Hello"]["data_bytes"] == result.frames.by_type["packet"]["control_bytes"] == 0
+    assert [event for event in events if isinstance(event, beamcast.Slot)][-1].packets == result.packets
+
+
+@pytest.mark.parametrize(("router", "options"), [(Flood, {"jitter": 0}), ("d-mip", {})])
+def test_memory_stays_flat(monkeypatch, router, options):
+    """With no jitter, so that the latencies' bins are all there early."""
+    monkeypatch.setattr(tally, "_MOST_AWAITED", 50)
+    sizes = {}
+
+    def measure(slot):
+        if slot.tick == 100:
+            tracemalloc.start()
+        sizes[slot.tick] = tracemalloc.get_traced_memory()[0] if slot.tick in (150, 299) else None
+
+    try:
+        run(
+            LINE,
+            router,
+            {"radio.frame_loss": 0.3},
+            mac="ideal",
+            seconds=3000,
+            router_options=options,
+            on={beamcast.Slot: measure},
+        )
+    finally:
+        tracemalloc.stop()
+    assert sizes[299] - sizes[150] < 50_000
+
+
+def test_cancelled_timers_do_not_pile_up():
+    queue, fired = EventQueue(), []
+    for number in range(10_000):
+        queue.cancel(queue.at(10**15, fired.append, number))
+    queue.at(5, fired.append, "kept")
+    assert len(queue._heap) < 100
+    queue.run(10**16)
+    assert fired == ["kept"]
