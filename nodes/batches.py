@@ -1,13 +1,12 @@
 """A host's side of the packet medium: it has its nodes handle each batch of events once, however often that comes."""
 
 from collections.abc import Callable
-from typing import Any
 
 from beamcast.errors import RouterError, traceback_of
-from beamcast.nodes.station import Station, Stations
+from beamcast.nodes.station import Stations
 from beamcast.protocol.codec import Junk
 from beamcast.protocol.messages import Actions, Events
-from beamcast.protocol.packets import Failure
+from beamcast.protocol.packets import Failure, NodeAction, NodeEvent, Reception
 
 Deliver = Callable[..., None]
 """Takes a node's id, a function and its arguments, and has that node's agent call it."""
@@ -17,6 +16,7 @@ class Batches:
     def __init__(self, stations: Stations, answer: Callable[[Actions], None]) -> None:
         self.stations, self._send = stations, answer
         self._number, self._left = -1, 0
+        self._actions: list[NodeAction] = []
         self._answer: Actions | None = None
 
     def take(self, batch: Events, deliver: Deliver) -> None:
@@ -24,20 +24,28 @@ class Batches:
             self._send(self._answer)
         if batch.batch <= self._number or self._left:
             return
-        try:
-            jobs = list(self.stations.jobs(batch.now, batch.events))
-        except (LookupError, ValueError):
-            raise Junk("an Events that does not fit this host's nodes") from None
-        self._number, self._left, self._answer = batch.batch, len(jobs), None
-        for job in jobs:
-            deliver(job[0].id, self._run, *job)
+        events = [each for event in batch.events for each in _by_node(event)]
+        if not all(node in self.stations.by_id for node, _ in events):
+            raise Junk("an Events for a node of another host")
+        self._number, self._left, self._answer, self._actions = batch.batch, len(events), None, []
+        for node, event in events:
+            deliver(node, self._run, node, batch.now, event)
 
-    def _run(self, station: Station, *job: Any) -> None:
+    def _run(self, node: str, now: int, event: NodeEvent) -> None:
         try:
-            self.stations.run(station, *job)
+            self._actions += self.stations.handle(now, (event,))
         except RouterError as error:
-            self.stations.actions.append(Failure(station.id, str(error), traceback_of(error.__cause__)))
+            self._actions.append(Failure(node, str(error), traceback_of(error.__cause__)))
         self._left -= 1
         if not self._left:
-            self._answer = Actions(self._number, tuple(self.stations.actions))
+            self._answer = Actions(self._number, tuple(self._actions))
             self._send(self._answer)
+
+
+def _by_node(event: NodeEvent) -> list[tuple[str, NodeEvent]]:
+    if not isinstance(event, Reception):
+        return [(event.node, event)]
+    if not len(event.nodes) == len(event.energy) == len(event.rssi_dbm):
+        raise Junk("an Events whose lists do not fit its nodes")
+    hearers = zip(event.nodes, event.energy, event.rssi_dbm, strict=True)
+    return [(node, Reception((node,), (energy,), (rssi_dbm,), event.of)) for node, energy, rssi_dbm in hearers]

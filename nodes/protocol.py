@@ -26,6 +26,8 @@ class Frame:
 
 
 class Timer:
+    __slots__ = ("_cancel", "_number")
+
     def __init__(self, cancel: Callable[[int], None], number: int) -> None:
         self._cancel, self._number = cancel, number
 
@@ -38,11 +40,12 @@ class Services(Protocol):
     """What a protocol needs of the node that runs it."""
 
     id: str
-    now: float
     energy: float
     random: random.Random
     radio: Transceiver
 
+    @property
+    def now(self) -> float: ...
     def position(self) -> tuple[float, float]: ...
     def transmit(self, *arguments: Any) -> None: ...
     def after(self, seconds: float, callback: Callable[..., object], arguments: tuple[Any, ...]) -> Timer: ...

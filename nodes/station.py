@@ -3,7 +3,7 @@
 import json
 import math
 import random
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral
 from typing import Any
 
@@ -23,9 +23,6 @@ _MOST_AT_ONCE = 20_000
 _LONGEST_TIMER_S = 1e10
 """Longer than any run."""
 
-Job = tuple["Station", float, Callable[..., None], tuple[Any, ...]]
-"""A node's part in an event: the node, its battery, and what to call."""
-
 
 class Stations:
     """The nodes of one host, or all of them under the direct driver."""
@@ -39,41 +36,33 @@ class Stations:
         self.options = json.dumps(dict(options) if protocol else {})
         """As text, so that every node gets a copy of its own, with the same types under every driver."""
         self.types = MessageTypes(self.protocol)
-        self.now, self.actions = 0, list[p.NodeAction]()
+        self.instant, self.now, self.actions = 0, 0.0, list[p.NodeAction]()
         self.by_id = {node: Station(self, node, world.transceivers[world.index[node]]) for node in ids}
 
-    def jobs(self, now: int, events: Iterable[p.NodeEvent]) -> Iterator[Job]:
-        """Starts a batch. Raises LookupError for a node that is not here."""
-        self.now, self.actions, by_id = now, [], self.by_id
-        for event in events:
-            if isinstance(event, p.Reception):
-                packet = event.of.packet
-                if packet:
-                    packet = p.Packet(
-                        packet.id, packet.source, packet.destinations, packet.payload, packet.session, packet.hops + 1
-                    )
-                for node, energy, rssi_dbm in zip(event.nodes, event.energy, event.rssi_dbm, strict=True):
-                    yield by_id[node], energy, Station.receive, (event.of, packet, rssi_dbm)
-            else:
-                yield by_id[event.node], event.energy, _HANDLERS[event.kind], (event,)
-
     def handle(self, now: int, events: Iterable[p.NodeEvent]) -> list[p.NodeAction]:
-        for job in self.jobs(now, events):
-            self.run(*job)
-        return self.actions
-
-    def run(self, station: "Station", energy: float, handler: Callable[..., None], arguments: tuple[Any, ...]) -> None:
-        if station.protocol is None and handler is not Station.boot:
-            return  # its host has restarted, and the controller has yet to boot it
-        if station.instant != self.now:
-            station.instant, station.now, station.busyness = self.now, self.now / p.NANOSECONDS, 0
-        station.energy = energy
+        """A node whose host has restarted has no protocol, and does nothing until the controller boots it."""
+        self.instant, self.now, self.actions = now, now / p.NANOSECONDS, []
+        by_id, node = self.by_id, ""
         try:
-            handler(station, *arguments)
+            for event in events:
+                if not isinstance(event, p.Reception):
+                    station = by_id[node := event.node]
+                    if station.protocol is not None or type(event) is p.Boot:
+                        station.energy = event.energy
+                        _HANDLERS[event.kind](station, event)
+                    continue
+                sender, to, payload, packet, size = event.of[:5]
+                packet = packet and packet.one_hop_on()
+                for node, energy, rssi_dbm in zip(event.nodes, event.energy, event.rssi_dbm):  # noqa: B905 - for speed
+                    station = by_id[node]
+                    if station.protocol is not None:
+                        station.energy, message = energy, payload and decode_message(payload, self.types.find)
+                        station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size))
         except USER_ERRORS as error:
-            when = f"{station.now:.6f}".rstrip("0").rstrip(".")
-            who = f"protocol {self.protocol.__name__} of node {station.id!r}"
+            when = f"{self.now:.6f}".rstrip("0").rstrip(".")
+            who = f"protocol {self.protocol.__name__} of node {node!r}"
             raise RouterError(f"{who} failed at {when} s: {blame(error)}") from error
+        return self.actions
 
 
 class Station:
@@ -82,10 +71,10 @@ class Station:
     def __init__(self, shared: Stations, node: str, radio: Transceiver) -> None:
         self._shared, self.id, self.radio = shared, node, radio
         self.protocol: Any = None
-        self.instant, self.now, self.energy, self.busyness = -1, 0.0, 0.0, 0
+        self.energy, self._busy_at, self._busyness = 0.0, -1, 0
         self.random: random.Random
         self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}
-        self._next_timer = 0
+        self._next_timer, self._checked_beam = 0, (math.nan,) * 3
 
     # Events
 
@@ -99,10 +88,6 @@ class Station:
 
     def offer(self, event: p.Offer) -> None:
         self.protocol.on_packet(event.packet)
-
-    def receive(self, sent: p.Transmit, packet: p.Packet | None, rssi_dbm: float) -> None:
-        message = sent.message and decode_message(sent.message, self._shared.types.find)
-        self.protocol.on_frame(Frame(sent.node, sent.to, message, packet, rssi_dbm, sent.size))
 
     def confirm(self, event: p.Confirm) -> None:
         sent = event.of
@@ -118,6 +103,10 @@ class Station:
 
     # What the protocol calls
 
+    @property
+    def now(self) -> float:
+        return self._shared.now
+
     def position(self) -> tuple[float, float]:
         world = self._shared.world
         assert world.seconds_per_tick is not None
@@ -127,7 +116,7 @@ class Station:
     def transmit(
         self, message: object, packet: Any, to: Any, orientation: float, width: float, dbm: float | None, size: Any
     ) -> None:
-        if isinstance(message, p.Packet | Frame):
+        if message is not None and isinstance(message, p.Packet | Frame):
             raise TypeError("transmit's first argument is a message of your own; pass a packet as packet=...")
         payload, natural = (None, 0) if message is None else encode_message(message, self._shared.types.note)
         if packet is not None:
@@ -135,10 +124,12 @@ class Station:
         if size is not None and (not isinstance(size, Integral) or isinstance(size, bool) or int(size) < 0):
             raise ValueError(f"size is a whole number of bytes, not {size!r}")
         size = natural if size is None else int(size)
-        if (largest := max(size, natural)) > MAX_BYTES:
-            raise ValueError(f"a payload of {largest:,} bytes is above the limit of {MAX_BYTES:,}")
+        if size > MAX_BYTES or natural > MAX_BYTES:
+            raise ValueError(f"a payload of {max(size, natural):,} bytes is above the limit of {MAX_BYTES:,}")
         beam = float(orientation), float(width), self.radio.highest_dbm if dbm is None else float(dbm)
-        self.radio.check(*beam)
+        if beam != self._checked_beam:
+            self.radio.check(*beam)
+            self._checked_beam = beam
         self._act(p.Transmit(self.id, None if to is None else self._addressees(to), payload, packet, size, *beam))
 
     def _addressees(self, to: Any) -> p.Addressees:
@@ -159,7 +150,7 @@ class Station:
         number = self._next_timer = self._next_timer + 1
         self._timers[number] = callback, arguments
         delay = round(min(float(seconds), _LONGEST_TIMER_S) * p.NANOSECONDS)
-        self._act(p.SetTimer(self.id, number, self.instant + delay))
+        self._act(p.SetTimer(self.id, number, self._shared.instant + delay))
         return Timer(self._cancel, number)
 
     def _cancel(self, number: int) -> None:
@@ -170,10 +161,11 @@ class Station:
         self._shared.actions.append(p.Deliver(self.id, _checked_packet(packet).id, packet.hops))
 
     def _act(self, action: p.NodeAction) -> None:
-        self.busyness += 1
-        if self.busyness > _MOST_AT_ONCE:
+        shared = self._shared
+        self._busy_at, self._busyness = shared.instant, self._busyness + 1 if self._busy_at == shared.instant else 1
+        if self._busyness > _MOST_AT_ONCE:
             raise RuntimeError(f"it loops in zero time, with over {_MOST_AT_ONCE:,} frames and timers at one instant")
-        self._shared.actions.append(action)
+        shared.actions.append(action)
 
 
 def _checked_packet(packet: object) -> p.Packet:

@@ -25,6 +25,11 @@ class Packet:
     hops: int = field(default=0, compare=False)
     """The links that this copy has crossed."""
 
+    def one_hop_on(self) -> "Packet":
+        copy = object.__new__(Packet)  # several times quicker than a frozen class's __init__
+        copy.__dict__.update(self.__dict__, hops=self.hops + 1)
+        return copy
+
 
 class Payload(NamedTuple):
     """A protocol's message, encoded."""

@@ -1,6 +1,7 @@
 """The shared air: summed interference, half-duplex radios that lock on one frame, and bit errors by SINR."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,25 @@ from beamcast.phy.hardware import ratio
 from beamcast.phy.transceiver import Transceiver
 from beamcast.protocol.packets import NANOSECONDS
 
+
+def bit_error_rate(sinr: Floats) -> Floats:
+    """Of IEEE 802.15.4's O-QPSK at 2.4 GHz."""
+    terms = ((-1) ** k * math.comb(16, k) * np.exp(20.0 * sinr * (1.0 / k - 1.0)) for k in range(2, 17))
+    return np.asarray(sum(terms) / 30.0)
+
+
 LOCK_SINR = ratio(-5.0)
-_CLEAN_SINR = 4.5
-"""Above this, fewer than one bit in 10^18 is wrong."""
-_BINOMIALS = tuple(float((-1) ** k * math.comb(16, k)) for k in range(17))
+_CLEAN_SINR, _STEPS = 4.5, 8192
+"""Above that SINR, under one bit in 10^18 is wrong. Below it a table stands in, true to four parts in a million."""
+_LOG_SUCCESS_OF_A_BIT = np.log1p(-bit_error_rate(np.linspace(0.0, _CLEAN_SINR, _STEPS + 1)))
+_SLOPES = np.append(np.diff(_LOG_SUCCESS_OF_A_BIT), 0.0)
 
 # The columns of a receiver's row. `LOCK` is the serial number of the frame that it receives, or FREE, or DEAF.
+# `SINCE` is when its SINR last changed; or, while it is free, the time from which it listens.
 _POWER, _NOISE, _LOCK, _SIGNAL, _SINCE, _LOG_SUCCESS, _RECEIVING = range(7)
 _FREE, _DEAF = -1.0, -2.0
+_EXACT_NS = 2**50
+"""The rows are floats, so their clock is set back before it outgrows them."""
 
 
 class Air:
@@ -25,29 +37,39 @@ class Air:
         self._rows = np.zeros((len(radios), 7))
         self._rows[:, _NOISE], self._rows[:, _LOCK] = [ratio(radio.noise_dbm) for radio in radios], _FREE
         self.noise_mw = self._rows[:, _NOISE].copy()
+        self._cells: Any = self._rows.data  # quicker than the array for one number
         self._cca_mw = [ratio(radio.cca_dbm) for radio in radios]
         self._bits_per_ns, self._seed = bit_rate / NANOSECONDS, seed
-        self._received, self._collided = np.zeros((2, len(radios) + 1), dtype=np.int64)
+        self._found = np.zeros(2 * len(radios) + 1, dtype=np.int64)
+        self._found_cells: Any = self._found.data
+        self._listens_from = [0] * len(radios)
         self._frames, self._serial, self._origin = 0, 0, 0
         self.end(self.start(np.zeros(len(radios)), 0), np.zeros(len(radios)), 0, 0)  # compiles the kernels
 
-    def is_busy(self, node: int) -> bool:
-        item = self._rows.item
-        return bool(item(node, _LOCK) != _FREE or item(node, _POWER) >= self._cca_mw[node])
+    def take_channel(self, node: int, now: int) -> bool:
+        """Checks the channel. If that is clear, the radio stops listening in order to send."""
+        cells = self._cells
+        if cells[node, _LOCK] != _FREE or cells[node, _POWER] >= self._cca_mw[node] or now < self._listens_from[node]:
+            return False
+        cells[node, _LOCK] = _DEAF
+        return True
 
     def deafen(self, node: int, now: int) -> None:
         """The radio stops listening, and loses the frame that it is locked on."""
-        if self._rows.item(node, _LOCK) >= 0.0:
-            self._rows[node, _RECEIVING] += now - self._origin - self._rows[node, _SINCE]
-        self._rows[node, _LOCK] = _DEAF
+        cells = self._cells
+        if cells[node, _LOCK] >= 0.0:
+            cells[node, _RECEIVING] += now - self._origin - cells[node, _SINCE]
+        cells[node, _LOCK] = _DEAF
 
-    def listen(self, node: int) -> None:
-        self._rows[node, _LOCK] = _FREE
+    def listen(self, node: int, start: int) -> None:
+        self._cells[node, _LOCK], self._cells[node, _SINCE] = _FREE, start - self._origin
+        self._listens_from[node] = start
 
     def start(self, milliwatts: Floats, now: int) -> int:
         """Puts a frame on the air, and returns its serial number."""
-        if not self._frames:
-            self._origin = now  # the rows are floats, so their clock starts again whenever it can
+        if now - self._origin > _EXACT_NS:
+            self._rows[:, _SINCE] -= now - self._origin
+            self._origin = now
         self._frames, self._serial = self._frames + 1, self._serial + 1
         _start(self._rows, milliwatts, self._serial, now - self._origin, self._bits_per_ns)
         return self._serial
@@ -55,29 +77,23 @@ class Air:
     def end(self, serial: int, milliwatts: Floats, now: int, airtime: int) -> tuple[list[int], list[int]]:
         """The nodes that have received the frame, and those that would have, had it been alone on the air."""
         self._frames -= 1
-        clock = now - self._origin, airtime, self._bits_per_ns
-        received, collided = _end(
-            self._rows, milliwatts, serial, *clock, self._seed, not self._frames, self._received, self._collided
-        )
-        return self._received[:received].tolist(), self._collided[:collided].tolist()
+        rows, bits, last = self._rows, self._bits_per_ns, not self._frames
+        received = _end(rows, milliwatts, serial, now - self._origin, airtime, bits, self._seed, last, self._found)
+        found = self._found_cells
+        return found[1 : received + 1].tolist(), found[len(rows) + 1 : found[0]].tolist()
 
     def seconds_receiving(self) -> Floats:
         """How long each radio has been locked on frames."""
         return np.asarray(self._rows[:, _RECEIVING] / NANOSECONDS)
 
 
-@kernel
-def bit_error_rate(sinr: float) -> float:
-    """Of IEEE 802.15.4's O-QPSK at 2.4 GHz."""
-    total = 0.0
-    for k in range(2, 17):
-        total += _BINOMIALS[k] * math.exp(20.0 * sinr * (1.0 / k - 1.0))
-    return min(max(total / 30.0, 0.0), 0.5)
-
-
 @inlined
 def _log_success(sinr: float, bits: float) -> float:
-    return 0.0 if sinr > _CLEAN_SINR or bits <= 0.0 else bits * math.log1p(-bit_error_rate(sinr))
+    if sinr >= _CLEAN_SINR:
+        return 0.0
+    place = sinr * (_STEPS / _CLEAN_SINR)
+    step = int(place)
+    return float(bits * (_LOG_SUCCESS_OF_A_BIT[step] + (place - step) * _SLOPES[step]))
 
 
 @inlined
@@ -105,7 +121,11 @@ def _start(rows: Floats, milliwatts: Floats, serial: int, now: int, bits_per_ns:
         signal = milliwatts[v]
         if rows[v, _LOCK] >= 0.0:
             _close_stretch(rows, v, now, bits_per_ns)
-        elif rows[v, _LOCK] == _FREE and signal > LOCK_SINR * (rows[v, _POWER] + rows[v, _NOISE]):
+        elif (
+            signal > LOCK_SINR * (rows[v, _POWER] + rows[v, _NOISE])
+            and rows[v, _LOCK] == _FREE
+            and now >= rows[v, _SINCE]
+        ):
             rows[v, _LOCK], rows[v, _SIGNAL], rows[v, _SINCE], rows[v, _LOG_SUCCESS] = serial, signal, now, 0.0
         rows[v, _POWER] += signal
 
@@ -120,22 +140,27 @@ def _end(
     bits_per_ns: float,
     seed: int,
     last: bool,
-    received: Ints,
-    collided: Ints,
-) -> tuple[int, int]:
-    """One draw at each node decides both whether the frame arrives, and whether it would have arrived alone."""
-    whole, spoilt, stream = 0, 0, _mixed(_mixed(np.uint64(0), seed), serial)
-    for v in range(len(milliwatts)):
+    found: Ints,
+) -> int:
+    """One draw at each node decides both whether the frame arrives, and whether it would have arrived alone.
+
+    After its first cell, one half of `found` gets the nodes of the first kind, whose count is returned. The other half
+    gets those of the second, and the first cell says where they end.
+    """
+    count = len(milliwatts)
+    whole, spoilt, stream = 0, count + 1, _mixed(_mixed(np.uint64(0), seed), serial)
+    for v in range(count):
         signal, ours = milliwatts[v], rows[v, _LOCK] == serial
         if rows[v, _LOCK] >= 0.0:
             _close_stretch(rows, v, now, bits_per_ns)
         if signal > LOCK_SINR * rows[v, _NOISE]:
             draw = math.log(((_mixed(stream, v) >> np.uint64(11)) + np.uint64(1)) * 2.0**-53)
             if ours and draw <= rows[v, _LOG_SUCCESS]:
-                received[whole], whole = v, whole + 1
+                found[whole + 1], whole = v, whole + 1
             elif draw <= _log_success(signal / rows[v, _NOISE], airtime * bits_per_ns):
-                collided[spoilt], spoilt = v, spoilt + 1
+                found[spoilt], spoilt = v, spoilt + 1
         if ours:
             rows[v, _LOCK] = _FREE
         rows[v, _POWER] = 0.0 if last else max(rows[v, _POWER] - signal, 0.0)
-    return whole, spoilt
+    found[0] = spoilt
+    return whole

@@ -14,8 +14,7 @@ from beamcast.protocol.packets import NANOSECONDS
 
 TRANSMIT, RECEIVE, LISTEN, SLEEP = map(SPENT.index, ("transmit", "receive", "listen", "sleep"))
 
-_LAST_LOOK_S = 1e-3
-_NEVER = 2**80
+_LAST_LOOK_NS = 10**6
 
 
 class Battery:
@@ -28,9 +27,9 @@ class Battery:
         self._queue, self._on_dry = queue, on_dry
         self._energy, self._capacity, self._since = energy, max(capacity, energy), 0
         self._idle_way, self._idle_watts = idle
-        self._drain = self._income = 0.0
+        self._drain = self._income = self._slope = 0.0  # watts out, watts in, and joules gained a nanosecond
         self._alarm: Entry | None = None
-        self._alarm_at = _NEVER
+        self._alarm_at = self._horizon = 0
         self.dry = energy <= 0.0
         self.meter = [0.0] * COLUMNS
         """As a reading of `phy.meter`, but the last column is when it ran dry."""
@@ -38,12 +37,12 @@ class Battery:
         self.switch(on=True)
 
     def level(self) -> float:
-        left = self._energy + (self._income - self._drain) * (self._queue.now - self._since) / NANOSECONDS
+        left = self._energy + self._slope * (self._queue.now - self._since)
         return self._capacity if left > self._capacity else left if left > 0.0 else 0.0
 
     def settle(self) -> None:
         left, seconds = self.level(), (self._queue.now - self._since) / NANOSECONDS
-        stored = min(self._income * seconds, self._capacity - self._energy + self._drain * seconds)
+        stored = self._income and min(self._income * seconds, self._capacity - self._energy + self._drain * seconds)
         self.meter[HARVESTED] += stored
         self.meter[self._idle_way] += self._drain * seconds if left else self._energy + stored
         self._energy, self._since = left, self._queue.now
@@ -84,23 +83,28 @@ class Battery:
             self._income = watts
             self._watch()
 
+    def watch_until(self, time: int) -> None:
+        """It must be told before the clock goes there. Most batteries then need no alarm in the queue."""
+        self._queue.cancel(self._alarm)
+        self._horizon = self._alarm_at = time
+        self._watch()
+
     def _watch(self) -> None:
         """Look again before idling can empty it. Halfway there, so that few frames have to move the alarm."""
-        if self._drain > self._income:
-            seconds = self._energy / (self._drain - self._income)
-            if seconds * NANOSECONDS < self._alarm_at - self._since:
-                self._queue.cancel(self._alarm)
-                wait = seconds / 2.0 if seconds > _LAST_LOOK_S else seconds
-                self._alarm_at = self._since + math.ceil(wait * NANOSECONDS)
-                self._alarm = self._queue.at(self._alarm_at, self._look, rank=FIRST)
+        self._slope = (self._income - self._drain) / NANOSECONDS
+        if self._energy + self._slope * (self._alarm_at - self._since) <= 0.0 > self._slope:
+            self._queue.cancel(self._alarm)
+            wait = self._energy / -self._slope
+            self._alarm_at = self._since + math.ceil(wait / 2.0 if wait > _LAST_LOOK_NS else wait)
+            self._alarm = self._queue.at(max(self._alarm_at, self._queue.now), self._look, rank=FIRST)
 
     def _look(self, _: None) -> None:
-        self._alarm_at = _NEVER
+        self._alarm_at = self._horizon
         self.pay(self._idle_way, 0.0)
 
     def _run_dry(self) -> None:
         """It stays dry."""
-        self.dry, self._energy, self._drain, self._income = True, 0.0, 0.0, 0.0
+        self.dry, self._energy, self._drain, self._income, self._slope = True, 0.0, 0.0, 0.0, 0.0
         self.meter[LASTED] = self._queue.now / NANOSECONDS
         self._queue.cancel(self._alarm)
         self._on_dry()

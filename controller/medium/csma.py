@@ -16,7 +16,8 @@ from beamcast.protocol.packets import NANOSECONDS, Transmit
 
 # In symbols of four bits, which take 16 us at 250 kbit/s.
 _BACKOFF_UNIT, _CCA, _TURNAROUND, _SHORT_GAP, _LONG_GAP, _ACK, _ACK_WAIT = 20, 8, 12, 12, 40, 22, 54
-_MIN_EXPONENT, _MAX_EXPONENT, _MOST_CHECKS = 3, 5, 5
+_EXPONENTS = (3, 4, 5, 5, 5)
+"""Of the backoff before each check of the channel."""
 _PHY_HEADER_BYTES, _MOST_FOR_SHORT_GAP = 6, 18
 
 
@@ -61,7 +62,7 @@ class Csma(Mac):
             self._air.end(radio.on_air[0], radio.on_air[1].milliwatts, self.queue.now, 0)
 
     def wake(self, node: int) -> None:
-        self._air.listen(node)
+        self._air.listen(node, self.queue.now)
 
     def joules_overhearing(self) -> Floats:
         watts = [radio.receive_cost(1) / radio.airtime(1) for radio in self.medium.radios]
@@ -71,16 +72,15 @@ class Csma(Mac):
 
     def _back_off(self, job: Transmission, start: int) -> None:
         radio = self._radios[job.sender]
-        units = self._random.getrandbits(min(_MIN_EXPONENT + radio.checks, _MAX_EXPONENT))
+        units = self._random.getrandbits(_EXPONENTS[radio.checks])
         radio.step = self.queue.at(start + (units * _BACKOFF_UNIT + _CCA) * self._symbol, self._check_channel, job)
 
     def _check_channel(self, job: Transmission) -> None:
         radio, now = self._radios[job.sender], self.queue.now
         radio.checks += 1
-        if not self._air.is_busy(job.sender):
-            self._air.deafen(job.sender, now)
+        if self._air.take_channel(job.sender, now):
             radio.step = self.queue.at(now + _TURNAROUND * self._symbol, self._start, job, LAST)
-        elif radio.checks < _MOST_CHECKS:
+        elif radio.checks < len(_EXPONENTS):
             self._back_off(job, now)
         else:
             self.frame_done(job, "busy")
@@ -103,7 +103,7 @@ class Csma(Mac):
         heard, lost = self._air.end(serial, footprint.milliwatts, now, airtime)
         if job.to is not None:
             heard, lost = [v for v in heard if v in job.to], [v for v in lost if v in job.to]
-        radio.ack_step = self.queue.at(now + _TURNAROUND * self._symbol, self._air.listen, job.sender, FIRST)
+        self._air.listen(job.sender, now + _TURNAROUND * self._symbol)
         return footprint, heard, lost
 
     def _end(self, frame: tuple[Transmission, int]) -> None:

@@ -4,9 +4,9 @@ A MAC is a subclass with a line in `phy.world.MACS`. It is told when a frame is 
 says when that frame has gone.
 """
 
-import math
 from abc import ABC, abstractmethod
 from collections import deque
+from functools import lru_cache
 from typing import ClassVar, Protocol
 
 from beamcast.controller.medium.batteries import RECEIVE, TRANSMIT, Battery
@@ -26,9 +26,9 @@ class Transmission:
 
     def __init__(self, request: Transmit, sender: int, to: frozenset[int] | None, frame_bytes: int) -> None:
         self.request, self.sender, self.to, self.is_ack = request, sender, to, False
-        self.fragments = math.ceil(request.size / frame_bytes) or 1
-        self.fragment, self.attempt = 0, 0
-        self.size = min(request.size, frame_bytes)
+        self.fragments = -(-request.size // frame_bytes) or 1
+        self.fragment = self.attempt = 0
+        self.size = request.size if self.fragments == 1 else frame_bytes
         """Of the present frame's payload."""
         self.heard: set[int] = set()
         """The nodes that have the present frame and all before it."""
@@ -56,6 +56,12 @@ class Surroundings(Protocol):
     def confirm(self, job: Transmission, outcome: SendOutcome) -> None: ...
 
 
+def _prices(radio: Transceiver, size: int, dbm: float) -> tuple[int, float, float, float]:
+    """A frame's airtime in nanoseconds and in seconds, and the joules to send it and to receive it."""
+    seconds = radio.airtime(size)
+    return nanoseconds(seconds), seconds, radio.transmit_cost(size, dbm), radio.receive_cost(size)
+
+
 class Mac(ABC):
     listens: ClassVar[bool]
     """Whether an idle radio listens or sleeps."""
@@ -67,6 +73,7 @@ class Mac(ABC):
         self.medium, self.queue, self._limit = medium, medium.queue, medium.world.medium.queue
         self.waiting: list[deque[Transmission]] = [deque() for _ in medium.radios]
         self.backlog = 0
+        self._prices = lru_cache(4096)(_prices)
 
     @abstractmethod
     def send(self, job: Transmission) -> None:
@@ -99,20 +106,20 @@ class Mac(ABC):
         self.silence(node)
 
     def airtime(self, job: Transmission) -> int:
-        return nanoseconds(self.medium.radios[job.sender].airtime(job.size))
+        return self._prices(self.medium.radios[job.sender], job.size, job.request.dbm)[0]
 
     def footprint(self, job: Transmission) -> Footprint:
         request = job.request
         return self.medium.propagation.footprint(job.sender, request.orientation, request.width, request.dbm)
 
     def pay_to_send(self, job: Transmission) -> bool:
-        radio = self.medium.radios[job.sender]
-        cost = radio.transmit_cost(job.size, job.request.dbm)
-        return self.medium.batteries[job.sender].pay(TRANSMIT, cost, radio.airtime(job.size))
+        _, seconds, joules, _ = self._prices(self.medium.radios[job.sender], job.size, job.request.dbm)
+        return self.medium.batteries[job.sender].pay(TRANSMIT, joules, seconds)
 
     def pay_to_receive(self, node: int, job: Transmission) -> bool:
         radio = self.medium.radios[node]
-        return self.medium.batteries[node].pay(RECEIVE, radio.receive_cost(job.size), radio.airtime(job.size))
+        _, seconds, _, joules = self._prices(radio, job.size, radio.highest_dbm)
+        return self.medium.batteries[node].pay(RECEIVE, joules, seconds)
 
     def frame_heard(self, job: Transmission, nodes: list[int], footprint: Footprint) -> None:
         """A repeat is not passed up again, and nor is a packet of which a frame is missing."""

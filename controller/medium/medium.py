@@ -1,6 +1,5 @@
 """Joins the queue, the MAC and the batteries to the nodes: it takes their actions, and gathers their next events."""
 
-import math
 import random
 from collections.abc import Callable
 from functools import partial
@@ -24,7 +23,9 @@ from beamcast.protocol import packets as p
 class Medium:
     """Nodes are numbers here, and ids in events and actions."""
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, *, confirms: bool) -> None:
+        """Without `confirms`, nodes are not told what became of their frames, as they would not listen."""
+        self._confirms = confirms
         self._ledger, self.world, self.queue, self.tally = ledger, ledger.world, EventQueue(), Tally()
         world, nodes = self.world, range(len(self.world.ids))
         assert world.medium is not None
@@ -48,7 +49,7 @@ class Medium:
         """For the packets whose ids are keys: the transmission from which each node first got it."""
         self.drops: Callable[[AirFrame], bool] | None = None
         """Says whether a frame is to be lost. It is for the testing kit."""
-        self.on = [False for _ in nodes]
+        self._off = set(nodes)
         self._boots, self._timers = [0 for _ in nodes], [dict[int, Entry]() for _ in nodes]
         self._chance, self._dropped = random.Random(f"{world.seed} frame loss"), False
         self._tell_frames = ledger.observers.want(FrameSent, FrameHeard)
@@ -71,7 +72,7 @@ class Medium:
     def boot(self, node: int) -> None:
         self.switch_off(node)
         if not self.batteries[node].dry:
-            self.on[node] = True
+            self._off.remove(node)
             self.batteries[node].switch(on=True)
             self.mac.wake(node)
             self.tell(p.Boot(self._ids[node], self.batteries[node].level(), self._boots[node]))
@@ -79,7 +80,7 @@ class Medium:
 
     def switch_off(self, node: int) -> None:
         """Its queue and its timers are lost."""
-        self.on[node] = False
+        self._off.add(node)
         self.batteries[node].switch(on=False)
         self.mac.switch_off(node)
         for entry in self._timers[node].values():
@@ -98,16 +99,18 @@ class Medium:
         self.queue.interrupted = True
 
     def arrived(self, job: Transmission, nodes: list[int], footprint: Footprint) -> None:
-        request, ids, batteries, power = job.request, self._ids, self.batteries, footprint.milliwatts.item
+        request, batteries = job.request, self.batteries
         if request.packet and (senders := self.traced.get(request.packet.id)) is not None:
             for v in nodes:
                 senders.setdefault(v, request)
-        names, energy = tuple([ids[v] for v in nodes]), tuple([batteries[v].level() for v in nodes])
-        self.tell(p.Reception(names, energy, tuple([10.0 * math.log10(power(v)) for v in nodes]), request))
+        names, rssi_dbm = tuple(map(self._ids.__getitem__, nodes)), tuple(map(footprint.rssi_dbm.__getitem__, nodes))
+        self.tell(p.Reception(names, tuple([batteries[v].level() for v in nodes]), rssi_dbm, request))
 
     def confirm(self, job: Transmission, outcome: p.SendOutcome) -> None:
         self.tally.outcomes[outcome] += 1
-        self.tell(p.Confirm(job.request.node, self.batteries[job.sender].level(), job.request, outcome))
+        self.queue.interrupted = True
+        if self._confirms:
+            self.tell(p.Confirm(job.request.node, self.batteries[job.sender].level(), job.request, outcome))
 
     def _expire(self, timer: tuple[int, int]) -> None:
         node, number = timer
@@ -127,7 +130,7 @@ class Medium:
                 self._deliver(node, action)
             elif isinstance(action, p.Failure):
                 raise RouterError(action.text) from RemoteTraceback(action.traceback)
-            elif not self.on[node]:
+            elif node in self._off:
                 continue
             elif isinstance(action, p.SetTimer):
                 queue.cancel(self._timers[node].pop(action.number, None))
@@ -149,11 +152,13 @@ class Medium:
 
     def survivors(self, job: Transmission, nodes: list[int]) -> list[int]:
         self._dropped = self.drops is not None and self.drops(self._described(job, 0, {}, []))
-        chance, on = 1.0 if self._dropped else self.world.radios[job.sender].frame_loss, self.on
-        return [v for v in nodes if on[v] and not (chance and self._chance.random() < chance)]
+        chance = 1.0 if self._dropped else self.world.radios[job.sender].frame_loss
+        if not (chance or self._off):
+            return nodes
+        return [v for v in nodes if v not in self._off and not (chance and self._chance.random() < chance)]
 
     def aired(self, job: Transmission, airtime: int, footprint: Footprint, heard: list[int], lost: list[int]) -> None:
-        tally, lost = self.tally, [v for v in lost if self.on[v]]
+        tally, lost = self.tally, [v for v in lost if v not in self._off] if self._off else lost
         if job.is_ack:
             tally.acks += 1
         else:
@@ -162,7 +167,7 @@ class Medium:
             tally.repeats += job.attempt > 0
         if self._tell_frames:
             ledger, request = self._ledger, job.request
-            rssi = {self._ids[v]: 10.0 * math.log10(footprint.milliwatts[v]) for v in heard}
+            rssi = {self._ids[v]: footprint.rssi_dbm[v] for v in heard}
             frame, beam = self._described(job, airtime, rssi, lost), self.beam(request, sorted(job.to or heard))
             ledger.observers.emit(FrameSent(ledger.tick, ledger.slots, request.node, beam, job.attempt + 1, frame))
             for node in rssi:

@@ -66,7 +66,7 @@ class PacketPlanner(Planner):
 
     def _ticks(self) -> Steps:
         ledger, schedule, tick = self.ledger, Schedule(self.traffic, self.world), 0
-        yield (making := Errand(lambda: Medium(ledger)))
+        yield (making := Errand(lambda: Medium(ledger, confirms=self.router.has_hook("on_sent"))))
         medium = self.medium = making.result
         self._sources, self._trees, self.running = Sources(medium, self.traffic.rate), TreeConfiguration(medium), True
         self._sources.limit, medium.drops = self._frame_limit, self.drops
@@ -108,6 +108,8 @@ class PacketPlanner(Planner):
     def _run_until(self, until: int) -> Steps:
         medium, ledger = self.medium, self.ledger
         queue, tally = medium.queue, medium.tally
+        for battery in medium.batteries:
+            battery.watch_until(until)
         while True:
             if medium.events:
                 ledger.batch += 1

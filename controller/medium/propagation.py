@@ -8,7 +8,7 @@ from beamcast.controller.medium.queue import EventQueue
 from beamcast.phy.antenna import gain_db
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
-from beamcast.phy.hardware import ratio
+from beamcast.phy.hardware import decibels, ratio
 from beamcast.phy.transceiver import LEAST_LOSS, Transceiver
 from beamcast.phy.world import World
 from beamcast.protocol.packets import NANOSECONDS
@@ -18,11 +18,23 @@ TOLERANCE = 1.0 - 1e-8
 _ROWS_AT_ONCE = 256
 
 
+class _Decibels(dict[int, float]):
+    """By node, worked out when first asked for."""
+
+    def __init__(self, milliwatts: Floats) -> None:
+        self._milliwatts = milliwatts
+
+    def __missing__(self, node: int) -> float:
+        self[node] = decibels(self._milliwatts[node])
+        return self[node]
+
+
 class Footprint:
     """One beam at one level."""
 
     def __init__(self, milliwatts: Floats, sensitivity_mw: Floats) -> None:
         self.milliwatts, self._sensitivity_mw = milliwatts, sensitivity_mw
+        self.rssi_dbm = _Decibels(milliwatts)
 
     @cached_property
     def audible(self) -> list[int]:
@@ -45,7 +57,7 @@ class Propagation:
         return self._queue.now / NANOSECONDS / (self._world.seconds_per_tick or 1.0)
 
     def footprint(self, sender: int, orientation: float, width: float, dbm: float) -> Footprint:
-        key = sender, orientation + self._aim_error[sender], width, dbm
+        key = sender, orientation + self._aim_error.item(sender), width, dbm
         if found := self._known.get(key):
             return found
         (loss,), (bearing,) = self._channel.rows(np.array([sender]), self._tick, true=True)

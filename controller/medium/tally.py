@@ -1,7 +1,7 @@
 """Counts frames and deliveries, in memory that does not grow with the length of the run."""
 
 import math
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -27,10 +27,10 @@ class Tally:
         self.packets = self.due = self.copies = self.complete = 0
         self.frames = self.received = self.collided = self.acks = self.repeats = 0
         self.outcomes = {"sent": 0, "busy": 0, "no-ack": 0, "queue-full": 0}
-        self._control_bytes = self._data_bytes = self._latency = self._hops = 0
-        self._by_type: dict[str, list[int]] = {}
+        self._latency = self._hops = 0
+        self._by_type: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0])
         self._awaited: OrderedDict[int, _Awaited] = OrderedDict()
-        self._bins: dict[int, list[int]] = {}  # each has its count, and its longest latency
+        self._bins: dict[int, list[int]] = defaultdict(lambda: [0, 0])  # each has its count, and its longest latency
 
     def packet_sent(self, packet: Packet, destinations: int, now: int) -> None:
         """`destinations` has a bit for each."""
@@ -50,7 +50,7 @@ class Tally:
             del self._awaited[packet]
         latency = now - awaited.born
         self.copies, self._latency, self._hops = self.copies + 1, self._latency + latency, self._hops + hops
-        entry = self._bins.setdefault(int(_BINS_PER_E * math.log1p(latency)), [0, 0])
+        entry = self._bins[int(_BINS_PER_E * math.log1p(latency))]
         entry[0] += 1
         if latency > entry[1]:
             entry[1] = latency
@@ -68,13 +68,16 @@ class Tally:
 
     def frame_sent(self, request: Transmit, offset: int, size: int) -> None:
         """A frame of this size, from this offset of the payload on. The message comes first, and the packet last."""
-        data = min(len(request.packet.payload), request.size) if request.packet else 0
-        control = min(max(request.size - data - offset, 0), size)
-        self.frames, self._control_bytes = self.frames + 1, self._control_bytes + control
-        self._data_bytes += size - control
-        name = request.message.type if request.message else "packet" if request.packet else "empty"
-        entry = self._by_type.setdefault(name, [0, 0, 0])
-        entry[0], entry[1], entry[2] = entry[0] + 1, entry[1] + control, entry[2] + size - control
+        _, _, message, packet, whole = request[:5]
+        control = whole - offset - (len(packet.payload) if packet else 0)
+        control = 0 if control < 0 else size if control > size else control
+        entry = self._by_type[message.type if message else "packet" if packet else "empty"]
+        self.frames, entry[0], entry[1], entry[2] = (
+            self.frames + 1,
+            entry[0] + 1,
+            entry[1] + control,
+            entry[2] + size - control,
+        )
 
     def totals(self, failed_slots: int) -> Totals:
         sent, complete, due, missed = map(float, (self.packets, self.complete, self.due, self.due - self.copies))
@@ -97,8 +100,8 @@ class Tally:
             busy=self.outcomes["busy"],
             no_ack=self.outcomes["no-ack"],
             queue_full=self.outcomes["queue-full"],
-            control_bytes=self._control_bytes,
-            data_bytes=self._data_bytes,
+            control_bytes=sum(entry[1] for entry in self._by_type.values()),
+            data_bytes=sum(entry[2] for entry in self._by_type.values()),
             acks=self.acks,
             by_type={name: dict(zip(BY_TYPE, self._by_type[name], strict=True)) for name in sorted(self._by_type)},
         )

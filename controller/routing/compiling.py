@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-COMPILING_TEXT = "Compiling the routing kernels. This takes a few seconds, and only the first time."
+COMPILING_TEXT = "Compiling the kernels. This takes a few seconds, and only the first time."
 
 _waiting: dict[object, Callable[[], object]] = {}
 

@@ -60,6 +60,10 @@ class Router:
     def runs_in_nodes(self) -> bool:
         return _runs_in_nodes(self.code)
 
+    def has_hook(self, name: str) -> bool:
+        """Whether it is a node protocol that overrides this method of its base's."""
+        return self.runs_in_nodes and sum(name in vars(kind) for kind in getattr(self.code, "__mro__", ())) > 1
+
     @property
     def per_session(self) -> bool:
         return bool(getattr(self.code, "per_session", False))

@@ -47,7 +47,7 @@ def test_a_hidden_terminal():
     for name, place in (("beside", (-55, 3)), ("hidden", (55, 0))):
         result = run({"a": (-55, 0), "c": place, "b": (0, 0)}, scripted(log := [], a=script, c=script), seconds=3)
         lost[name] = 1 - len(heard(log, "b")) / result.frames.sent
-    assert lost["beside"] < 0.15
+    assert lost["beside"] < 0.25  # one time in eight they draw the same backoff
     assert lost["hidden"] >= 0.5
 
 
@@ -287,7 +287,7 @@ def test_memory_stays_flat(monkeypatch, router, options):
     sizes = {}
 
     def measure(slot):
-        if slot.tick == 100:
+        if slot.tick == 1:
             tracemalloc.start()
         sizes[slot.tick] = tracemalloc.get_traced_memory()[0] if slot.tick in (150, 299) else None
 
