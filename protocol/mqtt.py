@@ -30,6 +30,30 @@ _QUIET = logging.Logger("beamcast.mqtt", logging.CRITICAL)  # the connection say
 
 
 class _Client(aiomqtt.Client):
+    _writing = False
+
+    async def publish_at_once(self, messages: list[tuple[str, bytes, bool]]) -> None:
+        """`publish` takes three turns of the event loop to write to a socket that is nearly always ready."""
+        paho, self._writing = self._client, True
+        paho.on_publish = None  # nothing waits for it, and its arguments are slow to make
+        try:
+            codes = [paho.publish(topic, payload, retain=retain).rc for topic, payload, retain in messages]
+            codes.append(paho.loop_write())
+        except OSError as error:
+            raise aiomqtt.MqttError(str(error)) from None
+        finally:
+            self._writing = False
+        if any(codes):
+            raise aiomqtt.MqttError("the connection was closed")
+        if paho.want_write() and (connection := paho.socket()):
+            self._on_socket_register_write(paho, None, connection)
+            while paho.want_write():
+                await asyncio.sleep(0.001)
+
+    def _on_socket_register_write(self, *arguments: Any, **keywords: Any) -> None:
+        if not self._writing:
+            super()._on_socket_register_write(*arguments, **keywords)
+
     def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
         """aiomqtt would wait out its time limit when the broker hangs up without answering."""
         if not self._connected.done():
@@ -152,7 +176,7 @@ class Connection:
                 f"raise its limit (Mosquitto's max_packet_size, nats-server's max_payload){old}"
             )
 
-    def _client(self) -> aiomqtt.Client:
+    def _client(self) -> _Client:
         connection, will = self, self.endpoint.will
 
         class HandOver(asyncio.Queue[aiomqtt.Message]):
@@ -188,16 +212,18 @@ class Connection:
             self.call(self.endpoint.connected)
             await _first_of(self._write(client), self._keep_time(), _until_broken(client))
 
-    async def _write(self, client: aiomqtt.Client) -> None:
+    async def _write(self, client: _Client) -> None:
         while True:
             closing = self._closing
             self._to_write.clear()
+            messages = []
             for publication in self.endpoint.take_outgoing():
                 for payload in publication.payloads():
                     topic = self.prefix + publication.topic
                     if len(payload) > _LARGE and publication.topic != topics.STATE:  # a watcher must not end a run
                         self._last_large = max(len(payload), self._last_large[0]), time.monotonic()
-                    await client.publish(topic, payload, retain=publication.retain and self._retain, timeout=math.inf)
+                    messages.append((topic, payload, publication.retain and self._retain))
+            await client.publish_at_once(messages)
             if closing:
                 return
             await self._to_write.wait()

@@ -122,7 +122,7 @@ class Medium:
     def apply(self, actions: list[p.NodeAction]) -> None:
         """In node order, so that it does not matter which host answered first."""
         index, queue = self._index, self.queue
-        if len(actions) > 1:
+        if len(actions) > 2 or (actions and actions[0].node != actions[-1].node):
             actions.sort(key=lambda action: index[action.node])
         for action in actions:
             node = index[action.node]
