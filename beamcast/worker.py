@@ -8,7 +8,7 @@ from typing import Self, TypeVar
 
 T = TypeVar("T")
 
-_BRIEF_S = 0.02
+BRIEF_S = 0.02
 
 
 class Worker:
@@ -46,4 +46,4 @@ class Worker:
     async def call(self, function: Callable[[], T]) -> T:
         """A quick call is simply waited for, which costs less than a turn of the event loop."""
         future = self.submit(function)
-        return future.result() if wait([future], _BRIEF_S).done else await asyncio.wrap_future(future)
+        return future.result() if wait([future], BRIEF_S).done else await asyncio.wrap_future(future)

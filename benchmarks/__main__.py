@@ -13,6 +13,7 @@ SPEED = {
     "compile": decisions.first_run,
     "study": study.two_cores,
     "mqtt": emulation.against_bare_aiomqtt,
+    "mqtt-packets": emulation.packets_by_driver,
     "flood": packets.flood,
     "dashboard": emulation.dashboard_share,
     "memory": memory.against_a_short_run,
@@ -27,4 +28,4 @@ if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in sys.argv[1:] or SPEED:
         for line in ALL[name]():
-            print(f"{name:<12}{line}", flush=True)
+            print(f"{name:<14}{line}", flush=True)

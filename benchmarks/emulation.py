@@ -16,6 +16,7 @@ from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.loop import run_sync
 from beamcast.protocol.address import Address
 from tests.screen import Screen
+from tests.support import TOP
 
 _RUN = {"nodes": 50, "ticks": 120}
 
@@ -66,6 +67,22 @@ def against_bare_aiomqtt() -> Iterator[str]:
             pairs = [(_ours(broker.address), run_sync(_bare(broker.address, slots[::3]))) for _ in range(3)]
         ours, bare = map(median, zip(*pairs, strict=True))
         yield f"{name}, 50 nodes: {ours:.0f} ticks/s; bare aiomqtt {bare:.0f}; {ours / bare:.1f} times"
+
+
+def _frames_a_second(broker: str | None, router: str) -> float:
+    marks: list[tuple[float, int]] = []
+    on = {beamcast.Slot: lambda slot: marks.append((time.perf_counter(), slot.frames.sent))}
+    if broker == "direct":
+        beamcast.simulate(router=router, mac="csma", seconds=200, on=on)
+    else:
+        beamcast.run(broker=broker, router=router, mac="csma", seconds=200, on=on)
+    return (marks[-1][1] - marks[0][1]) / (marks[-1][0] - marks[0][0])
+
+
+def packets_by_driver() -> Iterator[str]:
+    for name, router in (("a flood", f"{TOP / 'examples/flood.py'}:Flood"), ("mlr-md", "mlr-md")):
+        direct, memory, mqtt = (_frames_a_second(broker, router) for broker in ("direct", "memory", None))
+        yield f"{name}, 20 nodes: {mqtt:.0f} frames/s over MQTT, {memory:.0f} in memory, {direct:.0f} directly"
 
 
 def _ticks_a_second(size: tuple[int, int], *flags: str) -> float:

@@ -34,6 +34,7 @@ class Coordinator(Endpoint):
         super().__init__("controller", lambda text: planner.ledger.observers.emit(Notice(text)))
         self.epoch = secrets.token_hex(6)
         self.subscriptions = (topics.CONTROL, topics.HOSTS, topics.RUN, topics.to(self.name))
+        self.roomy_topics = (topics.CONTROL,) if planner.world.medium else ()
         self.will = Publication(topics.RUN, None)
         self.publisher = Publisher(self, planner.world, planner.router)
         self._restarted_nodes = planner.restarted

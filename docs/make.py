@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -21,6 +22,7 @@ from beamcast.scenario.settings import table_of
 from beamcast.testing import Flow, Match, Testbed
 from beamcast.views.summary import summary
 from docs.photograph import photograph
+from examples.flood import Flood
 from tests.screen import Screen
 from tests.support import BEAMCAST, wait_for
 
@@ -99,7 +101,20 @@ def lab_summary() -> str:
     return "\n".join(["```text", *lines, "```\n"])
 
 
+def flood_summary() -> str:
+    lines = summary(replace(beamcast.simulate(router=Flood, seconds=100), router="examples/flood.py:Flood"))
+    return "\n".join(["```text", *lines, "```\n"])
+
+
+def flood_flow() -> str:
+    with Testbed("a b c", router=Flood) as net:
+        net.drop(Match(beamcast.Frame, "b"), nth=2)
+        return f"```text\n{net.advance(2.5)}\n```\n"
+
+
 BLOCKS = {
+    "flood summary": flood_summary,
+    "flood flow": flood_flow,
     "lab summary": lab_summary,
     "failed expectation": failed_expectation,
     "scenario reference": scenario_reference,

@@ -4,9 +4,12 @@ from collections.abc import Callable
 
 from beamcast.errors import RouterError, traceback_of
 from beamcast.nodes.station import Stations
-from beamcast.protocol.codec import Junk
+from beamcast.protocol.codec import MAX_PAYLOAD, Envelope, Junk, encode
 from beamcast.protocol.messages import Actions, Events
-from beamcast.protocol.packets import Failure, NodeAction, NodeEvent, Reception
+from beamcast.protocol.packets import NANOSECONDS, Failure, NodeAction, NodeEvent, Reception
+
+_SURELY_SMALL = 50
+"""So many actions always fit into a payload."""
 
 Deliver = Callable[..., None]
 """Takes a node's id, a function and its arguments, and has that node's agent call it."""
@@ -33,13 +36,21 @@ class Batches:
 
     def _run(self, node: str, now: int, event: NodeEvent) -> None:
         try:
-            self._actions += self.stations.handle(now, (event,))
+            self._actions += self.stations.handle(self._number, now, (event,))
         except RouterError as error:
             self._actions.append(Failure(node, str(error), traceback_of(error.__cause__)))
         self._left -= 1
         if not self._left:
-            self._answer = Actions(self._number, tuple(self._actions))
+            failures = [action for action in self._actions if isinstance(action, Failure)]
+            self._answer = Actions(self._number, tuple(failures[:1] or self._actions))
+            if len(self._actions) > _SURELY_SMALL and _size(self._answer) > MAX_PAYLOAD // 2:
+                text = f"at {now / NANOSECONDS:g} s one host's nodes sent more than {MAX_PAYLOAD >> 21} MiB at once"
+                self._answer = Actions(self._number, (Failure(node, f"{text}; use more hosts, or `simulate`", ""),))
             self._send(self._answer)
+
+
+def _size(answer: Actions) -> int:
+    return len(encode(Envelope("", "", (answer,)), whole=True)[0])
 
 
 def _by_node(event: NodeEvent) -> list[tuple[str, NodeEvent]]:

@@ -20,6 +20,8 @@ from beamcast.usercode import USER_ERRORS, blame
 
 _MOST_AT_ONCE = 20_000
 """Frames and timers of one node at one instant. More is taken for a loop."""
+_MOST_ROUNDS = 1000
+"""Batches at one instant in which a node starts any."""
 _LONGEST_TIMER_S = 1e10
 """Longer than any run."""
 
@@ -36,12 +38,12 @@ class Stations:
         self.options = json.dumps(dict(options) if protocol else {})
         """As text, so that every node gets a copy of its own, with the same types under every driver."""
         self.types = MessageTypes(self.protocol)
-        self.instant, self.now, self.actions = 0, 0.0, list[p.NodeAction]()
+        self.batch, self.instant, self.now, self.actions = 0, 0, 0.0, list[p.NodeAction]()
         self.by_id = {node: Station(self, node, world.transceivers[world.index[node]]) for node in ids}
 
-    def handle(self, now: int, events: Iterable[p.NodeEvent]) -> list[p.NodeAction]:
+    def handle(self, batch: int, now: int, events: Iterable[p.NodeEvent]) -> list[p.NodeAction]:
         """A node whose host has restarted has no protocol, and does nothing until the controller boots it."""
-        self.instant, self.now, self.actions = now, now / p.NANOSECONDS, []
+        self.batch, self.instant, self.now, self.actions = batch, now, now / p.NANOSECONDS, []
         by_id, node = self.by_id, ""
         try:
             for event in events:
@@ -71,7 +73,8 @@ class Station:
     def __init__(self, shared: Stations, node: str, radio: Transceiver) -> None:
         self._shared, self.id, self.radio = shared, node, radio
         self.protocol: Any = None
-        self.energy, self._busy_at, self._busyness = 0.0, -1, 0
+        self.energy = 0.0
+        self._acted_at = self._acted_in = self._acts = self._rounds = -1
         self.random: random.Random
         self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}
         self._next_timer, self._checked_beam = 0, (math.nan,) * 3
@@ -162,9 +165,13 @@ class Station:
 
     def _act(self, action: p.NodeAction) -> None:
         shared = self._shared
-        self._busy_at, self._busyness = shared.instant, self._busyness + 1 if self._busy_at == shared.instant else 1
-        if self._busyness > _MOST_AT_ONCE:
-            raise RuntimeError(f"it loops in zero time, with over {_MOST_AT_ONCE:,} frames and timers at one instant")
+        if self._acted_at != shared.instant:
+            self._acted_at, self._acts, self._rounds = shared.instant, 1, 1
+        else:
+            self._acts, self._rounds = self._acts + 1, self._rounds + (self._acted_in != shared.batch)
+            if self._acts > _MOST_AT_ONCE or self._rounds > _MOST_ROUNDS:
+                raise RuntimeError(f"it loops in zero time, with {self._acts - 1:,} frames and timers at one instant")
+        self._acted_in = shared.batch
         shared.actions.append(action)
 
 

@@ -2,12 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable
+from threading import Lock
 from typing import Any
 
 from beamcast.errors import RunError
 from beamcast.nodes.host import Host
+from beamcast.protocol import topics
 from beamcast.protocol.endpoint import Endpoint, Publication
-from beamcast.worker import Worker
+from beamcast.worker import BRIEF_S, Worker
 
 
 class ThreadedHost(Endpoint):
@@ -21,6 +23,7 @@ class ThreadedHost(Endpoint):
         self._host, self._worker = host, worker
         self._ready: deque[Publication] = deque()
         self._error: Exception | None = None
+        self._waiters: deque[Lock] = deque()
         self._queued = 0
         self._done = 0
 
@@ -43,7 +46,10 @@ class ThreadedHost(Endpoint):
             self._error = self._error or error
         self._ready += self._host.take_outgoing()
         if self._ready or self._error:
-            self.on_news()
+            try:
+                self._waiters.popleft().release()
+            except IndexError:
+                self.on_news()
 
     def check(self) -> None:
         """Raises what the host raised."""
@@ -65,7 +71,16 @@ class ThreadedHost(Endpoint):
         self._submit(self._host.wake)
 
     def receive(self, topic: str, payload: bytes) -> None:
+        """A batch's answer is waited for briefly. That is quicker than a call back, and leaves the nodes the GIL."""
+        if not (self._host.batches_of_events and topic.startswith(topics.PRIVATE)):
+            self._submit(self._host.receive, topic, payload)
+            return
+        self._waiters.append(waiter := Lock())
+        waiter.acquire()
         self._submit(self._host.receive, topic, payload)
+        if not waiter.acquire(timeout=BRIEF_S):
+            self._waiters.clear()
+        self.check()
 
     def leave(self) -> None:
         if self.will:

@@ -56,6 +56,8 @@ class Publication(NamedTuple):
 class Endpoint:
     subscriptions: tuple[str, ...] = ()
     will: Publication | None = None
+    roomy_topics: tuple[str, ...] = (topics.STATE,)
+    """Those that take large payloads, as private ones do."""
 
     def __init__(self, kind: str, log: Callable[[str], None] = lambda text: None) -> None:
         self.name = f"{kind}-{secrets.token_hex(6)}"
@@ -78,7 +80,7 @@ class Endpoint:
         """Raises Junk for a message that makes no sense here."""
 
     def receive(self, topic: str, payload: bytes) -> None:
-        limit = MAX_PAYLOAD if topic == topics.STATE or topic.startswith(topics.PRIVATE) else MAX_ROUTINE_PAYLOAD
+        limit = MAX_PAYLOAD if topic in self.roomy_topics or topic.startswith(topics.PRIVATE) else MAX_ROUTINE_PAYLOAD
         try:
             envelope = decode(payload, limit)
             if envelope.messages and isinstance(part := envelope.messages[0], Part):

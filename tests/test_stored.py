@@ -58,6 +58,28 @@ def test_a_study_with_real_radios_opens(cli, monkeypatch):
     assert sorted(run["seconds"] for run in runs) == sorted(stored)
 
 
+def test_a_scenario_on_the_packet_medium_a_trace_of_version_3_and_a_study(cli, monkeypatch):
+    trace = beamcast.Trace(STORED / "trace-3.jsonl")
+    assert trace.result().to_dict() == json.loads((STORED / "trace-3.jsonl").read_text().splitlines()[-1])["result"]
+    assert [type(event).__name__ for event in trace] == [
+        "Started",
+        "Slot",
+        "FaultApplied",
+        "Slot",
+        "Idle",
+        "Slot",
+        "Slot",
+        "Ended",
+    ]
+    for source in (STORED / "scenario-1-packets.toml", trace.scenario):
+        assert beamcast.simulate(source).frames == trace.result().frames
+    shutil.copytree(STORED / "study-1-packets", "out")
+    monkeypatch.setattr(store, "__version__", "99.0")
+    findings = cli("study", STORED / "scenario-1-packets.toml", "--out", "out", "--json").json
+    stored = [json.loads(line)["packets.latency_mean"] for line in Path("out/runs.jsonl").read_text().splitlines()]
+    assert sorted(run[findings["measure"]] for run in findings["runs"]) == sorted(stored)
+
+
 def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
     beamcast.simulate(STORED / "trace-1.jsonl", trace=tmp_path / "t")
     for ours, stored in zip(

@@ -12,6 +12,6 @@ def drive_packets_directly(planner: Planner) -> None:
     planner.ledger.start()
     for step in planner.steps:
         if isinstance(step, Batch):
-            step.actions = stations.handle(step.now, step.events)
+            step.actions = stations.handle(step.number, step.now, step.events)
         elif isinstance(step, Errand):
             step.run()

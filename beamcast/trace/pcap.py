@@ -11,7 +11,7 @@ from beamcast.controller.events import AirFrame, FrameSent, Started, Subscriptio
 from beamcast.errors import InputError
 from beamcast.outputs import check_output, exists, in_use, lock, writing
 from beamcast.protocol.address import credential_files
-from beamcast.protocol.packets import NANOSECONDS, addressed
+from beamcast.protocol.packets import NANOSECONDS, Payload, addressed
 from beamcast.protocol.payloads import decode_message
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import describe_fields, printable
@@ -99,7 +99,11 @@ class PcapWriter:
     def _payload(self, frame: AirFrame) -> bytes:
         """A description of the frame, padded to the frame's true size where that has room for it."""
         request, packet = frame.request, frame.request.packet
-        beam = round(request.orientation % 360.0 * 100), round(request.width * 100), round(max(request.dbm, -300) * 100)
+        beam = (
+            round(request.orientation % 360.0 * 100),
+            round(request.width * 100),
+            round(min(max(request.dbm, -300), 300) * 100),
+        )
         about = (
             (packet.id % _NO_PACKET, self._world.index.get(packet.source, _ALL), packet.hops % 2**16)
             if packet
@@ -107,10 +111,17 @@ class PcapWriter:
         )
         head = _HEADER.pack(_NOT_A_LOWPAN_FRAME, 1, request.size, frame.fragment, frame.fragments, *beam, *about)
         message = request.message
-        for text in (message.type, describe_fields(decode_message(message, None))) if message else ("", ""):
+        for text in (message.type, _values(message)) if message else ("", ""):
             encoded = printable(text).encode()[:_LONGEST_TEXT].decode(errors="ignore").encode()
             head += bytes([len(encoded)]) + encoded
         return head.ljust(min(frame.size, _LONGEST_PAYLOAD), b"\0")
+
+
+def _values(message: Payload) -> str:
+    try:
+        return describe_fields(decode_message(message, None))
+    except (ValueError, TypeError, AttributeError, RecursionError):  # a host in another language has its own format
+        return message.data.hex()
 
 
 def _comment(frame: AirFrame) -> str:

@@ -26,7 +26,8 @@ def _battery_units(snapshot: Snapshot) -> tuple[str, float, float]:
     """The columns' headings, and what turns energy a tick, and ticks, into their units."""
     if not (tick := snapshot.seconds_per_tick):
         return "energy drain  lasts", 1.0, 1.0
-    size, unit = time_unit(500.0 * tick)
+    lives = [left / drain for left, drain in zip(snapshot.energy, snapshot.drain, strict=True) if drain > 0.0]
+    size, unit = time_unit(tick * (max(lives) if snapshot.packets and lives else 500.0))
     scale, power = (1e6, "uW") if max(snapshot.drain) / tick < 1e-3 else (1e3, "mW")
     return f"{'J':>6} {power:>5} {unit if size > 60 else unit[:3]:>6}", scale / tick, tick / size
 

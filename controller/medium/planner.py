@@ -18,11 +18,15 @@ from beamcast.controller.routing.cut_off import apart, why_apart
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.sessions import Schedule, Session
 from beamcast.controller.steps import Batch, Errand
+from beamcast.errors import InputError
 from beamcast.phy.arrays import Bools
 from beamcast.phy.radio import Beam
 from beamcast.protocol.packets import NANOSECONDS
+from beamcast.text import YEAR
 
 DEFAULT_FRAME_LIMIT = 200_000
+_LONGEST_S = 200 * YEAR
+"""Its nanoseconds fit into 63 bits."""
 _LINGER_S = 10.0
 """How long the last packets are waited for, where the nodes never fall quiet."""
 
@@ -33,6 +37,8 @@ class PacketPlanner(Planner):
 
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
+        if self._last_second > _LONGEST_S:
+            raise InputError("the packet medium's clock holds 200 years; make --seconds or --ticks smaller")
         self.running = False
         self.horizon: int | None = None
         """The testing kit holds the clock here. The next three are its too."""

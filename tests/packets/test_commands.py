@@ -54,6 +54,7 @@ def test_a_race_with_a_protocol_is_all_on_the_medium(cli):
         (["simulate", "--mac", "csma", "--bytes", 70_000], "at most 65,535"),
         (["simulate", "--set", "medium.queue=5"], "for the packet medium"),
         (["simulate", "--set", 'fault=[{tick=1, node="1", action="reboot"}]'], "for the packet medium"),
+        (["simulate", "--mac", "csma", "--seconds", 1e11, "--set", "seconds_per_tick=1e9"], "holds 200 years"),
         (["simulate", "--pcap", "x"], "add --mac csma"),
         (["simulate", "--mac", "csma", "--pcap", "x", "--trace", "x"], "a file each"),
         (["simulate", "--router", FLOOD, "--option", "jiter=1"], "did you mean 'jitter'"),

@@ -181,3 +181,17 @@ def test_a_hook_that_would_never_run_is_refused():
     for protocol, words in ((Misspelt, "on_receive is not a hook"), (Async, "no `async`")):
         with pytest.raises(beamcast.InputError, match=words):
             run(PAIR, protocol)
+
+
+def test_over_the_wire_a_loop_is_one_message_too_and_large_batches_arrive():
+    network = {"node": nodes_at(**PAIR), "seconds": 1}
+    for mistake in (again, endlessly):
+        with pytest.raises(beamcast.RouterError, match="loops in zero time"):
+            drive("memory", network, router=scripted([], a=mistake))
+
+    def burst(count):
+        return scripted([], a=lambda node: [node.transmit(Box(bytes(60_000))) for _ in range(count)])
+
+    assert drive("mqtt", network, router=burst(60)) == drive("direct", network, router=burst(60))
+    with pytest.raises(beamcast.RouterError, match="more than 16 MiB at once"):
+        drive("memory", network, router=burst(300))
