@@ -43,7 +43,7 @@ def flood() -> Iterator[str]:
 
 def figures() -> Iterator[str]:
     def beside(ours: float, theirs: str) -> str:
-        return f"{ours:.4g} against {theirs} ({ours / float(theirs) - 1:+.1%})"
+        return f"{ours:.5g} against {theirs} ({ours / float(theirs) - 1:+.1%})"
 
     with tempfile.TemporaryDirectory() as folder:
         for row in ns3.rows("saturation"):
@@ -53,9 +53,10 @@ def figures() -> Iterator[str]:
         arrived, confirmed = map(fmean, ns3.delays(row["mode"], int(row["frames"])))
         yield f"delay, {row['mode']}: {beside(arrived, row['mean_ms'])}; {beside(confirmed, row['mean_confirm_ms'])}"
     for row in ns3.rows("flood"):
-        result = beamcast.simulate(ns3.flood(round(int(row["nodes"]) ** 0.5), int(row["floods"])))
-        frames = beside(result.frames.sent, row["frames_aired"])
-        delay = beside(1000 * result.packets.latency_mean, row["mean_delay_ms"])
+        with tempfile.TemporaryDirectory() as folder:
+            results = [beamcast.simulate(ns3.flood_of(row, Path(folder), seed)) for seed in range(5)]
+        frames = beside(fmean(result.frames.sent for result in results), row["frames_aired"])
+        delay = beside(fmean(1000 * result.packets.latency_mean for result in results), row["mean_delay_ms"])
         yield f"flood, {row['nodes']} nodes, cut-off {row['max_loss_db']}: frames {frames}; delay {delay}"
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from beamcast.api import run, simulate
 from beamcast.controller.events import Idle, Slot
-from beamcast.errors import RouterError
+from beamcast.controller.routing.registry import is_protocol
+from beamcast.errors import InputError, RouterError
 from beamcast.phy import streams
 from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Floats
@@ -111,6 +112,8 @@ def check_router(
     `settings` hold for every node, as in `{"radio.min_beamwidth": 360}` or `{"radio.model": "cc2420"}`.
     """
     __tracebackhide__ = True
+    if is_protocol(router) or "medium.mac" in (settings or {}):
+        raise InputError("check_router checks trees in slots; test a node protocol or a MAC with a Testbed")
     for number, (kind, data) in enumerate(awkward_scenarios(cases, seed)):
         data = fitted(data, settings or {})
         scenario = load(data, router=router, router_options=router_options)

@@ -16,11 +16,25 @@ def rows(name):
         return list(csv.DictReader(file))
 
 
-def flood(side, floods, seed=0):
-    """A corner of a grid starts one flood a second."""
-    nodes = [{"id": n, "x": 50 * (n % side), "y": 50 * (n // side)} for n in range(side * side)]
+def flood(side, floods, seed=0, max_loss_db=math.inf, folder=None):
+    """A corner of a grid starts one flood a second. A table of links in the folder stands in for ns-3's cut-off."""
+    places = [(50 * (n % side), 50 * (n // side)) for n in range(side * side)]
+    nodes = [{"id": n, "x": x, "y": y} for n, (x, y) in enumerate(places)]
     scenario = {"radio": RADIO, "node": nodes, "traffic": {"source": "0"}}
+    if max_loss_db < 1000:
+        pairs = ((u, v, math.dist(places[u], places[v])) for u in range(len(places)) for v in range(u))
+        losses = ((u, v, RADIO["reference_loss_db"] + 30 * math.log10(metres)) for u, v, metres in pairs)
+        scenario["network"] = _links(folder, (link for link in losses if link[2] <= max_loss_db))
     return beamcast.load(scenario, router=Flood, seconds=floods, seed=seed)
+
+
+def flood_of(row, folder, seed=0):
+    return flood(math.isqrt(int(row["nodes"])), int(row["floods"]), seed, float(row["max_loss_db"]), folder)
+
+
+def _links(folder, links):
+    (folder / "links.csv").write_text("from,to,loss_db\n" + "".join(f"{u},{v},{loss}\n" for u, v, loss in links))
+    return {"links": str(folder / "links.csv"), "two_way_links": True}
 
 
 def saturate(row, folder, seed, seconds):
@@ -47,8 +61,7 @@ def saturate(row, folder, seed, seconds):
     scenario = {"radio": RADIO, "node": [{"id": n, "x": x, "y": y} for n, (x, y) in enumerate(places)]}
     if row["scenario"] != "ring":
         far = 70 if row["scenario"] == "hidden_equal" else 80
-        (folder / "links.csv").write_text(f"from,to,loss_db\n0,1,70\n0,2,{far}\n1,2,200\n")
-        scenario["network"] = {"links": str(folder / "links.csv"), "two_way_links": True}
+        scenario["network"] = _links(folder, [(0, 1, 70), (0, 2, far), (1, 2, 200)])
     beamcast.simulate(scenario, router=Saturate, seconds=seconds + 1, seed=seed, settings={"traffic.source": "0"})
     return {name: count / seconds for name, count in counts.items()}
 

@@ -48,12 +48,11 @@ def test_saturation(row, tmp_path):
     assert delivered == pytest.approx(float(row["unique_delivered_per_s"]), rel=0.05 if row["mode"] == "ack" else 0.03)
 
 
-@pytest.mark.parametrize("side", [10, pytest.param(20, marks=pytest.mark.slow)])
-def test_flood(side):
-    result = beamcast.simulate(ns3.flood(side, 100))
-    rows = [row for row in ns3.rows("flood") if int(row["nodes"]) == side * side]
-    assert len(rows) == 2
-    for row in rows:
-        assert result.frames.sent == pytest.approx(int(row["frames_aired"]), rel=0.08)
-        assert 1000 * result.packets.latency_mean == pytest.approx(float(row["mean_delay_ms"]), rel=0.08)
-        assert result.delivery_ratio == pytest.approx(float(row["reach"]), abs=0.002)
+@pytest.mark.parametrize(
+    "row", [pytest.param(row, marks=[pytest.mark.slow] * (row["nodes"] != "100")) for row in ns3.rows("flood")]
+)
+def test_flood(row, tmp_path):
+    result = beamcast.simulate(ns3.flood_of(row, tmp_path))
+    assert result.frames.sent == pytest.approx(int(row["frames_aired"]), rel=0.08)
+    assert 1000 * result.packets.latency_mean == pytest.approx(float(row["mean_delay_ms"]), rel=0.08)
+    assert result.delivery_ratio == pytest.approx(float(row["reach"]), abs=0.002)

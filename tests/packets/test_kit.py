@@ -4,7 +4,7 @@ import pytest
 
 import beamcast
 from beamcast import Frame
-from beamcast.testing import MacAck, Match
+from beamcast.testing import MacAck, Match, check_router
 from examples.flood import Flood
 from tests.packets.protocols import Carried, Chatty, Hello, scripted
 
@@ -84,5 +84,7 @@ def test_what_belongs_to_the_other_medium_is_refused(testbed):
         testbed("a b").advance(1)
     with pytest.raises(beamcast.InputError, match="for the packet medium"):
         testbed("a b").drop(Frame)
+    with pytest.raises(beamcast.InputError, match="trees in slots"):
+        check_router(Flood)
     with pytest.raises(beamcast.InputError, match="can be dropped, but not delayed"):
         testbed("a b", router=Flood).delay(Frame)
