@@ -66,7 +66,8 @@ class JobMaker:
     def digest(self, scenario: Scenario) -> str:
         """The digest of the scenario as JSON, without its router. Stored studies hold these, so it must not change.
 
-        Movements and links can be very large, so their text is made once and used for every seed.
+        Movements and links can be very large, so their text is made once and used for every seed. The packet
+        medium's key sorts between those two, so its scenarios are hashed whole, after that text.
         """
         world = scenario.world
         if self._bulk is None or self._bulk[0].links is not world.links or self._bulk[0].mobility is not world.mobility:

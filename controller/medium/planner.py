@@ -1,25 +1,23 @@
 """The tick loop on the packet medium, where a tick is how often the controller plans and sums up."""
 
 import math
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 from beamcast.controller.events import AirFrame, Event, FaultApplied, NodesLost
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.medium.connectivity import Connectivity
 from beamcast.controller.medium.medium import Medium
 from beamcast.controller.medium.queue import nanoseconds
 from beamcast.controller.medium.sources import Sources, Turn
 from beamcast.controller.medium.trees import TreeConfiguration
 from beamcast.controller.plan import Plan
-from beamcast.controller.planner import Planner, Step, Steps, share_of_tick
+from beamcast.controller.planner import Planner, Steps, share_of_tick
 from beamcast.controller.result import Ending, Result
-from beamcast.controller.routing.cut_off import apart, why_apart
-from beamcast.controller.routing.interface import Request
-from beamcast.controller.sessions import Schedule, Session
+from beamcast.controller.sessions import Schedule
 from beamcast.controller.steps import Batch, Errand
 from beamcast.errors import InputError
-from beamcast.phy.arrays import Bools
 from beamcast.phy.radio import Beam
 from beamcast.protocol.packets import NANOSECONDS
 from beamcast.text import YEAR
@@ -51,8 +49,6 @@ class PacketPlanner(Planner):
         self._turns: list[Turn] = []
         self._beams: dict[int, tuple[Beam, ...]] = {}
         self._done_at = math.inf
-        self._links: Bools | None = None
-        self._joined: set[tuple[int, bytes, bytes]] = set()
         self._known_lost: set[int] = set()
         self._failed_slots, self._stale = 0, False
 
@@ -74,7 +70,8 @@ class PacketPlanner(Planner):
         ledger, schedule, tick = self.ledger, Schedule(self.traffic, self.world), 0
         yield (making := Errand(lambda: Medium(ledger, confirms=self.router.has_hook("on_sent"))))
         medium = self.medium = making.result
-        self._sources, self._trees, self.running = Sources(medium, self.traffic.rate), TreeConfiguration(medium), True
+        self._sources, self._trees = Sources(medium, self.traffic.rate), TreeConfiguration(medium)
+        self._connectivity, self.running = Connectivity(medium), True
         self._sources.limit, medium.drops = self._frame_limit, self.drops
         for node in range(len(self.world.ids)):
             medium.boot(node)
@@ -217,12 +214,15 @@ class PacketPlanner(Planner):
         """At the start of a tick, and again whenever a node runs dry or suffers a fault."""
         self._stale, self.medium.depleted = False, []
         self._update_ledger()
-        plans, now = [], self.medium.queue.now
-        for session in (turn.session for turn in self._turns if now < self._sources.end_of(turn)):
-            if ending := self._casualty(session) or (self._no_path(session) if self.router.runs_in_nodes else None):
+        turns = [turn for turn in self._turns if self.medium.queue.now < self._sources.end_of(turn)]
+        plans, alive = [], self.ledger.up & (self.ledger.energy > 0.0)
+        for turn in turns:
+            session, own = turn.session, self.router.runs_in_nodes
+            if ending := self._casualty(session) or (self._connectivity.no_path(session, alive) if own else None):
                 return ending
-            if not self.router.runs_in_nodes:
-                if isinstance(plan := (yield from self._tree_for(session)), Ending):
+            if not own:
+                yield (deciding := Errand(partial(self._tree_for, turn)))
+                if isinstance(plan := deciding.result, Ending):
                     return plan
                 plans.append(plan)
                 session.tree, self._beams[session.number] = plan.parents, tuple(plan.beams.values())
@@ -230,31 +230,9 @@ class PacketPlanner(Planner):
             self._trees.send(plans)
         return None
 
-    def _tree_for(self, session: Session) -> Generator[Step, None, Plan | Ending]:
-        def plan() -> Plan | Ending:
-            network = self.network()
-            turn = next(turn for turn in self._turns if turn.session is session)
-            volume = session.sent - self._sources.sent_by_now(turn)
-            parents = self._parents(network, session, volume)
-            if isinstance(parents, Ending):
-                return parents
-            return Plan(self.ledger.slots, self.channel, network, session, parents, 0.0)
-
-        yield (errand := Errand(plan))
-        return errand.result
-
-    def _no_path(self, session: Session) -> Ending | None:
-        """The end of the run, if not even the highest levels and the narrowest beams could serve this session."""
-        alive, propagation = self.ledger.up & (self.ledger.energy > 0.0), self.medium.propagation
-        weakest_mw, key = self.medium.mac.weakest_mw, (session.source, session.destinations.tobytes(), alive.tobytes())
-        if self._links is None or self.channel.moves:
-            self._links, self._joined = propagation.links(weakest_mw), set()
-        if key in self._joined:
-            return None
-        request = Request(session.source, session.destinations, 0.0)
-        if not len(nodes := apart(self._links, alive, request)):
-            self._joined = {key} if len(self._joined) > 1000 else self._joined | {key}
-            return None
-        why = why_apart(self.world.ids, nodes, propagation.shortfall(slice(None), weakest_mw), alive, request)
-        source = self.world.ids[session.source]
-        return Ending("unreachable", None, f"no path is left from {source!r} in session {session.number}: {why}")
+    def _tree_for(self, turn: Turn) -> Plan | Ending:
+        network, session = self.network(), turn.session
+        parents = self._parents(network, session, session.sent - self._sources.sent_by_now(turn))
+        if isinstance(parents, Ending):
+            return parents
+        return Plan(self.ledger.slots, self.channel, network, session, parents, 0.0)
