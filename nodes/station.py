@@ -152,7 +152,7 @@ class Station:
             raise TypeError(f"after takes a function to call, not {callback!r:.40}; pass it without calling it")
         number = self._next_timer = self._next_timer + 1
         self._timers[number] = callback, arguments
-        delay = round(min(float(seconds), _LONGEST_TIMER_S) * p.NANOSECONDS)
+        delay = round((float(seconds) if seconds < _LONGEST_TIMER_S else _LONGEST_TIMER_S) * p.NANOSECONDS)
         self._act(p.SetTimer(self.id, number, self._shared.instant + delay))
         return Timer(self._cancel, number)
 

@@ -22,6 +22,8 @@ LOCK_SINR = ratio(-5.0)
 _CLEAN_SINR, _STEPS = 4.5, 8192
 """Above that SINR, under one bit in 10^18 is wrong. Below it a table stands in, true to four parts in a million."""
 _LOG_SUCCESS_OF_A_BIT = np.log1p(-bit_error_rate(np.linspace(0.0, _CLEAN_SINR, _STEPS + 1)))
+_HOPELESS = -40.0
+"""A logarithm of a chance that is below every draw."""
 _SLOPES = np.append(np.diff(_LOG_SUCCESS_OF_A_BIT), 0.0)
 
 # The columns of a receiver's row. `LOCK` is the serial number of the frame that it receives, or FREE, or DEAF.
@@ -100,8 +102,9 @@ def _log_success(sinr: float, bits: float) -> float:
 def _close_stretch(rows: Floats, v: int, now: int, bits_per_ns: float) -> None:
     """The SINR at a receiver is about to change."""
     length, signal = now - rows[v, _SINCE], rows[v, _SIGNAL]
-    sinr = signal / (max(rows[v, _POWER] - signal, 0.0) + rows[v, _NOISE])
-    rows[v, _LOG_SUCCESS] += _log_success(sinr, length * bits_per_ns)
+    if rows[v, _LOG_SUCCESS] > _HOPELESS:
+        sinr = signal / (max(rows[v, _POWER] - signal, 0.0) + rows[v, _NOISE])
+        rows[v, _LOG_SUCCESS] += _log_success(sinr, length * bits_per_ns)
     rows[v, _RECEIVING] += length
     rows[v, _SINCE] = now
 

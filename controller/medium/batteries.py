@@ -52,7 +52,8 @@ class Battery:
         if self.dry:
             return False
         self.settle()
-        refund = min(self._drain * seconds, self.meter[self._idle_way])
+        refund, idled = self._drain * seconds, self.meter[self._idle_way]
+        refund = refund if refund < idled else idled
         available, rounding = self._energy + refund, DRY_SHARE * self._capacity
         left = available - joules
         self.meter[self._idle_way] -= refund

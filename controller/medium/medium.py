@@ -3,6 +3,7 @@
 import random
 from collections.abc import Callable
 from functools import partial
+from operator import itemgetter
 from pkgutil import resolve_name
 
 from beamcast.controller.events import AirFrame, FrameHeard, FrameSent, PacketDelivered
@@ -99,12 +100,16 @@ class Medium:
         self.queue.interrupted = True
 
     def arrived(self, job: Transmission, nodes: list[int], footprint: Footprint) -> None:
-        request, batteries = job.request, self.batteries
+        request, ids, rssi_dbm = job.request, self._ids, footprint.rssi_dbm
         if request.packet and (senders := self.traced.get(request.packet.id)) is not None:
             for v in nodes:
                 senders.setdefault(v, request)
-        names, rssi_dbm = tuple(map(self._ids.__getitem__, nodes)), tuple(map(footprint.rssi_dbm.__getitem__, nodes))
-        self.tell(p.Reception(names, tuple([batteries[v].level() for v in nodes]), rssi_dbm, request))
+        if len(nodes) == 1:
+            (v,) = nodes
+            self.tell(p.Reception((ids[v],), (self.batteries[v].level(),), (rssi_dbm[v],), request))
+        else:
+            pick = itemgetter(*nodes)
+            self.tell(p.Reception(pick(ids), tuple(map(Battery.level, pick(self.batteries))), pick(rssi_dbm), request))
 
     def confirm(self, job: Transmission, outcome: p.SendOutcome) -> None:
         self.tally.outcomes[outcome] += 1
@@ -133,9 +138,11 @@ class Medium:
             elif node in self._off:
                 continue
             elif isinstance(action, p.SetTimer):
-                queue.cancel(self._timers[node].pop(action.number, None))
-                if action.at is not None:
-                    self._timers[node][action.number] = queue.at(action.at, self._expire, (node, action.number))
+                timers, (_, number, at, _) = self._timers[node], action
+                if number in timers:
+                    queue.cancel(timers.pop(number))
+                if at is not None:
+                    timers[number] = queue.at(at, self._expire, (node, number))
             else:
                 to = None if action.to is None else frozenset(index[v] for v in p.addressed(action.to))
                 self.mac.submit(Transmission(action, node, to, self.radios[node].frame_bytes))

@@ -1,7 +1,8 @@
 """The event queue. Time is whole nanoseconds, and the order of events is fixed, so a run repeats exactly."""
 
-import heapq
 from collections.abc import Callable
+from heapq import heapify, heappop, heappush
+from itertools import count
 from typing import Any
 
 from beamcast.protocol.packets import NANOSECONDS
@@ -23,12 +24,11 @@ class EventQueue:
         self.interrupted = False
         """Set it to make `run` return at the end of this instant."""
         self._heap: list[Entry] = []
-        self._serial, self._cancelled = 0, 0
+        self._serials, self._cancelled = count(), 0
 
     def at(self, time: int, function: Callable[[Any], object], argument: object = None, rank: int = NORMAL) -> Entry:
-        self._serial += 1
-        entry = [time, rank, self._serial, function, argument]
-        heapq.heappush(self._heap, entry)
+        entry = [time, rank, next(self._serials), function, argument]
+        heappush(self._heap, entry)
         return entry
 
     def cancel(self, entry: Entry | None) -> None:
@@ -38,22 +38,19 @@ class EventQueue:
         self._cancelled += 1
         if 2 * self._cancelled > len(self._heap) + 64:  # far-off timers must not pile up
             self._heap[:] = [each for each in self._heap if each[3]]
-            heapq.heapify(self._heap)
+            heapify(self._heap)
             self._cancelled = 0
-
-    @property
-    def next_time(self) -> int | None:
-        return self._heap[0][0] if self._heap else None
 
     def run(self, until: int) -> None:
         """Run the events before a time and move the clock there, unless one of them interrupts."""
-        heap, pop = self._heap, heapq.heappop
-        self.interrupted = False
-        while heap and heap[0][0] < until and not (self.interrupted and heap[0][0] > self.now):
-            entry = pop(heap)
-            if function := entry[3]:
-                self.now, entry[3] = entry[0], None
-                function(entry[4])
+        heap, end, self.interrupted = self._heap, until, False
+        while heap and heap[0][0] < end:
+            time, _, _, function, argument = entry = heappop(heap)
+            if function is not None:
+                self.now, entry[3] = time, None
+                function(argument)
+                if self.interrupted:
+                    end = time + 1
             else:
                 self._cancelled -= 1
         if not self.interrupted:

@@ -1,5 +1,6 @@
 """The air, the MACs and the batteries, against answers worked out by hand."""
 
+import gc
 import math
 import tracemalloc
 
@@ -289,7 +290,9 @@ def test_memory_stays_flat(monkeypatch, router, options):
     def measure(slot):
         if slot.tick == 1:
             tracemalloc.start()
-        sizes[slot.tick] = tracemalloc.get_traced_memory()[0] if slot.tick in (150, 299) else None
+        elif slot.tick in (150, 299):
+            gc.collect()  # which also empties Python's lists of free objects
+            sizes[slot.tick] = tracemalloc.get_traced_memory()[0]
 
     try:
         run(

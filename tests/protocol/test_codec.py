@@ -1,5 +1,6 @@
-from dataclasses import fields
-from typing import get_args, get_origin, get_type_hints
+from dataclasses import fields, is_dataclass
+from types import UnionType
+from typing import Union, get_args, get_origin, get_type_hints
 
 import msgpack
 import pytest
@@ -9,7 +10,7 @@ import beamcast
 from beamcast.protocol import codec
 from beamcast.protocol.codec import Envelope, Junk, decode, encode
 from beamcast.protocol.endpoint import Endpoint
-from beamcast.protocol.messages import BUILT_IN, Elapsed, Part, Ping, Report, State
+from beamcast.protocol.messages import BUILT_IN, Part, Ping, Report, State
 from beamcast.testing import Testbed
 
 WHOLE, FINITE = st.integers(-(2**63), 2**63 - 1), st.floats(allow_nan=False, allow_infinity=False)
@@ -31,14 +32,10 @@ def fitting(hint, text):
         return {int: WHOLE, float: FINITE, str: text}[hint]
     if get_origin(hint) is tuple:
         return st.lists(fitting(get_args(hint)[0], text), max_size=3).map(tuple)
-    if hint == Elapsed | None:
-        return st.none() | built(Elapsed, text)
-    if hint is beamcast.Data:
+    if get_origin(hint) in (Union, UnionType):
+        return st.one_of([fitting(each, text) for each in get_args(hint)])
+    if is_dataclass(hint) or hasattr(hint, "_fields"):
         return built(hint, text)
-    if hint == float | None:
-        return st.none() | FINITE
-    if hint == beamcast.Beam | None:
-        return st.none() | built(beamcast.Beam, text)
     return st.just({"key": 1}) if "dict" in str(hint) else st.from_type(hint)
 
 
