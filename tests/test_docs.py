@@ -27,7 +27,10 @@ def blocks_of(page):
     return re.findall(r"^```(sh|python|toml)\n(.*?)^```", text_of(page), re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks_of(page)])
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[pytest.mark.slow] * (page == "tutorial.md")) for page in PAGES if blocks_of(page)],
+)
 def test_the_code_runs(page, cli, start):
     """A block that starts with a file's name in a comment is saved under it. Blocks marked `text` are not run."""
     shutil.copytree(TOP / "examples", "examples")

@@ -21,6 +21,7 @@ FILES = {
 }
 
 
+@pytest.mark.slow
 def test_no_output_replaces_an_input(cli):
     for name, text in FILES.items():
         Path(name).write_text(text)

@@ -37,6 +37,7 @@ def roles(start, mosquitto, tmp_path):
     return Roles()
 
 
+@pytest.mark.slow
 def test_the_broker_comes_last_is_killed_and_comes_back_empty(roles, mosquitto):
     mosquitto.kill()
     hosts, controller = [roles.host("0,1,2"), roles.host("3,4,5,6,7")], roles.controller()
