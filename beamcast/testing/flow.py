@@ -8,7 +8,7 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 from beamcast.errors import InputError, suggest
 from beamcast.nodes.protocol import Frame
 from beamcast.protocol.messages import CustomMessage, Message
-from beamcast.protocol.packets import Packet
+from beamcast.protocol.packets import Packet, addressed
 from beamcast.testing.diagram import Entry, mermaid, sequence_diagram
 from beamcast.testing.frames import MacAck, SeenFrame
 
@@ -51,6 +51,10 @@ class Match:
                 if isinstance(node, str) and node not in ids:
                     raise InputError(f"{self}: the network has no node {node!r}; {suggest(node, ids)}")
 
+    def can_come(self, *, on_air: bool) -> bool:
+        ours = self._kind.__module__.startswith("beamcast.")
+        return self._kind in (SeenFrame, MacAck) or not ours if on_air else not self.on_air
+
     def __call__(self, item: Any) -> bool:
         inner = item.message if isinstance(item, SeenFrame) and self._kind is not SeenFrame else item
         return isinstance(inner, self._kind) and _all_fit(inner, self._values) and _all_fit(item, self._of_frame)
@@ -74,7 +78,14 @@ def _hints(kind: type) -> dict[str, Any]:
 
 
 def _all_fit(item: Any, values: dict[str, Any]) -> bool:
-    return all(_fits(getattr(item, name), value) for name, value in values.items())
+    return all(_fits(*_comparable(item, name, value)) for name, value in values.items())
+
+
+def _comparable(item: Any, name: str, wanted: Any) -> tuple[Any, Any]:
+    """A frame to `"b"` is one to `["b"]`."""
+    if name == "to" and isinstance(item, SeenFrame) and isinstance(wanted, str | list | tuple):
+        return addressed(item.to), addressed(wanted if isinstance(wanted, str) else tuple(wanted))
+    return getattr(item, name), wanted
 
 
 def _why_never(hint: Any, value: Any) -> str | None:
@@ -116,8 +127,8 @@ def _fits(actual: Any, wanted: Any) -> bool:
 class Flow:
     """Messages in the order of their delivery. One that a rule dropped or spoilt is in it too, marked so."""
 
-    def __init__(self, entries: Sequence[Entry], ids: Collection[str] | None = None) -> None:
-        self._entries, self._ids = list(entries), ids
+    def __init__(self, entries: Sequence[Entry], ids: Collection[str] | None = None, *, on_air: bool = False) -> None:
+        self._entries, self._ids, self._on_air = list(entries), ids, on_air
 
     def __iter__(self) -> Iterator[Any]:
         return (entry.message for entry in self._entries)
@@ -132,11 +143,17 @@ class Flow:
         return sequence_diagram(self._entries)
 
     def _matches(self, patterns: Sequence[Pattern]) -> list[Match]:
-        return [as_match(pattern, self._ids) for pattern in patterns]
+        matches = [as_match(pattern, self._ids) for pattern in patterns]
+        for match in matches:
+            if not match.can_come(on_air=self._on_air):
+                holds = "frames on the air" if self._on_air else "messages on the broker"
+                raise TypeError(f"this flow holds {holds}, so it can have no {match}")
+        return matches
 
     def only(self, *patterns: Pattern) -> "Flow":
         matches = self._matches(patterns)
-        return Flow([entry for entry in self._entries if any(match(entry.message) for match in matches)], self._ids)
+        chosen = [entry for entry in self._entries if any(match(entry.message) for match in matches)]
+        return Flow(chosen, self._ids, on_air=self._on_air)
 
     def count(self, pattern: Pattern) -> int:
         return len(self.only(pattern))
@@ -166,7 +183,7 @@ class Flow:
 
     def never(self, pattern: Pattern) -> None:
         __tracebackhide__ = True
-        match = as_match(pattern, self._ids)
+        (match,) = self._matches([pattern])
         for at in (at for at, message in enumerate(self) if match(message)):
             self._fail(f"{match} came, and never should", at, "never expected")
 

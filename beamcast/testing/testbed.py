@@ -207,13 +207,14 @@ class Testbed:
         entries = self._sniffer.entries if match.on_air else self._wire.entries
         start, entry = len(entries), self._next(entries, lambda entry: match(entry.message))
         if entry is None:
-            Flow(entries[start:], self._ids).expect(match)
+            Flow(entries[start:], self._ids, on_air=match.on_air).expect(match)
         return entry and entry.message
 
     def _match(self, pattern: Pattern) -> Match:
         match = as_match(pattern, self._ids)
         if match.on_air:
             self._on_the_medium(repr(match))
+            Flow([], self._ids, on_air=True).never(match)  # which refuses a class of beamcast's that is no frame
         return match
 
     def finish(self) -> Result:
@@ -224,7 +225,8 @@ class Testbed:
     # Looking
 
     def _flow(self, start: int) -> Flow:
-        return Flow([entry for entry in self._entries[start:] if _concerns_a_node(entry)], self._ids)
+        entries = [entry for entry in self._entries[start:] if _concerns_a_node(entry)]
+        return Flow(entries, self._ids, on_air=self._packets is not None)
 
     @property
     def flow(self) -> Flow:

@@ -31,6 +31,11 @@ def test_patterns_match_frames_and_the_messages_in_them(testbed):
         flow.never(Match(Hello, "z"))
 
 
+def test_a_trees_frames_match_by_one_addressee_or_a_list(testbed):
+    flow = testbed("a b", mac="csma").advance(0.5)
+    assert [flow.count(Match(Frame, to=to)) for to in ("b", ["b"], "a", None)] == [1, 1, 0, 0]
+
+
 def test_the_nth_frame_is_dropped_on_the_air(testbed):
     bed = testbed("a b c", router=Flood)
     rule = bed.drop(Match(Frame, "b"), nth=2)
@@ -84,6 +89,11 @@ def test_what_belongs_to_the_other_medium_is_refused(testbed):
         testbed("a b").advance(1)
     with pytest.raises(beamcast.InputError, match="for the packet medium"):
         testbed("a b").drop(Frame)
+    with pytest.raises(TypeError, match="holds messages on the broker, so it can have no Frame"):
+        testbed("a b").tick().never(Frame)
+    for kind in (beamcast.Data, beamcast.Packet, beamcast.Slot):
+        with pytest.raises(TypeError, match="holds frames on the air"):
+            testbed("a b", router=Flood).advance(1).only(Frame).never(kind)
     with pytest.raises(beamcast.InputError, match="trees in slots"):
         check_router(Flood)
     with pytest.raises(beamcast.InputError, match="can be dropped, but not delayed"):
