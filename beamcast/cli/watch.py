@@ -55,6 +55,14 @@ def watch(
         say(f"The network lived {life(snapshot.lifetime, snapshot.seconds)} under {snapshot.router}: {snapshot.ended}.")
 
 
+def _nodes_of(body: dict[Any, Any]) -> list[Any]:
+    """Whom a message is from or to. On the packet medium, each record starts with its node or nodes."""
+    records = body.get("events") or body.get("actions")
+    firsts = [each[0] for each in records if isinstance(each, list) and each] if isinstance(records, list) else []
+    named = [body.get("node"), body.get("to"), body.get("children"), *firsts]
+    return [node for each in named for node in (each if isinstance(each, list) else [each])]
+
+
 def tail(
     broker: WhichBroker = None,
     name: WhichRun = None,
@@ -77,8 +85,7 @@ def tail(
 
     def on_message(topic: str, body: dict[Any, Any]) -> None:
         nonlocal printed
-        what, children = str(body.get("type")), body.get("children")
-        involved = [body.get("node"), body.get("to"), *(children if isinstance(children, list) else [])]
+        what, involved = str(body.get("type")), _nodes_of(body)
         if (
             printed == count
             or (kinds and what.lower() not in kinds)

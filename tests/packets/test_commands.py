@@ -1,6 +1,7 @@
 """The packet medium from the command line: results, races, traces, captures, studies and the dashboard."""
 
 import csv
+import json
 import os
 import shutil
 import subprocess
@@ -162,3 +163,12 @@ def test_the_dashboard_shows_the_packets():
         screen.press("q")
         screen.finish()
         assert "95% within" in screen.text
+
+
+def test_tail_shows_the_batches_of_one_node(start, mosquitto):
+    start("run", "--router", FLOOD, "--nodes", 8, "--set", "network.side=100", "--broker", mosquitto.url, "--speed", 2)
+    shown = start("tail", "--broker", mosquitto.url, "--node", 3, "--count", 20, "--json").finish().out.splitlines()
+    messages = [json.loads(line) for line in shown]
+    assert {message["type"] for message in messages} >= {"Events", "Actions"}
+    for message in (each for each in messages if each["type"] == "Actions"):
+        assert "3" in [action[0] for action in message["actions"]]
