@@ -75,7 +75,8 @@ class Host(Endpoint):
         self._features = (PARTS, REAL_RADIOS, PACKETS, *[POLL] * bool(self.behaviours))
         self._metering: Metering | None = None
         self._batteries: Batteries | None = None
-        self._own_messages = 0
+        self._waiting_poll: Poll | None = None
+        self._own_messages = self._in_inboxes = 0
         self._overheard: dict[str, tuple[int, set[str]]] = {}  # by node: the latest slot, and its frames' senders
         self._known: Mapping[str, int] = {}
         self._nonce, self._heard_at = 0, 0.0
@@ -117,7 +118,12 @@ class Host(Endpoint):
             self._check(message)
             self._to_nodes(message, [message.node])
         elif private and isinstance(message, Poll):
-            self._answer_poll(message)
+            if message.elapsed and message.elapsed.seconds <= 0.0:
+                raise Junk("a Poll in which no time elapsed")
+            if self._in_inboxes:  # it must not overtake what came before it
+                self._waiting_poll = message
+            else:
+                self._answer_poll(message)
         elif topic == topics.CUSTOM and isinstance(message, CustomMessage):
             self._to_nodes(message, [message.to])
         elif topic == topics.HOSTS and isinstance(message, Ping):
@@ -144,8 +150,6 @@ class Host(Endpoint):
                 for node in frame.heard:
                     if node in self.nodes and node not in frame.children:
                         self.let_handle(self.nodes[node], frame)
-            if poll.elapsed and poll.elapsed.seconds <= 0.0:
-                raise Junk("a Poll in which no time elapsed")
             readings = self._metering.readings(poll.elapsed) if self._metering and poll.elapsed else ()
             energy = tuple(node.energy for node in nodes)
             self._batteries = Batteries(poll.seq, tuple(self.nodes), energy, self._own_messages, readings)
@@ -175,7 +179,7 @@ class Host(Endpoint):
             self.nodes = {node: self._make(self.behaviours.get(node, usual), node, channel) for node in ids}
             self._outbox, self._held, self._overheard, self._own_messages = [], [], {}, 0
             self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
-            self._batteries = None
+            self._batteries = self._waiting_poll = None
             self.batches_of_events = self._on_the_medium(world, description.protocol) if world.medium else None
             self.epoch, self._known = epoch, world.index
             self._retry.restart(self.now)
@@ -209,7 +213,15 @@ class Host(Endpoint):
     def _to_nodes(self, message: NodeMessage, ids: Sequence[str]) -> None:
         for node in ids:
             if node in self.nodes:
-                self.deliver(node, self.let_handle, self.nodes[node], message)
+                self._in_inboxes += 1
+                self.deliver(node, self._from_inbox, self.nodes[node], message)
+
+    def _from_inbox(self, node: Node, message: NodeMessage) -> None:
+        self._in_inboxes -= 1
+        self.let_handle(node, message)
+        if self._waiting_poll and not self._in_inboxes:
+            poll, self._waiting_poll = self._waiting_poll, None
+            self._answer_poll(poll)
 
     def let_handle(self, node: Node, message: NodeMessage) -> None:
         if self.behaviours:

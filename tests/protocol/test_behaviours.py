@@ -1,11 +1,17 @@
 """What users' node behaviours spend and send, and what they are told when they are wrong."""
 
 from dataclasses import replace
+from itertools import islice
 
 import pytest
 
 import beamcast
 from beamcast import Data, Report
+from beamcast.controller.coordinator import Coordinator
+from beamcast.emulation.wiring import planner_for
+from beamcast.nodes.host import Host
+from beamcast.protocol.endpoint import Timing
+from beamcast.protocol.memory import MemoryBus
 from beamcast.protocol.messages import Batteries, Poll
 from beamcast.testing import Match
 from tests.support import nodes_at
@@ -86,6 +92,29 @@ def test_a_host_off_the_tree_that_stays_away_is_lost_and_the_slot_stands(testbed
     net = testbed("a n b", router=direct, behaviours={"n": Nosy}, ticks=2, grace=1)
     net.stop_host("n")
     assert (net.finish().lifetime, beamcast.NodesLost(0, ("n",)) in net.events) == (2, True)
+
+
+def test_a_poll_does_not_overtake_messages_that_wait_in_the_agents_inboxes():
+    scenario = beamcast.load(
+        {"node": nodes_at(a=(0, 0), b=(1, 0), far=(9, 9)), "request": [{"source": "a", "destinations": "b"}]}, ticks=1
+    )
+    bus, planner, host, inboxes = MemoryBus(), planner_for(scenario), Host(slice(None), Timing(), {"*": Player}), []
+    coordinator = Coordinator(planner, Timing())
+    host.deliver = lambda node, *step: inboxes.append(step)
+    bus.attach(coordinator)
+    bus.attach(host)
+    for step in [None, *(step for step in islice(planner.steps, 2) if not isinstance(step, int))]:
+        if step:
+            coordinator.begin(step)
+            bus.collect(coordinator)
+        while not coordinator.ready:
+            if inboxes and bus.quiet:  # the agents are slower than the broker
+                action, *arguments = inboxes.pop(0)
+                action(*arguments)
+                bus.collect(host)
+            else:
+                bus.advance()
+    assert planner.ledger.energy.tolist()[1:] == [197, 197]
 
 
 @pytest.mark.parametrize("broker", ["memory", None])
