@@ -132,6 +132,6 @@ def test_a_users_own_solve_and_ours_leave_each_other_alone(start, calls, printed
 
 def test_a_solver_that_fails_is_an_error(monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", lambda solver: highspy.HighsStatus.kError)
-    for call in (lambda: beamcast.simulate(nodes=10, router="exact", seed=2), lambda: beamcast.bound(time_limit=2)):
+    for call in (lambda: beamcast.simulate(nodes=10, router="exact", seed=2), lambda: beamcast.bound(nodes=6)):
         with pytest.raises(beamcast.RunError, match="HiGHS"):
             call()
