@@ -4,9 +4,10 @@ import os
 import secrets
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import BinaryIO, cast
 
 from beamcast.errors import InputError, RunError
 
@@ -69,6 +70,31 @@ def is_locked(path: Path) -> bool | None:
     except OSError:
         return None
     return None if got is None else not got
+
+
+def may_be_there(path: Path, *, overwrite: bool) -> bool:
+    """A pipe or a device is written to, and not replaced."""
+    return overwrite or (path.exists() and not path.is_file())
+
+
+def open_locked(path: Path, mode: str, buffering: int, kept: Callable[[BinaryIO], int] = lambda file: 0) -> BinaryIO:
+    """For an output that grows while a run lasts. Once it is locked, it is cut to the length that `kept` gives.
+
+    Another run may have taken the name since it was checked.
+    """
+    try:
+        file = cast(BinaryIO, path.open(mode, buffering=buffering))
+    except FileExistsError:
+        raise (in_use if is_locked(path) else exists)(path) from None
+    try:
+        if path.is_file():
+            if lock(file.fileno()) is False:
+                raise in_use(path)
+            file.truncate(kept(file))
+    except BaseException:
+        file.close()
+        raise
+    return file
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import BinaryIO, Self
 
 from beamcast.controller.events import AirFrame, FrameSent, Started, Subscriptions
 from beamcast.errors import InputError
-from beamcast.outputs import check_output, exists, in_use, lock, writing
+from beamcast.outputs import check_output, may_be_there, open_locked, writing
 from beamcast.protocol.address import credential_files
 from beamcast.protocol.packets import NANOSECONDS, Payload, addressed
 from beamcast.protocol.payloads import decode_message
@@ -33,18 +33,14 @@ def dissector() -> str:
     return files("beamcast.trace").joinpath("dissector.lua").read_text(encoding="utf-8")
 
 
-def check_capturable(scenario: Scenario) -> None:
-    if not scenario.world.medium:
-        raise InputError("--pcap needs the packet medium, as slots have no frames with times; add --mac csma")
-
-
 class PcapWriter:
     """An observer. The file is not touched until the run has started."""
 
     def __init__(self, path: str | os.PathLike[str], scenario: Scenario, *, overwrite: bool = False) -> None:
-        check_capturable(scenario)
+        if not scenario.world.medium:
+            raise InputError("--pcap needs the packet medium, as slots have no frames with times; add --mac csma")
         self._path, self._world = Path(path), scenario.world
-        self._may_exist = overwrite or (self._path.exists() and not self._path.is_file())
+        self._may_exist = may_be_there(self._path, overwrite=overwrite)
         check_output(self._path, overwrite=self._may_exist, inputs=(*scenario.files, *credential_files()))
         self._file: BinaryIO | None = None
         self._sequence: dict[str, int] = {}
@@ -63,14 +59,7 @@ class PcapWriter:
 
     def _open(self, _: Started) -> None:
         with writing(self._path):
-            try:
-                file = self._file = self._path.open("ab" if self._may_exist else "xb")
-            except FileExistsError:
-                raise exists(self._path) from None
-            if self._path.is_file():
-                if lock(file.fileno()) is False:
-                    raise in_use(self._path)
-                file.truncate(0)
+            file = self._file = open_locked(self._path, "ab" if self._may_exist else "xb", -1)
             file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
             options = _option(_TIME_RESOLUTION, b"\x09") + _option(0, b"")
             file.write(_block(_INTERFACE, struct.pack("<HHI", _LINK_TYPE_TAP, 0, 0) + options))

@@ -2,10 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import BinaryIO, Self, cast
+from typing import BinaryIO, Self
 
 from beamcast.controller.events import Ended, Event, Subscriptions
-from beamcast.outputs import check_output, exists, in_use, is_locked, lock, writing
+from beamcast.outputs import check_output, may_be_there, open_locked, writing
 from beamcast.protocol.address import credential_files
 from beamcast.scenario.header import header_line
 from beamcast.scenario.resolved import Scenario
@@ -26,7 +26,7 @@ class TraceWriter:
         self._path, self._scenario, self._resume = Path(path), scenario, resume
         self._file: BinaryIO | None = None
         self._failed = False
-        self._may_exist = overwrite or resume or (self._path.exists() and not self._path.is_file())
+        self._may_exist = may_be_there(self._path, overwrite=overwrite or resume)
         inputs = () if resume else (*scenario.files, *credential_files())
         check_output(self._path, overwrite=self._may_exist, inputs=inputs)
 
@@ -51,19 +51,12 @@ class TraceWriter:
         self._failed = False
 
     def _open(self) -> BinaryIO:
-        """Another run may have taken the name since it was checked."""
-        try:
-            mode = "a+b" if self._resume else "ab" if self._may_exist else "xb"
-            file = self._file = cast(BinaryIO, self._path.open(mode, buffering=0))
-        except FileExistsError:
-            raise (in_use if is_locked(self._path) else exists)(self._path) from None
-        if self._path.is_file():
-            if lock(file.fileno()) is False:
-                raise in_use(self._path)
-            file.truncate(_whole_length(file) if self._resume else 0)
-        if not self._resume:
-            self._put(file, header_line(self._scenario))
-        return file
+        if self._resume:
+            self._file = open_locked(self._path, "a+b", 0, _whole_length)
+        else:
+            self._file = open_locked(self._path, "ab" if self._may_exist else "xb", 0)
+            self._put(self._file, header_line(self._scenario))
+        return self._file
 
     @staticmethod
     def _put(file: BinaryIO, line: bytes) -> None:

@@ -8,8 +8,9 @@ import numpy as np
 from beamcast.controller.medium.queue import FIRST, Entry, EventQueue, nanoseconds
 from beamcast.phy.arrays import Floats
 from beamcast.phy.battery import DRY_SHARE
+from beamcast.phy.hardware import Chip
 from beamcast.phy.meter import COLUMNS, DAY, HARVESTED, LASTED, OTHER, SPENT
-from beamcast.phy.world import World
+from beamcast.phy.radio import Radio
 from beamcast.protocol.packets import NANOSECONDS
 
 TRANSMIT, RECEIVE, LISTEN, SLEEP = map(SPENT.index, ("transmit", "receive", "listen", "sleep"))
@@ -123,10 +124,10 @@ def start_harvest(queue: EventQueue, batteries: list[Battery], harvest_mw: tuple
     change(0)
 
 
-def idle_drain(world: World, node: int, *, listens: bool) -> tuple[int, float]:
-    hardware = world.radios[node].hardware
-    milliamperes = getattr(hardware, "receive_ma" if listens else "sleep_ma", 0.0)
-    return LISTEN if listens else SLEEP, milliamperes * getattr(hardware, "volts", 0.0) / 1000.0
+def idle_drain(radio: Radio, *, listens: bool) -> tuple[int, float]:
+    chip = radio.hardware
+    watts = chip.watts(chip.receive_ma if listens else chip.sleep_ma) if isinstance(chip, Chip) else 0.0
+    return LISTEN if listens else SLEEP, watts
 
 
 def read_all(batteries: list[Battery]) -> tuple[Floats, Floats]:

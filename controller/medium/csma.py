@@ -46,6 +46,7 @@ class Csma(Mac):
         self._symbol = max(nanoseconds(4.0 / chip.bit_rate), 1)
         self._short_payload = _MOST_FOR_SHORT_GAP + _PHY_HEADER_BYTES - chip.header_bytes
         self._radios = [_Radio() for _ in medium.radios]
+        self._receive_watts = np.array([radio.receive_cost(1) / radio.airtime(1) for radio in medium.radios])
         self._random = random.Random(f"{world.seed} backoff")
 
     def send(self, job: Transmission) -> None:
@@ -65,8 +66,7 @@ class Csma(Mac):
         self._air.listen(node, self.queue.now)
 
     def joules_overhearing(self) -> Floats:
-        watts = [radio.receive_cost(1) / radio.airtime(1) for radio in self.medium.radios]
-        return np.multiply(self._air.seconds_receiving(), watts)
+        return np.multiply(self._air.seconds_receiving(), self._receive_watts)
 
     # Getting the channel
 

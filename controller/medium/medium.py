@@ -35,7 +35,7 @@ class Medium:
         self.propagation = Propagation(world, self.radios, self.queue, ledger.aim_error)
         self.mac: Mac = resolve_name(MACS[world.medium.mac])(self)
         energy, capacity = ledger.energy.tolist(), world.energy.tolist()
-        idle = [idle_drain(world, v, listens=self.mac.listens) for v in nodes]
+        idle = [idle_drain(radio, listens=self.mac.listens) for radio in world.radios]
         self.batteries = [
             Battery(self.queue, energy[v], capacity[v], idle[v], partial(self._ran_dry, v)) for v in nodes
         ]

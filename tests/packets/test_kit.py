@@ -67,6 +67,9 @@ def test_faults_act_at_once(testbed):
     assert bed.node("b").seen == {}
     bed.advance(1)
     assert bed.delivered("c") == [0, 1, 4]
+    assert list(bed.node("b").seen) == [4]
+    bed.reboot("b")
+    assert bed.node("b").seen == {}
 
 
 def test_a_failed_expectation_draws_the_frames_with_their_times(testbed):
