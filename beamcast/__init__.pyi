@@ -24,8 +24,10 @@ from .errors import (
     RouterError as RouterError,
     RunError as RunError,
 )
+from .nodes.duplicates import DuplicateFilter as DuplicateFilter
 from .nodes.node import Node as Node
-from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol
+from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol, Timer as Timer
+from .phy.beamforming import Aim as Aim, Target as Target
 from .phy.radio import Beam as Beam
 from .protocol.codec import message as message
 from .protocol.messages import (

@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import decisions, emulation, lifetimes, memory, packets, radios, study
+from benchmarks import decisions, emulation, lifetimes, memory, packets, protocols, radios, study
 
 SPEED = {
     "decisions": decisions.against_the_oracle,
@@ -21,6 +21,7 @@ SPEED = {
 ALL = SPEED | {"priced": lifetimes.priced_elsewhere, "exact": lifetimes.against_the_optimum, "bound": lifetimes.bound}
 ALL |= {"radios": radios.gains, "curves": radios.curves}
 ALL |= {"ns3-figures": packets.figures, "ideal": packets.lifetimes}
+ALL |= {"delivery": protocols.delivery, "beamtree": protocols.beamtree}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

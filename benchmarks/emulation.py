@@ -16,7 +16,6 @@ from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.loop import run_sync
 from beamcast.protocol.address import Address
 from tests.screen import Screen
-from tests.support import TOP
 
 _RUN = {"nodes": 50, "ticks": 120}
 
@@ -80,7 +79,7 @@ def _frames_a_second(broker: str | None, router: str) -> float:
 
 
 def packets_by_driver() -> Iterator[str]:
-    for name, router in (("a flood", f"{TOP / 'examples/flood.py'}:Flood"), ("mlr-md", "mlr-md")):
+    for name, router in (("a flood", "flood"), ("mlr-md", "mlr-md")):
         direct, memory, mqtt = (_frames_a_second(broker, router) for broker in ("direct", "memory", None))
         yield f"{name}, 20 nodes: {mqtt:.0f} frames/s over MQTT, {memory:.0f} in memory, {direct:.0f} directly"
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 import psutil
 
-from tests.support import BEAMCAST, TOP
+from tests.support import BEAMCAST
 
 
 def _peaks(*arguments: object) -> dict[str, float]:
@@ -34,7 +34,7 @@ def against_a_short_run() -> Iterator[str]:
             f"{command}, {nodes} nodes, traced: {long:.0f} MB at {ticks} ticks, "
             f"{short:.0f} at a tenth; {long / short:.2f} times"
         )
-    flood = ("simulate", "--router", f"{TOP / 'examples/flood.py'}:Flood", "--seconds")
+    flood = ("simulate", "--router", "flood", "--seconds")
     short, long = (_peaks(*flood, seconds)["main"] for seconds in (3000, 30_000))
     yield f"a flood, 20 nodes, traced: {long:.0f} MB at 30000 s, {short:.0f} at a tenth; {long / short:.2f} times"
     yield f"a host of 10 nodes: {_peaks('run', '--hosts', 2, '--ticks', 100)['host']:.0f} MB"

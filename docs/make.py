@@ -9,20 +9,19 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel
 
 import beamcast
+from beamcast.multicast.flood import Flood
 from beamcast.protocol.messages import Ask, Data, Description, Hello, Send, Welcome
 from beamcast.scenario.schema import RadioTable, ScenarioFile
 from beamcast.scenario.settings import table_of
 from beamcast.testing import Flow, Match, Testbed
 from beamcast.views.summary import summary
 from docs.photograph import photograph
-from examples.flood import Flood
 from tests.screen import Screen
 from tests.support import BEAMCAST, wait_for
 
@@ -102,7 +101,7 @@ def lab_summary() -> str:
 
 
 def flood_summary() -> str:
-    lines = summary(replace(beamcast.simulate(router=Flood, seconds=100), router="examples/flood.py:Flood"))
+    lines = summary(beamcast.simulate(router="flood", seconds=100))
     return "\n".join(["```text", *lines, "```\n"])
 
 
@@ -143,14 +142,18 @@ def dashboard() -> None:
 
 def plots() -> None:
     """They take some minutes."""
-    studies = {"paper": ["--topologies", "300"], "routers": ["--routers", "mlr-md,d-mip,priced"]}
+    studies = {
+        "paper": ["paper", "--topologies", "300"],
+        "routers": ["paper", "--routers", "mlr-md,d-mip,priced"],
+        "protocols": [str(DOCS.parent / "examples/protocols.toml")],
+    }
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run([*BEAMCAST, "simulate", "--seed", "5", "--trace", f"{folder}/t"], check=True)
         plot = ["plot", f"{folder}/t", "--tick", "60", "--out", DOCS / "images/plot.png", "--overwrite"]
         subprocess.run([*BEAMCAST, *plot], check=True)
     for name, flags in studies.items():
         out = DOCS.parent / "results" / f"docs-{name}"
-        subprocess.run([*BEAMCAST, "study", "paper", *flags, "--out", out], check=True)
+        subprocess.run([*BEAMCAST, "study", *flags, "--out", out], check=True)
         (DOCS / f"images/{name}.png").write_bytes((out / "plot.png").read_bytes())
 
 

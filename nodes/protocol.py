@@ -105,6 +105,19 @@ class NodeProtocol:
         """Queue a frame, by default for all and at the highest level. `size` is its payload in bytes."""
         self._station.transmit(message, packet, to, orientation, width, dbm, size)
 
+    def broadcast(
+        self,
+        message: object = None,
+        *,
+        packet: Packet | None = None,
+        width: float | None = None,
+        size: int | None = None,
+    ) -> None:
+        """Send to all, at the highest level, in as many beams as go all round. By default they are the widest."""
+        width = self.radio.max_beamwidth if width is None else width
+        for orientation in self.radio.sweep(width):
+            self.transmit(message, packet=packet, orientation=orientation, width=width, size=size)
+
     def after(self, seconds: float, callback: Callable[..., object], *arguments: Any) -> Timer:
         return self._station.after(seconds, callback, arguments)
 

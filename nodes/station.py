@@ -79,6 +79,11 @@ class Station:
         self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}
         self._next_timer, self._checked_beam = 0, (math.nan,) * 3
 
+    @property
+    def state(self) -> tuple[object, ...]:
+        """All that the protocol keeps here."""
+        return self.protocol, self._timers
+
     # Events
 
     def boot(self, event: p.Boot) -> None:

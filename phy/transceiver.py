@@ -1,7 +1,9 @@
 """A real radio in the terms of the packet medium and of node protocols: dBm, bytes and seconds."""
 
 import math
+from collections.abc import Iterable, Sequence
 
+from beamcast.phy.beamforming import Aim, Target, axial_loss_db, narrowest_beam, sweep
 from beamcast.phy.hardware import Chip, decibels, ratio
 from beamcast.phy.radio import Radio
 
@@ -60,6 +62,34 @@ class Transceiver:
         if self._chip:
             return self._chip.watts(self._chip.receive_ma) * self.airtime(size)
         return self._hardware.receive_cost(size)
+
+    def aim(self, targets: Sequence[Target], size: int) -> Aim:
+        """The narrowest beam over one or more targets, at the cheapest level that leaves the radio's margin."""
+        orientation, width = narrowest_beam(self._radio, targets)
+        loss_db = axial_loss_db(self._radio, targets, orientation, width)
+        needed = self.sensitivity_dbm + self.margin_db + loss_db - self.gain_db(width)
+        level = self.level_for(needed)
+        dbm, short_db = (self.highest_dbm, needed - self.highest_dbm) if level is None else (level, 0.0)
+        return Aim(tuple(each.id for each in targets), orientation, width, dbm, self.transmit_cost(size, dbm), short_db)
+
+    def beams_over(self, targets: Iterable[Target], size: int) -> list[Aim]:
+        """Beams that reach all targets between them. A target shares a beam where that is cheaper than its own."""
+        groups: list[tuple[list[Target], Aim]] = []
+        for target in sorted(targets, key=lambda each: -each.loss_db):
+            best = self.aim([target], size)
+            least, chosen = best.cost, len(groups)
+            for number, (members, before) in enumerate(groups):
+                after = self.aim([*members, target], size)
+                if after.short_db <= before.short_db and after.cost - before.cost < least:
+                    best, least, chosen = after, after.cost - before.cost, number
+            if chosen == len(groups):
+                groups.append(([], best))
+            groups[chosen] = [*groups[chosen][0], target], best
+        return [beam for _, beam in groups]
+
+    def sweep(self, width: float) -> list[float]:
+        """The orientations of the fewest beams of this width that go all round."""
+        return sweep(self._radio, max(width, self.min_beamwidth))
 
     def check(self, orientation: float, width: float, dbm: float) -> None:
         """Raises ValueError unless this radio can send so."""

@@ -104,8 +104,8 @@ class ScenarioFlags:
         str | None,
         Option(
             metavar="NAME",
-            help="mlr-md (the default), d-mip, mpr, priced, exact, omni-optimal, "
-            "or FILE.py:NAME of a router or a node protocol.",
+            help="mlr-md (the default), d-mip, mpr, priced, exact, omni-optimal; "
+            "the node protocols flood, mpl, smf, beamtree; or FILE.py:NAME of your own.",
         ),
     ] = None
     option: RouterOptions = None

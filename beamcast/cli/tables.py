@@ -28,9 +28,9 @@ _MEDIUM = {
     "latency ms": _number("packets.latency_mean", unit=1e-3),
     "p95 ms": _number("packets.latency_p95", unit=1e-3),
     "hops": _number("packets.hops_mean", ".2f"),
-    "frames": _number("frames.sent", ",.0f"),
     "collided": _number("frames.collided", ",.0f"),
-    "control bytes": _number("frames.control_bytes", ",.0f"),
+    "frames/packet": _number("frames_per_packet"),
+    "control bytes/packet": _number("control_bytes_per_packet"),
 }
 
 

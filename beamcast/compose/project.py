@@ -72,7 +72,7 @@ def write_project(
     moved = {node: relocated(spec, "/input") for node, spec in behaviours.items()}
     packages = "highspy" if router == "exact" else ""
     for_hosts = {"BEAMCAST_BEHAVIOURS": json.dumps(moved)} if moved else {}
-    for_hosts |= {"BEAMCAST_PROTOCOL": relocated(own_router[0], "/input")} if protocol else {}
+    for_hosts |= {"BEAMCAST_PROTOCOL": relocated([*own_router, router][0], "/input")} if protocol else {}
     write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, for_hosts))
     return path
 

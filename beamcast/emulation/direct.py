@@ -6,9 +6,13 @@ from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.station import Stations
 
 
-def drive_packets_directly(planner: Planner) -> None:
+def all_stations(planner: Planner) -> Stations:
     world, router = planner.world, planner.router
-    stations = Stations(world, world.ids, checked_protocol(router.code), router.options)
+    return Stations(world, world.ids, checked_protocol(router.code), router.options)
+
+
+def drive_packets_directly(planner: Planner, stations: Stations | None = None) -> None:
+    stations = stations or all_stations(planner)
     planner.ledger.start()
     for step in planner.steps:
         if isinstance(step, Batch):

@@ -10,9 +10,11 @@ from beamcast.phy.world import World
 from beamcast.text import time_unit
 
 LIFETIMES = ("lifetime", "seconds", "projected_seconds")
+PER_PACKET = {"frames_per_packet": "frames.sent", "control_bytes_per_packet": "frames.control_bytes"}
+"""Overhead that compares between runs of different lengths."""
 ON_THE_MEDIUM = (
     *("delivery_ratio", "packets.latency_mean", "packets.latency_p95", "packets.hops_mean"),
-    *("frames.sent", "frames.collided", "frames.control_bytes"),
+    *("frames.sent", "frames.collided", "frames.control_bytes", *PER_PACKET),
 )
 """A study on the packet medium shows the means of these, whatever it compares."""
 _BY_TYPE = re.compile(rf"frames\.by_type\.\w+\.({'|'.join(BY_TYPE)})")
@@ -28,12 +30,14 @@ def figures_of(result: Result) -> dict[str, Any]:
     figures |= {} if result.seconds is None else {"seconds": result.seconds}
     if result.packets and result.frames:
         figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
+        sent = result.packets.sent
+        figures |= {name: figures[total] / sent if sent else None for name, total in PER_PACKET.items()}
     return figures
 
 
 def checked_measure(name: str, world: World) -> str:
     """Its full name. `latency_mean` will do for `packets.latency_mean`."""
-    counts = ["projected_seconds", *flat_counts(PacketCounts(), FrameCounts())]
+    counts = ["projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET]
     known = ["lifetime", "delivery_ratio", "seconds", *counts]
     found = [name] if _BY_TYPE.fullmatch(name) else [each for each in known if f".{each}".endswith(f".{name}")]
     if len(found) != 1:
@@ -72,4 +76,6 @@ def shown(summary: Sequence[dict[str, Any]], measure: str) -> Shown:
         return Shown(name, *time_unit(max((row[measure] or 0.0 for row in summary), default=0.0)))
     if measure == "delivery_ratio":
         return Shown("delivery ratio", 0.01, "percent")
+    if measure in PER_PACKET:
+        return Shown(measure.replace("_", " "), 1.0, "")
     return Shown(measure, 1e-3, "ms") if ".latency_" in measure else Shown(measure, 1.0, "")

@@ -9,23 +9,33 @@ from beamcast.study.statistics import Row
 from beamcast.views.drawing import literal
 from beamcast.views.pictures import new_figure, save
 
+_ON_THE_MEDIUM = {
+    "delivery_ratio": ("copies delivered (%)", 0.01),
+    "packets.latency_mean": ("mean latency (ms)", 1e-3),
+    "frames_per_packet": ("frames per packet", 1.0),
+    "control_bytes_per_packet": ("control bytes per packet", 1.0),
+}
+
 
 def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path) -> None:
-    """Bars with 95% intervals, by point and router: lifetimes, and lifetimes against the baseline's."""
+    """Bars by point and router: the measure, and it against the baseline's, with 95% intervals; and the medium's."""
     keys = ["nodes"] * (len({row["nodes"] for row in summary}) > 1 or not swept) + swept
     labels = [", ".join(str(row[key]) for key in keys) for row in summary]
     routers = list(dict.fromkeys(row["router"] for row in summary))
-    picture, width = new_figure(11.0, 4.4), 0.8 / len(routers)
     what, size, unit = shown(summary, measure)
-    titles = {
-        measure: f"mean {what}" + f" ({unit})" * bool(unit),
-        "mean": f"mean {what} (% of {summary[0]['baseline']}'s)",
-    }
-    for axes, (name, title) in zip(picture.subplots(1, 2), titles.items(), strict=True):
+    panels = [
+        (measure, f"mean {what}" + f" ({unit})" * bool(unit), size),
+        ("mean", f"mean {what} (% of {summary[0]['baseline']}'s)", 1.0),
+    ]
+    if on_medium := any("frames.sent" in row for row in summary):
+        panels += [(name, *rest) for name, rest in _ON_THE_MEDIUM.items()]
+    picture, width = new_figure(11.0, 7.6 if on_medium else 4.4), 0.8 / len(routers)
+    grid = picture.subplots(1 + on_medium, 2 + on_medium)
+    for axes, (name, title, size) in zip(np.ravel(grid), panels, strict=True):
         for number, router in enumerate(routers):
             rows = summary[number :: len(routers)]
-            mean, high, published = np.array([[r[name], r[f"{name}_high"], r.get("paper_mean")] for r in rows], float).T
-            mean, high = (mean / size, high / size) if name == measure else (mean, high)
+            columns = [[row.get(key) for row in rows] for key in (name, f"{name}_high", "paper_mean")]
+            mean, high, published = np.array(columns, float) / size
             x = np.arange(len(rows)) + (number + 0.5) * width - 0.4
             axes.bar(x, mean, 0.92 * width, yerr=np.nan_to_num(high - mean), capsize=2, label=f" {router}")
             if name == "mean" and np.isfinite(published).any():
@@ -35,7 +45,7 @@ def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path)
         axes.xaxis.label.set(**literal(", ".join(keys)))
         axes.yaxis.label.set(**literal(title))
         axes.spines[["top", "right"]].set_visible(False)
-    handles, names = axes.get_legend_handles_labels()
+    handles, names = np.ravel(grid)[1].get_legend_handles_labels()
     entries = dict(zip(names, handles, strict=True))
     for text in picture.legend(
         entries.values(), entries, loc="outside upper center", ncols=6, frameon=False

@@ -12,7 +12,7 @@ from typing import Any
 
 from beamcast.api import route
 from beamcast.controller.events import Notice
-from beamcast.controller.routing.registry import BUILT_IN
+from beamcast.controller.routing.registry import TREE_ROUTERS
 from beamcast.errors import BeamcastError, missing_extra
 from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
@@ -84,7 +84,9 @@ def run_study(
 
 def _load_kernels(routers: set[str], log: Callable[[str], None]) -> None:
     """Once here, rather than in every worker."""
-    for router in sorted({"priced" if router == BOUND else router for router in routers} & BUILT_IN.keys() - {"exact"}):
+    for router in sorted(
+        {"priced" if router == BOUND else router for router in routers} & TREE_ROUTERS.keys() - {"exact"}
+    ):
         with suppress(BeamcastError):  # a router that refuses this radio says so in its runs
             route(nodes=3, router=router, on={Notice: lambda notice: log(notice.text)})
 

@@ -52,7 +52,8 @@ class Match:
                     raise InputError(f"{self}: the network has no node {node!r}; {suggest(node, ids)}")
 
     def can_come(self, *, on_air: bool) -> bool:
-        ours = self._kind.__module__.startswith("beamcast.")
+        module = self._kind.__module__
+        ours = module.startswith("beamcast.") and not module.startswith("beamcast.multicast.")
         return self._kind in (SeenFrame, MacAck) or not ours if on_air else not self.on_air
 
     def __call__(self, item: Any) -> bool:

@@ -113,7 +113,7 @@ def check_router(
     """
     __tracebackhide__ = True
     if is_protocol(router) or "medium.mac" in (settings or {}):
-        raise InputError("check_router checks trees in slots; test a node protocol or a MAC with a Testbed")
+        raise InputError("check_router checks trees in slots; use check_protocol for a node protocol")
     for number, (kind, data) in enumerate(awkward_scenarios(cases, seed)):
         data = fitted(data, settings or {})
         scenario = load(data, router=router, router_options=router_options)

@@ -66,7 +66,7 @@ class Csma(Mac):
         self._air.listen(node, self.queue.now)
 
     def joules_overhearing(self) -> Floats:
-        return np.multiply(self._air.seconds_receiving(), self._receive_watts)
+        return np.asarray(self._air.seconds_receiving() * self._receive_watts)
 
     # Getting the channel
 

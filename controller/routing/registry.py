@@ -12,7 +12,7 @@ from beamcast.usercode import load_named
 
 ENTRY_POINT_GROUP = "beamcast.routers"
 
-BUILT_IN = {
+TREE_ROUTERS = {
     "mlr-md": "beamcast.controller.routing.mlr_md:mlr_md",
     "d-mip": "beamcast.controller.routing.d_mip:d_mip",
     "mpr": "beamcast.controller.routing.mpr:mpr",
@@ -20,6 +20,13 @@ BUILT_IN = {
     "omni-optimal": "beamcast.controller.routing.omni_optimal:omni_optimal",
     "exact": "beamcast.controller.routing.exact:exact",
 }
+PROTOCOLS = {
+    "flood": "beamcast.multicast.flood:Flood",
+    "mpl": "beamcast.multicast.mpl:Mpl",
+    "smf": "beamcast.multicast.smf:Smf",
+    "beamtree": "beamcast.multicast.beamtree:BeamTree",
+}
+BUILT_IN = TREE_ROUTERS | PROTOCOLS
 
 
 def installed() -> dict[str, str]:
@@ -92,13 +99,19 @@ def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | N
             remarks.append(f"Router {name} has no option {key!r}, so it is ignored.")
         else:
             raise InputError(f"router {name} has no option {key!r}; {suggest(key, defaults)}")
-    return Router(name, code, taken, tuple(remarks))
+    found = Router(name, code, taken, tuple(remarks))
+    if found.built_in and found.runs_in_nodes:
+        try:
+            code(**taken)
+        except ValueError as error:
+            raise InputError(f"the options of router {name}: {error}") from None
+    return found
 
 
 def is_protocol(router: str | Callable[..., Any]) -> bool:
-    """Whether it is a node protocol. To tell, a router that is not built in has to be loaded."""
-    built_in = isinstance(router, str) and not names_code(router) and known_name(router) in BUILT_IN
-    return not built_in and find_router(router).runs_in_nodes
+    """Whether it is a node protocol. To tell, a router of the user's has to be loaded."""
+    plans_trees = isinstance(router, str) and not names_code(router) and known_name(router) in TREE_ROUTERS
+    return not plans_trees and find_router(router).runs_in_nodes
 
 
 def leading(routers: Sequence[str]) -> str:

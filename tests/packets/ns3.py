@@ -5,7 +5,7 @@ import math
 from collections import Counter
 
 import beamcast
-from examples.flood import Flood
+from beamcast.multicast.flood import Flood
 from tests.support import TOP
 
 RADIO = {"model": "cc2420", "sensitivity_dbm": -106.58, "reference_loss_db": 46.6777}

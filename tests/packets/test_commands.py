@@ -14,7 +14,7 @@ from tests.packets.test_drivers import CHATTY
 from tests.screen import Screen
 from tests.support import TOP
 
-FLOOD = f"{TOP / 'examples/flood.py'}:Flood"
+FLOOD = f"{TOP / 'beamcast/multicast/flood.py'}:Flood"  # as a user's own file
 SMALL = ("--nodes", 8, "--seconds", 20, "--set", "network.side=100")
 
 

@@ -10,11 +10,11 @@ import pytest
 import beamcast
 from beamcast.controller.coordinator import Coordinator
 from beamcast.emulation.wiring import planner_for
+from beamcast.multicast.flood import Flood
 from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.host import Host
 from beamcast.protocol.endpoint import Timing
 from beamcast.testing import Match
-from examples.flood import Flood
 from tests.packets.protocols import Chatty
 from tests.protocol.test_fault_schedules import Storm
 from tests.support import TOP, drive, wait_for, wait_for_more_slots

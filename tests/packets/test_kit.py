@@ -4,8 +4,8 @@ import pytest
 
 import beamcast
 from beamcast import Frame
+from beamcast.multicast.flood import Flood
 from beamcast.testing import MacAck, Match, check_router
-from examples.flood import Flood
 from tests.packets.protocols import Carried, Chatty, Hello, scripted
 
 
@@ -16,7 +16,7 @@ def test_advance_moves_the_clock_exactly_also_across_ticks(testbed):
     assert (bed.now, bed.delivered("c")) == (10.5, list(range(11)))
     assert bed.energy("c") == pytest.approx(18_720 - 10.5 * 0.0564, abs=1e-3)
     assert len(bed.tick()) == 27
-    assert list(bed.node("b").seen) == list(range(20))
+    assert not bed.node("b").duplicates.is_new(bed.flow[0].packet)
 
 
 def test_patterns_match_frames_and_the_messages_in_them(testbed):
@@ -64,12 +64,12 @@ def test_faults_act_at_once(testbed):
     bed.kill("b")
     bed.advance(2).never(Match(Frame, "b"))
     bed.revive("b")
-    assert bed.node("b").seen == {}
+    assert bed.node("b").duplicates.is_new(first := bed.flow[0].packet)
     bed.advance(1)
     assert bed.delivered("c") == [0, 1, 4]
-    assert list(bed.node("b").seen) == [4]
+    assert not bed.node("b").duplicates.is_new(first)
     bed.reboot("b")
-    assert bed.node("b").seen == {}
+    assert bed.node("b").duplicates.is_new(first)
 
 
 def test_a_failed_expectation_draws_the_frames_with_their_times(testbed):

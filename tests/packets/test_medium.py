@@ -9,7 +9,7 @@ import pytest
 import beamcast
 from beamcast.controller.medium import planner, tally
 from beamcast.controller.medium.queue import EventQueue
-from examples.flood import Flood
+from beamcast.multicast.flood import Flood
 from tests.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
 from tests.packets.protocols import Chatty, heard, outcomes, scripted
 from tests.support import TOP, nodes_at

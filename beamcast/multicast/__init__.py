@@ -1,0 +1,1 @@
+"""The built-in node protocols. Each uses only public names, so a copy of its file runs as a protocol of one's own."""

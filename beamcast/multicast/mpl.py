@@ -1,0 +1,123 @@
+"""MPL's proactive forwarding (RFC 7731), with a Trickle timer (RFC 6206) for each message."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from math import inf
+
+from beamcast import Frame, NodeProtocol, Packet, Timer
+
+SEQUENCES = 256
+"""Sequence numbers have 8 bits, and wrap round."""
+SEED_LIFETIME_S = 30 * 60.0
+OPTION_BYTES = 4
+"""The option's type, length, flags and sequence. The seed is the packet's source, so its id is not sent again."""
+
+
+@dataclass
+class MplOption:
+    sequence: int
+    newest: bool
+    """The M flag: the sender has had no later message from this seed."""
+
+
+class Trickle:
+    """The numbers are those of the rules in section 4.2 of RFC 6206."""
+
+    def __init__(self, node: "Mpl", transmit: Callable[[], None]) -> None:
+        self.node, self.transmit = node, transmit
+        self.timer: Timer | None = None
+        self.reset()
+
+    def reset(self) -> None:
+        self.stop()
+        self.expirations = 0
+        self.begin(self.node.imin)  # 1
+
+    def begin(self, interval: float) -> None:
+        self.interval, self.heard = interval, 0
+        wait = interval * (1.0 + self.node.random.random()) / 2.0  # 2
+        self.timer = self.node.after(wait, self.fire, interval - wait)
+
+    def hear_consistent(self) -> None:
+        self.heard += 1  # 3
+
+    def fire(self, rest: float) -> None:
+        if self.heard < self.node.k:  # 4
+            self.transmit()
+        self.timer = self.node.after(rest, self.expire)
+
+    def expire(self) -> None:
+        self.timer, self.expirations = None, self.expirations + 1
+        if self.expirations < self.node.expirations:
+            self.begin(min(2.0 * self.interval, self.node.imax))  # 5
+
+    def hear_inconsistent(self) -> None:
+        if self.timer and self.interval > self.node.imin:  # 6
+            self.reset()
+
+    def stop(self) -> None:
+        if self.timer:
+            self.timer.cancel()
+
+
+@dataclass
+class Seed:
+    """One source's entry in the Seed Set, with its part of the Buffered Message Set."""
+
+    newest: int
+    """Sequence numbers are counted on past 255 here. MinSequence is the lowest of a window that ends with this one."""
+    accepted_at: float = 0.0
+    messages: dict[int, Trickle] = field(default_factory=dict)
+
+    def unwrapped(self, sequence: int) -> int:
+        """The nearest number to the newest that has these 8 bits, which is RFC 1982's order."""
+        return self.newest + (sequence - self.newest + SEQUENCES // 2) % SEQUENCES - SEQUENCES // 2
+
+
+class Mpl(NodeProtocol):
+    def __init__(
+        self, imin: float = 0.05, doublings: int = 0, k: int = 1, expirations: int = 3, window: int = 64
+    ) -> None:
+        if not (0.0 < imin < inf and 0 <= doublings <= 32 and k >= 1 and expirations >= 1 and 1 <= window <= 128):
+            raise ValueError(
+                "imin is seconds above 0, doublings is 0 to 32, k and expirations are at least 1, window is 1 to 128"
+            )
+        self.imin, self.imax, self.k = imin, imin * 2**doublings, k
+        self.expirations, self.window = expirations, window
+        self.seeds: dict[str, Seed] = {}
+        self.sent = 0
+
+    def on_packet(self, packet: Packet) -> None:
+        seed = self.seeds.get(self.id)
+        self.accept(packet, seed.unwrapped(self.sent) if seed else self.sent)
+        self.sent += 1
+
+    def on_frame(self, frame: Frame) -> None:
+        option, packet = frame.message, frame.packet
+        assert packet is not None
+        sequence, seed = option.sequence, self.seeds.get(packet.source)
+        if seed and self.now - seed.accepted_at > SEED_LIFETIME_S:
+            del self.seeds[packet.source]
+        elif seed:
+            sequence = seed.unwrapped(sequence)
+            if option.newest and sequence < seed.newest:  # the sender lacks the later ones
+                for later in (timer for number, timer in seed.messages.items() if number > sequence):
+                    later.hear_inconsistent()
+            if sequence in seed.messages:
+                seed.messages[sequence].hear_consistent()
+            if sequence in seed.messages or sequence <= seed.newest - self.window:
+                return
+        self.deliver(packet)
+        self.accept(packet, sequence)
+
+    def accept(self, packet: Packet, sequence: int) -> None:
+        seed = self.seeds.setdefault(packet.source, Seed(sequence))
+        seed.newest, seed.accepted_at = max(seed.newest, sequence), self.now
+        for number in [number for number in seed.messages if number <= seed.newest - self.window]:
+            seed.messages.pop(number).stop()
+
+        def transmit() -> None:
+            option = MplOption(sequence % SEQUENCES, sequence == seed.newest)
+            self.broadcast(option, packet=packet, size=OPTION_BYTES + len(packet.payload))
+
+        seed.messages[sequence] = Trickle(self, transmit)

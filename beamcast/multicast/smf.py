@@ -1,0 +1,118 @@
+"""Simplified Multicast Forwarding (RFC 6621): only relays repeat a packet, and they elect themselves by E-CDS.
+
+Nodes learn who is within two hops from the HELLOs of NHDP (RFC 6130).
+"""
+
+from dataclasses import dataclass
+from math import inf, log10
+
+from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet
+
+HIGHEST_PRIORITY = 127
+
+
+@dataclass
+class Hello:
+    priority: int
+    heard: list[str]
+    """Nodes that the sender hears, but that are not known to hear it."""
+    symmetric: dict[str, int]
+    """Its neighbours, each with its priority."""
+    lost: list[str]
+
+
+@dataclass
+class Link:
+    hello: Hello
+    """The latest from the other end."""
+    heard_until: float
+    symmetric_until: float
+
+
+class Smf(NodeProtocol):
+    def __init__(
+        self, priority: str = "degree", hello_interval: float = 2.0, jitter: float = 0.02, history: int = 256
+    ) -> None:
+        if priority not in ("degree", "energy"):
+            raise ValueError(f"priority is degree or energy, not {priority!r}")
+        if not (0.0 < hello_interval < inf and 0.0 <= jitter < inf and history >= 1):
+            raise ValueError(
+                "hello_interval is seconds above 0, jitter is seconds from 0 up, and history is at least 1"
+            )
+        self.by_energy, self.interval, self.jitter = priority == "energy", hello_interval, jitter
+        self.hold_time, self.hello_jitter = 3.0 * hello_interval, hello_interval / 4.0
+        self.links: dict[str, Link] = {}
+        self.duplicates = DuplicateFilter(history)
+        self.priority = 0
+        """As last announced, since neighbours must compare the same values."""
+
+    # Neighbourhood discovery
+
+    def on_start(self) -> None:
+        self.started = self.now
+        self.after(self.random.uniform(0, self.hello_jitter), self.say_hello)
+
+    def say_hello(self) -> None:
+        now, neighbours = self.now, self.neighbours()
+        self.links = {node: link for node, link in self.links.items() if now < link.heard_until + self.hold_time}
+        self.priority = min(max(self.energy_class() if self.by_energy else len(neighbours), 0), HIGHEST_PRIORITY)
+        heard = [node for node, link in self.links.items() if now < link.heard_until and node not in neighbours]
+        lost = [node for node, link in self.links.items() if now >= link.heard_until]
+        self.broadcast(Hello(self.priority, heard, {node: hello.priority for node, hello in neighbours.items()}, lost))
+        self.after(self.interval - self.random.uniform(0, self.hello_jitter), self.say_hello)
+
+    def energy_class(self) -> int:
+        """From a millijoule up, in steps of 15%, so that batteries of any size compare."""
+        return int(16.0 * log10(max(self.energy, 1e-3) * 1e3))
+
+    def hear_hello(self, sender: str, hello: Hello) -> None:
+        link = self.links.setdefault(sender, Link(hello, 0.0, 0.0))
+        link.hello, link.heard_until = hello, self.now + self.hold_time
+        if self.id in hello.heard or self.id in hello.symmetric:
+            link.symmetric_until = link.heard_until
+        elif self.id in hello.lost:
+            link.symmetric_until = self.now
+
+    def neighbours(self) -> dict[str, Hello]:
+        now = self.now
+        return {node: link.hello for node, link in self.links.items() if now < link.symmetric_until}
+
+    # Relay selection
+
+    def is_relay(self) -> bool:
+        """Appendix A.4 of RFC 6621: unless nodes of higher rank join all its neighbours without it."""
+        neighbours = self.neighbours()
+        if len(neighbours) < 2:
+            return False
+        priorities = {node: value for hello in neighbours.values() for node, value in hello.symmetric.items()}
+        priorities |= {node: hello.priority for node, hello in neighbours.items()}
+        higher = {node for node, value in priorities.items() if (value, node) > (self.priority, self.id)} - {self.id}
+        highest = max(neighbours, key=lambda node: (priorities[node], node))
+        if highest not in higher:
+            return True
+        queue, visited = [highest], {highest}
+        for node in queue:
+            if node in neighbours:
+                beside = list(neighbours[node].symmetric)
+            else:  # of a node two hops away, only the links to this node's neighbours are known
+                beside = [other for other, hello in neighbours.items() if node in hello.symmetric]
+            queue += [other for other in beside if other in higher and other not in visited]
+            visited.update(beside)
+        return not visited.issuperset(neighbours)
+
+    # Forwarding
+
+    def on_packet(self, packet: Packet) -> None:
+        self.duplicates.is_new(packet)
+        self.broadcast(packet=packet)
+
+    def on_frame(self, frame: Frame) -> None:
+        packet = frame.packet
+        if packet is None:
+            assert frame.rssi_dbm is not None
+            if frame.rssi_dbm >= self.radio.sensitivity_dbm:  # a weaker link carries a frame only now and then
+                self.hear_hello(frame.sender, frame.message)
+        elif self.duplicates.is_new(packet):
+            self.deliver(packet)
+            if self.now < self.started + self.hold_time or self.is_relay():  # it floods until it knows its neighbours
+                self.after(self.random.uniform(0, self.jitter), lambda: self.broadcast(packet=packet))

@@ -1,0 +1,162 @@
+"""The property checks that the built-in node protocols pass, for any node protocol."""
+
+import gc
+import random
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from types import FunctionType, ModuleType
+from typing import Any
+
+from beamcast.api import run, simulate
+from beamcast.controller.events import FrameSent, PacketDelivered, Slot
+from beamcast.controller.routing.registry import is_protocol, name_of
+from beamcast.emulation.direct import all_stations, drive_packets_directly
+from beamcast.emulation.wiring import planner_for
+from beamcast.errors import InputError, RouterError
+from beamcast.nodes.station import Station
+from beamcast.scenario.load import load
+from beamcast.scenario.resolved import Scenario
+from beamcast.scenario.settings import overlay
+from beamcast.testing.layout import step_on_the_medium
+
+_KILLED_AT_S, _WATCHED_S = 20, 10
+_BURST = 300
+_GROWTH, _SLACK_BYTES = 1.15, 2000
+"""Tables that are full still vary in size."""
+
+
+def check_protocol(
+    protocol: str | Callable[..., Any],
+    *,
+    cases: int = 4,
+    seed: int = 0,
+    patience: int = 30,
+    packets: int = 1200,
+    router_options: Mapping[str, Any] | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> None:
+    """Raises AssertionError, naming the property and the case, unless a node protocol has all four properties.
+
+    No packet is on the air `patience` seconds after the last was made. Delivery resumes within that time after a
+    relay is killed. A second run, through the hosts' protocol, repeats the first. The nodes keep no more state
+    after twice as many `packets` as after that many. `settings` hold in every case, as in `{"medium.mac": "csma"}`.
+    """
+    __tracebackhide__ = True
+    if not is_protocol(protocol):
+        raise InputError(f"{name_of(protocol)} is a router of the controller's; check it with check_router")
+    if min(cases, patience, packets) < 1:
+        raise InputError("check_protocol needs `cases`, `patience` and `packets` of at least 1")
+    given = dict(settings or {})
+    world = load(router=protocol, settings=given).world
+    macs = ["ideal", "csma"] if world.transceivers[0].levels else ["ideal"]
+
+    @contextmanager
+    def case(what: str, data: dict[str, Any]) -> Iterator[Scenario]:
+        data = overlay(data, given)
+        try:
+            yield load(data, router=protocol, router_options=router_options)
+        except (RouterError, AssertionError) as error:
+            raise AssertionError(f"{what}: {error}\n\nTo run it again: beamcast.simulate({data}, router=...)") from None
+
+    def ladder(number: int, rungs: int) -> dict[str, Any]:
+        nodes = _ladder(rungs, step_on_the_medium(world), random.Random(seed + number))
+        return {
+            "seed": seed + number,
+            "node": nodes,
+            "medium": {"mac": macs[number % len(macs)]},
+            "seconds_per_tick": 1,
+        }
+
+    for number in range(cases):
+        burst = {"source": "a0", "destinations": ["a3", "b3"], "volume": _BURST if number % 4 < 2 else 5}
+        data = ladder(number, 4) | {"request": [burst, burst | {"volume": 1, "start": 4 * patience + 10}]}
+        with case("no packet circles for ever", data | {"traffic": {"every": 0.01}}) as scenario:
+            _check_packets_end(scenario, patience)
+        data = ladder(number, 4) | {"traffic": {"source": "a0", "destinations": ["a3", "b3"]}}
+        with case("a run repeats exactly", data | {"seconds": _KILLED_AT_S}) as scenario:
+            relay = _busiest_relay(scenario)
+        data |= {"seconds": _KILLED_AT_S + patience + _WATCHED_S}
+        data |= {"fault": [{"tick": _KILLED_AT_S, "node": relay, "action": "kill"}]}
+        with case(f"delivery resumes after relay {relay!r} is killed", data) as scenario:
+            _check_delivery(scenario, _KILLED_AT_S + patience)
+    data = ladder(0, 2) | {"seconds_per_tick": 2, "network": {"energy": 1e6}}
+    with case("state stays bounded", data | {"seconds": 2 * packets}) as scenario:
+        _check_state(scenario, packets)
+
+
+def _ladder(rungs: int, step: float, dice: random.Random) -> list[dict[str, Any]]:
+    """Two rows, in which a node hears the rungs beside its own. It stays connected without any one node."""
+    return [
+        {"id": f"{row}{x}", "x": round(step * (x + dice.uniform(-0.03, 0.03)), 1) * 0.85, "y": round(step * y, 1)}
+        for x in range(rungs)
+        for row, y in (("a", dice.uniform(-0.05, 0.05)), ("b", dice.uniform(0.3, 0.45)))
+    ]
+
+
+def _check_packets_end(scenario: Scenario, patience: int) -> None:
+    """A burst overfills queues and duplicate tables. One packet much later keeps the run going."""
+    first = scenario.traffic.requests[0].volume
+
+    def watch(event: FrameSent) -> None:
+        assert event.frame is not None
+        packet, age = event.frame.request.packet, event.frame.end - first * 0.01
+        if packet and packet.id < first and (age > patience or packet.hops > 255):
+            raise AssertionError(
+                f"{event.node!r} sent packet {packet.id} at {event.frame.end:g} s, after {packet.hops} hops"
+            )
+
+    simulate(scenario, on={FrameSent: watch})
+
+
+def _busiest_relay(scenario: Scenario) -> str:
+    """Of those through which packets came first. It also checks that the run repeats."""
+    slots: list[Slot] = []
+    if simulate(scenario, on={Slot: slots.append}) != run(scenario, broker="memory", hosts=2):
+        raise AssertionError("a second run gave another result; use self.random and self.now, and keep state in self")
+    relays = Counter(beam.node for slot in slots[-5:] for beam in slot.beams if beam.node not in ("a0", "a3", "b3"))
+    return relays.most_common(1)[0][0] if relays else "a1"
+
+
+def _check_delivery(scenario: Scenario, since: int) -> None:
+    deliveries: list[PacketDelivered] = []
+    simulate(scenario, on={PacketDelivered: deliveries.append})
+    got = Counter(event.node for event in deliveries if event.packet >= since)
+    for node in ("a3", "b3"):
+        if 2 * got[node] < _WATCHED_S:
+            raise AssertionError(f"{node!r} got {got[node]} of the {_WATCHED_S} packets from {since} s on")
+
+
+def _check_state(scenario: Scenario, packets: int) -> None:
+    """Under many short sessions. The halves of the run are compared by their largest samples."""
+    sizes: list[Counter[str]] = [Counter(), Counter()]
+    due = packets / 8
+
+    def sample(event: Slot) -> None:
+        nonlocal due
+        if event.seconds and event.seconds >= due:
+            half, due = event.seconds > packets, due + packets / 8
+            sizes[half] |= Counter({node: _bytes_of(station.state) for node, station in stations.by_id.items()})
+
+    planner = planner_for(scenario, {Slot: sample})
+    stations = all_stations(planner)
+    drive_packets_directly(planner, stations)
+    for node, after in sizes[1].items():
+        if after > _GROWTH * sizes[0][node] + _SLACK_BYTES:
+            raise AssertionError(
+                f"{node!r} kept {sizes[0][node]:,} bytes after {packets:,} packets and {after:,} after twice as many; "
+                "if a bound of yours is not reached by then, raise `packets`"
+            )
+
+
+def _bytes_of(root: object) -> int:
+    queue, seen = [root], {id(root)}
+    for item in queue:
+        # A function's globals are not the node's, but what it has captured is.
+        inside = [item.__closure__, item.__defaults__] if isinstance(item, FunctionType) else gc.get_referents(item)
+        for each in inside:
+            if id(each) not in seen and not isinstance(each, type | ModuleType | Station):
+                seen.add(id(each))
+                queue.append(each)
+    return sum(map(sys.getsizeof, queue))

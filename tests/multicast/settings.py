@@ -1,0 +1,40 @@
+"""The settings in which the docs give the protocols' figures."""
+
+from itertools import count, islice
+
+import beamcast
+from beamcast.phy.geometry import longest_spanning_edge
+
+MOVING = {"mobility.model": "random-waypoint", "mobility.speed": [0.5, 1.5]}
+
+
+def connected_seeds(how_many):
+    """The first default fields that links without beams join, with the radio's margin."""
+
+    def connected(seed):
+        world = beamcast.load(mac="csma", seed=seed).world
+        return longest_spanning_edge(world.positions) <= world.radios[0].hardware.range(3)
+
+    return list(islice(filter(connected, count()), how_many))
+
+
+def under_csma(router, seed):
+    return beamcast.simulate(router=router, mac="csma", seed=seed, seconds=200)
+
+
+def beside_mlr_md(seed, nodes=20, settings=None):
+    """beamtree's result, and MLR-MD's in slots, where its beams follow every move and it loses no packet."""
+    given = {
+        "network.side": 1000,
+        "traffic.source": "0",
+        "traffic.destinations": list("12345678"),
+        "seconds_per_tick": 10,
+    }
+    shared = {
+        "radio": "first-order",
+        "nodes": nodes,
+        "seed": seed,
+        "seconds": 1e6,
+        "settings": given | (settings or {}),
+    }
+    return beamcast.simulate(router="beamtree", **shared), beamcast.simulate(**shared)
