@@ -30,8 +30,6 @@ def figures_of(result: Result) -> dict[str, Any]:
     figures |= {} if result.seconds is None else {"seconds": result.seconds}
     if result.packets and result.frames:
         figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
-        sent = result.packets.sent
-        figures |= {name: figures[total] / sent if sent else None for name, total in PER_PACKET.items()}
     return figures
 
 
@@ -56,6 +54,8 @@ def default_measure(*, physical: bool, cut_short: bool) -> str:
 
 def value_of(record: dict[str, Any], measure: str) -> Any:
     """A run in which a type of message never came has none of it."""
+    if measure in PER_PACKET:
+        return record[PER_PACKET[measure]] / record["packets.sent"] if record.get("packets.sent") else None
     return record.get(measure, 0 if _BY_TYPE.fullmatch(measure) else None)
 
 

@@ -17,7 +17,7 @@ from beamcast.errors import BeamcastError, missing_extra
 from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
 from beamcast.study.jobs import JobMaker
-from beamcast.study.measures import ON_THE_MEDIUM, default_measure, value_of
+from beamcast.study.measures import ON_THE_MEDIUM, PER_PACKET, default_measure, value_of
 from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Lifetimes, Row
 from beamcast.study.store import OUTPUTS, Store, default_folder
@@ -100,6 +100,7 @@ def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str
     figures |= {
         name: None for record in on_medium for name in record if name not in ("key", "settings", "seed", "router")
     }
+    figures |= dict.fromkeys(PER_PACKET if on_medium else ())
     findings = Findings(swept, [], [], [], [], measure)
     for number, point in enumerate(study.points):
         head = {"nodes": maker.nodes[number]} | {key: point[key] for key in swept}
