@@ -9,6 +9,7 @@ from .controller.events import (
     FrameHeard as FrameHeard,
     FrameSent as FrameSent,
     Idle as Idle,
+    InputApplied as InputApplied,
     MessageCount as MessageCount,
     NodesLost as NodesLost,
     Notice as Notice,
@@ -24,6 +25,7 @@ from .errors import (
     RouterError as RouterError,
     RunError as RunError,
 )
+from .live import Acknowledgement as Acknowledgement, ctl as ctl, receive as receive, send as send
 from .nodes.duplicates import DuplicateFilter as DuplicateFilter
 from .nodes.node import Node as Node
 from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol, Timer as Timer
@@ -34,11 +36,13 @@ from .protocol.messages import (
     Actions as Actions,
     BeamAck as BeamAck,
     BeamConfig as BeamConfig,
+    Command as Command,
     CustomMessage as CustomMessage,
     Data as Data,
     Events as Events,
     Fault as Fault,
     Hello as Hello,
+    Move as Move,
     Repeat as Repeat,
     Report as Report,
     Restore as Restore,

@@ -23,11 +23,13 @@ from beamcast.emulation.stepping import COMPILING
 from beamcast.emulation.wiring import (
     On,
     PathLike,
+    check_pace,
     emulate_in_memory,
     emulate_over_mqtt,
     planner_for,
     recorded_planner,
     simulate_to_end,
+    warm_up,
 )
 from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
@@ -53,7 +55,8 @@ def simulate(
     **overrides: Unpack[Overrides],
 ) -> Result:
     """Run a scenario with no messages. The result is the same as `run` gives."""
-    with recorded_planner(load(scenario, **overrides), trace, pcap, overwrite, on) as planner:
+    check_pace(resolved := load(scenario, **overrides), Pace())
+    with recorded_planner(resolved, trace, pcap, overwrite, on) as planner:
         return simulate_to_end(planner)
 
 
@@ -63,6 +66,7 @@ async def run_async(
     broker: str | None = None,
     hosts: int = 1,
     speed: float | Pace | None = None,
+    realtime: bool = False,
     trace: PathLike | None = None,
     pcap: PathLike | None = None,
     overwrite: bool = False,
@@ -75,7 +79,8 @@ async def run_async(
 ) -> Result:
     """Emulate a scenario: over a broker of its own, the one at a URL, or `"memory"`."""
     resolved, chosen = load(scenario, **overrides), behaviours or {}
-    pace, timing = speed if isinstance(speed, Pace) else Pace(speed), Timing(grace, wait)
+    pace, timing = speed if isinstance(speed, Pace) else Pace.chosen(speed, realtime), Timing(grace, wait)
+    check_pace(resolved, pace)
     name = checked_run_name(f"run-{secrets.token_hex(3)}" if run is None else run)
     if not isinstance(hosts, Integral) or not 1 <= hosts <= MAX_HOSTS:
         raise InputError(f"--hosts must be from 1 to {MAX_HOSTS}, not {hosts}")
@@ -85,6 +90,7 @@ async def run_async(
     classes = load_behaviours(chosen)
     address = None if broker in (None, "memory") else Address.parse(str(broker))
     with recorded_planner(resolved, trace, pcap, overwrite, on) as planner:
+        await warm_up(planner, pace)
         if broker == "memory":
             return await emulate_in_memory(planner, pace, timing, hosts, classes)
         return await emulate_over_mqtt(resolved, planner, address, name, pace, timing, hosts, chosen)

@@ -2,9 +2,9 @@
 
 import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Coroutine
 from concurrent.futures import Future, wait
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 
@@ -42,6 +42,9 @@ class Worker:
 
         self._loop.call_soon_threadsafe(call)
         return future
+
+    def start(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
 
     async def call(self, function: Callable[[], T]) -> T:
         """A quick call is simply waited for, which costs less than a turn of the event loop."""

@@ -4,11 +4,13 @@ A driver waits until it is `ready`, gives it the planner's next step with `begin
 """
 
 import secrets
+from collections import deque
 from collections.abc import Iterable
 
 from beamcast.controller.batch_exchange import BatchExchange
 from beamcast.controller.claim import Claim
-from beamcast.controller.events import MessageCount, Notice
+from beamcast.controller.clients import Clients
+from beamcast.controller.events import MessageCount, Notice, PacketDelivered
 from beamcast.controller.exchange import BatteryPoll, Commands, PauseExchange, Settings, SlotExchange
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.host_table import HostEntry, HostTable
@@ -22,6 +24,7 @@ from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 
 _FAREWELL_S = 2.0
+_RECENT = 160
 _MOST_POLLS = 8
 """For one slot. Nodes that answer each other's messages for ever must not hold the run up."""
 
@@ -36,7 +39,12 @@ class Coordinator(Endpoint):
         self.subscriptions = (topics.CONTROL, topics.HOSTS, topics.RUN, topics.to(self.name))
         self.roomy_topics = (topics.CONTROL,) if planner.world.medium else ()
         self.will = Publication(topics.RUN, None)
-        self.publisher = Publisher(self, planner.world, planner.router)
+        self.publisher = Publisher(self, planner.world, planner.router, lambda: planner.will_move)
+        self.clients = Clients(self, planner.world, planner.inputs, self.publisher.obstacle)
+        if planner.world.medium:
+            planner.ledger.observers.add({PacketDelivered: self.clients.delivered})
+        self.recent: deque[tuple[int, m.NodeMessage]] = deque(maxlen=_RECENT)
+        """The latest messages to and from nodes, each with its tick."""
         self._restarted_nodes = planner.restarted
         self.started = False
         self._ledger, self._world, self._timing, self._resumed = (
@@ -78,10 +86,16 @@ class Coordinator(Endpoint):
             self._poll_or_close(PauseExchange(step, self._ledger), 1)
         else:
             self._fault, self._seq = step, self._seq + 1
-            fault = m.Fault(step.node, self._seq, step.action, step.amount)
-            self._open(Commands({self._world.index[step.node]: fault}))
+            self._open(Commands(self._commands_for(step)))
         if not self._world.medium:  # there, a node is lost only within a batch, which a replay can name
             self._lose(self._hosts.overdue())
+
+    def _commands_for(self, fault: NodeFault) -> dict[int, m.Fault | m.Move]:
+        if fault.action != "move":
+            return {self._world.index[fault.node]: m.Fault(fault.node, self._seq, fault.action, fault.amount)}
+        assert fault.place is not None
+        present = ((v, node) for v, node in enumerate(self._world.ids) if v not in self._ledger.lost)
+        return {v: m.Move(node, self._seq, fault.place) for v, node in present}
 
     def end(self, reason: str) -> None:
         if self.claim.held:
@@ -92,8 +106,10 @@ class Coordinator(Endpoint):
 
     @property
     def finished(self) -> bool:
-        """Every host has heard of the end, or has had time to."""
-        return not self._end or all(s.left for s in self._hosts.present()) or self.now > self._end[1] + _FAREWELL_S
+        """Every host has heard of the end and every listener has its bytes, or they have had time to."""
+        if not self._end or self.now > self._end[1] + _FAREWELL_S:
+            return True
+        return all(host.left for host in self._hosts.present()) and self.clients.all_taken
 
     @property
     def junk_at_hosts(self) -> int:
@@ -117,6 +133,7 @@ class Coordinator(Endpoint):
             if (self._hosts.ping - self._echoed) * self._timing.ping > self._timing.wait + self._timing.ping:
                 raise RunError(f"the broker has passed on no message for {self._timing.wait:g} s")
             self.post(topics.HOSTS, m.Ping(self._hosts.ping))
+            self.clients.forget_the_gone()
         if self._exchange and self._retry.due(self.now):
             self._request(self._exchange)
         self.publisher.tell_watchers()
@@ -149,6 +166,12 @@ class Coordinator(Endpoint):
                 self.claim.probed_by(envelope.sender)
             case topics.CONTROL, m.Watch():
                 self.publisher.watched(message)
+            case topics.CONTROL, m.Command():
+                if self.claim.held:
+                    self.clients.command(envelope.sender, envelope.epoch, message)
+            case topics.CONTROL, m.Listen():
+                if self.claim.held:
+                    self.clients.listen(envelope.sender, message)
             case topics.HOSTS, m.Ping():
                 if envelope.epoch == self.epoch and message.number > self._echoed and not self._end:
                     self._echoed = message.number
@@ -184,6 +207,7 @@ class Coordinator(Endpoint):
                 self._hello(host, node, message)
             elif node in host.nodes and isinstance(self._exchange, SlotExchange | Commands):
                 self._messages += 1
+                self.recent.append((self._ledger.tick, message))
                 if (more := self._exchange.receive(node, message)) is not None:
                     self._progress(more)
         if host.refusal and isinstance(message, m.Alive | m.Hello):
@@ -202,7 +226,7 @@ class Coordinator(Endpoint):
         if not (self.started or self._resumed or known):
             ledger.set_energy(node, hello.energy)
         state = float(ledger.energy[node]), bool(ledger.up[node]), float(ledger.aim_error[node])
-        self._send([m.Welcome(hello.node, self._slot, *state)])
+        self._send([m.Welcome(hello.node, self._slot, *state, tuple(ledger.channel.placed.values()))])
         if not known:
             self._settings.pop(node, None)
             self._progress_beat = self._hosts.beat
@@ -268,6 +292,7 @@ class Coordinator(Endpoint):
     def _send(self, messages: Iterable[m.NodeMessage]) -> None:
         for message in messages:
             self._messages += 1
+            self.recent.append((self._ledger.tick, message))
             self.post(topics.to(self._hosts.owner[self._world.index[message.node]].name), message)
 
     def _progress(self, messages: list[m.NodeMessage]) -> None:
@@ -288,6 +313,8 @@ class Coordinator(Endpoint):
         elif isinstance(exchange, BatchExchange):
             if self._counting.due(self.now):
                 self._ledger.observers.emit(MessageCount(self._messages))
+        elif fault and fault.place:
+            self._ledger.enter_fault(fault, float(self._ledger.energy[self._world.index[fault.node]]))
         elif fault and exchange.energy:
             self._ledger.enter_fault(fault, exchange.energy[self._world.index[fault.node]])
 

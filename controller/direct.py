@@ -4,6 +4,7 @@ from beamcast.controller.events import FrameHeard, FrameSent
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.plan import Outcome, Pause, Plan
 from beamcast.controller.planner import Planner
+from beamcast.controller.steps import Errand
 from beamcast.phy.battery import spend_all
 from beamcast.phy.device import Device, activity_of
 from beamcast.phy.meter import Activity
@@ -17,11 +18,15 @@ def drive_directly(planner: Planner) -> None:
     for step in planner.steps:
         if isinstance(step, int):
             continue
+        if isinstance(step, Errand):
+            step.run()
+            continue
         assert isinstance(step, NodeFault | Pause | Plan)
         if isinstance(step, NodeFault):
             node = world.index[step.node]
             devices[node].energy = float(ledger.energy[node])
-            devices[node].suffer(step.action, step.amount)
+            if step.action != "move":
+                devices[node].suffer(step.action, step.amount)
             ledger.enter_fault(step, devices[node].energy)
             frame_by_frame = frame_by_frame or step.action == "misaim"
         elif isinstance(step, Pause):

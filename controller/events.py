@@ -9,6 +9,7 @@ from beamcast.controller.faults import NodeFault
 from beamcast.controller.result import FrameCounts, PacketCounts, Result, Totals, Usage
 from beamcast.errors import InputError
 from beamcast.phy.radio import Beam
+from beamcast.protocol.messages import Command
 from beamcast.protocol.packets import Transmit
 
 
@@ -118,6 +119,9 @@ class PacketDelivered(Event):
     seconds: float
     latency: float
     hops: int
+    payload: bytes | None = None
+    """Of a packet from outside."""
+    ip: bool = False
 
 
 @dataclass(frozen=True)
@@ -142,6 +146,22 @@ class NodesLost(Event):
     tick: int
     nodes: tuple[str, ...]
     batch: int | None = None
+
+
+@dataclass(frozen=True)
+class InputApplied(Event):
+    """A command or a packet from outside takes effect."""
+
+    tick: int
+    nanoseconds: int | None
+    """On the packet medium. In slots it acts at the start of the tick."""
+    command: Command
+    sender: str
+
+
+@dataclass(frozen=True)
+class Internal(Event):
+    """Between beamcast's own parts. Those who subscribe to Event do not get it."""
 
 
 @dataclass(frozen=True)
@@ -188,7 +208,8 @@ class Observers:
         self._subscriptions.append(subscriptions)
 
     def _callbacks(self, kind: type[Event]) -> Iterator[Callable[[Any], object]]:
-        return (each[key] for each in self._subscriptions for key in (kind, Event) if key in each)
+        keys = (kind,) if issubclass(kind, Internal) else (kind, Event)
+        return (each[key] for each in self._subscriptions for key in keys if key in each)
 
     def want(self, *kinds: type[Event]) -> bool:
         """Events that nobody wants are not built."""

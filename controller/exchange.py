@@ -18,6 +18,7 @@ from beamcast.protocol.messages import (
     Data,
     Elapsed,
     Fault,
+    Move,
     NodeMessage,
     Poll,
     Repeat,
@@ -33,9 +34,9 @@ Settings = dict[int, tuple[Role, Beam | None]]
 
 
 class Commands:
-    """Faults or restores, each answered by a Status."""
+    """Faults, moves or restores, each answered by a Status."""
 
-    def __init__(self, commands: Mapping[int, Fault | Restore]) -> None:
+    def __init__(self, commands: Mapping[int, Fault | Move | Restore]) -> None:
         self._open = dict(commands)
         self.energy: dict[int, float] = {}
 

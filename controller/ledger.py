@@ -21,6 +21,7 @@ from beamcast.controller.plan import Outcome, Pause, Plan
 from beamcast.controller.result import FrameCounts, PacketCounts, Totals, Usage
 from beamcast.controller.sessions import Session
 from beamcast.phy.arrays import Bools, Floats
+from beamcast.phy.channel import Channel
 from beamcast.phy.meter import COLUMNS, LASTED, OTHER
 from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
@@ -30,7 +31,7 @@ class Ledger:
     """`energy` is replaced, never changed in place, so that routers can be handed it as it is."""
 
     def __init__(self, world: World, observers: Observers) -> None:
-        self.world, self.observers = world, observers
+        self.world, self.observers, self.channel = world, observers, Channel(world)
         self.energy = world.energy.copy()
         self.up: Bools = np.ones(len(world.ids), dtype=bool)
         """Neither switched off nor lost."""
@@ -194,6 +195,8 @@ class Ledger:
         self.set_energy(node, energy)
         if fault.action == "misaim":
             self.aim_error[node] = fault.amount or 0.0
+        elif fault.place:
+            self.channel.place(fault.place, self.tick)
         elif fault.action in ("kill", "revive"):
             self.up[node] = fault.action == "revive"
         self.observers.emit(FaultApplied(self.tick, fault, energy, batch))

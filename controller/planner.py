@@ -2,32 +2,35 @@
 
 A driver takes one step after another from `Planner.steps`, has the nodes carry it out, and enters the
 outcome in the ledger. A slot that was not entered, because a node was lost, is planned again.
-Before the steps of each busy tick comes its number, which is where a driver may pause.
+Before the steps of each busy tick comes its number, which is where a driver may pause, and inputs enter.
 """
 
 import math
 from bisect import insort
 from collections.abc import Callable, Generator, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from beamcast.controller.events import Ended, Observers
+from beamcast.controller.events import Ended, InputApplied, Notice, Observers
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.inputs import FAULTS, PACING, Inputs, Waiting
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.plan import Clock, Pause, Plan
-from beamcast.controller.result import INTERRUPTED, Ending, Result
+from beamcast.controller.result import INTERRUPTED, STOPPED, Ending, Result
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.decider import Decider, why_no_tree
 from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.registry import Router
 from beamcast.controller.routing.topology import Topology
-from beamcast.controller.sessions import Schedule, Session, Traffic
+from beamcast.controller.sessions import ENDLESS, Schedule, Session, Traffic
 from beamcast.controller.steps import Batch, Errand
 from beamcast.phy.arrays import Ints
-from beamcast.phy.channel import Channel
 from beamcast.phy.meter import Meter
 from beamcast.phy.world import World
+from beamcast.protocol.messages import Command, Reply
 from beamcast.text import YEAR, duration
 
 DEFAULT_TICK_LIMIT = 1_000_000
@@ -67,16 +70,16 @@ class Planner:
         seconds: float | None = None,
         faults: Iterable[NodeFault] = (),
         observers: Observers | None = None,
+        unit: float = 1.0,
     ) -> None:
         self.world, self.traffic, self.router = world, traffic, router
-        self.channel = Channel(world)
         self.ledger = Ledger(world, observers or Observers())
+        self.channel, self.inputs = self.ledger.channel, Inputs(world, unit)
+        self._schedule, self._outside_sessions = Schedule(traffic, world), 0
         self.decide: Callable[[Network, Request], Tree | None]
         if not router.runs_in_nodes:
             self._topology = Topology(self.channel, traffic.rate)
             self.decide = Decider(router, self._topology.at_start)
-        self.repeats_until = 0
-        """The ticks before this one repeat an earlier controller's, and so are not paced."""
         self.restarted: set[int] = set()
         """On the packet medium: nodes that have got a new host, and are yet to be booted on it."""
         self._limit, self._seconds_limit = ticks, seconds
@@ -90,12 +93,17 @@ class Planner:
     def add_fault(self, fault: NodeFault) -> None:
         insort(self._faults, fault, key=lambda fault: fault.tick)
 
+    @property
+    def will_move(self) -> bool:
+        return bool(self.channel.placed) or any(fault.place for fault in self._faults)
+
     def close(self) -> Result:
         """The result, which observers are told too. Before the last step it is `interrupted`."""
+        self.inputs.close()
         ledger = self.ledger
         state: dict[str, Any] = {"ticks": ledger.ticks, "totals": ledger.totals, "energy": ledger.energy}
         result = Result.of(
-            Channel(self.world),
+            self.channel.copy(),
             self.router.name,
             self.traffic.rate,
             ended=self._ended or INTERRUPTED,
@@ -105,6 +113,7 @@ class Planner:
             frames=ledger.frames,
             **state,
         )
+        result = replace(result, inputs_dropped=self.inputs.dropped or None)
         ledger.observers.emit(Ended(result))
         return result
 
@@ -112,7 +121,7 @@ class Planner:
         self._ended = yield from self._ticks()
 
     def _ticks(self) -> Steps:
-        ledger, schedule = self.ledger, Schedule(self.traffic, self.world)
+        ledger, schedule = self.ledger, self._schedule
         tick = schedule.next_busy(0)
         while tick is not None:
             share = share_of_tick(self.world, tick, self._last_second)
@@ -121,15 +130,95 @@ class Planner:
                     yield from self._catch_up(min(tick, math.ceil(self._last_second / self._tick_seconds)) - 1, tick)
                 return ending
             ledger.tick = tick
-            yield tick
-            if self._faults or self.meter:
-                yield from self._catch_up(tick, tick)
+            if ending := (yield from self._begin(tick)):
+                ledger.ticks = tick
+                return ending
             active = schedule.active(tick)
             for session in active:
-                if ending := (yield from self._serve(session, self.traffic.rate * share, len(active))):
+                ending = yield from self._serve(session, self.traffic.rate * share, len(active))
+                if ending := ending and (yield from self._unless_spared(session, ending)):
                     return ending
             tick = schedule.next_busy(tick + 1)
         return Ending("requests-done", None, self._how_served())
+
+    def _begin(self, tick: int) -> Steps:
+        """The tick's faults, and then the inputs. A driver that has paused the run comes back for each of those."""
+        inputs, ending = self.inputs, None
+        while not ending:
+            yield tick
+            if self._faults or self.meter:
+                yield from self._catch_up(tick, tick)
+            while not ending and inputs.recorded and inputs.recorded.tick <= tick:
+                ending = yield from self._obey(replace(inputs.take_recorded(), tick=tick))
+            if ending or not inputs.calling:
+                break
+            ending = yield from self._take(inputs.waiting.popleft())
+        return ending
+
+    # Inputs
+
+    @property
+    def nanoseconds(self) -> int | None:
+        """The packet medium's clock."""
+        return None
+
+    def _done(self, entry: Waiting) -> Reply:
+        return Reply(entry.command.seq, "done", "", self.ledger.tick, self.ledger.seconds if self.meter else None)
+
+    def _take(self, entry: Waiting) -> Steps:
+        command, ending = entry.command, None
+        if command.action in PACING:
+            yield Errand(partial(self.inputs.pace, entry, partial(self._done, entry)), slow=False)
+        elif problem := self._obstacle(command):
+            yield Errand(partial(self.inputs.drop, entry, problem), slow=False)
+        else:
+            ending = yield from self._obey(InputApplied(self.ledger.tick, self.nanoseconds, command, entry.sender))
+            yield Errand(partial(self._acknowledge, entry), slow=False)
+        return ending
+
+    def _acknowledge(self, entry: Waiting) -> None:
+        entry.answer(self._done(entry))
+
+    def _obstacle(self, command: Command) -> str | None:
+        """Why it cannot be obeyed now."""
+        ledger, index = self.ledger, self.world.index
+        if command.node in index and index[command.node] in ledger.lost and command.action != "stop":
+            return f"node {command.node!r} is lost, as its host stayed away past the grace period"
+        for node in (command.node, *command.destinations) if command.action == "request" else ():
+            if not (ledger.up[index[str(node)]] and ledger.energy[index[str(node)]] > 0.0):
+                return f"node {node!r} is switched off or dry"
+        return None
+
+    def _obey(self, event: InputApplied) -> Steps:
+        command = event.command
+        if event.sender:  # the end of an interrupted run has none, and is no input
+            yield Errand(partial(self.ledger.observers.emit, event), slow=False)
+        if command.action == "stop":
+            return STOPPED if event.sender else INTERRUPTED
+        return (yield from self._carry_out(command))
+
+    def _carry_out(self, command: Command) -> Steps:
+        if command.action not in FAULTS:
+            self._schedule.add(self._outside_session(command))
+        elif self.world.index[str(command.node)] not in self.ledger.lost:
+            yield self.inputs.fault(command, self.ledger.tick)
+        return None
+
+    def _outside_session(self, command: Command) -> Session:
+        index, self._outside_sessions = self.world.index, self._outside_sessions + 1
+        members = np.array(sorted(index[node] for node in command.destinations))
+        return Session(-self._outside_sessions, index[str(command.node)], members, command.amount or ENDLESS)
+
+    def _unless_spared(self, session: Session, ending: Ending) -> Steps:
+        """A request from outside ends the run only as the paper's do, by an empty battery. Else it is given up."""
+        if not session.from_outside or ending.reason == "depleted":
+            return ending
+        session.volume = session.sent
+        notice = Notice(f"A request from outside is given up: {ending.detail}.")
+        yield Errand(partial(self.ledger.observers.emit, notice), slow=False)
+        return None
+
+    # Slots
 
     def _catch_up(self, faults_until: int, tick: int) -> Iterator[Step]:
         """The faults that are due and, with real radios, the idle time around them up to the start of a tick."""
@@ -159,6 +248,9 @@ class Planner:
             self.ledger.ticks = limit
             kind = "default limit" if self._limit is None else "limit"
             return Ending("tick-limit", None, f"the {kind} of {limit:,} ticks was reached{self._on_harvest()}")
+        if self.traffic.is_open and not self.ledger.energy.any():
+            self.ledger.ticks = tick
+            return Ending("depleted", None, "every node ran dry")
         if self._limit is None and self.ledger.fruitless_slots >= FRUITLESS_LIMIT:
             why = "nothing arrives" if self.ledger.totals.failed_slots >= FRUITLESS_LIMIT else "every link is free"
             stop = f"it stopped at the default limit of {FRUITLESS_LIMIT:,} such ticks (--ticks sets another)"
@@ -219,7 +311,8 @@ class Planner:
         parents = session.tree
         if parents is None or not self.router.per_session or np.count_nonzero(parents[~network.alive] >= 0):
             return None
-        return None if self.channel.moves and np.isinf(aim(network, parents).power).any() else parents
+        moves = self.channel.moves or self.channel.placed
+        return None if moves and np.isinf(aim(network, parents).power).any() else parents
 
     def _casualty(self, session: Session) -> Ending | None:
         """The end of the run, if this session needs a node that is gone."""

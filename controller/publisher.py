@@ -10,7 +10,18 @@ from beamcast.phy.world import World
 from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
-from beamcast.protocol.messages import PACKETS, PARTS, REAL_RADIOS, Ask, Description, Refuse, State, Watch
+from beamcast.protocol.messages import (
+    MOVES,
+    PACKETS,
+    PARTS,
+    REAL_RADIOS,
+    Ask,
+    Command,
+    Description,
+    Refuse,
+    State,
+    Watch,
+)
 
 _WATCHED_FOR_S = 3.0
 _BYTES_A_SECOND = 2e6
@@ -18,7 +29,8 @@ _BYTES_A_SECOND = 2e6
 
 
 class Publisher:
-    def __init__(self, endpoint: Endpoint, world: World, router: Router) -> None:
+    def __init__(self, endpoint: Endpoint, world: World, router: Router, will_move: Callable[[], bool]) -> None:
+        self._will_move, self._all_know_moves = will_move, True
         self._endpoint, self._world = endpoint, world
         self._protocol = (
             {"name": router.code.__name__, "options": json.loads(json.dumps(router.options))}
@@ -57,11 +69,20 @@ class Publisher:
         if PACKETS not in ask.features and self._world.medium:
             self._endpoint.post(topic, Refuse("this run needs a host that knows the packet medium"))
             return
+        if MOVES not in ask.features and self._will_move():
+            self._endpoint.post(topic, Refuse("nodes are moved in this run, which needs a host that knows `Move`"))
+            return
+        self._all_know_moves &= MOVES in ask.features
         if PARTS in ask.features:
             self._joins_parts.add(topic)
         if host not in self._described_at or now >= self._described_at[host] + self._pause:
             self._described_at[host] = now
             self._endpoint.post(topic, Description(ask.nonce, self._world.description, self._protocol))
+
+    def obstacle(self, command: Command) -> str | None:
+        """Why the hosts that have asked for the description could not follow a command."""
+        unknown = command.action == "move" and not self._all_know_moves
+        return "a host of this run does not know `Move`; it needs beamcast 0.2.0 or later" if unknown else None
 
     def watched(self, watch: Watch) -> None:
         self._watched_until = self._endpoint.now + _WATCHED_FOR_S

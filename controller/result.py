@@ -24,6 +24,7 @@ UNITS = {"length": "m", "energy": "J", "data": "packets"}
 """With real radios."""
 BY_TYPE = ("sent", "control_bytes", "data_bytes")
 INTERRUPTED = Ending("interrupted", None, "the run was stopped before its end")
+STOPPED = Ending("interrupted", None, "the run was stopped by a command")
 
 
 class Totals(NamedTuple):
@@ -147,6 +148,8 @@ class Result:
     frames: FrameCounts | None = None
     projected_seconds: float | None = None
     """When the first battery would be empty at the drains seen; None if none ever would."""
+    inputs_dropped: int | None = None
+    """Packets from outside that found a queue full, or their node off, and so never entered the network."""
 
     @property
     def energy(self) -> dict[str, float]:

@@ -35,6 +35,11 @@ class Traffic:
     requests: tuple[ListedRequest, ...] = ()
     """Where any is listed, there are no random ones."""
 
+    @property
+    def is_open(self) -> bool:
+        """There are no requests but those from outside, so the run waits for them tick after tick."""
+        return not (self.requests or self.concurrent)
+
     def _spans(self) -> Iterator[tuple[int, int]]:
         """Each listed request's first tick, and the tick after its last."""
         end = 0
@@ -69,6 +74,11 @@ class Session:
         self.destinations.flags.writeable = False  # routers are handed it
 
     @property
+    def from_outside(self) -> bool:
+        """Those count down from -1."""
+        return self.number < 0
+
+    @property
     def done(self) -> bool:
         return self.sent >= self.volume * (1.0 - 1e-12)
 
@@ -101,6 +111,10 @@ class Schedule:
         timed = [s for s in listed if s.start is not None or not s.number]
         self._timed = sorted(timed, key=lambda s: (s.start or 0, s.number), reverse=True)
         self._active: list[Session] = []
+
+    def add(self, session: Session) -> None:
+        """One from outside, which starts at once."""
+        self._active.append(session)
 
     def active(self, tick: int) -> list[Session]:
         """The sessions that send in this tick, oldest first."""

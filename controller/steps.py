@@ -1,4 +1,4 @@
-"""What the packet medium asks a driver to do."""
+"""What a planner asks a driver to do, beside slots and faults."""
 
 from collections.abc import Callable
 from typing import Generic, TypeVar
@@ -19,12 +19,12 @@ class Batch:
 
 
 class Errand(Generic[T]):
-    """Call something that may be slow, such as a router. All else on the medium is quick enough for an event loop."""
+    """Call something. A driver runs a `slow` one, such as a router, in a thread, and any other on its event loop."""
 
     result: T
 
-    def __init__(self, function: Callable[[], T]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[[], T], *, slow: bool = True) -> None:
+        self._function, self.slow = function, slow
 
     def run(self) -> None:
         self.result = self._function()

@@ -16,6 +16,7 @@ from beamcast.protocol import topics
 from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 from beamcast.protocol.messages import (
+    MOVES,
     PACKETS,
     PARTS,
     POLL,
@@ -32,11 +33,13 @@ from beamcast.protocol.messages import (
     End,
     Events,
     Message,
+    Move,
     NodeMessage,
     Ping,
     Poll,
     Refuse,
     Report,
+    Welcome,
 )
 from beamcast.usercode import USER_ERRORS, blame
 
@@ -72,7 +75,7 @@ class Host(Endpoint):
         """On the packet medium."""
         self._protocol = protocol
         self._wanted, self.timing, self.behaviours = nodes, timing, behaviours or {}
-        self._features = (PARTS, REAL_RADIOS, PACKETS, *[POLL] * bool(self.behaviours))
+        self._features = (PARTS, REAL_RADIOS, PACKETS, MOVES, *[POLL] * bool(self.behaviours))
         self._metering: Metering | None = None
         self._batteries: Batteries | None = None
         self._waiting_poll: Poll | None = None
@@ -137,7 +140,9 @@ class Host(Endpoint):
 
     def _check(self, message: NodeMessage) -> None:
         beam = message.beam if isinstance(message, BeamConfig) else None
-        if message.node not in self.nodes or (beam and not all(c in self._known for c in beam.children)):
+        places = [message.place] if isinstance(message, Move) else message.moved if isinstance(message, Welcome) else ()
+        named = (*(beam.children if beam else ()), *(place.node for place in places))
+        if message.node not in self.nodes or not all(node in self._known for node in named):
             raise Junk(f"a {type(message).__name__} that names an unknown node")
 
     def _answer_poll(self, poll: Poll) -> None:

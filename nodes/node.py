@@ -17,6 +17,7 @@ from beamcast.protocol.messages import (
     Data,
     Fault,
     Hello,
+    Move,
     NodeMessage,
     Repeat,
     Report,
@@ -37,7 +38,7 @@ class Node:
         self.beam: Beam | None = None
         self.welcomed = False
         self.outbox: list[NodeMessage] = []
-        self._world = channel.world
+        self._world, self._channel = channel.world, channel
         self._device = Device(channel, channel.world.index[node])
         self._first_slot = 0  # messages about earlier slots are stale
         self._report: Report | None = None
@@ -86,7 +87,7 @@ class Node:
         if not self.welcomed:
             if isinstance(message, Welcome):
                 self._join(message)
-        elif isinstance(message, Fault | Restore):
+        elif isinstance(message, Fault | Move | Restore):
             self._obey(message)
         elif self._device.on:
             self._take(message)
@@ -113,12 +114,16 @@ class Node:
         device = self._device
         device.restore(welcome.energy)
         device.on, device.aim_error_deg = welcome.on, welcome.aim_error
+        for place in welcome.moved:
+            self._channel.place(place)
 
-    def _obey(self, command: Fault | Restore) -> None:
+    def _obey(self, command: Fault | Move | Restore) -> None:
         if command.seq > self._seq:
             self._seq = command.seq
             if isinstance(command, Fault):
                 self._device.suffer(command.action, command.amount)
+            elif isinstance(command, Move):
+                self._channel.place(command.place)
             else:
                 self._device.restore(command.energy)
                 self._first_slot = command.slot

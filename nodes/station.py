@@ -11,7 +11,7 @@ from beamcast.errors import RouterError
 from beamcast.nodes.forwarding import TreeForwarding
 from beamcast.nodes.message_types import MessageTypes
 from beamcast.nodes.protocol import Frame, NodeProtocol, Timer
-from beamcast.phy.channel import Channel
+from beamcast.phy.channel import Channel, Place
 from beamcast.phy.transceiver import MAX_BYTES, Transceiver
 from beamcast.phy.world import World
 from beamcast.protocol import packets as p
@@ -48,6 +48,9 @@ class Stations:
         try:
             for event in events:
                 if not isinstance(event, p.Reception):
+                    if isinstance(event, p.Moved):
+                        self.channel.place(Place(*event[:3]))
+                        continue
                     station = by_id[node := event.node]
                     if station.protocol is not None or type(event) is p.Boot:
                         station.energy = event.energy
@@ -166,7 +169,8 @@ class Station:
             self._shared.actions.append(p.SetTimer(self.id, number, None))
 
     def deliver(self, packet: p.Packet) -> None:
-        self._shared.actions.append(p.Deliver(self.id, _checked_packet(packet).id, packet.hops))
+        payload = packet.payload if _checked_packet(packet).session < 0 else b""
+        self._shared.actions.append(p.Deliver(self.id, packet.id, packet.hops, payload))
 
     def _act(self, action: p.NodeAction) -> None:
         shared = self._shared

@@ -1,5 +1,7 @@
 """Path loss and bearing between nodes, at any tick."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from beamcast.phy import streams
@@ -10,6 +12,14 @@ from beamcast.phy.radio import Radio
 from beamcast.phy.world import World
 
 _ROWS_AT_ONCE = 256
+
+
+class Place(NamedTuple):
+    """Where a `move` has put a node, in model units."""
+
+    node: str
+    x: float
+    y: float
 
 
 class Channel:
@@ -28,11 +38,33 @@ class Channel:
         self._shadowing_db = world.column("shadowing_db")
         self._sensitivity_dbm = np.array([getattr(radio.hardware, "sensitivity_dbm", 0.0) for radio in world.radios])
         self._links = None if world.links is None else world.links[world.links[:, 0].argsort(kind="stable")]
+        self.placed: dict[str, Place] = {}
+        """The latest place of each node that was moved."""
+        self.placings: list[tuple[float, Place]] = []
+        """Every move with its tick, in order. What is worked out from positions holds only while this does not grow."""
+
+    def place(self, place: Place, tick: float = 0.0) -> None:
+        """From this tick on the node stays there, whatever its own movement."""
+        if self.placed.get(place.node) != place:
+            self.placed[place.node], self._tick = place, -1.0
+            self.placings.append((tick, place))
+
+    def copy(self) -> "Channel":
+        other = Channel(self.world)
+        for tick, place in self.placings:
+            other.place(place, tick)
+        return other
 
     def positions(self, tick: float) -> Floats:
         """Rows of x, y, z."""
-        if self._mover is not None and tick != self._tick:
-            self._tick, self._positions = tick, self._mover.at(tick)
+        if (self._mover is not None or self.placings) and tick != self._tick:
+            positions = self.world.positions.copy() if self._mover is None else self._mover.at(tick)
+            past = self.placings and tick < self.placings[-1][0]
+            for node, x, y in (
+                [each for since, each in self.placings if since <= tick] if past else self.placed.values()
+            ):
+                positions[self.world.index[node], :2] = x, y
+            self._tick, self._positions = tick, positions
         return self._positions
 
     def matrices(self, tick: int) -> tuple[Floats, Floats]:

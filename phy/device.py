@@ -125,7 +125,7 @@ class Device:
     def _covered(self, beam: Beam, tick: int) -> Ints:
         """The nodes that the beam reaches, from its geometry alone."""
         orientation = beam.orientation + self.aim_error_deg
-        key = (orientation, beam.width, beam.reach, tick if self._channel.moves else 0)
+        key = (orientation, beam.width, beam.reach, tick if self._channel.moves else 0, len(self._channel.placings))
         if self._last is None or self._last[0] != key:
             loss, bearing = self._channel.rows(np.array([self._number]), tick)
             needed = reach_needed(self.radio.antenna, beam.width, orientation, bearing[0], loss[0])

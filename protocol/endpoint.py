@@ -73,6 +73,9 @@ class Endpoint:
     def connected(self) -> None:
         """The connection is up, for the first time or again."""
 
+    def disconnected(self) -> None:
+        """The connection has broken. `now` stands still until it is up again."""
+
     def wake(self) -> None:
         """Called every WAKE_EVERY_S while the connection is up, with `now` brought up to date."""
 

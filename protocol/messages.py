@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from beamcast.phy.channel import Place
 from beamcast.phy.device import Action
 from beamcast.phy.radio import Beam
 from beamcast.protocol.packets import NodeAction, NodeEvent
@@ -15,6 +16,8 @@ REAL_RADIOS = "real-radios"
 """A feature: the sender knows real radios, `max_power`, `sectors` and measured antennas."""
 PACKETS = "packets"
 """A feature: the sender knows the packet medium."""
+MOVES = "moves"
+"""A feature: the sender knows Move."""
 POLL = "poll"
 """A feature: the sender's nodes may spend energy that no Report tells of, so it wants a Poll after each slot."""
 
@@ -40,7 +43,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS, PACKETS and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS, MOVES and POLL."""
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,8 @@ class Welcome(NodeMessage):
     energy: float
     on: bool
     aim_error: float
+    moved: tuple[Place, ...] = ()
+    """Every node that a move has put elsewhere."""
 
 
 @dataclass(frozen=True)
@@ -190,6 +195,14 @@ class Fault(NodeMessage):
 
 
 @dataclass(frozen=True)
+class Move(NodeMessage):
+    """Every node is told, as a sender works out who hears it."""
+
+    seq: int
+    place: Place
+
+
+@dataclass(frozen=True)
 class Restore(NodeMessage):
     """A slot was given up because a node was lost. Go back to this energy, and on from `slot`."""
 
@@ -200,7 +213,7 @@ class Restore(NodeMessage):
 
 @dataclass(frozen=True)
 class Status(NodeMessage):
-    """The answer to Fault and to Restore."""
+    """The answer to Fault, Move and Restore."""
 
     seq: int
     energy: float
@@ -260,6 +273,58 @@ class State(Message):
     view: dict[str, Any]
 
 
+# Inputs from outside
+
+
+@dataclass(frozen=True)
+class Command(Message):
+    """It acts once for each sender and `seq`. docs/live.md has the actions."""
+
+    seq: int
+    action: str
+    node: str | None = None
+    amount: float | None = None
+    x: float | None = None
+    """As `y`, in the input's units."""
+    y: float | None = None
+    destinations: tuple[str, ...] = ()
+    payload: bytes = b""
+    ip: bool = False
+    """The payload is an IPv4 packet, whose header gives the destinations."""
+
+
+@dataclass(frozen=True)
+class Reply(Message):
+    seq: int
+    status: Literal["done", "refused", "waiting", "again"]
+    """`again`: the command had another epoch than this reply's."""
+    reason: str = ""
+    tick: int = 0
+    """As `seconds`, which only real radios have: when it took effect."""
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
+class Listen(Message):
+    """Asks for what a node's application gets, from the payload with the number `next` on. It is repeated."""
+
+    node: str
+    next: int | None
+    """None: from the first that nobody has taken."""
+    addresses: tuple[str, ...] = ()
+    """If any, the sender wants IP packets, and those to these addresses are for this node."""
+    dropped: int = 0
+    """How many packets the sender's own queues have dropped so far."""
+
+
+@dataclass(frozen=True)
+class Deliveries(Message):
+    first: int
+    payloads: tuple[bytes, ...]
+    oldest: int
+    """The controller has none before this one."""
+
+
 # Large payloads
 
 
@@ -281,13 +346,13 @@ class CustomMessage(NodeMessage):
     to: str
 
 
-TO_NODE = (Welcome, BeamConfig, Send, Repeat, Fault, Restore)
+TO_NODE = (Welcome, BeamConfig, Send, Repeat, Fault, Move, Restore)
 FROM_NODE = (Hello, BeamAck, Report, Status)
 BUILT_IN: tuple[type[Message], ...] = (
     *TO_NODE,
     *FROM_NODE,
     *(Data, Ask, Description, Refuse, Probe, Announce, Ping, Alive, Bye, End, Watch, State),
-    *(Poll, Batteries, Part, Events, Actions),
+    *(Poll, Batteries, Part, Events, Actions, Command, Reply, Listen, Deliveries),
 )
 
 

@@ -130,6 +130,7 @@ class Connection:
             except aiomqtt.MqttError as error:
                 if self.up:
                     give_up, was_up, told = time.monotonic() + self._wait, True, False
+                    self.call(self.endpoint.disconnected)
                 self.up = False
                 if await self._mended(error):
                     continue
@@ -210,7 +211,7 @@ class Connection:
             if again:
                 self.endpoint.log("The broker is there.")
             self.call(self.endpoint.connected)
-            await _first_of(self._write(client), self._keep_time(), _until_broken(client))
+            await first_of(self._write(client), self._keep_time(), _until_broken(client))
 
     async def _write(self, client: _Client) -> None:
         while True:
@@ -244,7 +245,7 @@ async def _until_broken(client: aiomqtt.Client) -> None:
         await anext(aiter(client.messages))
 
 
-async def _first_of(*jobs: Coroutine[Any, Any, None]) -> None:
+async def first_of(*jobs: Coroutine[Any, Any, None]) -> None:
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

@@ -64,6 +64,8 @@ class Deliver(NamedTuple):
     node: str
     packet: int
     hops: int
+    payload: bytes
+    """As it arrived. It is empty for made-up traffic."""
     kind: Literal["deliver"] = "deliver"
 
 
@@ -143,7 +145,16 @@ class Forwarding(NamedTuple):
     kind: Literal["forwarding"] = "forwarding"
 
 
-NodeEvent = Boot | Offer | Reception | Confirm | Expiry | Forwarding
+class Moved(NamedTuple):
+    """The node is here from now on. This may come before its Boot."""
+
+    node: str
+    x: float
+    y: float
+    kind: Literal["moved"] = "moved"
+
+
+NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | Forwarding
 
 
 def addressed(to: Addressees) -> tuple[str, ...]:

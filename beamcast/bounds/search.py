@@ -90,6 +90,10 @@ def check_boundable(scenario: Scenario) -> None:
         )
     if world.mobility:
         raise InputError("the bound is for fixed nodes; add --set mobility.model=none to hold these still")
+    if any(fault.place for fault in scenario.faults):
+        raise InputError("the bound is for fixed nodes, so it takes no move fault")
+    if scenario.traffic.is_open:
+        raise InputError("the bound needs requests, and traffic.concurrent = 0 makes up none")
     if world.column("frame_loss").any() or any(fault.action == "misaim" for fault in scenario.faults):
         raise InputError("the bound needs every frame to arrive, so it takes no frame_loss and no misaim fault")
     if any(any(radio.harvest_mw) for radio in world.radios):

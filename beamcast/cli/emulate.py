@@ -17,7 +17,11 @@ from beamcast.errors import InputError
 if TYPE_CHECKING:
     from beamcast.controller.events import Subscriptions
     from beamcast.controller.result import Result
+    from beamcast.protocol.messages import Command, Reply
     from beamcast.scenario.resolved import Scenario
+
+Above = Callable[[Sequence[str]], None]
+"""Given the lines of a summary, it prints what is to stand above them."""
 
 
 def run(
@@ -34,6 +38,7 @@ def run(
             help="0 is flat out. By default flat out, but slow enough to follow on the dashboard.",
         ),
     ] = None,
+    realtime: flags.Realtime = False,
     trace: flags.TraceOut = None,
     pcap: flags.PcapOut = None,
     overwrite: flags.Overwrite = False,
@@ -60,7 +65,7 @@ def run(
 
     live = is_interactive() and not (json or plain)
     followable = flags.REAL_RADIO_SPEED if scenarios[0].world.physical else flags.FOLLOWABLE_SPEED
-    pace = Pace(followable if live and speed is None else speed)
+    pace = Pace.chosen(followable if live and speed is None and not realtime else speed, realtime)
     monitors = [Monitor(scenario) for scenario in scenarios if live]
     traces, captures = _paths("--trace", trace, overwrite, scenarios), _paths("--pcap", pcap, overwrite, scenarios)
     shared: dict[str, Any] = {
@@ -81,11 +86,17 @@ def run(
             scenario, trace=traces[number], pcap=captures[number], run=own, on=[*shown, endings[number]], **shared
         )
 
+    def submit(command: "Command", answer: "Callable[[Reply], None]") -> None:
+        for monitor in monitors:
+            if monitor.live:
+                monitor.live.submit(command, answer)
+
+    dashboard = Dashboard(Feed(lambda: [monitor.snapshot() for monitor in monitors], pace, submit))
+
     async def race(stop: Callable[[], None]) -> None:
         async with AsyncExitStack() as stack:
             if live:
-                feed = Feed(lambda: [monitor.snapshot() for monitor in monitors], pace)
-                await stack.enter_async_context(Dashboard(feed, stop).open())
+                await stack.enter_async_context(dashboard.open(stop))
             try:
                 async with asyncio.TaskGroup() as group:
                     for number in range(len(scenarios)):
@@ -94,7 +105,7 @@ def run(
                 first = failures.exceptions[0]
                 raise first from first.__cause__
 
-    with reporting(len(scenarios), json) as endings:
+    with reporting(len(scenarios), json, dashboard.leave_picture) as endings:
         run_stoppable(race)
 
 
@@ -122,7 +133,7 @@ def notice(event: Any) -> None:
 
 
 @contextmanager
-def reporting(runs: int, json: bool) -> "Iterator[list[Subscriptions]]":
+def reporting(runs: int, json: bool, above: Above = lambda summary: None) -> "Iterator[list[Subscriptions]]":
     """Gives an observer for each run, and prints their results at the end, also after Ctrl-C."""
     from beamcast.controller.events import Ended
 
@@ -136,18 +147,21 @@ def reporting(runs: int, json: bool) -> "Iterator[list[Subscriptions]]":
             yield [observer(number) for number in range(runs)]
     except KeyboardInterrupt:
         if len(results) < runs or any(result.ended.reason == "interrupted" for result in results.values()):
-            say_results([results[number] for number in sorted(results)], json, race=runs > 1)
+            say_results([results[number] for number in sorted(results)], json, race=runs > 1, above=above)
             raise
-    say_results([results[number] for number in sorted(results)], json, race=runs > 1)
+    say_results([results[number] for number in sorted(results)], json, race=runs > 1, above=above)
 
 
-def say_results(results: "Sequence[Result]", json: bool, *, race: bool = False) -> None:
+def say_results(
+    results: "Sequence[Result]", json: bool, *, race: bool = False, above: Above = lambda summary: None
+) -> None:
     from beamcast.views.summary import race_summary
 
     if results and json:
         say_json({"results": [result.to_dict() for result in results]} if race else results[0].to_dict())
     elif results:
-        say(*race_summary(results))
+        above(summary := race_summary(results))
+        say(*summary)
 
 
 def _paths(flag: str, given: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]") -> Sequence[Path | None]:

@@ -67,6 +67,11 @@ Interval = Annotated[float | None, Option("--every", metavar="SECONDS", help="Re
 Seconds = Annotated[float | None, Option("--seconds", metavar="SECONDS", help="Stop after this much emulated time.")]
 
 
+Realtime = Annotated[
+    bool, Option("--realtime", envvar="BEAMCAST_REALTIME", help="Hold the packet medium's time to the clock.")
+]
+
+
 def radio_settings(
     radio: str | None,
     mac: str | None,

@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from beamcast.cli import bound, emulate, inspect, roles, route, study, traces, watch
+from beamcast.cli import bound, emulate, inspect, live, roles, route, study, traces, watch
 from beamcast.cli.flags import with_shared_flags
 from beamcast.cli.output import note, say, stop_signals
 from beamcast.errors import BeamcastError, InputError
@@ -30,10 +30,12 @@ COMMANDS = (
     *(emulate.run, emulate.simulate, route.route, inspect.inspect),
     *(roles.compose, roles.controller, roles.host, roles.broker),
     *(watch.watch, watch.tail, traces.replay, traces.export, traces.plot, traces.dissector),
+    *(live.ctl, live.send, live.receive),
     *(study.study, bound.bound),
 )
 for command in COMMANDS:
-    app.command()(with_shared_flags(command))
+    # `ctl` takes negative numbers, which would pass for options.
+    app.command(context_settings={"ignore_unknown_options": command is live.ctl})(with_shared_flags(command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -16,6 +16,8 @@ from beamcast.cli.output import note, run_stoppable, say
 from beamcast.errors import InputError
 from beamcast.protocol.topics import DEFAULT_BROKER, DEFAULT_RUN
 
+Capture = Annotated[bool, Option("--pcap", help="Write every frame to capture.pcapng, beside the trace.")]
+
 
 def compose(
     given: flags.ScenarioFlags,
@@ -24,14 +26,23 @@ def compose(
         "docker-compose.yml"
     ),
     behaviour: flags.Behaviour = None,
+    realtime: flags.Realtime = False,
+    tun: Annotated[
+        bool, Option("--tun", help="Give each node's container an IP interface. It implies --realtime and --pcap.")
+    ] = False,
+    pcap: Capture = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a docker-compose project for a scenario."""
+    from beamcast.compose.file import Live
     from beamcast.compose.project import write_project
     from beamcast.nodes.behaviours import parse_behaviours
 
     scenario, behaviours = given.scenario(), parse_behaviours(behaviour or [])
-    path = write_project(scenario, out, nodes_per_container, behaviours, overwrite=overwrite)
+    live = Live(realtime or tun, pcap or tun, tun)
+    path = write_project(scenario, out, nodes_per_container, behaviours, live, overwrite=overwrite)
+    if tun and not scenario.traffic.is_open:
+        note("The scenario's own requests will share the network. --set traffic.concurrent=0 makes up none.")
     usual = path.name == "docker-compose.yml" and path.parent == Path()
     say(f"Wrote {path}. Start it with: docker compose {'' if usual else f'-f {path} '}up --build")
 
@@ -49,6 +60,8 @@ def controller(
         ),
     ] = Path("results"),
     speed: Annotated[float, Option(metavar="TICKS_PER_S", envvar="BEAMCAST_SPEED", help="0 is flat out.")] = 0.0,
+    realtime: flags.Realtime = False,
+    pcap: Capture = False,
     grace: flags.Grace = flags.DEFAULT_GRACE_S,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
     as_owner_of: Annotated[Path | None, Option(hidden=True)] = None,
@@ -69,10 +82,10 @@ def controller(
     from beamcast.views.summary import plain_progress
 
     given.load_code([scenario])
-    connector, pace = Connector.at(broker, name, Timing(grace, wait)), Pace(speed)
+    connector, pace = Connector.at(broker, name, Timing(grace, wait)), Pace.chosen(speed, realtime)
     with reporting(1, json) as (ending,):
         on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, ending]
-        run_stoppable(lambda stop: serve_as_controller(scenario, connector, out, pace, on))
+        run_stoppable(lambda stop: serve_as_controller(scenario, connector, out, pace, on, capture=pcap))
 
 
 def host(
@@ -92,22 +105,46 @@ def host(
             metavar="NAME", envvar="BEAMCAST_PROTOCOL", help="The controller's --router, if that is a node protocol."
         ),
     ] = None,
+    tun: Annotated[
+        str | None,
+        Option(metavar="ADDRESS/BITS", help="Make an IP interface for this host's one node, and then drop root."),
+    ] = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
 ) -> None:
     """Run some of a network's nodes. The controller tells it all else."""
+    chosen, device = _chosen_nodes(nodes, part), None
+    if tun is not None:  # first, so that no code of the user's runs as root
+        from beamcast.compose.owner import drop_root
+        from beamcast.emulation.tun import Tun
+
+        if isinstance(chosen, slice) or len(chosen) > 1:
+            raise InputError("an IP interface belongs to one node, so --tun needs --nodes with one id")
+        device = Tun(tun)
+        drop_root()
+
     from beamcast.controller.routing.registry import find_router, is_protocol
     from beamcast.nodes.agent import serve
     from beamcast.nodes.behaviours import checked_protocol, load_behaviours, parse_behaviours
     from beamcast.nodes.host import Host
     from beamcast.protocol.connector import Connector
     from beamcast.protocol.endpoint import Timing
+    from beamcast.protocol.mqtt import first_of
 
     connector = Connector.at(broker, name, Timing(wait=wait))
     behaviours = load_behaviours(_inherited_behaviours() | parse_behaviours(behaviour or []))
     protocol = checked_protocol(find_router(router).code) if router and is_protocol(router) else None
-    endpoint = Host(_chosen_nodes(nodes, part), connector.timing, behaviours, note, protocol)
+    endpoint = Host(chosen, connector.timing, behaviours, note, protocol)
+
+    async def work(stop: Callable[[], None]) -> None:
+        if device is None or isinstance(chosen, slice):
+            await serve(endpoint, connector)
+        else:
+            from beamcast.emulation.tun import bridge
+
+            await first_of(serve(endpoint, connector), bridge(device, chosen[0], connector, note))
+
     try:
-        run_stoppable(lambda stop: serve(endpoint, connector))
+        run_stoppable(work)
     except KeyboardInterrupt:
         if endpoint.ended is None:
             raise

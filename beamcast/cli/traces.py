@@ -36,7 +36,7 @@ def replay(
 
     async def play(stop: Callable[[], None]) -> None:
         feed = ReplayFeed(trace, pace, tick)
-        async with Dashboard(feed, stop).open():
+        async with Dashboard(feed).open(stop):
             await feed.play()
 
     if is_interactive() and not (json or plain):

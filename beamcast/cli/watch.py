@@ -1,12 +1,15 @@
 """`watch` and `tail`."""
 
 from collections.abc import Callable
+from contextlib import AsyncExitStack
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, run_stoppable, say, say_json
+from beamcast.errors import InputError
 
 WhichBroker = Annotated[
     str | None,
@@ -27,22 +30,33 @@ def watch(
     broker: WhichBroker = None,
     name: WhichRun = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
+    control: Annotated[bool, Option("--control", help="Let the keys steer the run, as they do in `run`.")] = False,
     plain: flags.Plain = False,
 ) -> None:
-    """Show a live run on the dashboard, without disturbing it."""
+    """Show a live run on the dashboard. Without --control it cannot disturb the run."""
     from beamcast.emulation.listeners import joined
+    from beamcast.emulation.remote import Remote
+    from beamcast.protocol.mqtt import Connection
     from beamcast.views.dashboard import Dashboard
     from beamcast.views.summary import life, snapshot_line
     from beamcast.views.terminal import is_interactive
     from beamcast.views.watch import WatchFeed
 
-    feed = WatchFeed(wait)
+    feed, live = WatchFeed(wait), is_interactive() and not plain
+    dashboard = Dashboard(feed)
+    if control and not live:
+        raise InputError("--control needs the dashboard, and so a terminal; scripts can use `beamcast ctl`")
 
     async def follow(stop: Callable[[], None]) -> None:
-        async with joined(broker, name, feed.watcher, wait, note) as connection:
+        async with AsyncExitStack() as stack:
+            connection = await stack.enter_async_context(joined(broker, name, feed.watcher, wait, note))
             await connection.until(lambda: feed.latest or feed.over)
-            if feed.latest and is_interactive() and not plain:
-                async with Dashboard(feed, stop).open():
+            if control:
+                remote = Remote(wait)
+                second = Connection(connection.address, connection.prefix, remote, wait=wait, patient=True)
+                feed.take_control(partial((await stack.enter_async_context(second)).call, remote.command))
+            if feed.latest and live:
+                async with dashboard.open(stop):
                     await connection.until(lambda: feed.over)
             while feed.latest and not feed.over:
                 say(snapshot_line(feed.latest))
@@ -50,9 +64,10 @@ def watch(
                 await connection.until(lambda: feed.over or feed.watcher.now >= then)  # noqa: B023
 
     run_stoppable(follow)
-    if feed.latest and feed.latest.ended:
-        snapshot = feed.latest
-        say(f"The network lived {life(snapshot.lifetime, snapshot.seconds)} under {snapshot.router}: {snapshot.ended}.")
+    if (last := feed.latest) and last.ended:
+        summary = f"The network lived {life(last.lifetime, last.seconds)} under {last.router}: {last.ended}."
+        dashboard.leave_picture([summary])
+        say(summary)
 
 
 def _nodes_of(body: dict[Any, Any]) -> list[Any]:

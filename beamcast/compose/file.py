@@ -3,12 +3,14 @@
 import json
 import re
 from collections.abc import Mapping, Sequence
+from ipaddress import IPv4Network
+from typing import NamedTuple
 
 from beamcast.version import __version__
 
 _HEAD = """\
 # Written by `beamcast compose`. `docker compose up` runs the network to its end and leaves the trace
-# and the result in ./results. Meanwhile, `beamcast watch` shows it. BEAMCAST_SPEED=0 runs it flat out.
+# and the result in ./results. Meanwhile, `beamcast watch` shows it.{flat_out}
 
 x-environment: &environment
   BEAMCAST_BROKER: mqtt://broker:1883
@@ -48,11 +50,25 @@ services:
     user: root
     command: {command}
     environment:
-      <<: *environment
-      BEAMCAST_SPEED: ${{BEAMCAST_SPEED:-5}}
+      <<: *environment{speed}
       BEAMCAST_GRACE: ${{BEAMCAST_GRACE:-60}}
     volumes: {volumes}
 """
+
+
+_TUN = """\
+    user: root  # only until the interface is up
+    cap_add: [NET_ADMIN]
+    devices: [/dev/net/tun]
+    security_opt: ["no-new-privileges:true"]
+"""
+_NETWORK = IPv4Network("10.44.0.0/16")
+
+
+class Live(NamedTuple):
+    realtime: bool = False
+    pcap: bool = False
+    tun: bool = False
 
 
 def quoted(value: str | Sequence[str]) -> str:
@@ -68,11 +84,15 @@ def compose_text(
     packages: str,
     groups: Sequence[Sequence[str]],
     for_hosts: Mapping[str, str],
+    live: Live,
 ) -> str:
     """`inputs` is a folder to mount as /input, and `arguments` are the controller's. Hosts get more variables."""
     # With `z`, Docker labels a mount so that SELinux lets containers use it. Elsewhere it does nothing.
     mounts = [f"{inputs}:/input:ro,z"] if inputs else []
+    arguments = [*arguments, *["--realtime"] * live.realtime, *["--pcap"] * live.pcap]
     text = _HEAD.format(
+        flat_out="" if live.realtime else " BEAMCAST_SPEED=0 runs it flat out.",
+        speed="" if live.realtime else "\n      BEAMCAST_SPEED: ${BEAMCAST_SPEED:-5}",
         image=f"beamcast:{__version__}" + "".join(f"-{package}" for package in packages.split()),
         context=quoted(context),
         packages=quoted(packages),
@@ -86,6 +106,7 @@ def compose_text(
         settings = {"BEAMCAST_NODES": json.dumps(list(group)), **for_hosts}
         environment = ", ".join(f"{key}: {quoted(value)}" for key, value in settings.items())
         service = f"node-{group[0]}" if by_id else f"host-{number}"
-        text += f"\n  {service}:\n    <<: *member\n    command: [host]\n"
+        tun = f", --tun, {_NETWORK[number + 1]}/{_NETWORK.prefixlen}" if live.tun else ""
+        text += f"\n  {service}:\n    <<: *member\n    command: [host{tun}]\n{_TUN * live.tun}"
         text += f"    environment: {{<<: *environment, {environment}}}\n"
     return text

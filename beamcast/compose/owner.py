@@ -1,4 +1,4 @@
-"""Lets a container's results belong to the user outside it."""
+"""Lets a container's results belong to the user outside it, and its process stop being root."""
 
 import os
 from pathlib import Path
@@ -25,6 +25,13 @@ def become_owner(reference: Path, folder: Path) -> None:
     elif folder.stat().st_uid == 0:
         folder.chmod(0o755)
         os.chown(folder, user, group)
+    drop_root(user, group)
+
+
+def drop_root(user: int = _IMAGE_USER, group: int = _IMAGE_USER) -> None:
+    """For good, and with all capabilities."""
+    if os.geteuid() != 0:
+        return
     os.setgroups([])
     os.setgid(group)
     os.setuid(user)

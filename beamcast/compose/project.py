@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from importlib import import_module, metadata
 from pathlib import Path
 
-from beamcast.compose.file import compose_text
+from beamcast.compose.file import Live, compose_text
+from beamcast.controller.inputs import NEEDS_MEDIUM
 from beamcast.controller.routing.registry import BUILT_IN, find_router, installed
 from beamcast.errors import InputError
 from beamcast.nodes.behaviours import checked_protocol, load_behaviours
@@ -37,7 +38,13 @@ include = ["beamcast*"]
 
 
 def write_project(
-    scenario: Scenario, out: Path, nodes_per_container: int, behaviours: Mapping[str, str], *, overwrite: bool
+    scenario: Scenario,
+    out: Path,
+    nodes_per_container: int,
+    behaviours: Mapping[str, str],
+    live: Live,
+    *,
+    overwrite: bool,
 ) -> Path:
     """Returns the compose file's path."""
     path = out if out.suffix in (".yml", ".yaml") else out / "docker-compose.yml"
@@ -45,6 +52,10 @@ def write_project(
     router, protocol = found.name, checked_protocol(found.code)
     if behaviours and scenario.world.medium:
         raise InputError(BEHAVIOURS_NEED_SLOTS)
+    if any(live) and not scenario.world.medium:
+        raise InputError(f"{'--tun' if live.tun else '--realtime' if live.realtime else '--pcap'} {NEEDS_MEDIUM}")
+    if live.tun and nodes_per_container > 1:
+        raise InputError("an IP interface belongs to one node, so --tun needs a container for each")
     scenario.world.check_ids([node for node in behaviours if node != EVERY_NODE])
     load_behaviours(behaviours)
     own_router = [] if router in BUILT_IN else [installed().get(router, router)]
@@ -73,7 +84,7 @@ def write_project(
     packages = "highspy" if router == "exact" else ""
     for_hosts = {"BEAMCAST_BEHAVIOURS": json.dumps(moved)} if moved else {}
     for_hosts |= {"BEAMCAST_PROTOCOL": relocated([*own_router, router][0], "/input")} if protocol else {}
-    write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, for_hosts))
+    write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, for_hosts, live))
     return path
 
 

@@ -39,6 +39,11 @@ class Listener(Endpoint):
         if topic == topics.HOSTS and isinstance(message, Ping | End):
             self._heard_at, self._ended = self.now, isinstance(message, End)
 
+    def disconnected(self) -> None:
+        """A run takes its own broker with it."""
+        if self._ended:
+            self._quiet = 0.0
+
     def wake(self) -> None:
         if self.silence > self._wait and not self._ended:
             raise RunError(f"no word from the run's controller for {self._wait:g} s")

@@ -38,7 +38,7 @@ async def drive_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: i
                 bus.advance()
 
         await settle()
-        async with aclosing(paced_steps(planner, pace)) as steps:
+        async with aclosing(paced_steps(planner, coordinator, pace)) as steps:
             async for step in steps:
                 coordinator.begin(step)
                 bus.collect(coordinator)

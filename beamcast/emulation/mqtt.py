@@ -41,7 +41,7 @@ async def control(
             for task in tasks:
                 task.add_done_callback(lambda task: None if task.cancelled() else connection.call(task.result))
             await connection.until(lambda: coordinator.ready)
-            async with aclosing(paced_steps(planner, pace)) as steps:
+            async with aclosing(paced_steps(planner, coordinator, pace)) as steps:
                 async for step in steps:
                     coordinator.begin(step)
                     await connection.until(lambda: coordinator.ready)

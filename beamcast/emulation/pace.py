@@ -1,48 +1,116 @@
-"""Holds the tick loop back to a pace that one can follow. It never changes a result."""
+"""Holds the tick loop back to a pace that one can follow, or to the clock. It never changes a result."""
 
 import asyncio
+import math
 import time
 from bisect import bisect_left, bisect_right
+from collections.abc import Callable
 
 from beamcast.errors import InputError
 
 _SPEEDS = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0)
+_LOOK_EVERY_S = 0.02
+_JUST = 1e-9
 
 
 class Pace:
-    """Runs that share one go through their ticks together."""
+    """A clock that counts ticks, and says how far a run may go. Runs that share one go through their ticks together."""
 
-    def __init__(self, speed: float | None = None) -> None:
+    def __init__(self, speed: float | None = None, *, realtime: bool = False) -> None:
         """`speed` is in ticks a second. None or 0 is flat out."""
         if speed is not None and not speed >= 0.0:
             raise InputError(f"--speed must be a number of ticks a second, or 0 for flat out, not {speed}")
-        self.speed = speed if speed and speed != float("inf") else None
-        self.paused = False
+        self.speed = speed if speed and speed != math.inf else None
+        self.realtime, self.paused = realtime, False
+        self.tick_seconds: float | None = None
+        """On the packet medium, which alone can keep real time."""
+        self.lag = 0.0
+        """In real time: the seconds by which the run is behind the clock."""
         self.waiting: set[object] = set()
         """The runs that a slow decision of their router holds up."""
-        self._released, self._released_at = 0, -float("inf")
+        self._reached = 0.0
+        self._at, self._since = 0.0, math.inf
+
+    @classmethod
+    def chosen(cls, speed: float | None, realtime: bool) -> "Pace":
+        if realtime and speed:
+            raise InputError("give either --realtime or --speed, as each sets the pace")
+        return cls(speed, realtime=realtime)
+
+    @property
+    def ticks_a_second(self) -> float | None:
+        return 1.0 / self.tick_seconds if self.realtime and self.tick_seconds else self.speed
+
+    # Steering
+
+    def pause(self) -> None:
+        if not self.paused:
+            self.paused, self._at, self.lag = True, self._reached, 0.0
+
+    def resume(self) -> None:
+        if self.paused:
+            self.paused, self._at, self._since = False, self._reached, time.monotonic()
 
     def toggle(self) -> None:
-        self.paused = not self.paused
+        (self.resume if self.paused else self.pause)()
 
-    def step(self) -> None:
-        self.paused = True
-        self._released += 1
+    def step(self, ticks: int = 1) -> None:
+        """Pause at the end of the tick that is under way, or of the next."""
+        self.pause()
+        self._at = math.floor(self._at + 1e-6) + ticks
+
+    def set_speed(self, speed: float | None, *, realtime: bool = False) -> None:
+        if not self.paused:
+            self._at, self._since = min(self.allowed(), self._reached), time.monotonic()
+        self.speed, self.realtime, self.lag = speed or None, realtime, 0.0
 
     def faster(self) -> None:
-        above = len(_SPEEDS) if self.speed is None else bisect_right(_SPEEDS, self.speed)
-        self.speed = _SPEEDS[above] if above < len(_SPEEDS) else None
+        self.set_speed(neighbouring_speed(self.ticks_a_second, faster=True))
 
     def slower(self) -> None:
-        self.speed = _SPEEDS[-1 if self.speed is None else max(bisect_left(_SPEEDS, self.speed) - 1, 0)]
+        self.set_speed(neighbouring_speed(self.ticks_a_second, faster=False))
 
-    async def turn(self, number: int) -> None:
-        """Wait until a run may play its busy tick of this number, counted from 1."""
+    # Following
+
+    def allowed(self) -> float:
+        """Only in real time does a run that has fallen behind make up for it."""
+        if self.paused:
+            return self._at
+        if (speed := self.ticks_a_second) is None:
+            return math.inf
+        now = time.monotonic()
+        if self._since > now or (not self.realtime and self._at + (now - self._since) * speed > self._reached + 1.0):
+            self._at, self._since = self._reached + _JUST, now
+        return self._at + (now - self._since) * speed
+
+    def reach(self, place: float) -> None:
+        self._reached = max(self._reached, place)
+
+    def skip_to(self, place: float) -> None:
+        """The ticks up to there take no time, as they are idle or were played before."""
+        if place > self._reached:
+            self._at, self._reached = self._at + place - self._reached, place
+
+    def seconds_until(self, place: float) -> float:
+        """How long to sleep before asking again."""
+        speed = None if self.paused else self.ticks_a_second
+        return min((place - self.allowed()) / speed, _LOOK_EVERY_S) if speed else _LOOK_EVERY_S
+
+    async def turn(self, tick: int, called_away: Callable[[], bool] = lambda: False) -> bool:
+        """In slots: wait until a run may play a tick. Returns False, and at once, if it is called away."""
+        self.skip_to(tick)
         await asyncio.sleep(0)
-        while number > self._released:
-            now, gap = time.monotonic(), 1.0 / self.speed if self.speed else 0.0
-            wait = self._released_at + gap - now
-            if self.paused or wait > 0.0:
-                await asyncio.sleep(0.02 if self.paused else min(wait, 0.02))
-            else:
-                self._released, self._released_at = number, now + wait if -wait < gap else now
+        while not called_away():
+            if self.allowed() > tick:
+                self.reach(tick + 1)
+                return True
+            await asyncio.sleep(self.seconds_until(tick))
+        return False
+
+
+def neighbouring_speed(speed: float | None, *, faster: bool) -> float | None:
+    """Among those that the keys go through. None is flat out."""
+    if faster:
+        above = len(_SPEEDS) if speed is None else bisect_right(_SPEEDS, speed)
+        return _SPEEDS[above] if above < len(_SPEEDS) else None
+    return _SPEEDS[-1] if speed is None else min(_SPEEDS[max(bisect_left(_SPEEDS, speed) - 1, 0)], speed)

@@ -2,14 +2,18 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Callable
+from contextlib import closing
 from itertools import count
 from typing import TypeVar
 
+from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.events import Notice
 from beamcast.controller.planner import Planner, Step
 from beamcast.controller.routing.compiling import COMPILING_TEXT, on_compile
 from beamcast.controller.steps import Errand
 from beamcast.emulation.pace import Pace
+from beamcast.emulation.pacer import pacer_for
+from beamcast.monitoring.live import LiveRun
 from beamcast.worker import Worker
 
 COMPILING = Notice(COMPILING_TEXT)
@@ -22,9 +26,10 @@ _STEPS_A_TURN = 64
 T = TypeVar("T")
 
 
-async def paced_steps(planner: Planner, pace: Pace) -> AsyncGenerator[Step, None]:
+async def paced_steps(planner: Planner, coordinator: Coordinator, pace: Pace) -> AsyncGenerator[Step, None]:
     loop, emit = asyncio.get_running_loop(), planner.ledger.observers.emit
-    busy_ticks, quiet_until = 0, -float("inf")
+    pacer, quiet_until = pacer_for(planner, pace), -float("inf")
+    emit(LiveRun(planner, coordinator.recent, pace))
 
     def tell_of_compiling() -> None:
         nonlocal quiet_until
@@ -38,7 +43,7 @@ async def paced_steps(planner: Planner, pace: Pace) -> AsyncGenerator[Step, None
             quiet_until = loop.time() + _TELL_EVERY_S
             emit(Notice(f"Waiting for the router {planner.router.name} to decide."))
 
-    with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell_of_compiling)):
+    with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell_of_compiling)), closing(pacer):
 
         async def slowly(function: Callable[[], T]) -> T:
             timer = loop.call_later(_SLOW_S, tell_of_waiting)
@@ -55,12 +60,15 @@ async def paced_steps(planner: Planner, pace: Pace) -> AsyncGenerator[Step, None
             )
             if step is None:
                 return
-            if isinstance(step, Errand):
-                await slowly(step.run)
-            elif not isinstance(step, int):
-                yield step
-            elif step >= planner.repeats_until:
-                busy_ticks += 1
-                await pace.turn(busy_ticks)
+            if isinstance(step, int):
+                await pacer.before_tick(step)
+            else:
+                if not isinstance(step, Errand):
+                    yield step
+                elif step.slow:
+                    await slowly(step.run)
+                else:
+                    step.run()
+                await pacer.after_step()
             if not number % _STEPS_A_TURN:
                 await asyncio.sleep(0)

@@ -1,5 +1,6 @@
 """Puts a run together: a planner with its router and observers, and a driver that carries it to its end."""
 
+import asyncio
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -9,12 +10,13 @@ from pathlib import Path
 from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.direct import drive_directly
 from beamcast.controller.events import Ended, Notice, Observers, Subscriptions
+from beamcast.controller.inputs import NEEDS_MEDIUM
 from beamcast.controller.medium.planner import PacketPlanner
 from beamcast.controller.planner import Planner
 from beamcast.controller.result import Result
 from beamcast.controller.resume import resume
 from beamcast.controller.routing.compiling import on_compile
-from beamcast.controller.routing.registry import find_router
+from beamcast.controller.routing.registry import TREE_ROUTERS, find_router
 from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.broker_config import Access
 from beamcast.emulation.direct import drive_packets_directly
@@ -32,10 +34,16 @@ from beamcast.protocol.address import Address
 from beamcast.protocol.connector import Connector
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.local_runs import LocalRun
+from beamcast.protocol.packets import NANOSECONDS
+from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
+from beamcast.text import duration
 from beamcast.trace import folder
-from beamcast.trace.pcap import PcapWriter
+from beamcast.trace.pcap import PcapWriter, check_capturable
+from beamcast.trace.reader import Trace
+from beamcast.trace.repeat import repeat_before_resuming, repeat_run
 from beamcast.trace.writer import TraceWriter
+from beamcast.worker import Worker
 
 PathLike = str | os.PathLike[str]
 On = Subscriptions | Sequence[Subscriptions] | None
@@ -51,7 +59,7 @@ def planner_for(scenario: Scenario, on: On = None) -> Planner:
             f"{router.name} is a node protocol, and this scenario was resolved for slots; "
             "load its file again with this router, or with a MAC"
         )
-    return (PacketPlanner if scenario.world.medium else Planner)(
+    planner = (PacketPlanner if scenario.world.medium else Planner)(
         scenario.world,
         scenario.traffic,
         router,
@@ -59,7 +67,36 @@ def planner_for(scenario: Scenario, on: On = None) -> Planner:
         seconds=scenario.seconds,
         faults=scenario.faults,
         observers=observers,
+        unit=scenario.unit,
     )
+    repeat_run(planner, scenario)
+    return planner
+
+
+def check_pace(scenario: Scenario, pace: Pace) -> None:
+    if pace.realtime and not scenario.world.medium:
+        raise InputError(f"--realtime {NEEDS_MEDIUM}")
+    unlimited = scenario.ticks is scenario.seconds is None and not (pace.speed or pace.realtime)
+    if (
+        scenario.traffic.is_open
+        and unlimited
+        and not (scenario.recorded_in and next(iter(Trace(scenario.recorded_in)), None))
+    ):
+        raise InputError(
+            "with traffic.concurrent = 0 the run would only idle, flat out; "
+            "give --seconds or --ticks, or let it wait for inputs with `run --realtime` or --speed"
+        )
+
+
+async def warm_up(planner: Planner, pace: Pace) -> None:
+    """Loading a kernel takes a moment, which must not fall on the first packet of a run in real time."""
+    if pace.realtime and planner.world.medium:
+        router = planner.router.name if planner.router.name in TREE_ROUTERS.keys() - {"omni-optimal"} else "d-mip"
+        small = {"nodes": 3, "seconds": 1, "settings": {"network.side": 10}}
+        loop, tell = asyncio.get_running_loop(), partial(planner.ledger.observers.emit, COMPILING)
+        trial = planner_for(load(router=router, mac=planner.world.medium.mac, **small))  # type: ignore[arg-type]
+        with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell)):
+            await worker.call(partial(drive_packets_directly, trial))
 
 
 @contextmanager
@@ -139,25 +176,37 @@ def _let_watch(coordinator: Coordinator, planner: Planner, monitor: Monitor) -> 
     coordinator.publisher.snapshot = monitor.plain_snapshot
 
 
-async def serve_as_controller(scenario: Scenario, connector: Connector, out: Path, pace: Pace, on: On) -> Result:
+async def serve_as_controller(
+    scenario: Scenario, connector: Connector, out: Path, pace: Pace, on: On, *, capture: bool = False
+) -> Result:
     """Control hosts that others start. An unfinished run of the same scenario in `out` is resumed."""
+    check_pace(scenario, pace)
     planner, monitor = planner_for(scenario, on), Monitor(scenario)
     observers = planner.ledger.observers
-    with claimed(out):
+    with claimed(out), ExitStack() as stack:
+        if capture:
+            check_capturable(scenario)
         earlier = folder.unfinished_trace(out, scenario)
         appends = earlier is not None and not isinstance(planner, PacketPlanner)
-        if earlier and isinstance(planner, PacketPlanner):  # nodes have state, which only running again can rebuild
-            planner.repeat_inputs(earlier)
-            again = f"Running the run in {out} again from its start, flat out until tick {planner.repeats_until:,}."
-            observers.emit(Notice(f"{again} Its trace so far is kept as {folder.set_aside(out)}."))
+        kept = None if appends else folder.set_aside(out)
+        if earlier and kept and isinstance(planner, PacketPlanner):  # nodes have state, which only running can rebuild
+            repeat_before_resuming(planner, earlier := Trace(kept))
+            until = duration(planner.repeats_until / NANOSECONDS)
+            again = f"Running the run in {out} again from its start, flat out for its first {until}."
+            observers.emit(Notice(f"{again} Its trace so far is kept as {kept}."))
         elif earlier:
+            repeat_before_resuming(planner, earlier)
             resume(planner, earlier, monitor.take)
             observers.emit(Notice(f"Resuming the run in {out} after {planner.ledger.ticks:,} ticks."))
-        elif kept := folder.set_aside(out):
+        elif kept:
             observers.emit(Notice(f"The earlier run's trace is kept as {kept}."))
         coordinator = Coordinator(planner, connector.timing, shared=True, resumed=earlier is not None)
+        for event in earlier.inputs() if earlier else ():
+            coordinator.clients.remember(event)
         _let_watch(coordinator, planner, monitor)
-        with TraceWriter(out / folder.TRACE, scenario, resume=appends) as writer:
-            observers.add(writer.subscriptions)
-            observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
-            return await control(planner, coordinator, connector.connection(coordinator, patient=True), pace)
+        observers.add(stack.enter_context(TraceWriter(out / folder.TRACE, scenario, resume=appends)).subscriptions)
+        if capture:
+            observers.add(stack.enter_context(PcapWriter(out / folder.CAPTURE, scenario)).subscriptions)
+        observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
+        await warm_up(planner, pace)
+        return await control(planner, coordinator, connector.connection(coordinator, patient=True), pace)

@@ -2,39 +2,47 @@
 
 import time
 from collections import deque
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from beamcast.controller import events as e
+from beamcast.controller.medium.planner import PacketPlanner
 from beamcast.controller.result import Result, Totals
+from beamcast.monitoring.live import LiveRun
 from beamcast.monitoring.snapshot import Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.meter import Activity, Meter
 from beamcast.phy.mobility import RandomWaypoint, Tracks
 from beamcast.phy.world import World
+from beamcast.protocol.packets import NANOSECONDS
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import nodes_counted
 
 _DRAIN_TICKS = 20
 _CURVE_POINTS = 240
+_LOAD_S = 5.0
 _FAULTS = {
     "kill": "switched off",
     "revive": "switched on",
     "drain": "drained",
     "misaim": "aim is changed",
     "reboot": "rebooted",
+    "move": "moved",
 }
 
 
 class Monitor:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+    def __init__(self, scenario: Scenario, channel: Channel | None = None) -> None:
+        """A trace's `channel` knows its moves beforehand."""
+        self.scenario, self._knows_moves = scenario, channel is not None
+        self.live: LiveRun | None = None
+        self._airtimes: deque[tuple[int, int]] = deque([(0, 0)], maxlen=200)
         self.result: Result | None = None
         self.slot: e.Slot | None = None
-        self._world, self._channel = scenario.world, Channel(scenario.world)
+        self._world, self._channel = scenario.world, channel or Channel(scenario.world)
         self._processing, self._receiving = map(self._world.column, ("processing_cost", "receive_cost"))
         self._meter = Meter(self._world.radios, self._world.energy) if self._world.physical else None
         self._area = _area(scenario.world)
@@ -51,7 +59,7 @@ class Monitor:
 
     @property
     def subscriptions(self) -> e.Subscriptions:
-        kinds = (e.Started, e.Slot, e.Idle, e.FaultApplied, e.NodesLost, e.Notice, e.MessageCount, e.Ended)
+        kinds = (e.Started, e.Slot, e.Idle, e.FaultApplied, e.NodesLost, e.Notice, e.MessageCount, e.Ended, LiveRun)
         return dict.fromkeys(kinds, self.take)
 
     def take(self, event: e.Event) -> None:
@@ -70,14 +78,25 @@ class Monitor:
                 self._energy = self._energy | {fault.node: energy}
                 if fault.action in ("kill", "revive"):
                     (self._down.add if fault.action == "kill" else self._down.discard)(fault.node)
+                if fault.place and not self._knows_moves:
+                    self._channel.place(fault.place)
                 self._note(tick, f"node {fault.node}: {_FAULTS[fault.action]}")
             case e.NodesLost(tick, nodes):
                 self._down.update(nodes)
                 self._note(tick, f"lost: node {', '.join(nodes[:8])}")
             case e.Notice(text):
-                self._note(self.slot.tick if self.slot else 0, text)
+                self._note(self._tick, text)
+            case LiveRun():
+                self.live = event
             case e.Ended(result):
                 self.result = result
+
+    @property
+    def _tick(self) -> int:
+        """A run with no requests of its own has ticks without slots."""
+        if self.live and self.scenario.traffic.is_open:
+            return self.live.planner.ledger.tick
+        return self.slot.tick if self.slot else 0
 
     def _note(self, tick: int, text: str) -> None:
         self._reroutes = 0
@@ -124,21 +143,67 @@ class Monitor:
         return (tick, float(charge.min()), float(charge.mean())) if len(charge) else (tick, 0.0, 0.0)
 
     def snapshot(self) -> Snapshot:
+        snapshot = self._as_of_the_last_event()
+        if not self.live:
+            return snapshot
+        pace = self.live.pace
+        lag = pace.lag if pace.realtime else None
+        snapshot = replace(snapshot, lines=self.live.lines(), paused=pace.paused, speed=pace.speed, lag=lag)
+        return self._within_the_tick(snapshot, planner) if (planner := self.live.on_the_medium) else snapshot
+
+    def _within_the_tick(self, snapshot: Snapshot, planner: PacketPlanner) -> Snapshot:
+        """A tick of the packet medium takes many seconds of real time, so the picture does not wait for its end."""
+        medium, now, tally = planner.medium, planner.nanoseconds, planner.medium.tally
+        ticks, (since, earlier) = now / NANOSECONDS / (self._world.seconds_per_tick or 1.0), self._history[0]
+        energy = np.array([battery.level() for battery in medium.batteries])
+        drain = tuple(((_array(earlier) - energy) / max(ticks - since, 1e-3)).tolist())
+        positions = self._channel.positions(ticks)
+        self._airtimes.append((now, medium.airtime))
+        while len(self._airtimes) > 2 and now - self._airtimes[1][0] >= _LOAD_S * NANOSECONDS:
+            self._airtimes.popleft()
+        snapshot = replace(
+            snapshot,
+            tick=planner.ledger.tick,
+            seconds=now / NANOSECONDS,
+            x=tuple(positions[:, 0].tolist()),
+            y=tuple(positions[:, 1].tolist()),
+            energy=tuple(energy.tolist()),
+            drain=drain,
+            cost=drain,
+            packets=tally.packet_counts(),
+            frames=tally.frame_counts(),
+            delivery_ratio=tally.totals(0).delivery_ratio,
+            load=(medium.airtime - self._airtimes[0][1]) / max(now - self._airtimes[0][0], 1),
+            sessions=tuple(
+                Progress(t.session.number, self._world.ids[t.session.source], len(t.destinations), *planner.progress(t))
+                for t in planner.turns
+            ),
+        )
+        if not planner.turns:
+            return replace(snapshot, source=None, destinations=(), beams=())
+        turn = max(planner.turns, key=lambda turn: turn.packets)
+        source = self._world.ids[turn.session.source]
+        return replace(snapshot, source=source, destinations=turn.destinations, beams=planner.beams_of(turn))
+
+    def _as_of_the_last_event(self) -> Snapshot:
         slot, energy = self.slot, _array(self._energy)
         totals, ticks = (slot.totals, slot.tick + 1) if slot else (Totals(), 0)
         since, earlier = self._history[0]
         positions = self._channel.positions(slot.tick if slot else 0)
         drain = tuple(((_array(earlier) - energy) / max(ticks - since, 1)).tolist())
-        curve = zip(*self._curve, self._point(ticks), strict=True)
+        curve_ticks, curve_lowest, curve_mean = zip(*self._curve, self._point(ticks), strict=True)
         return Snapshot(
-            **dict(zip(("curve_ticks", "curve_lowest", "curve_mean"), curve, strict=True)),
+            curve_ticks=curve_ticks,
+            curve_lowest=curve_lowest,
+            curve_mean=curve_mean,
             router=self.scenario.router_name,
             seed=self._world.seed,
-            tick=slot.tick if slot else 0,
+            tick=self._tick,
+            unit=self.scenario.unit,
             lifetime=totals.delivered / self.scenario.traffic.rate,
             delivery_ratio=totals.delivery_ratio,
             messages_per_s=self._message_rate(),
-            area=self._area,
+            area=_widened(self._area, self._channel),
             ids=self._world.ids,
             x=tuple(positions[:, 0].tolist()),
             y=tuple(positions[:, 1].tolist()),
@@ -189,6 +254,14 @@ class Monitor:
         now = time.monotonic()
         recent = [(at, total) for at, total in self._counts if now - at < 5.0]
         return (recent[-1][1] - recent[0][1]) / max(now - recent[0][0], 1e-3) if recent else 0.0
+
+
+def _widened(area: tuple[float, ...], channel: Channel) -> tuple[float, ...]:
+    """A move can put a node anywhere."""
+    if not channel.placings:
+        return area
+    every = np.array([area[:2], area[2:], *(place[1:] for _, place in channel.placings)])
+    return (*every.min(axis=0).tolist(), *every.max(axis=0).tolist())
 
 
 def _array(energy: dict[str, float]) -> Floats:

@@ -17,6 +17,25 @@ class Progress:
 
 
 @dataclass(frozen=True)
+class Line:
+    """One message, or one frame on the packet medium."""
+
+    time: str
+    sender: str | None
+    """None, here and as `to`, is the controller."""
+    to: tuple[str, ...] | None
+    """It is empty for a frame to all."""
+    text: str
+    heard: tuple[str, ...] = ()
+    collided: tuple[str, ...] = ()
+    on_map: bool = False
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return (*([] if self.sender is None else [self.sender]), *(self.to or ()), *self.heard, *self.collided)
+
+
+@dataclass(frozen=True)
 class Snapshot:
     router: str
     seed: int
@@ -52,10 +71,21 @@ class Snapshot:
     packets: PacketCounts | None = None
     """On the packet medium, as `frames`."""
     frames: FrameCounts | None = None
+    load: float | None = None
+    """The airtime of all recent frames as a share of the time. Frames that overlap can take it past 1."""
+    lines: tuple[Line, ...] | None = None
+    """None in a replay, as a trace holds no messages."""
+    unit: float = 1.0
+    paused: bool = False
+    speed: float | None = None
+    """Ticks a second, or None for flat out."""
+    lag: float | None = None
+    """In real time: the seconds by which the run is behind."""
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
         named = [node for beam in self.beams for node in (beam.node, *beam.children)]
+        named += [node for line in self.lines or () for node in line.nodes]
         if (
             not self.ids
             or len(self.area) != 4

@@ -97,7 +97,7 @@ class Builder:
             traffic,
             router_options=file.router_options,
             ticks=ticks,
-            faults=self._faults(world),
+            faults=self._faults(world, unit),
             unit=unit,
             remarks=tuple(dict.fromkeys(self._remarks)),
             files=tuple(self._files),
@@ -222,16 +222,12 @@ class Builder:
         parse = partial(read_links, index=world.index, mark=_MARKS[network.decimal], **how)
         return replace(world, links=self._read(network.links, parse, world.ids, *how.values()))
 
-    def _faults(self, world: World) -> tuple[NodeFault, ...]:
-        for number, fault in enumerate(self._file.fault, 1):
-            place = f"[[fault]] {number}"
-            check_ids(world, place, self._error, fault.node)
-            if fault.action == "misaim" and fault.amount is None:
-                raise self._error(place, "misaim needs an amount, in degrees")
-            if fault.action == "drain" and (fault.amount or 0.0) < 0.0:
-                raise self._error(place, "the amount to drain is negative")
-            if fault.action == "reboot" and not world.medium:
-                raise self._error(place, "in slots a node has no state to lose; reboot is for the packet medium")
-            if fault.action in ("kill", "revive", "reboot") and fault.amount is not None:
-                raise self._error(place, f"{fault.action} takes no amount")
-        return tuple(NodeFault(**fault.model_dump()) for fault in self._file.fault)
+    def _faults(self, world: World, unit: float) -> tuple[NodeFault, ...]:
+        faults = []
+        for number, table in enumerate(self._file.fault, 1):
+            x, y = (None if value is None else value / unit for value in (table.x, table.y))
+            faults.append(NodeFault(table.tick, table.node, table.action, table.amount, x, y))
+            check_ids(world, f"[[fault]] {number}", self._error, table.node)
+            if problem := faults[-1].problem(world):
+                raise self._error(f"[[fault]] {number}", problem)
+        return tuple(faults)

@@ -17,8 +17,11 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3)
-"""Version 2 adds real radios and antennas, and 3 the packet medium. A run is written as the lowest that holds it."""
+VERSIONS = (1, 2, 3, 4)
+"""2 adds real radios and antennas, 3 the packet medium, and 4 scenarios with moves or with no requests of their own.
+
+A run is written as the lowest that holds its scenario.
+"""
 LONGEST_LINE = 256 * 2**20
 
 
@@ -28,6 +31,8 @@ def json_line(record: dict[str, Any]) -> bytes:
 
 def header_line(scenario: Scenario) -> bytes:
     version = 3 if scenario.world.medium else 1 if scenario.world.is_plain else 2
+    if not scenario.traffic.concurrent or any(fault.place for fault in scenario.faults):
+        version = 4
     return json_line({"format": FORMAT, "version": version, "beamcast": __version__, "scenario": scenario.to_dict()})
 
 
@@ -53,7 +58,8 @@ def read_header(path: Path) -> tuple[Scenario, int]:
         if header["version"] not in VERSIONS:
             raise InputError(f"{path}: a trace of version {header['version']}; upgrade beamcast to read it")
         _check(header["scenario"], f"{path}, line 1: ")
-        return replace(Scenario.from_dict(header["scenario"]), files=(path.absolute(),)), len(line)
+        scenario = Scenario.from_dict(header["scenario"])
+        return replace(scenario, files=(path.absolute(),), recorded_in=path.absolute()), len(line)
     except json.JSONDecodeError:
         raise InputError(f"{path}, line 1: the trace's header is damaged or cut short") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

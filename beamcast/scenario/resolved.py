@@ -28,6 +28,8 @@ class Scenario:
     """The files that it was read from, which no output may replace."""
     seconds: float | None = None
     """With real radios: the emulated time at which to stop."""
+    recorded_in: Path | None = None
+    """The trace that it was read from. A run repeats the inputs from outside that are in it."""
 
     @property
     def router_name(self) -> str:
@@ -46,7 +48,7 @@ class Scenario:
             "ticks": self.ticks,
             "unit": self.unit,
             "traffic": asdict(self.traffic) | {"volume": list(self.traffic.volume), "requests": requests},
-            "faults": [asdict(fault) for fault in self.faults],
+            "faults": [fault.to_dict() for fault in self.faults],
             "world": self.world.description,
             **({"seconds": self.seconds} if self.world.physical else {}),
         }

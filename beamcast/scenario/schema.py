@@ -141,7 +141,7 @@ class TrafficTable(Table):
         min_length=2,
         max_length=2,
     )
-    concurrent: int = key(1, "How many random requests run side by side.", ge=1, le=1000)
+    concurrent: int = key(1, "How many random requests run side by side. 0 makes up none.", ge=0, le=1000)
 
 
 class MobilityTable(Table):
@@ -184,12 +184,14 @@ class RequestTable(Table):
 class FaultTable(Table):
     tick: Tick = key(..., "It acts at the start of this tick.")
     node: Id = key(..., "A node's id.")
-    action: Annotated[Literal["kill", "revive", "drain", "misaim", "reboot"], _AnyCase] = key(
+    action: Annotated[Literal["kill", "revive", "drain", "misaim", "reboot", "move"], _AnyCase] = key(
         ..., "What befalls it. `reboot` is for the packet medium."
     )
     amount: Number | None = key(
         None, "For `drain`, the energy taken (by default all). For `misaim`, degrees; 0 mends it."
     )
+    x: Number | None = key(None, "For `move`: where the node then stays, in the input's units.")
+    y: Number | None = key(None, "As `x`.")
 
 
 class StudyTable(Table):

@@ -63,4 +63,4 @@ def _for_trial(traffic: Traffic) -> Traffic:
     """Random requests last a tick each, so that few ticks see many. Listed ones lose their waits, given in ticks."""
     requests = tuple(replace(each, start=None if each.start is None else 0) for each in traffic.requests)
     volume = max(math.floor(traffic.rate), 1)
-    return replace(traffic, volume=(volume, volume), requests=requests)
+    return replace(traffic, volume=(volume, volume), concurrent=traffic.concurrent or 1, requests=requests)

@@ -61,7 +61,8 @@ class JobMaker:
         options = options_among(study.routers, scenario.router_options) if scenario.router_options else {}
         files = self.code.get(run.router, {})
         key = digest([shared, run.router, {name: text.hex() for name, text in files.items()}])
-        return Job(run, replace(scenario, router=run.router, router_options=options.get(run.router, {})), files, key)
+        own = replace(scenario, router=run.router, router_options=options.get(run.router, {}), recorded_in=None)
+        return Job(run, own, files, key)
 
     def digest(self, scenario: Scenario) -> str:
         """The digest of the scenario as JSON, without its router. Stored studies hold these, so it must not change.

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 from beamcast.controller.result import UNITS, FrameCounts, PacketCounts, flat_counts
-from beamcast.phy.channel import Channel
 from beamcast.phy.meter import SPENT
 from beamcast.trace.reader import Trace
 
@@ -36,7 +35,7 @@ def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
 
 def node_rows(trace: Trace) -> Iterator[Record]:
     """One for each node in each slot."""
-    channel, columns = Channel(trace.scenario.world), columns_of(trace, "nodes")
+    channel, columns = trace.channel(), columns_of(trace, "nodes")
     for slot in trace.slots():
         beams = {beam.node: beam for beam in slot.beams}
         parents = {child: beam.node for beam in slot.beams for child in beam.children}

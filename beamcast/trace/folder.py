@@ -5,12 +5,13 @@ from itertools import count
 from pathlib import Path
 
 from beamcast.controller.events import Ended
+from beamcast.controller.result import STOPPED
 from beamcast.errors import InputError
 from beamcast.outputs import write_whole
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.reader import Trace
 
-TRACE, RESULT = "trace.jsonl", "result.json"
+TRACE, RESULT, CAPTURE = "trace.jsonl", "result.json", "capture.pcapng"
 
 
 def unfinished_trace(folder: Path, scenario: Scenario) -> Trace | None:
@@ -20,12 +21,15 @@ def unfinished_trace(folder: Path, scenario: Scenario) -> Trace | None:
     except InputError:
         return None
     same = json.dumps(trace.scenario.to_dict(), sort_keys=True) == json.dumps(scenario.to_dict(), sort_keys=True)
-    return trace if same and next(iter(trace), None) and trace.result().ended.reason == "interrupted" else None
+    if not (same and next(iter(trace), None)):
+        return None
+    ended = trace.result().ended
+    return trace if ended.reason == "interrupted" and ended != STOPPED else None
 
 
 def set_aside(folder: Path) -> Path | None:
-    """Rename an earlier run's files to `trace.N.jsonl` and `result.N.json`. Returns the trace's new path."""
-    files = [folder / name for name in (TRACE, RESULT)]
+    """Rename an earlier run's files to `trace.N.jsonl` and so on. Returns the trace's new path."""
+    files = [folder / name for name in (TRACE, RESULT, CAPTURE)]
     if not any(file.exists() for file in files):
         return None
     choices = ([file.with_suffix(f".{number}{file.suffix}") for file in files] for number in count(1))

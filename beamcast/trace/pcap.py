@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from beamcast.controller.events import AirFrame, FrameSent, Started, Subscriptions
+from beamcast.controller.events import AirFrame, FrameSent, InputApplied, PacketDelivered, Started, Subscriptions
 from beamcast.errors import InputError
 from beamcast.outputs import check_output, may_be_there, open_locked, writing
 from beamcast.protocol.address import credential_files
@@ -16,7 +16,7 @@ from beamcast.protocol.payloads import decode_message
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import describe_fields, printable
 
-_LINK_TYPE_TAP, _PAN, _ALL = 283, 0xBEAC, 0xFFFF
+_LINK_TYPE_TAP, _LINK_TYPE_IP, _PAN, _ALL = 283, 101, 0xBEAC, 0xFFFF
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _COMMENT, _TIME_RESOLUTION = 1, 9
 _TAP_FCS, _TAP_RSS = 0, 1
@@ -33,21 +33,31 @@ def dissector() -> str:
     return files("beamcast.trace").joinpath("dissector.lua").read_text(encoding="utf-8")
 
 
+def check_capturable(scenario: Scenario) -> None:
+    if not scenario.world.medium:
+        raise InputError("--pcap needs the packet medium, as slots have no frames with times; add --mac csma")
+
+
 class PcapWriter:
     """An observer. The file is not touched until the run has started."""
 
     def __init__(self, path: str | os.PathLike[str], scenario: Scenario, *, overwrite: bool = False) -> None:
-        if not scenario.world.medium:
-            raise InputError("--pcap needs the packet medium, as slots have no frames with times; add --mac csma")
+        check_capturable(scenario)
         self._path, self._world = Path(path), scenario.world
         self._may_exist = may_be_there(self._path, overwrite=overwrite)
         check_output(self._path, overwrite=self._may_exist, inputs=(*scenario.files, *credential_files()))
         self._file: BinaryIO | None = None
         self._sequence: dict[str, int] = {}
+        self._has_ip = False
 
     @property
     def subscriptions(self) -> Subscriptions:
-        return {Started: self._open, FrameSent: self._write}
+        return {
+            Started: self._open,
+            FrameSent: self._write,
+            InputApplied: self._entered,
+            PacketDelivered: self._arrived,
+        }
 
     def __enter__(self) -> Self:
         return self
@@ -61,20 +71,33 @@ class PcapWriter:
         with writing(self._path):
             file = self._file = open_locked(self._path, "ab" if self._may_exist else "xb", -1)
             file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
-            options = _option(_TIME_RESOLUTION, b"\x09") + _option(0, b"")
-            file.write(_block(_INTERFACE, struct.pack("<HHI", _LINK_TYPE_TAP, 0, 0) + options))
+            file.write(_interface(_LINK_TYPE_TAP))
+
+    def _entered(self, event: InputApplied) -> None:
+        if (command := event.command).ip and event.nanoseconds is not None:
+            self._ip(event.nanoseconds, command.payload, f"sent by {command.node} to {_listed(command.destinations)}")
+
+    def _arrived(self, event: PacketDelivered) -> None:
+        if event.ip and event.payload is not None:
+            self._ip(round(event.seconds * NANOSECONDS), event.payload, f"delivered at {event.node}")
+
+    def _ip(self, time: int, packet: bytes, comment: str) -> None:
+        self._put(b"" if self._has_ip else _interface(_LINK_TYPE_IP), _packet(1, time, packet, printable(comment)))
+        self._has_ip = True
+
+    def _put(self, *blocks: bytes) -> None:
+        assert self._file is not None
+        with writing(self._path):
+            self._file.writelines(blocks)
 
     def _write(self, event: FrameSent) -> None:
-        assert self._file is not None and event.frame is not None
+        assert event.frame is not None
         frame, tap = event.frame, _option(_TAP_FCS, b"\x01")
         if frame.rssi_dbm:
             tap += _option(_TAP_RSS, struct.pack("<f", max(frame.rssi_dbm.values())))
         body = self._mac_frame(frame, repeat=event.attempts > 1)
         data = struct.pack("<BBH", 0, 0, 4 + len(tap)) + tap + body + _checksum(body)
-        head = struct.pack("<5I", 0, *divmod(round(frame.end * NANOSECONDS), 2**32), len(data), len(data))
-        options = _option(_COMMENT, _comment(frame).encode()) + _option(0, b"")
-        with writing(self._path):
-            self._file.write(_block(_PACKET, head + _padded(data) + options))
+        self._put(_packet(0, round(frame.end * NANOSECONDS), data, _comment(frame)))
 
     def _mac_frame(self, frame: AirFrame, *, repeat: bool) -> bytes:
         request, index, to = frame.request, self._world.index, addressed(frame.request.to)
@@ -104,6 +127,17 @@ class PcapWriter:
             encoded = printable(text).encode()[:_LONGEST_TEXT].decode(errors="ignore").encode()
             head += bytes([len(encoded)]) + encoded
         return head.ljust(min(frame.size, _LONGEST_PAYLOAD), b"\0")
+
+
+def _interface(link_type: int) -> bytes:
+    return _block(
+        _INTERFACE, struct.pack("<HHI", link_type, 0, 0) + _option(_TIME_RESOLUTION, b"\x09") + _option(0, b"")
+    )
+
+
+def _packet(interface: int, time: int, data: bytes, comment: str) -> bytes:
+    head = struct.pack("<5I", interface, *divmod(time, 2**32), len(data), len(data))
+    return _block(_PACKET, head + _padded(data) + _option(_COMMENT, comment.encode()) + _option(0, b""))
 
 
 def _values(message: Payload) -> str:

@@ -9,7 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from beamcast.controller.events import Ended, Event, FaultApplied, Idle, Slot, Started
+from beamcast.controller.events import Ended, Event, FaultApplied, Idle, InputApplied, NodesLost, Slot, Started
+from beamcast.controller.inputs import PACING, Inputs
 from beamcast.controller.result import Ending, Result, Totals, Usage
 from beamcast.errors import InputError
 from beamcast.phy.channel import Channel
@@ -17,6 +18,7 @@ from beamcast.scenario.header import LONGEST_LINE, read_header
 from beamcast.trace.records import read_event
 
 _SLOT = re.compile(rb'\{"type": ?"slot", ?"tick": ?(\d{1,18})')
+_FROM_OUTSIDE = re.compile(rb'\{"type": ?"(input|fault|lost)"')
 
 
 class Trace:
@@ -30,15 +32,43 @@ class Trace:
         return self.events()
 
     def events(self, from_tick: int = 0) -> Iterator[Event]:
-        """Started, Slot, Idle, FaultApplied, NodesLost and Ended, from the first slot at or after a tick."""
+        """Started, Slot, Idle, InputApplied, FaultApplied, NodesLost and Ended, from a tick's first slot on."""
+        return self._events(from_tick, None)
+
+    def _events(self, from_tick: int, only: re.Pattern[bytes] | None) -> Iterator[Event]:
         with self.path.open("rb") as file:
             file.seek(self._offset_of(file, from_tick) if from_tick > 0 else self._start)
             while (line := file.readline(LONGEST_LINE)).endswith(b"\n"):
+                if only and not only.match(line):
+                    continue
                 try:
                     event = read_event(line, self.scenario.world.ids, self.scenario.world.physical)
+                    if isinstance(event, InputApplied):
+                        self._check(event)
                 except ValueError:
                     raise InputError(f"{self.path}, line {_line_number(file)}: the trace is damaged") from None
                 yield event
+
+    def _check(self, event: InputApplied) -> None:
+        world, command = self.scenario.world, event.command
+        if command.action in PACING or (event.nanoseconds is None) != (world.medium is None) or not event.sender:
+            raise ValueError("no run records such an input")
+        if problem := Inputs(world, self.scenario.unit).problem(command):
+            raise ValueError(problem)
+
+    def inputs(self) -> Iterator[InputApplied]:
+        return (event for event in self._events(0, _FROM_OUTSIDE) if isinstance(event, InputApplied))
+
+    def faults(self) -> Iterator[FaultApplied | NodesLost]:
+        return (event for event in self._events(0, _FROM_OUTSIDE) if isinstance(event, FaultApplied | NodesLost))
+
+    def channel(self) -> Channel:
+        """It knows where the nodes are at every tick, moves included."""
+        channel = Channel(self.scenario.world)
+        for event in self.faults():
+            if isinstance(event, FaultApplied) and event.fault.place:
+                channel.place(event.fault.place, event.tick)
+        return channel
 
     def slots(self, from_tick: int = 0) -> Iterator[Slot]:
         return (event for event in self.events(from_tick) if isinstance(event, Slot))
@@ -74,7 +104,7 @@ class Trace:
         if isinstance(last, Ended):
             return last.result
         return Result.of(
-            Channel(scenario.world),
+            self.channel(),
             scenario.router_name,
             scenario.traffic.rate,
             ticks=ticks,

@@ -1,10 +1,11 @@
 """The lines of a trace that follow its header: one event a line, as JSON."""
 
 import json
+from base64 import b64decode, b64encode
 from dataclasses import asdict
 from typing import Any
 
-from beamcast.controller.events import Ended, Event, FaultApplied, Idle, NodesLost, Slot, Started
+from beamcast.controller.events import Ended, Event, FaultApplied, Idle, InputApplied, NodesLost, Slot, Started
 from beamcast.controller.result import Usage
 from beamcast.protocol.fields import reader_for
 from beamcast.scenario.header import json_line
@@ -15,6 +16,7 @@ KINDS: dict[type[Event], str] = {
     Idle: "idle",
     FaultApplied: "fault",
     NodesLost: "lost",
+    InputApplied: "input",
     Ended: "ended",
 }
 
@@ -34,7 +36,10 @@ def event_line(event: Event) -> bytes:
     if isinstance(event, Slot):
         record |= {"totals": event.totals._asdict(), "beams": [beam.to_dict() for beam in event.beams]}
     elif isinstance(event, FaultApplied):
-        record["fault"] = asdict(event.fault)
+        record["fault"] = event.fault.to_dict()
+    elif isinstance(event, InputApplied):
+        command = vars(event.command) | {"payload": b64encode(event.command.payload).decode()}
+        record["command"] = {key: value for key, value in command.items() if value or type(value) in (int, float)}
     elif isinstance(event, Ended):
         record["result"] = event.result.to_dict()
     return json_line(record)
@@ -52,8 +57,10 @@ def read_event(line: bytes, ids: tuple[str, ...], physical: bool) -> Event:
             record |= {"usage": dict(zip(ids, usage, strict=True)), "seconds": reader_for(float)(record["seconds"])}
         elif "usage" in record:
             raise ValueError("usage, with the paper's radio")
+        if kind is InputApplied:
+            record["command"]["payload"] = b64decode(record["command"].get("payload", ""), validate=True)
         event: Event = reader_for(kind)(record)
-    except (LookupError, TypeError, RecursionError) as error:
+    except (LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(repr(error)) from error
     if not set(ids).issuperset(_named(event)):
         raise ValueError("an unknown node")

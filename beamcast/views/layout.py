@@ -13,7 +13,7 @@ from beamcast.views.theme import Theme, short
 
 _SIDE = 34
 _GAP = 2
-_SMALLEST = (30, 12)
+SMALLEST = (30, 12)
 
 
 @dataclass
@@ -22,6 +22,8 @@ class Focus:
 
     picked: int | None = None
     zoom: float = 1.0
+    moving_to: tuple[float, float] | None = None
+    """While the arrow keys move the picked node: where they last put it."""
 
 
 def screen(
@@ -34,10 +36,10 @@ def screen(
 ) -> list[Text]:
     """Exactly as many lines as the terminal has rows. Several snapshots stand side by side."""
     width, height = size
-    if width < _SMALLEST[0] or height < _SMALLEST[1]:
+    if width < SMALLEST[0] or height < SMALLEST[1]:
         lines = [Text(f"{theme.text(snapshot.router)}: {_so_far(snapshot)}") for snapshot in snapshots]
         return _fit([*lines, Text("Enlarge the window.")], width, height, theme)
-    if len(snapshots) == 1 and width >= 2 * _SIDE and height >= 20:
+    if len(snapshots) == 1 and width >= 2 * _SIDE and height >= 17:
         top, body = (
             _standing(snapshots[0], theme, brief=width < 110),
             _full(snapshots[0], width, height - 2, theme, focus),
@@ -52,6 +54,8 @@ def screen(
     top = Text.assemble(("beamcast ", "bold cyan") if width >= 110 or len(snapshots) > 1 else "", top)
     top.truncate(max(width - len(status) - 3, 0), overflow="crop", pad=True)
     bottom = Text("  ").join(Text.assemble((key, "bold cyan"), f" {does}") for key, does in keys)
+    if bottom.cell_len > width and len(keys) > 1:
+        bottom = Text(" ").join(Text.assemble((key, "bold cyan"), f" {does.split()[0]}") for key, does in keys)
     return _fit([top.append(" ").append(f" {status} ", "reverse"), *body, bottom], width, height, theme)
 
 
@@ -77,7 +81,24 @@ def _standing(snapshot: Snapshot, theme: Theme, *, brief: bool) -> Text:
 
 def _map(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
     node = snapshot.bottleneck if focus.picked is None else focus.picked
-    return [*draw_map(snapshot, width, height - 1, theme, node, focus.zoom), legend(theme, width)]
+    frames = bool(snapshot.packets and snapshot.lines is not None)
+    return [*draw_map(snapshot, width, height - 1, theme, node, focus.zoom), legend(theme, width, frames=frames)]
+
+
+def _main(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus, *, events: bool) -> list[Text]:
+    """The map, and below it the messages and perhaps the events: side by side, where there is room."""
+    rows = 0 if snapshot.lines is None or height < 20 else max(height // 5, 5)
+    if rows and events and width >= 100:
+        right = width * 2 // 5
+        left = widgets.messages(snapshot, width - right - _GAP, rows, theme, focus.picked)
+        below = _beside(
+            [(left, width - right - _GAP), (widgets.events(snapshot, right, rows, theme), right)], rows, theme
+        )
+    else:
+        below = widgets.messages(snapshot, width, rows, theme, focus.picked) if rows else []
+        log = max(height // 8, 3) if rows else max(height // 6, 4)
+        below += _fit(widgets.events(snapshot, width, log, theme), width, log, theme) if events else []
+    return _map(snapshot, width, height - len(below), theme, focus) + below
 
 
 def _detail(snapshot: Snapshot, width: int, theme: Theme, focus: Focus) -> list[Text]:
@@ -100,19 +121,13 @@ def _full(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focu
     if two:
         column += widgets.events(snapshot, side, height - len(column), theme)
         batteries = widgets.batteries(snapshot, side, height, theme, focus.picked)
-        return _beside(
-            [(_map(snapshot, left, height, theme, focus), left), (batteries, side), (column, side)], height, theme
-        )
+        main = _main(snapshot, left, height, theme, focus, events=False)
+        return _beside([(main, left), (batteries, side), (column, side)], height, theme)
     room = min(height - len(column), len(snapshot.ids) + 2 + len(space))
     column = _fit(widgets.batteries(snapshot, side, room, theme, focus.picked), side, room, theme) + column
-    if height - len(column) >= 4:
-        main, column = (
-            _map(snapshot, left, height, theme, focus),
-            column + widgets.events(snapshot, side, height - len(column), theme),
-        )
-    else:
-        log = max(height // 6, 4)
-        main = _map(snapshot, left, height - log, theme, focus) + widgets.events(snapshot, left, log, theme)
+    beside = height - len(column) >= 4
+    column += widgets.events(snapshot, side, height - len(column), theme) if beside else []
+    main = _main(snapshot, left, height, theme, focus, events=not beside)
     return _beside([(main, left), (column, side)], height, theme)
 
 

@@ -13,11 +13,13 @@ from beamcast.views.canvas import Canvas
 from beamcast.views.theme import Theme, charge_style
 
 SECTOR, LINK, FOCUS = "blue", "default", "bright_magenta"
+FRAME, COLLISION = "cyan", "bold bright_red"
 
 _DRAWN_LAST = ("idle", "relay", "destination", "down", "dry", "source")
 _LEAST_SECTOR_DOTS = 7
 """A smaller sector would only blot out its link. Zooming shows it."""
 _CELLS_TO_A_LABEL = 22
+_MOST_FRAMES = 12
 _CROWD = 0.6
 """Nodes to a cell."""
 
@@ -41,7 +43,14 @@ def draw_map(
     parents, children = np.array(links, dtype=int).reshape(-1, 2).T
     _draw_sectors(canvas, snapshot, [focused] if focused else [], places, scale, FOCUS, 1.0)
     canvas.lines(places[parents], places[children], LINK)
-    _draw_nodes(canvas, snapshot, (places // [2, 4]).astype(int).tolist(), theme, focus, zoom)
+    frames, index = [line for line in snapshot.lines or () if line.on_map][-_MOST_FRAMES:], snapshot.index
+    crossed = [(index[str(frame.sender)], index[node]) for frame in frames for node in frame.heard]
+    senders, hearers = np.array(crossed, dtype=int).reshape(-1, 2).T
+    canvas.lines(places[senders], places[hearers], FRAME, plain="~", spacing=1.0 if len(crossed) <= 20 else 3.0)
+    cells = (places // [2, 4]).astype(int).tolist()
+    _draw_nodes(canvas, snapshot, cells, theme, focus, zoom)
+    for column, row in (cells[index[node]] for frame in frames for node in frame.collided):
+        canvas.write(row, column, theme.mark("collision"), COLLISION)
     return canvas.rows()
 
 
@@ -107,8 +116,8 @@ def _draw_nodes(
                 canvas.write(row, spot, label, f"bold {FOCUS}" if node == focus else "dim")
 
 
-def legend(theme: Theme, width: int) -> Text:
-    wide = width >= 66
+def legend(theme: Theme, width: int, *, frames: bool = False) -> Text:
+    wide = width >= 66 + 24 * frames
     names = {
         "source": "source",
         "destination": "destination" if wide else "dest",
@@ -118,4 +127,11 @@ def legend(theme: Theme, width: int) -> Text:
     line = Text(" ".join(f"{theme.mark(role)} {name}" + " " * wide for role, name in names.items()))
     if wide:
         line.append(f" {theme.mark('dry')} dry  {theme.either('⠤⠤', '--')} link ")
-    return line.append(f" {theme.either('⠢⠂', '..')} beam", SECTOR)
+    if frames and not wide:
+        line = Text(" ".join(f"{theme.mark(role)} {name}" for role, name in list(names.items())[:2]))
+    line.append(f" {theme.either('⠢⠂', '..')} beam", SECTOR)
+    if frames:
+        line.append(f" {theme.either('⠤', '~')} frame", FRAME).append(
+            f" {theme.mark('collision')} collision", COLLISION
+        )
+    return line

@@ -12,7 +12,6 @@ from beamcast.controller.events import Slot
 from beamcast.errors import InputError, missing_extra
 from beamcast.monitoring.monitor import Monitor
 from beamcast.outputs import check_output, replacing
-from beamcast.phy.channel import Channel
 from beamcast.phy.radio import Beam
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import duration
@@ -74,10 +73,12 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
         raise InputError(f"{trace.path}: the trace holds no slot to draw")
     if tick > trace.last_tick:
         raise InputError(f"--tick {tick}: the trace ends with tick {trace.last_tick}")
-    scenario, channel = trace.scenario, Channel(trace.scenario.world)
+    scenario, channel = trace.scenario, trace.channel()
     picture = new_figure(*{"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0)}[panels])
     axes = picture.subplots(1, 1 + (panels == "both"), squeeze=False)[0]
-    tree = TreeDrawing(axes[0], scenario.world, Monitor(scenario).snapshot().area) if panels != "energy" else None
+    tree = (
+        TreeDrawing(axes[0], scenario.world, Monitor(scenario, channel).snapshot().area) if panels != "energy" else None
+    )
     cursor, scale = None, time_axis(scenario.world, trace.result())[0]
 
     def end_of(slot: Slot) -> float:

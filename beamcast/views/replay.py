@@ -19,10 +19,11 @@ class ReplayFeed(Feed):
     def __init__(self, trace: Trace, pace: Pace, start: int = 0) -> None:
         super().__init__(lambda: [self.monitor.snapshot()], pace)
         self._trace, self._last = trace, trace.last_tick or 0
+        self._channel = trace.channel()
         self.seek(start)
 
     def seek(self, tick: int) -> None:
-        tick, self.monitor = min(max(tick, 0), self._last), Monitor(self._trace.scenario)
+        tick, self.monitor = min(max(tick, 0), self._last), Monitor(self._trace.scenario, self._channel)
         run_up = max(tick - _RUN_UP, 0)
         for sample in range(0, run_up, run_up // _SAMPLES + 1):
             if (slot := next(self._trace.slots(sample))).tick < run_up:
@@ -41,8 +42,8 @@ class ReplayFeed(Feed):
         """Until cancelled: at the end it stays, so that one can seek back."""
         turns = 0
         while True:
-            turns += 1
             await self.pace.turn(turns)
+            turns += 1
             if isinstance(self._next, Slot):
                 self._play_through(self._next.tick)
             else:

@@ -79,6 +79,8 @@ def _on_the_medium(result: Result) -> list[str]:
         latency = f"mean {with_prefix(packets.latency_mean, 's')}, 95% within {with_prefix(packets.latency_p95, 's')}"
         lines.append(f"  latency    {latency}; {packets.hops_mean:.2f} hops on average")
     lines.append(f"  frames     {frames.sent:,} sent, {frames.received:,} received, {frames.collided:,} collided")
+    if result.inputs_dropped:
+        lines.insert(1, f"             {result.inputs_dropped:,} more from outside were dropped before they entered")
     failures = {"a busy channel": frames.busy, "no acknowledgement": frames.no_ack, "a full queue": frames.queue_full}
     if any(failures.values()):
         lines.append("             given up: " + ", ".join(f"{n:,} for {why}" for why, n in failures.items() if n))
@@ -161,7 +163,10 @@ def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[floa
 
 
 def snapshot_line(snapshot: Snapshot) -> str:
-    return progress_line(snapshot.router, snapshot.tick, snapshot.lifetime, snapshot.energy, snapshot.seconds)
+    return (
+        progress_line(snapshot.router, snapshot.tick, snapshot.lifetime, snapshot.energy, snapshot.seconds)
+        + ", paused" * snapshot.paused
+    )
 
 
 def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscriptions:

@@ -98,3 +98,9 @@ class Terminal:
                     console.control(Control.move_to(0, row))
                     console.print(line, end="", soft_wrap=True)
         self._shown = list(lines)
+
+    def print(self, lines: Sequence[Text]) -> None:
+        """On the usual screen, after this one has been given back."""
+        with suppress(OSError), self._console:
+            for line in lines:
+                self._console.print(line, soft_wrap=True)

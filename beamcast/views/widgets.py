@@ -5,10 +5,10 @@ from rich.cells import cell_len
 from rich.text import Text
 
 from beamcast.controller.sessions import ENDLESS
-from beamcast.monitoring.snapshot import Snapshot
+from beamcast.monitoring.snapshot import Line, Snapshot
 from beamcast.text import duration, nodes_counted, time_unit, with_prefix
 from beamcast.views.canvas import Canvas
-from beamcast.views.map import FOCUS
+from beamcast.views.map import COLLISION, FOCUS
 from beamcast.views.theme import Theme, charge_style, short
 
 
@@ -68,13 +68,48 @@ def medium(snapshot: Snapshot, width: int, theme: Theme) -> list[Text]:
         latency = f"latency {with_prefix(packets.latency_mean, 's')}, p95 {with_prefix(packets.latency_p95, 's')}"
     overhead = frames.control_bytes / max(frames.control_bytes + frames.data_bytes, 1)
     collided = frames.collided / max(frames.collided + frames.received, 1)
+    load = "" if snapshot.load is None else f", channel load {snapshot.load:.0%}"
     return [
-        heading("Packets", width, theme),
+        heading(f"Packets{load}", width, theme),
         Text(f"{packets.sent:,} sent, {snapshot.delivery_ratio:.1%} delivered"),
         Text(latency),
         Text(f"{frames.sent:,} frames, {collided:.1%} collided"),
         Text(f"{packets.hops_mean or 0.0:.1f} hops, {overhead:.0%} control bytes"),
     ]
+
+
+def messages(snapshot: Snapshot, width: int, height: int, theme: Theme, picked: int | None) -> list[Text]:
+    """The newest are last."""
+    title, lines = "Frames, by second" if snapshot.packets else "Messages, by tick", snapshot.lines or ()
+    if picked is not None:
+        node = snapshot.ids[picked]
+        title = f"{title.partition(',')[0]} of node {theme.name(node, 12)}"
+        lines = tuple(line for line in lines if node in line.nodes)
+    rows = [_message(line, width, theme) for line in lines[max(len(lines) - height + 1, 0) :]]
+    rows = rows or [Text("None of late.", "dim")]
+    return [heading(title, width, theme), *rows, *(Text() for _ in range(height - 1 - len(rows)))]
+
+
+def _message(line: Line, width: int, theme: Theme) -> Text:
+    def named(nodes: tuple[str, ...], room: int) -> str:
+        names = [theme.name(node, 8) for node in nodes]
+        while len(names) > 1 and cell_len(",".join(names)) + 3 * (len(names) < len(nodes)) > room:
+            names.pop()
+        return ",".join(names) + (f" +{len(nodes) - len(names)}" if len(names) < len(nodes) else "")
+
+    wide = width >= 70
+    controller, room = "controller" if wide else "ctl", 12 if wide else 7
+    sender = controller if line.sender is None else named((line.sender,), room)
+    to = controller if line.to is None else named(line.to, room) or "all"
+    way = f"{sender}{theme.either('→', '>')}{to}"
+    row = Text.assemble(
+        (f"{line.time:>4} ", "dim"), way + " " * max(room + 3 - cell_len(way), 0), " ", theme.text(line.text)
+    )
+    if line.collided:
+        row.append(f" {theme.mark('collision')}{' collided at ' * wide}{named(line.collided, room)}", COLLISION)
+    if wide and line.heard and not line.to:
+        row.append(f"  heard by {named(line.heard, 2 * room)}", "dim")
+    return row
 
 
 def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, theme: Theme) -> list[Text]:

@@ -16,6 +16,11 @@ class Connectivity:
         self._links: Bools | None = None
         self._joined: set[tuple[int, bytes, bytes]] = set()
 
+    def forget(self) -> None:
+        """A node has been moved."""
+        self._links = None
+        self._joined.clear()
+
     def no_path(self, session: Session, alive: Bools) -> Ending | None:
         world, propagation, weakest_mw = self._medium.world, self._medium.propagation, self._medium.mac.weakest_mw
         if self._links is None or world.mobility:

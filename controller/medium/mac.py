@@ -90,9 +90,12 @@ class Mac(ABC):
         """What each battery has counted as idle listening, but spent on receiving."""
         return 0.0
 
+    def is_full(self, node: int) -> bool:
+        return len(self.waiting[node]) >= self._limit
+
     def submit(self, job: Transmission) -> None:
         waiting = self.waiting[job.sender]
-        if len(waiting) >= self._limit:
+        if self.is_full(job.sender):
             self.medium.confirm(job, "queue-full")
             return
         waiting.append(job)

@@ -1,10 +1,12 @@
 """Joins the queue, the MAC and the batteries to the nodes: it takes their actions, and gathers their next events."""
 
 import random
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from operator import itemgetter
 from pkgutil import resolve_name
+from typing import NamedTuple
 
 from beamcast.controller.events import AirFrame, FrameHeard, FrameSent, PacketDelivered
 from beamcast.controller.ledger import Ledger
@@ -20,6 +22,20 @@ from beamcast.phy.radio import Beam
 from beamcast.phy.world import MACS, nodes_by
 from beamcast.protocol import packets as p
 
+RECENT = 160
+
+
+class Aired(NamedTuple):
+    """A frame, as far as a dashboard shows it. Nodes are numbers here."""
+
+    end: int
+    request: p.Transmit
+    size: int
+    is_ack: bool
+    attempt: int
+    heard: list[int]
+    collided: list[int]
+
 
 class Medium:
     """Nodes are numbers here, and ids in events and actions."""
@@ -32,7 +48,7 @@ class Medium:
         assert world.medium is not None
         self._ids, self._index = world.ids, world.index
         self.radios = world.transceivers
-        self.propagation = Propagation(world, self.radios, self.queue, ledger.aim_error)
+        self.propagation = Propagation(ledger.channel, self.radios, self.queue, ledger.aim_error)
         self.mac: Mac = resolve_name(MACS[world.medium.mac])(self)
         energy, capacity = ledger.energy.tolist(), world.energy.tolist()
         idle = [idle_drain(radio, listens=self.mac.listens) for radio in world.radios]
@@ -50,6 +66,12 @@ class Medium:
         """For the packets whose ids are keys: the transmission from which each node first got it."""
         self.drops: Callable[[AirFrame], bool] | None = None
         """Says whether a frame is to be lost. It is for the testing kit."""
+        self.recent: deque[Aired] | None = None
+        """The latest frames, once a driver has asked for them."""
+        self.airtime = 0
+        """Of all frames together, counted as `recent` is."""
+        self.outside: dict[int, bool] = {}
+        """The latest packets from outside, and whether each is an IP packet."""
         self._off = set(nodes)
         self._boots, self._timers = [0 for _ in nodes], [dict[int, Entry]() for _ in nodes]
         self._chance, self._dropped = random.Random(f"{world.seed} frame loss"), False
@@ -76,6 +98,7 @@ class Medium:
             self._off.remove(node)
             self.batteries[node].switch(on=True)
             self.mac.wake(node)
+            self.tell_place(node)  # its host may be a new one
             self.tell(p.Boot(self._ids[node], self.batteries[node].level(), self._boots[node]))
             self._boots[node] += 1
 
@@ -98,6 +121,10 @@ class Medium:
     def tell(self, event: p.NodeEvent) -> None:
         self.events.append(event)
         self.queue.interrupted = True
+
+    def tell_place(self, node: int) -> None:
+        if place := self._ledger.channel.placed.get(self._ids[node]):
+            self.tell(p.Moved(*place))
 
     def arrived(self, job: Transmission, nodes: list[int], footprint: Footprint) -> None:
         request, ids, rssi_dbm = job.request, self._ids, footprint.rssi_dbm
@@ -152,7 +179,10 @@ class Medium:
         latency = self.tally.delivered(action.packet, node, action.hops, now)
         if self._tell_deliveries and latency is not None:
             times = now / p.NANOSECONDS, latency / p.NANOSECONDS
-            event = PacketDelivered(self._ledger.tick, action.node, action.packet, *times, action.hops)
+            payload, ip = action.payload if action.packet in self.outside else None, self.outside.get(action.packet)
+            event = PacketDelivered(
+                self._ledger.tick, action.node, action.packet, *times, action.hops, payload, bool(ip)
+            )
             self._ledger.observers.emit(event)
 
     # From the MAC
@@ -172,6 +202,9 @@ class Medium:
             tally.frame_sent(job.request, job.fragment * self.radios[job.sender].frame_bytes, job.size)
             tally.received, tally.collided = tally.received + len(heard), tally.collided + len(lost)
             tally.repeats += job.attempt > 0
+        if self.recent is not None:
+            self.recent.append(Aired(self.queue.now, job.request, job.size, job.is_ack, job.attempt, heard, lost))
+            self.airtime += airtime
         if self._tell_frames:
             ledger, request = self._ledger, job.request
             rssi = {self._ids[v]: footprint.rssi_dbm[v] for v in heard}

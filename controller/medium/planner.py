@@ -2,23 +2,30 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from beamcast.controller.events import AirFrame, Event, FaultApplied, NodesLost
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.inputs import FAULTS, Waiting
 from beamcast.controller.medium.connectivity import Connectivity
+from beamcast.controller.medium.flows import Flows
 from beamcast.controller.medium.medium import Medium
 from beamcast.controller.medium.queue import nanoseconds
 from beamcast.controller.medium.sources import Sources, Turn
 from beamcast.controller.medium.trees import TreeConfiguration
 from beamcast.controller.plan import Plan
 from beamcast.controller.planner import Planner, Steps, share_of_tick
-from beamcast.controller.result import Ending, Result
-from beamcast.controller.sessions import Schedule
+from beamcast.controller.result import INTERRUPTED, Ending, Result
+from beamcast.controller.routing.cut_off import apart
+from beamcast.controller.routing.interface import Request
 from beamcast.controller.steps import Batch, Errand
 from beamcast.errors import InputError
 from beamcast.phy.radio import Beam
+from beamcast.protocol.messages import Command, Reply
 from beamcast.protocol.packets import NANOSECONDS
 from beamcast.text import YEAR
 
@@ -39,39 +46,48 @@ class PacketPlanner(Planner):
             raise InputError("the packet medium's clock holds 200 years; make --seconds or --ticks smaller")
         self.running = False
         self.horizon: int | None = None
-        """The testing kit holds the clock here. The next three are its too."""
+        """A driver or the testing kit holds the clock here. Inputs enter while it is held."""
         self.held = False
+        self.repeats_until = 0
+        """Up to this time the run repeats an earlier controller's, and so is not paced."""
         self.drops: Callable[[AirFrame], bool] | None = None
+        """The testing kit's, as the next is."""
         self.due_now: list[NodeFault] = []
         """Faults that act at this instant, not at the start of a tick."""
-        self._frame_limit = DEFAULT_FRAME_LIMIT if self._limit is self._seconds_limit is None else math.inf
+        unlimited = self._limit is self._seconds_limit is None and not self.traffic.is_open
+        self._frame_limit = DEFAULT_FRAME_LIMIT if unlimited else math.inf
+        self._until, self._input_at = 0, math.inf
         self._recorded: dict[int, list[Event]] = {}
-        self._turns: list[Turn] = []
+        self.turns: list[Turn] = []
         self._beams: dict[int, tuple[Beam, ...]] = {}
         self._done_at = math.inf
         self._known_lost: set[int] = set()
         self._failed_slots, self._stale = 0, False
 
-    def repeat_inputs(self, recorded: Iterable[Event]) -> None:
+    def repeat_restarts(self, recorded: Iterable[Event]) -> None:
         """Let the hosts' restarts and losses of an earlier run of this scenario happen again, at the same batches."""
         for event in recorded:
-            self.repeats_until = getattr(event, "tick", self.repeats_until)
             if isinstance(event, FaultApplied | NodesLost) and event.batch is not None:
                 self._recorded.setdefault(event.batch, []).append(event)
 
     def close(self) -> Result:
         if self.running:
             self._update_ledger()
+            self._flows.look(ended=True)
         return super().close()
+
+    @property
+    def nanoseconds(self) -> int:
+        return self.medium.queue.now
 
     # Ticks
 
     def _ticks(self) -> Steps:
-        ledger, schedule, tick = self.ledger, Schedule(self.traffic, self.world), 0
+        ledger, schedule, tick = self.ledger, self._schedule, 0
         yield (making := Errand(lambda: Medium(ledger, confirms=self.router.has_hook("on_sent"))))
         medium = self.medium = making.result
         self._sources, self._trees = Sources(medium, self.traffic.rate), TreeConfiguration(medium)
-        self._connectivity, self.running = Connectivity(medium), True
+        self._connectivity, self._flows, self.running = Connectivity(medium), Flows(medium, self._outside_session), True
         self._sources.limit, medium.drops = self._frame_limit, self.drops
         for node in range(len(self.world.ids)):
             medium.boot(node)
@@ -86,14 +102,25 @@ class PacketPlanner(Planner):
             while self._faults and self._faults[0].tick <= tick:
                 self._suffer(self._faults.pop(0))
             sessions = schedule.active(tick) if schedule.next_busy(tick) == tick else []
-            self._turns, self._stale = [self._sources.open(session, share) for session in sessions], True
-            if (busy := schedule.next_busy(tick + 1)) is None and sessions:
-                self._finish_at(max(map(self._sources.end_of, self._turns)))
-            tick = tick + 1 if sessions or not medium.quiet else self._after_idling(tick, busy)
-            ending = yield from self._run_until(nanoseconds(min(tick * self._tick_seconds, self._last_second)))
-            self._sum_up()
+            flows = [self._sources.turn(turn.session, flow=True) for turn in self.turns if turn.flow and turn.packets]
+            self.turns, self._stale = [self._sources.open(session, share) for session in sessions] + flows, True
+            busy = self._finish_if_last(tick)
+            self._next_tick = tick + 1 if self.turns or not medium.quiet else self._after_idling(tick, busy)
+            ending = yield from self._run_to_next_tick()
+            if ending is not INTERRUPTED:  # which the repeated run had no time for
+                self._sum_up()
             if ending:
                 return ending
+            tick = self._next_tick
+
+    def _finish_if_last(self, tick: int) -> int | None:
+        """Returns the next tick with a request, if there is one."""
+        busy = self._schedule.next_busy(tick + 1)
+        if busy is None and (ends := [self._sources.end_of(turn) for turn in self.turns if not turn.flow]):
+            self._finish_at(max(ends))
+        elif busy is None and self._done_at == math.inf:  # the last request was one from outside, and was given up
+            self._finish_at(self.nanoseconds)
+        return busy
 
     def _after_idling(self, tick: int, busy: int | None) -> int:
         """The next tick in which anything can happen, when no node has anything to do."""
@@ -108,18 +135,24 @@ class PacketPlanner(Planner):
         self._update_ledger()
         return Ending("requests-done", None, self._how_served())
 
-    def _run_until(self, until: int) -> Steps:
-        medium, ledger = self.medium, self.ledger
+    def _aim_at_next_tick(self) -> None:
+        self._until = nanoseconds(min(self._next_tick * self._tick_seconds, self._last_second))
+
+    def _run_to_next_tick(self) -> Steps:
+        medium, ledger, inputs = self.medium, self.ledger, self.inputs
         queue, tally = medium.queue, medium.tally
+        self._aim_at_next_tick()
         for battery in medium.batteries:
-            battery.watch_until(until)
+            battery.watch_until(self._until)
         while True:
+            if self._flows.followed and not medium.events:
+                self._flows.look()
             if medium.events:
                 ledger.batch += 1
                 batch, medium.events = Batch(ledger.batch, queue.now, medium.events), []
                 yield batch
                 if self.restarted or self._recorded or len(ledger.lost) > len(self._known_lost):
-                    self._take_inputs(batch)
+                    self._take_restarts(batch)
                 medium.apply(batch.actions)
             elif self.due_now:
                 self._suffer(self.due_now.pop(0))
@@ -132,14 +165,32 @@ class PacketPlanner(Planner):
                 unit = "frames" if tally.frames >= self._frame_limit else "packets"
                 limit = f"the default limit of {DEFAULT_FRAME_LIMIT:,} {unit} was reached (--seconds sets another)"
                 return Ending("tick-limit", None, limit)
-            elif queue.now >= until:
+            elif queue.now >= self._until:
                 return None
-            elif queue.now == self.horizon:
+            elif self.horizon is None and inputs.recorded is None and self._input_at == math.inf:
+                queue.run(self._until)
+            elif ending := (yield from self._between_instants()):
+                return ending
+
+    def _between_instants(self) -> Steps:
+        """An input enters before all else of its nanosecond, which is where a later run can put it again."""
+        queue, inputs = self.medium.queue, self.inputs
+        recorded_at = (inputs.recorded.nanoseconds or 0) if inputs.recorded else math.inf
+        horizon = math.inf if self.horizon is None else self.horizon
+        if queue.now >= recorded_at:
+            return (yield from self._obey(inputs.take_recorded()))
+        if queue.now >= self._input_at:
+            self._input_at = math.inf
+            return (yield from self._take(inputs.waiting.popleft()))
+        if queue.now >= horizon and self._input_at == math.inf:
+            if not inputs.waiting or queue.now < self.repeats_until:
                 self.held = True
-                yield Errand(lambda: None)
+                yield Errand(lambda: None, slow=False)
                 self.held = False
-            else:
-                queue.run(until if self.horizon is None else min(until, self.horizon))
+                return None
+            self._input_at = queue.now + 1
+        queue.run(int(min(self._until, recorded_at, horizon if self._input_at == math.inf else self._input_at)))
+        return None
 
     def _update_ledger(self) -> None:
         medium, ledger = self.medium, self.ledger
@@ -150,23 +201,27 @@ class PacketPlanner(Planner):
     def _sum_up(self) -> None:
         """A Slot for each session of the tick, or else an Idle."""
         ledger, medium = self.ledger, self.medium
-        missed = [medium.tally.missing(t.session.number, t.first_packet) if t.packets else [] for t in self._turns]
+        missed = [medium.tally.missing(t.session.number, t.first_packet) if t.packets else [] for t in self.turns]
         self._failed_slots += sum(map(bool, missed))
         self._update_ledger()
         ledger.ticks = max(ledger.tick + 1, math.ceil(ledger.seconds / self._tick_seconds - 1e-7))
-        for turn, nodes in zip(self._turns, missed, strict=True):
+        for turn, nodes in zip(self.turns, missed, strict=True):
             turn.session.sent = self._sources.sent_by_now(turn)
-            ledger.enter_summary(turn.session, turn.packets, nodes, partial(self._beams_of, turn))
-        if not self._turns:
+            ledger.enter_summary(turn.session, turn.packets, nodes, partial(self.beams_of, turn))
+        if not self.turns:
             ledger.enter_idle()
         medium.traced.clear()
         self._beams = {
-            number: self._beams[number] for turn in self._turns if (number := turn.session.number) in self._beams
+            number: self._beams[number] for turn in self.turns if (number := turn.session.number) in self._beams
         }
 
-    def _beams_of(self, turn: Turn) -> tuple[Beam, ...]:
+    def progress(self, turn: Turn) -> tuple[float, float]:
+        """The packets that its session has sent by now, and is to send."""
+        return self._sources.sent_by_now(turn), turn.session.volume
+
+    def beams_of(self, turn: Turn) -> tuple[Beam, ...]:
         """Under a node protocol: the tree that the tick's first packet took."""
-        if self.router.runs_in_nodes and turn.packets:
+        if self.router.runs_in_nodes and turn.packets and turn.first_packet in self.medium.traced:
             first, children = self.medium.traced[turn.first_packet], dict[str, list[int]]()
             for node in sorted(first.keys() - {turn.session.source}):
                 children.setdefault(first[node].node, []).append(node)
@@ -174,7 +229,56 @@ class PacketPlanner(Planner):
             self._beams[turn.session.number] = tuple(beams)
         return self._beams.get(turn.session.number, ())
 
-    # Faults and inputs
+    # Inputs
+
+    def _done(self, entry: Waiting) -> Reply:
+        now = self.nanoseconds
+        return Reply(entry.command.seq, "done", "", self._tick_at(now), now / NANOSECONDS)
+
+    def _tick_at(self, time: int) -> int:
+        return max(math.floor(time / NANOSECONDS / self._tick_seconds), self.ledger.tick)
+
+    def _acknowledge(self, entry: Waiting) -> None:
+        answer = partial(entry.answer, self._done(entry))
+        if entry.command.action == "packet" and not entry.command.ip:
+            self._flows.follow_latest(answer)
+        else:
+            answer()
+
+    def _obstacle(self, command: Command) -> str | None:
+        if command.action == "packet":
+            node = self.world.index[str(command.node)]
+            if not self.ledger.up[node] or self.medium.batteries[node].dry:
+                return f"node {command.node!r} is switched off or dry"
+            if self.medium.mac.is_full(node):
+                return f"the queue of node {command.node!r} is full"
+        return super()._obstacle(command)
+
+    def _carry_out(self, command: Command) -> Steps:
+        ledger = self.ledger
+        if self._next_tick > ledger.tick + 1:  # the network was idle, and ticks were being skipped
+            ledger.tick = min(self._tick_at(self.nanoseconds), self._next_tick - 1)
+            self._next_tick = ledger.tick + 1
+            self._aim_at_next_tick()
+        if command.action in FAULTS:
+            self._suffer(self.inputs.fault(command, ledger.tick))
+        elif command.action == "request":
+            self._schedule.add(session := self._outside_session(command))
+            share = (self._until - self.nanoseconds) / NANOSECONDS / self._tick_seconds
+            self.turns.append(self._sources.open(session, share))
+            self._stale, self._done_at = True, math.inf
+            self._finish_if_last(ledger.tick)
+        else:
+            session = self._flows.session(command)
+            if (turn := next((turn for turn in self.turns if turn.session is session), None)) is None:
+                self.turns.append(turn := self._sources.turn(session, flow=True))
+                if ending := (yield from self._plan()):
+                    return ending
+            self._frame_limit = self._sources.limit = math.inf
+            self._flows.entered(self._sources.offer(turn, command.payload), ip=command.ip)
+        return None
+
+    # Faults
 
     def _suffer(self, fault: NodeFault, batch: int | None = None) -> None:
         medium, ledger, node = self.medium, self.ledger, self.world.index[fault.node]
@@ -188,9 +292,13 @@ class PacketPlanner(Planner):
         elif fault.action == ("reboot" if ledger.up[node] else "revive"):
             medium.boot(node)
         ledger.enter_fault(fault, medium.batteries[node].level(), batch)
+        if fault.place:
+            medium.propagation.forget()
+            self._connectivity.forget()
+            medium.tell_place(node)
         self._stale = True
 
-    def _take_inputs(self, batch: Batch) -> None:
+    def _take_restarts(self, batch: Batch) -> None:
         """What a node did in the batch in which its host restarted or was lost does not count."""
         ledger, index = self.ledger, self.world.index
         for event in self._recorded.pop(batch.number, ()):
@@ -214,16 +322,21 @@ class PacketPlanner(Planner):
         """At the start of a tick, and again whenever a node runs dry or suffers a fault."""
         self._stale, self.medium.depleted = False, []
         self._update_ledger()
-        turns = [turn for turn in self._turns if self.medium.queue.now < self._sources.end_of(turn)]
+        turns = [turn for turn in self.turns if turn.flow or self.nanoseconds < self._sources.end_of(turn)]
         plans, alive = [], self.ledger.up & (self.ledger.energy > 0.0)
         for turn in turns:
-            session, own = turn.session, self.router.runs_in_nodes
-            if ending := self._casualty(session) or (self._connectivity.no_path(session, alive) if own else None):
+            session, own, plan = turn.session, self.router.runs_in_nodes, None
+            ending = None if turn.flow else self._casualty(session)
+            if own and not turn.flow:
+                ending = ending or self._connectivity.no_path(session, alive)
+            elif not (own or ending):
+                yield (deciding := Errand(partial(self._tree_for_flow if turn.flow else self._tree_for, turn)))
+                ending, plan = (
+                    (deciding.result, None) if isinstance(deciding.result, Ending) else (None, deciding.result)
+                )
+            if ending and (ending := (yield from self._unless_spared(session, ending))):
                 return ending
-            if not own:
-                yield (deciding := Errand(partial(self._tree_for, turn)))
-                if isinstance(plan := deciding.result, Ending):
-                    return plan
+            if plan:
                 plans.append(plan)
                 session.tree, self._beams[session.number] = plan.parents, tuple(plan.beams.values())
         if plans:
@@ -235,4 +348,15 @@ class PacketPlanner(Planner):
         parents = self._parents(network, session, session.sent - self._sources.sent_by_now(turn))
         if isinstance(parents, Ending):
             return parents
+        return Plan(self.ledger.slots, self.channel, network, session, parents, 0.0)
+
+    def _tree_for_flow(self, turn: Turn) -> Plan | Ending:
+        """Real traffic ends no run. Its packets go to those destinations that can be reached, which may be none."""
+        network, session = self.network(), turn.session
+        request = Request(session.source, session.destinations, self.traffic.rate)
+        reachable = np.setdiff1d(session.destinations, apart(np.isfinite(network.loss), network.alive, request))
+        tree = None
+        if len(reachable) and network.alive[session.source]:
+            tree = self.decide(network, replace(request, destinations=reachable))
+        parents = np.full(len(network), -1) if tree is None else tree.parents
         return Plan(self.ledger.slots, self.channel, network, session, parents, 0.0)

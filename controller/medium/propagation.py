@@ -10,7 +10,6 @@ from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.hardware import decibels, ratio
 from beamcast.phy.transceiver import LEAST_LOSS, Transceiver
-from beamcast.phy.world import World
 from beamcast.protocol.packets import NANOSECONDS
 
 TOLERANCE = 1.0 - 1e-8
@@ -44,9 +43,9 @@ class Footprint:
 
 
 class Propagation:
-    def __init__(self, world: World, radios: list[Transceiver], queue: EventQueue, aim_error: Floats) -> None:
-        self._world, self._queue, self._aim_error, self._radios = world, queue, aim_error, radios
-        self._channel = Channel(world)
+    def __init__(self, channel: Channel, radios: list[Transceiver], queue: EventQueue, aim_error: Floats) -> None:
+        self._world, self._queue, self._aim_error, self._radios = channel.world, queue, aim_error, radios
+        self._channel = channel
         self.sensitivity_mw = np.array([ratio(radio.sensitivity_dbm) for radio in radios])
         self._known: dict[tuple[float, ...], Footprint] = {}
         self._most_known = len(radios) + min(4 * len(radios), 1000)
@@ -55,6 +54,10 @@ class Propagation:
     def _tick(self) -> float:
         """Nodes move all the time, not only from tick to tick."""
         return self._queue.now / NANOSECONDS / (self._world.seconds_per_tick or 1.0)
+
+    def forget(self) -> None:
+        """A node has been moved."""
+        self._known.clear()
 
     def footprint(self, sender: int, orientation: float, width: float, dbm: float) -> Footprint:
         key = sender, orientation + self._aim_error.item(sender), width, dbm

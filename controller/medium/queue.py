@@ -31,6 +31,11 @@ class EventQueue:
         heappush(self._heap, entry)
         return entry
 
+    @property
+    def next_time(self) -> int | None:
+        """No event comes before this."""
+        return self._heap[0][0] if self._heap else None
+
     def cancel(self, entry: Entry | None) -> None:
         if entry is None or entry[3] is None:
             return

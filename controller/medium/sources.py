@@ -24,6 +24,8 @@ class Turn:
     bits: int
     first_packet: int = -1
     packets: int = 0
+    flow: bool = False
+    """Its packets come from outside, whenever they like."""
 
 
 class Sources:
@@ -35,11 +37,14 @@ class Sources:
         self.limit = math.inf
         """After this many packets the queue is interrupted, and no more are made."""
 
-    def open(self, session: Session, share: float) -> Turn:
-        """Schedule a session's packets for this share of a tick. Its `sent` runs ahead to the tick's end."""
+    def turn(self, session: Session, *, flow: bool = False) -> Turn:
         nodes, ids = session.destinations.tolist(), self._medium.world.ids
         names, bits = tuple(ids[v] for v in nodes), sum(1 << v for v in nodes)
-        turn = Turn(session, self._medium.queue.now, session.sent, names, bits)
+        return Turn(session, self._medium.queue.now, session.sent, names, bits, flow=flow)
+
+    def open(self, session: Session, share: float) -> Turn:
+        """Schedule a session's packets for this share of a tick. Its `sent` runs ahead to the tick's end."""
+        turn = self.turn(session)
         session.sent = min(session.sent + self._rate * share, session.volume)
         self._schedule(turn, math.ceil(turn.before - _ROUNDING))
         return turn
@@ -48,6 +53,8 @@ class Sources:
         return turn.start + nanoseconds((turn.session.sent - turn.before) * self._every)
 
     def sent_by_now(self, turn: Turn) -> float:
+        if turn.flow:
+            return turn.before + turn.packets
         if self._medium.queue.now >= self.end_of(turn) - 1:
             return turn.session.sent
         return turn.before + (self._medium.queue.now - turn.start) / NANOSECONDS / self._every
@@ -62,12 +69,17 @@ class Sources:
         if medium.tally.packets >= self.limit:
             medium.queue.interrupted = True
             return
-        source = turn.session.source
+        self.offer(turn, self._payload)
+        self._schedule(turn, number + 1)
+
+    def offer(self, turn: Turn, payload: bytes) -> int:
+        """Returns the packet's id."""
+        medium, source = self._medium, turn.session.source
         name = medium.world.ids[source]
-        packet = Packet(medium.tally.packets, name, turn.destinations, self._payload, turn.session.number)
+        packet = Packet(medium.tally.packets, name, turn.destinations, payload, turn.session.number)
         if not turn.packets:
             turn.first_packet, medium.traced[packet.id] = packet.id, {}
         turn.packets += 1
         medium.tally.packet_sent(packet, turn.bits, medium.queue.now)
         medium.tell(Offer(name, medium.batteries[source].level(), packet))
-        self._schedule(turn, number + 1)
+        return packet.id

@@ -8,7 +8,7 @@ from itertools import accumulate
 from beamcast.controller.result import BY_TYPE, FrameCounts, PacketCounts, Totals
 from beamcast.protocol.packets import NANOSECONDS, Packet, Transmit
 
-_MOST_AWAITED = 2**14
+MOST_AWAITED = 2**14
 """A packet that is still missing somewhere after this many later ones counts as lost there."""
 _BINS_PER_E = 500
 """Latencies are counted in bins that are 0.2% wide."""
@@ -36,7 +36,7 @@ class Tally:
         """`destinations` has a bit for each."""
         self.packets, self.due = self.packets + 1, self.due + len(packet.destinations)
         self._awaited[packet.id] = _Awaited(now, packet.session, destinations)
-        if len(self._awaited) > _MOST_AWAITED:
+        if len(self._awaited) > MOST_AWAITED:
             self._awaited.popitem(last=False)
 
     def delivered(self, packet: int, node: int, hops: int, now: int) -> int | None:
@@ -55,6 +55,9 @@ class Tally:
         if latency > entry[1]:
             entry[1] = latency
         return latency
+
+    def is_awaited(self, packet: int) -> bool:
+        return packet in self._awaited
 
     def missing(self, session: int, first_packet: int) -> list[int]:
         """The destinations that lack any of a session's packets, from one on."""

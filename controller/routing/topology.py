@@ -38,12 +38,12 @@ class Topology:
         loss, bearing = self._channel.matrices(tick)
         for row, radio in zip(loss, self._fields.get("radios", ()), strict=False):
             row[radio.share(radio.min_beamwidth) * row > radio.curve[-1].limit] = np.inf
-        self._tick = tick
+        self._tick, self._placings = tick, len(self._channel.placings)
         self._fields |= {"loss": _read_only(loss), "bearing": _read_only(bearing), "cache": {}}
 
     def network(self, tick: int, energy: Floats, alive: Bools) -> Network:
         """The network at a tick, with these batteries. The arrays become read-only."""
-        if self._channel.moves and tick != self._tick:
+        if (self._channel.moves and tick != self._tick) or self._placings != len(self._channel.placings):
             self._measure_links(tick)
         return Network(tick=tick, energy=_read_only(energy), alive=_read_only(alive), **self._fields)
 

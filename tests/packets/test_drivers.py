@@ -111,7 +111,7 @@ def test_a_restarted_host_reboots_its_node_and_a_lost_one_switches_it_off(testbe
     assert (inputs[0].fault.node, inputs[0].fault.action, inputs[1].nodes) == ("r", "reboot", ("s",))
 
     again = testbed({"a": (0, 0), "r": (20, 5), "s": (20, -5), "b": (40, 0)}, router=Chatty, seconds=9)
-    again._planner.repeat_inputs(inputs)
+    again._planner.repeat_restarts(inputs)
     assert again.finish() == bed.finish()
 
 

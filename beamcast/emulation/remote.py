@@ -1,0 +1,122 @@
+"""The endpoint of a program that sends commands to a run, or takes what a node's application gets."""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from beamcast.emulation.listeners import Listener
+from beamcast.errors import InputError, RunError
+from beamcast.protocol import topics
+from beamcast.protocol.codec import Envelope
+from beamcast.protocol.endpoint import PeriodicTimer
+from beamcast.protocol.messages import Command, Deliveries, End, Listen, Message, Ping, Refuse, Reply
+
+_RETRY_S, _RETRY_IF_WAITING_S = 0.25, 1.0
+_PATIENCE_S = 6
+_MOST_UNREAD = 1024
+_LAST_BYTES_S = 1.5
+
+
+@dataclass
+class _Open:
+    command: Command
+    answer: Callable[[Reply], None]
+    due: float
+
+
+class Remote(Listener):
+    def __init__(self, wait: float, node: str | None = None) -> None:
+        """With a node, it listens there."""
+        super().__init__(wait)
+        self.subscriptions += (topics.to(self.name),)
+        self.open: dict[int, _Open] = {}
+        self.unread: deque[bytes] = deque()
+        self.missed = 0
+        """Payloads that the controller had to drop, because they were not taken in time."""
+        self.listen = None if node is None else Listen(node, None)
+        self._seq, self._told, self._keep_listening = 0, self.listen, PeriodicTimer(1.0)
+        self._answered_at, self._pings_since = 0.0, 0
+        self._known_end, self._ended_at = 0, float("inf")
+
+    @property
+    def listening(self) -> bool:
+        return bool(self.listen and self.listen.next is not None)
+
+    @property
+    def over(self) -> bool:
+        """The run has ended, and its last bytes are here or have had time to come."""
+        lacking = self.listen and (self.listen.next or 0) < self._known_end
+        return self.now >= self._ended_at + (_LAST_BYTES_S if lacking else 0.0)
+
+    def command(self, command: Command, answer: Callable[[Reply], None]) -> None:
+        """It is repeated until it is answered."""
+        if not self.open:
+            self._answered_at, self._pings_since = self.now, 0
+        self.open[self._seq] = entry = _Open(replace(command, seq=self._seq), answer, 0.0)
+        self._seq += 1
+        self._send(entry)
+
+    def _send(self, entry: _Open) -> None:
+        entry.due = self.now + _RETRY_S
+        self.post(topics.CONTROL, entry.command)
+
+    def connected(self) -> None:
+        self.ask()
+
+    def disconnected(self) -> None:
+        self._ended_at -= _LAST_BYTES_S
+
+    def ask(self) -> None:
+        if self.listen:
+            self._told = self.listen
+            self._keep_listening.restart(self.now)
+            self.post(topics.CONTROL, self.listen)
+
+    def wake(self) -> None:
+        super().wake()
+        for entry in self.open.values():
+            if self.now >= entry.due:
+                self._send(entry)
+        lacking = self.listen and (self.listen.next is None or self.listen.next < self._known_end)
+        if self.listen != self._told or self._keep_listening.due(self.now) or (lacking and not self.unread):
+            self.ask()
+
+    def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
+        super().handle(topic, envelope, message)
+        if isinstance(message, Reply | Deliveries):
+            self._answered_at, self._pings_since, self.epoch = self.now, 0, envelope.epoch
+        match message:
+            case Reply(seq, status) if seq in self.open:
+                if status == "again":
+                    self._send(self.open[seq])
+                elif status == "waiting":
+                    self.open[seq].due = self.now + _RETRY_IF_WAITING_S
+                else:
+                    self.open.pop(seq).answer(message)
+            case Deliveries() if self.listen:
+                self._take(self.listen, message)
+            case Refuse(reason):
+                raise InputError(reason)
+            case End() if envelope.epoch == self.epoch:
+                self._ended_at = min(self._ended_at, self.now)
+                self.ask()
+            case Ping():
+                if envelope.epoch != self.epoch:  # a controller that has restarted does not know this listener
+                    self.ask()
+                self.epoch, self._pings_since = envelope.epoch, self._pings_since + 1
+                unanswered = self.open or (self.listen and not self.listening)
+                if unanswered and min(self._pings_since, self.now - self._answered_at) >= _PATIENCE_S:
+                    raise RunError(
+                        "the run does not answer, so the broker does not let this user publish, or the run is of "
+                        "beamcast 0.1.0; only the user who started a run with a broker of its own can steer it"
+                    )
+
+    def _take(self, listen: Listen, deliveries: Deliveries) -> None:
+        """In order, and each once. What does not fit is asked for again."""
+        wanted = deliveries.oldest if listen.next is None else listen.next
+        self.missed += max(deliveries.oldest - wanted, 0)
+        wanted, end = max(wanted, deliveries.oldest), deliveries.first + len(deliveries.payloads)
+        if deliveries.first <= wanted < end and len(self.unread) < _MOST_UNREAD:
+            self.unread += deliveries.payloads[wanted - deliveries.first :]
+            wanted = end
+        self.listen, self._known_end = replace(listen, next=wanted), max(self._known_end, end)

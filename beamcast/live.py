@@ -1,0 +1,183 @@
+"""The public functions that steer a live run, and that carry a program's bytes through it."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any, BinaryIO
+
+from beamcast.emulation.listeners import joined
+from beamcast.emulation.remote import Remote
+from beamcast.errors import InputError, RunError, suggest
+from beamcast.phy.transceiver import MAX_BYTES
+from beamcast.protocol.endpoint import Timing
+from beamcast.protocol.messages import Command, Reply
+from beamcast.protocol.mqtt import Connection
+from beamcast.worker import Worker
+
+PACKET_BYTES = 100
+"""It leaves a node protocol room for its header in one frame of IEEE 802.15.4."""
+USAGE = {
+    "kill": "NODE",
+    "revive": "NODE",
+    "reboot": "NODE",
+    "drain": "NODE [ENERGY]",
+    "misaim": "NODE DEGREES",
+    "move": "NODE X Y",
+    "request": "SOURCE DEST,DEST [VOLUME]",
+    "pause": "",
+    "resume": "",
+    "step": "[TICKS]",
+    "speed": "TICKS_PER_S|realtime",
+    "stop": "",
+}
+
+Log = Callable[[str], None]
+
+
+@dataclass(frozen=True)
+class Acknowledgement:
+    """When a command took effect."""
+
+    tick: int
+    seconds: float | None
+    """With real radios."""
+
+
+class _Link:
+    """A connection to a run for synchronous code. It lives in a thread, so the caller may block as it likes."""
+
+    def __init__(self, worker: Worker, remote: Remote, connection: Connection) -> None:
+        self._worker, self.remote, self._connection = worker, remote, connection
+
+    def wait_until(self, condition: Callable[[], object], first: Callable[[], None] = lambda: None) -> None:
+        """Or until the run has ended."""
+
+        async def wait() -> None:
+            self._connection.call(first)
+            await self._connection.until(lambda: condition() or self.remote.over)
+
+        self._worker.start(wait()).result()
+
+    def ask(self, command: Command) -> Reply:
+        replies: list[Reply] = []
+        self.wait_until(lambda: replies, partial(self.remote.command, command, replies.append))
+        return replies[0] if replies else Reply(0, "refused", "the run has ended")
+
+
+@contextmanager
+def _linked(
+    broker: str | None, run: str | None, wait: float, log: Log | None, node: str | None = None
+) -> Iterator[_Link]:
+    remote, stack = Remote(Timing(wait=wait).wait, node), AsyncExitStack()
+    with Worker() as worker:
+        joining = stack.enter_async_context(joined(broker, run, remote, wait, log or (lambda text: None)))
+        connection = worker.start(joining).result()
+        try:
+            yield _Link(worker, remote, connection)
+        finally:
+            worker.start(stack.aclose()).result()
+
+
+def _ids(nodes: str | Iterable[str]) -> tuple[str, ...]:
+    ids = tuple(nodes) if isinstance(nodes, Iterable) and not isinstance(nodes, str) else (nodes,)
+    for node in ids:
+        if not isinstance(node, str):
+            raise InputError(f"a node's id is text, so write {str(node)!r} in place of {node!r}")
+    return ids
+
+
+def _command(action: str, arguments: Sequence[Any]) -> Command:
+    if action not in USAGE:
+        raise InputError(f"there is no command {action!r}; {suggest(str(action), USAGE)}")
+    names, usage = USAGE[action].split(), f"write it as: {action} {USAGE[action]}".rstrip()
+    if not sum(not name.startswith("[") for name in names) <= len(arguments) <= len(names):
+        raise InputError(usage)
+    if action == "speed" and arguments[0] == "realtime":
+        return Command(0, "realtime")
+    values: dict[str, Any] = {}
+    for name, value in zip(names, arguments, strict=False):
+        if name in ("NODE", "SOURCE"):
+            (values["node"],) = _ids([value])
+        elif name == "DEST,DEST":
+            values["destinations"] = _ids(value)
+        else:
+            try:
+                number = float(value) if isinstance(value, Real | str) else math.nan
+            except (ValueError, OverflowError):
+                number = math.nan
+            if not math.isfinite(number):
+                raise InputError(f"{value!r:.40} is not a finite number; {usage}")
+            values[name.lower() if name in ("X", "Y") else "amount"] = number
+    return Command(0, action, **values)
+
+
+def ctl(
+    action: str,
+    *arguments: Any,
+    broker: str | None = None,
+    run: str | None = None,
+    wait: float = Timing.wait,
+    log: Log | None = None,
+) -> Acknowledgement:
+    """Steer a live run, as in `ctl("move", "7", 10, 20)`. Raises InputError if the run refuses."""
+    command = _command(action, arguments)
+    with _linked(broker, run, wait, log) as link:
+        reply = link.ask(command)
+    if reply.status != "done":
+        raise InputError(f"{action} was refused: {reply.reason}")
+    return Acknowledgement(reply.tick, reply.seconds)
+
+
+def send(
+    source: str,
+    destinations: str | Iterable[str],
+    data: bytes | BinaryIO | Iterable[bytes],
+    *,
+    size: int = PACKET_BYTES,
+    broker: str | None = None,
+    run: str | None = None,
+    wait: float = Timing.wait,
+    log: Log | None = None,
+) -> int:
+    """Multicast bytes through a live run, each packet once the last has left the network. Returns their count."""
+    if type(size) is not int or not 1 <= size <= MAX_BYTES:
+        raise InputError(f"a packet has 1 to {MAX_BYTES:,} bytes, not {size!r}")
+    (node,), to, count = _ids([source]), _ids(destinations), 0
+    with _linked(broker, run, wait, log) as link:
+        for payload in _packets(data, size):
+            reply = link.ask(Command(0, "packet", node, destinations=to, payload=payload))
+            if reply.status != "done":
+                raise RunError(f"{reply.reason}, after {count:,} packets") if count else InputError(reply.reason)
+            count += 1
+    return count
+
+
+def _packets(data: Any, size: int) -> Iterator[bytes]:
+    """What a pipe has is sent at once, without waiting for a whole packet."""
+    if read := getattr(data, "read1", None) or getattr(data, "read", None):
+        data = iter(partial(read, size * (2**16 // size)), b"")
+    for piece in [data] if isinstance(data, bytes | bytearray | str) or not isinstance(data, Iterable) else data:
+        if not isinstance(piece, bytes | bytearray):
+            raise InputError(f"send takes bytes, a binary file, or several bytes in turn; not {type(piece).__name__}")
+        yield from (bytes(piece[start : start + size]) for start in range(0, len(piece), size))
+
+
+def receive(
+    node: str, *, broker: str | None = None, run: str | None = None, wait: float = Timing.wait, log: Log | None = None
+) -> Iterator[bytes]:
+    """The payload of each packet that a node gets from `send`, until the run ends."""
+    tell, told = log or (lambda text: None), 0
+    with _linked(broker, run, wait, log, *_ids([node])) as link:
+        remote = link.remote
+        link.wait_until(lambda: remote.listening)
+        tell(f"Receiving at node {node!r}.")
+        while remote.unread or not remote.over:
+            link.wait_until(lambda: remote.unread)
+            if remote.missed > told:
+                tell(f"{remote.missed - told:,} packets were dropped, as they were not taken in time.")
+                told = remote.missed
+            while remote.unread:
+                yield remote.unread.popleft()
