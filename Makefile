@@ -20,7 +20,7 @@ test-slow: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow $(ARGS)
 
 test-figures: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 -m figures tests/study $(ARGS)
+	$(BIN)/pytest --numprocesses 2 -m figures tests/study tests/multicast $(ARGS)
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -m install tests/test_install.py $(ARGS)

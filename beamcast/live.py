@@ -1,6 +1,7 @@
 """The public functions that steer a live run, and that carry a program's bytes through it."""
 
 import math
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from beamcast.worker import Worker
 
 PACKET_BYTES = 100
 """It leaves a node protocol room for its header in one frame of IEEE 802.15.4."""
+_ROOM_AGAIN_S = 0.05
 USAGE = {
     "kill": "NODE",
     "revive": "NODE",
@@ -63,8 +65,13 @@ class _Link:
 
     def ask(self, command: Command) -> Reply:
         replies: list[Reply] = []
-        self.wait_until(lambda: replies, partial(self.remote.command, command, replies.append))
-        return replies[0] if replies else Reply(0, "refused", "the run has ended")
+        while not replies or replies[0].status == "full":
+            time.sleep(_ROOM_AGAIN_S * len(replies))
+            replies.clear()
+            self.wait_until(lambda: replies, partial(self.remote.command, command, replies.append))
+            if not replies:
+                return Reply(0, "refused", "the run has ended")
+        return replies[0]
 
 
 @contextmanager
@@ -78,6 +85,7 @@ def _linked(
         try:
             yield _Link(worker, remote, connection)
         finally:
+            worker.submit(partial(connection.call, remote.ask))  # so that the next listener goes on from here
             worker.start(stack.aclose()).result()
 
 

@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import decisions, emulation, lifetimes, memory, packets, protocols, radios, study
+from benchmarks import decisions, emulation, lifetimes, memory, packets, protocols, radios, realtime, study
 
 SPEED = {
     "decisions": decisions.against_the_oracle,
@@ -15,6 +15,8 @@ SPEED = {
     "mqtt": emulation.against_bare_aiomqtt,
     "mqtt-packets": emulation.packets_by_driver,
     "flood": packets.flood,
+    "realtime": realtime.one_process,
+    "containers": realtime.containers,
     "dashboard": emulation.dashboard_share,
     "memory": memory.against_a_short_run,
 }

@@ -17,6 +17,7 @@ PACING = ("pause", "resume", "step", "speed", "realtime")
 """They change no result, so they are not recorded."""
 ACTIONS = (*FAULTS, "request", "packet", "stop", *PACING)
 MOST_WAITING = 256
+FULL = "its queue is full"
 NEEDS_MEDIUM = "needs the packet medium, as slots carry no bytes and keep no clock; add --mac csma to the run"
 
 
@@ -24,9 +25,6 @@ class Waiting(NamedTuple):
     command: Command
     sender: str
     answer: Callable[[Reply], None]
-
-    def refuse(self, reason: str) -> None:
-        self.answer(Reply(self.command.seq, "refused", reason))
 
 
 class Inputs:
@@ -60,16 +58,18 @@ class Inputs:
     def submit(self, command: Command, sender: str, answer: Callable[[Reply], None]) -> None:
         entry = Waiting(command, sender, answer)
         if problem := "the run has ended" if self._closed else self.problem(command):
-            entry.refuse(problem)
+            answer(Reply(command.seq, "refused", problem))
         elif len(self.waiting) >= MOST_WAITING * (1 if command.action == "packet" else 2):  # `stop` must get through
-            self.drop(entry, "too many inputs are waiting")
+            self.drop(entry, FULL)
         else:
             self.waiting.append(entry)
             self.wake()
 
     def drop(self, entry: Waiting, reason: str) -> None:
-        self.dropped += entry.command.action == "packet"
-        entry.refuse(reason)
+        """A sender that is told of a full queue tries again, so only an interface's packet is lost to one."""
+        command = entry.command
+        self.dropped += command.action == "packet" and (command.ip or reason != FULL)
+        entry.answer(Reply(command.seq, "full" if reason == FULL else "refused", reason))
 
     def close(self) -> None:
         self._closed = True

@@ -196,7 +196,7 @@ class Ledger:
         if fault.action == "misaim":
             self.aim_error[node] = fault.amount or 0.0
         elif fault.place:
-            self.channel.place(fault.place, self.tick)
+            self.channel.place(fault.place)
         elif fault.action in ("kill", "revive"):
             self.up[node] = fault.action == "revive"
         self.observers.emit(FaultApplied(self.tick, fault, energy, batch))

@@ -296,8 +296,8 @@ class Command(Message):
 @dataclass(frozen=True)
 class Reply(Message):
     seq: int
-    status: Literal["done", "refused", "waiting", "again"]
-    """`again`: the command had another epoch than this reply's."""
+    status: Literal["done", "refused", "full", "waiting", "again"]
+    """`full`: a queue had no room. `again`: the command had another epoch than this reply's."""
     reason: str = ""
     tick: int = 0
     """As `seconds`, which only real radios have: when it took effect."""

@@ -80,6 +80,15 @@ def test_a_scenario_on_the_packet_medium_a_trace_of_version_3_and_a_study(cli, m
     assert sorted(run[findings["measure"]] for run in findings["runs"]) == sorted(stored)
 
 
+def test_a_scenario_with_a_move_and_a_trace_of_version_4_with_inputs():
+    trace, got = beamcast.Trace(STORED / "trace-4.jsonl"), []
+    assert trace.scenario.to_dict() == beamcast.load(STORED / "scenario-1-live.toml").to_dict()
+    assert [event.command.action for event in trace.inputs()] == ["packet", "drain", "packet", "request", "stop"]
+    repeated = beamcast.simulate(trace.path, on={beamcast.PacketDelivered: got.append})
+    assert (repeated.frames, repeated.energy) == (trace.result().frames, pytest.approx(trace.result().energy, rel=1e-9))
+    assert [(event.payload, event.hops) for event in got[:2]] == [(b"\0two hops", 2), (b"one hop", 1)]
+
+
 def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
     beamcast.simulate(STORED / "trace-1.jsonl", trace=tmp_path / "t")
     for ours, stored in zip(

@@ -16,7 +16,7 @@ RUN pip install --no-cache-dir --constraint /tmp/source/constraints.txt /tmp/sou
 # The kernels are compiled now. numba uses a cache only where it may write, whoever the user is.
 ENV NUMBA_CACHE_DIR=/var/cache/beamcast PYTHONUNBUFFERED=1
 RUN beamcast simulate --ticks 1 --router mlr-md,d-mip,priced \
-    && beamcast simulate --ticks 1 --mac csma \
+    && beamcast simulate --ticks 1 --mac csma --router mlr-md,d-mip,priced \
     && chmod -R a+rwX /var/cache/beamcast
 
 USER 1000:1000

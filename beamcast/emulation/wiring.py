@@ -90,13 +90,15 @@ def check_pace(scenario: Scenario, pace: Pace) -> None:
 
 async def warm_up(planner: Planner, pace: Pace) -> None:
     """Loading a kernel takes a moment, which must not fall on the first packet of a run in real time."""
-    if pace.realtime and planner.world.medium:
-        router = planner.router.name if planner.router.name in TREE_ROUTERS.keys() - {"omni-optimal"} else "d-mip"
-        small = {"nodes": 3, "seconds": 1, "settings": {"network.side": 10}}
-        loop, tell = asyncio.get_running_loop(), partial(planner.ledger.observers.emit, COMPILING)
-        trial = planner_for(load(router=router, mac=planner.world.medium.mac, **small))  # type: ignore[arg-type]
-        with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell)):
-            await worker.call(partial(drive_packets_directly, trial))
+    if not (pace.realtime and planner.world.medium):
+        return
+    plans = planner.router.name in TREE_ROUTERS.keys() - {"omni-optimal"}
+    routers = {planner.router.name, "d-mip", "priced"} if plans else {"flood"}  # routers fall back on those two
+    loop, tell = asyncio.get_running_loop(), partial(planner.ledger.observers.emit, COMPILING)
+    with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell)):
+        for router in sorted(routers):
+            small = load(router=router, mac=planner.world.medium.mac, nodes=3, seconds=1, settings={"network.side": 10})
+            await worker.call(partial(drive_packets_directly, planner_for(small)))
 
 
 @contextmanager

@@ -37,7 +37,8 @@ def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path)
             columns = [[row.get(key) for row in rows] for key in (name, f"{name}_high", "paper_mean")]
             mean, high, published = np.array(columns, float) / size
             x = np.arange(len(rows)) + (number + 0.5) * width - 0.4
-            axes.bar(x, mean, 0.92 * width, yerr=np.nan_to_num(high - mean), capsize=2, label=f" {router}")
+            error = np.nan_to_num(high - mean) if np.isfinite(high).any() else None
+            axes.bar(x, mean, 0.92 * width, yerr=error, capsize=2, label=f" {router}")
             if name == "mean" and np.isfinite(published).any():
                 axes.plot(x, published, "D", color="w", markeredgecolor="k", label="published")
         points = labels[:: len(routers)]

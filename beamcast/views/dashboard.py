@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from beamcast.emulation.pace import Pace
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.protocol.messages import Command, Reply
-from beamcast.views.layout import SMALLEST, Focus, screen
+from beamcast.views.layout import FULL_HEIGHT, Focus, screen
 from beamcast.views.terminal import Terminal
 from beamcast.views.theme import Theme
 
@@ -72,10 +72,10 @@ class Dashboard:
                     drawing.result()
 
     def leave_picture(self, summary: Sequence[str]) -> None:
-        """Once it has closed: print its last picture, short enough for the summary and a prompt to fit below."""
+        """Once it has closed: print its last picture. It leaves room for the summary below, if it can."""
         if self._terminal and (snapshots := self._feed.snapshots()):
             width, rows = self._terminal.size
-            height = max(rows - sum(-(-len(line) // width) for line in summary), min(rows, SMALLEST[1]))
+            height = max(rows - sum(-(-len(line) // width) for line in summary), min(rows, FULL_HEIGHT))
             status = "ended" if all(snapshot.ended for snapshot in snapshots) else "left"
             self._terminal.print(screen(snapshots, (width, height), self._theme, self._focus, status, ())[:-1])
 

@@ -13,7 +13,8 @@ from beamcast.views.theme import Theme, short
 
 _SIDE = 34
 _GAP = 2
-SMALLEST = (30, 12)
+_SMALLEST = (30, 12)
+FULL_HEIGHT = 17
 
 
 @dataclass
@@ -36,10 +37,10 @@ def screen(
 ) -> list[Text]:
     """Exactly as many lines as the terminal has rows. Several snapshots stand side by side."""
     width, height = size
-    if width < SMALLEST[0] or height < SMALLEST[1]:
+    if width < _SMALLEST[0] or height < _SMALLEST[1]:
         lines = [Text(f"{theme.text(snapshot.router)}: {_so_far(snapshot)}") for snapshot in snapshots]
         return _fit([*lines, Text("Enlarge the window.")], width, height, theme)
-    if len(snapshots) == 1 and width >= 2 * _SIDE and height >= 17:
+    if len(snapshots) == 1 and width >= 2 * _SIDE and height >= FULL_HEIGHT:
         top, body = (
             _standing(snapshots[0], theme, brief=width < 110),
             _full(snapshots[0], width, height - 2, theme, focus),

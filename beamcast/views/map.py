@@ -19,7 +19,8 @@ _DRAWN_LAST = ("idle", "relay", "destination", "down", "dry", "source")
 _LEAST_SECTOR_DOTS = 7
 """A smaller sector would only blot out its link. Zooming shows it."""
 _CELLS_TO_A_LABEL = 22
-_MOST_FRAMES = 12
+_MOST_FRAMES, _MOST_WITH_COLLISIONS = 12, 4
+"""The marks of more would hide every node's role in a flood."""
 _CROWD = 0.6
 """Nodes to a cell."""
 
@@ -49,7 +50,7 @@ def draw_map(
     canvas.lines(places[senders], places[hearers], FRAME, plain="~", spacing=1.0 if len(crossed) <= 20 else 3.0)
     cells = (places // [2, 4]).astype(int).tolist()
     _draw_nodes(canvas, snapshot, cells, theme, focus, zoom)
-    for column, row in (cells[index[node]] for frame in frames for node in frame.collided):
+    for column, row in (cells[index[node]] for frame in frames[-_MOST_WITH_COLLISIONS:] for node in frame.collided):
         canvas.write(row, column, theme.mark("collision"), COLLISION)
     return canvas.rows()
 

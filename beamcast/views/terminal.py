@@ -43,6 +43,7 @@ class Terminal:
         self._shown = []
         self._console.set_alt_screen(True)
         self._undo.callback(self._console.set_alt_screen, False)
+        self._undo.callback(self._console.clear)  # for a terminal that has only one screen
         self._console.show_cursor(False)
         self._undo.callback(self._console.show_cursor, True)
         if sys.platform != "win32" and sys.stdin is not None and sys.stdin.isatty():

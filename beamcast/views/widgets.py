@@ -97,7 +97,7 @@ def _message(line: Line, width: int, theme: Theme) -> Text:
             names.pop()
         return ",".join(names) + (f" +{len(nodes) - len(names)}" if len(names) < len(nodes) else "")
 
-    wide = width >= 70
+    wide = width >= 66
     controller, room = "controller" if wide else "ctl", 12 if wide else 7
     sender = controller if line.sender is None else named((line.sender,), room)
     to = controller if line.to is None else named(line.to, room) or "all"

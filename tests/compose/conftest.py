@@ -1,89 +1,14 @@
-import hashlib
-import json
-import os
-import secrets
-import shutil
-import subprocess
-import sys
-from pathlib import Path
-
 import pytest
 
-from beamcast.emulation.broker import free_port
-from tests.support import TOP
-
-OFFICIAL_BASE = "python:3.12-slim"
-
-
-def docker(*arguments, check=True, timeout=900):
-    done = subprocess.run(["docker", *map(str, arguments)], capture_output=True, text=True, timeout=timeout)
-    assert not (check and done.returncode), done.stderr
-    return done.stdout.strip() if check else done.returncode == 0
-
-
-@pytest.fixture(scope="session")
-def compose_command():
-    """BEAMCAST_COMPOSE chooses; else Compose v2 if it is there."""
-    if not shutil.which("docker") or not docker("info", check=False):
-        pytest.skip("there is no Docker engine")
-    if chosen := os.environ.get("BEAMCAST_COMPOSE"):
-        return chosen.split()
-    return ["docker", "compose"] if docker("compose", "version", check=False) else ["docker-compose"]
-
-
-@pytest.fixture(scope="session")
-def base_image(compose_command):
-    script = Path(__file__).with_name("stand-in-base.sh")
-    recipe = b"".join(path.read_bytes() for path in (script, TOP / "constraints.txt"))
-    stand_in = f"beamcast-stand-in:{hashlib.sha256(recipe).hexdigest()[:12]}"
-    if not docker("image", "inspect", stand_in, check=False):
-        if docker("pull", OFFICIAL_BASE, check=False):
-            return OFFICIAL_BASE
-        subprocess.run([script, stand_in, sys.executable], check=True, timeout=1200)
-    return stand_in
-
-
-class Stack:
-    """One compose project, under a name and a port of its own."""
-
-    def __init__(self, command, base, folder):
-        self.folder, self.name, self.port = folder, f"beamcast{secrets.token_hex(4)}", free_port()
-        self.command = [*command, "--project-name", self.name]
-        self.env = {"BEAMCAST_BASE": base, "BEAMCAST_PORT": str(self.port), "COMPOSE_HTTP_TIMEOUT": "300"}
-        self.trace = folder / "results/trace.jsonl"
-
-    def run(self, *arguments, **env):
-        done = subprocess.run(
-            [*self.command, *arguments],
-            cwd=self.folder,
-            env=os.environ | self.env | env,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-            text=True,
-            timeout=900,
-        )
-        assert done.returncode == 0, done.stdout[-4000:]
-        return done.stdout
-
-    def containers(self, service=None):
-        labels = [f"project={self.name}", *([f"service={service}"] if service else [])]
-        return docker(
-            "ps", "--all", "--quiet", *(f"--filter=label=com.docker.compose.{label}" for label in labels)
-        ).split()
-
-    def states(self):
-        return [each["State"] for each in json.loads(docker("inspect", *self.containers()))]
-
-    @property
-    def result(self):
-        return json.loads((self.folder / "results/result.json").read_text())
+from tests.compose import stack as stacks
 
 
 @pytest.fixture
-def stack(compose_command, base_image, tmp_path):
-    stack = Stack(compose_command, base_image, tmp_path)
-    yield stack
-    if stack.containers():
-        stack.run("down", "--timeout", "10")
-    assert not stack.containers()
-    assert stack.name not in docker("network", "ls")
+def compose_command():
+    return stacks.compose_command() or pytest.skip("there is no Docker engine")
+
+
+@pytest.fixture
+def stack(compose_command, tmp_path):
+    with stacks.stack_in(tmp_path) as stack:
+        yield stack

@@ -51,3 +51,16 @@ def test_every_bind_mount_is_labelled_for_selinux(cli):
     mounts = [mount for service in services("docker-compose.yml").values() for mount in service.get("volumes", [])]
     assert len(mounts) == 5
     assert all("z" in mount.rpartition(":")[2].split(",") for mount in mounts)
+
+
+def test_only_the_nodes_of_a_tun_project_get_privileges_and_each_an_address(cli):
+    assert cli("compose", "--router", "smf", "--nodes", 3, "--tun").status == 0
+    written = services("docker-compose.yml")
+    assert [name for name, service in written.items() if "cap_add" in service] == ["node-0", "node-1", "node-2"]
+    assert written["node-2"]["command"] == ["host", "--tun", "10.44.0.3/16"]
+    assert written["node-2"]["environment"]["BEAMCAST_PROTOCOL"] == "smf"
+    assert {"--realtime", "--pcap"} < set(written["controller"]["command"])
+    cli("compose", "--tun", "--out", "slots").refused("--tun needs the packet medium")
+    cli("compose", "--tun", "--mac", "csma", "--nodes-per-container", 2, "--out", "two").refused("a container for each")
+    cli("host", "--nodes", "a,b", "--tun", "10.44.0.1/16").refused("one id")
+    cli("host", "--nodes", "a", "--tun", "nowhere").refused("ADDRESS/BITS")

@@ -9,7 +9,7 @@ from functools import partial
 import pytest
 
 import beamcast
-from tests.compose.conftest import docker
+from tests.compose.stack import docker
 from tests.screen import Screen
 from tests.support import BEAMCAST, TOP, awkward_network, wait_for, wait_for_more_slots
 

@@ -238,7 +238,7 @@ def test_a_flood_of_packets_is_dropped_and_counted(tmp_path):
 
     result = steered(OPEN, script, ticks=1, trace=tmp_path / "t")
     assert (result.packets.sent, result.inputs_dropped) == (64, 1000 - 64)
-    assert {reply.reason for reply in replies} == {"", "the queue of node 'a' is full", "too many inputs are waiting"}
+    assert [reply.status for reply in replies] == ["done"] * 64 + ["full"] * (1000 - 64)
     assert beamcast.simulate(tmp_path / "t") == result
 
 

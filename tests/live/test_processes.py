@@ -55,6 +55,18 @@ def test_a_file_and_a_pipe_cross_a_run_in_real_time(start, cli, ladder, tmp_path
     assert result == cli("simulate", "t", "--json").json
 
 
+def test_send_waits_for_room_in_a_full_queue(start):
+    busy = ["--source", "0", "--every", 0.002, "--set", "medium.queue=2", "--set", "network.side=20"]
+    run = start("run", "--mac", "ideal", "--nodes", 2, *busy, "--speed", 0.02, "--json")
+    assert beamcast.send("0", ["1"], bytes(range(250)) * 4, **joined(run)) == 10
+    got = beamcast.receive("1")
+    assert b"".join(next(got) for _ in range(10)) == bytes(range(250)) * 4
+    got.close()
+    beamcast.ctl("stop")
+    result = json.loads(run.finish().out)
+    assert result["frames"]["queue_full"] > 0 and "inputs_dropped" not in result
+
+
 def test_real_time_is_not_outrun_and_a_lag_is_told():
     class Slow(beamcast.NodeProtocol):
         def on_packet(self, packet):

@@ -1,8 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import beamcast
 from beamcast.monitoring.monitor import Monitor
+from beamcast.monitoring.snapshot import Line
+from beamcast.views import widgets
 from beamcast.views.layout import Focus, screen
 from beamcast.views.map import draw_map
 from beamcast.views.theme import Theme, short
@@ -30,6 +34,33 @@ def test_it_fills_any_terminal_exactly(source):
             lines = screen(shown, size, theme, focus, "paused", [("q", "quit")])
             assert [line.cell_len for line in lines] == [size[0]] * size[1]
             assert all(line.plain.isprintable() and (theme.unicode or line.plain.isascii()) for line in lines)
+
+
+@pytest.mark.parametrize(("router", "pane"), [("mlr-md", "Messages"), ("flood", "Frames")])
+def test_a_live_run_shows_its_latest_messages_and_follows_the_picked_node(router, pane):
+    scenario = beamcast.load(awkward_network(), router=router, ticks=1)
+    monitor = Monitor(scenario)
+    beamcast.run(scenario, broker="memory", on=monitor.subscriptions)
+    snapshot = monitor.snapshot()
+    for size, theme in (((80, 24), Theme(False)), ((200, 50), Theme())):
+        lines = screen([snapshot], size, theme, Focus(3), "paused", [("q", "quit")])
+        assert [line.cell_len for line in lines] == [size[0]] * size[1]
+        assert all(line.plain.isprintable() and (theme.unicode or line.plain.isascii()) for line in lines)
+        assert any(f"{pane} of node =1+1" in line.plain for line in lines)
+    rows = [row.plain for row in widgets.messages(snapshot, 200, 1000, Theme(), 3)[1:] if row.plain]
+    assert len(rows) == sum("=1+1" in line.nodes for line in snapshot.lines) < len(snapshot.lines)
+    assert any(("Report energy" if pane == "Messages" else "packet 9, 50 B") in row for row in rows)
+
+
+def test_the_map_shows_a_frame_and_its_collision():
+    snapshot = replace(snapshot_of(CASES / "relay.toml", ticks=1), beams=())
+    sender, hearer, deaf = snapshot.ids
+    frame = Line("0.1", sender, (), "packet 0", (hearer,), (deaf,), on_map=True)
+    before, after = (
+        "".join(row.plain for row in draw_map(replace(snapshot, lines=lines), 60, 9, Theme(False), None))
+        for lines in ((), (frame,))
+    )
+    assert ("~" in before, "*" in before, "~" in after, after.count("*")) == (False, False, True, 1)
 
 
 def test_the_map_is_to_scale_with_y_up_and_roles_as_shapes():
