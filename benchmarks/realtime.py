@@ -52,7 +52,8 @@ def containers() -> Iterator[str]:
             yield f"{router}, 20 containers, 5 packets/s to all: at most {lag} behind"
     with tempfile.TemporaryDirectory() as folder, stack_in(Path(folder)) as stack:
         where, deliveries = start_example(stack, seconds=1), []
-        wait_for(lambda: "rtt min" in stack.logs("sender"), "ping", 300)
+        wait_for(lambda: stack.trace.exists() and stack.trace.read_text().count('"input"') >= 22, "ping", 300)
+        wait_for(lambda: "rtt min" in stack.logs("sender"), "its report")
         beamcast.ctl("stop", **where)
         beamcast.simulate(stack.trace, on={beamcast.PacketDelivered: deliveries.append})
         measured, emulated = map(fmean, round_trips(stack, deliveries))

@@ -13,7 +13,7 @@ from beamcast.errors import InputError
 from beamcast.phy.world import World
 from beamcast.protocol import topics
 from beamcast.protocol.endpoint import Endpoint
-from beamcast.protocol.messages import Command, Deliveries, Listen, Refuse, Reply
+from beamcast.protocol.messages import Command, Deliveries, Listen, Message, Refuse, Reply
 from beamcast.protocol.packets import NANOSECONDS
 
 _MOST_SENDERS, _MOST_REPLIES = 8192, 256
@@ -67,10 +67,14 @@ class Clients:
         self._mailboxes: dict[tuple[str, bool], _Mailbox] = {}
         self._listeners: dict[str, _Mailbox] = {}
 
+    def _post(self, name: str, message: Message) -> None:
+        self._endpoint.post(topics.to(name), message)
+        self._endpoint.flush()
+
     # Commands
 
     def command(self, name: str, epoch: str, command: Command) -> None:
-        sender, post = self._sender(name), partial(self._endpoint.post, topics.to(name))
+        sender, post = self._sender(name), partial(self._post, name)
         if epoch != self._endpoint.epoch:
             post(Reply(command.seq, "again"))
         elif command.seq in sender.replies:
@@ -122,7 +126,7 @@ class Clients:
 
     def listen(self, name: str, listen: Listen) -> None:
         if problem := self._why_not(name, listen):
-            self._endpoint.post(topics.to(name), Refuse(problem))
+            self._post(name, Refuse(problem))
             return
         box = self._listeners.setdefault(name, self._mailbox(listen.node, bool(listen.addresses)))
         before, taken = box.listeners.get(name), box.oldest if listen.next is None else listen.next
@@ -160,7 +164,7 @@ class Clients:
     def _push(self, name: str, listener: _Listener, box: _Mailbox) -> None:
         first = max(listener.sent, box.oldest)
         payloads = tuple(islice(reversed(box.payloads), max(box.end - first, 0)))[::-1]
-        self._endpoint.post(topics.to(name), Deliveries(first, payloads, box.oldest))
+        self._post(name, Deliveries(first, payloads, box.oldest))
         listener.sent = first + len(payloads)
 
     def forget_the_gone(self) -> None:

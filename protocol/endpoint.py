@@ -67,6 +67,8 @@ class Endpoint:
         self.log = log
         self.batches = True
         """Whether messages that are ready together share a publish."""
+        self.flush: Callable[[], None] = lambda: None
+        """The connection's. It is needed for what is posted other than in answer to the connection's own call."""
         self._outbox: list[tuple[str, Message | None]] = []
         self._parts = Reassembly()
 

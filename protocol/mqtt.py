@@ -66,7 +66,7 @@ class Connection:
 
     def __init__(self, address: Address, prefix: str, endpoint: Endpoint, *, wait: float, patient: bool) -> None:
         """`wait` limits an outage. Unless `patient`, a broker that is not there at first is an error at once."""
-        self.endpoint, self.up = endpoint, False
+        self.endpoint, self.up, endpoint.flush = endpoint, False, self.stir
         self.address, self.prefix, self._wait, self._patient = address, prefix, wait, patient
         # A client that knows another's identifier can push it off the broker, so this one is in no message.
         self._identifier = f"beamcast-{secrets.token_hex(7)}"

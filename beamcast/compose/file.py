@@ -21,11 +21,7 @@ x-environment: &environment
 x-member: &member
   image: {image}
   pull_policy: never
-  depends_on: [broker]{shared}
-  healthcheck:  # connected to port 1883
-    test: [CMD, grep, -q, ":075B 01", /proc/net/tcp]
-    interval: 20s
-    start_period: 60s
+  depends_on: [broker]{shared}{member_health}
 
 services:
   broker:
@@ -38,11 +34,7 @@ services:
         PACKAGES: {packages}
     command: [broker, --mosquitto, --bind, 0.0.0.0, --until-end-of, main]
     environment: *environment
-    ports: ["127.0.0.1:${{BEAMCAST_PORT:-1883}}:1883"]
-    healthcheck:  # listening on port 1883
-      test: [CMD, grep, -q, ":075B 00000000:0000 0A", /proc/net/tcp]
-      interval: 5s
-      start_period: 30s
+    ports: ["127.0.0.1:${{BEAMCAST_PORT:-1883}}:1883"]{broker_health}
 
   controller:
     <<: *member
@@ -56,6 +48,16 @@ services:
 """
 
 
+_MEMBER_HEALTH = """
+  healthcheck:  # connected to port 1883
+    test: [CMD, grep, -q, ":075B 01", /proc/net/tcp]
+    interval: 20s
+    start_period: 60s"""
+_BROKER_HEALTH = """
+    healthcheck:  # listening on port 1883
+      test: [CMD, grep, -q, ":075B 00000000:0000 0A", /proc/net/tcp]
+      interval: 5s
+      start_period: 30s"""
 _TUN = """\
     user: root  # only until the interface is up
     cap_add: [NET_ADMIN]
@@ -91,6 +93,8 @@ def compose_text(
     mounts = [f"{inputs}:/input:ro,z"] if inputs else []
     arguments = [*arguments, *["--realtime"] * live.realtime, *["--pcap"] * live.pcap]
     text = _HEAD.format(
+        member_health="" if live.realtime else _MEMBER_HEALTH,  # the checks of many containers at once stall a run
+        broker_health="" if live.realtime else _BROKER_HEALTH,
         flat_out="" if live.realtime else " BEAMCAST_SPEED=0 runs it flat out.",
         speed="" if live.realtime else "\n      BEAMCAST_SPEED: ${BEAMCAST_SPEED:-5}",
         image=f"beamcast:{__version__}" + "".join(f"-{package}" for package in packages.split()),

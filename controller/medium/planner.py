@@ -119,7 +119,7 @@ class PacketPlanner(TickLoop):
         network, session = self.network(), turn.session
         request = Request(session.source, session.destinations, self.traffic.rate)
         reachable = np.setdiff1d(session.destinations, apart(np.isfinite(network.loss), network.alive, request))
-        tree = None
+        tree, reachable.flags.writeable = None, False  # as in every request; a kernel would be compiled anew
         if len(reachable) and network.alive[session.source]:
             tree = self.decide(network, replace(request, destinations=reachable))
         parents = np.full(len(network), -1) if tree is None else tree.parents

@@ -7,6 +7,7 @@ import secrets
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -74,6 +75,7 @@ class Stack:
         ).split()
 
     def logs(self, service):
+        time.sleep(0.5)  # asking all the time would take the cores from a run in real time
         return docker("logs", *self.containers(service))
 
     def states(self):

@@ -3,6 +3,7 @@
 import json
 import re
 import subprocess
+import time
 from statistics import fmean
 
 import pytest
@@ -16,13 +17,17 @@ pytestmark = pytest.mark.compose
 
 
 def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
-    where = start_example(stack, "--set", "radio.frame_loss=0.1", seconds=24)  # so that there is a loss to compare
+    where = start_example(stack, seconds=24)
 
     def streamed():
         slots = beamcast.Trace(stack.trace).slots() if stack.trace.exists() else ()
+        time.sleep(0.5)
         return [slot for slot in slots if slot.destinations == ("d", "e")]
 
     (relay,) = next(beam.children for beam in wait_for(streamed, "the stream", 300)[0].beams if beam.node == "a")
+    beamcast.ctl("misaim", "a", 180, **where)  # so that there is a loss to compare
+    time.sleep(1)
+    beamcast.ctl("misaim", "a", 0, **where)
     killed = beamcast.ctl("kill", relay, **where)
     for container in json.loads(docker("inspect", *stack.containers())):
         is_node = container["Config"]["Labels"]["com.docker.compose.service"].startswith("node-")
@@ -44,14 +49,14 @@ def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
     assert repeated.to_dict() == stack.result
 
     measured, emulated = round_trips(stack, got)
-    assert len(measured) >= 8 and min(event.hops for event in got) == 3
+    assert len(measured) == 10 and min(event.hops for event in got) == 3
     assert fmean(measured) >= fmean(emulated) > 6 * 3.2  # six hops of a frame of 101 bytes
 
     def numbers(payloads):
         """iperf's own, of the stream's datagrams. Those that end it are negative."""
         return {n for each in payloads if each[9] == UDP and (n := int.from_bytes(each[28:32], signed=True)) > 0}
 
-    stream = numbers(event.command.payload for event in sent)
+    stream = numbers(event.command.payload for event in sent if event.command.ip)
     for node, report in reports.items():
         arrived = [event for event in got if event.node == node and event.payload[9] == UDP]
         lost = stream - numbers(event.payload for event in arrived)

@@ -7,6 +7,7 @@ import pytest
 
 import beamcast
 from beamcast import Command
+from beamcast.controller.routing.d_mip import d_mip
 from beamcast.emulation.pace import Pace
 from beamcast.monitoring.live import LiveRun
 from beamcast.testing import Match
@@ -200,6 +201,21 @@ def test_bytes_cross_the_network_around_a_dead_relay_and_a_trace_repeats_them(ro
     assert result.nodes[0].spent["transmit"] > 0
     assert beamcast.simulate(tmp_path / "t", on={beamcast.PacketDelivered: again.append}) == result
     assert again == got
+
+
+def test_a_router_is_handed_a_flow_as_any_request_but_without_the_nodes_that_are_gone():
+    requests = []
+
+    def spy(network, request):
+        requests.append((request.destinations.tolist(), request.destinations.flags.writeable))
+        return d_mip(network, request)
+
+    async def script(ask):
+        await ask("kill", "q")
+        await ask("packet", "a", destinations=("q", "d"), payload=b"x", ip=True)
+
+    assert steered(OPEN, script, router=spy, ticks=1).packets.delivered == 1
+    assert requests == [([3], False)]
 
 
 def test_a_packet_is_lost_with_its_frames():
