@@ -135,7 +135,7 @@ def text() -> None:
 
 def dashboard() -> None:
     """A real run in a real pseudo-terminal."""
-    with Screen("run", "--nodes", 30, "--seed", 5, "--speed", 20, size=(120, 34)) as screen:
+    with Screen("run", "--nodes", 30, "--seed", 5, "--speed", 20, size=(126, 42)) as screen:
         wait_for(lambda: re.search(r"tick 1[5-9]\d", screen.text), "tick 150")
         photograph(screen.grid, DOCS / "images/dashboard.png")
 

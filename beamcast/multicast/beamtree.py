@@ -35,6 +35,8 @@ CHEAP = 2.5
 OFFER_FRAMES, REPORT_FRAMES, PACKET_FRAMES = 100, 30, 4
 """The longest random wait before each, in the airtimes of a frame of 50 bytes."""
 MOST_RETRIES = 3
+HEADROOM, AFTER_FAILURE = 2.0, 64.0
+"""The ceiling is this many times the last tree's dearest link; or, if a round has failed, that round's ceiling."""
 WIDE, NARROW = 2, 3
 """After so many rounds in a row have failed, offers go all round at the highest level: in wide, then narrow beams."""
 
@@ -414,7 +416,9 @@ class BeamTree(NodeProtocol):
 
     def start_round(self, packet: Packet) -> None:
         source, old = self.sources[packet.session], self.trees.get(packet.session)
-        ceiling = (old.offer.ceiling if old and source.failures else self.ceiling) * (64.0 if source.failures else 1.0)
+        ceiling = (old.offer.ceiling if old and source.failures else self.ceiling) * (
+            AFTER_FAILURE if source.failures else 1.0
+        )
         size, price = len(packet.payload), self.price()
         rank = price * self.radio.receive_cost(max(size, 1)) + 1e-30
         named = packet.destinations if source.failures or not old else ()
@@ -433,7 +437,7 @@ class BeamTree(NodeProtocol):
         if source.deadline:
             source.deadline.cancel()
             source.deadline, source.until_poll = None, self.poll
-            self.ceiling = 2.0 * dearest
+            self.ceiling = HEADROOM * dearest
             self.soon(REPORT_FRAMES, self.release, tree.offer.session)
         elif wants_round:
             self.start_round(source.latest)

@@ -12,7 +12,7 @@ from beamcast.emulation.pace import Pace
 from beamcast.monitoring.live import LiveRun
 from beamcast.testing import Match
 from tests.live.support import OPEN
-from tests.support import DRIVERS, drive, nodes_at
+from tests.support import DRIVERS, TOP, drive, nodes_at
 
 DIAMOND = {
     "node": nodes_at(s=(0, 0), x=(1, 0.2), y=(1, -0.3), t=(2, 0)),
@@ -269,3 +269,22 @@ def test_a_doubled_command_acts_once_and_one_of_another_run_not_at_all(testbed):
     assert [entry.command for entry in inputs.waiting] == [drain]
     statuses = [entry.message.status for entry in bed._wire.entries if type(entry.message).__name__ == "Reply"]
     assert statuses == ["again", "waiting", "waiting"]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad"),
+    [
+        ('"node":"r"', '"node":"z"'),
+        ('"action":"drain"', '"action":"pause"'),
+        ('"amount":5.0', '"amount":"all"'),
+        ('"payload":"b25l', '"payload":"?25l'),
+        ('"nanoseconds":1,', '"nanoseconds":null,'),
+        ('"command":{"seq":0,"action":"stop"}', '"command":7'),
+    ],
+)
+def test_a_damaged_input_in_a_trace_is_refused_with_its_line(cli, good, bad, tmp_path):
+    lines = (TOP / "tests/data/stored/trace-4.jsonl").read_text().splitlines(keepends=True)
+    number = next(n for n, line in enumerate(lines) if good in line and '"type":"input"' in line)
+    lines[number] = lines[number].replace(good, bad)
+    (tmp_path / "t").write_text("".join(lines))
+    cli("simulate", "t").refused(f"line {number + 1}: the trace is damaged")

@@ -70,10 +70,10 @@ def test_a_bad_option_is_refused_before_the_run(cli, router, option, complaint):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_a_copy_of_the_file_and_hosts_in_other_processes_give_the_same_result(protocol):
-    shutil.copy(TOP / f"beamcast/multicast/{protocol}.py", "mine.py")
+def test_a_copy_of_the_file_and_hosts_in_other_processes_give_the_same_result(protocol, tmp_path):
+    shutil.copy(TOP / f"beamcast/multicast/{protocol}.py", tmp_path / "mine.py")
     small = {"nodes": 8, "seconds": 12, "settings": {"network.side": 110}}
-    copied = beamcast.simulate(router=f"mine.py:{PROTOCOLS[protocol].rpartition(':')[2]}", **small)
+    copied = beamcast.simulate(router=f"{tmp_path}/mine.py:{PROTOCOLS[protocol].rpartition(':')[2]}", **small)
     emulated = beamcast.run(router=protocol, hosts=2, **small)
     assert emulated.to_dict() == copied.to_dict() | {"router": protocol}
     assert emulated.packets.delivered

@@ -284,7 +284,7 @@ def test_the_counts_agree_with_the_events():
 @pytest.mark.parametrize(("router", "options"), [(Flood, {"jitter": 0}), ("d-mip", {})])
 def test_memory_stays_flat(monkeypatch, router, options):
     """With no jitter, so that the latencies' bins are all there early."""
-    monkeypatch.setattr(tally, "_MOST_AWAITED", 50)
+    monkeypatch.setattr(tally, "MOST_AWAITED", 50)
     sizes = {}
 
     def measure(slot):

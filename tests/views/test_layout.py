@@ -38,7 +38,8 @@ def test_it_fills_any_terminal_exactly(source):
 
 @pytest.mark.parametrize(("router", "pane"), [("mlr-md", "Messages"), ("flood", "Frames")])
 def test_a_live_run_shows_its_latest_messages_and_follows_the_picked_node(router, pane):
-    scenario = beamcast.load(awkward_network(), router=router, ticks=1)
+    apart = [node | {"x": 50 * node["x"], "y": 50 * node["y"]} for node in awkward_network()["node"]]
+    scenario = beamcast.load({"node": apart}, router=router, ticks=1)
     monitor = Monitor(scenario)
     beamcast.run(scenario, broker="memory", on=monitor.subscriptions)
     snapshot = monitor.snapshot()
