@@ -12,7 +12,7 @@ from tests.compose.ip import round_trips, start_example
 from tests.compose.stack import compose_command, stack_in
 from tests.support import BEAMCAST, wait_for
 
-_RATES = (5, 10, 15, 20, 30, 40, 60, 80, 120)
+_RATES = (5, 10, 20, 30, 40, 60, 80, 120)
 _SECONDS = 10
 
 
