@@ -85,6 +85,7 @@ def test_the_users_own_broker_agrees_and_keeps_nothing(mosquitto):
 
 
 @pytest.mark.parametrize("router", PAPER_ROUTERS)
+@pytest.mark.slow
 def test_the_intel_lab_agrees(router):
     scenario = beamcast.load(shared_positions("intel_mote_locs.txt"), router=router, settings={"network.energy": 10})
     result = beamcast.run(scenario)

@@ -82,6 +82,7 @@ def test_a_replaced_file_keeps_its_mode_and_its_link(cli):
 
 
 @pytest.mark.parametrize(("topologies", "name"), [(40, "out/runs.jsonl"), (1, "out/plot.png")])
+@pytest.mark.slow
 def test_a_full_disk_names_the_file(start, tmp_path, topologies, name):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))

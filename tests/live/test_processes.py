@@ -82,6 +82,7 @@ def test_real_time_is_not_outrun_and_a_lag_is_told():
     assert any("cannot keep real time: the run is" in notice and "s behind the clock" in notice for notice in notices)
 
 
+@pytest.mark.slow
 def test_steering_needs_the_brokers_login(start, cli, tmp_path):
     run = start("run", "--set", "network.energy=1e6", "--speed", 20, "--json")
     where = joined(run)

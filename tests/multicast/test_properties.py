@@ -50,6 +50,7 @@ class Loyal(Flood):
         (Loyal, "delivery resumes after relay '..' is killed: '.3' got 0"),
     ],
 )
+@pytest.mark.slow
 def test_the_check_finds_each_fault(protocol, complaint):
     with pytest.raises(AssertionError, match=complaint):
         check_protocol(protocol, cases=1, patience=5, packets=300)

@@ -33,6 +33,7 @@ def test_a_weak_link_loses_frames_as_the_error_model_says(snr_db):
 
 
 @pytest.mark.parametrize("row", ns3.rows("delay"), ids=lambda row: row["mode"])
+@pytest.mark.slow
 def test_delay(row):
     arrived, confirmed = ns3.delays(row["mode"], int(row["frames"]))
     assert len(arrived) == len(confirmed) == int(row["frames"])

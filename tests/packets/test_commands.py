@@ -129,6 +129,7 @@ def test_tshark_reads_the_capture_with_and_without_the_dissector(cli):
             assert ("number=" in row[4]) == (kind == "Hello")
 
 
+@pytest.mark.slow
 def test_a_study_compares_any_figure_without_running_again(cli):
     flags = (
         "study",
@@ -165,6 +166,7 @@ def test_the_dashboard_shows_the_packets():
         assert "95% within" in screen.text
 
 
+@pytest.mark.slow
 def test_tail_shows_the_batches_of_one_node(start, mosquitto):
     start("run", "--router", FLOOD, "--nodes", 8, "--set", "network.side=100", "--broker", mosquitto.url, "--speed", 2)
     shown = start("tail", "--broker", mosquitto.url, "--node", 3, "--count", 20, "--json").finish().out.splitlines()

@@ -282,6 +282,7 @@ def test_the_counts_agree_with_the_events():
 
 
 @pytest.mark.parametrize(("router", "options"), [(Flood, {"jitter": 0}), ("d-mip", {})])
+@pytest.mark.slow
 def test_memory_stays_flat(monkeypatch, router, options):
     """With no jitter, so that the latencies' bins are all there early."""
     monkeypatch.setattr(tally, "MOST_AWAITED", 50)

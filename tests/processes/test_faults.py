@@ -71,6 +71,7 @@ def test_a_host_is_killed_and_another_is_paused(roles):
     assert "'7' is back" in controller.err
 
 
+@pytest.mark.slow
 def test_the_controller_is_killed_and_resumes(roles):
     controller, host = roles.controller(), roles.host("0,1,2,3,4,5,6,7")
     wait_for_more_slots(roles.trace, 10)

@@ -26,6 +26,7 @@ def living(processes):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.slow
 def test_nothing_is_left(start, tmp_path, stop):
     (scratch := tmp_path / "tmp").mkdir()
     run = start("run", *ENDLESS, "--hosts", 2, "--trace", "t.jsonl", "--json", env={"TMPDIR": str(scratch)})
@@ -54,6 +55,7 @@ def test_run_starts_a_killed_broker_and_a_killed_host_again(start, tmp_path):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_no_retained_message_is_left(start, mosquitto, tmp_path, stop):
     run = start("run", *ENDLESS, "--broker", mosquitto.url, "--run", "mine", "--trace", "t.jsonl")
     wait_for_more_slots(tmp_path / "t.jsonl")

@@ -86,6 +86,7 @@ def own_broker(start, mosquitto):
 
 @pytest.mark.parametrize("flags", [(), ("--mosquitto",)])
 @pytest.mark.parametrize("password", ["a:b", "a ", "$2a$10$abc", 'a"\\\b $x\n#é'])
+@pytest.mark.slow
 def test_our_own_broker_takes_exactly_its_password(own_broker, flags, password):
     port = int(own_broker(*flags, username="ada", password=password)[1].rpartition(":")[2])
     assert logs_in(port, "ada", password)

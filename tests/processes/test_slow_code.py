@@ -61,6 +61,7 @@ def mine(tmp_path):
         (("--router", "stuck.py:any"), signal.SIGINT),
     ],
 )
+@pytest.mark.slow
 def test_a_signal_ends_a_run_whose_code_hangs(start, tmp_path, flags, stop):
     run = start("run", *flags, "--json", preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL))
     wait_for((tmp_path / "hanging").exists, "the hang")
@@ -93,6 +94,7 @@ def test_the_dashboard_says_that_it_waits_for_the_router(tmp_path):
         (("study", "paper", "--sizes", 4, "--topologies", 1, "--routers", "mine.py:fails"), 1),
     ],
 )
+@pytest.mark.slow
 def test_a_flag_shows_the_whole_traceback(cli, arguments, status):
     assert "Traceback" not in cli(*arguments).err
     ran = cli(*arguments, "--traceback")

@@ -29,6 +29,7 @@ def pair(metres=10.0, **radio):
 
 
 @pytest.mark.parametrize("case", EXPECTED, ids=[case["case"] for case in EXPECTED])
+@pytest.mark.slow
 def test_the_worked_cases(case):
     scenario = beamcast.load(REAL / f"{case['case']}.toml")
     for router in case["routers"]:
@@ -147,6 +148,7 @@ def test_a_small_store_is_full_at_dusk_and_empties_in_the_night(tick):
     assert result.nodes[1].harvested == pytest.approx(watts * DAY / 2)
 
 
+@pytest.mark.slow
 def test_the_meter_agrees_with_small_steps():
     harvest, capacity = [0.0, 0.3, 0.05], np.array([2.5, 4.0, 9.0, 40.0])
     radios = beamcast.load(pair(harvest_mw=harvest)).world.radios[:1] * 4
@@ -162,6 +164,7 @@ def test_the_meter_agrees_with_small_steps():
     assert (left, readings[:, LASTED]) == (pytest.approx(level, abs=1e-6), pytest.approx(lasted, abs=200))
 
 
+@pytest.mark.slow
 def test_a_network_that_harvests_more_than_it_spends_stops_and_says_so():
     result = beamcast.simulate(pair(harvest_mw=1))
     assert (result.seconds, result.ended.reason) == (pytest.approx(100 * YEAR), "tick-limit")
@@ -178,6 +181,7 @@ def test_a_frame_is_heard_as_far_as_its_level_carries():
     assert [event.node for event in heard] == ["b", "near"]
 
 
+@pytest.mark.slow
 def test_the_intel_lab_does_not_hang_on_the_tick():
     scenario = beamcast.load(shared_positions("intel_mote_locs.txt"), settings=INTEL)
     halved = INTEL | {"seconds_per_tick": scenario.world.seconds_per_tick / 2}

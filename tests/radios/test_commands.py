@@ -135,6 +135,7 @@ def test_a_trace_holds_it_all_and_exports_carry_the_units(cli):
     assert replace(beamcast.Trace("cut").result(), ended=result.ended) == result
 
 
+@pytest.mark.slow
 def test_a_study_compares_seconds(cli):
     flags = ("study", "paper", "--sizes", 5, "--topologies", 2, "--radio", "first-order", "--source", 0, "--out", "out")
     flags += ("--routers", "mpr,mlr-md", "--set", "network.energy=0.005")

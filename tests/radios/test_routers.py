@@ -36,11 +36,13 @@ RADIOS = PROVABLE | SHAPED
 
 @pytest.mark.parametrize("radio", RADIOS)
 @pytest.mark.parametrize("router", HEURISTICS)
+@pytest.mark.slow
 def test_the_property_checks(router, radio):
     check_router(router, cases=8, settings=RADIOS[radio])
 
 
 @pytest.mark.parametrize("radio", PROVABLE)
+@pytest.mark.slow
 def test_and_those_of_the_proving_routers(radio):
     check_router("exact", cases=3, seed=1, settings=PROVABLE[radio])
     omni = {"radio.sectors": 1} if "sectors" in radio else {}
@@ -97,6 +99,7 @@ def longest_life(scenario):
 
 
 @pytest.mark.parametrize("radio", PROVABLE)
+@pytest.mark.slow
 def test_exact_equals_enumeration(radio):
     lives = []
     for _, data in awkward_scenarios(8, seed=60, most_nodes=5):
@@ -121,6 +124,7 @@ def test_the_heuristics_find_a_tree_wherever_exact_does():
 
 
 @pytest.mark.parametrize("radio", ["cc2420", "first-order", "sectors", "paper, capped"])
+@pytest.mark.slow
 def test_no_router_passes_the_bound(radio):
     shares = []
     for number, (_, data) in enumerate(awkward_scenarios(6, seed=40, most_nodes=7)):

@@ -60,6 +60,7 @@ def small_problems(count, seed, most_nodes):
         yield data, first_problem(beamcast.load(data))
 
 
+@pytest.mark.slow
 def test_exact_equals_enumeration():
     sizes, beaten = set(), 0
     for data, problem in small_problems(40, seed=7, most_nodes=7):
@@ -126,6 +127,7 @@ def ours():
     ("calls", "printed"),
     [("own(), ours(), beamcast.bound(nodes=5).remarks", "kOk 9.0377 ()"), ("ours(), own()", "9.0377 kOk")],
 )
+@pytest.mark.slow
 def test_a_users_own_solve_and_ours_leave_each_other_alone(start, calls, printed):
     assert start("-c", f"{USERS_OWN_SOLVE}\nprint({calls})", program=[sys.executable]).finish().out.strip() == printed
 

@@ -14,6 +14,7 @@ def test_heuristics(router):
     check_router(router, cases=48)
 
 
+@pytest.mark.slow
 def test_exact():
     check_router("exact", cases=8)
 

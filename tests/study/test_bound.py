@@ -20,6 +20,7 @@ def test_where_there_is_no_choice_it_is_the_lifetime(case, lifetime):
     assert lifetime <= beamcast.bound(CASES / f"{case}.toml").bound <= lifetime * 1.01
 
 
+@pytest.mark.slow
 def test_no_router_passes_it():
     shares = []
     for number, (kind, data) in enumerate(awkward_scenarios(16, seed=40, most_nodes=9)):

@@ -7,12 +7,12 @@ import pytest
 import beamcast
 from beamcast.study.paper import TABLE_I, settings_at
 
-SLOW = pytest.mark.figures
+pytestmark = pytest.mark.figures
 
 
 @pytest.mark.parametrize(
     ("nodes", "topologies", "least_lead"),
-    [(20, 100, 1.2), pytest.param(10, 300, 1.15, marks=SLOW), pytest.param(100, 100, 1.15, marks=SLOW)],
+    [(20, 100, 1.2), (10, 300, 1.15), (100, 100, 1.15)],
 )
 def test_the_paper_is_reproduced_and_outdone(nodes, topologies, least_lead):
     scenarios = [

@@ -48,6 +48,7 @@ def saved(folder="out"):
     return path.read_text().splitlines() if path.exists() else []
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_tidy_tables_whatever_the_workers(cli):
     Path("s.toml").write_text(SWEEP)
     found = cli("study", "s.toml", "--out", "out", "--json").json
@@ -81,6 +82,7 @@ def test_changed_code_or_data_is_never_mixed_in(cli):
     assert cli(*flags).json != first  # the default folder follows the settings
 
 
+@pytest.mark.slow
 def test_a_failed_run_loses_no_other(start, tmp_path):
     (tmp_path / "mine.py").write_text(SLOW)
     study = start(*SMALL, "--routers", "mpr,mine.py:flaky", "--topologies", 4).finish(1)
@@ -93,6 +95,7 @@ def test_a_failed_run_loses_no_other(start, tmp_path):
     assert "2 of the runs failed" in study.err
 
 
+@pytest.mark.slow
 def test_a_killed_study_runs_only_what_is_missing(start, cli, tmp_path):
     Path("mine.py").write_text(SLOW)
     flags = (*SMALL, "--routers", "mine.py:slow", "--topologies", 14)

@@ -89,6 +89,7 @@ def test_replay_seeks(tmp_path):
         assert screen.finish() == 0
 
 
+@pytest.mark.slow
 def test_watch_joins_late_and_leaves_the_run_alone(start, mosquitto, tmp_path):
     run = start("run", *LONG, "--broker", mosquitto.url, "--speed", 10, "--trace", "t", "--json")
     wait_for_more_slots(tmp_path / "t", 3)

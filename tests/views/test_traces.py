@@ -93,6 +93,7 @@ def test_ids_stay_plain_in_exports_and_on_the_screen(cli):
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.slow
 def test_pictures(cli):
     data = awkward_network()
     data["node"][0]["id"] = r"$\bad{$"
