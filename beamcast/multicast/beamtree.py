@@ -20,7 +20,7 @@ from beamcast import Aim, DuplicateFilter, Frame, NodeProtocol, Packet, Target, 
 MOST_SESSIONS = 64
 MOST_HELD = 64
 ROUND_S = 0.9
-"""How long the source waits for a whole count."""
+"""How long the source waits for a whole count, beyond the random waits."""
 LONGEST_BACKOFF_S = 64.0
 PACE_S = 0.005
 """What a node waits before it offers, for each factor of e by which its rank lies above its parent's."""
@@ -34,6 +34,8 @@ CHEAP = 2.5
 """A control frame is worth up to this many times what a packet's beam takes."""
 OFFER_FRAMES, REPORT_FRAMES, PACKET_FRAMES = 100, 30, 4
 """The longest random wait before each, in the airtimes of a frame of 50 bytes."""
+CROWD = 20
+"""Among more nodes than this, those waits grow in proportion."""
 MOST_RETRIES = 3
 HEADROOM, AFTER_FAILURE = 2.0, 64.0
 """The ceiling is this many times the last tree's dearest link; or, if a round has failed, that round's ceiling."""
@@ -126,6 +128,8 @@ class Tree:
     offer: Offer
     """The first that it heard, or at the source the one that it made."""
     member: bool
+    crowding: float
+    """The factor by which its waits are longer."""
     parent: str | None = None
     link_price: float = math.inf
     rank: float = math.inf
@@ -176,7 +180,6 @@ class BeamTree(NodeProtocol):
         self.frame_s = radio.airtime(50)
         self.flat_price = radio.transmit_cost(50, radio.highest_dbm) < CHEAP * radio.aim([Target("", 0, 0)], 50).cost
         """The highest level costs little more than the lowest, so control frames go at that."""
-        self.round_s = ROUND_S + 4 * OFFER_FRAMES * self.frame_s
 
     def on_frame(self, frame: Frame) -> None:
         message = frame.message
@@ -247,7 +250,9 @@ class BeamTree(NodeProtocol):
         if old and old.waiting:
             old.waiting.cancel()
         member = self.id in offer.destinations or bool(old and old.member)
-        tree = self.trees[offer.session] = Tree(offer, member)
+        frames = 1 + 2 * len(offer.destinations) // self.radio.frame_bytes
+        crowding = frames * max(len(offer.destinations), len(self.neighbours), CROWD) / CROWD
+        tree = self.trees[offer.session] = Tree(offer, member, crowding)
         if len(self.trees) > MOST_SESSIONS:
             oldest = next(iter(self.trees))
             del self.trees[oldest]
@@ -272,7 +277,7 @@ class BeamTree(NodeProtocol):
         if price < tree.link_price:
             tree.parent, tree.link_price = frame.sender, price
             tree.rank = (offer.rank**STEEPNESS + price**STEEPNESS) ** (1.0 / STEEPNESS)
-            wait = PACE_S * math.log(max(tree.rank / offer.rank, 1.0)) + self.jitter(OFFER_FRAMES)
+            wait = PACE_S * math.log(max(tree.rank / offer.rank, 1.0)) + self.jitter(OFFER_FRAMES * tree.crowding)
             if self.now + wait < tree.due:
                 if tree.waiting:
                     tree.waiting.cancel()
@@ -317,7 +322,7 @@ class BeamTree(NodeProtocol):
         """Once all children have. The wait lets several changes share one frame."""
         if all(tree.children.values()) and not tree.reporting:
             tree.reporting = True
-            self.soon(REPORT_FRAMES, self.send_report, tree)
+            self.soon(REPORT_FRAMES * tree.crowding, self.send_report, tree)
 
     def send_report(self, tree: Tree) -> None:
         tree.reporting, first = False, tree.offer
@@ -366,7 +371,8 @@ class BeamTree(NodeProtocol):
         if is_new:
             tree.planned_price = self.price() * sum(beam.cost for beam in tree.beams)
             if len(tree.children) == 1:  # others may now join it for less
-                self.soon(REPORT_FRAMES, self.make_offer, tree, min(CHEAP * tree.planned_price, tree.offer.ceiling))
+                ceiling = min(CHEAP * tree.planned_price, tree.offer.ceiling)
+                self.soon(REPORT_FRAMES * tree.crowding, self.make_offer, tree, ceiling)
         self.report(tree)
 
     def aim_at_children(self, tree: Tree) -> None:
@@ -384,7 +390,7 @@ class BeamTree(NodeProtocol):
         if poll and poll.place and (parent := self.neighbours.get(sender)):
             parent.place, parent.heard_at = poll.place, self.now
         if tree.children or poll:
-            self.soon(PACKET_FRAMES, self.forward, tree, packet, bool(poll))
+            self.soon(PACKET_FRAMES * tree.crowding, self.forward, tree, packet, bool(poll))
 
     def forward(self, tree: Tree, packet: Packet, polls: bool) -> None:
         poll, before = None, self.place
@@ -426,8 +432,11 @@ class BeamTree(NodeProtocol):
         head = packet.session, number, self.place, 0.0, price, 0.0, rank, ceiling, size
         tree = self.enter_round(Offer(*head, [], source.failures, named))
         tree.rank = rank
-        source.deadline = self.after(self.round_s, self.give_up, packet)
+        source.deadline = self.after(self.patience(tree), self.give_up, packet)
         self.settle(tree)
+
+    def patience(self, tree: Tree) -> float:
+        return ROUND_S + 4 * OFFER_FRAMES * self.frame_s * tree.crowding
 
     def take_count(self, tree: Tree, count: int, dearest: float, wants_round: bool) -> None:
         source = self.sources.get(tree.offer.session)
@@ -459,5 +468,5 @@ class BeamTree(NodeProtocol):
             source.until_poll -= 1
             polls = source.until_poll <= 0 and self.now >= source.counted_by and not source.failures
             if polls:
-                source.until_poll, source.counted_by = self.poll, self.now + self.round_s
+                source.until_poll, source.counted_by = self.poll, self.now + self.patience(self.trees[session])
             self.forward(self.trees[session], source.held.popleft(), polls)

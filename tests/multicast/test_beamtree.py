@@ -132,3 +132,9 @@ def test_a_beam_follows_a_child_that_walks_away(tmp_path):
         tmp_path / "walk.tcl", router="beamtree", radio="first-order", seconds=120, settings=settings
     )
     assert result.delivery_ratio == 1.0
+
+
+@pytest.mark.slow
+def test_a_crowd_waits_longer_so_that_its_rounds_do_not_jam_the_channel():
+    result = beamcast.simulate(router="beamtree", nodes=100, seconds=60)
+    assert result.delivery_ratio > 0.9 and result.frames.control_bytes < 2 * result.frames.data_bytes
