@@ -3,7 +3,8 @@
 #     beamcast compose ladder.toml --tun
 #     docker compose up --build
 #
-# Meanwhile, try `beamcast watch --control` and `beamcast ctl kill b`. `beamcast ctl stop` ends the run.
+# Meanwhile, try `beamcast watch --control` and `beamcast ctl kill b`. `beamcast ctl stop` ends the run,
+# and `docker compose down` the programs.
 
 x-program: &program
   image: beamcast-example-programs

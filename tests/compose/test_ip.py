@@ -24,7 +24,7 @@ def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
         time.sleep(0.5)
         return [slot for slot in slots if slot.destinations == ("d", "e")]
 
-    (relay,) = next(beam.children for beam in wait_for(streamed, "the stream", 300)[0].beams if beam.node == "a")
+    relay = next(beam.children[0] for beam in wait_for(streamed, "the stream", 300)[0].beams if beam.node == "a")
     beamcast.ctl("misaim", "a", 180, **where)  # so that there is a loss to compare
     time.sleep(1)
     beamcast.ctl("misaim", "a", 0, **where)
