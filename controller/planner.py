@@ -138,6 +138,9 @@ class Planner:
                 ending = yield from self._serve(session, self.traffic.rate * share, len(active))
                 if ending := ending and (yield from self._unless_spared(session, ending)):
                     return ending
+            if self.traffic.is_open:  # its ticks count though nothing is sent in them
+                yield from self._pause_until(tick + 1)
+                ledger.ticks = tick + 1
             tick = schedule.next_busy(tick + 1)
         return Ending("requests-done", None, self._how_served())
 

@@ -158,6 +158,21 @@ def test_a_request_from_outside_is_served_and_one_that_fails_ends_no_run(mac, tm
     assert beamcast.simulate(tmp_path / "t") == result
 
 
+@pytest.mark.parametrize("radio", ["paper", "cc2420"])
+def test_a_run_in_slots_that_is_interrupted_while_it_idles_is_repeated_up_to_there(radio, tmp_path):
+    async def script(ask):
+        await ask("request", "s", destinations=("t",), amount=5.0)
+        await ask("step", amount=4)
+        raise InterruptedError
+
+    scenario = {"node": DIAMOND["node"], "traffic": {"concurrent": 0}, "ticks": 99, "seconds_per_tick": 10}
+    with pytest.raises(InterruptedError):
+        steered(scenario, script, radio=radio, trace=tmp_path / "t")
+    recorded = beamcast.Trace(tmp_path / "t").result()
+    assert (recorded.ended.reason, recorded.ticks, recorded.delivered) == ("interrupted", 4, 5)
+    assert beamcast.simulate(tmp_path / "t") == recorded
+
+
 def test_a_run_that_would_only_idle_is_refused(cli):
     cli("simulate", "--set", "traffic.concurrent=0").refused("would only idle")
     cli("run", "--realtime").refused("--realtime needs the packet medium")
