@@ -7,6 +7,7 @@ from typing import NamedTuple, get_args
 
 from beamcast.controller.events import InputApplied
 from beamcast.controller.faults import FaultAction, NodeFault
+from beamcast.controller.sessions import group_problem
 from beamcast.errors import InputError, suggest
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.phy.world import World
@@ -99,10 +100,10 @@ class Inputs:
             return str(error)
         if action in FAULTS:
             return self.fault(command, 0).problem(world)
-        if not command.destinations or len(set(command.destinations)) < len(command.destinations):
-            return "a destination is listed twice" if command.destinations else f"a {action} needs destinations"
-        if command.node in command.destinations:
-            return f"the source {command.node!r} is among its own destinations"
+        if not command.destinations:
+            return f"a {action} needs destinations"
+        if problem := group_problem(command.node, command.destinations):
+            return problem
         if amount is not None and not amount > 0.0:
             return "a request's volume must be above 0"
         return f"a packet has at most {MAX_BYTES:,} bytes" if len(command.payload) > MAX_BYTES else None

@@ -83,6 +83,12 @@ class Session:
         return self.sent >= self.volume * (1.0 - 1e-12)
 
 
+def group_problem(source: str | None, destinations: tuple[str, ...]) -> str | None:
+    if source in destinations:
+        return f"the source {source!r} is among its own destinations"
+    return "a destination is listed twice" if len(set(destinations)) < len(destinations) else None
+
+
 def sessions(traffic: Traffic, world: World) -> Iterator[Session]:
     """Every request of a run, in order. Random ones never end, and depend on the seed and size alone."""
     for number, request in enumerate(traffic.requests):

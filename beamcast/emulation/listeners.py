@@ -15,7 +15,7 @@ from beamcast.protocol.messages import PARTS, Announce, End, Message, Ping, Stat
 from beamcast.protocol.mqtt import Connection
 
 _PATIENCE_S = 6
-"""A watcher gives up after this many seconds and pings with no State."""
+"""Whoever asks the controller something gives up after this many seconds and pings with no answer."""
 
 
 class Listener(Endpoint):
@@ -26,6 +26,14 @@ class Listener(Endpoint):
         self.subscriptions: tuple[str, ...] = (topics.HOSTS,)
         self._wait, self._quiet = wait, quiet
         self._heard_at, self._ended = 0.0, False
+        self._answered_at, self._pings_since = 0.0, 0
+
+    def _renew_patience(self) -> None:
+        self._answered_at, self._pings_since = self.now, 0
+
+    @property
+    def _out_of_patience(self) -> bool:
+        return min(self._pings_since, self.now - self._answered_at) >= _PATIENCE_S
 
     @property
     def over(self) -> bool:
@@ -38,6 +46,7 @@ class Listener(Endpoint):
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         if topic == topics.HOSTS and isinstance(message, Ping | End):
             self._heard_at, self._ended = self.now, isinstance(message, End)
+        self._pings_since += isinstance(message, Ping)
 
     def disconnected(self) -> None:
         """A run takes its own broker with it."""
@@ -56,7 +65,6 @@ class Watcher(Listener):
         super().__init__(wait)
         self.subscriptions += (topics.STATE,)
         self._on_state, self._ask = on_state, PeriodicTimer(1.0)
-        self._answered_at, self._pings_since = 0.0, 0
 
     def connected(self) -> None:
         self.post(topics.CONTROL, Watch((PARTS,)))
@@ -68,15 +76,13 @@ class Watcher(Listener):
 
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         super().handle(topic, envelope, message)
-        if isinstance(message, Ping):
-            self._pings_since += 1
-            if min(self._pings_since, self.now - self._answered_at) >= _PATIENCE_S:
-                raise RunError(
-                    "the run does not answer, so the broker does not let this user publish; "
-                    "if the run has a broker of its own, only the user who started it can watch"
-                )
+        if isinstance(message, Ping) and self._out_of_patience:
+            raise RunError(
+                "the run does not answer, so the broker does not let this user publish; "
+                "if the run has a broker of its own, only the user who started it can watch"
+            )
         if isinstance(message, State):
-            self._answered_at, self._pings_since = self.now, 0
+            self._renew_patience()
             try:
                 self._on_state(message.view)
             except ValueError as error:

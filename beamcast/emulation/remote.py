@@ -12,7 +12,6 @@ from beamcast.protocol.endpoint import PeriodicTimer
 from beamcast.protocol.messages import Command, Deliveries, End, Listen, Message, Ping, Refuse, Reply
 
 _RETRY_S, _RETRY_IF_WAITING_S = 0.25, 1.0
-_PATIENCE_S = 6
 _MOST_UNREAD = 1024
 _LAST_BYTES_S = 1.5
 
@@ -35,7 +34,6 @@ class Remote(Listener):
         """Payloads that the controller had to drop, because they were not taken in time."""
         self.listen = None if node is None else Listen(node, None)
         self._seq, self._told, self._keep_listening = 0, self.listen, PeriodicTimer(1.0)
-        self._answered_at, self._pings_since = 0.0, 0
         self._known_end, self._ended_at = 0, float("inf")
 
     @property
@@ -51,7 +49,7 @@ class Remote(Listener):
     def command(self, command: Command, answer: Callable[[Reply], None]) -> None:
         """It is repeated until it is answered."""
         if not self.open:
-            self._answered_at, self._pings_since = self.now, 0
+            self._renew_patience()
         self.open[self._seq] = entry = _Open(replace(command, seq=self._seq), answer, 0.0)
         self._seq += 1
         self._send(entry)
@@ -84,7 +82,8 @@ class Remote(Listener):
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         super().handle(topic, envelope, message)
         if isinstance(message, Reply | Deliveries):
-            self._answered_at, self._pings_since, self.epoch = self.now, 0, envelope.epoch
+            self._renew_patience()
+            self.epoch = envelope.epoch
         match message:
             case Reply(seq, status) if seq in self.open:
                 if status == "again":
@@ -103,9 +102,9 @@ class Remote(Listener):
             case Ping():
                 if envelope.epoch != self.epoch:  # a controller that has restarted does not know this listener
                     self.ask()
-                self.epoch, self._pings_since = envelope.epoch, self._pings_since + 1
+                self.epoch = envelope.epoch
                 unanswered = self.open or (self.listen and not self.listening)
-                if unanswered and min(self._pings_since, self.now - self._answered_at) >= _PATIENCE_S:
+                if unanswered and self._out_of_patience:
                     raise RunError(
                         "the run does not answer, so the broker does not let this user publish, or the run is of "
                         "beamcast 0.1.0; only the user who started a run with a broker of its own can steer it"

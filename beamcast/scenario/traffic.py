@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from beamcast.controller.sessions import ENDLESS, ListedRequest, Traffic
+from beamcast.controller.sessions import ENDLESS, ListedRequest, Traffic, group_problem
 from beamcast.errors import InputError
 from beamcast.phy.world import World
 from beamcast.scenario.schema import ScenarioFile
@@ -55,10 +55,8 @@ def _requests(file: ScenarioFile, world: World, error: Error) -> tuple[ListedReq
             )
     for place, each in listed.items():
         check_ids(world, place, error, each.source, *each.destinations)
-        if each.source in each.destinations:
-            raise error(place, f"the source {each.source!r} is among its own destinations")
-        if len(set(each.destinations)) < len(each.destinations):
-            raise error(place, "a destination is listed twice")
+        if problem := group_problem(each.source, each.destinations):
+            raise error(place, problem)
     return tuple(listed.values())
 
 

@@ -47,8 +47,7 @@ class Flows:
     def look(self, *, ended: bool = False) -> None:
         """It changes nothing in the run, so it may be called at any time."""
         medium, now = self._medium, self._medium.queue.now
-        jobs = (job for jobs in medium.mac.waiting for job in jobs) if medium.mac.backlog else ()
-        queued = {job.request.packet.id for job in jobs if job.request.packet}
+        queued = medium.mac.queued_packets()
         for each in list(self.followed):
             if each.packet in queued and not ended:
                 each.queued_at = now

@@ -90,6 +90,11 @@ class Mac(ABC):
         """What each battery has counted as idle listening, but spent on receiving."""
         return 0.0
 
+    def queued_packets(self) -> set[int]:
+        """The ids of those that any node has yet to finish sending."""
+        jobs = (job for jobs in self.waiting for job in jobs) if self.backlog else ()
+        return {job.request.packet.id for job in jobs if job.request.packet}
+
     def is_full(self, node: int) -> bool:
         return len(self.waiting[node]) >= self._limit
 

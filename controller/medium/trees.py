@@ -20,8 +20,7 @@ class TreeConfiguration:
         medium, firsts, first = self._medium, self._firsts, self._medium.tally.packets
         if not firsts or firsts[-1] < first:
             firsts.append(first)
-        queued = (job.request.packet for jobs in medium.mac.waiting for job in jobs) if medium.mac.backlog else ()
-        oldest = min((packet.id for packet in queued if packet), default=first)
+        oldest = min(medium.mac.queued_packets(), default=first)
         while len(firsts) > 1 and firsts[1] <= oldest:
             firsts.popleft()
         for plan in plans:
