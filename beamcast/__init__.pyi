@@ -18,13 +18,20 @@ from .controller.events import (
     Started as Started,
 )
 from .controller.result import Result as Result
+from .controller.routing.d_mip import d_mip as d_mip
+from .controller.routing.exact import exact as exact
 from .controller.routing.interface import Network as Network, Request as Request, Tree as Tree
+from .controller.routing.mlr_md import mlr_md as mlr_md
+from .controller.routing.mpr import mpr as mpr
+from .controller.routing.omni_optimal import omni_optimal as omni_optimal
+from .controller.routing.priced import Priced as Priced
 from .errors import (
     BeamcastError as BeamcastError,
     InputError as InputError,
     RouterError as RouterError,
     RunError as RunError,
 )
+from .figures import plot as plot
 from .live import Acknowledgement as Acknowledgement, ctl as ctl, receive as receive, send as send
 from .nodes.duplicates import DuplicateFilter as DuplicateFilter
 from .nodes.node import Node as Node
@@ -53,5 +60,7 @@ from .protocol.messages import (
 from .protocol.packets import Packet as Packet
 from .scenario.load import load as load
 from .scenario.resolved import Scenario as Scenario
+from .study.api import run_study as run_study
+from .study.runner import Findings as Findings
 from .trace.reader import Trace as Trace
 from .version import __version__ as __version__

@@ -3,20 +3,19 @@
 import math
 import secrets
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Integral
 from typing import Any, Unpack
 
-import numpy as np
-
 from beamcast.controller.plan import Plan
 from beamcast.controller.planner import DEFAULT_SECONDS_LIMIT
+from beamcast.controller.presence import Presence
 from beamcast.controller.result import UNITS, Result
 from beamcast.controller.routing.compiling import on_compile
 from beamcast.controller.routing.decider import why_no_tree
 from beamcast.controller.routing.interface import Request
-from beamcast.controller.sessions import Session, sessions
+from beamcast.controller.sessions import ListedRequest, Schedule, Session, Traffic
 from beamcast.emulation.loop import run_sync
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import COMPILING
@@ -79,6 +78,7 @@ async def run_async(
 ) -> Result:
     """Emulate a scenario: over a broker of its own, the one at a URL, or `"memory"`."""
     resolved, chosen = load(scenario, **overrides), behaviours or {}
+    chosen = {resolved.world.named(node): kind for node, kind in chosen.items()}
     pace, timing = speed if isinstance(speed, Pace) else Pace.chosen(speed, realtime), Timing(grace, wait)
     check_pace(resolved, pace)
     name = checked_run_name(f"run-{secrets.token_hex(3)}" if run is None else run)
@@ -115,6 +115,9 @@ class Route:
     """What the router has to say, such as whether the tree is proven best."""
     seconds: float | None = None
     """With real radios: that lifetime in seconds, idling and harvesting included. It is infinite past 100 years."""
+    tick: int = 0
+    """Where nodes come and go: the first tick in which the request can be sent."""
+    scenario: Scenario | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -126,7 +129,7 @@ class Route:
             "beams": beams,
             "notes": dict(self.notes),
         }
-        head = {"router": self.router, "source": self.source}
+        head = {"router": self.router, "source": self.source} | ({"tick": self.tick} if self.tick else {})
         if self.seconds is None:
             return head | plain
         return head | plain | {"seconds": self.seconds if math.isfinite(self.seconds) else None, "units": dict(UNITS)}
@@ -142,10 +145,9 @@ def route(
 ) -> Route:
     """The tree for one request: by default the scenario's first. With a source alone, to all other nodes."""
     resolved = load(scenario, **overrides)
-    planner, session = (
-        planner_for(resolved, on),
-        _session(resolved, source, [to] if isinstance(to, str) else to),
-    )
+    planner = planner_for(resolved, on)
+    session, start = _first_session(resolved, planner.presence, source, [to] if isinstance(to, str) else to)
+    planner.ledger.tick, planner.ledger.up = start, planner.presence.at(start)
     if planner.router.runs_in_nodes:
         raise InputError(f"{planner.router.name} is a node protocol, so it has no tree until it runs; use `simulate`")
     network, names = planner.network(), planner.ledger.names
@@ -161,20 +163,38 @@ def route(
                 if alive
                 else "the source or a destination is dry"
             )
-            return Route(*head, 0.0, (), {"unreachable": True} | ({"why": why} if why else {}), tick and 0.0)
+            return Route(
+                *head, 0.0, (), {"unreachable": True} | ({"why": why} if why else {}), tick and 0.0, start, resolved
+            )
         plan = Plan(0, planner.channel, network, session, tree.parents, volume, planner.clock())
     horizon = DEFAULT_SECONDS_LIMIT / tick * network.rate if tick else math.inf
     lifetime = plan.capacity(network.energy, horizon) / network.rate
-    return Route(*head, lifetime, tuple(plan.beams.values()), tree.notes, tick and lifetime * tick)
+    return Route(*head, lifetime, tuple(plan.beams.values()), tree.notes, tick and lifetime * tick, start, resolved)
 
 
-def _session(scenario: Scenario, source: str | None, to: Sequence[str] | None) -> Session:
-    world, first = scenario.world, next(sessions(scenario.traffic, scenario.world))
-    if source is None and to is None:
-        return first
-    source = world.ids[first.source] if source is None else source
-    to = [node for node in world.ids if node != source] if to is None else to
+def _first_session(
+    scenario: Scenario, presence: Presence, source: str | None, to: Sequence[str] | None
+) -> tuple[Session, int]:
+    """With the first tick in which its nodes are present."""
+    world, traffic = scenario.world, scenario.traffic
+    if source is None:
+        first = tuple(replace(request, start=None) for request in traffic.requests[:1])
+        session, tick = _opened(Schedule(replace(traffic, concurrent=1, requests=first), world, presence))
+        if to is None:
+            return session, tick
+    source = world.ids[session.source] if source is None else world.named(source)
+    to = [node for node in world.ids if node != source] if to is None else [world.named(node) for node in to]
     world.check_ids([source, *to])
     if source in to or not to:
         raise InputError(f"the source {source!r} is among its own destinations" if to else "--to names no node")
-    return Session(0, world.index[source], np.unique([world.index[node] for node in to]), scenario.traffic.rate)
+    request = ListedRequest(source, tuple(dict.fromkeys(to)), traffic.rate)
+    return _opened(Schedule(Traffic(requests=(request,)), world, presence))
+
+
+def _opened(schedule: Schedule) -> tuple[Session, int]:
+    tick: int | None = 0
+    while tick is not None:
+        if sessions := schedule.active(tick):
+            return sessions[0], tick
+        tick = schedule.next_busy(tick + 1)
+    raise InputError("the source and a destination are never present at the same time")

@@ -125,6 +125,7 @@ class Clients:
     # Deliveries
 
     def listen(self, name: str, listen: Listen) -> None:
+        listen = replace(listen, node=self._world.named(listen.node))
         if problem := self._why_not(name, listen):
             self._post(name, Refuse(problem))
             return

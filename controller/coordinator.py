@@ -91,8 +91,8 @@ class Coordinator(Endpoint):
             self._lose(self._hosts.overdue())
 
     def _commands_for(self, fault: NodeFault) -> dict[int, m.Fault | m.Move]:
-        if fault.action != "move":
-            return {self._world.index[fault.node]: m.Fault(fault.node, self._seq, fault.action, fault.amount)}
+        if action := self._ledger.action_of(fault):
+            return {self._world.index[fault.node]: m.Fault(fault.node, self._seq, action, fault.amount)}
         assert fault.place is not None
         present = ((v, node) for v, node in enumerate(self._world.ids) if v not in self._ledger.lost)
         return {v: m.Move(node, self._seq, fault.place) for v, node in present}

@@ -25,8 +25,8 @@ def drive_directly(planner: Planner) -> None:
         if isinstance(step, NodeFault):
             node = world.index[step.node]
             devices[node].energy = float(ledger.energy[node])
-            if step.action != "move":
-                devices[node].suffer(step.action, step.amount)
+            if action := ledger.action_of(step):
+                devices[node].suffer(action, step.amount)
             ledger.enter_fault(step, devices[node].energy)
             frame_by_frame = frame_by_frame or step.action == "misaim"
         elif isinstance(step, Pause):

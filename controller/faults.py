@@ -6,7 +6,9 @@ from typing import Any, Literal
 from beamcast.phy.channel import Place
 from beamcast.phy.world import World
 
-FaultAction = Literal["kill", "revive", "drain", "misaim", "reboot", "move"]
+FaultAction = Literal["kill", "revive", "drain", "misaim", "reboot", "move", "leave", "enter"]
+PRESENCE = ("leave", "enter")
+"""Only a scenario has these, since requests wait for the nodes that are to come."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,10 @@ class NodeFault:
     @property
     def place(self) -> Place | None:
         return None if self.x is None or self.y is None else Place(self.node, self.x, self.y)
+
+    @property
+    def changes_presence(self) -> bool:
+        return self.action in PRESENCE
 
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if key not in ("x", "y") or self.place}
@@ -47,3 +53,25 @@ class NodeFault:
         if self.x is None or self.y is None or not max(abs(self.x), abs(self.y)) <= 1e15:
             return "move needs an x and a y, each within 1e15 of 0"
         return None
+
+
+class Switches:
+    """A node is on unless it has been killed or has left, and neither of those undoes the other."""
+
+    def __init__(self) -> None:
+        self._killed: set[str] = set()
+        self._absent: set[str] = set()
+
+    def after(self, fault: NodeFault) -> bool | None:
+        """Whether the fault leaves its node on; None if it has no bearing on that."""
+        if fault.action in ("kill", "leave"):
+            return False
+        if fault.action in ("revive", "enter"):
+            return fault.node not in (self._killed if fault.action == "enter" else self._absent)
+        return None
+
+    def take(self, fault: NodeFault) -> bool | None:
+        if (on := self.after(fault)) is not None:
+            nodes = self._absent if fault.changes_presence else self._killed
+            (nodes.add if fault.action in ("kill", "leave") else nodes.discard)(fault.node)
+        return on

@@ -2,18 +2,19 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple, get_args
 
 from beamcast.controller.events import InputApplied
-from beamcast.controller.faults import FaultAction, NodeFault
+from beamcast.controller.faults import PRESENCE, FaultAction, NodeFault
 from beamcast.controller.sessions import group_problem
 from beamcast.errors import InputError, suggest
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.phy.world import World
 from beamcast.protocol.messages import Command, Reply
 
-FAULTS: tuple[str, ...] = get_args(FaultAction)
+FAULTS: tuple[str, ...] = tuple(action for action in get_args(FaultAction) if action not in PRESENCE)
 PACING = ("pause", "resume", "step", "speed", "realtime")
 """They change no result, so they are not recorded."""
 ACTIONS = (*FAULTS, "request", "packet", "stop", *PACING)
@@ -57,6 +58,10 @@ class Inputs:
         return taken
 
     def submit(self, command: Command, sender: str, answer: Callable[[Reply], None]) -> None:
+        named = self._world.named
+        command = replace(
+            command, node=command.node and named(command.node), destinations=tuple(map(named, command.destinations))
+        )
         entry = Waiting(command, sender, answer)
         if problem := "the run has ended" if self._closed else self.problem(command):
             answer(Reply(command.seq, "refused", problem))

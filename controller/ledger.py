@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from math import isnan
+from typing import cast
 
 import numpy as np
 
@@ -16,12 +17,13 @@ from beamcast.controller.events import (
     Slot,
     Started,
 )
-from beamcast.controller.faults import NodeFault
+from beamcast.controller.faults import NodeFault, Switches
 from beamcast.controller.plan import Outcome, Pause, Plan
 from beamcast.controller.result import FrameCounts, PacketCounts, Totals, Usage
 from beamcast.controller.sessions import Session
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
+from beamcast.phy.device import Action
 from beamcast.phy.meter import COLUMNS, LASTED, OTHER
 from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
@@ -34,7 +36,8 @@ class Ledger:
         self.world, self.observers, self.channel = world, observers, Channel(world)
         self.energy = world.energy.copy()
         self.up: Bools = np.ones(len(world.ids), dtype=bool)
-        """Neither switched off nor lost."""
+        """Neither switched off, absent nor lost."""
+        self._switches = Switches()
         self.lost: set[int] = set()
         self.aim_error = np.zeros(len(world.ids))
         self.totals = Totals()
@@ -186,6 +189,12 @@ class Ledger:
         if self.observers.want(Slot, Depletion):
             self._tell_slot(session, self.slots - 1, float(packets), missed, beams(), depleted)
 
+    def action_of(self, fault: NodeFault) -> Action | None:
+        """What a fault that is due does to the node's hardware, which knows nothing of coming and going."""
+        if (on := self._switches.after(fault)) is not None:
+            return "revive" if on else "kill"
+        return None if fault.action == "move" else cast(Action, fault.action)
+
     def enter_fault(self, fault: NodeFault, energy: float, batch: int | None = None) -> None:
         node = self.world.index[fault.node]
         ran_dry = energy <= 0.0 < self.energy[node]
@@ -197,8 +206,8 @@ class Ledger:
             self.aim_error[node] = fault.amount or 0.0
         elif fault.place:
             self.channel.place(fault.place)
-        elif fault.action in ("kill", "revive"):
-            self.up[node] = fault.action == "revive"
+        elif (on := self._switches.take(fault)) is not None:
+            self.up[node] = on
         self.observers.emit(FaultApplied(self.tick, fault, energy, batch))
         if ran_dry:
             self.observers.emit(Depletion(self.tick, fault.node))

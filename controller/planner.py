@@ -19,6 +19,7 @@ from beamcast.controller.faults import NodeFault
 from beamcast.controller.inputs import FAULTS, PACING, Inputs, Waiting
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.plan import Clock, Pause, Plan
+from beamcast.controller.presence import Presence
 from beamcast.controller.result import INTERRUPTED, STOPPED, Ending, Result
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.decider import Decider, why_no_tree
@@ -75,7 +76,9 @@ class Planner:
         self.world, self.traffic, self.router = world, traffic, router
         self.ledger = Ledger(world, observers or Observers())
         self.channel, self.inputs = self.ledger.channel, Inputs(world, unit)
-        self._schedule, self._outside_sessions = Schedule(traffic, world), 0
+        self._faults = sorted(faults, key=lambda fault: fault.tick)
+        self.presence = Presence(world, self._faults)
+        self._schedule, self._outside_sessions = Schedule(traffic, world, self.presence), 0
         self.decide: Callable[[Network, Request], Tree | None]
         if not router.runs_in_nodes:
             self._topology = Topology(self.channel, traffic.rate)
@@ -86,7 +89,6 @@ class Planner:
         self.meter = Meter(world.radios, world.energy) if world.physical else None
         self._tick_seconds = world.seconds_per_tick or 0.0
         self._last_second = last_second(world, ticks, seconds)
-        self._faults = sorted(faults, key=lambda fault: fault.tick)
         self._ended: Ending | None = None
         self.steps = self._run()
 
@@ -339,6 +341,10 @@ class Planner:
 
     def _how_served(self) -> str:
         totals = self.ledger.totals
+        if self.presence.varies and not self.traffic.requests:
+            return "fewer than two nodes are left"
+        if count := self._schedule.given_up:
+            return f"the requests are over, and {count:,} of them ended early because their nodes left"
         if not totals.copies_missed:
             return "every request was served"
         share = f"only {totals.delivered / totals.sent:.1%}" if totals.delivered else "none"

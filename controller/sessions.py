@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import accumulate, count
 
 import numpy as np
 
+from beamcast.controller.presence import Presence
 from beamcast.phy import streams
-from beamcast.phy.arrays import Ints
+from beamcast.phy.arrays import Bools, Ints
 from beamcast.phy.world import World
 
 ENDLESS = 1e15
@@ -64,14 +65,24 @@ class Session:
     number: int
     source: int
     destinations: Ints
+    """Those of its `group` that are present."""
     volume: float
     start: int | None = None
     sent: float = 0.0
     tree: Ints | None = None
     """The parents that carried its last slot."""
+    group: Ints = field(init=False)
 
     def __post_init__(self) -> None:
+        self.group = self.destinations
         self.destinations.flags.writeable = False  # routers are handed it
+
+    def can_send(self, present: Bools) -> bool:
+        return bool(present[self.source] and present[self.group].any())
+
+    def send_to(self, present: Bools) -> None:
+        if not np.array_equal(destinations := self.group[present[self.group]], self.destinations):
+            self.destinations, self.tree, destinations.flags.writeable = destinations, None, False
 
     @property
     def from_outside(self) -> bool:
@@ -89,38 +100,53 @@ def group_problem(source: str | None, destinations: tuple[str, ...]) -> str | No
     return "a destination is listed twice" if len(set(destinations)) < len(destinations) else None
 
 
-def sessions(traffic: Traffic, world: World) -> Iterator[Session]:
-    """Every request of a run, in order. Random ones never end, and depend on the seed and size alone."""
+def _listed(traffic: Traffic, world: World) -> Iterator[Session]:
     for number, request in enumerate(traffic.requests):
         members = np.array(sorted(world.index[node] for node in request.destinations))
         yield Session(number, world.index[request.source], members, float(request.volume), request.start)
+
+
+def _drawn(traffic: Traffic, seed: int, number: int, nodes: Ints) -> Session:
+    """A random request among these nodes. It depends on nothing else but the seed and its number."""
+    size, (least, most) = len(nodes), traffic.volume
+    draws = streams.uniform(seed, "traffic", number, np.arange(size + 3))
+    source, group = int(draws[0] * size), 1 + int(draws[1] * (size - 1))
+    order = draws[3:].argsort(kind="stable")
+    volume = least + int(draws[2] * (most - least + 1))
+    return Session(number, int(nodes[source]), nodes[np.sort(order[order != source][:group])], float(volume))
+
+
+def sessions(traffic: Traffic, world: World) -> Iterator[Session]:
+    """Every request of a run whose nodes all stay, in order. Random ones never end."""
     if traffic.requests:
-        return
-    size, (least, most) = len(world.ids), traffic.volume
-    for number in count():
-        draws = streams.uniform(world.seed, "traffic", number, np.arange(size + 3))
-        source, group = int(draws[0] * size), 1 + int(draws[1] * (size - 1))
-        order = draws[3:].argsort(kind="stable")
-        volume = least + int(draws[2] * (most - least + 1))
-        yield Session(number, source, np.sort(order[order != source][:group]), float(volume))
+        return _listed(traffic, world)
+    return (_drawn(traffic, world.seed, number, np.arange(len(world.ids))) for number in count())
 
 
 class Schedule:
-    """Opens sessions as their time comes."""
+    """Opens sessions as their time comes.
 
-    def __init__(self, traffic: Traffic, world: World) -> None:
-        stream = sessions(traffic, world)
-        listed = list(stream) if traffic.requests else []
-        self._random = None if listed else stream
-        self._concurrent = traffic.concurrent
+    A session sends to those of its group that are present. While none is, or its source is not, a listed one waits for
+    them. It is given up if they will not come, and so is a random one at once.
+    """
+
+    def __init__(self, traffic: Traffic, world: World, presence: Presence | None = None) -> None:
+        listed = list(_listed(traffic, world))
+        self._traffic, self._seed, self._presence = traffic, world.seed, presence or Presence(world)
+        self._numbers = None if listed else count()
         self._followers = {s.number - 1: s for s in listed if s.start is None and s.number}
         timed = [s for s in listed if s.start is not None or not s.number]
         self._timed = sorted(timed, key=lambda s: (s.start or 0, s.number), reverse=True)
         self._active: list[Session] = []
+        self._present = self._presence.at(0)
+        self._stalled_at: int | None = None
+        """The latest tick, if no session could send in it for want of nodes."""
+        self.given_up = 0
 
     def add(self, session: Session) -> None:
         """One from outside, which starts at once."""
         self._active.append(session)
+        self._stalled_at = None
 
     def active(self, tick: int) -> list[Session]:
         """The sessions that send in this tick, oldest first."""
@@ -129,12 +155,29 @@ class Schedule:
         while self._timed and (self._timed[-1].start or 0) <= tick:
             opened.append(self._timed.pop())
         self._active += sorted(opened, key=lambda s: s.number)
-        while self._random is not None and len(self._active) < self._concurrent:
-            self._active.append(next(self._random))
-        return list(self._active)
+        if self._presence.varies:
+            self._take_attendance(tick)
+        while self._numbers and len(self._active) < self._traffic.concurrent and self._present.sum() > 1:
+            self._active.append(_drawn(self._traffic, self._seed, next(self._numbers), np.flatnonzero(self._present)))
+        if not self._presence.varies:
+            return list(self._active)
+        sending = [s for s in self._active if s.can_send(self._present)]
+        self._stalled_at = None if sending or self._traffic.is_open or any(s.done for s in self._active) else tick
+        return sending
+
+    def _take_attendance(self, tick: int) -> None:
+        self._present = self._presence.at(tick)
+        awaited = self._present if self._numbers else self._presence.now_or_later(tick)
+        for session in self._active:
+            session.send_to(self._present)
+            if not session.can_send(awaited):
+                session.volume, self.given_up = session.sent, self.given_up + 1
+        self._active = [s for s in self._active if not s.done or s.number in self._followers]
 
     def next_busy(self, tick: int) -> int | None:
-        """The first tick from this one on in which a session sends; None if all are done."""
-        if self._random is not None or any(not s.done or s.number in self._followers for s in self._active):
-            return tick
-        return max(tick, self._timed[-1].start or 0) if self._timed else None
+        """The first tick from this one on in which a session may send; None if all are done."""
+        due = [self._timed[-1].start or 0] if self._timed else []
+        if self._numbers or any(not s.done or s.number in self._followers for s in self._active):
+            change = tick if self._stalled_at is None else self._presence.next_change(self._stalled_at)
+            due += [] if change is None else [change]
+        return max(tick, min(due)) if due else None

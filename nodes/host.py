@@ -179,6 +179,7 @@ class Host(Endpoint):
             except ValueError as error:
                 raise Junk(str(error)) from None
             ids = world.ids[self._wanted] if isinstance(self._wanted, slice) else self._wanted
+            self.behaviours = {world.named(node): kind for node, kind in self.behaviours.items()}
             world.check_ids([*ids, *(node for node in self.behaviours if node != EVERY_NODE)])
             channel, usual = Channel(world), self.behaviours.get(EVERY_NODE, Node)
             self.nodes = {node: self._make(self.behaviours.get(node, usual), node, channel) for node in ids}

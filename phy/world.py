@@ -1,6 +1,7 @@
 """Everything physical about a run: all that a host needs to emulate any node."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Container, Iterable
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -77,6 +78,10 @@ class World:
         shared = {radio: Transceiver(radio) for radio in set(self.radios)}
         return [shared[radio] for radio in self.radios]
 
+    def named(self, name: str) -> str:
+        """The id that a user means. A table's `7.0` is the node `7`, and goes by either name."""
+        return id_among(self.index, name) if isinstance(name, str) else name
+
     def check_ids(self, ids: Iterable[object]) -> None:
         """Raises InputError for the first that is not a node's id."""
         for node in ids:
@@ -132,6 +137,16 @@ class World:
             )
         except (LookupError, TypeError, OverflowError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error
+
+
+def whole_id(name: str) -> str:
+    """Spreadsheets and data frames save whole numbers as floats."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", name)
+
+
+def id_among(ids: Container[str], name: str) -> str:
+    """The name itself, if it is no node's."""
+    return name if name in ids or whole_id(name) not in ids else whole_id(name)
 
 
 def shaped_antennas(radios: Iterable[Radio]) -> dict[Antenna, Ints]:

@@ -16,6 +16,7 @@ from beamcast.phy.channel import Channel
 
 TOP = Path(__file__).parents[1]
 CASES = TOP / "tests/data/cases"
+INPUTS = TOP / "tests/data/inputs"
 BEAMCAST = [sys.executable, "-P", "-m", "beamcast"]
 PAPER_ROUTERS = ["mpr", "d-mip", "mlr-md"]
 DRIVERS = ["direct", "memory", "mqtt"]

@@ -90,8 +90,10 @@ def check_boundable(scenario: Scenario) -> None:
         )
     if world.mobility:
         raise InputError("the bound is for fixed nodes; add --set mobility.model=none to hold these still")
-    if any(fault.place for fault in scenario.faults):
-        raise InputError("the bound is for fixed nodes, so it takes no move fault")
+    if any(fault.place or fault.changes_presence for fault in scenario.faults):
+        raise InputError(
+            "the bound is for fixed nodes that stay, so it takes no move fault, and none may enter or leave"
+        )
     if scenario.traffic.is_open:
         raise InputError("the bound needs requests, and traffic.concurrent = 0 makes up none")
     if world.column("frame_loss").any() or any(fault.action == "misaim" for fault in scenario.faults):

@@ -11,6 +11,7 @@ from beamcast.errors import InputError
 from beamcast.text import duration
 
 if TYPE_CHECKING:
+    from beamcast.phy.arrays import Floats
     from beamcast.scenario.build import Reading
     from beamcast.scenario.resolved import Scenario
 
@@ -21,6 +22,7 @@ def inspect(
     json: flags.Json = False,
 ) -> None:
     """Show what was read from an input, and how."""
+    from beamcast.controller.presence import Presence
     from beamcast.phy.channel import Channel
 
     if not 0.0 <= at <= 1e9:
@@ -28,11 +30,15 @@ def inspect(
     reading = given.read()
     scenario, deployment, world = reading.scenario, reading.deployment, reading.scenario.world
     places = Channel(world).positions(at / reading.seconds_per_tick)
-    raw = places * scenario.unit if at and world.mobility else deployment.positions
+    metres, tick = deployment.metres or 1.0, at / reading.seconds_per_tick
+    raw = (places * scenario.unit if at and world.mobility else deployment.positions) * metres
+    presence = Presence(world, scenario.faults)
     nodes = [
         {"id": node, "x": x, "y": y, "z": z, "energy": energy}
         for node, (x, y, z), energy in zip(world.ids, raw.tolist(), world.energy.tolist(), strict=True)
     ]
+    if presence.varies:
+        nodes = [node | {"present": here} for node, here in zip(nodes, presence.at(tick + 1e-6).tolist(), strict=True)]
     if json:
         for remark in scenario.remarks:
             note(remark)
@@ -44,27 +50,31 @@ def inspect(
         say_json({"format": deployment.format, "unit": scenario.unit, "nodes": nodes, **about})
         return
     _say_reading(reading)
-    say_table(
-        list(nodes[0]),
-        [[f"{value:.8g}" if key != "id" else str(value) for key, value in node.items()] for node in nodes[:5]],
+    shown, keys = [node for node in nodes if node.get("present", True)][:5], ("x", "y", "z", "energy")
+    say_table(["id", *keys], [[str(node["id"]), *(f"{node[key]:.8g}" for key in keys)] for node in shown])
+    absent = tuple(str(node["id"]) for node in nodes if not node.get("present", True))
+    more = f"... and {len(nodes) - len(shown):,} more" + f", of which {len(absent):,} are absent at {at:g} s" * bool(
+        absent
     )
-    say(*([f"... and {len(nodes) - 5:,} more"] if len(nodes) > 5 else []), "")
-    _say_map(replace(reading, scenario=replace(scenario, world=replace(world, positions=places))))
+    say(*[more] * (len(nodes) > len(shown)), "")
+    _say_map(scenario, places, absent)
 
 
 def _say_reading(reading: "Reading") -> None:
     scenario, world, traffic = reading.scenario, reading.scenario.world, reading.scenario.traffic
-    spans = (world.positions.max(axis=0) - world.positions.min(axis=0)) * scenario.unit
+    metres, faults = reading.deployment.metres or 1.0, sum(not fault.changes_presence for fault in scenario.faults)
+    spans = (world.positions.max(axis=0) - world.positions.min(axis=0)) * scenario.unit * metres
     facts = {
         "format": reading.deployment.format,
         "columns": ", ".join(f"{role}: {where}" for role, where in reading.deployment.columns.items()),
         "nodes": f"{len(world.ids):,}, {'moving, at first ' if world.mobility else ''}over "
-        + " x ".join(f"{span:.6g}" for span in spans[: 3 if spans[2] else 2]),
+        + " x ".join(f"{span:.6g}" for span in spans[: 3 if spans[2] else 2])
+        + " m" * bool(reading.deployment.metres),
         "unit": f"{scenario.unit:.6g}" + " to a metre" * world.physical,
         "radio": _radio(scenario) if world.physical else "",
         "links": "" if world.links is None else f"{len(world.links):,} measured",
         "requests": f"{len(traffic.requests):,} listed" if traffic.requests else f"random, seed {world.seed}",
-        "faults": f"{len(scenario.faults):,} listed" if scenario.faults else "",
+        "faults": f"{faults:,} listed" if faults else "",
         "router": scenario.router_name,
     }
     say(
@@ -80,10 +90,11 @@ def _radio(scenario: "Scenario") -> str:
     return f"{world.radio_name}, {traffic}, ticks of {duration(tick)}; batteries in joules"
 
 
-def _say_map(reading: "Reading") -> None:
+def _say_map(scenario: "Scenario", places: "Floats", absent: tuple[str, ...]) -> None:
     from beamcast.monitoring.monitor import Monitor
     from beamcast.views.map import draw_map
     from beamcast.views.theme import Theme
 
-    rows = draw_map(Monitor(reading.scenario).snapshot(), 64, 16, Theme.of_terminal(), None)
+    x, y, _ = map(tuple, places.T.tolist())
+    rows = draw_map(replace(Monitor(scenario).snapshot(), x=x, y=y, absent=absent), 64, 16, Theme.of_terminal(), None)
     say(*"\n".join(row.plain.rstrip() for row in rows).strip("\n").split("\n"))

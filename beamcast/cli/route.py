@@ -39,23 +39,18 @@ def route(
     with redirect_stdout(sys.stderr):
         found = api.route(scenario, source=source, to=members, on={Notice: notice})
     if plot:
-        pictures.plot_route(scenario, found.source, found.destinations, found.beams, _lasts(found), plot)
+        pictures.save(pictures.draw_route(found), plot)
     if json:
         say_json(found.to_dict())
     else:
         _say_route(found)
 
 
-def _lasts(found: "Route") -> str:
-    from beamcast.views.summary import life
-
-    if found.lifetime == float("inf"):
-        return "for ever" if found.seconds is None else "more than 100 years"
-    return life(found.lifetime, found.seconds)
-
-
 def _say_route(found: "Route") -> None:
-    say(f"{found.router}: from {found.source} to {', '.join(found.destinations)}")
+    from beamcast.views.pictures import how_long
+
+    when = f", in tick {found.tick:,}, when they are first present" if found.tick else ""
+    say(f"{found.router}: from {found.source} to {', '.join(found.destinations)}{when}")
     if not found.beams:
         say(f"No tree was found: {found.notes.get('why', 'the links and beams do not reach')}.")
         return
@@ -74,6 +69,6 @@ def _say_route(found: "Route") -> None:
     columns["children"] = lambda beam: ", ".join(beam.children)
     rows = [[column(beam) for column in columns.values()] for beam in found.beams]
     say_table(list(columns), rows, left=(0, len(columns) - 1))
-    say(f"This tree would last {_lasts(found)}. Angles are degrees, counter-clockwise from +x.")
+    say(f"This tree would last {how_long(found)}. Angles are degrees, counter-clockwise from +x.")
     for name, value in found.notes.items():
         say(f"{name}: {value}")

@@ -49,13 +49,13 @@ def study(
     """Compare routers over many runs. Run it again to make only what is missing."""
     from beamcast.cli.tables import say_findings
     from beamcast.study.plan import plan_study
-    from beamcast.study.runner import run_study
+    from beamcast.study.runner import carry_out
 
     if sizes is not None and not all(each.strip().isdecimal() for each in sizes.split(",")):
         raise InputError(f"--sizes {sizes!r}: list whole numbers, as in 10,20")
     options = {f"router_options.{name}": value for name, value in flags.assignments("--option", option).items()}
     planned = plan_study(
-        what,
+        None if what == "paper" else what,
         sizes=[int(each) for each in sizes.split(",")] if sizes else None,
         topologies=topologies,
         routers=routers.split(",") if routers else None,
@@ -77,7 +77,7 @@ def study(
             tracebacks.append(outcome["traceback"])
 
     with _progress_bar() as progress:
-        findings = run_study(planned, out, jobs, scheduler, note, progress, on_failure)
+        findings = carry_out(planned, out, jobs, scheduler, note, progress, on_failure)
     if json:
         say_json(findings.to_dict())
     else:

@@ -56,6 +56,7 @@ def write_project(
         raise InputError(f"{'--tun' if live.tun else '--realtime' if live.realtime else '--pcap'} {NEEDS_MEDIUM}")
     if live.tun and nodes_per_container > 1:
         raise InputError("an IP interface belongs to one node, so --tun needs a container for each")
+    behaviours = {scenario.world.named(node): spec for node, spec in behaviours.items()}
     scenario.world.check_ids([node for node in behaviours if node != EVERY_NODE])
     load_behaviours(behaviours)
     own_router = [] if router in BUILT_IN else [installed().get(router, router)]

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from beamcast.controller import events as e
+from beamcast.controller.faults import Switches
 from beamcast.controller.medium.planner import PacketPlanner
+from beamcast.controller.presence import Presence
 from beamcast.controller.result import Result, Totals
 from beamcast.monitoring.live import LiveRun
 from beamcast.monitoring.snapshot import Progress, Snapshot
@@ -31,6 +33,8 @@ _FAULTS = {
     "misaim": "aim is changed",
     "reboot": "rebooted",
     "move": "moved",
+    "leave": "left",
+    "enter": "entered",
 }
 
 
@@ -48,6 +52,7 @@ class Monitor:
         self._area = _area(scenario.world)
         self._energy = dict(zip(self._world.ids, self._world.energy.tolist(), strict=True))
         self._down: set[str] = set()
+        self._switches, self._presence = Switches(), Presence(scenario.world, scenario.faults)
         self._history: deque[tuple[int, dict[str, float]]] = deque([(0, self._energy)], maxlen=_DRAIN_TICKS)
         self._sessions: dict[int, e.Slot] = {}
         self._curve, self._stride = [self._point(0)], 1
@@ -76,11 +81,12 @@ class Monitor:
                 self._energy = event.energy
             case e.FaultApplied(tick, fault, energy):
                 self._energy = self._energy | {fault.node: energy}
-                if fault.action in ("kill", "revive"):
-                    (self._down.add if fault.action == "kill" else self._down.discard)(fault.node)
+                if (on := self._switches.take(fault)) is not None:
+                    (self._down.discard if on else self._down.add)(fault.node)
                 if fault.place and not self._knows_moves:
                     self._channel.place(fault.place)
-                self._note(tick, f"node {fault.node}: {_FAULTS[fault.action]}")
+                if tick or not fault.changes_presence:
+                    self._note(tick, f"node {fault.node}: {_FAULTS[fault.action]}")
             case e.NodesLost(tick, nodes):
                 self._down.update(nodes)
                 self._note(tick, f"lost: node {', '.join(nodes[:8])}")
@@ -164,6 +170,7 @@ class Monitor:
         snapshot = replace(
             snapshot,
             tick=planner.ledger.tick,
+            absent=self._absent(planner.ledger.tick),
             seconds=now / NANOSECONDS,
             x=tuple(positions[:, 0].tolist()),
             y=tuple(positions[:, 1].tolist()),
@@ -212,6 +219,7 @@ class Monitor:
             drain=drain,
             cost=drain if self._world.medium else self._cost(),
             down=tuple(sorted(self._down)),
+            absent=self._absent(self._tick),
             source=slot.source if slot else None,
             destinations=slot.destinations if slot else (),
             beams=slot.beams if slot else (),
@@ -226,6 +234,9 @@ class Monitor:
             packets=self._summary.packets if self._summary else None,
             frames=self._summary.frames if self._summary else None,
         )
+
+    def _absent(self, tick: int) -> tuple[str, ...]:
+        return tuple(self._world.ids[node] for node in np.flatnonzero(~self._presence.at(tick)))
 
     def plain_snapshot(self) -> dict[str, Any]:
         """For a State message."""

@@ -81,6 +81,8 @@ class Snapshot:
     """Ticks a second, or None for flat out."""
     lag: float | None = None
     """In real time: the seconds by which the run is behind."""
+    absent: tuple[str, ...] = ()
+    """Nodes that have left, or are yet to enter. They are not drawn."""
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
@@ -91,7 +93,8 @@ class Snapshot:
             or len(self.area) != 4
             or any(len(values) != len(self.ids) for values in per_node)
             or not len(self.curve_ticks) == len(self.curve_lowest) == len(self.curve_mean)
-            or not self.index.keys() >= {*named, *self.destinations, *self.down, self.source or self.ids[0]}
+            or not self.index.keys()
+            >= {*named, *self.destinations, *self.down, *self.absent, self.source or self.ids[0]}
         ):
             raise ValueError("parts do not fit together")
 
@@ -119,12 +122,13 @@ class Snapshot:
             "destination": self.destinations,
             "source": [self.source],
             "down": self.down,
+            "absent": self.absent,
         }
         for role, nodes in groups.items():
             for node in nodes:
                 if node is not None:
                     roles[self.index[node]] = role
-        return [role if left > 0 else "dry" for role, left in zip(roles, self.energy, strict=True)]
+        return [role if left > 0 or role == "absent" else "dry" for role, left in zip(roles, self.energy, strict=True)]
 
     @cached_property
     def bottleneck(self) -> int | None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,15 +13,19 @@ from beamcast.controller.faults import NodeFault
 from beamcast.controller.sessions import Traffic
 from beamcast.errors import InputError, suggest
 from beamcast.phy.antenna import PATTERNS, MeasuredPattern
+from beamcast.phy.arrays import Floats
 from beamcast.phy.geometry import longest_spanning_edge, scatter
 from beamcast.phy.hardware import PAPER
-from beamcast.phy.mobility import Mobility, RandomWaypoint, Tracks
-from beamcast.phy.world import MAX_NODES, World
+from beamcast.phy.mobility import Mobility, Tracks
+from beamcast.phy.world import MAX_NODES, World, id_among
+from beamcast.scenario import links, movement
 from beamcast.scenario.cache import FileCache
-from beamcast.scenario.links import read_links
 from beamcast.scenario.medium import DEFAULT_TICK_S, build_medium
 from beamcast.scenario.patterns import read_pattern
 from beamcast.scenario.positions import Deployment, read_positions
+from beamcast.scenario.positions.deployment import Stays
+from beamcast.scenario.positions.objects import Objects
+from beamcast.scenario.positions.outliers import outliers_of
 from beamcast.scenario.radios import RadioBuilder
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import NodeTable, ScenarioFile
@@ -62,7 +66,7 @@ class Builder:
 
         parsed, remarks = self._cache.get((path, network.encoding, network.decimal, *how), read)
         self._remarks += remarks
-        self._files.append(Path(path).absolute())
+        self._files += [] if isinstance(text, Objects) else [Path(path).absolute()]
         return parsed
 
     def _error(self, place: str, problem: str) -> InputError:
@@ -73,7 +77,8 @@ class Builder:
         medium = build_medium(file, self._error, self._remarks.append)
         deployment = self._deployment()
         tables = self._apply_node_tables(deployment)
-        unit = self._unit(deployment)
+        stays = self._stays(deployment)
+        unit = self._unit(deployment, stays)
         radios.positions = deployment.positions / unit
         common = radios.radio(file.radio, "radio")
         own = {node: radios.radio(*tables[node]) if node in tables else common for node in deployment.ids}
@@ -82,8 +87,8 @@ class Builder:
             radios.energy(radio, tables_only.get(node), deployment.energy.get(node)) for node, radio in own.items()
         ]
         world = World(tuple(deployment.ids), radios.positions, np.array(energy), tuple(own.values()), file.seed)
-        world = self._with_links(replace(world, medium=medium), moving=self._moves(deployment))
-        seconds_per_tick, ticks, seconds = self._tick(world, deployment), file.ticks, file.seconds
+        world = self._with_links(replace(world, medium=medium), deployment)
+        seconds_per_tick, ticks, seconds = self._tick(world, deployment, stays), file.ticks, file.seconds
         world = replace(world, mobility=self._mobility(deployment, unit, seconds_per_tick))
         if radios.model != PAPER:
             world = replace(world, seconds_per_tick=seconds_per_tick)
@@ -92,12 +97,15 @@ class Builder:
             ticks = limit if ticks is None else min(ticks, limit)
         traffic = build_traffic(file, world, self._error)
         check_airtime(world, traffic, self._error)
+        faults = self._faults(world, unit)
         scenario = Scenario(
             world,
             traffic,
             router_options=file.router_options,
             ticks=ticks,
-            faults=self._faults(world, unit),
+            faults=(*movement.comings_and_goings(deployment.ids, stays, seconds_per_tick), *faults)
+            if stays
+            else faults,
             unit=unit,
             remarks=tuple(dict.fromkeys(self._remarks)),
             files=tuple(self._files),
@@ -105,7 +113,7 @@ class Builder:
         )
         return Reading(scenario, deployment, seconds_per_tick)
 
-    def _tick(self, world: World, deployment: Deployment) -> float:
+    def _tick(self, world: World, deployment: Deployment, stays: list[Stays] | None) -> float:
         file = self._file
         given = {file.seconds_per_tick, file.mobility.given().get("seconds_per_tick")} - {None}
         if len(given) > 1:
@@ -118,8 +126,9 @@ class Builder:
         check_airtime(
             replace(world, seconds_per_tick=every), Traffic(rate=1.0), self._error
         )  # before a trial run is made
-        tick = default_tick(world, traffic_in, every, file.seconds)
-        moving = " Moving nodes are looked at only that often." if self._moves(deployment) else ""
+        limit = movement.changes_in(stays)[-1] if stays and file.seconds is None else file.seconds
+        tick = default_tick(world, traffic_in, every, limit)
+        moving = " Moving nodes are looked at only that often." if movement.moves(file.mobility, deployment) else ""
         self._remarks.append(
             f"A tick is {duration(tick)} for this network.{moving} --set seconds_per_tick=SECONDS sets another."
         )
@@ -146,18 +155,30 @@ class Builder:
                     f"{network.positions}: a network needs at least two nodes, and this has {len(read.ids)}"
                 )
             return replace(read, positions=read.positions.copy())  # [[node]] changes them
-        if counted or all(node.x is None and node.y is None and node.id.isdigit() for node in file.node):
+        unplaced = all(node.x is None and node.y is None for node in file.node)
+        if network.links is not None and unplaced and not counted:
+            return self._linked_nodes(network.links)
+        if counted or (unplaced and all(node.id.isdigit() for node in file.node)):
             ids = [str(number) for number in range(network.nodes)]
             return Deployment("random", ids, scatter(network.nodes, self._radios.side(), file.seed))
         if len(file.node) < 2:
             raise self._error("[[node]]", "a network needs at least two nodes, and this has 1")
         return Deployment("scenario", [node.id for node in file.node], np.zeros((len(file.node), 3)))
 
+    def _linked_nodes(self, path: str) -> Deployment:
+        """They are placed at random. Numbered ones get the places that they have among random nodes."""
+        choices = links.Choices(self._file.network.link_columns, _MARKS[self._file.network.decimal])
+        ids = self._read(path, lambda text: links.read_links(text, None, choices).ids(), "ids", choices)
+        numbered = all(node.isascii() and node.isdigit() and int(node) < MAX_NODES for node in ids)
+        rows = [int(node) for node in ids] if numbered else list(range(len(ids)))
+        return Deployment("links", ids, scatter(max(rows) + 1, self._radios.side(), self._file.seed)[rows])
+
     def _apply_node_tables(self, deployment: Deployment) -> dict[str, tuple[NodeTable, str]]:
         tables: dict[str, tuple[NodeTable, str]] = {}
         index = {node: number for number, node in enumerate(deployment.ids)}
         for number, node in enumerate(self._file.node, 1):
             place = f"[[node]] {number} ({node.id!r})"
+            node = node.model_copy(update={"id": id_among(index, node.id)})
             if node.id in tables:
                 raise self._error(place, f"this id is used twice, first by {tables[node.id][1]}")
             if node.id not in index:
@@ -175,22 +196,30 @@ class Builder:
                     raise self._error(place, f"{'xy'[axis]} is needed")
         return tables
 
-    def _unit(self, deployment: Deployment) -> float:
+    def _stays(self, deployment: Deployment) -> list[Stays] | None:
+        if stays := movement.stays_in_force(self._file.mobility, deployment):
+            first = sum(own[0][0] <= 0.0 < own[0][1] for own in stays)
+            self._remarks.append(
+                f"Nodes come and go, and {first:,} of the {len(stays):,} are present at the start. "
+                "--set mobility.come_and_go=false keeps all present throughout."
+            )
+        return stays
+
+    def _unit(self, deployment: Deployment, stays: list[Stays] | None) -> float:
         network = self._file.network
-        if network.unit is not None or network.positions is None or self._radios.model != PAPER:
-            return network.unit or 1.0
-        unit = longest_spanning_edge(deployment.positions)
+        scales = network.unit is None and self._radios.model == PAPER
+        if network.positions is not None and not stays and (far := outliers_of(deployment)):
+            self._remarks.append(f"{network.positions}: {far}{', which sets the unit' * scales}. Is that right?")
+        if network.positions is None or not scales:
+            return network.unit or 1.0 / (deployment.metres or 1.0)
+        unit = movement.usual_longest_edge(deployment, stays) if stays else longest_spanning_edge(deployment.positions)
         if not unit:
             return 1.0
+        edge = "the usual longest edge of the present" if stays else "the longest edge of the"
         self._remarks.append(
-            f"One model unit is {unit:.6g} of the file's: the longest edge of the nodes' minimum spanning tree. "
-            "--unit sets another."
+            f"One model unit is {unit:.6g} of the file's: {edge} nodes' minimum spanning tree. --unit sets another."
         )
         return unit
-
-    def _moves(self, deployment: Deployment) -> bool:
-        model = self._file.mobility.model
-        return model == "random-waypoint" or (model == "file" and bool(deployment.paths))
 
     def _mobility(self, deployment: Deployment, unit: float, seconds: float) -> Mobility | None:
         table = self._file.mobility
@@ -202,32 +231,37 @@ class Builder:
             return self._cache.get(key, lambda: Tracks(tuple(path / scale for path in paths)))
         if table.model != "random-waypoint":
             return None
-        slowest, fastest = table.speed
-        if slowest > fastest:
-            raise self._error("mobility.speed", f"the least, {slowest:g}, is above the greatest, {fastest:g}")
-        places = deployment.positions[:, :2]
-        if deployment.format == "random":
-            places = np.array([[0.0, 0.0], [self._radios.side()] * 2])
-        area = tuple((np.concatenate([places.min(axis=0), places.max(axis=0)]) / unit).tolist())
-        return RandomWaypoint(area, (slowest * seconds / unit, fastest * seconds / unit), table.pause / seconds)
+        square = deployment.format == "random"
+        places = np.array([[0.0, 0.0], [self._radios.side()] * 2]) if square else deployment.positions[:, :2]
+        return movement.random_waypoint(table, places, unit, seconds, self._error)
 
-    def _with_links(self, world: World, *, moving: bool) -> World:
-        network = self._file.network
+    def _with_links(self, world: World, deployment: Deployment) -> World:
+        network, physical = self._file.network, self._radios.model != PAPER
         if network.links is None:
             return world
-        if moving:
+        if movement.moves(self._file.mobility, deployment):
             raise self._error("network.links", 'measured links hold for fixed nodes; set mobility.model = "none"')
-        how: dict[str, Any] = {"two_way": network.two_way_links, "reference_db": network.link_reference_db}
-        how["physical"] = self._radios.model != PAPER
-        parse = partial(read_links, index=world.index, mark=_MARKS[network.decimal], **how)
-        return replace(world, links=self._read(network.links, parse, world.ids, *how.values()))
+        choices = links.Choices(network.link_columns, _MARKS[network.decimal])
+        ids = None if deployment.format == "links" else world.ids
+
+        def parse(text: Text) -> Floats:
+            return links.link_table(links.read_links(text, ids, choices), world.index, network, physical=physical)
+
+        keys = network.link_values, network.link_tx_dbm, network.two_way_links, network.link_reference_db
+        table = self._read(network.links, parse, world.ids, ids is None, choices, physical, *keys)
+        if deployment.format in ("links", "random") and (world.column("min_beamwidth") < 360.0).any():
+            self._remarks.append(
+                "The links come with no positions, so the bearings that beams are aimed by are made up. "
+                "Give network.positions too, or use --set radio.min_beamwidth=360."
+            )
+        return replace(world, links=table)
 
     def _faults(self, world: World, unit: float) -> tuple[NodeFault, ...]:
         faults = []
         for number, table in enumerate(self._file.fault, 1):
             x, y = (None if value is None else value / unit for value in (table.x, table.y))
-            faults.append(NodeFault(table.tick, table.node, table.action, table.amount, x, y))
-            check_ids(world, f"[[fault]] {number}", self._error, table.node)
+            faults.append(NodeFault(table.tick, world.named(table.node), table.action, table.amount, x, y))
+            check_ids(world, f"[[fault]] {number}", self._error, faults[-1].node)
             if problem := faults[-1].problem(world):
                 raise self._error(f"[[fault]] {number}", problem)
         return tuple(faults)

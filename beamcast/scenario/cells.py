@@ -78,11 +78,14 @@ def _is_open(line: str, separator: str) -> bool:
     return next(csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True))[-1].endswith("\n")
 
 
-def find_separator(text: Text, numbers: int = 2) -> str:
-    """The one that gives most rows at least this many numbers. The earlier of SEPARATORS wins a tie."""
+def find_separator(text: Text, numbers: int = 2, width: int = 2) -> str:
+    """The one that gives most rows at least this many numbers and cells. The earlier of SEPARATORS wins a tie."""
     sample = [line for _, line in islice(content_lines(text), 200)]
     tables = {separator: [split(line, separator) for line in sample] for separator in SEPARATORS}
-    fits = {s: [row for row in table if sum(map(looks_numeric, row)) >= numbers] for s, table in tables.items()}
+    fits = {
+        s: [row for row in table if len(row) >= width and sum(map(looks_numeric, row)) >= numbers]
+        for s, table in tables.items()
+    }
     most = max(map(len, fits.values()))
     if not most:
         return next((s for s, table in tables.items() if table and len(table[-1]) > 1), SPACES)
@@ -94,6 +97,10 @@ def find_separator(text: Text, numbers: int = 2) -> str:
         if spaced or (best == "\t" and even and len({len(row) for row in fits[best]}) > 1):
             return SPACES
     return best
+
+
+def cell_of(row: Row, index: int | None) -> str:
+    return row.cells[index] if index is not None and index < len(row.cells) else ""
 
 
 def usual_width(table: Iterable[Row]) -> int:

@@ -17,8 +17,9 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3, 4)
-"""2 adds real radios and antennas, 3 the packet medium, and 4 scenarios with moves or with no requests of their own.
+VERSIONS = (1, 2, 3, 4, 5)
+"""2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
+and 5 nodes that come and go.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -33,6 +34,8 @@ def header_line(scenario: Scenario) -> bytes:
     version = 3 if scenario.world.medium else 1 if scenario.world.is_plain else 2
     if not scenario.traffic.concurrent or any(fault.place for fault in scenario.faults):
         version = 4
+    if any(fault.changes_presence for fault in scenario.faults):
+        version = 5
     return json_line({"format": FORMAT, "version": version, "beamcast": __version__, "scenario": scenario.to_dict()})
 
 

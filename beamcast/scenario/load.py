@@ -3,26 +3,41 @@
 import json
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypedDict, Unpack
+from typing import Any, Protocol, TypedDict, Unpack
+
+import numpy as np
 
 from beamcast.controller.routing.registry import is_protocol, known_name, names_code
 from beamcast.errors import InputError
 from beamcast.scenario.build import Builder, Reading
 from beamcast.scenario.cache import FileCache
+from beamcast.scenario.emane import is_eel
 from beamcast.scenario.header import is_trace, read_header
+from beamcast.scenario.links import holds_links
 from beamcast.scenario.medium import with_medium_defaults
 from beamcast.scenario.positions import Deployment
+from beamcast.scenario.positions.objects import NAME, holds_positions, objects_of
 from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, parse_toml, validated, without_numpy
 from beamcast.scenario.text import Text, read_text
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario | None
-"""A scenario, positions or trace file; a scenario file's content as a dict; or None for the paper's setting."""
+
+class _Array(Protocol):
+    def __array__(self) -> Any: ...
+
+
+class _Graph(Protocol):
+    @property
+    def adj(self) -> Any: ...
+
+
+Source = str | os.PathLike[str] | Mapping[Any, Any] | Sequence[Any] | _Array | _Graph | Scenario | None
+"""A file; a scenario file's content as a dict; positions themselves; or None for the paper's setting."""
 
 
 class Overrides(TypedDict, total=False):
@@ -57,9 +72,13 @@ def load(source: Source = None, **overrides: Unpack[Overrides]) -> Scenario:
 def read(source: Source = None, cache: FileCache | None = None, /, **overrides: Unpack[Overrides]) -> Reading:
     for unknown in overrides.keys() - Overrides.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown!r}")
-    if not isinstance(source, str | os.PathLike | Mapping | Scenario | None):
-        hint = f"; for that many nodes, write nodes={source}" if type(source) is int else ""
-        raise InputError(f"a scenario is a path, a dict, a Scenario or None, not of type {type(source).__name__}{hint}")
+    if not isinstance(source, str | os.PathLike | Mapping | Scenario | None) and (
+        isinstance(source, np.generic) or not holds_positions(source)
+    ):
+        hint = f"; for that many nodes, write nodes={source}" if isinstance(source, int) else ""
+        raise InputError(
+            f"a scenario is a path, a dict, positions, a Scenario or None, not of type {type(source).__name__}{hint}"
+        )
     for name, table in (("settings", overrides.get("settings")), ("router_options", overrides.get("router_options"))):
         if not (table is None or (isinstance(table, Mapping) and all(isinstance(key, str) for key in table))):
             raise InputError(f"{name} must be a dict whose keys are text")
@@ -120,29 +139,49 @@ Content = tuple[dict[str, Any], Text | None, list[str]]
 
 def content_of(source: Source, settings: Mapping[str, Any], cache: FileCache) -> Content:
     if not isinstance(source, str | os.PathLike):
-        return dict(source) if isinstance(source, Mapping) else {}, None, []
+        return _content_of_objects(source, cache)
     path, encoding = Path(source), settings.get("network.encoding")
     encoding = None if path.suffix.lower() == ".toml" or encoding is None else str(encoding)
-    return cache.get((path, encoding), lambda: _content_of_file(path, encoding))
+    as_positions = "network.columns" in settings or "network.links" in settings
+    return cache.get((path, encoding, as_positions), lambda: _content_of_file(path, encoding, as_positions))
 
 
-def _content_of_file(path: Path, encoding: str | None) -> Content:
+def _content_of_objects(source: Any, cache: FileCache) -> Content:
+    """Positions may be the input itself, or stand in a dict where their file's name would."""
+    data = (
+        {"network": {"positions": source}} if holds_positions(source, ScenarioFile.model_fields) else dict(source or {})
+    )
+    network = data.get("network")
+    if not (isinstance(network, Mapping) and holds_positions(positions := network.get("positions"))):
+        return data, None, []
+    objects = cache.get((NAME, id(positions)), lambda: objects_of(positions))
+    return data | {"network": {**network, "positions": NAME}}, objects, []
+
+
+def _content_of_file(path: Path, encoding: str | None, as_positions: bool) -> Content:
     text = read_text(path, encoding)
     if path.suffix.lower() == ".toml" or _looks_like_toml(text):
         if not (data := parse_toml(text)):
             text.remark("it sets nothing, so this is the paper's setting.")
         return _anchored(data, path.parent), None, text.remarks
-    return {"network": {"positions": str(path)}}, text, []
+    if as_positions or not holds_links(text):
+        return {"network": {"positions": str(path)}}, text, []
+    keys = ("links", "positions") if is_eel(text, "location") else ("links",)
+    return {"network": dict.fromkeys(keys, str(path))}, text, []
 
 
 def _built(
     source: Source, settings: dict[str, Any], origin: str, cache: FileCache, router: str | Callable[..., Any] | None
 ) -> tuple[Reading, str]:
     data, positions, remarks = content_of(source, settings, cache)
+    if holds_positions(given := settings.get("network.positions")):
+        positions, settings = objects_of(given), settings | {"network.positions": NAME}
+    elif "network.positions" in settings:
+        positions = None
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     protocol = not file.medium.mac and is_protocol(router or stated_router(file.router, origin))
     file = with_medium_defaults(file, protocol=protocol)
-    reading = Builder(file, origin, None if "network.positions" in settings else positions, cache).build()
+    reading = Builder(file, origin, positions, cache).build()
     scenario, own = reading.scenario, [Path(source).absolute()] if isinstance(source, str | os.PathLike) else []
     scenario = replace(scenario, remarks=(*remarks, *scenario.remarks), files=(*own, *scenario.files))
     return replace(reading, scenario=scenario), file.router

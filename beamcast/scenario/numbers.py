@@ -25,6 +25,16 @@ _PLAIN = {
 }
 
 
+_GAPS = frozenset(
+    ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "--", "–", "—", "?")
+)
+
+
+def is_gap(cell: str) -> bool:
+    """Whether it is one of the ways to write that there is no value."""
+    return cell.lower() in _GAPS
+
+
 def looks_numeric(cell: str) -> bool:
     """In some spelling. NaN counts, so that it is reported as a bad number and not taken for a word."""
     if len(cell) > 64 or not _LOOKS.fullmatch(cell):

@@ -8,7 +8,7 @@ import numpy as np
 from beamcast.phy.antenna import MeasuredPattern
 from beamcast.phy.arrays import Floats
 from beamcast.scenario import cells
-from beamcast.scenario.numbers import decimal_mark, looks_numeric, number
+from beamcast.scenario.numbers import decimal_mark, is_gap, looks_numeric, number
 from beamcast.scenario.text import Text
 
 _MOST_POINTS = 7201
@@ -20,7 +20,6 @@ _WIDEST_GAP_DEG = 90.0
 _ANGLE = re.compile(r"angle|azim|bearing|direction|heading|phi|theta|deg|rad|^az\b|^az_|°")
 _GAIN = re.compile(r"gain|directivity|db[id]|(^|[^a-z])db($|[^a-z])|atten|loss")
 _SIGNAL = re.compile(r"snr|rssi?|signal|power|level|dbm|amplitude|magnitude")
-_MISSING = ("", "na", "n/a", "nan", "null", "-")
 
 Points = list[tuple[int | str, float, float]]
 """Each with its place in the file: the angle, and the gain in dB."""
@@ -70,7 +69,7 @@ def _read_table(text: Text) -> MeasuredPattern:
             text.remark(f"line {place} ({' '.join(words)[:40]!r}) is taken for a heading and skipped.")
     names = _names(text, rows, separator)
     angle, gain = _columns(text, names, rows)
-    usable = [row for row in rows if gain < len(row.cells) and row.cells[gain].lower() not in _MISSING]
+    usable = [row for row in rows if gain < len(row.cells) and not is_gap(row.cells[gain])]
     if not usable:
         raise text.error(f"column {gain + 1}, which should hold the gains, is empty")
     if len(usable) < len(rows):

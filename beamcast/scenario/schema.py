@@ -16,10 +16,19 @@ _Lists = BeforeValidator(lambda value: list(value) if isinstance(value, tuple) e
 _OneOrMore = BeforeValidator(lambda one: None if one is None else list(one) if isinstance(one, list | tuple) else [one])
 _OneOrTwo = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value, value])
 
+
+def _is_whole(value: object) -> bool:
+    """Any other float may have lost digits of the id, as 1.10 has."""
+    return type(value) is float and value.is_integer()
+
+
 Id = Annotated[
     str,
     Field(min_length=1, max_length=MAX_ID_LENGTH),
-    BeforeValidator(lambda value: str(value) if type(value) is int else value),
+    BeforeValidator(lambda value: str(value) if type(value) is int or _is_whole(value) else value),
+]
+Roles = Annotated[
+    str | None, BeforeValidator(lambda value: ",".join(map(str, value)) if isinstance(value, list) else value)
 ]
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Amount = Annotated[float, Field(ge=0, le=LARGEST)]
@@ -104,10 +113,7 @@ class NetworkTable(Table):
     nodes: int = key(20, 'How many to place at random, with ids "0", "1", ...', ge=2, le=MAX_NODES)
     side: Positive = key(5.0, "The side of their square. Real radios have defaults of their own.")
     positions: str | None = key(None, "A positions file, in place of random nodes.")
-    columns: Annotated[
-        str | None,
-        BeforeValidator(lambda value: ",".join(map(str, value)) if isinstance(value, list) else value),
-    ] = key(None, "That file's columns, as for `--columns`.")
+    columns: Roles = key(None, "That file's columns, as for `--columns`.")
     decimal: Annotated[Literal["point", "comma"] | None, _AnyCase] = key(None, "Its decimal mark, if in doubt.")
     encoding: str | None = key(None, "Its encoding, if not Unicode, such as `cp1251`.")
     unit: Positive | None = key(
@@ -120,6 +126,11 @@ class NetworkTable(Table):
     )
     battery_mah: Amount | None = key(None, "Chips: that battery in mAh, in place of `energy`.")
     links: str | None = key(None, "A table of measured losses. Links that it lacks cannot be used.")
+    link_columns: Roles = key(None, "That table's columns, as in `from,to,-,rssi`.")
+    link_values: Annotated[Literal["loss_db", "rssi", "gain_db", "ratio"] | None, _AnyCase] = key(
+        None, "What its values are, if it does not say so itself."
+    )
+    link_tx_dbm: Decibels | None = key(None, "The power at which its signal strengths were sent; 0 by default.")
     two_way_links: bool = key(False, "A link listed one way also holds the other way.")
     link_reference_db: float | None = key(
         None,
@@ -156,6 +167,9 @@ class MobilityTable(Table):
         max_length=2,
     )
     pause: Amount = key(0.0, "Random waypoint: seconds of rest at each waypoint.")
+    come_and_go: bool | None = key(
+        None, "Nodes are present only while their file lists them. By default that holds for SUMO and the ONE."
+    )
 
 
 class MediumTable(Table):
@@ -184,7 +198,7 @@ class RequestTable(Table):
 class FaultTable(Table):
     tick: Tick = key(..., "It acts at the start of this tick.")
     node: Id = key(..., "A node's id.")
-    action: Annotated[Literal["kill", "revive", "drain", "misaim", "reboot", "move"], _AnyCase] = key(
+    action: Annotated[Literal["kill", "revive", "drain", "misaim", "reboot", "move", "leave", "enter"], _AnyCase] = key(
         ..., "What befalls it. `reboot` is for the packet medium."
     )
     amount: Number | None = key(

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from beamcast.errors import InputError
+from beamcast.scenario.foreign import foreign_binary
 
 MAX_BYTES = 32 * 2**20
 """For a file, and for what it unpacks to."""
@@ -64,6 +65,23 @@ class Text:
             raise self.error(f"nested deeper than the limit of {MAX_DEPTH} levels")
 
 
+class Tally:
+    """Counts rows that are alike in what they lack, for one remark on each kind."""
+
+    def __init__(self) -> None:
+        self._kinds: dict[str, tuple[int, int | str]] = {}
+
+    def add(self, what_was_done: str, place: int | str) -> None:
+        count, first = self._kinds.get(what_was_done, (0, place))
+        self._kinds[what_was_done] = count + 1, first
+
+    def remark(self, text: Text) -> None:
+        """Each kind has `{}` where its count and first place go."""
+        for kind, (count, first) in self._kinds.items():
+            where = f"line {first}" if isinstance(first, int) else first
+            text.remark(kind.replace("{}", f"1 row ({where})" if count == 1 else f"{count:,} rows (first {where})", 1))
+
+
 def read_text(path: Path, encoding: str | None = None) -> Text:
     text = Text(str(path), "")
     content = _decode(text, _read_bytes(text, path), encoding).lstrip("\ufeff").rstrip("\x1a")
@@ -94,8 +112,8 @@ def _read_bytes(text: Text, path: Path) -> bytes:
             raise text.error(f"a damaged gzip file ({error})") from None
     if len(data) > MAX_BYTES:
         raise text.error(too_large)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise text.error("a spreadsheet or a zip archive; save the table as CSV")
+    if what := foreign_binary(data, path.name):
+        raise text.error(f"it is {what}")
     return data
 
 
@@ -111,6 +129,8 @@ def _decode(text: Text, data: bytes, encoding: str | None) -> str:
     except UnicodeError:
         if encoding:
             raise text.error(f"not {encoding} text") from None
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", head, re.IGNORECASE):
+        return _decode(text, data, declared[1].decode())
     text.remark("not UTF-8, so read as Windows-1252. If ids look wrong, use --set network.encoding=NAME.")
     return data.decode("latin-1").translate(_WINDOWS_1252)
 

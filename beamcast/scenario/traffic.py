@@ -43,15 +43,16 @@ def build_traffic(file: ScenarioFile, world: World, error: Error) -> Traffic:
 def _requests(file: ScenarioFile, world: World, error: Error) -> tuple[ListedRequest, ...]:
     table, listed = file.traffic, {}
     if table.source is not None:
-        others = table.destinations or [node for node in world.ids if node != table.source]
-        listed["--source and --to"] = ListedRequest(table.source, tuple(others), ENDLESS)
+        source = world.named(table.source)
+        others = table.destinations or [node for node in world.ids if node != source]
+        listed["--source and --to"] = ListedRequest(source, tuple(map(world.named, others)), ENDLESS)
     elif table.destinations:
         raise error("--to", "say which node sends, with --source")
     else:
         for number, request in enumerate(file.request, 1):
             volume = ENDLESS if world.physical and "volume" not in request.given() else request.volume
             listed[f"[[request]] {number}"] = ListedRequest(
-                request.source, tuple(request.destinations), volume, request.start
+                world.named(request.source), tuple(map(world.named, request.destinations)), volume, request.start
             )
     for place, each in listed.items():
         check_ids(world, place, error, each.source, *each.destinations)

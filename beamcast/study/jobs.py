@@ -5,7 +5,7 @@ import json
 from dataclasses import dataclass, replace
 from typing import Any
 
-from beamcast.controller.routing.registry import names_code, options_among
+from beamcast.controller.routing.registry import names_code
 from beamcast.phy.world import World
 from beamcast.scenario.resolved import Scenario
 from beamcast.study.plan import Run, Study
@@ -58,10 +58,12 @@ class JobMaker:
             self._latest, self.nodes[run.point] = (network, scenario, self.digest(scenario)), len(scenario.world.ids)
         _, scenario, shared = self._latest
         self.physical = scenario.world.physical
-        options = options_among(study.routers, scenario.router_options) if scenario.router_options else {}
+        options = study.options(scenario.router_options) if scenario.router_options else {}
         files = self.code.get(run.router, {})
         key = digest([shared, run.router, {name: text.hex() for name, text in files.items()}])
-        own = replace(scenario, router=run.router, router_options=options.get(run.router, {}), recorded_in=None)
+        own = replace(
+            scenario, router=study.code_of(run.router), router_options=options.get(run.router, {}), recorded_in=None
+        )
         return Job(run, own, files, key)
 
     def digest(self, scenario: Scenario) -> str:

@@ -1,8 +1,9 @@
 """What a study is to run: every point of its sweep, under every seed and router."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from beamcast.controller.routing.registry import (
     is_protocol,
     known_name,
     leading,
+    name_of,
     names_code,
     options_among,
 )
@@ -20,7 +22,7 @@ from beamcast.errors import InputError
 from beamcast.phy.hardware import PAPER
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace
-from beamcast.scenario.load import content_of, read, stated_router
+from beamcast.scenario.load import Source, content_of, read, stated_router
 from beamcast.scenario.medium import with_medium_defaults
 from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
@@ -69,7 +71,8 @@ class Sweep:
 @dataclass(frozen=True)
 class Study:
     name: str
-    source: str | None
+    source: Source
+    """None is the paper's experiment."""
     settings: dict[str, Any]
     points: Sweep
     seeds: Sequence[int]
@@ -81,6 +84,8 @@ class Study:
     leader: str
     """The router whose defaults hold."""
     measure: str | None = None
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
+    """The routers that were given as they are, by the names that they have among `routers`."""
 
     def __len__(self) -> int:
         return len(self.points) * len(self.seeds) * (len(self.routers) + self.bound)
@@ -93,7 +98,14 @@ class Study:
 
     def scenario(self, point: Point, seed: int) -> Scenario:
         settings = self.settings_at(point)
-        return read(self.source, self.cache, seed=seed, router=self.leader, settings=settings).scenario
+        return read(self.source, self.cache, seed=seed, router=self.code_of(self.leader), settings=settings).scenario
+
+    def code_of(self, router: str) -> str | Callable[..., Any]:
+        return self.functions.get(router, router)
+
+    def options(self, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+        """Each router's own."""
+        return options_among([self.code_of(router) for router in self.routers], given)
 
     def runs_at(self, point: int) -> Iterator[Run]:
         routers = self.routers + [BOUND] * self.bound
@@ -104,24 +116,25 @@ class Study:
 
 
 def plan_study(
-    what: str,
+    source: Source,
     *,
     sizes: Sequence[int] | None = None,
     topologies: int | None = None,
-    routers: Sequence[str] | None = None,
+    routers: Sequence[str | Callable[..., Any]] | None = None,
     seed: int | None = None,
     settings: Mapping[str, Any] | None = None,
     bound: bool = False,
     measure: str | None = None,
 ) -> Study:
-    """From `paper`, or from any input, with its `[study]` table if it has one. Everything is checked here."""
-    source, origin = (None, "") if what == "paper" else (what, f"{what}: ")
+    """From any input, with its `[study]` table if it has one. Everything is checked here."""
+    source = os.fspath(source) if isinstance(source, os.PathLike) else source
+    origin = f"{source}: " if isinstance(source, str) else ""
     given = {"seed": seed, "study.topologies": topologies}
     settings = dict(settings or {}) | {name: value for name, value in given.items() if value is not None}
     cache, data = FileCache(), paper.SCENARIO
-    if source and is_trace(Path(source)):
+    if isinstance(source, Scenario) or (isinstance(source, str) and is_trace(Path(source))):
         data = {"seed": read(source, cache, router="mpr").scenario.world.seed}
-    elif source:
+    elif source is not None:
         data = content_of(source, settings, cache)[0]
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     table, sweep = file.study, _flattened(file.study.sweep, origin)
@@ -130,7 +143,7 @@ def plan_study(
     if table.seeds and topologies is None and seed is None:
         seeds = table.seeds
     if routers:
-        chosen = [router if names_code(router) else known_name(router) for router in routers]
+        chosen = [known_name(r) if isinstance(r, str) and not names_code(r) else name_of(r) for r in routers]
     else:
         chosen = [stated_router(router, f"{origin}study.") for router in table.routers or paper.ROUTERS]
     axes: dict[str, Sequence[Any]] = {"seeds": seeds, "routers": chosen, **sweep}
@@ -139,9 +152,10 @@ def plan_study(
             raise InputError(f"{origin}study: {name} lists a value twice")
     if (count := math.prod(map(len, axes.values()))) > MAX_RUNS:
         raise InputError(f"{origin}study: {count:,} runs are more than the limit of {MAX_RUNS:,}")
-    leader = leading(chosen)
+    functions = {name_of(router): router for router in routers or () if not isinstance(router, str)}
+    leader = leading([functions.get(router, router) for router in chosen])
     study = Study(
-        name=Path(what).stem,
+        name=Path(source).stem if isinstance(source, str) else "paper",
         source=source,
         settings={name: value for name, value in settings.items() if name.partition(".")[0] not in ("study", "seed")},
         points=Sweep(sweep),
@@ -150,7 +164,8 @@ def plan_study(
         bound=bound,
         resolved=resolved_settings(with_medium_defaults(file, protocol=is_protocol(leader))),
         cache=cache,
-        leader=leader,
+        leader=name_of(leader),
+        functions=functions,
     )
     _check(study)
     if measure := measure or table.measure:
@@ -161,6 +176,7 @@ def plan_study(
 def resolved_settings(file: ScenarioFile) -> dict[str, Any]:
     """Without what a study varies, and without paths: a job's key covers what the files hold."""
     left_out: dict[str, Any] = {"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
+    left_out["mobility"] = {"come_and_go"}  # so that a folder from before this key opens with it set to false
     left_out |= {} if file.medium.given() else {"medium": True}
     # The schema's defaults are the paper's, so for another radio they would mislead.
     settings = file.model_dump(mode="json", exclude=left_out, exclude_unset=(file.radio.model or PAPER) != PAPER)
@@ -205,7 +221,7 @@ def _check(study: Study) -> None:
         kinds.add(scenario.world.physical)
         if len(kinds) > 1:
             raise InputError("study: the paper's time units and real radios' seconds cannot be compared in one sweep")
-        found = [find_router(*pair) for pair in options_among(study.routers, scenario.router_options).items()]
+        found = [find_router(study.code_of(name), own) for name, own in study.options(scenario.router_options).items()]
         for option in scenario.router_options.keys() - {name for router in found for name in router.options}:
             raise InputError(f"none of the study's routers has the option {option!r}")
         if study.bound:

@@ -1,13 +1,12 @@
 """A study's summary as a picture."""
 
-from pathlib import Path
-
 import numpy as np
+from matplotlib.figure import Figure
 
 from beamcast.study.measures import shown
 from beamcast.study.statistics import Row
 from beamcast.views.drawing import literal
-from beamcast.views.pictures import new_figure, save
+from beamcast.views.pictures import new_figure
 
 _ON_THE_MEDIUM = {
     "delivery_ratio": ("copies delivered (%)", 0.01),
@@ -17,7 +16,7 @@ _ON_THE_MEDIUM = {
 }
 
 
-def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path) -> None:
+def draw_summary(summary: list[Row], swept: list[str], measure: str, *, pyplot: bool = False) -> Figure:
     """Bars by point and router: the measure, and it against the baseline's, with 95% intervals; and the medium's."""
     keys = ["nodes"] * (len({row["nodes"] for row in summary}) > 1 or not swept) + swept
     labels = [", ".join(str(row[key]) for key in keys) for row in summary]
@@ -29,7 +28,7 @@ def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path)
     ]
     if on_medium := any("frames.sent" in row for row in summary):
         panels += [(name, *rest) for name, rest in _ON_THE_MEDIUM.items()]
-    picture, width = new_figure(11.0, 7.6 if on_medium else 4.4), 0.8 / len(routers)
+    picture, width = new_figure(11.0, 7.6 if on_medium else 4.4, pyplot=pyplot), 0.8 / len(routers)
     grid = picture.subplots(1 + on_medium, 2 + on_medium)
     for axes, (name, title, size) in zip(np.ravel(grid), panels, strict=True):
         for number, router in enumerate(routers):
@@ -52,4 +51,4 @@ def plot_summary(summary: list[Row], swept: list[str], measure: str, path: Path)
         entries.values(), entries, loc="outside upper center", ncols=6, frameon=False
     ).get_texts():
         text.set(**literal(text.get_text().strip()))
-    save(picture, path)
+    return picture

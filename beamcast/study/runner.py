@@ -1,7 +1,7 @@
 """Carries a study out: runs what its folder lacks, and writes the tables."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -21,13 +21,13 @@ from beamcast.study.measures import ON_THE_MEDIUM, PER_PACKET, default_measure, 
 from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Lifetimes, Row
 from beamcast.study.store import OUTPUTS, Store, default_folder
-from beamcast.study.workers import Outcome, local_cores, run_locally, run_on_cluster
+from beamcast.study.workers import Outcome, local_cores, perform, run_locally, run_on_cluster
 from beamcast.trace.export import write_csv
 
 
 @dataclass(frozen=True)
-class Findings:
-    """Tidy tables. Each row starts with `nodes` and the swept keys."""
+class Findings(Sequence[Row]):
+    """Tidy tables. Each row starts with `nodes` and the swept keys. As a sequence, it is its `runs`."""
 
     swept: list[str]
     runs: list[Row]
@@ -37,11 +37,17 @@ class Findings:
     measure: str
     """What the summary and the comparisons are of."""
 
+    def __len__(self) -> int:
+        return len(self.runs)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.runs[index]
+
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
 
 
-def run_study(
+def carry_out(
     study: Study,
     out: Path | None,
     workers: int | None,
@@ -49,7 +55,10 @@ def run_study(
     log: Callable[[str], None],
     progress: Callable[[int, int], None],
     on_failure: Callable[[Outcome], None],
+    *,
+    tables: bool = True,
 ) -> Findings:
+    """With no `workers` at all, the runs are made in this process."""
     maker, errors = JobMaker(study), dict[Run, str]()
     folder = out or default_folder(study, maker)
     with claimed(folder):
@@ -66,6 +75,8 @@ def run_study(
             missing = (maker.job(run) for run in study.runs() if not store.find(run))
             if scheduler:
                 outcomes = run_on_cluster(missing, scheduler)
+            elif workers == 0:
+                outcomes = ((job, perform(job)) for job in missing)
             else:
                 _load_kernels({*study.routers, *[BOUND] * study.bound}, log)
                 outcomes = run_locally(missing, min(workers or local_cores(), total - done))
@@ -78,7 +89,8 @@ def run_study(
                         on_failure(outcome)
                     progress(count, total)
         findings = _findings(study, maker, store, errors)
-        _write(findings, folder, log)
+        if tables:
+            _write(findings, folder, log)
     return findings
 
 
@@ -141,6 +153,7 @@ def _write(findings: Findings, folder: Path, log: Callable[[str], None]) -> None
     if not find_spec("matplotlib"):
         log(str(missing_extra("plot", "The plot")))
     elif findings.runs:
-        from beamcast.study.plot import plot_summary
+        from beamcast.study.plot import draw_summary
+        from beamcast.views.pictures import save
 
-        plot_summary(findings.summary, findings.swept, findings.measure, folder / "plot.png")
+        save(draw_summary(findings.summary, findings.swept, findings.measure), folder / "plot.png")

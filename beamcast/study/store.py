@@ -25,7 +25,11 @@ Label = tuple[str, int, str]
 
 def default_folder(study: Study, maker: JobMaker) -> Path:
     """Other settings, data or code get another folder."""
-    inputs = maker.digest(replace(study.scenario(study.points[0], 0), router_options={})) if study.source else None
+    inputs = (
+        maker.digest(replace(study.scenario(study.points[0], 0), router_options={}))
+        if study.source is not None
+        else None
+    )
     code = sorted({text.hex() for files in maker.code.values() for text in files.values()})
     return Path("results") / f"study-{study.name}-{digest([__version__, study.resolved, inputs, code])[:8]}"
 
@@ -98,8 +102,9 @@ class Store:
     def _manifest(self) -> Iterator[str]:
         """In pieces, since the seeds and the sweep can be very long."""
         study = self._study
+        source = study.source if isinstance(study.source, str) else None
         head = {"format": FORMAT, "version": VERSION, "beamcast": __version__, "settings": study.resolved}
-        yield json.dumps(head | {"input": study.source, "routers": study.routers}, indent=1, default=str)[:-2]
+        yield json.dumps(head | {"input": source, "routers": study.routers}, indent=1, default=str)[:-2]
         for name, items in (("seeds", study.seeds), ("sweep", map(study.settings_at, study.points))):
             yield f',\n "{name}": ['
             yield from (f"{',' * bool(number)}\n  {json.dumps(item, default=str)}" for number, item in enumerate(items))

@@ -57,6 +57,16 @@ def local_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _can_fork() -> bool:
+    """A fork inherits the loaded kernels, but is safe only while there is no other thread."""
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
+def can_start_workers() -> bool:
+    """Safely: a worker that is spawned runs the user's script again, if there is one and it has no guard."""
+    return _can_fork() or not hasattr(sys.modules.get("__main__"), "__file__")
+
+
 def run_locally(jobs: Iterator[Job], workers: int) -> Outcomes:
     """If a worker dies, each job that was under way is tried alone, so that only the culprit fails."""
     while first := next(jobs, None):
@@ -69,8 +79,7 @@ def run_locally(jobs: Iterator[Job], workers: int) -> Outcomes:
 
 
 def _until_a_worker_dies(first: Job, more: Iterator[Job], workers: int, unfinished: list[Job]) -> Outcomes:
-    # A fork inherits the loaded kernels, but is safe only while there is no other thread.
-    method = "fork" if sys.platform == "linux" and threading.active_count() == 1 else "spawn"
+    method = "fork" if _can_fork() else "spawn"
     before = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), _tie_to_parent)
     running: dict[Future[Outcome], Job] = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Wedge
 
 from beamcast.controller.result import Result
-from beamcast.phy.arrays import Floats
+from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
 from beamcast.text import duration, printable, time_unit
@@ -79,6 +80,7 @@ class TreeDrawing:
         source: str,
         destinations: Sequence[str],
         beams: Sequence[Beam],
+        present: Bools,
     ) -> None:
         axes, index, flat = self._axes, self._world.index, places[:, :2]
         for artist in self._drawn:
@@ -99,6 +101,7 @@ class TreeDrawing:
         roles[[index[child] for beam in beams for child in beam.children]] = "relay"
         roles[[index[node] for node in destinations]] = "destination"
         roles[index[source]] = "source"
+        roles[~present] = "absent"
         charge = 100 * energy / np.maximum(self._world.energy, 1e-300)
         colours: dict[str, Any] = {
             "cmap": "RdYlGn",
@@ -114,7 +117,7 @@ class TreeDrawing:
                     flat[chosen, 0], flat[chosen, 1], c=charge[chosen], s=area, marker=marker, zorder=3, **colours
                 )
             )
-        for node in self._world.ids if len(flat) <= _MOST_LABELS else [source]:
+        for node in compress(self._world.ids, present) if present.sum() <= _MOST_LABELS else [source]:
             label = literal(node if len(node) <= 10 else "…" + node[-8:])
             place = tuple(flat[index[node]])
             self._drawn.append(axes.annotate(xy=place, xytext=(5, 5), textcoords="offset points", fontsize=8, **label))

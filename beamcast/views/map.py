@@ -91,7 +91,8 @@ def _draw_sectors(
 def _draw_nodes(
     canvas: Canvas, snapshot: Snapshot, cells: list[list[int]], theme: Theme, focus: int | None, zoom: float
 ) -> None:
-    order = sorted(range(len(cells)), key=lambda node: (node == focus, _DRAWN_LAST.index(snapshot.roles[node])))
+    present = (node for node, role in enumerate(snapshot.roles) if role != "absent")
+    order = sorted(present, key=lambda node: (node == focus, _DRAWN_LAST.index(snapshot.roles[node])))
     shown = [node for node in order if canvas.is_free(cells[node][1], cells[node][0], 1)]
     if len(shown) > _CROWD * min(canvas.width, 2 * canvas.height) * canvas.height:
         # Marks would hide the tree, so only the nodes that need watching get one.

@@ -1,6 +1,7 @@
 """Pictures of trees and traces, as files. matplotlib is imported only when one is drawn."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
+from importlib import import_module
 from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
@@ -8,18 +9,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from beamcast.api import Route
 from beamcast.controller.events import Slot
+from beamcast.controller.presence import Presence
 from beamcast.errors import InputError, missing_extra
 from beamcast.monitoring.monitor import Monitor
 from beamcast.outputs import check_output, replacing
-from beamcast.phy.radio import Beam
+from beamcast.phy.channel import Channel
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import duration
 from beamcast.trace.reader import Trace
+from beamcast.views.summary import life
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+PANELS = {"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0)}
+"""With each picture's size in inches."""
 _STILL = (".png", ".svg", ".pdf")
 _MOST_SAMPLES, _MOST_FRAMES = 400, 60
 
@@ -29,15 +35,21 @@ def check_picture(path: Path, scenario: Scenario, *, overwrite: bool, moving: bo
     if path.suffix.lower() not in endings:
         raise InputError(f"{path}: a picture's name must end in {', '.join(endings[:-1])} or {endings[-1]}")
     check_output(path, overwrite=overwrite, inputs=scenario.files)
+    check_matplotlib()
+
+
+def check_matplotlib() -> None:
     if not find_spec("matplotlib"):
         raise missing_extra("plot", "drawing")
 
 
-def new_figure(width: float, height: float) -> "Figure":
+def new_figure(width: float, height: float, *, pyplot: bool = False) -> "Figure":
+    """One that pyplot knows shows in a notebook, and with `pyplot.show()`."""
     from matplotlib.figure import Figure
     from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-    return Figure(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.08))
+    make: Callable[..., Figure] = import_module("matplotlib.pyplot").figure if pyplot else Figure
+    return make(figsize=(width, height), layout=ConstrainedLayoutEngine(w_pad=0.15, h_pad=0.08))
 
 
 def save(picture: "Figure", path: Path) -> None:
@@ -49,24 +61,29 @@ def save(picture: "Figure", path: Path) -> None:
         picture.savefig(draft, dpi=130, metadata=dateless)
 
 
-def plot_route(
-    scenario: Scenario,
-    source: str,
-    destinations: Sequence[str],
-    beams: Sequence[Beam],
-    lasts: str,
-    path: Path,
-) -> None:
+def draw_route(route: Route, *, pyplot: bool = False) -> "Figure":
     from beamcast.views.drawing import TreeDrawing
 
-    picture, world = new_figure(6.8, 7.0), scenario.world
+    if (scenario := route.scenario) is None:
+        raise InputError("only a Route that beamcast.route returned can be drawn")
+    picture, world = new_figure(6.8, 7.0, pyplot=pyplot), scenario.world
     drawing = TreeDrawing(picture.subplots(), world, Monitor(scenario).snapshot().area)
-    title = f"{scenario.router_name}: this tree lasts {lasts}"
-    drawing.show(title, world.positions, world.energy, source, destinations, beams)
-    save(picture, path)
+    title = f"{route.router}: this tree lasts {how_long(route)}"
+    places, present = Channel(world).positions(route.tick), Presence(world, scenario.faults).at(route.tick)
+    drawing.show(title, places, world.energy, route.source, route.destinations, route.beams, present)
+    return picture
 
 
-def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
+def how_long(route: Route) -> str:
+    if route.lifetime == float("inf"):
+        return "for ever" if route.seconds is None else "more than 100 years"
+    return life(route.lifetime, route.seconds)
+
+
+def draw_trace(
+    trace: Trace, tick: int, panels: str, *, moving: bool = False, pyplot: bool = False
+) -> "tuple[Figure, Callable[[Slot], None]]":
+    """The picture at a tick, and what turns it into that of another slot."""
     from beamcast.views.drawing import TreeDrawing, draw_energy, time_axis
 
     if trace.last_tick is None:
@@ -74,7 +91,8 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
     if tick > trace.last_tick:
         raise InputError(f"--tick {tick}: the trace ends with tick {trace.last_tick}")
     scenario, channel = trace.scenario, trace.channel()
-    picture = new_figure(*{"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0)}[panels])
+    presence = Presence(scenario.world, scenario.faults)
+    picture = new_figure(*PANELS[panels], pyplot=pyplot)
     axes = picture.subplots(1, 1 + (panels == "both"), squeeze=False)[0]
     tree = (
         TreeDrawing(axes[0], scenario.world, Monitor(scenario, channel).snapshot().area) if panels != "energy" else None
@@ -87,20 +105,25 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
     if panels != "tree":
         samples = [(end_of(s), list(s.energy.values())) for s in _sampled(trace, 0, _MOST_SAMPLES)]
         draw_energy(axes[-1], scenario.world, samples, trace.result())
-        cursor = axes[-1].axvline(
-            scale * tick, color="0.3", linestyle=":", visible=tree is not None or path.suffix == ".gif"
-        )
+        cursor = axes[-1].axvline(scale * tick, color="0.3", linestyle=":", visible=tree is not None or moving)
 
     def show(slot: Slot) -> None:
         if tree:
             energy, title = np.array(list(slot.energy.values())), f"{scenario.router_name}, tick {slot.tick}"
             title += "" if slot.seconds is None else f", after {duration(slot.seconds)}"
-            tree.show(title, channel.positions(slot.tick), energy, slot.source, slot.destinations, slot.beams)
+            places, present = channel.positions(slot.tick), presence.at(slot.tick)
+            tree.show(title, places, energy, slot.source, slot.destinations, slot.beams, present)
         if cursor:
             cursor.set_xdata([scale * end_of(slot)] * 2)
 
     show(next(trace.slots(tick)))
-    if path.suffix.lower() != ".gif":
+    return picture, show
+
+
+def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
+    moving = path.suffix.lower() == ".gif"
+    picture, show = draw_trace(trace, tick, panels, moving=moving)
+    if not moving:
         save(picture, path)
         return
     from matplotlib.animation import PillowWriter

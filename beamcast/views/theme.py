@@ -8,7 +8,7 @@ from rich.cells import cell_len, set_cell_size
 
 from beamcast.text import printable
 
-_MARKS = {"source": "★S", "destination": "●@", "relay": "▲^", "idle": "○o", "dry": "✕x", "down": "!!"}
+_MARKS = {"source": "★S", "destination": "●@", "relay": "▲^", "idle": "○o", "dry": "✕x", "down": "!!", "absent": "--"}
 _MARKS["collision"] = "✶*"
 
 

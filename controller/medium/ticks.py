@@ -203,11 +203,12 @@ class TickLoop(Planner, ABC):
         if node in ledger.lost:
             return
         self._update_ledger()
-        if fault.action == "drain":
+        action = ledger.action_of(fault)
+        if action == "drain":
             medium.batteries[node].drain(fault.amount)
-        elif fault.action == "kill":
+        elif action == "kill":
             medium.switch_off(node)
-        elif fault.action == ("reboot" if ledger.up[node] else "revive"):
+        elif action == ("reboot" if ledger.up[node] else "revive"):
             medium.boot(node)
         ledger.enter_fault(fault, medium.batteries[node].level(), batch)
         if fault.place:

@@ -5,10 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, TypeVar
 
 from beamcast.errors import InputError, suggest
 from beamcast.usercode import load_named
+
+R = TypeVar("R", bound=str | Callable[..., Any])
 
 ENTRY_POINT_GROUP = "beamcast.routers"
 
@@ -114,7 +116,7 @@ def is_protocol(router: str | Callable[..., Any]) -> bool:
     return not plans_trees and find_router(router).runs_in_nodes
 
 
-def leading(routers: Sequence[str]) -> str:
+def leading(routers: Sequence[R]) -> R:
     """The one whose defaults hold in a race or a study. One node protocol puts them all on the packet medium."""
     return next(filter(is_protocol, routers), routers[0])
 
@@ -123,9 +125,9 @@ def _runs_in_nodes(code: object) -> bool:
     return inspect.isclass(code) and getattr(code, "runs_in_nodes", False) is True
 
 
-def options_among(routers: Sequence[str], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+def options_among(routers: Sequence[str | Callable[..., Any]], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Each router's options in a race or a study: without those that only the others have."""
-    known = {router: _defaults(find_router(router).code).keys() for router in routers}
+    known = {name_of(router): _defaults(find_router(router).code).keys() for router in routers}
     claimed = {key for keys in known.values() for key in keys}
     return {
         router: {key: value for key, value in options.items() if key in keys or key not in claimed}

@@ -100,8 +100,8 @@ def test_measured_links_in_decibels(cli):
     ran = cli(*flags)
     assert "70 dB, the least loss that joins the nodes" in ran.err
     assert [beam["power"] for beam in ran.json["beams"]] == pytest.approx([1 / 12, 0.1 / 12])
-    Path("links.csv").write_text("from,to,loss_db\na,r,-70\n")
-    cli(*flags).refused("links.csv, line 2", "not a signal strength")
+    Path("links.csv").write_text("from,to,loss_db\na,r,-70\nr,b,60\n")
+    cli(*flags).refused("links.csv, line 2", "-70 cannot be a link's loss in dB")
     Path("links.csv").write_text("a r 1\na q 1\n")
     cli(*flags).refused("links.csv, line 2", "no node 'q'")
 
@@ -114,7 +114,7 @@ async def awaited(event):
     ("scenario", "keywords", "words"),
     [
         (50, {}, "type int; for that many nodes, write nodes=50"),
-        ([("seed", 1)], {}, "type list"),
+        ([("seed", 1)], {}, "item 1: x 'seed'"),
         (b"lab.csv", {}, "type bytes"),
         (None, {"settings": ["seed=1"]}, "settings must be a dict"),
         (None, {"on": {"Slot": print}}, "not an event type"),

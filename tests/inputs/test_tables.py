@@ -2,10 +2,11 @@
 
 import gzip
 import json
-import math
 from pathlib import Path
 
 import pytest
+
+from tests.inputs.support import distance, places
 
 EXPECTED = [("1", 0.5, -2.0), ("2", 1200.25, 3.0), ("3", 4.0, 5.5)]
 PLAIN = "id,x,y\n1,0.5,-2\n2,1200.25,3\n3,4,5.5\n"
@@ -42,19 +43,6 @@ SAME = {
     "TSPLIB": "NAME : t\nDIMENSION : 3\nEDGE_WEIGHT_TYPE : EUC_2D\n"
     "NODE_COORD_SECTION\n 1 5e-1 -2\n2 1200.25 3\n3 4 5.5\nDEMAND_SECTION\n1 0\n",
 }
-
-
-@pytest.fixture
-def inspect(cli):
-    def inspect(content, *flags):
-        Path("in").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return cli("inspect", "in", "--json", *flags)
-
-    return inspect
-
-
-def places(ran):
-    return [(node["id"], node["x"], node["y"]) for node in ran.json["nodes"]]
 
 
 @pytest.mark.parametrize("form", SAME)
@@ -142,10 +130,6 @@ def test_limits(inspect):
     inspect(gzip.compress(bytes(33 * 2**20), 1)).refused("unpacked", "32 MiB")
     inspect('{"a":' * 40).refused("nested deeper")
     inspect("1 " * 2**21).refused("line 1", "longer than")
-
-
-def distance(a, b):
-    return math.dist(a[1:], b[1:])
 
 
 def test_latitude_and_longitude_become_metres_across_the_date_line(inspect):

@@ -1,6 +1,7 @@
 """BonnMotion `.movements`: a line for each node, of `t x y` or `t x y z` waypoints."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -54,7 +55,8 @@ def read_bonnmotion(text: Text, size: int) -> Deployment:
         paths[str(len(paths))] = np.pad(values.reshape(-1, size), ((0, 0), (0, 4 - size)))
     if not paths:
         raise text.error("it lists no nodes")
-    return Deployment.moving("bonnmotion", paths)
+    stays = [[(float(path[0, 0]), float(path[-1, 0]) if len(path) > 1 else np.inf)] for path in paths.values()]
+    return replace(Deployment.moving("bonnmotion", paths), stays=stays)
 
 
 def _numbers(text: Text, place: int, words: list[str]) -> Floats:

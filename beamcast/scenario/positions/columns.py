@@ -4,19 +4,16 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from beamcast.errors import suggest
-from beamcast.scenario.cells import Row
-from beamcast.scenario.numbers import looks_numeric
-from beamcast.scenario.text import Text
-
-Columns = dict[str, int]
-"""From a role to its column's index."""
+from beamcast.scenario.cells import cell_of
+from beamcast.scenario.numbers import is_gap, looks_numeric
+from beamcast.scenario.positions.units import ANY_UNIT
+from beamcast.scenario.table import Columns, Table
 
 ASK = "name the columns, as in --columns id,x,y,z,energy (with - for one to skip)"
 
 _PADDING = (
-    "(?:node|sensor|mote|gps|geo|pos|position|coord|coords|coordinate|koordinate|loc|location|axis|point|"
-    "val|value|in|m|km|cm|mm|ft|meters?|metres?|deg|degrees?|dd|decimal|wgs84|utm)*"
+    "(?:node|sensor|mote|gps|geo|pos|position|coord|coords|coordinate|koordinate|loc|location|axis|point|vehicle|"
+    f"val|value|in|{ANY_UNIT}|deg|degrees?|dd|decimal|wgs84|utm)*"
 )
 _SPELLINGS = {
     "x": f"{_PADDING}(?:x|east|easting){_PADDING}",
@@ -26,14 +23,17 @@ _SPELLINGS = {
     "lon": f"{_PADDING}(?:lon|lng|long|longitude){_PADDING}",
     "energy": "(?:node|init|initial|start|remaining|residual)?"
     "(?:energy|energie|battery|batt)(?:level|energy)?(?:j|joules?)?",
-    "time": "(?:t|time)(?:s|sec|seconds)?",
+    "time": "(?:timestep)?(?:t|time)(?:s|sec|seconds)?",
 }
 _IDS = (
     "id",
-    "(?:node|mote|sensor|device|station)(?:id|no|nr|num|number|name)?",
+    "(?:node|mote|sensor|device|station|vehicle(?=id))(?:id|no|nr|num|number|name)?",
     "name|label|mac|macaddress|eui|eui64|uid|uuid|addr|address|host|hostname|identifier",
     "no|nr|num|number|index|idx",
 )
+_SURELY_IDS = "(?:node|mote|sensor|device|station|vehicle)?id|node|mote"
+"""A repeat in such a column is a mistake in the file, not in our guess."""
+_NO_PLACE = re.compile(r"angle|azim|theta|phi\b|bearing|snr|rssi|gain|loss|pdr|prr|(?<![a-z])db[mi]?(?![a-z])")
 ROLES = ("id", *_SPELLINGS)
 
 
@@ -56,80 +56,89 @@ def _has_place(roles: set[str | None]) -> bool:
     return {"x", "y"} <= roles or {"lat", "lon"} <= roles
 
 
-def from_header(text: Text, header: Row, sample: Sequence[Row]) -> Columns:
+def from_header(table: Table, *, repeats_are_errors: bool = True) -> Columns:
     columns: Columns = {}
-    for index, name in enumerate(header.cells):
+    for index, name in enumerate(table.names):
         role = role_of(name)
-        if role in columns and role != "time":
-            both = f"{header.cells[columns[role]]!r} and {name!r}"
-            raise text.error(f"both {both} could be {role}; {ASK}", header.place)
-        if role and role != "id":
+        if role in columns and role in ("x", "y", "lat", "lon"):
+            both = f"{table.names[columns[role]]!r} and {name!r}"
+            raise table.text.error(f"both {both} could be {role}; {ASK}", table.header and table.header.place)
+        if role and role != "id" and (role == "time" or role not in columns):
             columns[role] = index
     for unused in ("lat", "lon") if {"x", "y"} <= columns.keys() else ("x", "y"):
         columns.pop(unused, None)
-    plain = [_plain(name) for name in header.cells]
-    ids = [index for spelling in _IDS for index, name in enumerate(plain) if re.fullmatch(spelling, name)]
-    if ids:
-        columns["id"] = ids[0]
-    elif 0 not in columns.values() and _could_be_ids(_column(sample, 0)):
-        columns["id"] = 0
-    if "time" in columns and ("id" not in columns or _all_differ(_column(sample, columns["id"]))):
+    axes = [index for role, index in columns.items() if role in ("x", "y", "lat", "lon")]
+    placed = [
+        row for row in table.sample if row.cells != table.names and not all(is_gap(cell_of(row, i)) for i in axes)
+    ]
+    plain = [_plain(name) for name in table.names]
+    for index in (index for spelling in _IDS for index, name in enumerate(plain) if re.fullmatch(spelling, name)):
+        ids = [cell_of(row, index) for row in placed]
+        may_repeat = "time" in columns or (repeats_are_errors and re.fullmatch(_SURELY_IDS, plain[index]))
+        if "" in ids or sum(map(is_gap, ids)) > 1:
+            table.text.remark(f"{table.label(index)} has gaps, so it is not taken for the ids.")
+        elif not (may_repeat or _all_differ(ids)):
+            table.text.remark(f"{table.label(index)} has repeats, so it is not taken for the ids.")
+        else:
+            columns["id"] = index
+            break
+    else:
+        if 0 not in columns.values() and _could_be_ids([cell_of(row, 0) for row in placed]):
+            columns["id"] = 0
+    if "time" in columns and ("id" not in columns or _all_differ([cell_of(row, columns["id"]) for row in placed])):
         del columns["time"]
     return columns
 
 
-def from_option(text: Text, option: str, names: Sequence[str]) -> Columns:
-    """`id,x,y,-,energy` in the file's order, or `x=NAME,y=3` by a header's name or a number from 1."""
-    columns: Columns = {}
-    lowered = [name.lower() for name in names]
-    for index, item in enumerate(option.split(",")):
-        word, by_name, where = (part.strip().lower() for part in item.partition("="))
-        if word in ("", "-", "_", "skip"):
-            continue
-        role = role_of(word)
-        if role is None or role in columns:
-            raise text.error(
-                f"--columns: {word!r} is " + ("there twice" if role else f"no role; {suggest(word, ROLES)}")
-            )
-        if by_name and where not in lowered and not re.fullmatch("[1-9][0-9]{0,5}", where):
-            raise text.error(f"--columns: there is no column {where!r}; {suggest(where, names)}")
-        columns[role] = index if not by_name else lowered.index(where) if where in lowered else int(where) - 1
+def from_option(table: Table, option: str) -> Columns:
+    columns = table.chosen_columns("--columns", option, role_of, ROLES)
     if not _has_place(set(columns)) or ({"x", "y"} & columns.keys() and {"lat", "lon"} & columns.keys()):
-        raise text.error("--columns needs either x and y, or lat and lon")
+        raise table.text.error("--columns needs either x and y, or lat and lon")
     if "time" in columns and "id" not in columns:
-        raise text.error("--columns: time needs an id beside it")
+        raise table.text.error("--columns: time needs an id beside it")
     return columns
 
 
-def from_look(text: Text, sample: Sequence[Row], width: int) -> Columns:
+def from_look(table: Table, width: int) -> Columns:
     """For a table with no header that we know. Every guess is remarked on."""
-    table = [_column(sample, index) for index in range(width)]
-    numeric = [i for i, cells in enumerate(table) if 2 * sum(map(looks_numeric, cells)) >= len(cells)]
-    words = [i for i in range(width) if i not in numeric and any(table[i])]
-    if len(numeric) == width == 4 and _is_cooja(table[0], table[1]):
-        text.remark(
-            "no header names the columns, so they are read as Cooja's id,time,x,y. If that is wrong, use --columns."
-        )
-        return {"id": 0, "time": 1, "x": 2, "y": 3}
+    text, cells = table.text, [table.column(index) for index in range(width)]
+    numeric = [index for index in range(width) if _is_numeric(cells[index])]
+    words = [i for i in range(width) if i not in numeric and any(cells[i])]
+    if len(numeric) == width == 4:
+        if _is_cooja(cells[0], cells[1]):
+            return _guessed(table, {"id": 0, "time": 1, "x": 2, "y": 3}, width, "Cooja's ")
+        if not _all_differ(cells[0]) and not _all_differ(cells[1]) and _is_in_time_order(cells[1], cells[0]):
+            return _guessed(table, {"time": 0, "id": 1, "x": 2, "y": 3}, width)
     columns: Columns = {}
-    if len(numeric) > 2 and numeric[0] < min(words, default=width) and _are_numbers_ids(table[numeric[0]]):
+    if len(numeric) > 2 and numeric[0] < min(words, default=width) and _are_numbers_ids(cells[numeric[0]]):
         columns["id"] = numeric.pop(0)
-    elif named := [i for i in words if i == 0 or _all_differ(table[i])]:
+    elif named := [i for i in words if (i == 0 and len(numeric) > 2) or (_all_differ(cells[i]) and all(cells[i]))]:
         columns["id"] = named[0]
     if len(numeric) < 2:
-        raise text.error("found no two columns of numbers for x and y", sample[0].place)
+        raise text.error("found no two columns of numbers for x and y", table.sample[0].place)
+    if other := next((name for name in map(table.heading, numeric[:2]) if _NO_PLACE.search(name.lower())), None):
+        raise text.error(f"it seems to hold no positions, as {other!r} is no x or y; if it does, {ASK}")
     columns |= zip("xyz" if len(numeric) == 3 else "xy", numeric, strict=False)
-    ids = table[columns["id"]] if "id" in columns else []
+    ids = cells[columns["id"]] if "id" in columns else []
     doubtful_ids = all(map(looks_numeric, ids)) and width > 2 and not _count_up(ids)
-    if len(numeric) > 2 or doubtful_ids:
-        taken = {index: role for role, index in columns.items()}
-        layout = ",".join(taken.get(index, "-") for index in range(width))
-        text.remark(f"no header names the columns, so they are read as {layout}. If that is wrong, use --columns.")
+    return _guessed(table, columns, width) if len(numeric) > 2 or doubtful_ids else columns
+
+
+def _guessed(table: Table, columns: Columns, width: int, whose: str = "") -> Columns:
+    taken = {index: role for role, index in columns.items()}
+    layout = whose + ",".join(taken.get(index, "-") for index in range(width))
+    table.text.remark(f"no header names the columns, so they are read as {layout}. If that is wrong, use --columns.")
     return columns
 
 
-def _column(sample: Sequence[Row], index: int) -> list[str]:
-    return [row.cells[index] if index < len(row.cells) else "" for row in sample]
+def _is_numeric(cells: Sequence[str]) -> bool:
+    return 2 * sum(map(looks_numeric, cells)) >= len(cells)
+
+
+def _is_in_time_order(nodes: Sequence[str], time_cells: Sequence[str]) -> bool:
+    times = _values(time_cells)
+    once = len(set(zip(nodes, time_cells, strict=True))) == len(nodes)
+    return bool(times) and times == sorted(times) and once and all(map(str.isdigit, nodes))
 
 
 def _all_differ(cells: Sequence[str]) -> bool:

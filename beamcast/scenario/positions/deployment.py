@@ -1,5 +1,7 @@
 """What every reader of positions returns."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +12,9 @@ from beamcast.phy.world import MAX_NODES
 from beamcast.scenario.text import Text
 
 MAX_ID_LENGTH = 100
+
+Stays = list[tuple[float, float]]
+"""For each of one node's stays, the second at which it enters and the one at which it has left."""
 
 
 @dataclass
@@ -25,12 +30,39 @@ class Deployment:
     """For moving nodes: rows of seconds, x, y, z."""
     columns: dict[str, str] = field(default_factory=dict)
     """Where each value was taken from."""
+    listed: int = 0
+    """How many nodes the file lists, with a place or not."""
+    metres: float | None = None
+    """The length of the file's unit, if the file gives it."""
+    stays: list[Stays] | None = None
+    """In a file with times: when each node is listed."""
+    comes_and_goes: bool = False
+    """The format means that a node is absent while it is not listed."""
 
     @classmethod
     def moving(cls, format: str, paths: dict[str, Floats]) -> "Deployment":
         start = Tracks(tuple(paths.values())).at(0.0)
         moves = any(np.ptp(path[:, 1:], axis=0).any() for path in paths.values())
         return cls(format, list(paths), start, paths=list(paths.values()) if moves else None)
+
+
+def stays_of(times: Sequence[Floats], *, end: float | None = None, gaps: bool = False) -> list[Stays]:
+    """From the times at which each node is listed, in order.
+
+    A record holds for the file's usual step. A node that is still there at the `end` stays for ever. With `gaps`,
+    it is absent in between too, wherever a record is missing.
+    """
+    steps = np.concatenate([np.diff(own) for own in times])
+    listed = np.unique(np.concatenate([*times, [] if end is None else [end]]))
+    if not len(listed):
+        return [[(-math.inf, math.inf)] for _ in times]
+    step = float(np.median(steps[steps > 0.0]) if steps.any() else np.diff(listed).min(initial=math.inf))
+    stays = []
+    for own in times:
+        runs = np.split(own, np.flatnonzero(np.diff(own) > 1.5 * step) + 1) if gaps else [own]
+        spans = [(float(run[0]), float(run[-1]) + step) if len(run) else (-math.inf, math.inf) for run in runs]
+        stays.append([(first, last if last <= listed[-1] + 1e-6 * step else math.inf) for first, last in spans])
+    return stays
 
 
 def check_count(text: Text, count: int) -> None:
@@ -43,3 +75,12 @@ def jumping(points: Floats) -> Floats:
     path = np.repeat(points, 2, axis=0)[:-1]
     path[1::2, 0] = points[1:, 0]
     return path
+
+
+def check_stated_count(text: Text, stated: str, deployment: Deployment, what: str, place: int | str | None) -> None:
+    """More nodes than a file says that it has are harmless. With fewer, it may have been cut short."""
+    count = deployment.listed
+    if not stated.isdecimal() or len(stated) > 20 or int(stated) > count:
+        raise text.error(f"{what}, but {count} follow", place)
+    if int(stated) not in (count, len(deployment.ids)):
+        text.remark(f"{what}, but {count} follow, and all are read.")

@@ -8,10 +8,10 @@ import numpy as np
 
 from beamcast.phy.arrays import Floats
 from beamcast.scenario.numbers import number
-from beamcast.scenario.positions.deployment import Deployment, check_count
+from beamcast.scenario.positions.deployment import Deployment, check_count, stays_of
 from beamcast.scenario.text import Text
 
-_NODE = re.compile(r"\$node_?\((\d{1,9})\)", re.IGNORECASE | re.ASCII)
+_NODE = re.compile(r"\$node_?\((\w[\w.:-]{0,99})\)", re.IGNORECASE | re.ASCII)
 _AXES = {"x_": 0, "y_": 1, "z_": 2}
 
 
@@ -27,10 +27,12 @@ def is_ns2(text: Text) -> bool:
 
 
 def read_ns2(text: Text) -> Deployment:
-    starts: dict[int, list[float]] = {}
-    orders: dict[int, list[Order]] = {}
+    starts: dict[str, list[float]] = {}
+    orders: dict[str, list[Order]] = {}
+    placed_last, as_sumo = None, True
     for place, line in text.lines():
-        words = line.partition("#")[0].lower().replace('"', " ").replace("\\", "").replace(";", " ").split()
+        words = line.partition("#")[0].replace('"', " ").replace("\\", "").replace(";", " ").split()
+        words = [word if "(" in word else word.lower() for word in words]
         if not words or "$god_" in words or "god_" in words:
             continue
         time = None
@@ -42,26 +44,37 @@ def read_ns2(text: Text) -> Deployment:
         if not match or not (sets or heads_for):
             forms = '`$node_(N) set X_ V` or `$ns_ at T "$node_(N) setdest X Y SPEED"`'
             raise text.error(f"not a movement line; expected {forms}", place)
-        node, values = (
-            int(match[1]),
-            [number(text, place, "the value", word) for word in words[3 if sets else 2 :]],
-        )
-        if (time or 0.0) < 0.0 or (heads_for and values[2] < 0.0):
-            raise text.error("a time or a speed is negative", place)
-        orders.setdefault(node, [])
+        node = str(int(match[1])) if match[1].isdigit() else match[1]
+        values = [number(text, place, "the value", word) for word in words[3 if sets else 2 :]]
+        if heads_for and values[2] < 0.0:
+            raise text.error("a speed is negative", place)
+        own = orders.setdefault(node, [])
         check_count(text, len(orders))
         if time is None:
             starts.setdefault(node, [0.0, 0.0, 0.0])[_AXES[words[2]]] = values[0]
         else:
-            orders[node].append(Order(time, _AXES[words[2]] if sets else None, values))
-    if unplaced := sorted(orders.keys() - starts.keys()):
+            as_sumo &= heads_for and (bool(own) or (placed_last == node and values[:2] == starts[node][:2]))
+            own.append(Order(time, _AXES[words[2]] if sets else None, values))
+        placed_last = node if time is None else None
+    if not orders:
+        raise text.error("it lists no nodes")
+    ids = sorted(orders, key=int) if all(map(str.isdigit, orders)) else list(orders)
+    if unplaced := [node for node in ids if node not in starts]:
         text.remark(f"{len(unplaced)} of the nodes, such as {unplaced[0]}, have no initial position and start at 0, 0.")
-    paths = {str(node): _path(starts.get(node, [0.0] * 3), orders[node]) for node in sorted(orders)}
-    return Deployment.moving("ns-2", paths)
+    deployment = Deployment.moving("ns-2", {node: _path(starts.get(node, [0.0] * 3), orders[node]) for node in ids})
+    times = [np.sort([order.time for order in orders[node]]) for node in ids]
+    deployment.stays, deployment.comes_and_goes = stays_of(times), as_sumo and _is_sampled(times)
+    return deployment
+
+
+def _is_sampled(times: list[Floats]) -> bool:
+    """SUMO places a car as it enters, orders it to that very spot, and then gives it an order at every step."""
+    steps = np.unique(np.concatenate(times))
+    return all(len(own) and (np.diff(steps.searchsorted(own)) == 1).all() for own in times)
 
 
 def _path(start: list[float], orders: list[Order]) -> Floats:
-    path = [[0.0, *start]]
+    path = [[min([0.0, *(order.time for order in orders)]), *start]]
     for time, axis, values in sorted(orders, key=lambda order: order.time):
         here = path[-1][1:]
         if path[-1][0] > time:  # a new order interrupts the last

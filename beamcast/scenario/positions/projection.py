@@ -1,8 +1,14 @@
 """Latitude and longitude to metres east and north of the nodes' centre."""
 
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 
 from beamcast.phy.arrays import Floats
+from beamcast.scenario.text import Text
 
 _RADIUS_M = 6_378_137.0  # WGS 84
 _ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
@@ -24,3 +30,31 @@ def project(longitude_deg: Floats, latitude_deg: Floats) -> tuple[Floats, Floats
 def _on_ellipsoid(normals: Floats) -> Floats:
     radius = _RADIUS_M / np.sqrt(1.0 - _ECCENTRICITY_SQUARED * normals[:, 2:] ** 2)
     return np.asarray(radius * normals * [1.0, 1.0, 1.0 - _ECCENTRICITY_SQUARED])
+
+
+def looks_like_degrees(x: Floats, y: Floats) -> bool:
+    """A plane's origin is mostly among its nodes, or very far off. A place on the globe is some way from 0, 0."""
+    span, away = max(np.ptp(x), np.ptp(y)), max(np.abs(x).min(), np.abs(y).min())
+    fine = (np.abs(np.concatenate([x, y]) * 10.0 % 1.0 - 0.5) < 0.4999).any()  # more than one decimal
+    in_range = ((np.abs(x) <= 180.0) & (np.abs(y) <= 90.0)).all()
+    return bool(in_range and fine and 0.0 < 2.0 * span < away)
+
+
+def axes_in(text: Text, crs: str | None, places: Iterable[Sequence[Any]]) -> tuple[str, str]:
+    """The roles of coordinates in a reference system, by default WGS 84. Where the name is silent, values tell."""
+    pairs = []
+    for place in places:
+        with suppress(ValueError, TypeError, IndexError):  # the row's reader reports it
+            pairs.append((float(place[0]), float(place[1])))
+    x, y = np.array([pair for pair in pairs if np.isfinite(pair).all()]).reshape(-1, 2).T
+    name = crs or ""
+    codes = [int(code) for code in re.findall(r"(?<!\d)\d{4,6}(?!\d)", name)]
+    if not len(x) or (re.search("CRS:?(84|83|27)|longlat|GEOGCS", name, re.IGNORECASE) and "PROJCS" not in name):
+        degrees = True
+    elif not crs or (codes and 4000 <= codes[-1] < 5000):  # EPSG numbers most datums here, and a few projections too
+        degrees = bool((np.maximum(np.abs(x), np.abs(y)) <= 360.0).any())
+    else:
+        degrees = looks_like_degrees(x, y)
+    if not degrees:
+        text.remark("its coordinates are taken to be projected already. If they are not metres, --unit says so.")
+    return ("lon", "lat") if degrees else ("x", "y")

@@ -7,8 +7,9 @@ from itertools import chain
 
 from beamcast.scenario.cells import Row
 from beamcast.scenario.numbers import number
-from beamcast.scenario.positions.deployment import Deployment
-from beamcast.scenario.positions.records import from_records
+from beamcast.scenario.positions.deployment import Deployment, check_stated_count
+from beamcast.scenario.positions.records import Choices, from_rows
+from beamcast.scenario.table import Table
 from beamcast.scenario.text import Text
 
 _SECTIONS = ("NODE_COORD_SECTION", "DISPLAY_DATA_SECTION")
@@ -33,10 +34,11 @@ def read_tsplib(text: Text) -> Deployment:
         raise text.error("this TSPLIB file gives no coordinates")
     roles = ("id", "lat", "lon") if keys.get("EDGE_WEIGHT_TYPE") in ("GEO", "GEOM") else ("id", "x", "y", "z")
     columns = {role: index for index, role in enumerate(roles[: max(3, len(first.cells))])}
-    deployment = from_records(text, "tsplib", chain([first], rows), columns)
-    count = len(deployment.ids)
-    if keys.get("DIMENSION", str(count)).lstrip("0") != str(count):
-        raise text.error(f"DIMENSION is {keys['DIMENSION'][:20]}, but {count} nodes are listed")
+    deployment = from_rows(
+        Table(text, [first]), "tsplib", chain([first], rows), columns, Choices(",".join(columns), ".")
+    )
+    if stated := keys.get("DIMENSION"):
+        check_stated_count(text, stated, deployment, f"DIMENSION is {stated[:20]}", None)
     return deployment
 
 

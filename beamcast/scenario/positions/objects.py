@@ -1,0 +1,110 @@
+"""Positions that a Python program hands over. They are told by their shape, so that no library is needed."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from beamcast.errors import InputError
+from beamcast.scenario.positions.columns import names_a_place, role_of
+from beamcast.scenario.positions.deployment import Deployment
+from beamcast.scenario.positions.json_points import from_items
+from beamcast.scenario.positions.records import Choices
+from beamcast.scenario.text import Text
+
+NAME = "the positions"
+
+
+@dataclass
+class Objects(Text):
+    """It stands in a file's place. Its items are as JSON's are."""
+
+    format: str = ""
+    items: list[Any] = field(default_factory=list)
+
+
+def is_place(value: Any) -> bool:
+    """A pair or a triple of numbers."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return isinstance(value, list | tuple) and len(value) in (2, 3) and all(isinstance(each, Real) for each in value)
+
+
+def holds_positions(source: Any, other_keys: Iterable[str] = ()) -> bool:
+    """A dict under whose `other_keys` there are tables is something else."""
+    if not isinstance(source, Mapping):
+        return isinstance(source, list | tuple) or any(
+            hasattr(source, name) for name in ("__array__", "columns", "adj")
+        )
+    tables = {key for key, value in source.items() if isinstance(value, Mapping)}
+    if tables.intersection(other_keys):
+        return False
+    named = (names_a_place([str(name) for name in source[key]]) for key in tables)
+    return _has_columns(source) or any(map(is_place, source.values())) or any(named)
+
+
+def _has_columns(source: Mapping[Any, Any]) -> bool:
+    return names_a_place([str(key) for key in source]) and all(map(_is_list, source.values()))
+
+
+def _is_list(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping) and getattr(value, "ndim", 1) > 0
+    )
+
+
+def objects_of(source: Any) -> Objects:
+    if hasattr(source, "adj"):
+        return Objects(NAME, "", [], "graph", [_item(dict(data), node) for node, data in source.nodes(data=True)])
+    if hasattr(source, "columns") and all(isinstance(name, str) for name in source.columns):
+        return Objects(NAME, "", [], "data frame", _rows(_with_index(source)))
+    if isinstance(source, Mapping):
+        items = _rows(source) if _has_columns(source) else [_item(place, node) for node, place in source.items()]
+        return Objects(NAME, "", [], "dict", items)
+    if names := getattr(getattr(source, "dtype", None), "names", None):
+        return Objects(NAME, "", [], "array", _rows({name: source[name] for name in names}))
+    rows = source if isinstance(source, list | tuple) else np.atleast_1d(np.asarray(source))
+    return Objects(NAME, "", [], "array", [_item(row, number=number) for number, row in enumerate(rows, 1)])
+
+
+def read_objects(objects: Objects, choices: Choices) -> Deployment:
+    return from_items(objects, objects.format, objects.items, choices)
+
+
+def _with_index(frame: Any) -> dict[str, Any]:
+    """The index holds the ids, unless it only counts the rows or a column is named as the ids."""
+    if len(set(frame.columns)) < len(frame.columns):
+        raise InputError(f"{NAME}: two columns have the same name")
+    columns, index = {name: frame[name] for name in frame.columns}, list(getattr(frame, "index", ()))
+    if index != list(range(len(index))) and "id" not in map(role_of, columns):
+        return {"id": index} | columns
+    return columns
+
+
+def _rows(columns: Mapping[Any, Any]) -> list[Any]:
+    values = [list(column) for column in columns.values()]
+    if len(set(map(len, values))) > 1:
+        raise InputError(f"{NAME}: the columns differ in length")
+    return [_item(dict(zip(columns, row, strict=True))) for row in zip(*values, strict=True)]
+
+
+def _item(place: Any, node: Any = None, number: int | None = None) -> dict[str, Any]:
+    own = {} if node is None else {"id": str(node)}
+    if isinstance(place, Mapping):
+        return own | {str(key): _plain(value) for key, value in place.items()} | own
+    if place is None:
+        return own
+    if not _is_list(place) or len(values := list(place)) not in (2, 3):
+        where = f"item {number}" if node is None else f"node {str(node)!r}"
+        raise InputError(f"{NAME}, {where}: a place is x and y, or x, y and z, not {str(place)[:40]}")
+    return own | dict(zip("xyz", map(_plain, values), strict=False))
+
+
+def _plain(value: Any, depth: int = 2) -> Any:
+    """With every number as its exact text."""
+    if depth and isinstance(value, Mapping):
+        return {str(key): _plain(each, depth - 1) for key, each in value.items()}
+    if depth and isinstance(value, list | tuple | np.ndarray) and _is_list(value):
+        return [_plain(each, 0) for each in value[:4]]
+    return None if value is None else repr(float(value)) if isinstance(value, np.floating) else str(value)
