@@ -116,11 +116,11 @@ def read_table(text: Text, is_header: Callable[[Sequence[str]], bool], numbers: 
     else:
         titles, header, sample = _split_off_titles(sample, numbers)
     if len(sample) < _SAMPLE - 50:
-        sample[2:] = _without_footers(text, sample[2:])
-    return Table(text, sample, header, _without_footers(text, rest), separator, titles, units)
+        sample[2:] = without_footers(text, sample[2:])
+    return Table(text, sample, header, without_footers(text, rest), separator, titles, units)
 
 
-def _without_footers(text: Text, rows: Iterable[Row]) -> Iterator[Row]:
+def without_footers(text: Text, rows: Iterable[Row]) -> Iterator[Row]:
     held: list[Row] = []
     for row in rows:
         held.append(row)

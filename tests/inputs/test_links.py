@@ -79,6 +79,7 @@ def test_a_keyword_of_its_own_needs_the_nodes(read):
         "Loss in dB\nNA;60;90\n60;NA;60\n90;60;NA\n",
         ",2,0,1\n0,-90,0,-60\n1,-60,-60,0\n2,0,-90,-60\n",
         "0 1 2\n0 0 -60 -90\n1 -60 0 -60\n2 -90 -60 0\n",
+        ",0,1,2\n0,,-60,-90\n1,-60,,-60\n2,-90,-60,\nMean,-75,-60,-75\n",
         INPUTS / "links-castalia.txt",
     ],
 )

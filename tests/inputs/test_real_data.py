@@ -100,6 +100,10 @@ def test_units_give_metres(inspect, content):
     assert beamcast.load("in", radio="first-order").world.positions[1] == pytest.approx([1000, 0, 40])
 
 
+def test_a_missing_altitude_in_a_file_of_kilometres(inspect):
+    assert column(inspect("x_km,y_km,z_m\n0,0,520\n1,0,\n"), "z") == pytest.approx([520, 520])
+
+
 def test_a_unit_that_the_user_gives_is_still_in_the_files_own():
     scenario = beamcast.load(INPUTS / "header-units.csv", settings={"network.unit": 0.001})
     assert scenario.world.positions[:, 0].tolist() == [0, 1000, 2000]

@@ -10,7 +10,7 @@ import numpy as np
 from beamcast.errors import suggest
 from beamcast.phy.arrays import Floats
 from beamcast.phy.world import MAX_NODES, id_among, whole_id
-from beamcast.scenario.numbers import is_gap, number
+from beamcast.scenario.numbers import is_gap, looks_numeric, number
 from beamcast.scenario.positions.deployment import MAX_ID_LENGTH
 from beamcast.scenario.schema import NetworkTable
 from beamcast.scenario.text import Tally, Text
@@ -66,6 +66,10 @@ class Survey:
         ids = list(dict.fromkeys(map(whole_id, self.nodes)))
         if not 2 <= len(ids) <= MAX_NODES:
             raise self.text.error(f"it links {len(ids):,} nodes, and a network has 2 to {MAX_NODES:,}")
+        if value := next((node for node in ids if node.startswith("-") and looks_numeric(node)), None):
+            raise self.text.error(
+                f"{value} stands where a node's id should; name the columns with network.link_columns"
+            )
         return sorted(ids, key=int) if all(node.isascii() and node.isdigit() for node in ids) else ids
 
 

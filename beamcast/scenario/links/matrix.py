@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 
 from beamcast.phy.world import MAX_NODES, id_among, whole_id
@@ -9,7 +10,7 @@ from beamcast.scenario import cells
 from beamcast.scenario.cells import Row, cell_of
 from beamcast.scenario.links.losses import LOSS_DB, SIGNAL, Survey
 from beamcast.scenario.numbers import is_gap, looks_numeric
-from beamcast.scenario.table import Table
+from beamcast.scenario.table import Table, without_footers
 from beamcast.scenario.text import Text
 
 _MOST_TITLES = 10
@@ -19,7 +20,8 @@ _ZERO = re.compile(r"[-+]?0+([.,]0*)?(e[-+]?0+)?", re.IGNORECASE)
 def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Survey | None:
     """None if the text is no matrix. Off the diagonal, a 0 or a gap means that there is no link."""
     separator = cells.find_separator(text, numbers=1)
-    rows = list(islice(cells.rows(text, separator), MAX_NODES + _MOST_TITLES))
+    aside = replace(text, remarks=[])  # until it is known to be a matrix
+    rows = list(islice(without_footers(aside, cells.rows(text, separator)), MAX_NODES + _MOST_TITLES))
     for start in range(min(_MOST_TITLES, len(rows) - 1)):
         if found := _labelled(rows[start:], ids) or _bare(text, rows[start:], ids):
             break
@@ -28,6 +30,7 @@ def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Surv
     else:
         return None
     senders, hearers, body = found
+    text.remarks += aside.remarks
     table = Table(text, body, separator=separator)
     table.remark_on_titles(rows[:start])
     words = " ".join(cell for row in rows[: len(rows) - len(body)] for cell in row.cells).lower()
@@ -56,8 +59,9 @@ Found = tuple[list[str], list[str], list[Row]]
 def _labelled(rows: list[Row], ids: Sequence[str] | None) -> Found | None:
     """The first row lists the nodes, and so does the first column."""
     head, *body = rows
-    hearers = [whole_id(cell) for cell in head.cells[-len(body) :]]
     senders = [whole_id(cell_of(row, 0)) for row in body]
+    any_case = {sender.lower(): sender for sender in senders} | {sender: sender for sender in senders}
+    hearers = [any_case.get(name, any_case.get(name.lower(), "")) for name in map(whole_id, head.cells[-len(body) :])]
     if (
         len(body) < 2
         or len(head.cells) > len(body) + 1

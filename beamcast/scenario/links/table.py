@@ -158,9 +158,10 @@ def _unnamed(table: Table) -> Columns:
         for index in range(2, width)
         if 2 * sum(cell.startswith(("-", "−")) for cell in table.column(index)) > len(table.sample)
     ]
-    if width != 3 and len(negative) != 1:
+    if width != 3 and (len(negative) != 1 or table.header):
         problem = f"{width} values, where `from to loss` is expected"
-        raise table.text.error(problem + f"; {_ASK}" * (width > 3), table.sample[0].place)
+        mend = f"; {_ASK}. A matrix needs an empty diagonal, and the same ids down its side as along its top"
+        raise table.text.error(problem + mend * (width > 3), table.sample[0].place)
     return {"from": 0, "to": 1, "value": negative[0] if negative else 2}
 
 

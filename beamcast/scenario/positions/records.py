@@ -136,7 +136,7 @@ def from_rows(
         text.remark(f"the energy of {count:,} of the nodes is not given, so they have the default battery.")
 
     points = np.array(values).reshape(-1, 4)
-    _fill_in_heights(text, points[:, 3])
+    _fill_in_heights(text, points[:, 3], cells.metres or 1.0)
     if "lat" in columns:
         points[:, 1], points[:, 2] = project(points[:, 1], points[:, 2])
         text.remark("latitude and longitude are projected to metres east and north of the nodes' centre.")
@@ -153,13 +153,13 @@ def from_rows(
     return deployment
 
 
-def _fill_in_heights(text: Text, heights: Floats) -> None:
+def _fill_in_heights(text: Text, heights: Floats, metres: float) -> None:
     """Small heights are taken to be above the ground, where the other nodes then are. Large ones are altitudes."""
     unknown = np.isnan(heights)
     usual = 0.0 if unknown.all() else float(np.median(heights[~unknown]))
-    heights[unknown] = usual = usual if abs(usual) > _NEAR_THE_GROUND else 0.0
+    heights[unknown] = usual = usual if abs(usual) * metres > _NEAR_THE_GROUND else 0.0
     if unknown.any() and not unknown.all():
-        put = f"the others' median of {usual:g}" if usual else "0"
+        put = f"the others' median of {usual * metres:g}" if usual else "0"
         text.remark(f"the height is missing in {unknown.sum():,} of the places, so it is taken to be {put}.")
 
 

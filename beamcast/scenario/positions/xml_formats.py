@@ -5,7 +5,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 
 from beamcast.scenario.foreign import foreign_xml
-from beamcast.scenario.numbers import number
+from beamcast.scenario.numbers import looks_numeric, number
 from beamcast.scenario.positions.columns import names_a_place, role_of
 from beamcast.scenario.positions.deployment import Deployment, check_count
 from beamcast.scenario.positions.projection import axes_in
@@ -187,6 +187,8 @@ def _timed_records(text: Text, nodes: list[tuple[str, list[Record]]]) -> list[Re
 
 
 def _timestamp(text: Text, line: int | str, cell: str) -> float:
+    if looks_numeric(cell):  # as SUMO exports it
+        return number(text, line, "the time", cell)
     try:
         moment = datetime.fromisoformat(cell)
         return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
