@@ -89,6 +89,13 @@ def test_a_scenario_with_a_move_and_a_trace_of_version_4_with_inputs():
     assert [(event.payload, event.hops) for event in got[:2]] == [(b"\0two hops", 2), (b"one hop", 1)]
 
 
+def test_a_scenario_and_a_trace_of_version_5_whose_nodes_come_and_go():
+    trace = beamcast.Trace(STORED / "trace-5.jsonl")
+    assert trace.scenario.to_dict() == beamcast.load(STORED / "scenario-1-presence.toml").to_dict()
+    assert [(slot.tick, len(slot.beams)) for slot in trace.slots()] == [(0, 1), (1, 1), (2, 2), (3, 2)]
+    assert beamcast.simulate(trace.path).energy == pytest.approx(trace.result().energy, rel=1e-9)
+
+
 def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
     beamcast.simulate(STORED / "trace-1.jsonl", trace=tmp_path / "t")
     for ours, stored in zip(

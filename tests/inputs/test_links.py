@@ -163,3 +163,9 @@ def test_links_alone_make_a_network_whose_bearings_are_made_up(cli):
 def test_what_is_wrong_is_named(read, content, words):
     with pytest.raises(beamcast.InputError, match=words):
         read(content)
+
+
+def test_rows_under_a_lists_header_are_no_matrix(tmp_path):
+    (tmp_path / "links").write_text("from,to,ratio\n0,2,3\n2,0,1\n3,1,0\n")
+    world = beamcast.load(nodes=4, settings={"network.links": str(tmp_path / "links")}).world
+    assert world.links.tolist() == [[0, 2, 3], [2, 0, 1], [3, 1, 0]]

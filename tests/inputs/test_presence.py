@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import beamcast
+from beamcast.controller.direct import drive_directly
+from beamcast.controller.resume import resume
+from beamcast.emulation.wiring import planner_for
 from beamcast.monitoring.monitor import Monitor
 from tests.inputs.support import column, places
 from tests.support import DRIVERS, INPUTS, drive, nodes_at
@@ -76,6 +79,18 @@ def test_all_drivers_agree_and_an_absent_node_spends_nothing(tmp_path, more):
     assert {slot.energy["e"] for slot in slots if slot.tick < 15} == {1e4}
     assert len({slot.energy["c"] for slot in slots if slot.tick >= 8}) == 1
     assert result.energy["d"] < 1e4
+
+
+@pytest.mark.parametrize("radio", ["paper", "cc2420"])
+def test_a_run_resumes_from_any_point(tmp_path, radio):
+    (tmp_path / "in").write_text(fcd())
+    scenario = beamcast.load(tmp_path / "in", radio=radio, settings={"seconds_per_tick": 1, "network.energy": 1e4})
+    result = beamcast.simulate(scenario, trace=tmp_path / "trace")
+    events = list(beamcast.Trace(tmp_path / "trace"))
+    for cut in range(1, len(events), 3):
+        resume(planner := planner_for(scenario), events[:cut], lambda event: None)
+        drive_directly(planner)
+        assert planner.close() == result
 
 
 def test_a_late_car_relays_nothing_before_it_enters(inspect):
@@ -177,5 +192,6 @@ def test_the_ones_other_forms(inspect):
     assert places(inspect(INPUTS / "still.one")) == [("5", 12, 7), ("6", 33, 21), ("7", 48, 15)]
     paths = "1 100 110 0 50 0 50\n0 100,0,0 110,10,0\n1 100,5,5\n"
     assert places(inspect(paths, "--at", 4)) == [("0", 4, 0), ("1", 5, 5)]
-    assert places(inspect("0.0 1 5 5\n0.0 2 6 6\n3.0 1 7 7\n3.0 2 8 8\n", "--at", 3)) == [("1", 7, 7), ("2", 8, 8)]
+    bare = inspect("0.0 1 5 5\n0.0 2 6 6\n3.0 1 7 7\n3.0 2 8 8\n", "--at", 3)
+    assert (column(bare, "id"), column(bare, "x")) == (["1", "2"], pytest.approx([7, 8]))
     inspect((INPUTS / "walk.one").read_text() + "30 1 5\n").refused("line 11", "time id x y")

@@ -193,3 +193,10 @@ def workbook(file):
 )
 def test_a_format_that_is_not_read_is_named(inspect, content, words):
     inspect(content).refused(*words)
+
+
+def test_ids_that_only_look_like_gaps_or_keywords(inspect):
+    assert column(inspect("gain 1 2 3\nlink 4 5 6\n"), "id") == ["gain", "link"]
+    assert column(inspect("id,x,y\nNA,0,0\nEU,1,1\n"), "id") == ["NA", "EU"]
+    assert column(inspect("id,time,x,y\nNA,0,0,0\nEU,0,1,1\nNA,5,2,0\nEU,5,3,1\n"), "id") == ["NA", "EU"]
+    inspect("id,time,x,y\na,0,0,0\nb,0,1,1\na,5,2,0\n,5,3,1\n").refused("line 5", "an id needs")

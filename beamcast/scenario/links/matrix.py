@@ -9,6 +9,7 @@ from beamcast.phy.world import MAX_NODES, id_among, whole_id
 from beamcast.scenario import cells
 from beamcast.scenario.cells import Row, cell_of
 from beamcast.scenario.links.losses import LOSS_DB, SIGNAL, Survey
+from beamcast.scenario.links.table import is_header
 from beamcast.scenario.numbers import is_gap, looks_numeric
 from beamcast.scenario.table import Table, without_footers
 from beamcast.scenario.text import Text
@@ -25,7 +26,7 @@ def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Surv
     for start in range(min(_MOST_TITLES, len(rows) - 1)):
         if found := _labelled(rows[start:], ids) or _bare(text, rows[start:], ids):
             break
-        if sum(map(looks_numeric, rows[start].cells)) > 1:
+        if sum(map(looks_numeric, rows[start].cells)) > 1 or is_header(rows[start].cells):
             return None
     else:
         return None

@@ -50,7 +50,7 @@ def role_of(name: str) -> str | None:
     return next((role for role, spelling in _SPELLINGS.items() if re.fullmatch(spelling, plain)), None)
 
 
-def _is_header(names: Sequence[str]) -> bool:
+def is_header(names: Sequence[str]) -> bool:
     roles = set(map(role_of, names[:200]))
     return len(names) > 2 and ({"from", "to"} <= roles or (len(names) == 3 and role_of(names[2]) in _VALUES))
 
@@ -63,7 +63,7 @@ def names_links(text: Text) -> bool:
             if names_a_place(names):
                 return False
             if ({"from", "to"} <= roles and roles.intersection(_VALUES)) or (
-                len(names) == 4 and names[0] == "gain" and looks_numeric(names[3])
+                len(names) == 4 and names[0] == "gain" and names[1].isdigit() and names[3].startswith("-")
             ):
                 return True
     return False
@@ -77,7 +77,7 @@ def is_k7(text: Text) -> bool:
         and len(lines) == 2
         and lines[0].endswith("}")
         and not lines[1].startswith("{")
-        and _is_header(lines[1].split(","))
+        and is_header(lines[1].split(","))
     )
 
 
@@ -88,12 +88,12 @@ def read_link_table(text: Text, ids: Sequence[str] | None, choices: Choices) -> 
         if (power := parse_json(replace(text, content=line)).get("txpower")) is not None:
             sent_dbm = number(text, place, "txpower", as_cell(power))
         text = replace(text, content=text.content.replace(line, "", 1))
-    table = read_table(text, _is_header, numbers=1, width=3)
+    table = read_table(text, is_header, numbers=1, width=3)
     if not table.sample:
         raise text.error("it lists no links, such as 'from to loss_db'")
-    kind = None if choices.columns or _is_header(table.names) else _drop_keyword(table, ids)
+    kind = None if choices.columns or is_header(table.names) else _drop_keyword(table, ids)
     columns, named_kind = _columns(table, choices)
-    width = len(table.names) if _is_header(table.names) else cells.usual_width(table.sample)
+    width = len(table.names) if is_header(table.names) else cells.usual_width(table.sample)
     table.remark_on_titles(table.titles)
     table.remark_on_unused(columns.values(), width)
     return _survey(table, table.rows_of_width(width, columns, _ASK), columns, kind or named_kind, choices, sent_dbm)
@@ -106,7 +106,7 @@ def read_json_links(text: Text, choices: Choices) -> Survey:
         raise text.error('found no list of links, such as [{"from": "a", "to": "b", "loss_db": 60}, ...]')
     records = [(f"item {n}", {key: as_cell(value) for key, value in item.items()}) for n, item in enumerate(items, 1)]
     table = table_of(text, records, role_of)
-    if not (choices.columns or _is_header(table.names)):
+    if not (choices.columns or is_header(table.names)):
         raise text.error(f"no keys for `from`, `to` and a loss; {_ASK}")
     columns, kind = _columns(table, choices)
     table.remark_on_unused(columns.values(), len(table.names))
@@ -132,7 +132,7 @@ def _columns(table: Table, choices: Choices) -> tuple[Columns, str | None]:
     text, place = table.text, table.header and table.header.place
     if choices.columns:
         roles = table.chosen_columns("network.link_columns", choices.columns, role_of, list(_SPELLINGS))
-    elif _is_header(table.names):
+    elif is_header(table.names):
         roles = {"from": 0, "to": 1} if len(table.names) == 3 and role_of(table.names[2]) in _VALUES else {}
         named = [role_of(table.heading(index)) or role_of(name) for index, name in enumerate(table.names)]
         roles |= {role: named.index(role) for role in named if role}

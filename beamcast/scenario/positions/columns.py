@@ -75,7 +75,8 @@ def from_header(table: Table, *, repeats_are_errors: bool = True) -> Columns:
     for index in (index for spelling in _IDS for index, name in enumerate(plain) if re.fullmatch(spelling, name)):
         ids = [cell_of(row, index) for row in placed]
         may_repeat = "time" in columns or (repeats_are_errors and re.fullmatch(_SURELY_IDS, plain[index]))
-        if "" in ids or sum(map(is_gap, ids)) > 1:
+        moves = "time" in columns and not _all_differ([node for node in ids if not is_gap(node)])
+        if not moves and ("" in ids or not _all_differ(list(filter(is_gap, ids)))):  # a lone NA may be a name
             table.text.remark(f"{table.label(index)} has gaps, so it is not taken for the ids.")
         elif not (may_repeat or _all_differ(ids)):
             table.text.remark(f"{table.label(index)} has repeats, so it is not taken for the ids.")
