@@ -111,7 +111,8 @@ class Snapshot:
 
     @cached_property
     def weakest_first(self) -> list[int]:
-        return sorted(range(len(self.ids)), key=self.energy.__getitem__)
+        """Absent nodes come last."""
+        return sorted(range(len(self.ids)), key=lambda node: (self.roles[node] == "absent", self.energy[node]))
 
     @cached_property
     def roles(self) -> list[str]:

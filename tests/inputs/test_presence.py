@@ -1,5 +1,7 @@
 """Nodes that come and go."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -167,6 +169,7 @@ def test_absent_nodes_are_not_drawn(cli):
     monitor = Monitor(scenario := beamcast.load(INPUTS / "late-cars.tcl", ticks=2))
     beamcast.simulate(scenario, on=monitor.subscriptions)
     assert monitor.snapshot().roles[2] == "absent"
+    assert replace(monitor.snapshot(), energy=(5, 9, 1)).weakest_first == [0, 1, 2]
     assert "1 are absent at 0 s" in cli("inspect", INPUTS / "late-cars.tcl").out
 
 
