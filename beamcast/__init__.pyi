@@ -1,4 +1,5 @@
 from .api import Route as Route, route as route, run as run, run_async as run_async, simulate as simulate
+from .bounds.reached import MixedTree as MixedTree, TreeMixture as TreeMixture
 from .bounds.search import Bound as Bound, bound as bound
 from .controller.events import (
     AirFrame as AirFrame,
@@ -20,7 +21,7 @@ from .controller.events import (
 from .controller.result import Result as Result
 from .controller.routing.d_mip import d_mip as d_mip
 from .controller.routing.exact import exact as exact
-from .controller.routing.interface import Network as Network, Request as Request, Tree as Tree
+from .controller.routing.interface import History as History, Network as Network, Request as Request, Tree as Tree
 from .controller.routing.mlr_md import mlr_md as mlr_md
 from .controller.routing.mpr import mpr as mpr
 from .controller.routing.omni_optimal import omni_optimal as omni_optimal

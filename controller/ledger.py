@@ -47,6 +47,8 @@ class Ledger:
         """Ticks gone by, as of the last slot."""
         self.slots = 0
         """The next slot's number."""
+        self.drains = 0
+        """How many faults have taken energy."""
         self.fruitless_slots = 0
         """The latest slots in a row that either cost nothing or did not arrive."""
         self.seconds = 0.0
@@ -197,6 +199,7 @@ class Ledger:
 
     def enter_fault(self, fault: NodeFault, energy: float, batch: int | None = None) -> None:
         node = self.world.index[fault.node]
+        self.drains += fault.action == "drain"
         ran_dry = energy <= 0.0 < self.energy[node]
         self._usage[node, OTHER] += self.energy[node] - energy
         if ran_dry:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.controller.routing.aiming import aim, raise_for_patterns
+from beamcast.controller.routing.aiming import aim_in_truth
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.sessions import Session
 from beamcast.phy.arrays import Bools, Floats, Ints
@@ -46,13 +46,12 @@ class Plan:
         parents: Ints,
         wanted: float,
         clock: Clock | None = None,
+        most: float = np.inf,
     ) -> None:
+        """`most` is the volume after which the router wants to be asked again."""
         self.number, self.tick, self.session, self.parents = number, network.tick, session, parents
         self._channel, self._clock = channel, clock
-        sectors = self.sectors = aim(network, parents)
-        if channel.world.patterns and not network.radios:  # routers planned with ideal sectors
-            raise_for_patterns(network, parents, sectors, channel.world.patterns)
-            np.maximum(sectors.power, sectors.width / 360.0 * sectors.reach, out=sectors.power)
+        sectors = self.sectors = aim_in_truth(network, parents)
         fixed = (network.processing_cost + network.receive_cost) * (parents >= 0)
         fixed[session.source] = network.processing_cost[session.source]
         self.cost: Floats = sectors.power + fixed
@@ -63,6 +62,7 @@ class Plan:
             self.volume = min(self.capacity(network.energy, wanted), wanted)
         elif np.count_nonzero(wanted * self.cost > network.energy + DRY_SHARE * network.initial_energy):
             self.volume = self.capacity(network.energy)
+        self.hands_over, self.volume = most < self.volume, min(self.volume, most)
         self.start, self.seconds = (clock.start, self.volume * clock.seconds_per_packet) if clock else (0.0, 0.0)
 
     def capacity(self, energy: Floats, horizon: float = np.inf) -> float:

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from beamcast.controller.chronicle import Chronicle
 from beamcast.controller.events import Ended, InputApplied, Notice, Observers
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.inputs import FAULTS, PACING, Inputs, Waiting
@@ -82,7 +83,7 @@ class Planner:
         self.decide: Callable[[Network, Request], Tree | None]
         if not router.runs_in_nodes:
             self._topology = Topology(self.channel, traffic.rate)
-            self.decide = Decider(router, self._topology.at_start)
+            self.decide, self._chronicle = Decider(router, self._topology.at_start), Chronicle()
         self.restarted: set[int] = set()
         """On the packet medium: nodes that have got a new host, and are yet to be booted on it."""
         self._limit, self._seconds_limit = ticks, seconds
@@ -270,7 +271,7 @@ class Planner:
         return "; the network harvests more than it spends, so it would go on for ever" if sustained else ""
 
     def _serve(self, session: Session, left: float, sessions: int) -> Steps:
-        """One session's share of one tick: one slot, and one more for each relay that runs dry in it.
+        """One session's share of one tick: one slot, and one more whenever a relay runs dry or the tree hands over.
 
         With real radios, the tick's sessions share its time equally.
         """
@@ -278,9 +279,10 @@ class Planner:
         ending = self._casualty(session)
         while not ending:
             network, wanted = self.network(), min(left, session.volume - session.sent)
-            if isinstance(parents := self._parents(network, session, wanted), Ending):
-                return parents
-            plan = Plan(ledger.slots, self.channel, network, session, parents, wanted, self.clock(sessions))
+            if isinstance(tree := self._tree(network, session, wanted, divisible=self.router.splits_ticks), Ending):
+                return tree
+            clock = self.clock(sessions)
+            plan = Plan(ledger.slots, self.channel, network, session, tree.parents, wanted, clock, tree.volume)
             ledger.slots += 1
             totals = ledger.totals
             yield plan
@@ -289,17 +291,18 @@ class Planner:
             ending = self._casualty(session)
             if ledger.totals is not totals:
                 left -= plan.volume
-                if plan.volume == wanted or not (ledger.energy[plan.members] <= 0.0).any():
+                if plan.volume == wanted or not (plan.hands_over or (ledger.energy[plan.members] <= 0.0).any()):
                     break
         return ending
 
-    def _parents(self, network: Network, session: Session, volume: float) -> Ints | Ending:
+    def _tree(self, network: Network, session: Session, volume: float, *, divisible: bool = False) -> Tree | Ending:
         if (kept := self._kept_tree(network, session)) is not None:
-            return kept
-        request = Request(session.source, session.destinations, volume, session.tree)
+            return Tree(kept)
+        history = self._chronicle.history(network, self._schedule.open, self.ledger.drains)
+        request = Request(session.source, session.destinations, volume, session.tree, history, divisible)
         if (tree := self.decide(network, request)) is None:
             return Ending("unreachable", None, self._no_tree(network, request, session.number))
-        return tree.parents
+        return tree
 
     def clock(self, sessions: int = 1) -> Clock | None:
         if self.meter is None:

@@ -53,7 +53,7 @@ def _replay_slot(planner: Planner, slot: Slot) -> None:
     served = index[slot.source], [index[node] for node in slot.destinations]
     # Any other request that is asked about first was one from outside, and was given up.
     planner.decide = lambda _, request: (
-        Tree(parents) if (request.source, request.destinations.tolist()) == served else None
+        Tree(parents, volume=slot.volume) if (request.source, request.destinations.tolist()) == served else None
     )
     planner.ledger.slots = slot.number
     plan = _next_step(planner)

@@ -143,6 +143,11 @@ class Schedule:
         """The latest tick, if no session could send in it for want of nodes."""
         self.given_up = 0
 
+    @property
+    def open(self) -> list[Session]:
+        """Those that have started, oldest first. The last tick's may be done."""
+        return self._active
+
     def add(self, session: Session) -> None:
         """One from outside, which starts at once."""
         self._active.append(session)

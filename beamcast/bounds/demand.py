@@ -1,14 +1,19 @@
 """The data that a run is asked to carry, in the order in which every router must carry it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from beamcast.controller.planner import DEFAULT_TICK_LIMIT, last_second, share_of_tick
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.sessions import Schedule, Session
+from beamcast.phy.arrays import Floats
 from beamcast.scenario.resolved import Scenario
 
 MOST_REQUESTS = 5000
+_ROUNDING = 1e-8
+"""Of a battery. One that a request empties exactly must not seem to stop it."""
 
 
 class _Slot(NamedTuple):
@@ -98,3 +103,15 @@ class Demand:
                 return sum(served.values()), served
             worth -= volume * costs[number]
         return float("inf") if self._endless else sum(served.values()), served
+
+    def carried(self, energy: Floats, loads: Mapping[int, Floats]) -> dict[int, float]:
+        """How much of each request the batteries carry at these loads. It stops at a request that has none."""
+        served, rounding = dict[int, float](), _ROUNDING * energy
+        for number, volume in self._each():
+            if (load := loads.get(number)) is None:
+                break
+            if (short := volume * load > np.maximum(energy + rounding, 0.0)).any():
+                served[number] = served.get(number, 0.0) + max(float((energy[short] / load[short]).min()), 0.0)
+                break
+            served[number], energy = served.get(number, 0.0) + volume, energy - volume * load
+        return served

@@ -12,11 +12,16 @@ import numpy as np
 
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power
+from beamcast.controller.routing.exact.program import Solution, solve
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.trees import fixed_costs, wanted_nodes
 from beamcast.phy.arrays import Bools, Floats, Ints
 
+SOLVER_SLACK = 1e-6
+"""What the integer program proves is lowered by this share, for the solver's rounding."""
+
 _TINY = 1e-7
+_CUTOFF = 1000.0
 
 
 def relaxed_beams(network: Network) -> Candidates:
@@ -49,6 +54,9 @@ class Relaxation:
         self._cuts: list[Bools] = []
         self._tight = np.zeros(len(self._costs), bool)
         self._known = known
+        self._with_beam = self._base + self._costs
+        """For each beam, what a tree that has it costs at least."""
+        self._in_use = np.empty(0, np.int64)
         self.least = min(self._base + self._ascend(), known) if network.alive[wanted].all() else np.inf
 
     def _ascend(self) -> float:
@@ -69,6 +77,7 @@ class Relaxation:
                 self._cuts.append(cut)
             self._tight[beam] = True
             leads_to[leads_to[:, self._beams.covers[beam]].any(axis=1)] |= leads_to[owner[beam]]
+        self._with_beam = np.maximum(self._with_beam, self._base + total + slack)
         return total
 
     def _entering(self, cuts: Bools, beams: Candidates) -> Bools:
@@ -106,10 +115,33 @@ class Relaxation:
             np.maximum.at(best, beams.owner, profit)
             proven = self._base + scale * (duals[count:][tolled].sum() - best.sum())
             self.least = min(max(self.least, proven), self._known)
+            self._with_beam = np.maximum(self._with_beam, proven + scale * (best[beams.owner] - profit))
+            self._in_use = columns[shares > _TINY]
             gains = (profit >= best[beams.owner]) & (profit + duals[beams.owner] > _TINY)
             new_columns = np.setdiff1d(np.flatnonzero(gains), columns)
             new_columns = new_columns[np.unique(beams.owner[new_columns], return_index=True)[1]]
-            new_cuts = _thin_cuts(beams.where(columns[shares > _TINY]), shares[shares > _TINY], self._request)
+            new_cuts = _thin_cuts(beams.where(self._in_use), shares[shares > _TINY], self._request)
+
+    def rounded_tree(self, deadline: float) -> Ints | None:
+        """The cheapest tree of the beams that the linear program uses. They are few, so this is quick."""
+        return self._solve(self._in_use, self._known, deadline).parents if len(self._in_use) else None
+
+    def settle(self, target: float, deadline: float) -> Ints | None:
+        """Prove with the integer program that no tree costs less than `target`, or else return the cheapest.
+
+        The tolls rule out most beams beforehand, and the more the lower the target is.
+        """
+        if self.least >= target:
+            return None
+        found = self._solve(np.flatnonzero(self._with_beam <= target), target, deadline)
+        self.least = max(self.least, min(found.least_cost, target) * (1.0 - SOLVER_SLACK))
+        return found.parents
+
+    def _solve(self, chosen: Ints, cutoff: float, deadline: float) -> Solution:
+        scale = _CUTOFF / max(cutoff - self._base, _TINY * cutoff)
+        seconds = deadline - time.monotonic()
+        found = solve(self._beams.where(chosen), scale * self._costs[chosen], self._request, seconds, _CUTOFF)
+        return found._replace(least_cost=self._base + found.least_cost / scale)
 
 
 def _thin_cuts(beams: Candidates, shares: Floats, request: Request) -> list[Bools]:

@@ -1,31 +1,28 @@
-"""Looks for prices that give a low bound, and proves the bound at those prices."""
+"""Proves a lifetime that no router can pass."""
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
 from beamcast.bounds.demand import Demand, seconds_until
-from beamcast.bounds.relaxation import Relaxation, relaxed_beams
+from beamcast.bounds.lasting import ColumnGeneration
+from beamcast.bounds.prices import PriceSearch
+from beamcast.bounds.reached import TreeMixture, reached
 from beamcast.controller.routing import highs
-from beamcast.controller.routing.aiming import aim
-from beamcast.controller.routing.drains import idle_saving
-from beamcast.controller.routing.interface import Network
-from beamcast.controller.routing.priced.search import cheapest_tree
+from beamcast.controller.routing.drains import idling_of, with_idling
+from beamcast.controller.routing.priced.mixture import MOST_REQUESTS, Mixture
+from beamcast.controller.routing.priced.simplex import load_kernel
 from beamcast.controller.routing.topology import Topology
-from beamcast.controller.routing.trees import fixed_costs
 from beamcast.errors import InputError
-from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.channel import Channel
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.scenario.resolved import Scenario
 
 MAX_NODES = 300
 DEFAULT_TIME_LIMIT_S = 50.0
-
-_ROUNDS = 400
 
 
 @dataclass(frozen=True)
@@ -37,6 +34,8 @@ class Bound:
     remarks: tuple[str, ...]
     seconds: float | None = None
     """With real radios: no run lasts longer than this."""
+    mixture: TreeMixture | None = None
+    """For a few requests and no faults: trees that come near the bound."""
 
 
 def bound(
@@ -47,37 +46,35 @@ def bound(
     check_boundable(resolved)
     if not time_limit > 0.0:
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
-    network = _with_idling(Topology(Channel(resolved.world), resolved.traffic.rate).at_start, resolved)
-    physical = resolved.world.physical
+    at_start, physical = Topology(Channel(resolved.world), resolved.traffic.rate).at_start, resolved.world.physical
+    # A node on the tree is alive, so it surely pays for idling while its slot lasts. One off the tree may be dry.
+    idling = idling_of(at_start, resolved.traffic.most_at_once())
+    network, demand = with_idling(at_start, idling), Demand(resolved)
     if not network.alive.any():
         return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds_until(resolved, 0.0) if physical else None)
-    search = PriceSearch(network, Demand(resolved))
+    search, mixture = PriceSearch(network, demand), None
     search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
+    load_kernel()
     began = time.monotonic()
-    prices = search.find_prices(began + 0.4 * time_limit)
-    volume = search.prove(prices, began + time_limit)
+    prices, deadline = search.find_prices(began + 0.4 * time_limit), began + time_limit
+    volumes = np.array(list(search.served.values()))
+    few = 0 < len(volumes) <= MOST_REQUESTS and 0.0 < volumes.sum() < math.inf
+    if few and (trees := Mixture(at_start, demand.requests[: len(volumes)], volumes, idling)).is_possible:
+        generation = ColumnGeneration(network, demand, trees, deadline)
+        (volume, prices), hurried = generation.prove(prices), generation.hurried
+        mixture = None if resolved.faults else reached(resolved, at_start, demand, trees, deadline)
+    else:
+        volume, hurried = search.prove(prices, deadline), search.hurried
     remarks = []
     if not highs.is_installed():
         remarks.append("With HiGHS the bound would be lower: pip install 'beamcast[exact]'")
-    if search.hurried:
+    if hurried:
         remarks.append(
             f"The time limit of {time_limit:g} s cut the search short. The bound holds, but more time may lower it."
         )
     shares = dict(zip(network.ids, (prices * network.energy).tolist(), strict=True))
-    seconds = seconds_until(resolved, volume * (1.0 + 1e-9)) if physical else None
-    return Bound(volume / network.rate * (1.0 + 1e-9), shares, tuple(remarks), seconds)
-
-
-def _with_idling(network: Network, scenario: Scenario) -> Network:
-    """A node on the tree is alive, so it surely pays for idling while its slot lasts. One off the tree may be dry.
-
-    It does not idle while it receives, nor while it sends, which this assumes of every node.
-    """
-    if network.idle_cost is None:
-        return network
-    saving, idling = idle_saving(network), network.idle_cost / scenario.traffic.most_at_once()
-    processing, receiving = np.maximum(idling - saving, 0.0), network.receive_cost - saving
-    return replace(network, processing_cost=processing, receive_cost=receiving, idle_cost=None, cache={})
+    seconds = seconds_until(resolved, float(volume) * (1.0 + 1e-9)) if physical else None
+    return Bound(float(volume) / network.rate * (1.0 + 1e-9), shares, tuple(remarks), seconds, mixture)
 
 
 def check_boundable(scenario: Scenario) -> None:
@@ -102,79 +99,3 @@ def check_boundable(scenario: Scenario) -> None:
         raise InputError("the bound rests on batteries that only empty, so it takes no harvest_mw")
     if world.patterns and not world.is_plain:
         raise InputError("the bound prices a beam by its width alone, so with these radios it takes no shaped antenna")
-
-
-class PriceSearch:
-    """Prices are scaled so that all batteries together are worth 1."""
-
-    def __init__(self, network: Network, demand: Demand) -> None:
-        self._network, self._demand = network, demand
-        self._trees: dict[int, Ints | None] = {}
-        self._round = 0
-        self.hurried = False
-
-    def prices_of(self, log_shares: Floats) -> Floats:
-        network = self._network
-        shares = np.exp(log_shares - log_shares[network.alive].max()) * network.alive
-        return np.asarray(shares / shares.sum() / np.where(network.alive, network.energy, 1.0))
-
-    def _load(self, number: int, prices: Floats, effort: float) -> Floats | None:
-        """What a cheap tree for this request takes from each node, per unit of data."""
-        network = replace(self._network, tick=self._round)
-        request = replace(self._demand.requests[number], previous=self._trees.get(number))
-        members = [request.source, *request.destinations]
-        if not network.alive[members].all():
-            return None
-        parents = self._trees[number] = cheapest_tree(network, request, prices, effort)
-        if parents is None:
-            return None
-        on_tree = (parents >= 0) | (np.arange(len(parents)) == request.source)
-        return np.asarray(aim(network, parents).power + fixed_costs(network, request) * on_tree)
-
-    def estimate(self, prices: Floats) -> tuple[float, Floats]:
-        """With heuristic trees, so no bound: the data that these prices allow, and each battery's share used."""
-        loads: dict[int, Floats | None] = {}
-
-        def unit_cost(number: int) -> float:
-            load = loads[number] = self._load(number, prices, 0.6)
-            return math.inf if load is None else float(prices @ load)
-
-        self._round += 1
-        volume, served = self._demand.affordable(1.0, unit_cost)
-        spent = sum((served[n] * load for n, load in loads.items() if load is not None), np.zeros(len(prices)))
-        return volume, spent / np.where(self._network.alive, self._network.energy, 1.0)
-
-    def find_prices(self, deadline: float) -> Floats:
-        """Raise the price of what is overspent and lower the rest, in ever smaller steps."""
-        log_shares, began = np.zeros(len(self._network)), time.monotonic()
-        best, best_volume, progress, rounds = self.prices_of(log_shares), math.inf, 0.0, 0
-        while progress < 1.0:
-            prices = self.prices_of(log_shares)
-            volume, used = self.estimate(prices)
-            if volume <= best_volume or progress < 0.5:  # early trees are poor, and flatter their prices
-                best, best_volume = prices, volume
-            if not (usual := float(used @ (prices * self._network.energy))):
-                break
-            log_shares += 0.5 * 0.004**progress * np.clip(used / usual - 1.0, -1.0, 3.0)
-            rounds += 1
-            progress = max(rounds / _ROUNDS, (time.monotonic() - began) / max(deadline - began, 1e-9) - 0.1)
-        self.hurried = progress >= 1.0 and rounds < _ROUNDS
-        return best
-
-    def prove(self, prices: Floats, deadline: float) -> float:
-        beams, least = relaxed_beams(self._network), dict[int, float]()
-        expected = len(self._trees)
-
-        def unit_cost(number: int) -> float:
-            load = self._load(number, prices, 4.0)
-            known = math.inf if load is None else float(prices @ load)
-            relaxation = Relaxation(self._network, beams, self._demand.requests[number], prices, known)
-            if highs.is_installed():
-                now = time.monotonic()
-                own_deadline = now + (deadline - now) * min(4.0 / max(expected - len(least), 1), 0.5)
-                relaxation.tighten(own_deadline)
-                self.hurried |= time.monotonic() >= own_deadline
-            least[number] = relaxation.least
-            return relaxation.least
-
-        return self._demand.affordable(1.0, unit_cost)[0]

@@ -1,11 +1,14 @@
 """`bound`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, say, say_json
+
+if TYPE_CHECKING:
+    from beamcast.bounds.reached import TreeMixture
 
 
 def bound(
@@ -31,6 +34,7 @@ def bound(
         say_json(
             {"bound": found.bound, "prices": found.prices}
             | ({} if found.seconds is None else {"seconds": found.seconds})
+            | {"mixture": found.mixture and found.mixture.to_dict()}
         )
     elif found.bound == float("inf"):
         say("No bound: the links are so cheap that the batteries outlast all the requests that were tried.")
@@ -38,5 +42,14 @@ def bound(
         dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
         say(
             f"No router can keep this network alive for more than {life(found.bound, found.seconds)}.",
+            *([_reached(found.bound, found.mixture)] if found.mixture else []),
             "The batteries that matter most: " + ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest),
         )
+
+
+def _reached(bound: float, mixture: "TreeMixture") -> str:
+    from beamcast.views.summary import life
+
+    trees = "One tree" if len(mixture.trees) == 1 else f"A mixture of {len(mixture.trees)} trees"
+    share = f", which is {mixture.lifetime / bound:.1%} of that" if bound else ""
+    return f"{trees} reaches {life(mixture.lifetime, mixture.seconds)}{share}."

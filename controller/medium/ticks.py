@@ -264,7 +264,7 @@ class TickLoop(Planner, ABC):
 
     def _tree_for(self, turn: Turn) -> Plan | Ending:
         network, session = self.network(), turn.session
-        parents = self._parents(network, session, session.sent - self._sources.sent_by_now(turn))
-        if isinstance(parents, Ending):
-            return parents
-        return Plan(self.ledger.slots, self.channel, network, session, parents, 0.0)
+        tree = self._tree(network, session, session.sent - self._sources.sent_by_now(turn))
+        if isinstance(tree, Ending):
+            return tree
+        return Plan(self.ledger.slots, self.channel, network, session, tree.parents, 0.0)

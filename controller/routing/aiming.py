@@ -7,10 +7,9 @@ import numpy as np
 from beamcast.controller.routing.graph import NONE, Graph, clear, graph_of, link, sector_over
 from beamcast.controller.routing.interface import Network
 from beamcast.controller.routing.jit import kernel
-from beamcast.phy.antenna import Antenna, reach_needed
+from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
-from beamcast.phy.world import shaped_antennas
 
 
 class Sectors(NamedTuple):
@@ -34,6 +33,15 @@ def aim(network: Network, parents: Ints) -> Sectors:
     return sectors
 
 
+def aim_in_truth(network: Network, parents: Ints) -> Sectors:
+    """As the nodes are charged. With the paper's radio, routers plan with ideal sectors whatever the antenna is."""
+    sectors = aim(network, parents)
+    if network.patterns and not network.radios:
+        _raise_for_patterns(network, parents, sectors)
+        np.maximum(sectors.power, sectors.width / 360.0 * sectors.reach, out=sectors.power)
+    return sectors
+
+
 def _as_radios_form_them(network: Network, parents: Ints, sectors: Sectors) -> None:
     """The kernel gives the arcs. This gives the true widths and prices, by the arithmetic that the nodes use."""
     senders = np.flatnonzero(sectors.width).tolist()
@@ -44,9 +52,7 @@ def _as_radios_form_them(network: Network, parents: Ints, sectors: Sectors) -> N
         if radio.sectors:  # padded to its least width, the arc may lie half a sector off
             each, half = 360.0 / radio.sectors, (sectors.width[u] - 360.0 / radio.sectors) / 2.0
             sectors.orientation[u] = (round((sectors.orientation[u] - half) / each) * each + half) % 360.0
-    if "shaped antennas" not in network.cache:
-        network.cache["shaped antennas"] = shaped_antennas(network.radios)
-    raise_for_patterns(network, parents, sectors, network.cache["shaped antennas"])
+    _raise_for_patterns(network, parents, sectors)
     widths, reaches = sectors.width.tolist(), sectors.reach.tolist()
     for u in senders:
         radio = network.radios[u]
@@ -54,9 +60,9 @@ def _as_radios_form_them(network: Network, parents: Ints, sectors: Sectors) -> N
         sectors.power[u] = np.inf if too_wide else radio.power(widths[u], reaches[u])
 
 
-def raise_for_patterns(network: Network, parents: Ints, sectors: Sectors, patterns: dict[Antenna, Ints]) -> None:
+def _raise_for_patterns(network: Network, parents: Ints, sectors: Sectors) -> None:
     """A shaped antenna is weaker off its axis, so its reach goes up until every child hears."""
-    for antenna, owners in patterns.items():
+    for antenna, owners in network.patterns.items():
         v = np.flatnonzero(np.isin(parents, owners))
         u = parents[v]
         link = network.bearing[u, v], network.loss[u, v]

@@ -1,12 +1,14 @@
 """Calls one router through one run, and turns whatever it does wrong into one message."""
 
 import inspect
+import math
 from functools import cached_property, partial
+from numbers import Real
 
 from beamcast.controller.routing.checks import BadTree, checked_parents
 from beamcast.controller.routing.cut_off import cut_off
 from beamcast.controller.routing.d_mip import d_mip
-from beamcast.controller.routing.interface import Network, Request, Route, Tree
+from beamcast.controller.routing.interface import LEAST_SPLIT, Network, Request, Route, Tree
 from beamcast.controller.routing.registry import Router
 from beamcast.errors import BeamcastError, RouterError
 from beamcast.phy.channel import Channel
@@ -35,13 +37,19 @@ class Decider:
             raise RouterError(f"router {name} failed at tick {network.tick}: {blame(error)}") from error
         if answer is None:
             return None
-        parents, notes = (answer.parents, answer.notes) if isinstance(answer, Tree) else (answer, {})
+        tree = answer if isinstance(answer, Tree) else Tree(answer)  # type: ignore[arg-type]
         if self._router.built_in:
-            return Tree(parents, notes)  # type: ignore[arg-type]  # the tests check these; a run need not
+            return tree  # the tests check these; a run need not
         try:
-            return Tree(checked_parents(network, request, parents), notes)
+            return Tree(checked_parents(network, request, tree.parents), tree.notes, _volume(network, request, tree))
         except BadTree as fault:
             raise RouterError(f"router {name} returned, at tick {network.tick}, a tree in which {fault}") from None
+
+
+def _volume(network: Network, request: Request, tree: Tree) -> float:
+    if not (isinstance(tree.volume, Real) and tree.volume > 0.0):
+        raise BadTree(f"the volume is {tree.volume!r}, and not a number above 0")
+    return max(float(tree.volume), LEAST_SPLIT * network.rate) if request.divisible else math.inf
 
 
 def why_no_tree(router: Router, channel: Channel, network: Network, request: Request) -> str | None:

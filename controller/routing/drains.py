@@ -1,20 +1,61 @@
-"""A tree node's true drain, for the routers that prove an optimum; and the radios for which they cannot."""
+"""A tree node's true drain, for the routers that seek an optimum; and the radios for which they can prove none."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from beamcast.controller.routing.aiming import aim_in_truth
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.trees import fixed_costs
+from beamcast.controller.routing.trees import fixed_costs, wanted_nodes
 from beamcast.errors import RouterError
 from beamcast.phy.arrays import Floats, Ints
 
 
 def idle_saving(network: Network) -> Floats:
     """The idle energy that each node does not spend while it sends or receives one packet."""
-    saving = np.zeros(len(network))
-    for node, radio in enumerate(network.radios):
-        if hardware := radio.hardware:
-            saving[node] = (hardware.listen_watts + hardware.sleep_watts) * hardware.airtime(radio.packet_bytes)
-    return saving
+    if "idle saving" not in network.cache:
+        saving = network.cache["idle saving"] = np.zeros(len(network))
+        for node, radio in enumerate(network.radios):
+            if hardware := radio.hardware:
+                saving[node] = (hardware.listen_watts + hardware.sleep_watts) * hardware.airtime(radio.packet_bytes)
+    return np.asarray(network.cache["idle saving"])
+
+
+def idling_of(network: Network, at_once: float) -> Floats:
+    """What idling costs each node for a unit of data, while this many sessions share the time."""
+    return np.zeros(len(network)) if network.idle_cost is None else network.idle_cost / at_once
+
+
+def waiting_of(network: Network, requests: Sequence[Request], idling: Floats) -> Floats:
+    """What a plan sets aside for idling off the tree, for a unit of data. A node that a request needs idles to the end.
+
+    A relay that idling alone would empty sooner than those is of use only at first. It must not cap the plan's length,
+    so it sets aside a smaller part of its idling.
+    """
+    needed = np.any([wanted_nodes(network, request) for request in requests], axis=0)
+    fastest = (idling / np.where(network.energy > 0.0, network.energy, np.inf))[needed].max()
+    return np.asarray(np.minimum(idling, fastest * network.energy) * network.alive)
+
+
+def load_of(network: Network, request: Request, parents: Ints, idling: Floats, waiting: Floats) -> Floats:
+    """All that a unit of data takes from each node. Idling costs `idling` on the tree, and `waiting` off it."""
+    power, receives = aim_in_truth(network, parents).power, parents >= 0
+    busy = idle_saving(network) * (1.0 * (power > 0.0) + receives)
+    on_tree = receives | (np.arange(len(network)) == request.source)
+    return np.where(on_tree, power + fixed_costs(network, request) + np.maximum(idling - busy, 0.0), waiting)
+
+
+def with_idling(network: Network, idling: Floats) -> Network:
+    """With this much idling among the fixed costs of a tree's nodes, and never more than they truly pay.
+
+    A node does not idle while it receives, nor while it sends, which this assumes of every node.
+    """
+    if network.idle_cost is None:
+        return network
+    saving = idle_saving(network)
+    processing, receiving = np.maximum(idling - saving, 0.0), network.receive_cost - saving
+    return replace(network, processing_cost=processing, receive_cost=receiving, idle_cost=None, cache={})
 
 
 def why_not_sectors(network: Network) -> str | None:

@@ -5,15 +5,17 @@ A router is a function `route(network, request, *, option=default)`. It returns 
 A router that prepares before the run is a class instead: `Router(network, *, option=default)` is
 made once, on the network at tick 0, and then called as `router(network, request)`.
 With the attribute `per_session = True` its tree is kept for the whole session.
+With `splits_ticks = True` it may hand over to another tree within a tick.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from beamcast.phy.antenna import reach_needed
+from beamcast.phy.antenna import Antenna, reach_needed
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG, sector_centres
 from beamcast.phy.radio import Radio
@@ -46,6 +48,10 @@ class Network:
     """Empty while every node has the paper's radio, which the arrays above describe in full."""
     idle_cost: Floats | None = None
     """With real radios: what each node spends while one packet is due, if it does nothing, less what it harvests."""
+    patterns: Mapping[Antenna, Ints] = field(default_factory=dict)
+    """The nodes of each shaped antenna."""
+    mobile: bool = False
+    """Its nodes move from tick to tick."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -92,6 +98,28 @@ class Network:
         return np.asarray(np.maximum(width / 360.0 * reach, self.min_power[node]))
 
 
+class SeenSession(NamedTuple):
+    source: int
+    destinations: Ints
+    sent: float
+    pending: float
+    """The data that it has yet to send."""
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The traffic up to some moment. It stays the same object until much has changed, so a plan can rest on it."""
+
+    network: Network
+    """As it was at that moment."""
+    sessions: tuple[SeenSession, ...]
+    """The latest that had started, oldest first."""
+    count: int
+    """Of all sessions that had started."""
+    sent: float
+    """By all of them."""
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     """What is to be routed now."""
@@ -103,6 +131,10 @@ class Request:
     """The data that this tree is meant to carry: at most one tick's worth."""
     previous: Ints | None = None
     """The parents that carried this session's last slot, if it had one."""
+    history: History | None = None
+    """In a run."""
+    divisible: bool = False
+    """A `Tree` may carry only part of `volume`. That needs slots, and a router with `splits_ticks`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +143,12 @@ class Tree:
 
     parents: Ints
     notes: Mapping[str, Any] = field(default_factory=dict)
+    volume: float = math.inf
+    """Where the request is `divisible`: after this much data, the router is asked again."""
 
+
+LEAST_SPLIT = 1e-3
+"""The shortest slot that a router can ask for, in ticks."""
 
 Answer = Ints | Sequence[int] | Mapping[int, int] | Tree | None
 """A mapping goes from child to parent."""

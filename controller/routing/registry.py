@@ -77,6 +77,10 @@ class Router:
     def per_session(self) -> bool:
         return bool(getattr(self.code, "per_session", False))
 
+    @property
+    def splits_ticks(self) -> bool:
+        return bool(getattr(self.code, "splits_ticks", False))
+
 
 def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | None = None) -> Router:
     """From a name, from `file.py:name` or `module:name`, or from the router itself.

@@ -24,7 +24,7 @@ class Topology:
         self._channel = channel
         self._fields: dict[str, Any] = {name: _read_only(world.column(name)) for name in RADIO_COLUMNS}
         self._fields |= {"ids": world.ids, "initial_energy": _read_only(world.energy.copy())}
-        self._fields |= {"rate": rate, "seed": world.seed}
+        self._fields |= {"rate": rate, "seed": world.seed, "mobile": channel.moves, "patterns": world.patterns}
         if not world.is_plain:
             self._fields["radios"] = world.radios
         if world.seconds_per_tick:

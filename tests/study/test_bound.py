@@ -1,3 +1,5 @@
+import sys
+from collections import Counter
 from math import inf
 
 import numpy as np
@@ -7,6 +9,7 @@ import beamcast
 from beamcast.bounds.relaxation import Relaxation, relaxed_beams
 from beamcast.testing.routers import awkward_scenarios
 from tests.routing.oracle import Model
+from tests.routing.steady import endless, tiny_networks
 from tests.routing.test_optimal import all_trees, small_problems
 from tests.support import CASES, PAPER_ROUTERS, nodes_at
 
@@ -53,6 +56,96 @@ def test_the_relaxation_is_below_every_tree_and_near_the_cheapest():
         assert ascent <= relaxation.least <= min(costs) * (1 + 1e-9), data
         shares.append(relaxation.least / min(costs) if min(costs) else 1)
     assert np.mean(shares) > 0.95
+
+
+def test_the_bound_and_the_mixture_equal_the_full_linear_program():
+    mixed = 0
+    for data, best in tiny_networks(24, seed=200):
+        found = beamcast.bound(data)
+        if len(data["request"]) == 1:
+            assert best * (1 - 1e-7) <= found.bound <= best * (1 + 1e-5), data
+            assert found.mixture.lifetime == pytest.approx(best, rel=1e-5), data
+        else:  # they take turns by ticks, so in the last one they are not quite side by side
+            assert found.bound == pytest.approx(best, abs=1), data
+            assert found.bound * (1 - 1e-5) <= found.mixture.lifetime <= found.bound, data
+        mixed += len(found.mixture.trees) > len(data["request"])
+    assert mixed >= 10
+
+
+@pytest.mark.parametrize("time_limit", [1e-9, 0.02, 0.2])
+def test_it_holds_whatever_the_time_limit(time_limit):
+    for data, best in tiny_networks(2, seed=500):
+        found = beamcast.bound(data, time_limit=time_limit)
+        assert 0 < found.mixture.lifetime <= best * (1 + 1e-7) <= found.bound * (1 + 2e-7)
+    data = {"request": [endless()]}
+    found = beamcast.bound(data, time_limit=time_limit)
+    assert found.mixture.lifetime <= found.bound >= beamcast.simulate(data, router="priced").lifetime
+
+
+def test_without_highs_it_still_has_a_mixture(monkeypatch):
+    data, best = next(tiny_networks(1, seed=500))
+    monkeypatch.setitem(sys.modules, "highspy", None)
+    found = beamcast.bound(data)
+    assert found.mixture.lifetime == pytest.approx(best, rel=1e-5)
+    assert (best * (1 - 1e-7) <= found.bound, "HiGHS" in found.remarks[0]) == (True, True)
+
+
+def follower(trees):
+    """A router that uses each tree of a mixture for its volume."""
+    used = Counter()
+
+    def router(network, request):
+        number = {node: v for v, node in enumerate(network.ids)}
+        own = [k for k, tree in enumerate(trees) if number[tree.source] == request.source]
+        k = max(own, key=lambda k: trees[k].volume * (1 - 1e-9) - used[k])
+        volume = min(max(trees[k].volume * (1 - 1e-9) - used[k], 1e-3 * network.rate), request.volume)
+        used[k] += volume
+        return beamcast.Tree({number[v]: number[u] for v, u in trees[k].parents.items()}, volume=volume)
+
+    router.splits_ticks = True
+    return router
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"request": [endless(4, [1, 2], volume=25), endless(0, [3, 5])]},
+        {"radio": {"model": "first-order"}},
+        {"radio": {"model": "cc2420", "duty_cycle": 1}, "traffic": {"every": 0.02}},
+        {"radio": {"model": "nrf52840", "min_beamwidth": 360}, "network": {"nodes": 8, "side": 200}},
+        {"radio": {"model": "nrf52840", "sectors": 6}, "request": [endless(0, [1, 2, 3], start=100)]},
+    ],
+    ids=["paper", "two requests", "first-order", "listening", "omni", "late"],
+)
+def test_a_run_that_follows_the_mixture_lives_as_long_as_it_says(more):
+    data = {"network": {"nodes": 8}, "request": [endless(0, [1, 2, 3])]} | more
+    data["request"] = [
+        request | {"volume": 1e15} if request["volume"] == 1e9 else request for request in data["request"]
+    ]
+    found = beamcast.bound(data)
+    result = beamcast.simulate(data, router=follower(found.mixture.trees), ticks=int(found.bound) + 110)
+    assert found.mixture.lifetime * (1 - 1e-3) <= result.lifetime <= found.bound
+    assert found.mixture.lifetime > 0.9 * found.bound
+    assert (found.mixture.seconds or 0) * (1 - 1e-3) <= (result.seconds or 0) <= (found.seconds or 0)
+
+
+def test_the_command_reports_the_mixture(cli):
+    flags = "--nodes", 6, "--source", 1, "--to", "0,2"
+    found = cli("bound", *flags, "--json").json
+    trees = found["mixture"]["trees"]
+    assert sum(tree["share"] for tree in trees) == pytest.approx(1)
+    assert sum(tree["volume"] for tree in trees) == pytest.approx(10 * found["mixture"]["lifetime"])
+    assert all(
+        tree["source"] == "1" and {"0", "2"} == set(tree["destinations"]) <= tree["parents"].keys() for tree in trees
+    )
+    assert f"A mixture of {len(trees)} trees reaches" in cli("bound", *flags).out
+
+
+def test_faults_leave_the_bound_without_a_mixture():
+    data = {"network": {"nodes": 5}, "request": [endless(0, [1, 2])]}
+    found = beamcast.bound(data | {"fault": [{"tick": 1, "node": 3, "action": "kill"}]})
+    assert (found.mixture, found.bound) == (None, pytest.approx(beamcast.bound(data).bound))
 
 
 def test_free_links_have_no_bound(monkeypatch):

@@ -20,14 +20,17 @@ class Solution(NamedTuple):
     least_cost: float
 
 
-def solve(beams: Candidates, costs: Floats, request: Request, seconds: float) -> Solution:
+def solve(beams: Candidates, costs: Floats, request: Request, seconds: float, cutoff: float = np.inf) -> Solution:
+    """Trees that cost more than `cutoff` may be overlooked, so `least_cost` holds only up to it."""
     if _tree(beams, request) is None:
         return Solution(None, True, np.inf)
     links = np.unique(_links(beams)[1])
     if len(links) * len(request.destinations) > _MOST_FLOWS or seconds <= 0.0:
         return Solution(None, False, 0.0)
     solver = highs.new_solver("router exact")
-    highs.set_options(solver, time_limit=float(seconds), mip_rel_gap=1e-9, mip_abs_gap=1e-12)
+    highs.set_options(
+        solver, time_limit=float(seconds), mip_rel_gap=1e-9, mip_abs_gap=1e-12, objective_bound=float(cutoff)
+    )
     _formulate(solver, beams, costs, links, request)
     status, info = highs.run(solver, "kOptimal", "kInfeasible", "kTimeLimit"), solver.getInfo()
     if status == "kInfeasible":

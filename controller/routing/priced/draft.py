@@ -28,9 +28,9 @@ class Draft(NamedTuple):
     graph: Graph
     senders: Ranking
     labels: Records
-    """For each node: its `price`, `curvature` and present `cost`; and for a path search, its `distance` and
-    the node it leads `toward`, valid if `seen` holds this search's stamp, and whether it is `inside` the
-    orphan's subtree."""
+    """For each node: its `price`, `curvature` and present `cost`, and the `penalty` if it is wanted and spends up to
+    its `ceiling`; and for a path search, its `distance` and the node it leads `toward`, valid if `seen` holds this
+    search's stamp, and whether it is `inside` the orphan's subtree."""
     frontier: Ints
     """The nodes that the path search has reached and not yet gone on from."""
     members: Ints
@@ -44,7 +44,7 @@ class Draft(NamedTuple):
 def draft_of(network: Network) -> Draft:
     if "priced" not in network.cache:
         count = len(network)
-        labels = records(count, "price curvature cost distance", "toward seen inside")
+        labels = records(count, "price curvature ceiling penalty cost distance", "toward seen inside")
         journal, counters = np.empty((16 * count + 64, 2), np.int64), records(1, "total", "length stamp random")
         frontier, members = np.zeros((2, count), np.int64)
         network.cache["priced"] = Draft(
@@ -58,7 +58,9 @@ def draft_of(network: Network) -> Draft:
 def cost_at(draft: Draft, v: int, power: float) -> float:
     """It curves upward, since a battery grows dearer while it is being drained."""
     spent = power + draft.graph.nodes[v]["fixed"]
-    return float(draft.labels[v]["price"] * spent * (1.0 + draft.labels[v]["curvature"] * spent))
+    label = draft.labels[v]
+    cost = label["price"] * spent * (1.0 + label["curvature"] * spent)
+    return float(cost + label["penalty"] if spent >= label["ceiling"] and draft.graph.nodes[v]["wanted"] else cost)
 
 
 @inlined

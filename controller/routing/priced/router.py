@@ -1,83 +1,81 @@
-"""Sets the prices, and decides.
-
-A node that spends the share x of its remaining energy in a slot is charged `urgency * x + 6 * x * x`.
-Urgency is 1 for a node in no danger. It is greatest for the node that is on course to run dry first,
-judging by drains that are learnt before the run from made-up requests.
-The constants were chosen by experiment, on seeds from 10,000 up.
-"""
+"""Follows a mixture of trees where the traffic is steady, and else takes the cheapest tree at the moment's prices."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.jit import kernel
-from beamcast.controller.routing.priced.draft import Draft, draft_of
+from beamcast.controller.routing.interface import History, Network, Request, Tree
+from beamcast.controller.routing.priced.draft import draft_of
 from beamcast.controller.routing.priced.feasible import any_tree
+from beamcast.controller.routing.priced.pricing import guess_drains, learn_drains, set_prices
 from beamcast.controller.routing.priced.search import search_tree
+from beamcast.controller.routing.priced.simplex import load_kernel
+from beamcast.controller.routing.priced.steady import SteadyPlan, plan_for
 from beamcast.errors import RouterError
-from beamcast.phy import streams
-from beamcast.phy.arrays import Bools, Floats, Ints
+from beamcast.phy.arrays import Floats, Ints
 
-_CURVATURE = 6.0
-_CONFIDENCE = 0.8
-"""The greatest urgency is (1 + the ticks that seem to be left) to this power: luck evens out over a long life."""
-_MOST_LOG_URGENCY = 5.0
-_SAMPLE_LOG_URGENCY = 2.0
-_FIRST_EFFORT, _LATER_EFFORT, _SAMPLE_EFFORT = 2.6, 0.7, 0.12
-_SAMPLE_STREAM = "lessons"
-"""The name seeds the stream, so another name would give other results."""
+_FIRST_EFFORT, _LATER_EFFORT, _SECOND_EFFORT = 2.6, 0.7, 1.3
+_RISKY_SHARE = 0.2
+"""A tree that takes this share of a battery gets a second search. As that costs more in a large network, the share
+rises with its size, to 1 at a hundred nodes."""
+
+
+class _Lesson(NamedTuple):
+    history: History
+    drain: Floats
+    plan: SteadyPlan | None
 
 
 class Priced:
-    def __init__(self, network: Network, *, effort: float = 1.0) -> None:
-        """`effort` scales the search's rounds. 0 leaves almost none."""
+    """It keeps nothing but what follows from the first network and the latest History."""
+
+    splits_ticks = True
+
+    def __init__(self, network: Network, *, effort: float = 1.0, whole_ticks: bool = False) -> None:
+        """`effort` scales the search's rounds; 0 leaves almost none. With `whole_ticks` no tree hands over early."""
         if not 0.0 <= effort <= 1000.0:
             raise RouterError(f"the effort of router priced must be from 0 to 1000, not {effort:g}")
-        self._effort, self._loss_at_start = effort, network.loss
-        self._drain, self._unknown = _learn_drains(network), np.zeros(len(network))
+        self._effort, self._whole_ticks, self._loss_at_start = effort, whole_ticks, network.loss
+        self._guess = guess_drains(network)
+        self._lesson: _Lesson | None = None
+        load_kernel()
 
-    def __call__(self, network: Network, request: Request) -> Ints | None:
-        draft = draft_of(network)
-        # What was learnt holds only while the nodes stay where they were.
-        drain = self._drain if network.loss is self._loss_at_start else self._unknown
-        _set_prices(draft, network.energy, network.alive, drain, request.volume, -1.0)
+    def __call__(self, network: Network, request: Request) -> Ints | Tree | None:
+        """It returns a Tree only where the request is divisible."""
+        if request.history is None:
+            return self._cheapest(network, request, self._guess_for(network))
+        _, drain, plan = self._learn(request.history)
+        if plan and plan.holds_for(network):
+            request = replace(request, divisible=False) if self._whole_ticks else request
+            if tree := plan.tree_for(network, request):
+                return tree if request.divisible else tree.parents
+        return self._cheapest(network, request, drain)
+
+    def _guess_for(self, network: Network) -> Floats:
+        """It holds only while the nodes stay where they were."""
+        return self._guess if network.loss is self._loss_at_start else np.zeros(len(network))
+
+    def _learn(self, history: History) -> _Lesson:
+        if self._lesson is None or self._lesson.history is not history:
+            drain = learn_drains(self._guess_for(history.network), history)
+            self._lesson = _Lesson(history, drain, plan_for(history, self._effort))
+        return self._lesson
+
+    def _cheapest(self, network: Network, request: Request, drain: Floats) -> Ints | None:
+        set_prices(network, drain, request.volume)
         effort = self._effort * (_FIRST_EFFORT if request.previous is None else _LATER_EFFORT)
         parents = search_tree(network, request, effort)
-        if parents is None and (start := any_tree(network, request)) is not None:
+        if parents is None:
+            if (start := any_tree(network, request)) is None:
+                return None
             parents = search_tree(network, replace(request, previous=start), effort)
             return start if parents is None else parents
-        return parents
-
-
-def _learn_drains(network: Network) -> Floats:
-    """Each node's energy a tick, over made-up requests like the paper's. They owe nothing to the run's own."""
-    live, draft = np.flatnonzero(network.alive), draft_of(network)
-    samples = min(max(60_000 // len(network), 12), 4 * len(network), 150) if len(live) > 1 else 0
-    orders = live[streams.uniform(0, _SAMPLE_STREAM, np.arange(samples)[:, None], live).argsort(axis=1)]
-    spent, nodes = np.zeros(len(network)), draft.graph.nodes
-    for sample, order in enumerate(orders):
-        source = int(live[sample % len(live) if samples >= len(live) else sample * len(live) // samples])
-        group = order[order != source][: 1 + int(sample * 0.618034 % 1.0 * (len(live) - 1))]
-        group.flags.writeable = False
-        _set_prices(
-            draft, network.energy, network.alive, spent, network.rate, _SAMPLE_LOG_URGENCY * min(sample / 20, 1.0)
-        )
-        if (parents := search_tree(network, Request(source, group, network.rate), _SAMPLE_EFFORT)) is not None:
-            spent += nodes["power"] + nodes["fixed"] * (parents >= 0)
-    return np.asarray(spent * network.rate / max(samples, 1) + nodes["idle"] * network.rate)
-
-
-@kernel
-def _set_prices(draft: Draft, energy: Floats, alive: Bools, drain: Floats, volume: float, log_urgency: float) -> None:
-    """`log_urgency` is for the node most in danger. If it is negative, it follows from the ticks that are left."""
-    danger = 1e-300
-    for v in range(len(energy)):
-        if alive[v]:
-            danger = max(danger, drain[v] / energy[v])
-    if log_urgency < 0.0:
-        log_urgency = min(_CONFIDENCE * np.log1p(1.0 / danger), _MOST_LOG_URGENCY)
-    for v in range(len(energy)):
-        left = energy[v] if alive[v] else 1.0
-        urgency = np.exp(log_urgency * min(drain[v] / left / danger, 1.0))
-        draft.labels[v]["price"], draft.labels[v]["curvature"] = urgency / left, _CURVATURE * volume / (left * urgency)
+        draft = draft_of(network)
+        if (draft.graph.nodes["power"] / draft.labels["ceiling"]).max() < min(
+            max(len(network) / 100, _RISKY_SHARE), 1.0
+        ):
+            return parents
+        cost, afresh = float(draft.counters[0]["total"]), Request(request.source, request.destinations, request.volume)
+        other = search_tree(network, afresh, self._effort * _SECOND_EFFORT, attempt=1)
+        return other if other is not None and draft.counters[0]["total"] < cost else parents

@@ -49,17 +49,18 @@ class Problem(NamedTuple):
     seed: int
 
 
-def cheapest_tree(network: Network, request: Request, prices: Floats, effort: float) -> Ints | None:
+def cheapest_tree(network: Network, request: Request, prices: Floats, effort: float, attempt: int = 0) -> Ints | None:
     """A good tree at plain prices for energy."""
     labels = draft_of(network).labels
-    labels["price"], labels["curvature"] = prices, 0.0
-    return search_tree(network, request, effort)
+    labels["price"], labels["curvature"], labels["penalty"] = prices, 0.0, 0.0
+    return search_tree(network, request, effort, attempt)
 
 
-def search_tree(network: Network, request: Request, effort: float) -> Ints | None:
-    """At the prices that the draft holds."""
+def search_tree(network: Network, request: Request, effort: float, attempt: int = 0) -> Ints | None:
+    """At the prices that the draft holds. Each tick and attempt has its own random choices."""
     draft, start = draft_of(network), _NO_TREE if request.previous is None else request.previous
-    problem = Problem(network.energy, network.alive, request.source, request.destinations, start, effort, network.tick)
+    seed = network.tick + 500_009 * attempt
+    problem = Problem(network.energy, network.alive, request.source, request.destinations, start, effort, seed)
     return parents_of(draft.graph) if _decide(draft, nearest_of(network), offers_of(network), problem) else None
 
 

@@ -1,0 +1,125 @@
+"""A small dense linear program: maximise `gains @ x`, where `matrix @ x <= limits`, `x >= 0` and no limit is negative.
+
+HiGHS is an extra, and which optimum it picks may change with its release. This needs nothing and always picks the same.
+It goes on from its last basis when columns are added or the limits change. Its numbers should be of the order of 1.
+"""
+
+from typing import Self
+
+import numpy as np
+
+from beamcast.controller.routing.jit import kernel, part
+from beamcast.phy.arrays import Floats, Ints
+
+_SLIP = 1e-10
+"""How far a value or a reduced cost may go below 0, so that a larger pivot can be chosen (Harris's ratio test)."""
+_LEAST_PIVOT = 1e-8
+
+
+class Simplex:
+    """The tableau has a row for each variable, the slacks first. Its last entry is that variable's reduced cost."""
+
+    def __init__(self, limits: Floats) -> None:
+        self._limits, self._columns = limits, list[tuple[Floats, float]]()
+        self._tableau = np.eye(4 * len(limits), len(limits) + 1)
+        self._tableau[len(limits) :] = 0.0
+        self._values, self._basis = np.append(limits, 0.0), np.arange(len(limits))
+
+    @property
+    def _size(self) -> int:
+        return len(self._limits) + len(self._columns)
+
+    def add(self, column: Floats, gain: float) -> None:
+        if self._size == len(self._tableau):
+            self._tableau = np.vstack([self._tableau, np.zeros_like(self._tableau)])
+        self._tableau[self._size] = self._in_basis(column)
+        self._tableau[self._size, -1] -= gain
+        self._columns.append((column, gain))
+
+    def _in_basis(self, column: Floats) -> Floats:
+        """With no BLAS, whose rounding depends on the processor."""
+        return np.asarray((column[:, None] * self._tableau[: len(column)]).sum(axis=0))
+
+    def _pivot_to_the_end(self) -> bool:
+        return _optimise(self._tableau[: self._size], self._values, self._basis, np.empty(len(self._values)))
+
+    def solve(self) -> None:
+        """Where rounding defeats the pivots, it starts afresh. The solution then fits, even if it is not the best."""
+        if not self._pivot_to_the_end():
+            fresh = Simplex(self._limits)
+            for column, gain in self._columns:
+                fresh.add(column, gain)
+            fresh._pivot_to_the_end()
+            self._tableau, self._values, self._basis = fresh._tableau, fresh._values, fresh._basis
+
+    def solved_for(self, limits: Floats) -> Self:
+        """A copy with other limits."""
+        other = type(self)(limits)
+        other._columns, other._basis = list(self._columns), self._basis.copy()
+        other._tableau, other._values = self._tableau[: self._size].copy(), self._in_basis(limits)
+        other.solve()
+        return other
+
+    @property
+    def solution(self) -> Floats:
+        values = np.zeros(self._size)
+        values[self._basis] = np.maximum(self._values[:-1], 0.0)
+        return values[len(self._limits) :]
+
+    @property
+    def duals(self) -> Floats:
+        return np.asarray(np.maximum(self._tableau[: len(self._limits), -1], 0.0))
+
+
+def load_kernel() -> None:
+    """So that it is not compiled in the middle of a run, or against a time limit."""
+    Simplex(np.ones(1)).solve()
+
+
+@kernel
+def _optimise(tableau: Floats, values: Floats, basis: Ints, spare: Floats) -> bool:
+    """Dual steps while a value is negative, and then primal steps while a reduced cost is."""
+    rows = len(basis)
+    for _ in range(40 * rows + 200):
+        row = entering = 0
+        for other in range(rows):
+            row = other if values[other] < values[row] else row
+        if values[row] < -10.0 * _SLIP:
+            entering = _ratio_test(tableau[:, rows], tableau[:, row], -1.0)
+        else:
+            for other in range(len(tableau)):
+                entering = other if tableau[other, rows] < tableau[entering, rows] else entering
+            if tableau[entering, rows] >= -10.0 * _SLIP:
+                return True
+            row = _ratio_test(values[:rows], tableau[entering, :rows], 1.0)
+        if row < 0 or entering < 0:
+            return False
+        for place in range(rows + 1):
+            spare[place] = tableau[entering, place]
+        for other in range(len(tableau)):
+            _eliminate(tableau[other], spare, row)
+        _eliminate(values, spare, row)
+        basis[row] = entering
+    return False
+
+
+@part
+def _ratio_test(room: Floats, rates: Floats, sign: float) -> int:
+    """Of the places that run out of room first, the one with the largest rate; -1 if none ever does."""
+    step, best, largest = np.inf, -1, _LEAST_PIVOT
+    for place in range(len(room)):
+        if sign * rates[place] > _LEAST_PIVOT:
+            step = min(step, (max(room[place], 0.0) + _SLIP) / (sign * rates[place]))
+    for place in range(len(room)):
+        if sign * rates[place] > largest and room[place] <= step * sign * rates[place]:
+            best, largest = place, sign * rates[place]
+    return best
+
+
+@part
+def _eliminate(line: Floats, pivot: Floats, row: int) -> None:
+    if line[row] != 0.0:
+        factor = line[row] / pivot[row]
+        for place in range(len(line)):
+            line[place] -= factor * pivot[place]
+        line[row] = factor
