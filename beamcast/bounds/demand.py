@@ -13,7 +13,9 @@ from beamcast.scenario.resolved import Scenario
 
 MOST_REQUESTS = 5000
 _ROUNDING = 1e-8
-"""Of a battery. One that a request empties exactly must not seem to stop it."""
+"""Of a battery. One that a slot empties exactly must not seem to stop that slot, as free ones may follow."""
+WORTH = 1.0 + 2.0 * _ROUNDING
+"""Of all batteries together, in a proof."""
 
 
 class _Slot(NamedTuple):

@@ -10,19 +10,31 @@ import time
 
 import numpy as np
 
-from beamcast.bounds.demand import Demand
+from beamcast.bounds.demand import WORTH, Demand
 from beamcast.bounds.relaxation import SOLVER_SLACK, Relaxation, relaxed_beams
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.interface import Network
-from beamcast.controller.routing.priced.mixture import Mixture
+from beamcast.controller.routing.priced.mixture import MOST_REQUESTS, Mixture
 from beamcast.phy.arrays import Floats
 
-_SMALL = 12
+_SMALL = 8
 _GAP, _SMALL_GAP = 0.01, 3 * SOLVER_SLACK
 """It stops when the bound is this near the mixture. On a small network it goes all the way."""
 _FIRST_ROUNDS, _LATER_ROUNDS = 100, 10
 """Of the heuristic search, for each node."""
 _RELAXED_STEPS, _MOST_STEPS = 20, 200
+
+
+def first_mixture(network: Network, demand: Demand, served: dict[int, float], idling: Floats) -> Mixture | None:
+    """None unless a few requests fill the life. `served` is only an estimate, so those just after it are listed too."""
+    if not (len(served) <= MOST_REQUESTS and 0.0 < (volume := sum(served.values())) < math.inf):
+        return None
+    soon = len(demand.affordable(3.0 * volume, lambda _: 1.0)[1])
+    for count in range(min(soon, MOST_REQUESTS), len(served) - 1, -1):
+        shares = np.array([served.get(number, 0.0) for number in range(count)])
+        if (mixture := Mixture(network, demand.requests[:count], shares, idling)).is_possible:
+            return mixture
+    return None
 
 
 def balance(mixture: Mixture, demand: Demand) -> float:
@@ -34,7 +46,7 @@ def balance(mixture: Mixture, demand: Demand) -> float:
             return math.inf
         volume, served = demand.affordable(1.0, lambda n: mixture.cheapest(n, prices) if n < count else math.inf)  # noqa: B023
         shares = np.array([served.get(number, 0.0) for number in range(count)])
-        if not 0.0 < volume < math.inf or np.allclose(shares / volume, mixture.shares, rtol=0.0, atol=1e-9):
+        if not 0.0 < volume < math.inf or np.allclose(shares / volume, mixture.shares, rtol=1e-10, atol=0.0):
             break
         mixture.divide(shares)
     return volume
@@ -102,4 +114,4 @@ class ColumnGeneration:
                 mixture.add(number, tree)
             return relaxation.least
 
-        return self._demand.affordable(1.0, least_cost)[0]
+        return self._demand.affordable(WORTH, least_cost)[0]

@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from beamcast.bounds.demand import Demand
+from beamcast.bounds.demand import WORTH, Demand
 from beamcast.bounds.relaxation import Relaxation, relaxed_beams
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.interface import Network
+from beamcast.controller.routing.priced.feasible import any_tree
 from beamcast.controller.routing.priced.search import cheapest_tree
 from beamcast.controller.routing.trees import fixed_costs
 from beamcast.phy.arrays import Floats, Ints
@@ -41,7 +42,10 @@ class PriceSearch:
         members = [request.source, *request.destinations]
         if not network.alive[members].all():
             return None
-        parents = self._trees[number] = cheapest_tree(network, request, prices, effort)
+        parents = cheapest_tree(network, request, prices, effort)
+        if parents is None and number not in self._trees:
+            parents = any_tree(network, request)
+        self._trees[number] = parents
         if parents is None:
             return None
         on_tree = (parents >= 0) | (np.arange(len(parents)) == request.source)
@@ -93,4 +97,4 @@ class PriceSearch:
             least[number] = relaxation.least
             return relaxation.least
 
-        return self._demand.affordable(1.0, unit_cost)[0]
+        return self._demand.affordable(WORTH, unit_cost)[0]

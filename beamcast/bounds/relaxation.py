@@ -86,9 +86,10 @@ class Relaxation:
 
     def tighten(self, deadline: float) -> None:
         """Solve the linear program, bringing in cuts and beams as they turn out to matter."""
-        if not self._cuts or self.least >= self._known * (1.0 - 1e-6):
+        scale = (self._known if self._known < np.inf else self.least) - self._base
+        if scale <= _TINY * self._base or self.least >= self._known * (1.0 - 1e-6):
             return
-        beams, count, scale = self._beams, self._beams.covers.shape[1], self.least - self._base
+        beams, count, listed = self._beams, self._beams.covers.shape[1], set[bytes]()
         costs, solver = self._costs / scale, highs.new_solver("bound")
         highs.set_options(solver, presolve="off")
         highs.add_rows(solver, np.full(count, -np.inf), np.ones(count))
@@ -105,6 +106,7 @@ class Relaxation:
                 entries = np.hstack([np.ones((size, 1), bool), fresh[:, columns]])
                 highs.add_rows(solver, np.ones(size), np.full(size, np.inf), highs.ones_at(entries))
                 enters = np.vstack([enters, fresh])
+                listed.update(cut.tobytes() for cut in new_cuts)
             if highs.run(solver, "kOptimal", "kUnknown") != "kOptimal":
                 return  # rounding has defeated the solver; what is proven so far stands
             solution = solver.getSolution()
@@ -120,7 +122,8 @@ class Relaxation:
             gains = (profit >= best[beams.owner]) & (profit + duals[beams.owner] > _TINY)
             new_columns = np.setdiff1d(np.flatnonzero(gains), columns)
             new_columns = new_columns[np.unique(beams.owner[new_columns], return_index=True)[1]]
-            new_cuts = _thin_cuts(beams.where(self._in_use), shares[shares > _TINY], self._request)
+            thin = _thin_cuts(beams.where(self._in_use), shares[shares > _TINY], self._request)
+            new_cuts = [cut for cut in thin if cut.tobytes() not in listed]  # the dear column may be what enters it
 
     def rounded_tree(self, deadline: float) -> Ints | None:
         """The cheapest tree of the beams that the linear program uses. They are few, so this is quick."""

@@ -1,6 +1,5 @@
 """Proves a lifetime that no router can pass."""
 
-import math
 import time
 from dataclasses import dataclass
 from typing import Unpack
@@ -8,12 +7,11 @@ from typing import Unpack
 import numpy as np
 
 from beamcast.bounds.demand import Demand, seconds_until
-from beamcast.bounds.lasting import ColumnGeneration
+from beamcast.bounds.lasting import ColumnGeneration, first_mixture
 from beamcast.bounds.prices import PriceSearch
 from beamcast.bounds.reached import TreeMixture, reached
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.drains import idling_of, with_idling
-from beamcast.controller.routing.priced.mixture import MOST_REQUESTS, Mixture
 from beamcast.controller.routing.priced.simplex import load_kernel
 from beamcast.controller.routing.topology import Topology
 from beamcast.errors import InputError
@@ -57,9 +55,7 @@ def bound(
     load_kernel()
     began = time.monotonic()
     prices, deadline = search.find_prices(began + 0.4 * time_limit), began + time_limit
-    volumes = np.array(list(search.served.values()))
-    few = 0 < len(volumes) <= MOST_REQUESTS and 0.0 < volumes.sum() < math.inf
-    if few and (trees := Mixture(at_start, demand.requests[: len(volumes)], volumes, idling)).is_possible:
+    if trees := first_mixture(at_start, demand, search.served, idling):
         generation = ColumnGeneration(network, demand, trees, deadline)
         (volume, prices), hurried = generation.prove(prices), generation.hurried
         mixture = None if resolved.faults else reached(resolved, at_start, demand, trees, deadline)

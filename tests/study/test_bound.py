@@ -9,7 +9,7 @@ import beamcast
 from beamcast.bounds.relaxation import Relaxation, relaxed_beams
 from beamcast.testing.routers import awkward_scenarios
 from tests.routing.oracle import Model
-from tests.routing.steady import endless, tiny_networks
+from tests.routing.steady import endless, optimum, tiny_networks
 from tests.routing.test_optimal import all_trees, small_problems
 from tests.support import CASES, PAPER_ROUTERS, nodes_at
 
@@ -80,6 +80,21 @@ def test_it_holds_whatever_the_time_limit(time_limit):
     data = {"request": [endless()]}
     found = beamcast.bound(data, time_limit=time_limit)
     assert found.mixture.lifetime <= found.bound >= beamcast.simulate(data, router="priced").lifetime
+
+
+def test_narrow_beams_make_the_cheapest_tree_far_dearer_than_its_paths():
+    data = {"node": nodes_at(s=(0, 0), a=(0.1, 0), b=(0, 1), c=(3, 3)), "radio": {"max_beamwidth": 40}}
+    data |= {"request": [endless("s", "abc")]}
+    found = beamcast.bound(data)
+    assert (found.bound, found.remarks) == (pytest.approx(optimum(data), rel=1e-5), ())
+
+
+@pytest.mark.parametrize("energy", [0.3, 0.7, 1.1, 30])
+def test_free_slots_may_follow_one_that_empties_a_battery(energy):
+    nodes = [{"id": "a", "x": 5, "y": 0, "min_power": energy / 30, "energy": energy}, {"id": "b", "x": 5, "y": 0}]
+    requests = [endless("a", "b", volume=30), endless("b", "c", volume=50), endless("a", "b")]
+    data = {"node": [*nodes, {"id": "c", "x": 5, "y": 0}], "request": requests}
+    assert beamcast.simulate(data).lifetime == pytest.approx(8) == beamcast.bound(data).bound
 
 
 def test_without_highs_it_still_has_a_mixture(monkeypatch):

@@ -16,7 +16,7 @@ from beamcast.errors import RouterError
 from beamcast.phy.arrays import Floats, Ints
 
 _FIRST_EFFORT, _LATER_EFFORT, _SECOND_EFFORT = 2.6, 0.7, 1.3
-_RISKY_SHARE = 0.2
+_RISKY_SHARE = 0.4
 """A tree that takes this share of a battery gets a second search. As that costs more in a large network, the share
 rises with its size, to 1 at a hundred nodes."""
 

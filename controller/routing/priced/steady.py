@@ -14,6 +14,7 @@ _LONG_TICKS = 10
 """The paper's longest request. None that short is taken to last."""
 _LEAST_REPEATS, _REPEATED_SHARE = 3, 0.8
 """Traffic recurs if groups that were asked for this often carried this share of it."""
+_LAST_SESSIONS = 2
 _RESERVE = 1e-6
 """The share of each battery that the plan leaves, since a destination that runs dry ends the run."""
 _ROUNDS_PER_NODE, _MOST_ROUNDS = 40, 2000
@@ -34,23 +35,27 @@ class Forecast(NamedTuple):
     """How many sessions share a tick, on average."""
     horizon: float
     """It holds if the network cannot carry more data than this."""
+    margin: float
+    """It says too little about the order of requests to be followed for the last of this much data."""
 
 
-def _forecast(sessions: list[SeenSession], weights: list[float], at_once: float, horizon: float) -> Forecast | None:
+def _forecast(
+    sessions: list[SeenSession], weights: list[float], at_once: float, horizon: float, margin: float
+) -> Forecast | None:
     totals: dict[Group, float] = {}
     for session, weight in zip(sessions, weights, strict=True):
         totals[_group(session)] = totals.get(_group(session), 0.0) + weight
     if not 0 < len(totals) <= MOST_REQUESTS:
         return None
     requests = {_group(session): Request(session.source, session.destinations, 0.0) for session in sessions}
-    return Forecast(list(requests.values()), np.array(list(totals.values())), at_once, horizon)
+    return Forecast(list(requests.values()), np.array(list(totals.values())), at_once, horizon, margin)
 
 
 def _lasting(history: History) -> Forecast | None:
     """The open sessions go on as they are, and outlast the network."""
     long = [session for session in history.sessions if session.pending > _LONG_TICKS * history.network.rate]
     horizon = len(long) * min((session.pending for session in long), default=0.0)
-    return _forecast(long, [1.0] * len(long), len(long), horizon)
+    return _forecast(long, [1.0] * len(long), len(long), horizon, 0.0)
 
 
 def _recurring(history: History) -> Forecast | None:
@@ -62,14 +67,15 @@ def _recurring(history: History) -> Forecast | None:
     weights, network = [session.sent for session in repeated], history.network
     if sum(weights) <= _REPEATED_SHARE * sum(session.sent for session in history.sessions):
         return None
-    return _forecast(repeated, weights, history.sent / network.rate / max(network.tick, 1), np.inf)
+    at_once = history.sent / network.rate / max(network.tick, 1)
+    return _forecast(repeated, weights, at_once, np.inf, _LAST_SESSIONS * sum(weights) / len(weights))
 
 
 class SteadyPlan:
     """It rests on the history alone, and is not changed by being followed."""
 
     def __init__(self, network: Network, forecast: Forecast, mixture: Mixture) -> None:
-        self._network = network
+        self._network, self._margin = network, forecast.margin
         self._numbers = {_group(request): number for number, request in enumerate(forecast.requests)}
         self._mixture, self._serves = mixture, np.array([column.request for column in mixture.columns])
 
@@ -86,7 +92,9 @@ class SteadyPlan:
         if (number := self._numbers.get(_group(request))) is None:
             return None
         energy = network.energy - _RESERVE * network.initial_energy
-        volumes = self._mixture.solved_for(energy).volumes * (self._serves == number)
+        if (solved := self._mixture.solved_for(energy)).volume < self._margin:
+            return None
+        volumes = solved.volumes * (self._serves == number)
         ends = np.cumsum(volumes * (volumes >= request.volume))
         if ends[-1]:
             chosen = int(ends.searchsorted(network.tick * _GOLDEN % 1.0 * ends[-1], side="right"))
