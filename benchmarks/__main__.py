@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 
-from benchmarks import decisions, emulation, lifetimes, memory, packets, protocols, radios, realtime, study
+from benchmarks import decisions, emulation, lifetimes, memory, packets, protocols, radios, realtime, steady, study
 
 SPEED = {
     "decisions": decisions.against_the_oracle,
@@ -21,7 +21,7 @@ SPEED = {
     "memory": memory.against_a_short_run,
 }
 ALL = SPEED | {"priced": lifetimes.priced_elsewhere, "exact": lifetimes.against_the_optimum, "bound": lifetimes.bound}
-ALL |= {"radios": radios.gains, "curves": radios.curves}
+ALL |= {"steady": steady.against_the_bound, "radios": radios.gains, "curves": radios.curves}
 ALL |= {"ns3-figures": packets.figures, "ideal": packets.lifetimes}
 ALL |= {"delivery": protocols.delivery, "beamtree": protocols.beamtree}
 

@@ -8,48 +8,43 @@ from pathlib import Path
 from statistics import geometric_mean, median
 from typing import Any
 
-import numpy as np
-
 import beamcast
 from beamcast.study.statistics import geometric_with_interval
-
-
-def _clustered(seed: int) -> dict[str, Any]:
-    """30 nodes around 4 centres in the paper's square."""
-    dice = np.random.default_rng(seed)
-    places = dice.uniform(0, 5, (4, 2))[np.arange(30) % 4] + dice.normal(0, 0.3, (30, 2))
-    return {"node": [{"id": str(node), "x": x, "y": y} for node, (x, y) in enumerate(places.tolist())]}
+from tests.routing.steady import clusters, endless
 
 
 def _settings() -> Iterator[tuple[str, list[beamcast.Scenario]]]:
-    yield "clustered, 30 nodes", [beamcast.load(_clustered(seed), seed=seed) for seed in range(50)]
+    yield "clustered, 30 nodes", [beamcast.load(clusters(seed, 30), seed=seed) for seed in range(50)]
     changes: dict[str, dict[str, Any]] = {
         "exponent 2, 20 nodes": {"radio": {"path_loss_exponent": 2}},
         "fixed costs of 0.02 and 0.02, 20 nodes": {"radio": {"processing_cost": 0.02, "receive_cost": 0.02}},
-        "one endless request, 20 nodes": {"request": [{"source": 0, "destinations": [*range(1, 9)], "volume": 1e9}]},
+        "one endless request, 20 nodes": {"request": [endless()]},
         "random waypoint, 20 nodes": {"mobility": {"model": "random-waypoint"}},
     }
     for name, data in changes.items():
         yield name, [beamcast.load(data, seed=seed) for seed in range(50)]
+    yield "one source, 20 nodes", [beamcast.load(seed=seed, settings={"traffic.source": "0"}) for seed in range(50)]
     if folder := os.environ.get("BEAMCAST_POSITIONS"):
         for path in sorted(path for path in Path(folder).iterdir() if path.name != "SOURCES.tsv"):
             yield path.name, [beamcast.load(path, seed=seed, settings={"network.energy": 20}) for seed in range(5)]
 
 
-def _priced_ratio(scenario: beamcast.Scenario) -> float:
-    return beamcast.simulate(scenario, router="priced").lifetime / beamcast.simulate(scenario).lifetime
+def _priced_ratios(scenario: beamcast.Scenario) -> list[float]:
+    ours, *theirs = (beamcast.simulate(scenario, router=router).lifetime for router in ("priced", "mlr-md", "d-mip"))
+    return [ours / life for life in theirs]
 
 
 def priced_elsewhere() -> Iterator[str]:
-    _priced_ratio(beamcast.load(ticks=1))
+    _priced_ratios(beamcast.load(ticks=1))
     with ProcessPoolExecutor() as pool:
         for name, scenarios in _settings():
-            ratios = list(pool.map(_priced_ratio, scenarios))
+            ratios, over_d_mip = zip(*pool.map(_priced_ratios, scenarios), strict=True)
             mean, low, high = geometric_with_interval("ratio", ratios).values()
             losses = sum(ratio < 1 - 1e-9 for ratio in ratios)
             yield (
                 f"{name}: {mean:.2f} ({low:.2f} to {high:.2f}); "
-                f"lost {losses} of {len(ratios)}, at worst {min(ratios):.2f}"
+                f"lost {losses} of {len(ratios)}, at worst {min(ratios):.2f}; "
+                f"{geometric_mean(over_d_mip):.2f} times D-MIP"
             )
 
 

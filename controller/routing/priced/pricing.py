@@ -20,10 +20,10 @@ _CURVATURE, _PENALTY = 6.0, 1000.0
 _CONFIDENCE = 0.8
 """The greatest urgency is (1 + the ticks that seem to be left) to this power: luck evens out over a long life."""
 _MOST_LOG_URGENCY = 5.0
-_SAMPLE_LOG_URGENCY, _SAMPLE_EFFORT = 4.0, 0.12
+_SAMPLE_LOG_URGENCY, _SAMPLE_EFFORT = 2.0, 0.12
 _SAMPLE_STREAM = "lessons"
 """The name seeds the stream, so another name would give other results."""
-_GUESS_WEIGHT = 10
+_GUESS_WEIGHT = 40
 """The drains of made-up requests count as much as this many real sessions."""
 
 
