@@ -10,6 +10,7 @@ SPEED = {
     "decisions": decisions.against_the_oracle,
     "growth": decisions.growth,
     "priced-cost": decisions.priced_cost,
+    "plan-cost": decisions.plan_cost,
     "compile": decisions.first_run,
     "study": study.two_cores,
     "mqtt": emulation.against_bare_aiomqtt,

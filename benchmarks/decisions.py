@@ -17,6 +17,7 @@ from beamcast.controller.routing.mlr_md import mlr_md
 from beamcast.emulation.wiring import planner_for
 from beamcast.study.paper import settings_at
 from tests.routing import oracle
+from tests.routing.steady import endless
 from tests.support import BEAMCAST, first_problem
 
 Problem = tuple[beamcast.Network, beamcast.Request]
@@ -85,6 +86,16 @@ def priced_cost() -> Iterator[str]:
         seconds, decisions = np.sum(runs, axis=0).T
         theirs, ours = seconds / decisions
         yield f"{nodes} nodes: priced {ours * 1e3:.2f} ms, MLR-MD {theirs * 1e3:.2f} ms; {ours / theirs:.1f} times"
+
+
+def plan_cost() -> Iterator[str]:
+    """The first tick of one endless request, in which `priced` plans the whole life."""
+    beamcast.simulate(router="priced", ticks=1)
+    for nodes in (20, 50, 100):
+        scenarios = [beamcast.load({"request": [endless()]}, nodes=nodes, seed=seed) for seed in range(3)]
+        ours = np.mean([_time_in_router(beamcast.load(each, router="priced", ticks=1))[0] for each in scenarios])
+        theirs = np.mean([_time_in_router(each)[0] for each in scenarios])
+        yield f"{nodes} nodes: a plan {ours:.2f} s, all of MLR-MD's decisions {theirs:.3f} s; {ours / theirs:.0f} times"
 
 
 def first_run() -> Iterator[str]:

@@ -10,6 +10,7 @@ import pytest
 import beamcast
 from beamcast.controller.direct import drive_directly
 from beamcast.controller.resume import resume
+from beamcast.controller.routing.priced.mixture import Mixture
 from beamcast.controller.routing.priced.simplex import Simplex
 from beamcast.emulation.wiring import planner_for
 from tests.routing.steady import clusters, endless, maximum, tiny_networks
@@ -97,6 +98,17 @@ def test_only_its_last_trees_hand_over_within_a_tick():
         left *= left > 1e-9
         assert not left or slot.depleted
     assert 0.9 * result.lifetime < whole.lifetime <= result.lifetime
+
+
+def test_it_plans_again_when_a_relay_is_killed_but_not_as_the_last_ones_run_dry(monkeypatch):
+    plans, improve = [], Mixture.improve
+    monkeypatch.setattr(Mixture, "improve", lambda *arguments: plans.append(improve(*arguments)))
+    ends = [node | {"energy": 1e6} for node in nodes_at(s=(-1, 0), t=(1, 0))]
+    relays = [{"id": f"r{v}", "x": 0, "y": v / 10, "energy": 10} for v in range(5)]
+    scenario = {"node": ends + relays, "radio": {"max_power": 0.5}, "request": [endless("s", "t")]}
+    _, slots = slots_of(scenario | {"fault": [{"tick": 2, "node": "r4", "action": "kill"}]}, router="priced")
+    assert sum(bool(slot.depleted) for slot in slots) == 4
+    assert len(plans) == 2
 
 
 def test_a_router_that_wraps_it_gets_parents_and_may_bar_nodes():

@@ -17,6 +17,9 @@ _LEAST_REPEATS, _REPEATED_SHARE = 3, 0.8
 _LAST_SESSIONS = 2
 _RESERVE = 1e-6
 """The share of each battery that the plan leaves, since a destination that runs dry ends the run."""
+_SPENT = 1e-4
+"""A network that can carry only this share of what it has carried is not worth another plan. At the end of a life the
+relays run dry one after another, and each would start one."""
 _ROUNDS_PER_NODE, _MOST_ROUNDS = 40, 2000
 _GOLDEN = 0.6180339887498949
 _CANDIDATES = 60
@@ -127,14 +130,15 @@ def plan_for(history: History, effort: float) -> SteadyPlan | None:
     harvests = network.idle_cost is not None and (network.idle_cost < 0.0).any()
     if network.mobile or harvests or len(network) > MOST_NODES:
         return None
-    plans = (_planned(network, forecast, effort) for forecast in (_lasting(history), _recurring(history)) if forecast)
+    plans = (_planned(history, forecast, effort) for forecast in (_lasting(history), _recurring(history)) if forecast)
     return next(filter(None, plans), None)
 
 
-def _planned(network: Network, forecast: Forecast, effort: float) -> SteadyPlan | None:
+def _planned(history: History, forecast: Forecast, effort: float) -> SteadyPlan | None:
+    network = history.network
     requests, idling = forecast.requests, idling_of(network, forecast.at_once)
     mixture = Mixture(network, requests, forecast.shares, idling, waiting_of(network, requests, idling))
-    if not mixture.is_possible:
+    if not mixture.is_possible or mixture.volume < _SPENT * history.sent:
         return None
     rounds = effort * min(_ROUNDS_PER_NODE * len(network), _MOST_ROUNDS) * len(requests) ** 0.5
     mixture.improve(int(rounds), lambda: mixture.volume > forecast.horizon)
