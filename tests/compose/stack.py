@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import time
+import warnings
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -81,6 +82,18 @@ class Stack:
     def states(self):
         return [each["State"] for each in json.loads(docker("inspect", *self.containers()))]
 
+    def down(self):
+        """Docker 20.10 now and then miscounts an empty network's endpoints, and keeps it until the engine restarts."""
+        try:
+            self.run("down", "--timeout", "10")
+        except AssertionError as error:
+            network = f"{self.name}_default"
+            if "has active endpoints" not in str(error) or json.loads(docker("inspect", network))[0]["Containers"]:
+                raise
+            warnings.warn(f"Docker will not remove the empty network {network} until it restarts", stacklevel=1)
+        else:
+            assert self.name not in docker("network", "ls")
+
     @property
     def result(self):
         return json.loads((self.folder / "results/result.json").read_text())
@@ -93,6 +106,5 @@ def stack_in(folder):
         yield stack
     finally:
         if stack.containers():
-            stack.run("down", "--timeout", "10")
+            stack.down()
     assert not stack.containers()
-    assert stack.name not in docker("network", "ls")
