@@ -85,7 +85,8 @@ class Stack:
     def down(self):
         """Docker 20.10 now and then miscounts an empty network's endpoints, and keeps it until the engine restarts."""
         try:
-            self.run("down", "--timeout", "10")
+            if self.containers():
+                self.run("down", "--timeout", "10")
         except AssertionError as error:
             network = f"{self.name}_default"
             if "has active endpoints" not in str(error) or json.loads(docker("inspect", network))[0]["Containers"]:
@@ -105,6 +106,5 @@ def stack_in(folder):
     try:
         yield stack
     finally:
-        if stack.containers():
-            stack.down()
+        stack.down()
     assert not stack.containers()
