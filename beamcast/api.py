@@ -8,11 +8,11 @@ from functools import partial
 from numbers import Integral
 from typing import Any, Unpack
 
+from beamcast.compiling import on_compile
 from beamcast.controller.plan import Plan
 from beamcast.controller.planner import DEFAULT_SECONDS_LIMIT
 from beamcast.controller.presence import Presence
 from beamcast.controller.result import UNITS, Result
-from beamcast.controller.routing.compiling import on_compile
 from beamcast.controller.routing.decider import why_no_tree
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.sessions import ListedRequest, Schedule, Session, Traffic

@@ -22,7 +22,7 @@ def bound(
     scenario = given.scenario()
 
     from beamcast.bounds import search
-    from beamcast.controller.routing.compiling import on_compile
+    from beamcast.compiling import on_compile
     from beamcast.emulation.stepping import COMPILING
     from beamcast.views.summary import life
 

@@ -129,7 +129,7 @@ class ScenarioFlags:
     settings: Settings = None
 
     def read(self, router: str | None = None) -> "Reading":
-        from beamcast.controller.routing.compiling import COMPILING_TEXT, on_compile
+        from beamcast.compiling import COMPILING_TEXT, on_compile
         from beamcast.scenario.load import read
 
         flags = {"network.unit": self.unit, "network.columns": self.columns}

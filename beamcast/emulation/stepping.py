@@ -6,10 +6,10 @@ from contextlib import closing
 from itertools import count
 from typing import TypeVar
 
+from beamcast.compiling import COMPILING_TEXT, on_compile
 from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.events import Notice
 from beamcast.controller.planner import Planner, Step
-from beamcast.controller.routing.compiling import COMPILING_TEXT, on_compile
 from beamcast.controller.steps import Errand
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.pacer import pacer_for

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+from beamcast.compiling import on_compile
 from beamcast.controller.coordinator import Coordinator
 from beamcast.controller.direct import drive_directly
 from beamcast.controller.events import Ended, Notice, Observers, Subscriptions
@@ -15,7 +16,6 @@ from beamcast.controller.medium.planner import PacketPlanner
 from beamcast.controller.planner import Planner
 from beamcast.controller.result import Result
 from beamcast.controller.resume import resume
-from beamcast.controller.routing.compiling import on_compile
 from beamcast.controller.routing.registry import TREE_ROUTERS, find_router
 from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.broker_config import Access

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from beamcast.controller.routing.jit import inlined, kernel
+from beamcast.jit import inlined, kernel
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.hardware import ratio
 from beamcast.phy.transceiver import Transceiver

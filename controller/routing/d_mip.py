@@ -10,8 +10,8 @@ from beamcast.controller.routing.graph import (
 )
 from beamcast.controller.routing.growth import Offers, grow, offers_of
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.jit import kernel
 from beamcast.controller.routing.priced.feasible import any_tree
+from beamcast.jit import kernel
 from beamcast.phy.arrays import Bools, Floats, Ints
 
 

@@ -6,7 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from beamcast.controller.routing.interface import Network
-from beamcast.controller.routing.jit import inlined, part
 from beamcast.controller.routing.prices import (
     FLOAT_FIELDS,
     INT_FIELDS,
@@ -17,6 +16,7 @@ from beamcast.controller.routing.prices import (
     staircase,
 )
 from beamcast.controller.routing.topology import RADIO_COLUMNS
+from beamcast.jit import inlined, part
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 

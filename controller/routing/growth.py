@@ -18,7 +18,7 @@ from beamcast.controller.routing.graph import (
     sector_over,
 )
 from beamcast.controller.routing.interface import Network
-from beamcast.controller.routing.jit import part
+from beamcast.jit import part
 from beamcast.phy.arrays import Floats
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from beamcast.controller.routing.jit import inlined, part
+from beamcast.jit import inlined, part
 from beamcast.phy.antenna import MeasuredPattern, gain_db
 from beamcast.phy.arrays import Floats
 from beamcast.phy.hardware import Segment

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.controller.routing.graph import NONE, Sector, covers, least_power, ranked, sector_over
-from beamcast.controller.routing.jit import inlined
 from beamcast.controller.routing.mlr_md.state import Search, is_removed, life_at, lowest_bit
+from beamcast.jit import inlined
 
 UNCOVERED = -2
 

@@ -14,7 +14,6 @@ from beamcast.controller.routing.graph import (
     unlink,
 )
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.jit import inlined, kernel, part
 from beamcast.controller.routing.mlr_md.reattach import Move, remove_link
 from beamcast.controller.routing.mlr_md.state import (
     Search,
@@ -27,6 +26,7 @@ from beamcast.controller.routing.mlr_md.state import (
     sort_by_life,
 )
 from beamcast.controller.routing.prices import NO_TABLE
+from beamcast.jit import inlined, kernel, part
 from beamcast.phy.arrays import Bools, Floats, Ints
 
 

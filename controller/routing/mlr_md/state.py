@@ -19,7 +19,7 @@ from beamcast.controller.routing.graph import (
     sector_of,
 )
 from beamcast.controller.routing.interface import Network
-from beamcast.controller.routing.jit import inlined, part
+from beamcast.jit import inlined, part
 from beamcast.phy.arrays import Ints
 
 Bits = NDArray[np.uint64]

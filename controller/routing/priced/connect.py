@@ -7,8 +7,8 @@ links from there up to the orphan are turned round.
 import numpy as np
 
 from beamcast.controller.routing.graph import NONE, least_power, ranked, sector_over
-from beamcast.controller.routing.jit import inlined, part
 from beamcast.controller.routing.priced.draft import Draft, cost_at, drop_idle, is_present, set_parent
+from beamcast.jit import inlined, part
 
 _USUAL, _THOROUGH = 8, 40
 """How many senders are tried for each node, and how many nodes of the subtree as its new root."""

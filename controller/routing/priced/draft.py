@@ -20,7 +20,7 @@ from beamcast.controller.routing.graph import (
     unlink,
 )
 from beamcast.controller.routing.interface import Network
-from beamcast.controller.routing.jit import inlined, part
+from beamcast.jit import inlined, part
 from beamcast.phy.arrays import Ints
 
 

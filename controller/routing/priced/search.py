@@ -18,7 +18,6 @@ from beamcast.controller.routing.graph import (
 )
 from beamcast.controller.routing.growth import Offers, grow, offers_of
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.jit import inlined, kernel, part
 from beamcast.controller.routing.priced.connect import connect
 from beamcast.controller.routing.priced.draft import (
     Draft,
@@ -30,6 +29,7 @@ from beamcast.controller.routing.priced.draft import (
     set_parent,
     undo,
 )
+from beamcast.jit import inlined, kernel, part
 from beamcast.phy.arrays import Bools, Floats, Ints
 
 _MOST_CUTS = 7

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from beamcast.controller.routing.jit import kernel, part
+from beamcast.jit import kernel, part
 from beamcast.phy.arrays import Floats, Ints
 
 _SLIP = 1e-10

@@ -7,32 +7,38 @@ run without numba's reference counting, which would otherwise cost more than the
 import os
 import zlib
 from collections.abc import Callable
+from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
 
-from beamcast.controller.routing.compiling import tell_of_compiling
+from beamcast.compiling import tell_of_compiling
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_COMPILED_FROM = ("beamcast.phy", "beamcast.controller.routing")
+"""The packages whose functions and constants go into kernels."""
 
 
 def _cache_folder() -> str:
-    """Named after all the routing sources: numba itself misses a change in a file that a kernel calls."""
-    here = Path(__file__).parent
-    digest = zlib.crc32(b"".join(path.read_bytes() for path in sorted(here.rglob("*.py"))))
-    return os.path.join(numba.config.CACHE_DIR or here / "__pycache__", f"kernels-{digest:08x}")
+    """Where compiled kernels are kept. Its name follows their sources, as numba misses a change in a called file."""
+    digest = zlib.crc32(Path(__file__).read_bytes())
+    for package in _COMPILED_FROM:
+        for path in sorted(Path(str(files(package))).rglob("*.py")):
+            digest = zlib.crc32(path.read_bytes(), digest)
+    return os.path.join(numba.config.CACHE_DIR or Path(__file__).parent / "__pycache__", f"kernels-{digest:08x}")
 
 
 _CACHE_FOLDER = _cache_folder()
 
 
 def kernel(function: F) -> F:
-    """Called from Python. It is compiled on first use, kept on disk, and lets other threads run."""
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
+    """Marks a function that Python calls. It is compiled on first use, kept on disk, and lets other threads run."""
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = _CACHE_FOLDER
     try:
         return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder can be written to
@@ -42,12 +48,12 @@ def kernel(function: F) -> F:
 
 
 def part(function: F) -> F:
-    """Called from kernels only."""
+    """Marks a function that only kernels call."""
     return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
-    """A part on a hot path."""
+    """Marks a function that only kernels call, and that is copied into them for speed."""
     return cast(F, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
