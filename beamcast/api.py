@@ -9,26 +9,25 @@ from numbers import Integral
 from typing import Any, Unpack
 
 from beamcast.compiling import on_compile
-from beamcast.controller.plan import Plan
-from beamcast.controller.planner import DEFAULT_SECONDS_LIMIT
+from beamcast.controller.planner import Planner
 from beamcast.controller.presence import Presence
 from beamcast.controller.result import UNITS, Result
-from beamcast.controller.routing.decider import why_no_tree
 from beamcast.controller.routing.interface import Request
+from beamcast.controller.run import Run
 from beamcast.controller.sessions import ListedRequest, Schedule, Session, Traffic
+from beamcast.controller.slots.charging import charging_for
 from beamcast.emulation.loop import run_sync
+from beamcast.emulation.media import COMPILING
 from beamcast.emulation.pace import Pace
-from beamcast.emulation.stepping import COMPILING
 from beamcast.emulation.wiring import (
     On,
     PathLike,
     check_pace,
     emulate_in_memory,
     emulate_over_mqtt,
-    planner_for,
-    recorded_planner,
+    recorded_emulation,
+    run_for,
     simulate_to_end,
-    warm_up,
 )
 from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
@@ -54,9 +53,10 @@ def simulate(
     **overrides: Unpack[Overrides],
 ) -> Result:
     """Run a scenario with no messages. The result is the same as `run` gives."""
-    check_pace(resolved := load(scenario, **overrides), Pace())
-    with recorded_planner(resolved, trace, pcap, overwrite, on) as planner:
-        return simulate_to_end(planner)
+    resolved = load(scenario, **overrides)
+    check_pace(resolved, Pace())
+    with recorded_emulation(resolved, trace, pcap, overwrite, on) as emulation:
+        return simulate_to_end(emulation)
 
 
 async def run_async(
@@ -77,9 +77,10 @@ async def run_async(
     **overrides: Unpack[Overrides],
 ) -> Result:
     """Emulate a scenario: over a broker of its own, the one at a URL, or `"memory"`."""
-    resolved, chosen = load(scenario, **overrides), behaviours or {}
-    chosen = {resolved.world.named(node): kind for node, kind in chosen.items()}
-    pace, timing = speed if isinstance(speed, Pace) else Pace.chosen(speed, realtime), Timing(grace, wait)
+    resolved = load(scenario, **overrides)
+    chosen = {resolved.world.named(node): kind for node, kind in (behaviours or {}).items()}
+    pace = speed if isinstance(speed, Pace) else Pace.chosen(speed, realtime)
+    timing = Timing(grace, wait)
     check_pace(resolved, pace)
     name = checked_run_name(f"run-{secrets.token_hex(3)}" if run is None else run)
     if not isinstance(hosts, Integral) or not 1 <= hosts <= MAX_HOSTS:
@@ -89,15 +90,15 @@ async def run_async(
         raise InputError(BEHAVIOURS_NEED_SLOTS)
     classes = load_behaviours(chosen)
     address = None if broker in (None, "memory") else Address.parse(str(broker))
-    with recorded_planner(resolved, trace, pcap, overwrite, on) as planner:
-        await warm_up(planner, pace)
+    with recorded_emulation(resolved, trace, pcap, overwrite, on) as emulation:
+        await emulation.warm_up(pace)
         if broker == "memory":
-            return await emulate_in_memory(planner, pace, timing, hosts, classes)
-        return await emulate_over_mqtt(resolved, planner, address, name, pace, timing, hosts, chosen)
+            return await emulate_in_memory(emulation, pace, timing, hosts, classes)
+        return await emulate_over_mqtt(resolved, emulation, address, name, pace, timing, hosts, chosen)
 
 
 def run(scenario: Source = None, **arguments: Any) -> Result:
-    """`run_async`, for synchronous code."""
+    """Emulate a scenario from synchronous code. It takes the arguments of `run_async`."""
     return run_sync(run_async(scenario, **arguments))
 
 
@@ -145,38 +146,49 @@ def route(
 ) -> Route:
     """The tree for one request: by default the scenario's first. With a source alone, to all other nodes."""
     resolved = load(scenario, **overrides)
-    planner = planner_for(resolved, on)
-    session, start = _first_session(resolved, planner.presence, source, [to] if isinstance(to, str) else to)
-    planner.ledger.tick, planner.ledger.up = start, planner.presence.at(start)
-    if planner.router.runs_in_nodes:
-        raise InputError(f"{planner.router.name} is a node protocol, so it has no tree until it runs; use `simulate`")
-    network, names = planner.network(), planner.ledger.names
-    head = planner.router.name, resolved.world.ids[session.source], names(session.destinations)
-    volume, members = min(session.volume, network.rate), [session.source, *session.destinations]
-    tick = resolved.world.seconds_per_tick
-    request, alive = Request(session.source, session.destinations, volume), network.alive[members].all()
-    with on_compile(partial(planner.ledger.observers.emit, COMPILING)):
-        tree = planner.decide(network, request) if alive else None
-        if tree is None:
-            why = (
-                why_no_tree(planner.router, planner.channel, network, request)
-                if alive
-                else "the source or a destination is dry"
-            )
-            return Route(
-                *head, 0.0, (), {"unreachable": True} | ({"why": why} if why else {}), tick and 0.0, start, resolved
-            )
-        plan = Plan(0, planner.channel, network, session, tree.parents, volume, planner.clock())
-    horizon = DEFAULT_SECONDS_LIMIT / tick * network.rate if tick else math.inf
-    lifetime = plan.capacity(network.energy, horizon) / network.rate
-    return Route(*head, lifetime, tuple(plan.beams.values()), tree.notes, tick and lifetime * tick, start, resolved)
+    run = run_for(resolved, on)
+    session, start = _first_session(resolved, run.presence, source, [to] if isinstance(to, str) else to)
+    if run.router.runs_in_nodes:
+        raise InputError(f"{run.router.name} is a node protocol, so it has no tree until it runs; use `simulate`")
+    run.ledger.tick = start
+    run.ledger.up = run.presence.at(start)
+    with on_compile(partial(run.ledger.observers.emit, COMPILING)):
+        lifetime, beams, notes = _lone_tree(run, session)
+    tick_seconds = resolved.world.seconds_per_tick
+    return Route(
+        router=run.router.name,
+        source=resolved.world.ids[session.source],
+        destinations=run.ledger.names(session.destinations),
+        lifetime=lifetime,
+        beams=beams,
+        notes=notes,
+        seconds=None if tick_seconds is None else lifetime * tick_seconds,
+        tick=start,
+        scenario=resolved,
+    )
+
+
+def _lone_tree(run: Run, session: Session) -> tuple[float, tuple[Beam, ...], Mapping[str, Any]]:
+    """The lifetime, the beams and the notes of the router's tree for a session."""
+    planner = Planner(run)
+    network = planner.network()
+    if not network.alive[[session.source, *session.destinations]].all():
+        return 0.0, (), {"unreachable": True, "why": "the source or a destination is dry"}
+    request = Request(session.source, session.destinations, min(session.volume, network.rate))
+    tree = planner.decide(network, request)
+    if tree is None:
+        why = planner.why_no_tree(network, request)
+        return 0.0, (), {"unreachable": True} | ({"why": why} if why else {})
+    aimed = planner.aim(network, session, tree.parents)
+    return charging_for(run).capacity(aimed) / network.rate, tuple(aimed.beams.values()), tree.notes
 
 
 def _first_session(
     scenario: Scenario, presence: Presence, source: str | None, to: Sequence[str] | None
 ) -> tuple[Session, int]:
-    """With the first tick in which its nodes are present."""
-    world, traffic = scenario.world, scenario.traffic
+    """The session that `route` is asked about, and the first tick in which its nodes are present."""
+    world = scenario.world
+    traffic = scenario.traffic
     if source is None:
         first = tuple(replace(request, start=None) for request in traffic.requests[:1])
         session, tick = _opened(Schedule(replace(traffic, concurrent=1, requests=first), world, presence))
@@ -194,7 +206,8 @@ def _first_session(
 def _opened(schedule: Schedule) -> tuple[Session, int]:
     tick: int | None = 0
     while tick is not None:
-        if sessions := schedule.active(tick):
+        sessions = schedule.active(tick)
+        if sessions:
             return sessions[0], tick
         tick = schedule.next_busy(tick + 1)
     raise InputError("the source and a destination are never present at the same time")

@@ -12,7 +12,7 @@ BRIEF_S = 0.02
 
 
 class Worker:
-    """A context manager. Unlike a thread pool's, its thread is never waited for, not even when Python exits.
+    """A thread that calls functions in turn. Unlike a thread pool's, it is never waited for, not even at exit.
 
     The thread runs an event loop of its own, so the code in it can start tasks.
     """
@@ -30,7 +30,7 @@ class Worker:
             runner.get_loop().run_forever()
 
     def submit(self, function: Callable[[], T]) -> Future[T]:
-        """Functions are called in the order in which they come."""
+        """Has the thread call a function, after those that came before it."""
         future: Future[T] = Future()
 
         def call() -> None:
@@ -47,6 +47,6 @@ class Worker:
         return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
 
     async def call(self, function: Callable[[], T]) -> T:
-        """A quick call is simply waited for, which costs less than a turn of the event loop."""
+        """Has the thread call a function. A quick one is waited for, which costs less than a turn of the loop."""
         future = self.submit(function)
         return future.result() if wait([future], BRIEF_S).done else await asyncio.wrap_future(future)

@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 
 import beamcast
-from beamcast.controller.direct import drive_directly
 from beamcast.controller.routing.d_mip import d_mip
 from beamcast.controller.routing.mlr_md import mlr_md
-from beamcast.emulation.wiring import planner_for
+from beamcast.controller.slots.direct import drive_slots_directly
+from beamcast.controller.slots.engine import SlotEngine
+from beamcast.emulation.wiring import run_for
 from beamcast.study.paper import settings_at
 from tests.routing import oracle
 from tests.routing.steady import endless
@@ -59,8 +60,9 @@ def growth() -> Iterator[str]:
 
 
 def _time_in_router(scenario: beamcast.Scenario) -> tuple[float, int]:
-    planner, times = planner_for(scenario), []
-    decide = planner.decide
+    engine = SlotEngine(run_for(scenario))
+    decide = engine.planner.decide
+    times = []
 
     def timed(*problem: Any) -> Any:
         began = time.perf_counter()
@@ -68,8 +70,8 @@ def _time_in_router(scenario: beamcast.Scenario) -> tuple[float, int]:
         times.append(time.perf_counter() - began)
         return tree
 
-    planner.decide = timed
-    drive_directly(planner)
+    engine.planner.decide = timed
+    drive_slots_directly(engine)
     return sum(times), len(times)
 
 

@@ -1,1 +1,1 @@
-"""Sessions, the tick loop, and the controller's side of the protocol."""
+"""The controller. This level holds what both engines use: sessions, faults, inputs, limits, the ledger and results."""

@@ -15,7 +15,7 @@ from beamcast.protocol.packets import Transmit
 
 @dataclass(frozen=True)
 class Event:
-    """Subscribe to this to get them all."""
+    """The base of all events. Subscribe to it to get them all."""
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,9 @@ class Slot(Event):
     session_sent: float
     session_volume: float
     missed: tuple[str, ...]
-    """Destinations that did not get it."""
+    """The destinations that did not get the data."""
     depleted: tuple[str, ...]
-    """Nodes that ran dry in it."""
+    """The nodes that ran dry in this slot."""
     down: tuple[str, ...]
     """Nodes that are switched off or lost."""
     totals: Totals
@@ -48,11 +48,13 @@ class Slot(Event):
     energy: dict[str, float]
     """Every battery, afterwards."""
     seconds: float | None = None
-    """With real radios, as `usage`: the emulated time afterwards."""
+    """With real radios: the emulated time afterwards."""
     usage: dict[str, Usage] | None = None
+    """With real radios: where each node's joules have gone so far."""
     packets: PacketCounts | None = None
-    """On the packet medium, as `frames`: the counts so far."""
+    """On the packet medium: the counts of packets so far."""
     frames: FrameCounts | None = None
+    """On the packet medium: the counts of frames so far."""
 
 
 @dataclass(frozen=True)
@@ -78,18 +80,20 @@ class AirFrame:
     """What the node's protocol asked for: `to`, `message`, `packet`, the whole `size`, the beam and the level."""
     size: int
     fragment: int
-    """From 0, among the request's `fragments`."""
+    """Which of the request's `fragments` this frame is, from 0."""
     fragments: int
     is_ack: bool
     rssi_dbm: dict[str, float]
-    """At each node that it was for, and that received it."""
+    """The signal strength at each node that the frame was for, and that received it."""
     collided: tuple[str, ...]
     dropped: bool
-    """By a rule of the testing kit."""
+    """Whether a rule of the testing kit has lost the frame."""
 
 
 @dataclass(frozen=True)
 class FrameSent(Event):
+    """A node has sent a frame."""
+
     tick: int
     slot: int
     node: str
@@ -100,6 +104,8 @@ class FrameSent(Event):
 
 @dataclass(frozen=True)
 class FrameHeard(Event):
+    """A node has heard a frame."""
+
     tick: int
     slot: int
     node: str
@@ -120,18 +126,22 @@ class PacketDelivered(Event):
     latency: float
     hops: int
     payload: bytes | None = None
-    """Of a packet from outside."""
+    """The bytes of a packet from outside; None for made-up traffic."""
     ip: bool = False
 
 
 @dataclass(frozen=True)
 class Depletion(Event):
+    """A node has run dry."""
+
     tick: int
     node: str
 
 
 @dataclass(frozen=True)
 class FaultApplied(Event):
+    """A fault has befallen a node, and has left it this energy."""
+
     tick: int
     fault: NodeFault
     energy: float
@@ -141,7 +151,7 @@ class FaultApplied(Event):
 
 @dataclass(frozen=True)
 class NodesLost(Event):
-    """They stayed away past the grace period."""
+    """The hosts of some nodes have stayed away past the grace period."""
 
     tick: int
     nodes: tuple[str, ...]
@@ -154,14 +164,14 @@ class InputApplied(Event):
 
     tick: int
     nanoseconds: int | None
-    """On the packet medium. In slots it acts at the start of the tick."""
+    """When it acts, on the packet medium. In slots it acts at the start of the tick."""
     command: Command
     sender: str
 
 
 @dataclass(frozen=True)
 class Internal(Event):
-    """Between beamcast's own parts. Those who subscribe to Event do not get it."""
+    """An event between beamcast's own parts. Those who subscribe to Event do not get it."""
 
 
 @dataclass(frozen=True)
@@ -180,6 +190,8 @@ class MessageCount(Event):
 
 @dataclass(frozen=True)
 class Ended(Event):
+    """The run is over."""
+
     result: Result
 
 
@@ -212,7 +224,7 @@ class Observers:
         return (each[key] for each in self._subscriptions for key in keys if key in each)
 
     def want(self, *kinds: type[Event]) -> bool:
-        """Events that nobody wants are not built."""
+        """Whether anyone has subscribed to one of these kinds. Events that nobody wants are not built."""
         return bool(self._subscriptions) and any(True for kind in kinds for _ in self._callbacks(kind))
 
     def emit(self, event: Event) -> None:

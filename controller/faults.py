@@ -8,12 +8,12 @@ from beamcast.phy.world import World
 
 FaultAction = Literal["kill", "revive", "drain", "misaim", "reboot", "move", "leave", "enter"]
 PRESENCE = ("leave", "enter")
-"""Only a scenario has these, since requests wait for the nodes that are to come."""
+"""The faults by which nodes come and go. Only a scenario has them, since requests wait for the nodes to come."""
 
 
 @dataclass(frozen=True)
 class NodeFault:
-    """It acts at the start of its tick, and lasts until another fault undoes it."""
+    """Something that befalls a node at the start of a tick, and lasts until another fault undoes it."""
 
     tick: int
     node: str
@@ -21,8 +21,9 @@ class NodeFault:
     amount: float | None = None
     """For `drain`, the energy taken (by default all). For `misaim`, degrees counter-clockwise."""
     x: float | None = None
-    """For `move`, as `y`: the new place, in model units."""
+    """For `move`, the new x, in model units."""
     y: float | None = None
+    """For `move`, the new y, in model units."""
 
     @property
     def place(self) -> Place | None:
@@ -36,7 +37,7 @@ class NodeFault:
         return {key: value for key, value in asdict(self).items() if key not in ("x", "y") or self.place}
 
     def problem(self, world: World) -> str | None:
-        """Why it cannot befall a node of this network."""
+        """Why this fault cannot befall a node of this network."""
         action = self.action
         if action == "misaim" and self.amount is None:
             return "misaim needs an amount, in degrees"
@@ -56,7 +57,7 @@ class NodeFault:
 
 
 class Switches:
-    """A node is on unless it has been killed or has left, and neither of those undoes the other."""
+    """Which nodes are on. One is unless it has been killed or has left, and neither of those undoes the other."""
 
     def __init__(self) -> None:
         self._killed: set[str] = set()
@@ -71,7 +72,11 @@ class Switches:
         return None
 
     def take(self, fault: NodeFault) -> bool | None:
-        if (on := self.after(fault)) is not None:
-            nodes = self._absent if fault.changes_presence else self._killed
-            (nodes.add if fault.action in ("kill", "leave") else nodes.discard)(fault.node)
+        """Applies a fault. Returns whether it leaves its node on; None if it has no bearing on that."""
+        on = self.after(fault)
+        nodes = self._absent if fault.changes_presence else self._killed
+        if fault.action in ("kill", "leave"):
+            nodes.add(fault.node)
+        elif fault.action in ("revive", "enter"):
+            nodes.discard(fault.node)
         return on

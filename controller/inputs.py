@@ -1,4 +1,4 @@
-"""Inputs from outside: the bounded queue in which they wait for the planner, and those that a run repeats."""
+"""Inputs from outside: the bounded queue in which they wait for the engine, and those that a run repeats."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -6,9 +6,11 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple, get_args
 
+import numpy as np
+
 from beamcast.controller.events import InputApplied
 from beamcast.controller.faults import PRESENCE, FaultAction, NodeFault
-from beamcast.controller.sessions import group_problem
+from beamcast.controller.sessions import ENDLESS, Session, group_problem
 from beamcast.errors import InputError, suggest
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.phy.world import World
@@ -16,33 +18,42 @@ from beamcast.protocol.messages import Command, Reply
 
 FAULTS: tuple[str, ...] = tuple(action for action in get_args(FaultAction) if action not in PRESENCE)
 PACING = ("pause", "resume", "step", "speed", "realtime")
-"""They change no result, so they are not recorded."""
+"""The commands that set a run's pace. They change no result, so they are not recorded."""
 ACTIONS = (*FAULTS, "request", "packet", "stop", *PACING)
 MOST_WAITING = 256
 FULL = "its queue is full"
 NEEDS_MEDIUM = "needs the packet medium, as slots carry no bytes and keep no clock; add --mac csma to the run"
 
 
-class Waiting(NamedTuple):
+_MEDIUM_ONLY = {"packet": "real traffic", "realtime": "real time"}
+
+
+class QueuedInput(NamedTuple):
+    """A command that waits for the engine, and the way to answer its sender."""
+
     command: Command
     sender: str
     answer: Callable[[Reply], None]
 
 
 class Inputs:
+    """Checks commands from outside, and keeps them until the engine takes them."""
+
     def __init__(self, world: World, unit: float = 1.0) -> None:
         """`unit` is the input's units of length to one model unit."""
-        self._world, self.unit = world, unit
-        self.waiting: deque[Waiting] = deque()
+        self.waiting: deque[QueuedInput] = deque()
         self.dropped = 0
-        self.calling = False
-        """In slots: the driver has come back for a waiting input, and not to play the tick."""
+        """How many packets from outside never entered the network."""
         self.wake: Callable[[], None] = lambda: None
-        self.pace: Callable[[Waiting, Callable[[], Reply]], None] = lambda waiting, done: waiting.answer(done())
-        """The driver's, as `wake` is. It obeys one of PACING, and answers with what `done` then gives."""
+        """Tells the driver that an input has come. The driver sets it."""
+        self.pace: Callable[[QueuedInput, Callable[[], Reply]], None] = lambda entry, done: entry.answer(done())
+        """Obeys one of PACING, and answers with what `done` then gives. The driver sets it."""
         self.recorded: InputApplied | None = None
-        """The next to be repeated."""
+        """The next input of an earlier run that is to be repeated."""
+        self._world = world
+        self._unit = unit
         self._later: Iterator[InputApplied] = iter(())
+        self._sessions = 0
         self._closed = False
 
     def repeat(self, recorded: Iterable[InputApplied]) -> None:
@@ -53,8 +64,9 @@ class Inputs:
         return chain([self.recorded] if self.recorded else [], self._later)
 
     def take_recorded(self) -> InputApplied:
-        assert self.recorded is not None
-        taken, self.recorded = self.recorded, next(self._later, None)
+        taken = self.recorded
+        assert taken is not None
+        self.recorded = next(self._later, None)
         return taken
 
     def submit(self, command: Command, sender: str, answer: Callable[[Reply], None]) -> None:
@@ -62,19 +74,22 @@ class Inputs:
         command = replace(
             command, node=command.node and named(command.node), destinations=tuple(map(named, command.destinations))
         )
-        entry = Waiting(command, sender, answer)
-        if problem := "the run has ended" if self._closed else self.problem(command):
+        entry = QueuedInput(command, sender, answer)
+        problem = "the run has ended" if self._closed else self.problem(command)
+        room = MOST_WAITING if command.action == "packet" else 2 * MOST_WAITING  # `stop` must get through
+        if problem:
             answer(Reply(command.seq, "refused", problem))
-        elif len(self.waiting) >= MOST_WAITING * (1 if command.action == "packet" else 2):  # `stop` must get through
+        elif len(self.waiting) >= room:
             self.drop(entry, FULL)
         else:
             self.waiting.append(entry)
             self.wake()
 
-    def drop(self, entry: Waiting, reason: str) -> None:
-        """A sender that is told of a full queue tries again, so only an interface's packet is lost to one."""
+    def drop(self, entry: QueuedInput, reason: str) -> None:
+        """Refuses an input. A sender that is told of a full queue tries again, but an IP interface does not."""
         command = entry.command
-        self.dropped += command.action == "packet" and (command.ip or reason != FULL)
+        if command.action == "packet" and (command.ip or reason != FULL):
+            self.dropped += 1
         entry.answer(Reply(command.seq, "full" if reason == FULL else "refused", reason))
 
     def close(self) -> None:
@@ -83,16 +98,33 @@ class Inputs:
             self.drop(self.waiting.popleft(), "the run has ended")
 
     def fault(self, command: Command, tick: int) -> NodeFault:
-        x, y = (None if value is None else value / self.unit for value in (command.x, command.y))
+        """The fault that a command asks for."""
+        x, y = (None if value is None else value / self._unit for value in (command.x, command.y))
         return NodeFault(tick, str(command.node), command.action, command.amount, x, y)  # type: ignore[arg-type]
 
-    def problem(self, command: Command) -> str | None:
-        """What is wrong with it, whatever the state of the run."""
-        world, action, amount = self._world, command.action, command.amount
+    def session(self, command: Command) -> Session:
+        """A new session for a request or a packet from outside."""
+        index = self._world.index
+        members = np.array(sorted(index[node] for node in command.destinations))
+        self._sessions += 1
+        return Session(-self._sessions, index[str(command.node)], members, command.amount or ENDLESS)
+
+    def why_impossible(self, action: str) -> str | None:
+        """Why this run can never obey a command of this kind."""
         if action not in ACTIONS:
             return f"there is no command {action!r:.40}; {suggest(action, ACTIONS)}"
-        if action in ("packet", "realtime") and not world.medium:
-            return f"{'real traffic' if action == 'packet' else 'real time'} {NEEDS_MEDIUM}"
+        if action in _MEDIUM_ONLY and not self._world.medium:
+            return f"{_MEDIUM_ONLY[action]} {NEEDS_MEDIUM}"
+        return None
+
+    def problem(self, command: Command) -> str | None:
+        """What is wrong with a command, whatever the state of the run."""
+        world = self._world
+        action = command.action
+        amount = command.amount
+        impossible = self.why_impossible(action)
+        if impossible:
+            return impossible
         if action == "speed":
             return None if amount is not None and amount >= 0.0 else "speed needs ticks a second, or 0 for flat out"
         if action == "step" and not (amount is None or (1 <= amount <= 1e9 and amount % 1 == 0)):
@@ -107,7 +139,8 @@ class Inputs:
             return self.fault(command, 0).problem(world)
         if not command.destinations:
             return f"a {action} needs destinations"
-        if problem := group_problem(command.node, command.destinations):
+        problem = group_problem(command.node, command.destinations)
+        if problem:
             return problem
         if amount is not None and not amount > 0.0:
             return "a request's volume must be above 0"

@@ -10,7 +10,7 @@ from beamcast.phy.world import World
 
 
 class Presence:
-    """It follows from a scenario's `enter` and `leave` faults. Every node is present until it leaves."""
+    """Who is present when, by a scenario's `enter` and `leave` faults. Every node is present until it leaves."""
 
     def __init__(self, world: World, faults: Iterable[NodeFault] = ()) -> None:
         changes = sorted((fault for fault in faults if fault.changes_presence), key=lambda fault: fault.tick)
@@ -24,12 +24,14 @@ class Presence:
         return int(self._ticks.searchsorted(tick, side="right"))
 
     def at(self, tick: float) -> Bools:
-        present, done = np.ones(self._count, dtype=bool), self._done_by(tick)
+        present = np.ones(self._count, dtype=bool)
+        done = self._done_by(tick)
         present[self._nodes[:done]] = self._enters[:done]  # of a node's changes, the last counts
         return present
 
     def now_or_later(self, tick: int) -> Bools:
-        present, done = self.at(tick), self._done_by(tick)
+        present = self.at(tick)
+        done = self._done_by(tick)
         present[self._nodes[done:][self._enters[done:]]] = True
         return present
 

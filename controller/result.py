@@ -1,12 +1,12 @@
 """How a run went."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
-from beamcast.phy.meter import SPENT
+from beamcast.phy.energy.meter import SPENT
 from beamcast.protocol.fields import reader_for
 
 Reason = Literal["depleted", "unreachable", "lost", "requests-done", "tick-limit", "interrupted"]
@@ -14,6 +14,8 @@ Reason = Literal["depleted", "unreachable", "lost", "requests-done", "tick-limit
 
 @dataclass(frozen=True)
 class Ending:
+    """Why a run ended, and the node that was to blame if there is one."""
+
     reason: Reason
     node: str | None
     detail: str
@@ -21,7 +23,7 @@ class Ending:
 
 
 UNITS = {"length": "m", "energy": "J", "data": "packets"}
-"""With real radios."""
+"""The units of a run with real radios."""
 BY_TYPE = ("sent", "control_bytes", "data_bytes")
 INTERRUPTED = Ending("interrupted", None, "the run was stopped before its end")
 STOPPED = Ending("interrupted", None, "the run was stopped by a command")
@@ -60,32 +62,34 @@ class Usage(NamedTuple):
 
 @dataclass(frozen=True)
 class PacketCounts:
-    """On the packet medium. The means are over the copies delivered, and None while there is none."""
+    """The packet medium's counts of packets. The means are over the copies delivered, and None while there is none."""
 
     sent: int = 0
     due: int = 0
     """Copies: one for each destination of each packet."""
     delivered: int = 0
     latency_mean: float | None = None
-    """Seconds."""
+    """The mean latency, in seconds."""
     latency_p95: float | None = None
     hops_mean: float | None = None
 
 
 @dataclass(frozen=True)
 class FrameCounts:
-    """On the packet medium. Only `acks` counts acknowledgements."""
+    """The packet medium's counts of frames. Only `acks` counts acknowledgements."""
 
     sent: int = 0
     """Frames on the air, with every repeat and every part of a large packet."""
     received: int = 0
-    """Counted at each node that a frame was for, as `collided` is."""
+    """Frames that arrived, counted at each node that they were for."""
     collided: int = 0
     """Frames that would have been received, had they been alone on the air."""
     busy: int = 0
-    """Transmissions with that outcome, as the next two."""
+    """Transmissions that were given up because the channel stayed busy."""
     no_ack: int = 0
+    """Transmissions that were given up because no acknowledgement came."""
     queue_full: int = 0
+    """Transmissions that found their node's queue full."""
     control_bytes: int = 0
     """Payload on the air that was not a packet's."""
     data_bytes: int = 0
@@ -100,7 +104,7 @@ class FrameCounts:
 
 
 def flat_counts(packets: PacketCounts, frames: FrameCounts) -> dict[str, float | None]:
-    """For tables. Each name is the figure's path in a result's JSON."""
+    """The counts as columns of a table. Each name is the figure's path in a result's JSON."""
     flat = {f"packets.{name}": value for name, value in vars(packets).items()}
     flat |= {f"frames.{name}": value for name, value in vars(frames).items() if name != "by_type"}
     return flat | {f"frames.by_type.{kind}.{key}": row[key] for kind, row in frames.by_type.items() for key in BY_TYPE}
@@ -108,15 +112,18 @@ def flat_counts(packets: PacketCounts, frames: FrameCounts) -> dict[str, float |
 
 @dataclass(frozen=True)
 class NodeResult:
+    """One node at the end of a run. Its place is in model units."""
+
     id: str
     x: float
-    """In model units, when the run ended."""
     y: float
     energy: float
     spent: dict[str, float] | None = None
-    """With real radios, as the next two: the joules that went each way."""
+    """With real radios: the joules that went each way."""
     harvested: float | None = None
+    """With real radios: the joules that went into the battery."""
     dry_at: float | None = None
+    """With real radios: the emulated second at which the battery ran out."""
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self) if self.spent else {"id": self.id, "x": self.x, "y": self.y, "energy": self.energy}
@@ -124,13 +131,15 @@ class NodeResult:
 
 @dataclass(frozen=True)
 class Result:
+    """How a run went. It has the fields of `--json`."""
+
     router: str
     seed: int
     ticks: int
     """Ticks gone by, idle ones included."""
     delivered: float
     lifetime: float
-    """`delivered / rate`."""
+    """The ticks' worth of data that was delivered: `delivered / rate`."""
     ended: Ending
     sent: float
     delivery_ratio: float
@@ -139,11 +148,12 @@ class Result:
     retransmissions: int
     nodes: tuple[NodeResult, ...]
     seconds: float | None = None
-    """With real radios, as the next two: the emulated time at the end."""
+    """With real radios: the emulated time at the end."""
     seconds_per_tick: float | None = None
     radio: str | None = None
+    """The model of the real radios; None under the paper's radio."""
     mac: str | None = None
-    """On the packet medium, as the next three."""
+    """The packet medium's MAC; None in slots."""
     packets: PacketCounts | None = None
     frames: FrameCounts | None = None
     projected_seconds: float | None = None
@@ -188,17 +198,11 @@ class Result:
         packets: PacketCounts | None = None,
         frames: FrameCounts | None = None,
     ) -> "Result":
-        world, nodes = channel.world, []
-        positions = channel.positions(seconds / (world.seconds_per_tick or 1.0) if world.medium else ticks)
-        for node, (x, y, _), left in zip(world.ids, positions.tolist(), energy.tolist(), strict=True):
-            if usage:
-                spent = {way: getattr(usage[node], way) for way in SPENT}
-                nodes.append(NodeResult(node, x, y, left, spent, usage[node].harvested, usage[node].dry_at))
-            else:
-                nodes.append(NodeResult(node, x, y, left))
-        return cls(
+        """The result of a run that has come to this state."""
+        world = channel.world
+        result = cls(
             router=router,
-            seed=channel.world.seed,
+            seed=world.seed,
             ticks=ticks,
             delivered=totals.delivered,
             lifetime=totals.delivered / rate,
@@ -207,19 +211,39 @@ class Result:
             delivery_ratio=totals.delivery_ratio,
             failed_slots=totals.failed_slots,
             retransmissions=totals.retransmissions,
-            nodes=tuple(nodes),
-            seconds=seconds if world.physical else None,
-            seconds_per_tick=world.seconds_per_tick,
-            radio=world.radio_name if world.physical else None,
-            mac=world.medium.mac if world.medium else None,
-            packets=packets or (PacketCounts() if world.medium else None),
-            frames=frames or (FrameCounts() if world.medium else None),
-            projected_seconds=_projected(nodes, seconds) if world.medium else None,
+            nodes=_node_results(channel, ticks, energy, usage),
+        )
+        if world.seconds_per_tick is None:
+            return result
+        result = replace(result, seconds=seconds, seconds_per_tick=world.seconds_per_tick, radio=world.radio_name)
+        if world.medium is None:
+            return result
+        nodes = _node_results(channel, seconds / world.seconds_per_tick, energy, usage)  # they move within a tick
+        return replace(
+            result,
+            nodes=nodes,
+            mac=world.medium.mac,
+            packets=packets or PacketCounts(),
+            frames=frames or FrameCounts(),
+            projected_seconds=_projected(nodes, seconds),
         )
 
 
-def _projected(nodes: list[NodeResult], seconds: float) -> float | None:
-    """What faults took is not a drain that goes on."""
+def _node_results(
+    channel: Channel, tick: float, energy: Floats, usage: Mapping[str, Usage] | None
+) -> tuple[NodeResult, ...]:
+    nodes = []
+    for node, (x, y, _), left in zip(channel.world.ids, channel.positions(tick).tolist(), energy.tolist(), strict=True):
+        if usage:
+            spent = {way: getattr(usage[node], way) for way in SPENT}
+            nodes.append(NodeResult(node, x, y, left, spent, usage[node].harvested, usage[node].dry_at))
+        else:
+            nodes.append(NodeResult(node, x, y, left))
+    return tuple(nodes)
+
+
+def _projected(nodes: tuple[NodeResult, ...], seconds: float) -> float | None:
+    """When the first battery would be empty at the drains seen. What faults took is not a drain that goes on."""
     ends = [node.dry_at for node in nodes if node.dry_at]
     for node in nodes:
         drawn = sum(joules for way, joules in (node.spent or {}).items() if way != "other") - (node.harvested or 0.0)

@@ -22,7 +22,7 @@ class ListedRequest:
     destinations: tuple[str, ...]
     volume: float
     start: int | None = None
-    """A tick. Without it, the request starts on the tick after the one before it is done."""
+    """The tick at which it starts. Without it, the request starts on the tick after the one before it is done."""
 
 
 @dataclass(frozen=True)
@@ -34,11 +34,11 @@ class Traffic:
     concurrent: int = 1
     """How many random requests run side by side."""
     requests: tuple[ListedRequest, ...] = ()
-    """Where any is listed, there are no random ones."""
+    """The listed requests. Where there is one, there are no random ones."""
 
     @property
     def is_open(self) -> bool:
-        """There are no requests but those from outside, so the run waits for them tick after tick."""
+        """Whether there are no requests but those from outside, so that the run waits for them tick after tick."""
         return not (self.requests or self.concurrent)
 
     def _spans(self) -> Iterator[tuple[int, int]]:
@@ -54,7 +54,7 @@ class Traffic:
         return max(accumulate(step for _, step in changes), default=self.concurrent)
 
     def last_tick(self) -> float:
-        """By its start, every request is done."""
+        """The tick by whose start every request is done."""
         return max((end for _, end in self._spans()), default=math.inf)
 
 
@@ -81,12 +81,16 @@ class Session:
         return bool(present[self.source] and present[self.group].any())
 
     def send_to(self, present: Bools) -> None:
-        if not np.array_equal(destinations := self.group[present[self.group]], self.destinations):
-            self.destinations, self.tree, destinations.flags.writeable = destinations, None, False
+        """Narrows or widens the destinations to those of the group that are present."""
+        destinations = self.group[present[self.group]]
+        if not np.array_equal(destinations, self.destinations):
+            destinations.flags.writeable = False
+            self.destinations = destinations
+            self.tree = None
 
     @property
     def from_outside(self) -> bool:
-        """Those count down from -1."""
+        """Whether a command has opened it. The numbers of such sessions count down from -1."""
         return self.number < 0
 
     @property
@@ -108,9 +112,11 @@ def _listed(traffic: Traffic, world: World) -> Iterator[Session]:
 
 def _drawn(traffic: Traffic, seed: int, number: int, nodes: Ints) -> Session:
     """A random request among these nodes. It depends on nothing else but the seed and its number."""
-    size, (least, most) = len(nodes), traffic.volume
+    size = len(nodes)
+    least, most = traffic.volume
     draws = streams.uniform(seed, "traffic", number, np.arange(size + 3))
-    source, group = int(draws[0] * size), 1 + int(draws[1] * (size - 1))
+    source = int(draws[0] * size)
+    group = 1 + int(draws[1] * (size - 1))
     order = draws[3:].argsort(kind="stable")
     volume = least + int(draws[2] * (most - least + 1))
     return Session(number, int(nodes[source]), nodes[np.sort(order[order != source][:group])], float(volume))
@@ -132,7 +138,9 @@ class Schedule:
 
     def __init__(self, traffic: Traffic, world: World, presence: Presence | None = None) -> None:
         listed = list(_listed(traffic, world))
-        self._traffic, self._seed, self._presence = traffic, world.seed, presence or Presence(world)
+        self._traffic = traffic
+        self._seed = world.seed
+        self._presence = presence or Presence(world)
         self._numbers = None if listed else count()
         self._followers = {s.number - 1: s for s in listed if s.start is None and s.number}
         timed = [s for s in listed if s.start is not None or not s.number]
@@ -145,11 +153,11 @@ class Schedule:
 
     @property
     def open(self) -> list[Session]:
-        """Those that have started, oldest first. The last tick's may be done."""
+        """The sessions that have started, oldest first. The last tick's may be done."""
         return self._active
 
     def add(self, session: Session) -> None:
-        """One from outside, which starts at once."""
+        """Adds a session from outside, which starts at once."""
         self._active.append(session)
         self._stalled_at = None
 
@@ -176,7 +184,8 @@ class Schedule:
         for session in self._active:
             session.send_to(self._present)
             if not session.can_send(awaited):
-                session.volume, self.given_up = session.sent, self.given_up + 1
+                session.volume = session.sent
+                self.given_up += 1
         self._active = [s for s in self._active if not s.done or s.number in self._followers]
 
     def next_busy(self, tick: int) -> int | None:
@@ -184,5 +193,6 @@ class Schedule:
         due = [self._timed[-1].start or 0] if self._timed else []
         if self._numbers or any(not s.done or s.number in self._followers for s in self._active):
             change = tick if self._stalled_at is None else self._presence.next_change(self._stalled_at)
-            due += [] if change is None else [change]
+            if change is not None:
+                due.append(change)
         return max(tick, min(due)) if due else None

@@ -36,8 +36,11 @@ class Agents:
 
 
 async def serve(host: Host, connector: Connector) -> None:
-    """Until the controller ends the run."""
-    await (_serve_in_thread if host.runs_users_code else _serve_here)(host, connector)
+    """Keeps a host connected until the controller ends the run."""
+    if host.runs_users_code:
+        await _serve_in_thread(host, connector)
+    else:
+        await _serve_here(host, connector)
 
 
 async def _serve_here(host: Host, connector: Connector) -> None:
@@ -51,7 +54,7 @@ async def _serve_here(host: Host, connector: Connector) -> None:
 
 
 async def _serve_in_thread(host: Host, connector: Connector) -> None:
-    """A slow behaviour or protocol then holds up neither the broker's keepalive nor Ctrl-C."""
+    """Runs the nodes in a thread, so that slow code of a user's holds up neither the broker's keepalive nor Ctrl-C."""
     loop = asyncio.get_running_loop()
     with Worker() as worker:
         threaded = ThreadedHost(host, worker)
@@ -61,7 +64,8 @@ async def _serve_in_thread(host: Host, connector: Connector) -> None:
             with suppress(RuntimeError):  # the loop has closed meanwhile
                 loop.call_soon_threadsafe(connection.call, threaded.check)
 
-        threaded.on_news, host.deliver = on_news, Agents(threaded.act).deliver
+        threaded.on_news = on_news
+        host.deliver = Agents(threaded.act).deliver
         await _stay_connected(connection, host, threaded.leave)
 
 

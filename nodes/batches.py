@@ -16,9 +16,13 @@ Deliver = Callable[..., None]
 
 
 class Batches:
+    """Hands each event of a batch to its node, and answers the controller when all are done."""
+
     def __init__(self, stations: Stations, answer: Callable[[Actions], None]) -> None:
-        self.stations, self._send = stations, answer
-        self._number, self._left = -1, 0
+        self.stations = stations
+        self._send = answer
+        self._number = -1
+        self._left = 0
         self._actions: list[NodeAction] = []
         self._answer: Actions | None = None
 
@@ -30,7 +34,10 @@ class Batches:
         events = [each for event in batch.events for each in _by_node(event)]
         if not all(node in self.stations.by_id for node, _ in events):
             raise Junk("an Events for a node of another host")
-        self._number, self._left, self._answer, self._actions = batch.batch, len(events), None, []
+        self._number = batch.batch
+        self._left = len(events)
+        self._answer = None
+        self._actions = []
         for node, event in events:
             deliver(node, self._run, node, batch.now, event)
 

@@ -15,7 +15,7 @@ _HOOKS = ("on_receive", "beam_for", "on_overhear", "on_message", "handle")
 
 
 def parse_behaviours(flags: Sequence[str]) -> dict[str, str]:
-    """From each node's id to the name of its class. No code is run."""
+    """The name of each node's class, by its id. No code is run."""
     chosen: dict[str, str] = {}
     for flag in flags:
         ids, _, name = flag.rpartition("=")
@@ -34,7 +34,7 @@ def load_behaviours(chosen: Mapping[str, str | type[Node]]) -> Behaviours:
 
 
 def checked_protocol(code: object) -> type[NodeProtocol] | None:
-    """None for a router of the controller's."""
+    """A router's code as a node protocol, once its hooks are checked; None for a router of the controller's."""
     if not (isinstance(code, type) and issubclass(code, NodeProtocol)):
         return None
     _check_hooks(code, NodeProtocol, HOOKS, "protocol")

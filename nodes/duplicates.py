@@ -11,7 +11,8 @@ class DuplicateFilter:
     def __init__(self, size: int = 256) -> None:
         if size < 1:
             raise ValueError(f"a duplicate filter remembers at least 1 packet, not {size}")
-        self._size, self._forgotten = size, -1
+        self._size = size
+        self._forgotten = -1
         self._ids: set[int] = set()
         self._oldest_first: list[int] = []
 

@@ -7,7 +7,7 @@ from beamcast.protocol.packets import Forwarding, Packet
 
 
 class TreeForwarding(NodeProtocol):
-    """A packet keeps to the tree on which it set out, so it survives a change of tree."""
+    """Passes packets down the controller's trees. Each keeps to the tree on which it set out."""
 
     def on_start(self) -> None:
         self._history: deque[Forwarding] = deque()

@@ -49,10 +49,12 @@ BEHAVIOURS_NEED_SLOTS = (
 )
 
 Behaviours = Mapping[str, type[Node]]
-"""From a node's id, or EVERY_NODE, to what it runs."""
+"""The class that each node runs, by its id or by EVERY_NODE."""
 
 
 class Host(Endpoint):
+    """Joins a run for its nodes, hands them their messages, and sends what they answer."""
+
     def __init__(
         self,
         nodes: Sequence[str] | slice,
@@ -72,17 +74,23 @@ class Host(Endpoint):
         """Has a node act. The MQTT driver puts the node's agent in between."""
         self.runs_users_code = bool(behaviours or protocol)
         self.batches_of_events: Batches | None = None
-        """On the packet medium."""
+        """What handles the packet medium's batches; None in slots."""
         self._protocol = protocol
-        self._wanted, self.timing, self.behaviours = nodes, timing, behaviours or {}
-        self._features = (PARTS, REAL_RADIOS, PACKETS, MOVES, *[POLL] * bool(self.behaviours))
+        self._wanted = nodes
+        self.timing = timing
+        self.behaviours = behaviours or {}
+        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MOVES)
+        if self.behaviours:
+            self._features += (POLL,)
         self._metering: Metering | None = None
         self._batteries: Batteries | None = None
         self._waiting_poll: Poll | None = None
-        self._own_messages = self._in_inboxes = 0
+        self._own_messages = 0
+        self._in_inboxes = 0
         self._overheard: dict[str, tuple[int, set[str]]] = {}  # by node: the latest slot, and its frames' senders
         self._known: Mapping[str, int] = {}
-        self._nonce, self._heard_at = 0, 0.0
+        self._nonce = 0
+        self._heard_at = 0.0
         self._retry = PeriodicTimer(timing.retry)
         self._held: list[Report] = []
         self._awaited: set[str] = set()  # our nodes to which a frame of ours is on its way
@@ -139,14 +147,18 @@ class Host(Endpoint):
             raise Junk(f"a {type(message).__name__} does not belong there")
 
     def _check(self, message: NodeMessage) -> None:
-        beam = message.beam if isinstance(message, BeamConfig) else None
-        places = [message.place] if isinstance(message, Move) else message.moved if isinstance(message, Welcome) else ()
-        named = (*(beam.children if beam else ()), *(place.node for place in places))
+        named: Sequence[str] = ()
+        if isinstance(message, BeamConfig) and message.beam:
+            named = message.beam.children
+        elif isinstance(message, Move):
+            named = [message.place.node]
+        elif isinstance(message, Welcome):
+            named = [place.node for place in message.moved]
         if message.node not in self.nodes or not all(node in self._known for node in named):
             raise Junk(f"a {type(message).__name__} that names an unknown node")
 
     def _answer_poll(self, poll: Poll) -> None:
-        """A repeat is answered from memory. A poll that a later one or a Restore has overtaken is not answered."""
+        """Answers a poll, and a repeat of it from memory; but not one that a later poll or a Restore has overtaken."""
         nodes = self.nodes.values()
         if poll.nodes != len(nodes) or not all(node.welcomed and node._seq < poll.seq for node in nodes):
             return
@@ -162,7 +174,7 @@ class Host(Endpoint):
             self.post(topics.CONTROL, self._batteries)
 
     def _is_overheard_again(self, node: Node, message: NodeMessage) -> bool:
-        """A behaviour may pay for overhearing, so it gets each such frame once, however often that comes."""
+        """Whether a node has overheard this frame before. A behaviour may pay for that, so it gets each only once."""
         if not (isinstance(message, Data) and node.welcomed) or node.id in message.children:
             return False
         slot, senders = self._overheard.get(node.id, (-1, set()))
@@ -172,28 +184,40 @@ class Host(Endpoint):
         return False
 
     def _adopt(self, epoch: str, description: Description) -> None:
-        """Under a new controller all nodes start afresh; its Welcome gives them their state."""
+        """Takes a controller's description of the network."""
         if epoch != self.epoch:
-            try:
-                world = World.from_description(description.world)
-            except ValueError as error:
-                raise Junk(str(error)) from None
-            ids = world.ids[self._wanted] if isinstance(self._wanted, slice) else self._wanted
-            self.behaviours = {world.named(node): kind for node, kind in self.behaviours.items()}
-            world.check_ids([*ids, *(node for node in self.behaviours if node != EVERY_NODE)])
-            channel, usual = Channel(world), self.behaviours.get(EVERY_NODE, Node)
-            self.nodes = {node: self._make(self.behaviours.get(node, usual), node, channel) for node in ids}
-            self._outbox, self._held, self._overheard, self._own_messages = [], [], {}, 0
-            self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
-            self._batteries = self._waiting_poll = None
-            self.batches_of_events = self._on_the_medium(world, description.protocol) if world.medium else None
-            self.epoch, self._known = epoch, world.index
+            self._start_afresh(description)
+            self.epoch = epoch
             self._retry.restart(self.now)
             self._say_hello()
-        self._nonce, self._heard_at = self._nonce + 1, self.now
+        self._nonce += 1
+        self._heard_at = self.now
+
+    def _start_afresh(self, description: Description) -> None:
+        """Makes new nodes for a new controller, whose Welcome gives them their state."""
+        try:
+            world = World.from_description(description.world)
+        except ValueError as error:
+            raise Junk(str(error)) from None
+        ids = world.ids[self._wanted] if isinstance(self._wanted, slice) else self._wanted
+        self.behaviours = {world.named(node): kind for node, kind in self.behaviours.items()}
+        world.check_ids([*ids, *(node for node in self.behaviours if node != EVERY_NODE)])
+        channel = Channel(world)
+        usual = self.behaviours.get(EVERY_NODE, Node)
+        self.nodes = {node: self._make(self.behaviours.get(node, usual), node, channel) for node in ids}
+        self.take_outgoing()  # what was meant for the old controller
+        self._held = []
+        self._overheard = {}
+        self._own_messages = 0
+        self._batteries = None
+        self._waiting_poll = None
+        self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
+        self.batches_of_events = self._on_the_medium(world, description.protocol) if world.medium else None
+        self._known = world.index
 
     def _on_the_medium(self, world: World, protocol: dict[str, Any] | None) -> Batches:
-        wanted, options = (protocol or {}).get("name"), (protocol or {}).get("options", {})
+        wanted = (protocol or {}).get("name")
+        options = (protocol or {}).get("options", {})
         if self.behaviours:
             raise InputError(BEHAVIOURS_NEED_SLOTS)
         if wanted and wanted != getattr(self._protocol, "__name__", None):
@@ -226,7 +250,8 @@ class Host(Endpoint):
         self._in_inboxes -= 1
         self.let_handle(node, message)
         if self._waiting_poll and not self._in_inboxes:
-            poll, self._waiting_poll = self._waiting_poll, None
+            poll = self._waiting_poll
+            self._waiting_poll = None
             self._answer_poll(poll)
 
     def let_handle(self, node: Node, message: NodeMessage) -> None:

@@ -13,8 +13,11 @@ _SENT: WeakKeyDictionary[type, dict[str, type]] = WeakKeyDictionary()
 
 
 class MessageTypes:
+    """The classes of one protocol's messages."""
+
     def __init__(self, protocol: type) -> None:
-        self._protocol, self._known = protocol, _SENT.setdefault(protocol, {})
+        self._protocol = protocol
+        self._known = _SENT.setdefault(protocol, {})
 
     def note(self, kind: type) -> None:
         if self._known.setdefault(kind.__name__, kind) is not kind:
@@ -26,7 +29,7 @@ class MessageTypes:
         return self._known[name]
 
     def _search(self, name: str) -> type:
-        """Outward from the protocol's class, through the names that its modules hold."""
+        """Looks for a class outward from the protocol's own, through the names that its modules hold."""
         places: list[Any] = list(self._protocol.__mro__)
         seen = set(map(id, places))
         for place in places:
@@ -36,7 +39,8 @@ class MessageTypes:
                 if isinstance(value, type | ModuleType) and id(value) not in seen:
                     seen.add(id(value))
                     home = value.__module__ if isinstance(value, type) else value.__name__
-                    places += [value] * (str(home).partition(".")[0] not in _LIBRARIES)
+                    if str(home).partition(".")[0] not in _LIBRARIES:
+                        places.append(value)
         raise TypeError(f"this host cannot find the message class {name}; define it at the top of a module")
 
 

@@ -7,7 +7,7 @@ command, and answers a repeat from memory.
 import math
 
 from beamcast.phy.channel import Channel
-from beamcast.phy.device import Device
+from beamcast.phy.device import device_for
 from beamcast.phy.radio import Beam
 from beamcast.protocol.codec import check_sendable
 from beamcast.protocol.messages import (
@@ -30,7 +30,7 @@ from beamcast.protocol.messages import (
 
 
 class Node:
-    """Subclass it to change what chosen nodes do. Override the hooks, or `handle` for everything."""
+    """One node in slots. Subclass it to change what chosen nodes do, and override the hooks or `handle`."""
 
     def __init__(self, node: str, channel: Channel) -> None:
         self.id = node
@@ -38,8 +38,9 @@ class Node:
         self.beam: Beam | None = None
         self.welcomed = False
         self.outbox: list[NodeMessage] = []
-        self._world, self._channel = channel.world, channel
-        self._device = Device(channel, channel.world.index[node])
+        self._world = channel.world
+        self._channel = channel
+        self._device = device_for(channel, channel.world.index[node])
         self._first_slot = 0  # messages about earlier slots are stale
         self._report: Report | None = None
         self._frame: Data | None = None
@@ -47,7 +48,7 @@ class Node:
 
     @property
     def energy(self) -> float:
-        return self._device.energy
+        return self._device.battery.energy
 
     def send(self, message: NodeMessage) -> None:
         if isinstance(message, CustomMessage):
@@ -95,7 +96,9 @@ class Node:
     def _take(self, message: NodeMessage) -> None:
         match message:
             case BeamConfig() if message.slot >= self._first_slot:
-                self.role, self.beam, self._first_slot = message.role, message.beam, message.slot
+                self.role = message.role
+                self.beam = message.beam
+                self._first_slot = message.slot
                 self.send(BeamAck(self.id, message.slot))
             case Data() if self.id not in message.children:
                 if self.energy > 0.0 and message.slot >= self._first_slot:
@@ -110,10 +113,12 @@ class Node:
                 self.on_message(message)
 
     def _join(self, welcome: Welcome) -> None:
-        self.welcomed, self._first_slot = True, welcome.slot
+        self.welcomed = True
+        self._first_slot = welcome.slot
         device = self._device
         device.restore(welcome.energy)
-        device.on, device.aim_error_deg = welcome.on, welcome.aim_error
+        device.on = welcome.on
+        device.aim_error_deg = welcome.aim_error
         for place in welcome.moved:
             self._channel.place(place)
 
@@ -131,8 +136,10 @@ class Node:
 
     def _play(self, cue: Data | Send) -> Report:
         """Receive, forward and pay, once."""
-        self._first_slot, self._frame = cue.slot, None
-        if receives := isinstance(cue, Data):
+        self._first_slot = cue.slot
+        self._frame = None
+        receives = isinstance(cue, Data)
+        if isinstance(cue, Data):
             self.on_receive(cue)
         beam = self.beam_for(cue)
         if beam is not None and beam is not self.beam:

@@ -17,22 +17,25 @@ class Frame:
 
     sender: str
     to: Addressees
-    """As the sender gave it: an id, a tuple of ids, or None for all."""
+    """Whom it is for, as the sender gave that: an id, a tuple of ids, or None for all."""
     message: Any
     packet: Packet | None
     rssi_dbm: float | None
-    """None in `on_sent`."""
+    """The strength with which it arrived; None in `on_sent`."""
     size: int
 
 
 class Timer:
+    """A call that a protocol has put off with `after`."""
+
     __slots__ = ("_cancel", "_number")
 
     def __init__(self, cancel: Callable[[int], None], number: int) -> None:
-        self._cancel, self._number = cancel, number
+        self._cancel = cancel
+        self._number = number
 
     def cancel(self) -> None:
-        """It does nothing if the timer has gone off, or was cancelled before."""
+        """Stop the timer. That does nothing if it has gone off, or was cancelled before."""
         self._cancel(self._number)
 
 
@@ -53,13 +56,13 @@ class Services(Protocol):
 
 
 class NodeProtocol:
-    """Subclass it, and name the class wherever a router is named. Each node gets an instance of its own.
+    """A protocol that nodes run. Subclass it, and name the class wherever a router is named.
 
-    The keyword parameters of `__init__`, if there is one, are the protocol's options.
+    Each node gets an instance of its own. The keyword parameters of `__init__` are the protocol's options.
     """
 
     runs_in_nodes = True
-    """Tells it from a router of the controller's."""
+    """Tells a node protocol from a router of the controller's."""
     _station: Services
 
     @property
@@ -78,12 +81,12 @@ class NodeProtocol:
 
     @property
     def position(self) -> tuple[float, float]:
-        """x and y, in metres."""
+        """This node's x and y, in metres."""
         return self._station.position()
 
     @property
     def random(self) -> random.Random:
-        """This node's own, seeded from the run's seed."""
+        """This node's own random numbers, seeded from the run's seed."""
         return self._station.random
 
     @property
@@ -119,6 +122,7 @@ class NodeProtocol:
             self.transmit(message, packet=packet, orientation=orientation, width=width, size=size)
 
     def after(self, seconds: float, callback: Callable[..., object], *arguments: Any) -> Timer:
+        """Call something with these arguments after so many emulated seconds."""
         return self._station.after(seconds, callback, arguments)
 
     def deliver(self, packet: Packet) -> None:

@@ -12,6 +12,7 @@ from beamcast.nodes.forwarding import TreeForwarding
 from beamcast.nodes.message_types import MessageTypes
 from beamcast.nodes.protocol import Frame, NodeProtocol, Timer
 from beamcast.phy.channel import Channel, Place
+from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.transceiver import MAX_BYTES, Transceiver
 from beamcast.phy.world import World
 from beamcast.protocol import packets as p
@@ -19,11 +20,11 @@ from beamcast.protocol.payloads import decode_message, encode_message
 from beamcast.usercode import USER_ERRORS, blame
 
 _MOST_AT_ONCE = 20_000
-"""Frames and timers of one node at one instant. More is taken for a loop."""
+"""The most frames and timers of one node at one instant. More is taken for a loop."""
 _MOST_ROUNDS = 1000
-"""Batches at one instant in which a node starts any."""
+"""The most batches at one instant in which a node starts a frame or a timer."""
 _LONGEST_TIMER_S = 1e10
-"""Longer than any run."""
+"""A timer is cut to this length, which is longer than any run."""
 
 
 class Stations:
@@ -33,25 +34,39 @@ class Stations:
         self, world: World, ids: Iterable[str], protocol: type[NodeProtocol] | None, options: Mapping[str, Any]
     ) -> None:
         """With no protocol, the nodes forward along the controller's trees."""
-        self.world, self.channel = world, Channel(world)
+        self.world = world
+        self.channel = Channel(world)
         self.protocol = protocol or TreeForwarding
         self.options = json.dumps(dict(options) if protocol else {})
-        """As text, so that every node gets a copy of its own, with the same types under every driver."""
+        """The options as text, so that every node gets its own copy, with the same types under every driver."""
         self.types = MessageTypes(self.protocol)
-        self.batch, self.instant, self.now, self.actions = 0, 0, 0.0, list[p.NodeAction]()
+        self.batch = 0
+        self.instant = 0
+        """The present time in nanoseconds."""
+        self.now = 0.0
+        """The present time in seconds."""
+        self.actions: list[p.NodeAction] = []
         self.by_id = {node: Station(self, node, world.transceivers[world.index[node]]) for node in ids}
 
     def handle(self, batch: int, now: int, events: Iterable[p.NodeEvent]) -> list[p.NodeAction]:
-        """A node whose host has restarted has no protocol, and does nothing until the controller boots it."""
-        self.batch, self.instant, self.now, self.actions = batch, now, now / p.NANOSECONDS, []
-        by_id, node = self.by_id, ""
+        """Has the nodes handle some events of one instant, and returns their actions.
+
+        A node whose host has restarted has no protocol, and does nothing until the controller boots it.
+        """
+        self.batch = batch
+        self.instant = now
+        self.now = now / NANOSECONDS
+        self.actions = []
+        by_id = self.by_id
+        node = ""
         try:
             for event in events:
                 if not isinstance(event, p.Reception):
                     if isinstance(event, p.Moved):
                         self.channel.place(Place(*event[:3]))
                         continue
-                    station = by_id[node := event.node]
+                    node = event.node
+                    station = by_id[node]
                     if station.protocol is not None or type(event) is p.Boot:
                         station.energy = event.energy
                         _HANDLERS[event.kind](station, event)
@@ -61,7 +76,8 @@ class Stations:
                 for node, energy, rssi_dbm in zip(event.nodes, event.energy, event.rssi_dbm):  # noqa: B905 - for speed
                     station = by_id[node]
                     if station.protocol is not None:
-                        station.energy, message = energy, payload and decode_message(payload, self.types.find)
+                        station.energy = energy
+                        message = payload and decode_message(payload, self.types.find)
                         station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size))
         except USER_ERRORS as error:
             when = f"{self.now:.6f}".rstrip("0").rstrip(".")
@@ -74,13 +90,16 @@ class Station:
     """One node. It checks what its protocol asks for at once, so that an error names the user's line."""
 
     def __init__(self, shared: Stations, node: str, radio: Transceiver) -> None:
-        self._shared, self.id, self.radio = shared, node, radio
+        self._shared = shared
+        self.id = node
+        self.radio = radio
         self.protocol: Any = None
         self.energy = 0.0
         self._acted_at = self._acted_in = self._acts = self._rounds = -1
         self.random: random.Random
         self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}
-        self._next_timer, self._checked_beam = 0, (math.nan,) * 3
+        self._next_timer = 0
+        self._checked_beam = (math.nan,) * 3
 
     @property
     def state(self) -> tuple[object, ...]:
@@ -91,7 +110,8 @@ class Station:
 
     def boot(self, event: p.Boot) -> None:
         shared = self._shared
-        self.random, self._timers = random.Random(f"{shared.world.seed} {event.earlier} {self.id}"), {}
+        self.random = random.Random(f"{shared.world.seed} {event.earlier} {self.id}")
+        self._timers = {}
         self.protocol = shared.protocol.__new__(shared.protocol)
         self.protocol._station = self  # first, so that __init__ can use it
         self.protocol.__init__(**json.loads(shared.options))
@@ -106,8 +126,10 @@ class Station:
         self.protocol.on_sent(Frame(sent.node, sent.to, message, sent.packet, None, sent.size), event.outcome)
 
     def expire(self, event: p.Expiry) -> None:
-        if timer := self._timers.pop(event.number, None):
-            timer[0](*timer[1])
+        timer = self._timers.pop(event.number, None)
+        if timer:
+            callback, arguments = timer
+            callback(*arguments)
 
     def configure(self, event: p.Forwarding) -> None:
         self.protocol.configure(event)
@@ -158,9 +180,10 @@ class Station:
             raise ValueError(f"after takes a number of seconds from 0 up, not {seconds!r}")
         if not callable(callback):
             raise TypeError(f"after takes a function to call, not {callback!r:.40}; pass it without calling it")
-        number = self._next_timer = self._next_timer + 1
+        self._next_timer += 1
+        number = self._next_timer
         self._timers[number] = callback, arguments
-        delay = round((float(seconds) if seconds < _LONGEST_TIMER_S else _LONGEST_TIMER_S) * p.NANOSECONDS)
+        delay = round((float(seconds) if seconds < _LONGEST_TIMER_S else _LONGEST_TIMER_S) * NANOSECONDS)
         self._act(p.SetTimer(self.id, number, self._shared.instant + delay))
         return Timer(self._cancel, number)
 
@@ -175,9 +198,13 @@ class Station:
     def _act(self, action: p.NodeAction) -> None:
         shared = self._shared
         if self._acted_at != shared.instant:
-            self._acted_at, self._acts, self._rounds = shared.instant, 1, 1
+            self._acted_at = shared.instant
+            self._acts = 1
+            self._rounds = 1
         else:
-            self._acts, self._rounds = self._acts + 1, self._rounds + (self._acted_in != shared.batch)
+            self._acts += 1
+            if self._acted_in != shared.batch:
+                self._rounds += 1
             if self._acts > _MOST_AT_ONCE or self._rounds > _MOST_ROUNDS:
                 raise RuntimeError(f"it loops in zero time, with {self._acts - 1:,} frames and timers at one instant")
         self._acted_in = shared.batch

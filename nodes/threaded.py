@@ -17,10 +17,14 @@ class ThreadedHost(Endpoint):
 
     def __init__(self, host: Host, worker: Worker) -> None:
         super().__init__("host")
-        self.name, self.subscriptions, self.will, self.log = host.name, host.subscriptions, host.will, host.log
+        self.name = host.name
+        self.subscriptions = host.subscriptions
+        self.will = host.will
+        self.log = host.log
         self.on_news: Callable[[], object] = lambda: None
         """Called in the worker's thread, when there is something to send or to raise."""
-        self._host, self._worker = host, worker
+        self._host = host
+        self._worker = worker
         self._ready: deque[Publication] = deque()
         self._error: Exception | None = None
         self._waiters: deque[Lock] = deque()
@@ -39,7 +43,7 @@ class ThreadedHost(Endpoint):
         self._worker.submit(act)
 
     def act(self, action: Callable[..., object], *arguments: Any) -> None:
-        """In the worker's thread."""
+        """Has the host or one of its nodes act, and collects what comes of it. Only the worker's thread calls this."""
         try:
             action(*arguments)
         except Exception as error:
@@ -71,11 +75,12 @@ class ThreadedHost(Endpoint):
         self._submit(self._host.wake)
 
     def receive(self, topic: str, payload: bytes) -> None:
-        """A batch's answer is waited for briefly. That is quicker than a call back, and leaves the nodes the GIL."""
+        """Passes a payload on. It waits briefly for a batch's answer, which is quicker and leaves the nodes the GIL."""
         if not (self._host.batches_of_events and topic.startswith(topics.PRIVATE)):
             self._submit(self._host.receive, topic, payload)
             return
-        self._waiters.append(waiter := Lock())
+        waiter = Lock()
+        self._waiters.append(waiter)
         waiter.acquire()
         self._submit(self._host.receive, topic, payload)
         if not waiter.acquire(timeout=BRIEF_S):

@@ -39,7 +39,7 @@ class MeasuredPattern:
     """One fixed shape, which is steered. Its axis is the direction of its greatest gain."""
 
     gain_dbi: float
-    """On the axis."""
+    """The gain on the axis."""
     points: tuple[tuple[float, float], ...]
     """Rising angles from the axis, counter-clockwise in [0, 360), each with its gain in dB relative to the axis."""
 

@@ -10,7 +10,7 @@ from beamcast.phy.antenna import gain_db
 from beamcast.phy.radio import Radio
 
 _SLACK = 1e-9
-"""Of a sector, or of a beam."""
+"""The share of a sector or a beam that counts as rounding."""
 
 
 class Target(NamedTuple):
@@ -38,12 +38,15 @@ class Aim(NamedTuple):
 
 
 def narrowest_beam(radio: Radio, targets: Sequence[Target]) -> tuple[float, float]:
-    """Its orientation and width. It is no wider than the radio can form, so it may leave targets out."""
+    """The orientation and width of the narrowest beam over some targets. If it is too wide, it leaves some out."""
     arcs = sorted(_arc(radio, target) for target in targets)
-    start, width, end = 0.0, 360.0, max(first + length for first, length in arcs) - 360.0
+    start = 0.0
+    width = 360.0
+    end = max(first + length for first, length in arcs) - 360.0
     for first, length in arcs:  # the beam leaves out the widest gap between the arcs
         if 360.0 - (first - end) < width:
-            start, width = first, 360.0 - (first - end)
+            start = first
+            width = 360.0 - (first - end)
         end = max(end, first + length)
     formed = min(max(width, radio.min_beamwidth), radio.max_beamwidth)
     if not radio.sectors:
@@ -54,8 +57,9 @@ def narrowest_beam(radio: Radio, targets: Sequence[Target]) -> tuple[float, floa
 
 
 def _arc(radio: Radio, target: Target) -> tuple[float, float]:
-    """Where it starts, and its length. On a switched-beam antenna it is of whole sectors."""
-    first, last = target.bearing - target.spread, target.bearing + target.spread
+    """The start and length of the arc in which a target lies. On a switched-beam antenna it is of whole sectors."""
+    first = target.bearing - target.spread
+    last = target.bearing + target.spread
     if radio.sectors:
         each = 360.0 / radio.sectors
         first = (math.floor(first / each + 0.5) - 0.5) * each

@@ -1,5 +1,6 @@
 """Path loss and bearing between nodes, at any tick."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ class Place(NamedTuple):
 
 
 class Channel:
-    """The controller takes whole matrices from here, and a node its own row."""
+    """The nodes' places and the links between them. The controller takes whole matrices, and a node its own row."""
 
     def __init__(self, world: World) -> None:
         self.world = world
@@ -33,7 +34,8 @@ class Channel:
             if isinstance(world.mobility, RandomWaypoint)
             else world.mobility
         )
-        self._tick, self._positions = 0.0, world.positions
+        self._tick = 0.0
+        self._positions = world.positions
         self._exponent = world.column("path_loss_exponent")
         self._shadowing_db = world.column("shadowing_db")
         self._sensitivity_dbm = np.array([getattr(radio.hardware, "sensitivity_dbm", 0.0) for radio in world.radios])
@@ -44,9 +46,10 @@ class Channel:
         """Every move with its tick, in order. What is worked out from positions holds only while this does not grow."""
 
     def place(self, place: Place, tick: float = 0.0) -> None:
-        """From this tick on the node stays there, whatever its own movement."""
+        """Moves a node. From this tick on it stays there, whatever its own movement."""
         if self.placed.get(place.node) != place:
-            self.placed[place.node], self._tick = place, -1.0
+            self.placed[place.node] = place
+            self._tick = -1.0
             self.placings.append((tick, place))
 
     def copy(self) -> "Channel":
@@ -59,18 +62,23 @@ class Channel:
         """Rows of x, y, z."""
         if (self._mover is not None or self.placings) and tick != self._tick:
             positions = self.world.positions.copy() if self._mover is None else self._mover.at(tick)
-            past = self.placings and tick < self.placings[-1][0]
-            for node, x, y in (
-                [each for since, each in self.placings if since <= tick] if past else self.placed.values()
-            ):
+            for node, x, y in self._places_at(tick):
                 positions[self.world.index[node], :2] = x, y
-            self._tick, self._positions = tick, positions
+            self._tick = tick
+            self._positions = positions
         return self._positions
+
+    def _places_at(self, tick: float) -> Iterable[Place]:
+        """The moves that hold at a tick. Of one node's moves, the last counts."""
+        if self.placings and tick < self.placings[-1][0]:
+            return [place for since, place in self.placings if since <= tick]
+        return self.placed.values()
 
     def matrices(self, tick: int) -> tuple[Floats, Floats]:
         """`loss[u, v]`, infinite where there is no link, and `bearing[u, v]`, NaN where there is none."""
         count = len(self.world.ids)
-        loss, bearing = np.empty((count, count)), np.empty((count, count))
+        loss = np.empty((count, count))
+        bearing = np.empty((count, count))
         for start in range(0, count, _ROWS_AT_ONCE):
             rows = np.arange(start, min(start + _ROWS_AT_ONCE, count))
             loss[rows], bearing[rows] = self.rows(rows, tick)
@@ -97,14 +105,16 @@ class Channel:
             if self._shadowing_db[senders].any():
                 loss *= 10.0 ** (self._shadowing_db[senders, None] * self._shadows(senders) / 10.0)
             for row, sender in enumerate(senders):
-                if table := self.world.radios[sender].direction_loss_db:
+                table = self.world.radios[sender].direction_loss_db
+                if table:
                     loss[row] *= 10.0 ** (_direction_loss_db(table, bearing[row]) / 10.0)
         loss[np.arange(len(senders)), senders] = np.inf
         return loss, bearing
 
     def _shadows(self, senders: Ints) -> Floats:
         """One standard normal draw for each pair of nodes: the same both ways, and for the whole run."""
-        u, v = senders[:, None], np.arange(len(self.world.ids))
+        u = senders[:, None]
+        v = np.arange(len(self.world.ids))
         return streams.normal(self.world.seed, "shadowing", np.minimum(u, v), np.maximum(u, v))
 
 
@@ -115,7 +125,8 @@ def _path_loss(radio: Radio, metres: Floats) -> Floats:
 
 def _measured(links: Floats, senders: Ints, count: int) -> Floats:
     loss = np.full((len(senders), count), np.inf)
-    starts, ends = links[:, 0].searchsorted(senders), links[:, 0].searchsorted(senders, side="right")
+    starts = links[:, 0].searchsorted(senders)
+    ends = links[:, 0].searchsorted(senders, side="right")
     for row, (start, end) in enumerate(zip(starts, ends, strict=True)):
         loss[row, links[start:end, 1].astype(int)] = links[start:end, 2]
     return loss

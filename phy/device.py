@@ -1,15 +1,19 @@
-"""One node's hardware: a battery and a steerable antenna. It decides who hears a frame."""
+"""One node's hardware in slots: a battery and a steerable antenna. It decides who hears a frame."""
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from beamcast.phy import battery, streams
+from beamcast.phy import streams
 from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Ints
 from beamcast.phy.channel import Channel
-from beamcast.phy.meter import Activity
+from beamcast.phy.energy.battery import Battery
+from beamcast.phy.energy.by_slot import Activity
+from beamcast.phy.energy.meter import OTHER
 from beamcast.phy.radio import Beam
 
 Action = Literal["kill", "revive", "drain", "misaim", "reboot"]
@@ -39,35 +43,43 @@ class Work(NamedTuple):
 NOTHING = Work(0.0, 0.0, 0.0)
 
 
-class Device:
+class Device(ABC):
+    """One node's hardware in slots. `device_for` gives the kind that fits its radio."""
+
     def __init__(self, channel: Channel, number: int) -> None:
-        self._channel, self._number = channel, number
+        self._channel = channel
+        self._number = number
         self.radio = channel.world.radios[number]
-        self.capacity = float(channel.world.energy[number])
-        self.energy = self.capacity
+        capacity = float(channel.world.energy[number])
+        self.battery = Battery(capacity, capacity)
         self.on = True
         self.aim_error_deg = 0.0
         self.unmetered = NOTHING
-        """A real radio pays when the slot's time is metered. This is what it has done since the last time."""
-        self.own_spending = 0.0
+        """What a real radio has done since its time was last metered. It pays for that only then."""
         self._last: tuple[object, Ints] | None = None
 
+    @abstractmethod
+    def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:
+        """Plays a tree node's part in one slot."""
+
     def suffer(self, action: Action, amount: float | None) -> None:
-        """Apply a node fault. `amount` is the energy drained (by default all), or the degrees off aim."""
+        """Applies a node fault. `amount` is the energy drained (by default all), or the degrees off aim."""
         if action == "drain":
-            self.energy = 0.0 if amount is None else battery.spend(self.energy, amount, self.capacity)
+            self.battery.take(math.inf if amount is None else amount)
         elif action == "misaim":
             self.aim_error_deg = amount or 0.0
         elif action != "reboot":
             self.on = action == "revive"
 
     def restore(self, energy: float) -> None:
-        """Go back to how it was after the last finished slot."""
-        self.energy, self.unmetered, self.own_spending = energy, NOTHING, 0.0
+        """Goes back to how it was after the last finished slot."""
+        self.battery.energy = energy
+        self.battery.meter[OTHER] = 0.0
+        self.unmetered = NOTHING
 
     def spend(self, cost: float) -> None:
-        left = battery.spend(self.energy, cost, self.capacity)
-        self.energy, self.own_spending = left, self.own_spending + (self.energy - left)
+        """Pays for something that a behaviour does."""
+        self.battery.meter[OTHER] += self.battery.take(cost)
 
     def check(self, beam: Beam) -> None:
         """Raises an error unless this radio can form the beam."""
@@ -83,33 +95,10 @@ class Device:
             )
         self._channel.world.check_ids(beam.children)
 
-    def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:
-        """Play a tree node's part in one slot, and pay for it."""
-        if self.radio.hardware:
-            return self._take_part_in_time(beam, tick, slot, volume, receives)
-        fixed = self.radio.processing_cost + (self.radio.receive_cost if receives else 0.0)
-        power, sent = 0.0, SILENCE
-        if beam is not None:
-            power, affordable = self.radio.power(beam.width, beam.reach), self.radio.retransmissions + 1
-            while affordable and not battery.can_pay(self.energy, volume * (affordable * power + fixed), self.capacity):
-                affordable -= 1
-            sent = self._transmit(beam, tick, slot, affordable)
-        self.energy = battery.spend(self.energy, volume * (sent.attempts * power + fixed), self.capacity)
-        return sent
-
-    def _take_part_in_time(
-        self, beam: Beam | None, tick: int, slot: int, volume: float, receives: bool
-    ) -> Transmission:
-        power, sent = 0.0, SILENCE
-        if beam is not None and self.energy > 0.0:
-            power = self.radio.power(beam.width, beam.reach)
-            sent = self._transmit(beam, tick, slot, self.radio.retransmissions + 1)
-        self.unmetered = Work(volume * sent.attempts, power, volume if receives else 0.0)
-        return sent
-
-    def _transmit(self, beam: Beam, tick: int, slot: int, most_attempts: int) -> Transmission:
-        """Send until every child has the frame, or the attempts are used up."""
-        world, covered = self._channel.world, self._covered(beam, tick)
+    def transmit(self, beam: Beam, tick: int, slot: int, most_attempts: int) -> Transmission:
+        """Sends until every child has the frame, or the attempts are used up. It charges nothing."""
+        world = self._channel.world
+        covered = self._covered(beam, tick)
         children = {world.index[child] for child in beam.children}
         heard: set[int] = set()
         attempts = 0
@@ -134,8 +123,43 @@ class Device:
         return self._last[1]
 
 
+class PaperDevice(Device):
+    """The paper's radio. It pays for a slot at once, and repeats a frame only as often as it can pay for."""
+
+    def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:
+        fixed = self.radio.processing_cost + (self.radio.receive_cost if receives else 0.0)
+        power = 0.0
+        sent = SILENCE
+        if beam is not None:
+            power = self.radio.power(beam.width, beam.reach)
+            affordable = self.radio.retransmissions + 1
+            while affordable and not self.battery.can_pay(volume * (affordable * power + fixed)):
+                affordable -= 1
+            sent = self.transmit(beam, tick, slot, affordable)
+        self.battery.take(volume * (sent.attempts * power + fixed))
+        return sent
+
+
+class RealDevice(Device):
+    """A real radio. It only notes what it does in a slot, and pays when the slot's time is metered."""
+
+    def take_part(self, beam: Beam | None, *, tick: int, slot: int, volume: float, receives: bool) -> Transmission:
+        power = 0.0
+        sent = SILENCE
+        if beam is not None and self.battery.energy > 0.0:
+            power = self.radio.power(beam.width, beam.reach)
+            sent = self.transmit(beam, tick, slot, self.radio.retransmissions + 1)
+        self.unmetered = Work(volume * sent.attempts, power, volume if receives else 0.0)
+        return sent
+
+
+def device_for(channel: Channel, number: int) -> Device:
+    kind = RealDevice if channel.world.physical else PaperDevice
+    return kind(channel, number)
+
+
 def activity_of(devices: Sequence[Device]) -> Activity:
-    """What they have done since they were last metered. They start afresh."""
+    """What some devices have done since they were last metered. They start afresh."""
     sent, power, received = np.array([device.unmetered for device in devices]).reshape(-1, 3).T
     for device in devices:
         device.unmetered = NOTHING

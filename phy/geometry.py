@@ -44,10 +44,13 @@ def longest_spanning_edge(positions: Floats) -> float:
     """The longest edge of the minimum spanning tree: the least range that joins all nodes."""
     outside = positions[1:].copy()
     nearest = np.full(len(outside), np.inf)
-    newest, longest = positions[0], 0.0
+    newest = positions[0]
+    longest = 0.0
     for left in range(len(outside), 0, -1):
         np.minimum(nearest[:left], np.linalg.norm(outside[:left] - newest, axis=1), out=nearest[:left])
         chosen = int(nearest[:left].argmin())
-        newest, longest = outside[chosen].copy(), max(longest, float(nearest[chosen]))
-        outside[chosen], nearest[chosen] = outside[left - 1], nearest[left - 1]
+        newest = outside[chosen].copy()
+        longest = max(longest, float(nearest[chosen]))
+        outside[chosen] = outside[left - 1]
+        nearest[chosen] = nearest[left - 1]
     return longest

@@ -58,20 +58,15 @@ class Chip:
     def watts(self, milliamperes: float) -> float:
         return milliamperes * self.volts / 1000.0
 
-    @property
-    def listen_watts(self) -> float:
-        """Averaged over idle time, as `sleep_watts` is."""
-        return self.duty_cycle * self.watts(self.receive_ma)
-
-    @property
-    def sleep_watts(self) -> float:
-        return (1.0 - self.duty_cycle) * self.watts(self.sleep_ma)
+    def idle_watts(self, listening: float) -> tuple[float, float]:
+        """The mean watts that go on listening and on sleeping, if it listens for this share of its idle time."""
+        return listening * self.watts(self.receive_ma), (1.0 - listening) * self.watts(self.sleep_ma)
 
     def receive_cost(self, payload_bytes: int) -> float:
         return self.watts(self.receive_ma) * self.airtime(payload_bytes)
 
     def curve(self, payload_bytes: int) -> tuple[Segment, ...]:
-        """A staircase. A level is left out if a stronger one draws no more current."""
+        """The price curve, which is a staircase. A level is left out if a stronger one draws no more current."""
         steps: list[Segment] = []
         for dbm, current in sorted(self.levels, key=lambda level: (-level[0], level[1])):
             cost = self.watts(current) * self.airtime(payload_bytes)
@@ -82,7 +77,7 @@ class Chip:
         return tuple(reversed(steps))
 
     def path_loss(self, metres: Floats, exponent: float) -> Floats:
-        """The log-distance model. Nothing loses less than it does at 1 m."""
+        """The loss by the log-distance model. Nothing loses less than it does at 1 m."""
         return np.asarray(ratio(self.reference_loss_db) * np.maximum(metres, 1.0) ** exponent)
 
     def range(self, exponent: float) -> float:
@@ -100,7 +95,10 @@ class FirstOrder:
     free_space_pj: float = 10.0
     multipath_pj: float = 0.0013
 
-    listen_watts = sleep_watts = 0.0
+    duty_cycle = 0.0
+
+    def idle_watts(self, listening: float) -> tuple[float, float]:
+        return 0.0, 0.0
 
     def airtime(self, payload_bytes: int) -> float:
         return 0.0
@@ -113,14 +111,15 @@ class FirstOrder:
         return (Segment(limit, self.receive_cost(payload_bytes), 8.0 * payload_bytes * self.free_space_pj * 1e-12),)
 
     def path_loss(self, metres: Floats, exponent: float) -> Floats:
-        """In square metres: the square of the distance, or its fourth power beyond where the two laws cross."""
+        """The loss in square metres: the square of the distance, or its fourth power beyond where the laws cross."""
         square = metres * metres
         return np.asarray(square * np.maximum(square * (self.multipath_pj / self.free_space_pj), 1.0))
 
 
 Hardware = Chip | FirstOrder
 
-PAPER, FIRST_ORDER = "paper", "first-order"
+PAPER = "paper"
+FIRST_ORDER = "first-order"
 
 CHIPS: dict[str, dict[str, Any]] = {
     "cc2420": {

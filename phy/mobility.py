@@ -38,7 +38,7 @@ class RandomWaypoint:
     area: tuple[float, float, float, float]
     """Least x, least y, greatest x, greatest y."""
     speed: tuple[float, float]
-    """The least and the greatest, both above 0, in model units a tick."""
+    """The least and the greatest speed, both above 0, in model units a tick."""
     pause: float = 0.0
 
 
@@ -46,15 +46,21 @@ class Walk:
     """A random waypoint model under way. It keeps only each node's present leg."""
 
     def __init__(self, model: RandomWaypoint, start: Floats, seed: int) -> None:
-        self._model, self._start, self._seed = model, start, seed
+        self._model = model
+        self._start = start
+        self._seed = seed
+        self._from = start.copy()
+        self._to = start.copy()
+        self._leg = np.zeros(len(start), dtype=np.int64)
+        self._leaves = np.zeros(len(start))
+        self._arrives = np.zeros(len(start))
         self._rewind()
 
     def _rewind(self) -> None:
-        count = len(self._start)
-        self._from, self._to = self._start.copy(), self._start.copy()
-        self._leg = np.zeros(count, dtype=np.int64)
-        self._leaves, self._arrives = np.zeros(count), np.zeros(count)
-        self._set_out(np.arange(count))
+        self._to[:] = self._start
+        self._leg[:] = 0
+        self._leaves[:] = 0.0
+        self._set_out(np.arange(len(self._start)))
 
     def _set_out(self, nodes: Ints) -> None:
         low, high = np.array(self._model.area[:2]), np.array(self._model.area[2:])
@@ -84,7 +90,8 @@ Mobility = Tracks | RandomWaypoint
 def mobility_to_dict(mobility: Mobility) -> dict[str, Any]:
     if isinstance(mobility, Tracks):
         return {"model": "tracks", "paths": [path.tolist() for path in mobility.paths]}
-    area, speed = list(mobility.area), list(mobility.speed)
+    area = list(mobility.area)
+    speed = list(mobility.speed)
     return {"model": "random-waypoint", "area": area, "speed": speed, "pause": mobility.pause}
 
 
@@ -97,7 +104,8 @@ def mobility_from_dict(data: dict[str, Any], nodes: int) -> Mobility:
         ):
             raise ValueError("each node needs one path of finite numbers, in time order")
         return Tracks(paths)
-    (left, bottom, right, top), (slowest, fastest) = map(float, data["area"]), map(float, data["speed"])
+    left, bottom, right, top = map(float, data["area"])
+    slowest, fastest = map(float, data["speed"])
     pause = float(data["pause"])
     finite = np.isfinite([left, bottom, right, top, fastest, pause]).all()
     if not (data["model"] == "random-waypoint" and finite and 0.0 < slowest <= fastest and pause >= 0.0):

@@ -40,14 +40,14 @@ class Radio:
     """The fixed sectors of a switched-beam antenna; 0 for one that is steered freely."""
     model: str = PAPER
     hardware: Hardware | None = None
-    """With it, the unit of data is a packet and energy is in joules."""
+    """A real radio's figures. With them, the unit of data is a packet and energy is in joules."""
     harvest_mw: tuple[float, ...] = ()
-    """Spread evenly over each day."""
+    """The power that comes in, as equal periods of each day."""
     packet_bytes: int = 0
 
     @cached_property
     def is_plain(self) -> bool:
-        """As in the paper: a beam can point anywhere and reach any distance, at a price in proportion."""
+        """Whether, as in the paper, a beam can point anywhere and reach any distance, at a price in proportion."""
         limited = self.hardware or self.sectors or self.max_power < math.inf
         return not limited and isinstance(self.antenna, str)
 
@@ -75,7 +75,7 @@ class Radio:
         return math.inf if segment is None else segment.base + segment.slope * load
 
     def powers(self, width: Floats | float, reach: Floats | float) -> Floats:
-        """`power`, for arrays."""
+        """The energy per unit of data that each of many beams takes."""
         load = self.share(width) * reach + np.zeros_like(width)
         limit, base, slope = np.array([*(segment[:3] for segment in self.curve), (math.inf, math.inf, 0.0)]).T
         chosen = limit.searchsorted(load)
@@ -88,7 +88,8 @@ class Radio:
 
     def audible_loss(self, width: float, reach: float) -> float:
         """The largest loss over which a beam is heard on its axis. A chip's level and margin take it past its reach."""
-        if isinstance(self.hardware, Chip) and (dbm := self.dbm(width, reach)) is not None:
+        dbm = self.dbm(width, reach)
+        if isinstance(self.hardware, Chip) and dbm is not None:
             return float(ratio(dbm - self.hardware.sensitivity_dbm) / self.share(width))
         return reach
 
@@ -106,15 +107,17 @@ class Radio:
 
     @cached_property
     def longest_reach(self) -> float:
-        """With the narrowest beam and the most power."""
+        """The largest loss that the narrowest beam overcomes, with the most power."""
         return float(self.curve[-1].limit / self.share(self.min_beamwidth))
 
     def to_dict(self) -> dict[str, Any]:
-        """Flat, and with a scenario file's keys."""
+        """The radio as one flat table, with a scenario file's keys."""
         data = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "hardware"}
         data = {key: value for key, value in data.items() if key not in _NEWER or value != getattr(Radio, key)}
         if self.hardware:
-            implied = (*PAPER_COSTS, *["path_loss_exponent"] * isinstance(self.hardware, FirstOrder))
+            implied = set(PAPER_COSTS)
+            if isinstance(self.hardware, FirstOrder):
+                implied.add("path_loss_exponent")
             data = {key: value for key, value in data.items() if key not in implied}
             data |= {key: value for key, value in vars(self.hardware).items() if value is not None}
         if isinstance(self.antenna, MeasuredPattern):
@@ -125,7 +128,8 @@ class Radio:
     def from_dict(cls, data: dict[str, Any]) -> "Radio":
         """The reverse of `to_dict`. A key whose value is None counts as absent."""
         values = {key: _as(tuple, value) for key, value in data.items() if value is not None}
-        if isinstance(pattern := values.get("antenna"), dict):
+        pattern = values.get("antenna")
+        if isinstance(pattern, dict):
             values["antenna"] = MeasuredPattern(float(pattern["gain_dbi"]), _as(tuple, pattern["points"]))
         if values.get("model", PAPER) != PAPER:
             kind = FirstOrder if values["model"] == FIRST_ORDER else Chip

@@ -14,7 +14,10 @@ LEAST_LOSS = 1e-12
 
 _FIRST_ORDER_SENSITIVITY_DBM = -50.0
 """Its literature has no dBm. This figure only sets the scale."""
-_NOISE_DB, _CCA_DB = -0.41, 10.0
+_NOISE_DB = -0.41
+"""The default noise floor, against the sensitivity."""
+_CCA_DB = 10.0
+"""The default power that counts as a busy channel, against the sensitivity."""
 _TOLERANCE_DB = 1e-9
 
 
@@ -23,21 +26,36 @@ class Transceiver:
 
     def __init__(self, radio: Radio) -> None:
         assert radio.hardware is not None
-        self._radio, self._hardware = radio, radio.hardware
-        self.min_beamwidth, self.max_beamwidth, self.sectors = radio.min_beamwidth, radio.max_beamwidth, radio.sectors
-        self._chip = chip = radio.hardware if isinstance(radio.hardware, Chip) else None
-        self._watts = {float(dbm): chip.watts(current) for dbm, current in sorted(chip.levels)} if chip else {}
+        self._radio = radio
+        self._hardware = radio.hardware
+        self.min_beamwidth = radio.min_beamwidth
+        self.max_beamwidth = radio.max_beamwidth
+        self.sectors = radio.sectors
+        chip = radio.hardware if isinstance(radio.hardware, Chip) else None
+        self._chip = chip
+        if chip:
+            self._watts = {float(dbm): chip.watts(current) for dbm, current in sorted(chip.levels)}
+            self.sensitivity_dbm = chip.sensitivity_dbm
+            self.highest_dbm = max(self._watts)
+            self.margin_db = chip.margin_db
+            self.frame_bytes = chip.frame_bytes
+            self.header_bytes = chip.header_bytes
+            self.bit_rate = chip.bit_rate
+        else:
+            self._watts = {}
+            self.sensitivity_dbm = _FIRST_ORDER_SENSITIVITY_DBM
+            self.highest_dbm = self.sensitivity_dbm + decibels(radio.curve[-1].limit)
+            self.margin_db = 0.0
+            self.frame_bytes = MAX_BYTES
+            self.header_bytes = 0
+            self.bit_rate = math.inf
         self.levels = tuple(self._watts)
-        """In dBm, rising. The first-order radio has none, and takes any figure up to its highest."""
-        self.sensitivity_dbm = chip.sensitivity_dbm if chip else _FIRST_ORDER_SENSITIVITY_DBM
-        self.highest_dbm = self.levels[-1] if chip else self.sensitivity_dbm + decibels(radio.curve[-1].limit)
-        self.margin_db = chip.margin_db if chip else 0.0
-        self.frame_bytes = chip.frame_bytes if chip else MAX_BYTES
+        """The transmit levels in dBm, rising. The first-order radio has none, and takes any up to its highest."""
         self.noise_dbm = chip.noise_dbm if chip and chip.noise_dbm is not None else self.sensitivity_dbm + _NOISE_DB
         self.cca_dbm = chip.cca_dbm if chip and chip.cca_dbm is not None else self.sensitivity_dbm + _CCA_DB
 
     def gain_db(self, width: float) -> float:
-        """On the axis of a beam this wide."""
+        """The antenna's gain on the axis of a beam this wide."""
         return -decibels(self._radio.share(width))
 
     def level_for(self, dbm: float) -> float | None:
@@ -63,13 +81,27 @@ class Transceiver:
             return self._chip.watts(self._chip.receive_ma) * self.airtime(size)
         return self._hardware.receive_cost(size)
 
+    def transmit_watts(self, dbm: float) -> float:
+        """The power that a chip draws while it sends at a level."""
+        return self.transmit_cost(1, dbm) / self.airtime(1)
+
+    @property
+    def receive_watts(self) -> float:
+        """The power that a chip draws while it listens or receives."""
+        return self.receive_cost(1) / self.airtime(1)
+
+    def idle_watts(self, listening: float) -> tuple[float, float]:
+        """The mean watts that go on listening and on sleeping, if it listens for this share of its idle time."""
+        return self._hardware.idle_watts(listening)
+
     def aim(self, targets: Sequence[Target], size: int) -> Aim:
         """The narrowest beam over one or more targets, at the cheapest level that leaves the radio's margin."""
         orientation, width = narrowest_beam(self._radio, targets)
         loss_db = axial_loss_db(self._radio, targets, orientation, width)
         needed = self.sensitivity_dbm + self.margin_db + loss_db - self.gain_db(width)
         level = self.level_for(needed)
-        dbm, short_db = (self.highest_dbm, needed - self.highest_dbm) if level is None else (level, 0.0)
+        dbm = self.highest_dbm if level is None else level
+        short_db = needed - dbm if level is None else 0.0
         return Aim(tuple(each.id for each in targets), orientation, width, dbm, self.transmit_cost(size, dbm), short_db)
 
     def beams_over(self, targets: Iterable[Target], size: int) -> list[Aim]:
@@ -77,11 +109,14 @@ class Transceiver:
         groups: list[tuple[list[Target], Aim]] = []
         for target in sorted(targets, key=lambda each: -each.loss_db):
             best = self.aim([target], size)
-            least, chosen = best.cost, len(groups)
+            least = best.cost
+            chosen = len(groups)
             for number, (members, before) in enumerate(groups):
                 after = self.aim([*members, target], size)
                 if after.short_db <= before.short_db and after.cost - before.cost < least:
-                    best, least, chosen = after, after.cost - before.cost, number
+                    best = after
+                    least = after.cost - before.cost
+                    chosen = number
             if chosen == len(groups):
                 groups.append(([], best))
             groups[chosen] = [*groups[chosen][0], target], best

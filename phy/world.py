@@ -16,15 +16,13 @@ from beamcast.phy.radio import Radio
 from beamcast.phy.transceiver import Transceiver
 
 MAX_NODES = 5000
-MACS = {"ideal": "beamcast.controller.medium.ideal:Ideal", "csma": "beamcast.controller.medium.csma:Csma"}
-"""Each is imported only when a run uses it."""
 
 K = TypeVar("K")
 
 
 @dataclass(frozen=True)
 class MediumSettings:
-    """Of the packet medium."""
+    """The settings of the packet medium."""
 
     mac: str
     queue: int = 64
@@ -33,7 +31,7 @@ class MediumSettings:
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """Arrays are in node order, which also breaks every tie."""
+    """The nodes with their places, batteries and radios. Arrays are in node order, which also breaks every tie."""
 
     ids: tuple[str, ...]
     positions: Floats
@@ -46,12 +44,13 @@ class World:
     """Measured links as rows of sender's number, hearer's number, loss. With these, no other link exists."""
     mobility: Mobility | None = None
     seconds_per_tick: float | None = None
-    """Only with real radios. Lengths are then metres, energies joules, and the unit of data is a packet."""
+    """A tick's length, which only real radios have. With them, lengths are metres and the unit of data is a packet."""
     medium: MediumSettings | None = None
-    """Without it, data moves in slots."""
+    """The packet medium's settings; None where data moves in slots."""
 
     @property
     def physical(self) -> bool:
+        """Whether the radios are real ones, and not the paper's."""
         return self.seconds_per_tick is not None
 
     @property
@@ -60,7 +59,7 @@ class World:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Every radio is one that 0.1.0 knows."""
+        """Whether every radio is one that 0.1.0 knows."""
         return all(radio.is_plain for radio in self.radios)
 
     @cached_property
@@ -74,7 +73,7 @@ class World:
 
     @cached_property
     def transceivers(self) -> list[Transceiver]:
-        """With real radios: each node's."""
+        """Each node's data sheet. Only real radios have one."""
         shared = {radio: Transceiver(radio) for radio in set(self.radios)}
         return [shared[radio] for radio in self.radios]
 
@@ -106,7 +105,8 @@ class World:
             differs = {key: value for key, value in own.items() if value != common.get(key)}
             nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
         more: dict[str, Any] = {"seconds_per_tick": self.seconds_per_tick} if self.physical else {}
-        more |= {"medium": asdict(self.medium)} if self.medium else {}
+        if self.medium:
+            more["medium"] = asdict(self.medium)
         return {"seed": self.seed, "radio": common, "nodes": nodes, **self.describe_links_and_mobility(), **more}
 
     def describe_links_and_mobility(self) -> dict[str, Any]:
@@ -118,10 +118,13 @@ class World:
     def from_description(cls, data: dict[str, Any]) -> "World":
         """The reverse of `description`. Raises ValueError for anything else."""
         try:
-            nodes, links, mobility = data["nodes"], data["links"], data["mobility"]
+            nodes = data["nodes"]
+            links = data["links"]
+            mobility = data["mobility"]
             if not 2 <= len(nodes) <= MAX_NODES:
                 raise ValueError(f"a network has 2 to {MAX_NODES} nodes")
-            common, seconds = Radio.from_dict(data["radio"]), data.get("seconds_per_tick")
+            common = Radio.from_dict(data["radio"])
+            seconds = data.get("seconds_per_tick")
             return cls(
                 ids=tuple(str(node["id"]) for node in nodes),
                 positions=np.array([[node["x"], node["y"], node["z"]] for node in nodes], dtype=float),
@@ -140,12 +143,12 @@ class World:
 
 
 def whole_id(name: str) -> str:
-    """Spreadsheets and data frames save whole numbers as floats."""
+    """Turns `7.0` into `7`, as spreadsheets and data frames save whole numbers as floats."""
     return re.sub(r"^(\d+)[.,]0+$", r"\1", name)
 
 
 def id_among(ids: Container[str], name: str) -> str:
-    """The name itself, if it is no node's."""
+    """The id that a name stands for; the name itself if it is no node's."""
     return name if name in ids or whole_id(name) not in ids else whole_id(name)
 
 

@@ -12,6 +12,8 @@ import beamcast
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.sessions import sessions
+from beamcast.controller.slots.resume import resume
+from beamcast.emulation.wiring import emulation_for
 from beamcast.phy.channel import Channel
 
 TOP = Path(__file__).parents[1]
@@ -27,6 +29,14 @@ def drive(driver, scenario, **arguments):
     if driver == "direct":
         return beamcast.simulate(scenario, **arguments)
     return beamcast.run(scenario, broker="memory" if driver == "memory" else None, **arguments)
+
+
+def resumed(scenario, recorded):
+    """The result of a run in slots that goes on from some recorded events."""
+    emulation = emulation_for(scenario)
+    resume(emulation.engine, recorded, lambda event: None)
+    emulation.drive_directly()
+    return emulation.engine.close()
 
 
 def nodes_at(**places):

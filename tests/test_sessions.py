@@ -125,7 +125,7 @@ def test_the_summary_says_what_a_failed_delivery_did(cli):
 
 
 def test_a_network_too_large_to_describe_to_hosts_is_refused(cli, monkeypatch):
-    monkeypatch.setattr("beamcast.controller.publisher.MAX_PAYLOAD", 1000)
+    monkeypatch.setattr("beamcast.controller.hosts.publisher.MAX_PAYLOAD", 1000)
     cli("run", "--broker", "memory").refused("that hosts can be sent", "simulate")
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.controller.planner import DEFAULT_TICK_LIMIT, last_second, share_of_tick
+from beamcast.controller.limits import DEFAULT_TICK_LIMIT, last_second, share_of_tick
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.sessions import Schedule, Session
 from beamcast.phy.arrays import Floats

@@ -23,7 +23,7 @@ def bound(
 
     from beamcast.bounds import search
     from beamcast.compiling import on_compile
-    from beamcast.emulation.stepping import COMPILING
+    from beamcast.emulation.media import COMPILING
     from beamcast.views.summary import life
 
     with on_compile(lambda: note(COMPILING.text)):

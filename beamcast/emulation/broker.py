@@ -22,10 +22,12 @@ _OPEN = Access()
 
 
 class LocalBroker:
-    """A context manager. By default it listens on a free loopback port, with no login."""
+    """A broker that runs while this context is open. By default it listens on a free loopback port, with no login."""
 
     def __init__(self, *, port: int = 0, bind: str = LOOPBACK, mosquitto: bool = False, access: Access = _OPEN) -> None:
-        self._bind, self._access, self._nats = _resolved(bind), access, None if mosquitto else _nats_server()
+        self._bind = _resolved(bind)
+        self._access = access
+        self._nats = None if mosquitto else _nats_server()
         host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(self._bind, self._bind)
         self.address = Address(host, free_port(self._bind, port), username=access.username, password=access.password)
         self.leftovers: Sequence[Path] = ()
@@ -36,7 +38,8 @@ class LocalBroker:
         return not self._access.username and not ipaddress.ip_address(self._bind).is_loopback
 
     def __enter__(self) -> Self:
-        program, configure = (self._nats, nats_config) if self._nats else (find_mosquitto(), mosquitto_config)
+        program = self._nats or find_mosquitto()
+        configure = nats_config if self._nats else mosquitto_config
         with ExitStack() as undo:
             folder = Path(tempfile.mkdtemp(prefix="beamcast-broker-"))
             undo.callback(shutil.rmtree, folder, ignore_errors=True)
@@ -92,7 +95,8 @@ def _nats_server() -> str | None:
 
 def find_mosquitto() -> str:
     folders = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"])
-    if found := shutil.which("mosquitto", path=folders):
+    found = shutil.which("mosquitto", path=folders)
+    if found:
         return found
     raise RunError(
         "there is no broker to start: install Mosquitto (apt install mosquitto, or brew install mosquitto), "

@@ -39,7 +39,7 @@ class Access:
 
 
 def nats_config(folder: Path, bind: str, port: int, access: Access) -> str:
-    """Its MQTT needs JetStream and a server name.
+    """The configuration of nats-server, whose MQTT needs JetStream and a server name.
 
     The listener for its own protocol cannot be turned off. It lets nobody in, because every user is limited to MQTT.
     """
@@ -66,7 +66,7 @@ def nats_config(folder: Path, bind: str, port: int, access: Access) -> str:
 
 
 def _nats_value(value: Any) -> str:
-    """Its format is close to JSON, but has other escapes."""
+    """A value in nats-server's format, which is close to JSON but has other escapes."""
     if isinstance(value, dict):
         return "{" + ", ".join(f"{key}: {_nats_value(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list):
@@ -77,7 +77,7 @@ def _nats_value(value: Any) -> str:
 
 
 def _nats_password(password: str) -> str:
-    """nats-server takes a password that looks like a bcrypt hash for one, so such a password is really hashed."""
+    """A password as nats-server needs it. One that looks like a bcrypt hash would pass for one, so it is hashed."""
     if not _BCRYPT_FORM.match(password):
         return password
     if len(password.encode()) > _BCRYPT_BYTES:
@@ -88,7 +88,7 @@ def _nats_password(password: str) -> str:
 
 
 def mosquitto_config(folder: Path, bind: str, port: int, access: Access) -> str:
-    """The files that it refers to are written to the folder."""
+    """The configuration of Mosquitto. The files that it refers to are written to the folder."""
     lines = [f"listener {port} {bind}", "set_tcp_nodelay true", "user root", "log_type error"]
     lines.append(f"allow_anonymous {'true' if not access.username or access.open_to_listeners else 'false'}")
     if access.username and access.password:
@@ -105,7 +105,8 @@ def mosquitto_config(folder: Path, bind: str, port: int, access: Access) -> str:
 
 
 def _mosquitto_hash(password: str) -> str:
-    """`mosquitto_passwd` would cut the password at a colon, or else show it on its command line."""
-    salt, rounds = secrets.token_bytes(12), 101
+    """Hashes a password, which `mosquitto_passwd` would cut at a colon or else show on its command line."""
+    salt = secrets.token_bytes(12)
+    rounds = 101
     digest = hashlib.pbkdf2_hmac("sha512", password.encode(), salt, rounds)
     return f"$7${rounds}${base64.b64encode(salt).decode()}${base64.b64encode(digest).decode()}"

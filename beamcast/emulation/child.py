@@ -16,7 +16,7 @@ _GUARD = str(Path(__file__).with_name("guard.py"))
 
 
 class Child:
-    """A context manager. Ctrl-C does not reach the child, so that a run can end in good order."""
+    """A process that runs while this context is open. Ctrl-C does not reach it, so that a run can end in good order."""
 
     def __init__(
         self,
@@ -47,7 +47,8 @@ class Child:
 
     def check(self) -> None:
         """Raises if the child has failed, with its last words."""
-        if status := self._guard.poll():
+        status = self._guard.poll()
+        if status:
             self._output.seek(0)
             *earlier, last = self._output.read().decode(errors="replace").strip().split("\n")
             if status == 2 and last.startswith("beamcast: "):

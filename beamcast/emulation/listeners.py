@@ -19,20 +19,25 @@ _PATIENCE_S = 6
 
 
 class Listener(Endpoint):
-    """It knows when the run is over: an End, and then no more pings. An End from an earlier run does not do."""
+    """Follows a run until it is over: an End, and then no more pings. An End from an earlier run does not do."""
 
     def __init__(self, wait: float, quiet: float = 1.5) -> None:
         super().__init__("watcher")
         self.subscriptions: tuple[str, ...] = (topics.HOSTS,)
-        self._wait, self._quiet = wait, quiet
-        self._heard_at, self._ended = 0.0, False
-        self._answered_at, self._pings_since = 0.0, 0
+        self._wait = wait
+        self._quiet = quiet
+        self._heard_at = 0.0
+        self._ended = False
+        self._answered_at = 0.0
+        self._pings_since = 0
 
-    def _renew_patience(self) -> None:
-        self._answered_at, self._pings_since = self.now, 0
+    def renew_patience(self) -> None:
+        """Notes that the controller has answered, or has only just been asked."""
+        self._answered_at = self.now
+        self._pings_since = 0
 
     @property
-    def _out_of_patience(self) -> bool:
+    def out_of_patience(self) -> bool:
         return min(self._pings_since, self.now - self._answered_at) >= _PATIENCE_S
 
     @property
@@ -45,11 +50,12 @@ class Listener(Endpoint):
 
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         if topic == topics.HOSTS and isinstance(message, Ping | End):
-            self._heard_at, self._ended = self.now, isinstance(message, End)
+            self._heard_at = self.now
+            self._ended = isinstance(message, End)
         self._pings_since += isinstance(message, Ping)
 
     def disconnected(self) -> None:
-        """A run takes its own broker with it."""
+        """Stops waiting for silence after an End, as a run takes its own broker with it."""
         if self._ended:
             self._quiet = 0.0
 
@@ -59,12 +65,13 @@ class Listener(Endpoint):
 
 
 class Watcher(Listener):
-    """The controller sends its state only while someone keeps asking."""
+    """Keeps asking for a run's state, which the controller sends only while someone does."""
 
     def __init__(self, wait: float, on_state: Callable[[dict[str, Any]], None]) -> None:
         super().__init__(wait)
         self.subscriptions += (topics.STATE,)
-        self._on_state, self._ask = on_state, PeriodicTimer(1.0)
+        self._on_state = on_state
+        self._ask = PeriodicTimer(1.0)
 
     def connected(self) -> None:
         self.post(topics.CONTROL, Watch((PARTS,)))
@@ -76,13 +83,13 @@ class Watcher(Listener):
 
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         super().handle(topic, envelope, message)
-        if isinstance(message, Ping) and self._out_of_patience:
+        if isinstance(message, Ping) and self.out_of_patience:
             raise RunError(
                 "the run does not answer, so the broker does not let this user publish; "
                 "if the run has a broker of its own, only the user who started it can watch"
             )
         if isinstance(message, State):
-            self._renew_patience()
+            self.renew_patience()
             try:
                 self._on_state(message.view)
             except ValueError as error:
@@ -109,6 +116,8 @@ class Tail(Listener):
 
 
 class _Finder(Endpoint):
+    """Collects the names of the runs on a broker."""
+
     def __init__(self) -> None:
         super().__init__("watcher")
         self.subscriptions = (f"+/{topics.RUN}",)
@@ -149,7 +158,8 @@ async def joined(
 ) -> AsyncIterator[Connection]:
     if broker is None:
         broker, run = _local_run(run)
-    address, timing = Address.parse(broker), Timing(wait=wait)
+    address = Address.parse(broker)
+    timing = Timing(wait=wait)
     name = await find_run(address, timing.wait, log) if run is None else topics.checked_run_name(run)
     async with Connector(address, name, timing).connection(endpoint, patient=False) as connection:
         yield connection

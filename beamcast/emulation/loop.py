@@ -18,7 +18,7 @@ def new_loop() -> asyncio.AbstractEventLoop:
 
 
 def run_sync(coroutine: Coroutine[Any, Any, T]) -> T:
-    """It works inside a running loop too, as in a notebook, by using a thread."""
+    """Runs a coroutine to its end. Inside a running loop, as in a notebook, it uses a thread."""
     try:
         asyncio.get_running_loop()
     except RuntimeError:

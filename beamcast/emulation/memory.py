@@ -2,10 +2,9 @@
 
 from contextlib import aclosing
 
-from beamcast.controller.coordinator import Coordinator
-from beamcast.controller.planner import Planner
+from beamcast.emulation.media import Emulation
 from beamcast.emulation.pace import Pace
-from beamcast.emulation.stepping import paced_steps
+from beamcast.emulation.stepping import paced_work
 from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.host import Behaviours, Host
 from beamcast.nodes.threaded import ThreadedHost
@@ -19,10 +18,12 @@ def shares(hosts: int, nodes: int) -> list[slice]:
     return [slice(first, None, hosts) for first in range(min(hosts, nodes))]
 
 
-async def drive_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours) -> None:
-    bus, coordinator = MemoryBus(), Coordinator(planner, timing)
-    protocol = checked_protocol(planner.router.code)
-    plain = [Host(share, timing, behaviours, protocol=protocol) for share in shares(hosts, len(planner.world.ids))]
+async def drive_in_memory(emulation: Emulation, pace: Pace, timing: Timing, hosts: int, behaviours: Behaviours) -> None:
+    run = emulation.run
+    bus = MemoryBus()
+    coordinator = emulation.coordinator(timing)
+    protocol = checked_protocol(run.router.code)
+    plain = [Host(share, timing, behaviours, protocol=protocol) for share in shares(hosts, len(run.world.ids))]
     with Worker() as worker:
         threaded = [ThreadedHost(host, worker) for host in plain if host.runs_users_code]
         for endpoint in (coordinator, *(threaded or plain)):
@@ -38,7 +39,7 @@ async def drive_in_memory(planner: Planner, pace: Pace, timing: Timing, hosts: i
                 bus.advance()
 
         await settle()
-        async with aclosing(paced_steps(planner, coordinator, pace)) as steps:
+        async with aclosing(paced_work(emulation, coordinator, pace)) as steps:
             async for step in steps:
                 coordinator.begin(step)
                 bus.collect(coordinator)

@@ -7,14 +7,14 @@ from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import ExitStack, aclosing, suppress
 from typing import Any
 
-from beamcast.controller.coordinator import Coordinator
-from beamcast.controller.planner import Planner
+from beamcast.controller.hosts.coordinator import Coordinator
 from beamcast.controller.result import Result
 from beamcast.controller.routing.registry import Router
 from beamcast.emulation.child import Child
+from beamcast.emulation.media import Emulation
 from beamcast.emulation.memory import shares
 from beamcast.emulation.pace import Pace
-from beamcast.emulation.stepping import paced_steps
+from beamcast.emulation.stepping import paced_work
 from beamcast.errors import BeamcastError, InputError
 from beamcast.nodes.agent import serve
 from beamcast.nodes.behaviours import checked_protocol, load_behaviours
@@ -28,7 +28,7 @@ Job = Callable[[], Coroutine[Any, Any, None]]
 
 
 async def control(
-    planner: Planner, coordinator: Coordinator, connection: Connection, pace: Pace, beside: Sequence[Job] = ()
+    emulation: Emulation, coordinator: Coordinator, connection: Connection, pace: Pace, beside: Sequence[Job] = ()
 ) -> Result:
     """Run to the end, and say goodbye however it comes. Jobs `beside` start once the name is ours."""
     tasks: list[asyncio.Task[None]] = []
@@ -41,13 +41,13 @@ async def control(
             for task in tasks:
                 task.add_done_callback(lambda task: None if task.cancelled() else connection.call(task.result))
             await connection.until(lambda: coordinator.ready)
-            async with aclosing(paced_steps(planner, coordinator, pace)) as steps:
+            async with aclosing(paced_work(emulation, coordinator, pace)) as steps:
                 async for step in steps:
                     coordinator.begin(step)
                     await connection.until(lambda: coordinator.ready)
         finally:
             try:
-                result = planner.close()
+                result = emulation.engine.close()
                 await _say_goodbye(coordinator, connection, result)
             finally:
                 for task in tasks:
@@ -75,17 +75,13 @@ async def _say_goodbye(coordinator: Coordinator, connection: Connection, result:
 
 
 def _name_elsewhere(protocol: Router) -> str:
-    """By which another process can load a node protocol."""
+    """The name by which another process can load a node protocol."""
     code = protocol.code
     if protocol.name != code.__name__:
         return protocol.name
     module = sys.modules.get(code.__module__)
-    if (
-        code.__module__ == "__main__"
-        or getattr(module, code.__name__, None) is not code
-        or not module
-        or not module.__file__
-    ):
+    is_importable = code.__module__ != "__main__" and getattr(module, code.__name__, None) is code
+    if not (is_importable and module and module.__file__):
         raise InputError("hosts in other processes need the protocol in a file of its own, named as 'FILE.py:CLASS'")
     return f"{code.__module__ if module.__package__ else module.__file__}:{code.__name__}"
 
@@ -98,7 +94,7 @@ def host_jobs(
     behaviours: Mapping[str, str | type[Node]],
     router: Router,
 ) -> list[Job]:
-    """One host runs in this process. More are processes of their own, which end with the stack."""
+    """The jobs that run the hosts. A single one runs in this process. More are processes that end with the stack."""
     if hosts == 1:
         host = Host(slice(None), connector.timing, load_behaviours(behaviours), protocol=checked_protocol(router.code))
         return [lambda: serve(host, connector)]

@@ -21,15 +21,18 @@ class Pace:
         if speed is not None and not speed >= 0.0:
             raise InputError(f"--speed must be a number of ticks a second, or 0 for flat out, not {speed}")
         self.speed = speed if speed and speed != math.inf else None
-        self.realtime, self.paused = realtime, False
+        self.realtime = realtime
+        self.paused = False
         self.tick_seconds: float | None = None
-        """On the packet medium, which alone can keep real time."""
+        """A tick's length on the packet medium, which alone can keep real time."""
         self.lag = 0.0
         """In real time: the seconds by which the run is behind the clock."""
         self.waiting: set[object] = set()
         """The runs that a slow decision of their router holds up."""
         self._reached = 0.0
-        self._at, self._since = 0.0, math.inf
+        self._at = 0.0
+        """The place that was allowed at the time `_since`."""
+        self._since = math.inf
 
     @classmethod
     def chosen(cls, speed: float | None, realtime: bool) -> "Pace":
@@ -45,14 +48,21 @@ class Pace:
 
     def pause(self) -> None:
         if not self.paused:
-            self.paused, self._at, self.lag = True, self._reached, 0.0
+            self.paused = True
+            self._at = self._reached
+            self.lag = 0.0
 
     def resume(self) -> None:
         if self.paused:
-            self.paused, self._at, self._since = False, self._reached, time.monotonic()
+            self.paused = False
+            self._at = self._reached
+            self._since = time.monotonic()
 
     def toggle(self) -> None:
-        (self.resume if self.paused else self.pause)()
+        if self.paused:
+            self.resume()
+        else:
+            self.pause()
 
     def step(self, ticks: int = 1) -> None:
         """Pause at the end of the tick that is under way, or of the next."""
@@ -61,8 +71,11 @@ class Pace:
 
     def set_speed(self, speed: float | None, *, realtime: bool = False) -> None:
         if not self.paused:
-            self._at, self._since = min(self.allowed(), self._reached), time.monotonic()
-        self.speed, self.realtime, self.lag = speed or None, realtime, 0.0
+            self._at = min(self.allowed(), self._reached)
+            self._since = time.monotonic()
+        self.speed = speed or None
+        self.realtime = realtime
+        self.lag = 0.0
 
     def faster(self) -> None:
         self.set_speed(neighbouring_speed(self.ticks_a_second, faster=True))
@@ -73,23 +86,27 @@ class Pace:
     # Following
 
     def allowed(self) -> float:
-        """Only in real time does a run that has fallen behind make up for it."""
+        """How far a run may go by now, in ticks. Only in real time does one that has fallen behind make up for it."""
         if self.paused:
             return self._at
-        if (speed := self.ticks_a_second) is None:
+        speed = self.ticks_a_second
+        if speed is None:
             return math.inf
         now = time.monotonic()
-        if self._since > now or (not self.realtime and self._at + (now - self._since) * speed > self._reached + 1.0):
-            self._at, self._since = self._reached + _JUST, now
+        is_behind = self._at + (now - self._since) * speed > self._reached + 1.0
+        if self._since > now or (is_behind and not self.realtime):
+            self._at = self._reached + _JUST
+            self._since = now
         return self._at + (now - self._since) * speed
 
     def reach(self, place: float) -> None:
         self._reached = max(self._reached, place)
 
     def skip_to(self, place: float) -> None:
-        """The ticks up to there take no time, as they are idle or were played before."""
+        """Lets the ticks up to a place take no time, as they are idle or were played before."""
         if place > self._reached:
-            self._at, self._reached = self._at + place - self._reached, place
+            self._at = self._at + place - self._reached
+            self._reached = place
 
     def seconds_until(self, place: float) -> float:
         """How long to sleep before asking again."""
@@ -109,7 +126,7 @@ class Pace:
 
 
 def neighbouring_speed(speed: float | None, *, faster: bool) -> float | None:
-    """Among those that the keys go through. None is flat out."""
+    """The next of the speeds that the keys go through. None is flat out."""
     if faster:
         above = len(_SPEEDS) if speed is None else bisect_right(_SPEEDS, speed)
         return _SPEEDS[above] if above < len(_SPEEDS) else None

@@ -1,141 +1,177 @@
-"""Keeps one planner to a pace, and lets inputs in while it waits."""
+"""Keeps one engine to a pace, and lets inputs in while it waits."""
 
 import asyncio
 import math
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 
 from beamcast.controller.events import Notice
-from beamcast.controller.inputs import Waiting
-from beamcast.controller.medium.medium import RECENT
-from beamcast.controller.medium.planner import PacketPlanner
-from beamcast.controller.planner import Planner
+from beamcast.controller.hosts.link import RECENT
+from beamcast.controller.inputs import QueuedInput
+from beamcast.controller.packets.engine import PacketEngine
+from beamcast.controller.run import Run
+from beamcast.controller.slots.engine import SlotEngine
 from beamcast.emulation.pace import Pace
+from beamcast.phy.clock import NANOSECONDS, EventQueue
 from beamcast.protocol.messages import Reply
-from beamcast.protocol.packets import NANOSECONDS
 from beamcast.text import with_prefix
 
-_BEHIND_S, _CAUGHT_UP_S = 0.5, 0.05
+_BEHIND_S = 0.5
+_CAUGHT_UP_S = 0.05
 _TELL_EVERY_S = 10.0
 
 
-class Pacer:
-    """For slots."""
+class Pacer(ABC):
+    """Obeys the commands that set a run's pace. A subclass holds its engine back."""
 
-    def __init__(self, planner: Planner, pace: Pace) -> None:
-        self._inputs, self._pace, self._emit = planner.inputs, pace, planner.ledger.observers.emit
-        self._stepping: list[tuple[Waiting, Callable[[], Reply]]] = []
-        self._inputs.pace = self._obey
+    def __init__(self, run: Run, pace: Pace) -> None:
+        self.inputs = run.inputs
+        self.pace = pace
+        self._stepping: list[tuple[QueuedInput, Callable[[], Reply]]] = []
+        run.inputs.pace = self._obey
 
-    def _obey(self, entry: Waiting, done: Callable[[], Reply]) -> None:
-        pace, action, amount = self._pace, entry.command.action, entry.command.amount
+    @abstractmethod
+    async def before_tick(self, tick: int) -> None:
+        """Waits until the engine may start a tick."""
+
+    async def after_step(self) -> None:  # noqa: B027 - an engine need not be paced within a tick
+        """Waits until the engine may take its next step within a tick."""
+
+    def _obey(self, entry: QueuedInput, done: Callable[[], Reply]) -> None:
+        action = entry.command.action
+        amount = entry.command.amount
         if action == "step":  # it is answered when the run stands again
-            pace.step(int(amount or 1))
+            self.pace.step(int(amount or 1))
             self._stepping.append((entry, done))
             return
-        if action in ("speed", "realtime"):
-            pace.set_speed(amount, realtime=action == "realtime")
+        if action == "pause":
+            self.pace.pause()
+        elif action == "resume":
+            self.pace.resume()
         else:
-            (pace.pause if action == "pause" else pace.resume)()
+            self.pace.set_speed(amount, realtime=action == "realtime")
         entry.answer(done())
 
-    def _answer_steps(self) -> None:
+    def answer_steps(self) -> None:
+        """Answers the `step` commands, as the run has gone as far as they asked."""
         for entry, done in self._stepping:
             entry.answer(done())
         self._stepping.clear()
 
+    def close(self) -> None:
+        self.answer_steps()
+
+
+class SlotPacer(Pacer):
+    """Holds the slot engine at the start of each tick."""
+
+    def __init__(self, engine: SlotEngine, pace: Pace) -> None:
+        super().__init__(engine.run, pace)
+        self._engine = engine
+
     async def before_tick(self, tick: int) -> None:
         def called_away() -> bool:
-            if self._stepping and not (self._pace.paused and self._pace.allowed() > tick):
-                self._answer_steps()
-            return bool(self._inputs.waiting)
+            still_stepping = self.pace.paused and self.pace.allowed() > tick
+            if not still_stepping:
+                self.answer_steps()
+            return bool(self.inputs.waiting)
 
-        self._inputs.calling = not await self._pace.turn(tick, called_away)
-
-    async def after_step(self) -> None:
-        pass
-
-    def close(self) -> None:
-        self._answer_steps()
+        self._engine.input_is_due = not await self.pace.turn(tick, called_away)
 
 
 class PacketPacer(Pacer):
-    """It moves the planner's horizon on, so frames come at their pace within a tick too."""
+    """Moves the packet engine's horizon on, so that frames come at their pace within a tick too."""
 
-    def __init__(self, planner: PacketPlanner, pace: Pace) -> None:
-        super().__init__(planner, pace)
-        assert planner.world.seconds_per_tick is not None
-        self._planner, self._loop = planner, asyncio.get_running_loop()
-        pace.tick_seconds, self._tick = planner.world.seconds_per_tick, planner.world.seconds_per_tick * NANOSECONDS
+    def __init__(self, engine: PacketEngine, pace: Pace) -> None:
+        super().__init__(engine.run, pace)
+        tick_seconds = engine.run.world.seconds_per_tick
+        assert tick_seconds is not None
+        pace.tick_seconds = tick_seconds
+        self._engine = engine
+        self._ledger = engine.run.ledger
+        self._tick_ns = tick_seconds * NANOSECONDS
+        self._event_loop = asyncio.get_running_loop()
         self._woken: asyncio.Future[None] | None = None
-        self._inputs.wake = self._wake
         self._greatest_lag: float | None = None
         self._told_at: float | None = None
+        self.inputs.wake = self._wake
 
     def _wake(self) -> None:
         if self._woken and not self._woken.done():
             self._woken.set_result(None)
 
     async def before_tick(self, tick: int) -> None:
-        medium = self._planner.medium
-        if medium.recent is None:
-            medium.recent = deque(maxlen=RECENT)
-        if self._planner.horizon is None:
-            self._pace.skip_to(tick)
+        assert self._engine.loop is not None
+        log = self._engine.loop.medium.log
+        if log.recent is None:
+            log.recent = deque(maxlen=RECENT)
+        if self._engine.hold.horizon is None:
+            self.pace.skip_to(tick)
         await asyncio.sleep(0)
         await self.after_step()
 
     async def after_step(self) -> None:
-        planner, pace = self._planner, self._pace
-        if not planner.running:
+        if self._engine.loop is None:
             return
-        now = planner.nanoseconds
-        if now < planner.repeats_until:
-            pace.skip_to(planner.repeats_until / self._tick)
-            planner.horizon = planner.repeats_until
+        queue = self._engine.loop.medium.queue
+        hold = self._engine.hold
+        pace = self.pace
+        now = queue.now
+        if now < hold.repeats_until:
+            pace.skip_to(hold.repeats_until / self._tick_ns)
+            hold.horizon = hold.repeats_until
             return
-        idle = now > (planner.ledger.tick + 1) * self._tick - 1 and not (pace.realtime or pace.paused)
-        (pace.skip_to if idle else pace.reach)(now / self._tick)
-        if planner.held:
-            await self._sleep(now)
-        allowed = pace.allowed() * self._tick
-        planner.horizon = None if allowed == math.inf or idle else round(allowed)
-        if self._inputs.waiting and not (planner.held and pace.realtime):
-            planner.horizon = now
-        if pace.realtime and not (planner.held or pace.paused):
+
+        is_skipping = now > (self._ledger.tick + 1) * self._tick_ns - 1 and not (pace.realtime or pace.paused)
+        if is_skipping:
+            pace.skip_to(now / self._tick_ns)
+        else:
+            pace.reach(now / self._tick_ns)
+        if hold.held:
+            await self._sleep(queue)
+
+        allowed = pace.allowed() * self._tick_ns
+        hold.horizon = None if allowed == math.inf or is_skipping else round(allowed)
+        if self.inputs.waiting and not (hold.held and pace.realtime):
+            hold.horizon = now
+        if pace.realtime and not (hold.held or pace.paused):
             self._note_lag(max(allowed - now, 0.0) / NANOSECONDS)
 
-    async def _sleep(self, now: int) -> None:
-        """Until the next event is due, or an input comes."""
-        pace, next_time = self._pace, self._planner.medium.queue.next_time
-        if round(pace.allowed() * self._tick) <= now or not pace.paused:
-            self._answer_steps()
-            self._note_lag(0.0)
-            seconds = pace.seconds_until(math.inf if next_time is None else next_time / self._tick)
-            if seconds > 0.0 and pace.allowed() < math.inf and not self._inputs.waiting:
-                self._woken = self._loop.create_future()
-                timer = self._loop.call_later(max(seconds, 0.001), self._wake)
-                try:
-                    await self._woken
-                finally:
-                    timer.cancel()
+    async def _sleep(self, queue: EventQueue) -> None:
+        """Sleeps until the next event is due, or an input comes."""
+        pace = self.pace
+        if pace.paused and round(pace.allowed() * self._tick_ns) > queue.now:
+            return  # a step has further to go
+        self.answer_steps()
+        self._note_lag(0.0)
+        next_time = queue.next_time
+        seconds = pace.seconds_until(math.inf if next_time is None else next_time / self._tick_ns)
+        if seconds > 0.0 and pace.allowed() < math.inf and not self.inputs.waiting:
+            self._woken = self._event_loop.create_future()
+            timer = self._event_loop.call_later(max(seconds, 0.001), self._wake)
+            try:
+                await self._woken
+            finally:
+                timer.cancel()
 
     def _note_lag(self, lag: float) -> None:
-        if not self._pace.realtime:
+        if not self.pace.realtime:
             return
-        self._pace.lag, self._greatest_lag, now = lag, max(self._greatest_lag or 0.0, lag), self._loop.time()
+        self.pace.lag = lag
+        self._greatest_lag = max(self._greatest_lag or 0.0, lag)
+        now = self._event_loop.time()
         if lag > _BEHIND_S and (self._told_at is None or now > self._told_at + _TELL_EVERY_S):
             self._told_at = now
-            self._emit(Notice(f"This machine cannot keep real time: the run is {lag:.1f} s behind the clock."))
+            self._tell(f"This machine cannot keep real time: the run is {lag:.1f} s behind the clock.")
         elif lag < _CAUGHT_UP_S and self._told_at is not None and now > self._told_at + 1.0:
             self._told_at = None
-            self._emit(Notice("The run has caught up with the clock."))
+            self._tell("The run has caught up with the clock.")
+
+    def _tell(self, text: str) -> None:
+        self._ledger.observers.emit(Notice(text))
 
     def close(self) -> None:
         super().close()
         if self._greatest_lag is not None:
-            self._emit(Notice(f"The run was at most {with_prefix(self._greatest_lag, 's')} behind the clock."))
-
-
-def pacer_for(planner: Planner, pace: Pace) -> Pacer:
-    return PacketPacer(planner, pace) if isinstance(planner, PacketPlanner) else Pacer(planner, pace)
+            self._tell(f"The run was at most {with_prefix(self._greatest_lag, 's')} behind the clock.")

@@ -11,19 +11,24 @@ from beamcast.protocol.codec import Envelope
 from beamcast.protocol.endpoint import PeriodicTimer
 from beamcast.protocol.messages import Command, Deliveries, End, Listen, Message, Ping, Refuse, Reply
 
-_RETRY_S, _RETRY_IF_WAITING_S = 0.25, 1.0
+_RETRY_S = 0.25
+_RETRY_IF_WAITING_S = 1.0
 _MOST_UNREAD = 1024
 _LAST_BYTES_S = 1.5
 
 
 @dataclass
 class _Open:
+    """A command that has yet to be answered, and when to repeat it."""
+
     command: Command
     answer: Callable[[Reply], None]
     due: float
 
 
 class Remote(Listener):
+    """Sends commands to a run, and takes what one node's application gets."""
+
     def __init__(self, wait: float, node: str | None = None) -> None:
         """With a node, it listens there."""
         super().__init__(wait)
@@ -33,8 +38,11 @@ class Remote(Listener):
         self.missed = 0
         """Payloads that the controller had to drop, because they were not taken in time."""
         self.listen = None if node is None else Listen(node, None)
-        self._seq, self._told, self._keep_listening = 0, self.listen, PeriodicTimer(1.0)
-        self._known_end, self._ended_at = 0, float("inf")
+        self._seq = 0
+        self._told = self.listen
+        self._keep_listening = PeriodicTimer(1.0)
+        self._known_end = 0
+        self._ended_at = float("inf")
 
     @property
     def listening(self) -> bool:
@@ -42,15 +50,16 @@ class Remote(Listener):
 
     @property
     def over(self) -> bool:
-        """The run has ended, and its last bytes are here or have had time to come."""
+        """Whether the run has ended, and its last bytes are here or have had time to come."""
         lacking = self.listen and (self.listen.next or 0) < self._known_end
         return self.now >= self._ended_at + (_LAST_BYTES_S if lacking else 0.0)
 
     def command(self, command: Command, answer: Callable[[Reply], None]) -> None:
-        """It is repeated until it is answered."""
+        """Sends a command, and repeats it until it is answered."""
         if not self.open:
-            self._renew_patience()
-        self.open[self._seq] = entry = _Open(replace(command, seq=self._seq), answer, 0.0)
+            self.renew_patience()
+        entry = _Open(replace(command, seq=self._seq), answer, 0.0)
+        self.open[self._seq] = entry
         self._seq += 1
         self._send(entry)
 
@@ -82,7 +91,7 @@ class Remote(Listener):
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         super().handle(topic, envelope, message)
         if isinstance(message, Reply | Deliveries):
-            self._renew_patience()
+            self.renew_patience()
             self.epoch = envelope.epoch
         match message:
             case Reply(seq, status) if seq in self.open:
@@ -104,18 +113,20 @@ class Remote(Listener):
                     self.ask()
                 self.epoch = envelope.epoch
                 unanswered = self.open or (self.listen and not self.listening)
-                if unanswered and self._out_of_patience:
+                if unanswered and self.out_of_patience:
                     raise RunError(
                         "the run does not answer, so the broker does not let this user publish, or the run is of "
                         "beamcast 0.1.0; only the user who started a run with a broker of its own can steer it"
                     )
 
     def _take(self, listen: Listen, deliveries: Deliveries) -> None:
-        """In order, and each once. What does not fit is asked for again."""
+        """Takes payloads in order, and each once. What does not fit is asked for again."""
         wanted = deliveries.oldest if listen.next is None else listen.next
         self.missed += max(deliveries.oldest - wanted, 0)
-        wanted, end = max(wanted, deliveries.oldest), deliveries.first + len(deliveries.payloads)
+        wanted = max(wanted, deliveries.oldest)
+        end = deliveries.first + len(deliveries.payloads)
         if deliveries.first <= wanted < end and len(self.unread) < _MOST_UNREAD:
             self.unread += deliveries.payloads[wanted - deliveries.first :]
             wanted = end
-        self.listen, self._known_end = replace(listen, next=wanted), max(self._known_end, end)
+        self.listen = replace(listen, next=wanted)
+        self._known_end = max(self._known_end, end)

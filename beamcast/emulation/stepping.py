@@ -1,35 +1,38 @@
-"""Feeds a planner's steps to a message driver, at a pace. The router runs in a thread, so it never holds the loop."""
+"""Feeds an engine's steps to a message driver, at a pace. The router runs in a thread, so it never holds the loop."""
 
 import asyncio
 from collections.abc import AsyncGenerator, Callable
 from contextlib import closing
+from functools import partial
 from itertools import count
 from typing import TypeVar
 
-from beamcast.compiling import COMPILING_TEXT, on_compile
-from beamcast.controller.coordinator import Coordinator
+from beamcast.compiling import on_compile
+from beamcast.controller.engine import DriverCall
 from beamcast.controller.events import Notice
-from beamcast.controller.planner import Planner, Step
-from beamcast.controller.steps import Errand
+from beamcast.controller.hosts.coordinator import Coordinator
+from beamcast.emulation.media import COMPILING, Emulation
 from beamcast.emulation.pace import Pace
-from beamcast.emulation.pacer import pacer_for
 from beamcast.monitoring.live import LiveRun
 from beamcast.worker import Worker
-
-COMPILING = Notice(COMPILING_TEXT)
 
 _SLOW_S = 2.0
 _TELL_EVERY_S = 60.0
 _STEPS_A_TURN = 64
-"""Of the event loop, which the memory driver would otherwise hold for a whole tick."""
+"""The steps between turns of the event loop, which the memory driver would otherwise hold for a whole tick."""
 
 T = TypeVar("T")
 
 
-async def paced_steps(planner: Planner, coordinator: Coordinator, pace: Pace) -> AsyncGenerator[Step, None]:
-    loop, emit = asyncio.get_running_loop(), planner.ledger.observers.emit
-    pacer, quiet_until = pacer_for(planner, pace), -float("inf")
-    emit(LiveRun(planner, coordinator.recent, pace))
+async def paced_work(emulation: Emulation, coordinator: Coordinator, pace: Pace) -> AsyncGenerator[object, None]:
+    """Takes the engine's steps, and yields those that are work for the hosts."""
+    run = emulation.run
+    loop = asyncio.get_running_loop()
+    emit = run.ledger.observers.emit
+    pacer = emulation.pacer(pace)
+    next_step = partial(next, emulation.engine.steps, None)
+    quiet_until = -float("inf")
+    emit(LiveRun(run, emulation.view(coordinator.link), pace))
 
     def tell_of_compiling() -> None:
         nonlocal quiet_until
@@ -38,35 +41,32 @@ async def paced_steps(planner: Planner, coordinator: Coordinator, pace: Pace) ->
 
     def tell_of_waiting() -> None:
         nonlocal quiet_until
-        pace.waiting.add(planner)
+        pace.waiting.add(run)
         if loop.time() >= quiet_until:
             quiet_until = loop.time() + _TELL_EVERY_S
-            emit(Notice(f"Waiting for the router {planner.router.name} to decide."))
+            emit(Notice(f"Waiting for the router {run.router.name} to decide."))
 
     with Worker() as worker, on_compile(lambda: loop.call_soon_threadsafe(tell_of_compiling)), closing(pacer):
 
-        async def slowly(function: Callable[[], T]) -> T:
+        async def in_worker(function: Callable[[], T]) -> T:
             timer = loop.call_later(_SLOW_S, tell_of_waiting)
             try:
                 return await worker.call(function)
             finally:
                 timer.cancel()
-                pace.waiting.discard(planner)
+                pace.waiting.discard(run)
 
         for number in count():
-            # The packet medium takes many small steps, and hands over what may be slow as errands.
-            step = (
-                next(planner.steps, None) if planner.world.medium else await slowly(lambda: next(planner.steps, None))
-            )
+            step = await in_worker(next_step) if emulation.steps_may_block else next_step()
             if step is None:
                 return
             if isinstance(step, int):
                 await pacer.before_tick(step)
             else:
-                if not isinstance(step, Errand):
+                if not isinstance(step, DriverCall):
                     yield step
-                elif step.slow:
-                    await slowly(step.run)
+                elif step.may_block:
+                    await in_worker(step.run)
                 else:
                     step.run()
                 await pacer.after_step()

@@ -20,9 +20,14 @@ from beamcast.protocol.messages import Command
 
 NAME = "beam0"
 _MOST_UNANSWERED = 64
-_SET_INTERFACE, _TUN_WITH_NO_HEADER = 0x400454CA, 0x1001
-_ADD_ROUTE, _SET_FLAGS, _SET_ADDRESS, _SET_NETMASK = 0x890B, 0x8914, 0x8916, 0x891C
-_UP, _MULTICAST = 0x1, 0x1000
+_SET_INTERFACE = 0x400454CA
+_TUN_WITH_NO_HEADER = 0x1001
+_ADD_ROUTE = 0x890B
+_SET_FLAGS = 0x8914
+_SET_ADDRESS = 0x8916
+_SET_NETMASK = 0x891C
+_UP = 0x1
+_MULTICAST = 0x1000
 _IGMP = 2
 
 
@@ -31,7 +36,7 @@ def _socket_address(address: IPv4Address) -> bytes:
 
 
 class Tun:
-    """Making one needs NET_ADMIN. Using it does not."""
+    """The interface `beam0`. Making it needs NET_ADMIN, and using it does not."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -46,7 +51,8 @@ class Tun:
             raise RunError(f"--tun needs /dev/net/tun, root and NET_ADMIN ({error.strerror})") from None
 
     def _configure(self) -> None:
-        name, multicast = create_string_buffer(NAME.encode(), 16), IPv4Interface("224.0.0.0/4")
+        name = create_string_buffer(NAME.encode(), 16)
+        multicast = IPv4Interface("224.0.0.0/4")
         with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as handle:
             for request, value in ((_SET_ADDRESS, self.address.ip), (_SET_NETMASK, self.address.netmask)):
                 fcntl.ioctl(handle, request, name.raw + _socket_address(value) + bytes(8))
@@ -59,8 +65,9 @@ class Tun:
             )
 
     def addresses(self) -> tuple[str, ...]:
-        """Its own, the broadcast addresses, and the groups that programs have joined on it."""
-        groups, ours = [], False
+        """The interface's own address, the broadcast addresses, and the groups that programs have joined on it."""
+        groups = []
+        ours = False
         for line in Path("/proc/net/igmp").read_text().splitlines():
             if not line.startswith("\t"):
                 ours = line.replace(":", " ").split()[1] == NAME
@@ -69,14 +76,19 @@ class Tun:
         return str(self.address.ip), str(self.address.network.broadcast_address), "255.255.255.255", *sorted(groups)
 
     def dropped(self) -> int:
-        """By the kernel, when its queue for the interface was full."""
+        """How many packets the kernel has dropped because its queue for the interface was full."""
         rows = (line.replace(":", " ").split() for line in Path("/proc/net/dev").read_text().splitlines())
         return next((int(row[12]) for row in rows if row[0] == NAME), 0)
 
 
 async def bridge(tun: Tun, node: str, connector: Connector, log: Callable[[str], None]) -> None:
-    """Until it is cancelled. IGMP stays off the air, as the controller is told the groups. IPv6 is not carried."""
-    remote, loop, dropped = Remote(connector.timing.wait, node), asyncio.get_running_loop(), 0
+    """Carries packets between the interface and a run, until it is cancelled.
+
+    IGMP stays off the air, as the controller is told the groups. IPv6 is not carried.
+    """
+    remote = Remote(connector.timing.wait, node)
+    loop = asyncio.get_running_loop()
+    dropped = 0
 
     def look_at_the_interface() -> None:
         assert remote.listen is not None

@@ -1,60 +1,164 @@
 """What only a run that is under way can tell: its pace, its latest messages, and its state within a tick."""
 
+import math
 import secrets
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
 
 from beamcast.controller.events import Internal
-from beamcast.controller.medium.medium import Aired
-from beamcast.controller.medium.planner import PacketPlanner
-from beamcast.controller.planner import Planner
-from beamcast.monitoring.snapshot import Line
+from beamcast.controller.packets.engine import PacketEngine
+from beamcast.controller.packets.frame_log import RecentFrame
+from beamcast.controller.packets.tick_loop import TickLoop
+from beamcast.controller.run import Run
+from beamcast.monitoring.snapshot import Line, Progress, Snapshot
+from beamcast.phy.arrays import Floats
+from beamcast.phy.channel import Channel
+from beamcast.phy.clock import NANOSECONDS
 from beamcast.protocol import messages as m
-from beamcast.protocol.packets import NANOSECONDS, addressed
+from beamcast.protocol.packets import addressed
 
 _MOST_NAMED = 24
-_ON_THE_MAP_S, _STAYS_S = 0.3, 1.0
-"""The map shows the frames that came so shortly before the latest, for so long after it."""
+_ON_THE_MAP_S = 0.3
+"""The map shows the frames that came this shortly before the latest."""
+_STAYS_S = 1.0
+"""The map shows frames for this long after the latest."""
+_LOAD_S = 5.0
+"""The air's load is a mean over this time."""
 
 
 class PaceState(Protocol):
+    """What a dashboard shows of a run's pace."""
+
     paused: bool
     realtime: bool
     speed: float | None
     lag: float
 
 
+class EarlierBatteries(NamedTuple):
+    """The batteries at the start of a recent tick, against which drains are measured."""
+
+    tick: int
+    energy: Floats
+
+
+class LiveView(Protocol):
+    """What can be seen of an engine between its events."""
+
+    def update(self, snapshot: Snapshot, channel: Channel, earlier: EarlierBatteries) -> Snapshot:
+        """Brings a snapshot from the last event up to this instant, and adds the latest messages."""
+
+
 @dataclass(frozen=True)
 class LiveRun(Internal):
-    """A message driver emits it once. It is read only when a picture is wanted, so it costs a run next to nothing."""
+    """A run that a message driver has started. It is read only when a picture is wanted, and so is cheap."""
 
-    planner: Planner
-    messages: Sequence[tuple[int, m.NodeMessage]]
+    run: Run
+    view: LiveView
     pace: PaceState
 
-    @property
-    def on_the_medium(self) -> PacketPlanner | None:
-        return self.planner if isinstance(self.planner, PacketPlanner) and self.planner.running else None
-
     def submit(self, command: m.Command, answer: Callable[[m.Reply], None]) -> None:
-        self.planner.inputs.submit(command, f"keys-{secrets.token_hex(4)}", answer)
+        self.run.inputs.submit(command, f"keys-{secrets.token_hex(4)}", answer)
 
-    def lines(self) -> tuple[Line, ...]:
-        if not (planner := self.on_the_medium):
-            return tuple(line for tick, message in self.messages for line in _of_message(str(tick), message))
-        frames, ids = list(planner.medium.recent or ()), planner.world.ids
-        fresh = frames and planner.nanoseconds - frames[-1].end <= _STAYS_S * NANOSECONDS
-        since = frames[-1].end - _ON_THE_MAP_S * NANOSECONDS if fresh else float("inf")
-        return tuple(_of_frame(frame, ids, on_map=frame.end >= since) for frame in frames)
+
+class SlotView:
+    """Shows the latest messages to and from nodes. Nothing else happens between slots."""
+
+    def __init__(self, messages: Sequence[tuple[int, m.NodeMessage]]) -> None:
+        self._messages = messages
+
+    def update(self, snapshot: Snapshot, channel: Channel, earlier: EarlierBatteries) -> Snapshot:
+        lines = tuple(line for tick, message in self._messages for line in _of_message(str(tick), message))
+        return replace(snapshot, lines=lines)
+
+
+class PacketView:
+    """Shows the packet medium within a tick, which can take many seconds of real time."""
+
+    def __init__(self, engine: PacketEngine) -> None:
+        self._engine = engine
+        self._world = engine.run.world
+        self._airtimes: deque[tuple[int, int]] = deque([(0, 0)], maxlen=200)
+        """The times of recent looks, each with the airtime of all frames until then."""
+
+    def update(self, snapshot: Snapshot, channel: Channel, earlier: EarlierBatteries) -> Snapshot:
+        loop = self._engine.loop
+        if loop is None:
+            return replace(snapshot, lines=())
+        run = self._engine.run
+        medium = loop.medium
+        seconds = medium.queue.now / NANOSECONDS
+        ticks = seconds / (self._world.seconds_per_tick or 1.0)
+        positions = channel.positions(ticks)
+        energy = np.array([battery.level() for battery in medium.batteries])
+        drain = tuple(((earlier.energy - energy) / max(ticks - earlier.tick, 1e-3)).tolist())
+        snapshot = replace(
+            snapshot,
+            lines=self._lines(loop),
+            tick=run.ledger.tick,
+            absent=run.ledger.names(np.flatnonzero(~run.presence.at(run.ledger.tick))),
+            seconds=seconds,
+            x=tuple(positions[:, 0].tolist()),
+            y=tuple(positions[:, 1].tolist()),
+            energy=tuple(energy.tolist()),
+            drain=drain,
+            cost=drain,
+            packets=medium.tally.packet_counts(),
+            frames=medium.tally.frame_counts(),
+            delivery_ratio=medium.tally.totals(0).delivery_ratio,
+            load=self._load(medium.queue.now, medium.log.airtime),
+        )
+        return self._with_streams(snapshot, loop)
+
+    def _lines(self, loop: TickLoop) -> tuple[Line, ...]:
+        frames = list(loop.medium.log.recent or ())
+        on_map_from = math.inf
+        if frames and loop.medium.queue.now - frames[-1].end <= _STAYS_S * NANOSECONDS:
+            on_map_from = frames[-1].end - _ON_THE_MAP_S * NANOSECONDS
+        return tuple(_of_frame(frame, self._world.ids, on_map=frame.end >= on_map_from) for frame in frames)
+
+    def _load(self, now: int, airtime: int) -> float:
+        self._airtimes.append((now, airtime))
+        while len(self._airtimes) > 2 and now - self._airtimes[1][0] >= _LOAD_S * NANOSECONDS:
+            self._airtimes.popleft()
+        then, airtime_then = self._airtimes[0]
+        return (airtime - airtime_then) / max(now - then, 1)
+
+    def _with_streams(self, snapshot: Snapshot, loop: TickLoop) -> Snapshot:
+        """Adds each session's progress, and the tree of the busiest."""
+        ids = self._world.ids
+        streams = loop.sources.streams
+        if not streams:
+            return replace(snapshot, sessions=(), source=None, destinations=(), beams=())
+        sessions = []
+        for stream in streams:
+            session = stream.session
+            sent = loop.sources.sent_by_now(stream)
+            sessions.append(
+                Progress(session.number, ids[session.source], len(stream.destinations), sent, session.volume)
+            )
+        busiest = max(streams, key=lambda stream: stream.packets)
+        return replace(
+            snapshot,
+            sessions=tuple(sessions),
+            source=ids[busiest.session.source],
+            destinations=busiest.destinations,
+            beams=loop.routes.beams_of(busiest),
+        )
 
 
 def _of_message(time: str, message: m.NodeMessage) -> Iterator[Line]:
-    """The controller does not listen to the air, but a report tells of the Data that went before it."""
+    """A message's lines. The controller does not listen to the air, but a report tells of the Data before it."""
     sender, to = m.endpoints(message)
     text = type(message).__name__
     if isinstance(message, m.BeamConfig):
-        text += f" {message.role}" + (f", {message.beam.width:.0f} wide" if message.beam else "")
+        text += f" {message.role}"
+        if message.beam:
+            text += f", {message.beam.width:.0f} wide"
     elif isinstance(message, m.Send):
         text += f" {message.volume:.4g}"
     elif isinstance(message, m.Fault):
@@ -66,11 +170,22 @@ def _of_message(time: str, message: m.NodeMessage) -> Iterator[Line]:
     yield Line(time, sender, tuple(node for node in to if node is not None) or None, text)
 
 
-def _of_frame(frame: Aired, ids: tuple[str, ...], *, on_map: bool) -> Line:
+def _of_frame(frame: RecentFrame, ids: tuple[str, ...], *, on_map: bool) -> Line:
     request = frame.request
-    parts = [request.message.type if request.message else "", f"packet {request.packet.id}" if request.packet else ""]
-    text = "ack" if frame.is_ack else f"{' '.join(filter(None, parts)) or 'empty'}, {frame.size} B"
-    text += f", try {frame.attempt + 1}" if frame.attempt else ""
-    heard, collided = (tuple(ids[v] for v in nodes[:_MOST_NAMED]) for nodes in (frame.heard, frame.collided))
-    to = addressed(request.to)[:_MOST_NAMED]
-    return Line(f"{frame.end / NANOSECONDS:.3f}", request.node, to, text, heard, collided, on_map and not frame.is_ack)
+    parts = []
+    if request.message:
+        parts.append(request.message.type)
+    if request.packet:
+        parts.append(f"packet {request.packet.id}")
+    text = "ack" if frame.is_ack else f"{' '.join(parts) or 'empty'}, {frame.size} B"
+    if frame.attempt:
+        text += f", try {frame.attempt + 1}"
+    return Line(
+        time=f"{frame.end / NANOSECONDS:.3f}",
+        sender=request.node,
+        to=addressed(request.to)[:_MOST_NAMED],
+        text=text,
+        heard=tuple(ids[node] for node in frame.heard[:_MOST_NAMED]),
+        collided=tuple(ids[node] for node in frame.collided[:_MOST_NAMED]),
+        on_map=on_map and not frame.is_ack,
+    )

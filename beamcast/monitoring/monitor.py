@@ -9,23 +9,20 @@ import numpy as np
 
 from beamcast.controller import events as e
 from beamcast.controller.faults import Switches
-from beamcast.controller.medium.planner import PacketPlanner
 from beamcast.controller.presence import Presence
 from beamcast.controller.result import Result, Totals
-from beamcast.monitoring.live import LiveRun
+from beamcast.monitoring.live import EarlierBatteries, LiveRun
 from beamcast.monitoring.snapshot import Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
-from beamcast.phy.meter import Activity, Meter
+from beamcast.phy.energy.by_slot import Activity, SlotDrain
 from beamcast.phy.mobility import RandomWaypoint, Tracks
 from beamcast.phy.world import World
-from beamcast.protocol.packets import NANOSECONDS
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import nodes_counted
 
 _DRAIN_TICKS = 20
 _CURVE_POINTS = 240
-_LOAD_S = 5.0
 _FAULTS = {
     "kill": "switched off",
     "revive": "switched on",
@@ -39,26 +36,32 @@ _FAULTS = {
 
 
 class Monitor:
+    """Follows a run by its events, and gives its picture at any time."""
+
     def __init__(self, scenario: Scenario, channel: Channel | None = None) -> None:
         """A trace's `channel` knows its moves beforehand."""
-        self.scenario, self._knows_moves = scenario, channel is not None
+        self.scenario = scenario
+        self._knows_moves = channel is not None
         self.live: LiveRun | None = None
-        self._airtimes: deque[tuple[int, int]] = deque([(0, 0)], maxlen=200)
         self.result: Result | None = None
         self.slot: e.Slot | None = None
-        self._world, self._channel = scenario.world, channel or Channel(scenario.world)
-        self._processing, self._receiving = map(self._world.column, ("processing_cost", "receive_cost"))
-        self._meter = Meter(self._world.radios, self._world.energy) if self._world.physical else None
+        self._world = scenario.world
+        self._channel = channel or Channel(scenario.world)
+        self._processing = self._world.column("processing_cost")
+        self._receiving = self._world.column("receive_cost")
+        self._drain = SlotDrain(self._world.radios, self._world.energy) if self._world.physical else None
         self._area = _area(scenario.world)
         self._energy = dict(zip(self._world.ids, self._world.energy.tolist(), strict=True))
         self._down: set[str] = set()
-        self._switches, self._presence = Switches(), Presence(scenario.world, scenario.faults)
+        self._switches = Switches()
+        self._presence = Presence(scenario.world, scenario.faults)
         self._history: deque[tuple[int, dict[str, float]]] = deque([(0, self._energy)], maxlen=_DRAIN_TICKS)
         self._sessions: dict[int, e.Slot] = {}
-        self._curve, self._stride = [self._point(0)], 1
+        self._curve = [self._point(0)]
+        self._stride = 1
         self._events: deque[str] = deque(maxlen=40)
         self._reroutes = 0
-        self._seconds = 0.0 if self._world.physical else None
+        self._seconds = 0.0 if self._drain else None
         self._summary: e.Slot | e.Idle | None = None
         self._counts: deque[tuple[float, int]] = deque(maxlen=50)
 
@@ -73,20 +76,16 @@ class Monitor:
                 self._summary = event
                 self._take_slot(event)
             case e.Idle():
-                self._energy, self._seconds, self._summary = event.energy, event.seconds, event
+                self._energy = event.energy
+                self._seconds = event.seconds
+                self._summary = event
                 self._note_depleted(event)
             case e.MessageCount():
                 self._counts.append((time.monotonic(), event.total))
             case e.Started():
                 self._energy = event.energy
-            case e.FaultApplied(tick, fault, energy):
-                self._energy = self._energy | {fault.node: energy}
-                if (on := self._switches.take(fault)) is not None:
-                    (self._down.discard if on else self._down.add)(fault.node)
-                if fault.place and not self._knows_moves:
-                    self._channel.place(fault.place)
-                if tick or not fault.changes_presence:
-                    self._note(tick, f"node {fault.node}: {_FAULTS[fault.action]}")
+            case e.FaultApplied():
+                self._take_fault(event)
             case e.NodesLost(tick, nodes):
                 self._down.update(nodes)
                 self._note(tick, f"lost: node {', '.join(nodes[:8])}")
@@ -99,17 +98,31 @@ class Monitor:
 
     @property
     def _tick(self) -> int:
-        """A run with no requests of its own has ticks without slots."""
+        """The tick to show. A run with no requests of its own has ticks without slots."""
         if self.live and self.scenario.traffic.is_open:
-            return self.live.planner.ledger.tick
+            return self.live.run.ledger.tick
         return self.slot.tick if self.slot else 0
 
     def _note(self, tick: int, text: str) -> None:
         self._reroutes = 0
         self._events.append(f"{tick:>4} {text}")
 
+    def _take_fault(self, event: e.FaultApplied) -> None:
+        fault = event.fault
+        self._energy = self._energy | {fault.node: event.energy}
+        on = self._switches.take(fault)
+        if on:
+            self._down.discard(fault.node)
+        elif on is not None:
+            self._down.add(fault.node)
+        if fault.place and not self._knows_moves:
+            self._channel.place(fault.place)
+        if event.tick or not fault.changes_presence:
+            self._note(event.tick, f"node {fault.node}: {_FAULTS[fault.action]}")
+
     def _take_slot(self, slot: e.Slot) -> None:
-        last, before = self.slot, self._sessions.get(slot.session)
+        last = self.slot
+        before = self._sessions.get(slot.session)
         if last and last.tick != slot.tick:
             self._history.append((last.tick + 1, self._energy))
             fresh = slot.tick - 1
@@ -117,9 +130,13 @@ class Monitor:
             if last.tick + 1 >= self._curve[-1][0] + self._stride:
                 self._curve.append(self._point(last.tick + 1))
             if len(self._curve) > _CURVE_POINTS:
-                self._curve, self._stride = self._curve[::2], 2 * self._stride
-        self.slot, self._energy, self._down = slot, slot.energy, set(slot.down)
-        self._sessions[slot.session], self._seconds = slot, slot.seconds
+                self._curve = self._curve[::2]
+                self._stride *= 2
+        self.slot = slot
+        self._energy = slot.energy
+        self._down = set(slot.down)
+        self._sessions[slot.session] = slot
+        self._seconds = slot.seconds
         if before is None:
             self._note(
                 slot.tick,
@@ -154,47 +171,15 @@ class Monitor:
             return snapshot
         pace = self.live.pace
         lag = pace.lag if pace.realtime else None
-        snapshot = replace(snapshot, lines=self.live.lines(), paused=pace.paused, speed=pace.speed, lag=lag)
-        return self._within_the_tick(snapshot, planner) if (planner := self.live.on_the_medium) else snapshot
-
-    def _within_the_tick(self, snapshot: Snapshot, planner: PacketPlanner) -> Snapshot:
-        """A tick of the packet medium takes many seconds of real time, so the picture does not wait for its end."""
-        medium, now, tally = planner.medium, planner.nanoseconds, planner.medium.tally
-        ticks, (since, earlier) = now / NANOSECONDS / (self._world.seconds_per_tick or 1.0), self._history[0]
-        energy = np.array([battery.level() for battery in medium.batteries])
-        drain = tuple(((_array(earlier) - energy) / max(ticks - since, 1e-3)).tolist())
-        positions = self._channel.positions(ticks)
-        self._airtimes.append((now, medium.airtime))
-        while len(self._airtimes) > 2 and now - self._airtimes[1][0] >= _LOAD_S * NANOSECONDS:
-            self._airtimes.popleft()
-        snapshot = replace(
-            snapshot,
-            tick=planner.ledger.tick,
-            absent=self._absent(planner.ledger.tick),
-            seconds=now / NANOSECONDS,
-            x=tuple(positions[:, 0].tolist()),
-            y=tuple(positions[:, 1].tolist()),
-            energy=tuple(energy.tolist()),
-            drain=drain,
-            cost=drain,
-            packets=tally.packet_counts(),
-            frames=tally.frame_counts(),
-            delivery_ratio=tally.totals(0).delivery_ratio,
-            load=(medium.airtime - self._airtimes[0][1]) / max(now - self._airtimes[0][0], 1),
-            sessions=tuple(
-                Progress(t.session.number, self._world.ids[t.session.source], len(t.destinations), *planner.progress(t))
-                for t in planner.turns
-            ),
-        )
-        if not planner.turns:
-            return replace(snapshot, source=None, destinations=(), beams=())
-        turn = max(planner.turns, key=lambda turn: turn.packets)
-        source = self._world.ids[turn.session.source]
-        return replace(snapshot, source=source, destinations=turn.destinations, beams=planner.beams_of(turn))
+        snapshot = replace(snapshot, paused=pace.paused, speed=pace.speed, lag=lag)
+        tick, energy = self._history[0]
+        return self.live.view.update(snapshot, self._channel, EarlierBatteries(tick, _array(energy)))
 
     def _as_of_the_last_event(self) -> Snapshot:
-        slot, energy = self.slot, _array(self._energy)
-        totals, ticks = (slot.totals, slot.tick + 1) if slot else (Totals(), 0)
+        slot = self.slot
+        energy = _array(self._energy)
+        totals = slot.totals if slot else Totals()
+        ticks = slot.tick + 1 if slot else 0
         since, earlier = self._history[0]
         positions = self._channel.positions(slot.tick if slot else 0)
         drain = tuple(((_array(earlier) - energy) / max(ticks - since, 1)).tolist())
@@ -239,22 +224,24 @@ class Monitor:
         return tuple(self._world.ids[node] for node in np.flatnonzero(~self._presence.at(tick)))
 
     def plain_snapshot(self) -> dict[str, Any]:
-        """For a State message."""
+        """The snapshot as plain data, for a State message."""
         snapshot = self.snapshot()
         return {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
 
     def _cost(self) -> tuple[float, ...]:
         """Each node's energy a tick, if the present tree went on. With real radios that includes idling."""
-        world, rate = self._world, self.scenario.traffic.rate
+        world = self._world
+        rate = self.scenario.traffic.rate
         power, sends, receives, members = np.zeros((4, len(world.ids)))
         if self.slot:
             members[world.index[self.slot.source]] = 1.0
             for beam in self.slot.beams:
-                power[world.index[beam.node]], sends[world.index[beam.node]] = beam.power, 1.0
+                power[world.index[beam.node]] = beam.power
+                sends[world.index[beam.node]] = 1.0
                 receives[[world.index[child] for child in beam.children]] = 1.0
-        if self._meter and world.seconds_per_tick:
+        if self._drain and world.seconds_per_tick:
             on = np.array([left > 0.0 and node not in self._down for node, left in self._energy.items()])
-            demand = self._meter.demand(Activity(on, rate * sends, power, rate * receives), world.seconds_per_tick)
+            demand = self._drain.demand(Activity(on, rate * sends, power, rate * receives), world.seconds_per_tick)
             return tuple(demand.sum(axis=0).tolist())
         fixed = self._processing * (members + receives) + self._receiving * receives
         return tuple(((power + fixed) * rate).tolist())
@@ -268,7 +255,7 @@ class Monitor:
 
 
 def _widened(area: tuple[float, ...], channel: Channel) -> tuple[float, ...]:
-    """A move can put a node anywhere."""
+    """An area, widened to hold every place that a node was moved to."""
     if not channel.placings:
         return area
     every = np.array([area[:2], area[2:], *(place[1:] for _, place in channel.placings)])
@@ -284,7 +271,7 @@ def _is_done(slot: e.Slot) -> bool:
 
 
 def _area(world: World) -> tuple[float, ...]:
-    """It holds every place that a node will ever be in, so that the map stands still."""
+    """The area that holds every place that a node will ever be in, so that the map stands still."""
     places = [world.positions[:, :2]]
     if isinstance(world.mobility, Tracks):
         places += [path[:, 1:3] for path in world.mobility.paths]

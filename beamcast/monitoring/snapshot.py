@@ -9,6 +9,8 @@ from beamcast.phy.radio import Beam
 
 @dataclass(frozen=True)
 class Progress:
+    """How far one session has got."""
+
     session: int
     source: str
     destinations: int
@@ -22,9 +24,9 @@ class Line:
 
     time: str
     sender: str | None
-    """None, here and as `to`, is the controller."""
+    """The node that sent it; None for the controller."""
     to: tuple[str, ...] | None
-    """It is empty for a frame to all."""
+    """The nodes that it is for; None for the controller, and empty for a frame to all."""
     text: str
     heard: tuple[str, ...] = ()
     collided: tuple[str, ...] = ()
@@ -37,6 +39,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """A run at one moment. Each tuple about the nodes is in the order of `ids`."""
+
     router: str
     seed: int
     tick: int
@@ -61,20 +65,19 @@ class Snapshot:
     sessions: tuple[Progress, ...]
     curve_ticks: tuple[int, ...]
     curve_lowest: tuple[float, ...]
-    """Shares of a full battery."""
+    """The lowest battery at each of `curve_ticks`, as a share of a full one."""
     curve_mean: tuple[float, ...]
     events: tuple[str, ...]
     ended: str | None
     seconds: float | None = None
-    """With real radios, as the next: the emulated time."""
+    """With real radios: the emulated time."""
     seconds_per_tick: float | None = None
     packets: PacketCounts | None = None
-    """On the packet medium, as `frames`."""
     frames: FrameCounts | None = None
     load: float | None = None
     """The airtime of all recent frames as a share of the time. Frames that overlap can take it past 1."""
     lines: tuple[Line, ...] | None = None
-    """None in a replay, as a trace holds no messages."""
+    """The latest messages or frames; None in a replay, as a trace holds none."""
     unit: float = 1.0
     paused: bool = False
     speed: float | None = None
@@ -104,14 +107,14 @@ class Snapshot:
 
     @cached_property
     def charge(self) -> list[float]:
-        """Shares of a full battery."""
+        """Each battery, as a share of a full one."""
         return [
             min(left / full, 1.0) if full > 0 else 0.0 for left, full in zip(self.energy, self.capacity, strict=True)
         ]
 
     @cached_property
     def weakest_first(self) -> list[int]:
-        """Absent nodes come last."""
+        """The nodes in the order of their energy. Absent nodes come last."""
         return sorted(range(len(self.ids)), key=lambda node: (self.roles[node] == "absent", self.energy[node]))
 
     @cached_property

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from beamcast.errors import InputError, suggest
+from beamcast.mac.registry import MACS
 from beamcast.phy.hardware import FIRST_ORDER, PAPER
 from beamcast.phy.transceiver import MAX_BYTES
-from beamcast.phy.world import MACS, MediumSettings
+from beamcast.phy.world import MediumSettings
 from beamcast.scenario.schema import ScenarioFile
 
 DEFAULT_TICK_S = 10.0

@@ -9,9 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from beamcast.controller.limits import DEFAULT_SECONDS_LIMIT
 from beamcast.controller.routing.registry import find_router
+from beamcast.controller.run import Run
 from beamcast.controller.sessions import Traffic
-from beamcast.phy.meter import DAY, Meter
+from beamcast.phy.energy.by_slot import SlotDrain
+from beamcast.phy.energy.harvest import DAY
 from beamcast.phy.world import World
 
 _TICKS_IN_A_LIFE = 1000
@@ -29,17 +32,21 @@ _ROUND_SECONDS = np.array(
 
 
 def default_tick(world: World, traffic_in: Callable[[World], Traffic], every: float, limit: float | None) -> float:
-    """`traffic_in` gives the traffic for a world with some tick. No tick is shorter than the time between packets."""
-    from beamcast.controller.direct import drive_directly  # these load numba
-    from beamcast.controller.planner import DEFAULT_SECONDS_LIMIT, Planner
+    """A tick for a run of at most `limit` seconds. It is no shorter than `every`, the time between packets.
 
-    limit, (fewest, aim, most) = DEFAULT_SECONDS_LIMIT if limit is None else limit, _TRIAL_TICKS
+    `traffic_in` gives the traffic for a world with some tick.
+    """
+    from beamcast.controller.slots.direct import drive_slots_directly  # these load numba
+    from beamcast.controller.slots.engine import SlotEngine
+
+    limit = DEFAULT_SECONDS_LIMIT if limit is None else limit
+    fewest, aim, most = _TRIAL_TICKS
     life = min(_life_of_a_relay(world, every), limit)
     for _ in range(_MOST_TRIALS):
         trial = replace(world, seconds_per_tick=max(life / aim, every), mobility=None)
-        planner = Planner(trial, _for_trial(traffic_in(trial)), find_router("d-mip"), ticks=most, seconds=limit)
-        drive_directly(planner)
-        result = planner.close()
+        run = Run(trial, _for_trial(traffic_in(trial)), find_router("d-mip"), ticks=most, seconds=limit)
+        drive_slots_directly(SlotEngine(run))
+        result = run.close()
         if not result.seconds:
             break
         cut_short = result.ticks >= most
@@ -51,16 +58,14 @@ def default_tick(world: World, traffic_in: Callable[[World], Traffic], every: fl
 
 
 def _life_of_a_relay(world: World, every: float) -> float:
-    """A first guess: a middling node that passes on every packet at its least power."""
-    watts = (
-        Meter(world.radios, world.energy).idle_watts
-        + (world.column("receive_cost") + world.column("min_power")) / every
-    )
+    """A first guess at the life: that of a middling node that passes on every packet at its least power."""
+    joules_a_packet = world.column("receive_cost") + world.column("min_power")
+    watts = SlotDrain(world.radios, world.energy).idle_watts + joules_a_packet / every
     return float(np.median(world.energy / watts))
 
 
 def _for_trial(traffic: Traffic) -> Traffic:
-    """Random requests last a tick each, so that few ticks see many. Listed ones lose their waits, given in ticks."""
+    """The trial's traffic. Random requests last a tick each, and listed ones lose their waits, given in ticks."""
     requests = tuple(replace(each, start=None if each.start is None else 0) for each in traffic.requests)
     volume = max(math.floor(traffic.rate), 1)
     return replace(traffic, volume=(volume, volume), concurrent=traffic.concurrent or 1, requests=requests)

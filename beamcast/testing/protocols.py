@@ -12,8 +12,8 @@ from typing import Any
 from beamcast.api import run, simulate
 from beamcast.controller.events import FrameSent, PacketDelivered, Slot
 from beamcast.controller.routing.registry import is_protocol, name_of
-from beamcast.emulation.direct import all_stations, drive_packets_directly
-from beamcast.emulation.wiring import planner_for
+from beamcast.emulation.media import PacketEmulation
+from beamcast.emulation.wiring import run_for
 from beamcast.errors import InputError, RouterError
 from beamcast.nodes.station import Station
 from beamcast.scenario.load import load
@@ -21,10 +21,12 @@ from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.settings import overlay
 from beamcast.testing.layout import step_on_the_medium
 
-_KILLED_AT_S, _WATCHED_S = 20, 10
+_KILLED_AT_S = 20
+_WATCHED_S = 10
 _BURST = 300
-_GROWTH, _SLACK_BYTES = 1.15, 2000
-"""Tables that are full still vary in size."""
+# State may grow by this much, as tables that are full still vary in size.
+_GROWTH = 1.15
+_SLACK_BYTES = 2000
 
 
 def check_protocol(
@@ -96,12 +98,13 @@ def _ladder(rungs: int, step: float, dice: random.Random) -> list[dict[str, Any]
 
 
 def _check_packets_end(scenario: Scenario, patience: int) -> None:
-    """A burst overfills queues and duplicate tables. One packet much later keeps the run going."""
+    """Checks that a burst, which overfills queues and tables, leaves the air. A later packet keeps the run going."""
     first = scenario.traffic.requests[0].volume
 
     def watch(event: FrameSent) -> None:
         assert event.frame is not None
-        packet, age = event.frame.request.packet, event.frame.end - first * 0.01
+        packet = event.frame.request.packet
+        age = event.frame.end - first * 0.01
         if packet and packet.id < first and (age > patience or packet.hops > 255):
             raise AssertionError(
                 f"{event.node!r} sent packet {packet.id} at {event.frame.end:g} s, after {packet.hops} hops"
@@ -111,7 +114,7 @@ def _check_packets_end(scenario: Scenario, patience: int) -> None:
 
 
 def _busiest_relay(scenario: Scenario) -> str:
-    """Of those through which packets came first. It also checks that the run repeats."""
+    """The relay through which most packets came first. It also checks that the run repeats."""
     slots: list[Slot] = []
     if simulate(scenario, on={Slot: slots.append}) != run(scenario, broker="memory", hosts=2):
         raise AssertionError("a second run gave another result; use self.random and self.now, and keep state in self")
@@ -129,19 +132,20 @@ def _check_delivery(scenario: Scenario, since: int) -> None:
 
 
 def _check_state(scenario: Scenario, packets: int) -> None:
-    """Under many short sessions. The halves of the run are compared by their largest samples."""
+    """Checks that nodes keep no more state in a run's second half than in its first, under many short sessions."""
     sizes: list[Counter[str]] = [Counter(), Counter()]
     due = packets / 8
 
     def sample(event: Slot) -> None:
         nonlocal due
         if event.seconds and event.seconds >= due:
-            half, due = event.seconds > packets, due + packets / 8
+            half = event.seconds > packets
+            due += packets / 8
             sizes[half] |= Counter({node: _bytes_of(station.state) for node, station in stations.by_id.items()})
 
-    planner = planner_for(scenario, {Slot: sample})
-    stations = all_stations(planner)
-    drive_packets_directly(planner, stations)
+    emulation = PacketEmulation(run_for(scenario, {Slot: sample}))
+    stations = emulation.all_stations()
+    emulation.drive_directly(stations)
     for node, after in sizes[1].items():
         if after > _GROWTH * sizes[0][node] + _SLACK_BYTES:
             raise AssertionError(
@@ -151,7 +155,8 @@ def _check_state(scenario: Scenario, packets: int) -> None:
 
 
 def _bytes_of(root: object) -> int:
-    queue, seen = [root], {id(root)}
+    queue = [root]
+    seen = {id(root)}
     for item in queue:
         # A function's globals are not the node's, but what it has captured is.
         inside = [item.__closure__, item.__defaults__] if isinstance(item, FunctionType) else gc.get_referents(item)

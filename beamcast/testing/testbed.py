@@ -5,23 +5,22 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Self, Unpack
 
-from beamcast.controller.coordinator import Coordinator
+from beamcast.controller.engine import DriverCall
 from beamcast.controller.events import Event, FrameSent, Notice, PacketDelivered
 from beamcast.controller.faults import NodeFault
-from beamcast.controller.medium.planner import PacketPlanner
-from beamcast.controller.medium.queue import nanoseconds
+from beamcast.controller.packets.engine import PacketEngine
+from beamcast.controller.packets.tick_loop import TickLoop
 from beamcast.controller.result import Result
-from beamcast.controller.steps import Errand
-from beamcast.emulation.wiring import On, planner_for
+from beamcast.emulation.wiring import On, emulation_for
 from beamcast.errors import InputError, RunError
 from beamcast.nodes.behaviours import checked_protocol, load_behaviours
 from beamcast.nodes.host import BEHAVIOURS_NEED_SLOTS, EVERY_NODE, Host
 from beamcast.nodes.node import Node
 from beamcast.nodes.protocol import NodeProtocol
+from beamcast.phy.clock import NANOSECONDS, nanoseconds
 from beamcast.phy.device import Action
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.messages import Message, NodeMessage
-from beamcast.protocol.packets import NANOSECONDS
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.testing.air import Sniffer
 from beamcast.testing.diagram import Entry
@@ -34,7 +33,10 @@ _MOST_MOVES = 2_000_000
 
 
 class Testbed:
-    """Each node has a host of its own and each message a publish of its own. Time is virtual, on any broker."""
+    """A small network that a test steps through.
+
+    Each node has a host of its own, and each message a publish of its own. Time is virtual, on any broker.
+    """
 
     __test__ = False  # for pytest, which goes by the name
 
@@ -65,31 +67,41 @@ class Testbed:
             if scenario is not None:
                 raise InputError("give a Testbed either a layout or a scenario, not both")
             scenario = scenario_of(layout, source, to, volume, energy or {})
-        resolved, self.events = load(scenario, **overrides), list[Event]()
+        resolved = load(scenario, **overrides)
         if resolved.world.medium and isinstance(layout, str):
             step = step_on_the_medium(resolved.world)
             resolved = load(scenario_of(layout, source, to, volume, energy or {}, step), **overrides)
         if resolved.world.medium and behaviours:
             raise InputError(BEHAVIOURS_NEED_SLOTS)
-        self._planner, self._timing = planner_for(resolved, on), Timing(grace)
-        self._planner.ledger.observers.add({Event: self.events.append})
-        self._behaviours, self._hosts = load_behaviours(behaviours or {}), dict[str, Host]()
+        self.events: list[Event] = []
+        self.result: Result | None = None
+        emulation = emulation_for(resolved, on)
+        self._engine = emulation.engine
+        self._run = emulation.run
+        self._run.ledger.observers.add({Event: self.events.append})
+        self._timing = Timing(grace)
+        self._behaviours = load_behaviours(behaviours or {})
+        self._run.world.check_ids(node for node in self._behaviours if node != EVERY_NODE)
+        self._hosts: dict[str, Host] = {}
         self._ids = set(resolved.world.ids)
         """What a pattern may name: the nodes, and any stranger whose message was injected."""
-        self._planner.world.check_ids(node for node in self._behaviours if node != EVERY_NODE)
-        self.result: Result | None = None
-        self._wire, self._coordinator = Wire(broker), Coordinator(self._planner, self._timing)
+        self._wire = Wire(broker)
+        self._coordinator = emulation.coordinator(self._timing)
         self._coordinator.batches = False
-        self._protocol = checked_protocol(self._planner.router.code)
+        self._protocol = checked_protocol(self._run.router.code)
         self._sniffer = Sniffer(self._protocol or NodeProtocol)
         self._entries = self._wire.entries
         """What flows are made of."""
-        self._packets = self._planner if isinstance(self._planner, PacketPlanner) else None
+        self._packets = self._engine if isinstance(self._engine, PacketEngine) else None
         if self._packets:
-            self._entries, self._packets.drops = self._sniffer.entries, self._sniffer.drops
-            self._planner.ledger.observers.add({FrameSent: self._sniffer.record})
-        self._moves, self._between_ticks = self._play(), False
-        self._stepped = (0, 0), 0
+            self._entries = self._sniffer.entries
+            self._packets.drop_filter = self._sniffer.drops
+            self._run.ledger.observers.add({FrameSent: self._sniffer.record})
+        self._moves = self._play()
+        self._between_ticks = False
+        self._stepped_in = 0, 0
+        """The identity and the length of the list of entries, when it was last stepped through."""
+        self._stepped_to = 0
 
     def __enter__(self) -> Self:
         return self
@@ -101,23 +113,27 @@ class Testbed:
 
     def _play(self) -> Iterator[None]:
         """Yields after each delivery, and before each tick."""
-        wire, coordinator = self._wire, self._coordinator
+        wire = self._wire
+        coordinator = self._coordinator
         wire.attach(coordinator)
-        for node in self._planner.world.ids:
+        for node in self._run.world.ids:
             self.start_host(node)
         yield from self._settle(lambda: coordinator.ready)
-        for step in self._planner.steps:
+        for step in self._engine.steps:
             if isinstance(step, int):
                 self._between_ticks = True
                 yield
                 self._between_ticks = False
+                continue
+            if isinstance(step, DriverCall):
+                step.run()
             else:
                 coordinator.begin(step)
-                wire.collect(coordinator)
-                yield from self._settle(lambda: coordinator.ready)
-                if isinstance(step, Errand):
-                    yield
-        self.result = self._planner.close()
+            wire.collect(coordinator)
+            yield from self._settle(lambda: coordinator.ready)
+            if isinstance(step, DriverCall):
+                yield
+        self.result = self._engine.close()
         coordinator.end(self.result.ended.reason)
         wire.collect(coordinator)
         yield from self._settle(lambda: coordinator.finished)
@@ -163,21 +179,27 @@ class Testbed:
 
     def advance(self, seconds: float) -> Flow:
         """On the packet medium: run for this long, or to the end of the run. Returns the frames that ended in it."""
-        planner = self._on_the_medium("advance")
+        hold = self._on_the_medium("advance").hold
         if not 0.0 <= seconds < math.inf:
             raise ValueError(f"advance takes a number of seconds from 0 up, not {seconds!r}")
-        self.join()
-        start, planner.horizon = len(self._entries), planner.medium.queue.now + nanoseconds(seconds)
-        self._until(lambda: planner.held)
-        planner.horizon = None
+        hold.horizon = self._tick_loop().medium.queue.now + nanoseconds(seconds)
+        start = len(self._entries)
+        self._until(lambda: hold.held)
+        hold.horizon = None
         return self._flow(start)
 
-    def _on_the_medium(self, what: str) -> PacketPlanner:
+    def _on_the_medium(self, what: str) -> PacketEngine:
         if self._packets is None:
             raise InputError(
                 f"`{what}` is for the packet medium; give the Testbed a node protocol as `router`, or `mac`"
             )
         return self._packets
+
+    def _tick_loop(self) -> TickLoop:
+        """The packet engine's run under way, once the nodes have joined."""
+        self.join()
+        assert self._packets is not None and self._packets.loop is not None
+        return self._packets.loop
 
     def step(self) -> Any:
         """Deliver one more message to or from a node, after the joining. Returns it, or None at the run's end."""
@@ -186,8 +208,8 @@ class Testbed:
         return entry and entry.message
 
     def _next(self, entries: list[Entry], wanted: Callable[[Entry], bool]) -> Entry | None:
-        """Several frames may end before the run can pause. None of them is passed over."""
-        seen = self._stepped[1] if self._stepped[0] == (id(entries), len(entries)) else len(entries)
+        """Steps to the next wanted entry. Several frames may end before the run can pause, and none is passed over."""
+        seen = self._stepped_to if self._stepped_in == (id(entries), len(entries)) else len(entries)
 
         def found() -> bool:
             nonlocal seen
@@ -197,7 +219,8 @@ class Testbed:
 
         if not found():
             self._until(found)
-        self._stepped = (id(entries), len(entries)), min(seen + 1, len(entries))
+        self._stepped_in = id(entries), len(entries)
+        self._stepped_to = min(seen + 1, len(entries))
         return entries[seen] if found() else None
 
     def until(self, pattern: Pattern) -> Any:
@@ -205,7 +228,8 @@ class Testbed:
         __tracebackhide__ = True
         match = self._match(pattern)
         entries = self._sniffer.entries if match.on_air else self._wire.entries
-        start, entry = len(entries), self._next(entries, lambda entry: match(entry.message))
+        start = len(entries)
+        entry = self._next(entries, lambda entry: match(entry.message))
         if entry is None:
             Flow(entries[start:], self._ids, on_air=match.on_air).expect(match)
         return entry and entry.message
@@ -245,31 +269,31 @@ class Testbed:
 
     def node(self, node: str) -> Any:
         """The node itself, with whatever its behaviour keeps; or on the packet medium, its protocol."""
-        self._planner.world.check_ids([node])
+        self._run.world.check_ids([node])
         self.join()
-        if batches := self._hosts[node].batches_of_events:
-            if not self._planner.ledger.batch:
+        batches = self._hosts[node].batches_of_events
+        if batches:
+            if not self._tick_loop().batches:
                 self.advance(0.0)
             return batches.stations.by_id[node].protocol
         return self._hosts[node].nodes[node]
 
     def energy(self, node: str) -> float:
+        """What is in a node's battery now."""
         itself = self.node(node)
-        return (
-            self._packets.medium.batteries[self._planner.world.index[node]].level()
-            if self._packets
-            else float(itself.energy)
-        )
+        if self._packets:
+            return float(self._tick_loop().medium.batteries[self._run.world.index[node]].level())
+        return float(itself.energy)
 
     @property
     def now(self) -> float:
         """On the packet medium: the emulated seconds so far."""
-        planner = self._on_the_medium("now")
-        return planner.medium.queue.now / NANOSECONDS if planner.running else 0.0
+        loop = self._on_the_medium("now").loop
+        return loop.medium.queue.now / NANOSECONDS if loop else 0.0
 
     def delivered(self, node: str) -> list[int]:
         """On the packet medium: the ids of the packets that this destination has got, in order."""
-        self._on_the_medium("delivered").world.check_ids([node])
+        self._on_the_medium("delivered").run.world.check_ids([node])
         return [event.packet for event in self.events if isinstance(event, PacketDelivered) and event.node == node]
 
     # Transport faults
@@ -306,31 +330,31 @@ class Testbed:
             self._wire.inject(topic, payload)
 
     def stop_host(self, node: str) -> None:
-        """As if its process were killed."""
+        """Take a node's host away, as if its process were killed."""
         self.node(node)
         self._wire.detach(self._hosts[node])
 
     def start_host(self, node: str) -> None:
-        """A fresh process for this node."""
-        self._planner.world.check_ids([node])
-        host = self._hosts[node] = Host(
-            [node], replace(self._timing, wait=1e9), self._behaviours, protocol=self._protocol
-        )
-        host.batches, self._wire.node_of[host.name] = False, node
+        """Give a node a fresh host, as if a new process had started."""
+        self._run.world.check_ids([node])
+        host = Host([node], replace(self._timing, wait=1e9), self._behaviours, protocol=self._protocol)
+        host.batches = False
+        self._hosts[node] = host
+        self._wire.node_of[host.name] = node
         self._wire.attach(host)
 
     # Node faults. By default they act at the start of the next tick, or on the packet medium at once.
 
     def _fault(self, node: str, action: Action, amount: float | None, tick: int | None) -> None:
-        self._planner.world.check_ids([node])
+        self._run.world.check_ids([node])
         if self._packets and tick is None:
-            self._packets.due_now.append(NodeFault(self._planner.ledger.tick, node, action, amount))
+            self._tick_loop().faults.due_now.append(NodeFault(self._run.ledger.tick, node, action, amount))
             self.advance(0.0)
             return
-        under_way = self._coordinator.started and not self._between_ticks
-        self._planner.add_fault(
-            NodeFault(self._planner.ledger.tick + under_way if tick is None else tick, node, action, amount)
-        )
+        if tick is None:
+            under_way = self._coordinator.started and not self._between_ticks
+            tick = self._run.ledger.tick + 1 if under_way else self._run.ledger.tick
+        self._run.add_fault(NodeFault(tick, node, action, amount))
 
     def kill(self, node: str, *, tick: int | None = None) -> None:
         self._fault(node, "kill", None, tick)
@@ -343,7 +367,7 @@ class Testbed:
         self._fault(node, "reboot", None, tick)
 
     def drain(self, node: str, energy: float | None = None, *, tick: int | None = None) -> None:
-        """By default all of it."""
+        """Take energy from a node's battery, by default all of it."""
         self._fault(node, "drain", energy, tick)
 
     def misaim(self, node: str, degrees: float, *, tick: int | None = None) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TextIO
 
 from beamcast.controller.result import UNITS, FrameCounts, PacketCounts, flat_counts
-from beamcast.phy.meter import SPENT
+from beamcast.phy.energy.meter import SPENT
 from beamcast.trace.reader import Trace
 
 Record = dict[str, Any]

@@ -50,10 +50,12 @@ class Trace:
                 yield event
 
     def _check(self, event: InputApplied) -> None:
-        world, command = self.scenario.world, event.command
+        world = self.scenario.world
+        command = event.command
         if command.action in PACING or (event.nanoseconds is None) != (world.medium is None) or not event.sender:
             raise ValueError("no run records such an input")
-        if problem := Inputs(world, self.scenario.unit).problem(command):
+        problem = Inputs(world, self.scenario.unit).problem(command)
+        if problem:
             raise ValueError(problem)
 
     def inputs(self) -> Iterator[InputApplied]:
@@ -63,7 +65,7 @@ class Trace:
         return (event for event in self._events(0, _FROM_OUTSIDE) if isinstance(event, FaultApplied | NodesLost))
 
     def channel(self) -> Channel:
-        """It knows where the nodes are at every tick, moves included."""
+        """A channel that knows where the nodes are at every tick, moves included."""
         channel = Channel(self.scenario.world)
         for event in self.faults():
             if isinstance(event, FaultApplied) and event.fault.place:
@@ -82,24 +84,32 @@ class Trace:
 
     def result(self) -> Result:
         """The run's own result. For a trace that was cut short: `interrupted`, as of its last slot."""
-        scenario, last = self.scenario, None
-        energy, totals, ticks = dict(zip(scenario.world.ids, scenario.world.energy.tolist(), strict=True)), Totals(), 0
-        seconds, usage = 0.0, dict.fromkeys(energy, Usage()) if scenario.world.physical else None
-        packets, frames = None, None
+        scenario = self.scenario
+        energy = dict(zip(scenario.world.ids, scenario.world.energy.tolist(), strict=True))
+        usage = dict.fromkeys(energy, Usage()) if scenario.world.physical else None
+        totals = Totals()
+        ticks = 0
+        seconds = 0.0
+        packets = None
+        frames = None
+        last = None
         for last in self.events(self.last_tick or 0):
             if isinstance(last, Started | Slot | Idle):
                 energy = last.energy
             if isinstance(last, Slot | Idle):
-                seconds, usage, packets, frames = last.seconds or 0.0, last.usage, last.packets, last.frames
+                seconds = last.seconds or 0.0
+                usage = last.usage
+                packets = last.packets
+                frames = last.frames
             if isinstance(last, Slot):
-                totals, ticks = last.totals, last.tick + 1
+                totals = last.totals
+                ticks = last.tick + 1
             elif isinstance(last, FaultApplied):
                 node = last.fault.node
                 if usage:
                     dry_at = seconds if last.energy <= 0.0 < energy[node] else usage[node].dry_at
-                    usage[node] = usage[node]._replace(
-                        other=usage[node].other + (energy[node] - last.energy), dry_at=dry_at
-                    )
+                    other = usage[node].other + (energy[node] - last.energy)
+                    usage[node] = usage[node]._replace(other=other, dry_at=dry_at)
                 energy[node] = last.energy
         if isinstance(last, Ended):
             return last.result
@@ -123,11 +133,15 @@ class Trace:
 
     def _bisect(self, file: BinaryIO, tick: float) -> int:
         """The least offset from which the next slot, if there is one, is at or after the tick."""
-        low, high = self._start, file.seek(0, os.SEEK_END)
+        low = self._start
+        high = file.seek(0, os.SEEK_END)
         while low < high:
             middle = (low + high) // 2
             found = self._next_slot(file, middle)
-            low, high = (found[0] + 1, high) if found and found[1] < tick else (low, middle)
+            if found and found[1] < tick:
+                low = found[0] + 1
+            else:
+                high = middle
         return low
 
     def _next_slot(self, file: BinaryIO, offset: int) -> tuple[int, int] | None:
@@ -135,14 +149,16 @@ class Trace:
         file.seek(offset - 1)
         file.readline(LONGEST_LINE)
         while (line := file.readline(LONGEST_LINE)).endswith(b"\n"):
-            if match := _SLOT.match(line):
+            match = _SLOT.match(line)
+            if match:
                 return file.tell() - len(line), int(match[1])
         return None
 
 
 def _line_number(file: BinaryIO) -> int:
-    """Of the line that was just read."""
-    end, count = file.tell(), 0
+    """The number of the line that was just read."""
+    end = file.tell()
+    count = 0
     file.seek(0)
     while file.tell() < end:
         count += file.read(min(2**20, end - file.tell())).count(b"\n")

@@ -1,49 +1,52 @@
-"""Has a planner repeat what entered a recorded run from outside."""
+"""Has a run repeat what entered a recorded one from outside."""
 
+from collections.abc import Callable
 from itertools import chain
 
 from beamcast.controller.events import InputApplied
-from beamcast.controller.medium.planner import PacketPlanner
-from beamcast.controller.medium.queue import nanoseconds
-from beamcast.controller.planner import Planner
-from beamcast.controller.result import STOPPED
+from beamcast.controller.result import STOPPED, Result
+from beamcast.controller.run import Run
 from beamcast.protocol.messages import Command
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.reader import Trace
 
 
-def repeat_run(planner: Planner, scenario: Scenario) -> None:
-    """For a scenario that was read from a trace. A run with inputs that was interrupted stops where that one did."""
-    if scenario.recorded_in is None or not scenario.recorded_in.is_file():
+def repeat_inputs(run: Run, trace: Trace, end_time: Callable[[Result], int | None]) -> None:
+    """Gives a run the inputs of the trace that its scenario was read from.
+
+    If the recorded run had inputs and was interrupted, this one stops there too. `end_time` gives that time as the
+    run's engine counts it within a tick.
+    """
+    waited_for_inputs = run.traffic.is_open and next(iter(trace), None)
+    if not (waited_for_inputs or next(trace.inputs(), None)):
         return
-    trace = Trace(scenario.recorded_in)
-    if isinstance(planner, PacketPlanner) and _same_run(trace.scenario, scenario):
-        planner.repeat_restarts(trace.faults())
-    if next(trace.inputs(), None) or (scenario.traffic.is_open and next(iter(trace), None)):
-        result = trace.result()
-        planner.inputs.dropped = result.inputs_dropped or 0
-        time = nanoseconds(result.seconds or 0.0) if scenario.world.medium else None
-        cut_short = result.ended.reason == "interrupted" and result.ended != STOPPED
-        planner.inputs.repeat(
-            chain(trace.inputs(), [InputApplied(result.ticks, time, Command(0, "stop"), "")] * cut_short)
-        )
+    result = trace.result()
+    run.inputs.dropped = result.inputs_dropped or 0
+    stop = []
+    if result.ended.reason == "interrupted" and result.ended != STOPPED:
+        stop.append(InputApplied(result.ticks, end_time(result), Command(0, "stop"), ""))
+    run.inputs.repeat(chain(trace.inputs(), stop))
 
 
-def _same_run(recorded: Scenario, asked: Scenario) -> bool:
-    """Restarts are recorded by batch, and another router or seed has other batches. A router's file may have moved."""
-    one, other = (
-        (each.router_name.rpartition(":")[2], each.router_options, each.world.seed) for each in (recorded, asked)
-    )
-    return one == other
+def is_same_run(recorded: Scenario, asked: Scenario) -> bool:
+    """Whether a trace's scenario is run again with its own router and seed, so that it has the same batches."""
+    return _identity(recorded) == _identity(asked)
 
 
-def repeat_before_resuming(planner: Planner, earlier: Trace) -> None:
-    """For a controller that has restarted. If its scenario is a trace, that one's later inputs are still to come."""
+def _identity(scenario: Scenario) -> tuple[object, ...]:
+    router = scenario.router_name.rpartition(":")[2]  # its file may have moved
+    return router, scenario.router_options, scenario.world.seed
+
+
+def repeat_before_resuming(run: Run, earlier: Trace) -> int:
+    """Gives a restarted controller's run the inputs that it had taken. Returns the last one's time, or -1.
+
+    If the scenario is itself a trace, that one's later inputs are still to come.
+    """
     last = max(map(_time, earlier.inputs()), default=-1)
-    planner.inputs.repeat(chain(earlier.inputs(), (each for each in planner.inputs.unrepeated() if _time(each) > last)))
-    if isinstance(planner, PacketPlanner):
-        planner.repeat_restarts(earlier.faults())
-        planner.repeats_until = max(nanoseconds(earlier.result().seconds or 0.0), last)
+    later = (event for event in run.inputs.unrepeated() if _time(event) > last)
+    run.inputs.repeat(chain(earlier.inputs(), later))
+    return last
 
 
 def _time(event: InputApplied) -> int:

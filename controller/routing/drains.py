@@ -18,7 +18,7 @@ def idle_saving(network: Network) -> Floats:
         saving = network.cache["idle saving"] = np.zeros(len(network))
         for node, radio in enumerate(network.radios):
             if hardware := radio.hardware:
-                saving[node] = (hardware.listen_watts + hardware.sleep_watts) * hardware.airtime(radio.packet_bytes)
+                saving[node] = (sum(hardware.idle_watts(hardware.duty_cycle))) * hardware.airtime(radio.packet_bytes)
     return np.asarray(network.cache["idle saving"])
 
 

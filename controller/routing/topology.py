@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from beamcast.controller.routing.interface import Network
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
-from beamcast.phy.meter import Meter
+from beamcast.phy.energy.by_slot import SlotDrain
 
 T = TypeVar("T", bound=np.generic)
 
@@ -29,7 +29,7 @@ class Topology:
             self._fields["radios"] = world.radios
         if world.seconds_per_tick:
             harvest = np.array([fmean(radio.harvest_mw or [0.0]) / 1000.0 for radio in world.radios])
-            watts = Meter(world.radios, world.energy).idle_watts - harvest
+            watts = SlotDrain(world.radios, world.energy).idle_watts - harvest
             self._fields["idle_cost"] = _read_only(watts * world.seconds_per_tick / rate)
         self._measure_links(0)
         self.at_start = self.network(0, world.energy.copy(), world.energy > 0.0)

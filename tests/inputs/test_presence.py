@@ -6,12 +6,9 @@ import numpy as np
 import pytest
 
 import beamcast
-from beamcast.controller.direct import drive_directly
-from beamcast.controller.resume import resume
-from beamcast.emulation.wiring import planner_for
 from beamcast.monitoring.monitor import Monitor
 from tests.inputs.support import column, places
-from tests.support import DRIVERS, INPUTS, drive, nodes_at
+from tests.support import DRIVERS, INPUTS, drive, nodes_at, resumed
 
 CARS = {"a": (2, 9), "b": (4, 12), "c": (5, 7), "d": (8, 20), "e": (15, 20)}
 """The first and the last second in which each is on the road."""
@@ -90,9 +87,7 @@ def test_a_run_resumes_from_any_point(tmp_path, radio):
     result = beamcast.simulate(scenario, trace=tmp_path / "trace")
     events = list(beamcast.Trace(tmp_path / "trace"))
     for cut in range(1, len(events), 3):
-        resume(planner := planner_for(scenario), events[:cut], lambda event: None)
-        drive_directly(planner)
-        assert planner.close() == result
+        assert resumed(scenario, events[:cut]) == result
 
 
 def test_a_late_car_relays_nothing_before_it_enters(inspect):

@@ -276,7 +276,7 @@ def test_a_flood_of_packets_is_dropped_and_counted(tmp_path):
 def test_a_doubled_command_acts_once_and_one_of_another_run_not_at_all(testbed):
     bed = testbed("a r b")
     bed.tick()
-    drain, inputs = Command(7, "drain", "r", 5.0), bed._planner.inputs
+    drain, inputs = Command(7, "drain", "r", 5.0), bed._run.inputs
     bed._wire.publish_as("stranger", "an-earlier-run", "control", replace(drain, seq=8))
     for _ in range(3):
         bed.inject("control", drain)

@@ -8,8 +8,7 @@ import psutil
 import pytest
 
 import beamcast
-from beamcast.controller.coordinator import Coordinator
-from beamcast.emulation.wiring import planner_for
+from beamcast.emulation.wiring import emulation_for
 from beamcast.multicast.flood import Flood
 from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.host import Host
@@ -78,8 +77,9 @@ class PacketStorm(Storm):
         return host
 
     def new_controller(self):
-        self.planner = planner_for(self.scenario)
-        self.coordinator = Coordinator(self.planner, Timing())
+        emulation = emulation_for(self.scenario)
+        self.engine = emulation.engine
+        self.coordinator = emulation.coordinator(Timing())
         self.bus.attach(self.coordinator)
 
 
@@ -111,7 +111,7 @@ def test_a_restarted_host_reboots_its_node_and_a_lost_one_switches_it_off(testbe
     assert (inputs[0].fault.node, inputs[0].fault.action, inputs[1].nodes) == ("r", "reboot", ("s",))
 
     again = testbed({"a": (0, 0), "r": (20, 5), "s": (20, -5), "b": (40, 0)}, router=Chatty, seconds=9)
-    again._planner.repeat_restarts(inputs)
+    again._engine.restarts.repeat(inputs)
     assert again.finish() == bed.finish()
 
 

@@ -7,9 +7,9 @@ import tracemalloc
 import pytest
 
 import beamcast
-from beamcast.controller.medium import tally, ticks
-from beamcast.controller.medium.queue import EventQueue
+from beamcast.controller.packets import tally, tick_loop
 from beamcast.multicast.flood import Flood
+from beamcast.phy.clock import EventQueue
 from tests.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
 from tests.packets.protocols import Chatty, heard, outcomes, scripted
 from tests.support import TOP, nodes_at
@@ -256,7 +256,7 @@ def test_requests_keep_their_pace_across_ticks_and_waits():
 
 @pytest.mark.parametrize(("router", "unit"), [(Flood, "frames"), (scripted([]), "packets")])
 def test_with_no_limit_it_stops_and_says_so(monkeypatch, router, unit):
-    monkeypatch.setattr(ticks, "DEFAULT_FRAME_LIMIT", 500)
+    monkeypatch.setattr(tick_loop, "DEFAULT_FRAME_LIMIT", 500)
     result = run(LINE, router, seconds=None)
     assert (result.ended.reason, getattr(result, unit).sent) == ("tick-limit", 500)
     assert f"default limit of 500 {unit}" in result.ended.detail

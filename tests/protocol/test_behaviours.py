@@ -7,8 +7,7 @@ import pytest
 
 import beamcast
 from beamcast import Data, Report
-from beamcast.controller.coordinator import Coordinator
-from beamcast.emulation.wiring import planner_for
+from beamcast.emulation.wiring import emulation_for
 from beamcast.nodes.host import Host
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.memory import MemoryBus
@@ -98,12 +97,15 @@ def test_a_poll_does_not_overtake_messages_that_wait_in_the_agents_inboxes():
     scenario = beamcast.load(
         {"node": nodes_at(a=(0, 0), b=(1, 0), far=(9, 9)), "request": [{"source": "a", "destinations": "b"}]}, ticks=1
     )
-    bus, planner, host, inboxes = MemoryBus(), planner_for(scenario), Host(slice(None), Timing(), {"*": Player}), []
-    coordinator = Coordinator(planner, Timing())
+    bus = MemoryBus()
+    emulation = emulation_for(scenario)
+    coordinator = emulation.coordinator(Timing())
+    host = Host(slice(None), Timing(), {"*": Player})
+    inboxes = []
     host.deliver = lambda node, *step: inboxes.append(step)
     bus.attach(coordinator)
     bus.attach(host)
-    for step in [None, *(step for step in islice(planner.steps, 2) if not isinstance(step, int))]:
+    for step in [None, *(step for step in islice(emulation.engine.steps, 2) if not isinstance(step, int))]:
         if step:
             coordinator.begin(step)
             bus.collect(coordinator)
@@ -114,7 +116,7 @@ def test_a_poll_does_not_overtake_messages_that_wait_in_the_agents_inboxes():
                 bus.collect(host)
             else:
                 bus.advance()
-    assert planner.ledger.energy.tolist()[1:] == [197, 197]
+    assert emulation.run.ledger.energy.tolist()[1:] == [197, 197]
 
 
 @pytest.mark.parametrize("broker", ["memory", None])

@@ -10,10 +10,10 @@ from collections import Counter
 import pytest
 
 import beamcast
-from beamcast.controller.coordinator import Coordinator
-from beamcast.controller.resume import resume
+from beamcast.controller.engine import DriverCall
+from beamcast.controller.slots.resume import resume
 from beamcast.emulation.memory import shares
-from beamcast.emulation.wiring import planner_for
+from beamcast.emulation.wiring import emulation_for
 from beamcast.nodes.host import Host
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.memory import MemoryBus
@@ -65,11 +65,12 @@ class Storm:
 
     def new_controller(self):
         kinds = (beamcast.Started, beamcast.Slot, beamcast.Idle, beamcast.FaultApplied, beamcast.NodesLost)
-        self.planner = planner_for(self.scenario, dict.fromkeys(kinds, self.recorded.append))
+        emulation = emulation_for(self.scenario, dict.fromkeys(kinds, self.recorded.append))
+        self.engine = emulation.engine
         if len(self.recorded) > 1 and self.dice.random() < 0.3:
             self.recorded.pop()  # its last line never reached the disk
-        resume(self.planner, list(self.recorded), lambda event: None)
-        self.coordinator = Coordinator(self.planner, Timing(), resumed=bool(self.recorded))
+        resume(self.engine, list(self.recorded), lambda event: None)
+        self.coordinator = emulation.coordinator(Timing(), resumed=bool(self.recorded))
         self.bus.attach(self.coordinator)
 
     def crash_something(self):
@@ -89,10 +90,13 @@ class Storm:
     def run(self):
         for _ in range(500_000):
             if self.coordinator.ready:
-                step = next((step for step in self.planner.steps if not isinstance(step, int)), None)
+                step = next((step for step in self.engine.steps if not isinstance(step, int)), None)
                 if step is None:
-                    return self.planner.close()
-                self.coordinator.begin(step)
+                    return self.engine.close()
+                if isinstance(step, DriverCall):
+                    step.run()
+                else:
+                    self.coordinator.begin(step)
                 self.bus.collect(self.coordinator)
             self.bus.advance()
             if self.crashes:

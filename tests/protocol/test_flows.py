@@ -4,10 +4,7 @@ import pytest
 
 import beamcast
 from beamcast import BeamAck, BeamConfig, Data, Fault, Hello, Repeat, Report, Restore, Send, Status, Welcome
-from beamcast.controller.direct import drive_directly
-from beamcast.controller.resume import resume
 from beamcast.emulation.broker import LocalBroker
-from beamcast.emulation.wiring import planner_for
 from beamcast.protocol.messages import (
     Alive,
     Announce,
@@ -22,6 +19,7 @@ from beamcast.protocol.messages import (
     Watch,
 )
 from beamcast.testing import Match
+from tests.support import resumed
 
 HOP = 10 / 12  # a tick's data over one unit
 AFTER_ONE_TICK = pytest.approx([200 - HOP, 200 - HOP, 200])
@@ -282,7 +280,5 @@ def test_a_controller_can_resume_past_a_lost_node(testbed):
     net.tick(2)
     recorded, line = list(net.events), [{"id": node, "x": x, "y": 0} for x, node in enumerate("arsb")]
     request = {"source": "a", "destinations": "b", "volume": 60}
-    planner = planner_for(beamcast.load({"node": line, "request": [request], "radio": {"frame_loss": 0.3}}))
-    resume(planner, recorded, lambda event: None)
-    drive_directly(planner)
-    assert planner.close() == net.finish()
+    scenario = beamcast.load({"node": line, "request": [request], "radio": {"frame_loss": 0.3}})
+    assert resumed(scenario, recorded) == net.finish()

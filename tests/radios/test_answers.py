@@ -9,7 +9,9 @@ import pytest
 
 import beamcast
 from beamcast.phy.channel import Channel
-from beamcast.phy.meter import DAY, LASTED, Activity, Meter
+from beamcast.phy.energy.by_slot import Activity, SlotDrain
+from beamcast.phy.energy.harvest import DAY
+from beamcast.phy.energy.meter import LASTED
 from beamcast.text import YEAR
 from tests.support import CASES, DRIVERS, TOP, drive, nodes_at, shared_positions
 
@@ -154,7 +156,7 @@ def test_the_meter_agrees_with_small_steps():
     radios = beamcast.load(pair(harvest_mw=harvest)).world.radios[:1] * 4
     seconds, start, packets = 500 * DAY, 1000.0, np.array([0.1, 0.4, 0.471, 0.475])
     activity = Activity(np.ones(4, bool), np.zeros(4), np.zeros(4), packets * seconds)
-    left, readings = Meter(radios, capacity).run(capacity.copy(), activity, start, seconds)
+    left, readings = SlotDrain(radios, capacity).run(capacity.copy(), activity, start, seconds)
     level, lasted = capacity.copy(), np.zeros(4)
     for now in np.arange(start, start + seconds, 200.0):
         net = harvest[int(now % DAY // (DAY / 3))] / 1000 - SLEEP_W - packets * AIRTIME * (RECEIVE_W - SLEEP_W)

@@ -8,13 +8,10 @@ import numpy as np
 import pytest
 
 import beamcast
-from beamcast.controller.direct import drive_directly
-from beamcast.controller.resume import resume
 from beamcast.controller.routing.priced.mixture import Mixture
 from beamcast.controller.routing.priced.simplex import Simplex
-from beamcast.emulation.wiring import planner_for
 from tests.routing.steady import clusters, endless, maximum, tiny_networks
-from tests.support import DRIVERS, drive, first_problem, nodes_at
+from tests.support import DRIVERS, drive, first_problem, nodes_at, resumed
 
 GRID = [{"id": str(v), "x": (v + 1) % 3 + v / 20, "y": (v // 3 + 1) % 3, "energy": 60} for v in range(9)]
 SMALL = {"node": GRID, "request": [endless(0, range(1, 6))], "router": "priced"}
@@ -81,9 +78,7 @@ def test_a_resumed_run_and_one_over_messages_give_the_same_result(tmp_path, scen
     result = beamcast.simulate(scenario, trace=tmp_path / "trace")
     events = list(beamcast.Trace(tmp_path / "trace"))
     for cut in (3, len(events) // 2, *range(len(events) - 9, len(events) - 1, 3)):
-        resume(planner := planner_for(beamcast.load(scenario)), events[:cut], lambda event: None)
-        drive_directly(planner)
-        assert planner.close() == result
+        assert resumed(beamcast.load(scenario), events[:cut]) == result
     assert drive(DRIVERS[1], scenario) == result
 
 

@@ -1,0 +1,59 @@
+"""What the two engines have in common, as a driver sees them.
+
+An engine is a sequence of steps, which a driver takes one after another. A step is one of three things:
+
+- a tick's number, where the driver may pause;
+- a `DriverCall`, which the driver makes;
+- work for the nodes, in a form that is the engine's own.
+"""
+
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, Generic, Protocol, TypeVar
+
+from beamcast.controller.result import Ending, Result
+from beamcast.controller.run import Run
+
+T = TypeVar("T")
+Work = TypeVar("Work")
+
+
+class DriverCall(Generic[T]):
+    """A function that an engine has its driver call, so that it runs in the right thread."""
+
+    result: T
+
+    def __init__(self, function: Callable[[], T], *, may_block: bool) -> None:
+        self._function = function
+        self.may_block = may_block
+
+    def run(self) -> None:
+        self.result = self._function()
+
+
+def in_worker(function: Callable[[], T]) -> Generator[DriverCall[T], None, T]:
+    """Calls something that may be slow, such as a router, away from the driver's event loop."""
+    call = DriverCall(function, may_block=True)
+    yield call
+    return call.result
+
+
+def on_event_loop(function: Callable[[], T]) -> DriverCall[T]:
+    """The step that calls something on the driver's event loop, where observers and connections live."""
+    return DriverCall(function, may_block=False)
+
+
+Steps = Generator[Work | DriverCall[Any] | int, None, Ending | None]
+"""Some of an engine's steps. They return the run's ending, if they have come to it."""
+
+
+class Engine(Protocol):
+    """Carries a run from its start to its end."""
+
+    run: Run
+
+    @property
+    def steps(self) -> Iterator[Any]:
+        """The steps that are still to be taken."""
+
+    def close(self) -> Result:
+        """Ends the run, and tells observers the result. Before the last step, that is `interrupted`."""

@@ -1,0 +1,90 @@
+"""The limits that stop a run which nothing else ends."""
+
+import math
+
+import numpy as np
+
+from beamcast.controller.ledger import Ledger
+from beamcast.controller.result import Ending
+from beamcast.phy.world import World
+from beamcast.text import YEAR, duration
+
+DEFAULT_TICK_LIMIT = 1_000_000
+DEFAULT_SECONDS_LIMIT = 100 * YEAR
+"""The limit for real radios, which may harvest more than they spend."""
+FRUITLESS_LIMIT = 10_000
+"""With no tick limit given, a run also stops after this many slots in a row that bring its end no nearer."""
+ROUNDING = 1e-7
+"""The share of a tick that is too little to count."""
+
+
+def last_second(world: World, ticks: int | None, seconds: float | None) -> float:
+    """The emulated time at which a run stops at the latest. It is infinite under the paper's radio."""
+    if not world.seconds_per_tick:
+        return math.inf
+    most_ticks = DEFAULT_TICK_LIMIT if ticks is None else ticks
+    most_seconds = DEFAULT_SECONDS_LIMIT if seconds is None else seconds
+    return min(most_ticks * world.seconds_per_tick, most_seconds)
+
+
+def share_of_tick(world: World, tick: int, last: float) -> float:
+    """How much of a tick comes before the last second, from 0 to 1."""
+    if not world.seconds_per_tick:
+        return 1.0
+    share = last / world.seconds_per_tick - tick
+    if share > 1.0 - ROUNDING:
+        return 1.0
+    return share if share > ROUNDING else 0.0
+
+
+class Limits:
+    """One run's limits: those that the user gave, and the defaults."""
+
+    def __init__(self, ledger: Ledger, ticks: int | None, seconds: float | None, *, is_open: bool) -> None:
+        """A run `is_open` if it has no requests but those from outside."""
+        self.given = ticks is not None or seconds is not None
+        self.last_second = last_second(ledger.world, ticks, seconds)
+        self._ledger = ledger
+        self._ticks = ticks
+        self._seconds = seconds
+        self._is_open = is_open
+        self._tick_seconds = ledger.world.seconds_per_tick or 0.0
+
+    def share_of(self, tick: int) -> float:
+        """How much of a tick comes before the last second, from 0 to 1."""
+        return share_of_tick(self._ledger.world, tick, self.last_second)
+
+    def reached(self, tick: int, share: float) -> Ending | None:
+        """The run's ending, if a limit keeps this tick from starting. The ledger then gets the count of ticks."""
+        ledger = self._ledger
+        most_ticks = DEFAULT_TICK_LIMIT if self._ticks is None else self._ticks
+        if not share and self.last_second < most_ticks * self._tick_seconds:
+            ledger.ticks = math.ceil(self.last_second / self._tick_seconds - ROUNDING)
+            if self._seconds is None:
+                return self._ending_at("default limit of 100 years")
+            return self._ending_at(f"limit of {duration(self.last_second)}")
+        if tick >= most_ticks:
+            ledger.ticks = most_ticks
+            kind = "default limit" if self._ticks is None else "limit"
+            return self._ending_at(f"{kind} of {most_ticks:,} ticks")
+        if self._is_open and not ledger.energy.any():
+            ledger.ticks = tick
+            return Ending("depleted", None, "every node ran dry")
+        if self._ticks is None and ledger.fruitless_slots >= FRUITLESS_LIMIT:
+            why = "nothing arrives" if ledger.totals.failed_slots >= FRUITLESS_LIMIT else "every link is free"
+            stop = f"it stopped at the default limit of {FRUITLESS_LIMIT:,} such ticks (--ticks sets another)"
+            return Ending("tick-limit", None, f"{why}, so the run would never end: {stop}")
+        return None
+
+    def _ending_at(self, limit: str) -> Ending:
+        detail = f"the {limit} was reached"
+        if self._lives_on_harvest():
+            detail += "; the network harvests more than it spends, so it would go on for ever"
+        return Ending("tick-limit", None, detail)
+
+    def _lives_on_harvest(self) -> bool:
+        """Whether every node's harvest has paid for all that it spent."""
+        ledger = self._ledger
+        harvested = np.array([usage.harvested for usage in (ledger.usage() or {}).values()])
+        drawn = ledger.world.energy - ledger.energy
+        return bool(harvested.any() and (drawn <= 1e-3 * harvested).all())

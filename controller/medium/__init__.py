@@ -1,1 +1,0 @@
-"""The packet medium: one event queue, the air, the MACs and the batteries. It runs in the controller's process."""

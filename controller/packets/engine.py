@@ -1,0 +1,50 @@
+"""The packet engine, as drivers see it."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+from beamcast.controller.engine import DriverCall, in_worker
+from beamcast.controller.events import AirFrame
+from beamcast.controller.packets.batch import Batch
+from beamcast.controller.packets.faults import HostRestarts
+from beamcast.controller.packets.live import ClockHold
+from beamcast.controller.packets.medium import Medium
+from beamcast.controller.packets.routes import routes_for
+from beamcast.controller.packets.tick_loop import TickLoop
+from beamcast.controller.result import Result
+from beamcast.controller.run import Run
+from beamcast.errors import InputError
+from beamcast.text import YEAR
+
+_LONGEST_S = 200 * YEAR
+"""The longest run, whose nanoseconds fit into 63 bits."""
+
+
+class PacketEngine:
+    """Moves data frame by frame, on a virtual clock. The batteries and the antennas are in the controller here."""
+
+    def __init__(self, run: Run) -> None:
+        if run.limits.last_second > _LONGEST_S:
+            raise InputError("the packet medium's clock holds 200 years; make --seconds or --ticks smaller")
+        self.run = run
+        self.hold = ClockHold()
+        self.restarts = HostRestarts(run.ledger)
+        self.drop_filter: Callable[[AirFrame], bool] | None = None
+        """Lets a test lose chosen frames. It must be set before the first step."""
+        self.loop: TickLoop | None = None
+        """The run under way. The first step makes it, once the hosts have said what is in their batteries."""
+        self.steps = self._all_steps()
+        self._make_routes = routes_for(run)
+
+    def _all_steps(self) -> Iterator[Batch | DriverCall[Any] | int]:
+        run = self.run
+        confirms = run.router.has_hook("on_sent")
+        medium = yield from in_worker(partial(Medium, run.ledger, self.drop_filter, confirms=confirms))
+        self.loop = TickLoop(run, medium, self._make_routes, self.hold, self.restarts)
+        run.ending = yield from self.loop.ticks()
+
+    def close(self) -> Result:
+        if self.loop:
+            self.loop.close()
+        return self.run.close()

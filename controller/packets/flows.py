@@ -1,0 +1,72 @@
+"""Real traffic. The packets from one source to one group are a flow, which is a session that is never done."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from beamcast.controller.packets.medium import Medium
+from beamcast.controller.packets.tally import MOST_AWAITED
+from beamcast.controller.sessions import Session
+from beamcast.phy.clock import nanoseconds
+from beamcast.protocol.messages import Command
+
+_MOST_FLOWS = 1024
+_SILENCE = nanoseconds(0.25)
+"""A packet that no queue has held for so long is taken for lost."""
+
+
+@dataclass
+class _FollowedPacket:
+    """A packet whose sender is answered when it has left the network."""
+
+    packet: int
+    queued_at: int
+    """When it was last seen in a queue."""
+    then: Callable[[], None]
+
+
+class Flows:
+    """The sessions of the packets from outside, and the senders that wait for theirs."""
+
+    def __init__(self, medium: Medium, new_session: Callable[[Command], Session]) -> None:
+        self.followed: list[_FollowedPacket] = []
+        self._medium = medium
+        self._new_session = new_session
+        self._sessions: dict[tuple[str | None, frozenset[str]], Session] = {}
+
+    def session(self, command: Command) -> Session:
+        """The session of the flow that a packet belongs to."""
+        key = command.node, frozenset(command.destinations)
+        session = self._sessions.pop(key, None) or self._new_session(command)
+        self._sessions[key] = session  # the latest last
+        if len(self._sessions) > _MOST_FLOWS:
+            del self._sessions[next(iter(self._sessions))]
+        return session
+
+    def entered(self, packet: int, *, ip: bool) -> None:
+        """Marks a packet as one from outside, whose deliveries carry its bytes."""
+        outside = self._medium.outside
+        outside[packet] = ip
+        if len(outside) > MOST_AWAITED:
+            del outside[next(iter(outside))]
+
+    def follow_latest(self, then: Callable[[], None]) -> None:
+        """Calls back when the latest packet has left the network. A sender that waits does not collide with itself."""
+        self.followed.append(_FollowedPacket(self._medium.tally.packets - 1, self._medium.queue.now, then))
+
+    def answer_the_finished(self) -> None:
+        """Calls back for the packets that have left the network. That changes nothing in the run."""
+        if not self.followed:
+            return
+        now = self._medium.queue.now
+        queued = self._medium.queued_packets()
+        for each in list(self.followed):
+            if each.packet in queued:
+                each.queued_at = now
+            elif not self._medium.tally.is_awaited(each.packet) or now >= each.queued_at + _SILENCE:
+                self.followed.remove(each)
+                each.then()
+
+    def answer_all(self) -> None:
+        """Calls back for every packet, as the run has ended."""
+        while self.followed:
+            self.followed.pop(0).then()

@@ -1,0 +1,110 @@
+"""Counts each frame that has been on the air, and describes it to observers and dashboards."""
+
+from collections import deque
+from typing import NamedTuple
+
+from beamcast.controller.events import AirFrame, FrameHeard, FrameSent
+from beamcast.controller.ledger import Ledger
+from beamcast.controller.packets.tally import Tally
+from beamcast.mac.frames import MacFrame
+from beamcast.phy.clock import NANOSECONDS
+from beamcast.phy.hardware import ratio
+from beamcast.phy.propagation import Propagation
+from beamcast.phy.radio import Beam
+from beamcast.protocol.packets import Transmit
+
+
+class RecentFrame(NamedTuple):
+    """A frame, as far as a dashboard shows it. Nodes are numbers here."""
+
+    end: int
+    request: Transmit
+    size: int
+    is_ack: bool
+    attempt: int
+    heard: list[int]
+    collided: list[int]
+
+
+class FrameLog:
+    """Is told of every frame when it ends."""
+
+    def __init__(self, ledger: Ledger, tally: Tally, propagation: Propagation) -> None:
+        self.recent: deque[RecentFrame] | None = None
+        """The latest frames, once a driver has asked for them."""
+        self.airtime = 0
+        """The nanoseconds of all frames together, from when a driver has asked for the latest ones."""
+        self._ledger = ledger
+        self._world = ledger.world
+        self._tally = tally
+        self._propagation = propagation
+        self._is_observed = ledger.observers.want(FrameSent, FrameHeard)
+
+    def enter(self, frame: MacFrame, airtime: int, heard: list[int], collided: list[int], dropped: bool) -> None:
+        tally = self._tally
+        if frame.is_ack:
+            tally.acks += 1
+        else:
+            offset = frame.fragment * self._world.transceivers[frame.sender].frame_bytes
+            tally.frame_sent(frame.payload, offset, frame.size)
+            tally.received += len(heard)
+            tally.collided += len(collided)
+            tally.repeats += frame.attempt > 0
+        if self.recent is not None:
+            now = self._propagation.queue.now
+            request = self._request(frame)
+            self.recent.append(RecentFrame(now, request, frame.size, frame.is_ack, frame.attempt, heard, collided))
+            self.airtime += airtime
+        if self._is_observed:
+            self._tell(frame, heard, self.describe(frame, airtime, heard, collided, dropped))
+
+    def _tell(self, frame: MacFrame, heard: list[int], described: AirFrame) -> None:
+        ledger = self._ledger
+        sender = described.request.node
+        beam = self.beam(described.request, sorted(frame.to or heard))
+        ledger.observers.emit(FrameSent(ledger.tick, ledger.slots, sender, beam, frame.attempt + 1, described))
+        for node in described.rssi_dbm:
+            ledger.observers.emit(FrameHeard(ledger.tick, ledger.slots, node, sender, True, described))
+
+    def _request(self, frame: MacFrame) -> Transmit:
+        """What the sender's protocol asked for. An acknowledgement gets a record of the same form."""
+        if not frame.is_ack:
+            request: Transmit = frame.payload
+            return request
+        ids = self._world.ids
+        assert frame.to is not None
+        (to,) = frame.to
+        return Transmit(ids[frame.sender], ids[to], None, None, 0, frame.orientation, frame.width, frame.dbm)
+
+    def describe(self, frame: MacFrame, airtime: int, heard: list[int], collided: list[int], dropped: bool) -> AirFrame:
+        """A frame that ends now, as observers get it."""
+        ids = self._world.ids
+        now = self._propagation.queue.now
+        return AirFrame(
+            start=(now - airtime) / NANOSECONDS,
+            end=now / NANOSECONDS,
+            request=self._request(frame),
+            size=frame.size,
+            fragment=frame.fragment,
+            fragments=frame.fragments,
+            is_ack=frame.is_ack,
+            rssi_dbm={ids[node]: frame.footprint.rssi_dbm[node] for node in heard},
+            collided=tuple(ids[node] for node in collided),
+            dropped=dropped,
+        )
+
+    def beam(self, request: Transmit, children: list[int]) -> Beam:
+        """A transmission to some nodes, in the terms of slots."""
+        node = self._world.index[request.node]
+        radio = self._world.transceivers[node]
+        spare_db = request.dbm + radio.gain_db(request.width) - radio.sensitivity_dbm - radio.margin_db
+        return Beam(
+            node=request.node,
+            orientation=request.orientation % 360.0,
+            width=request.width,
+            radius=self._propagation.distance(node, children) if children else 0.0,
+            reach=ratio(spare_db),
+            power=radio.transmit_cost(request.size, request.dbm),
+            children=self._ledger.names(children),
+            dbm=request.dbm if radio.levels else None,
+        )

@@ -1,0 +1,154 @@
+"""The controller's part in routing on the packet medium: it plans the trees, or it watches a node protocol's."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from beamcast.controller.engine import Steps, in_worker
+from beamcast.controller.packets.batch import Batch
+from beamcast.controller.packets.connectivity import Connectivity
+from beamcast.controller.packets.entries import Entries
+from beamcast.controller.packets.medium import Medium
+from beamcast.controller.packets.sources import Sources, Stream
+from beamcast.controller.packets.trees import TreeConfiguration
+from beamcast.controller.planner import AimedTree, Planner
+from beamcast.controller.result import Ending
+from beamcast.controller.routing.cut_off import apart
+from beamcast.controller.routing.interface import Request
+from beamcast.controller.run import Run
+from beamcast.controller.steering import end_or_give_up
+from beamcast.phy.radio import Beam
+
+
+class Routes(ABC):
+    """Sees to it that each stream has a way to its destinations, and ends the run when one has none."""
+
+    def __init__(self, run: Run, medium: Medium, sources: Sources, entries: Entries) -> None:
+        self.run = run
+        self.medium = medium
+        self.sources = sources
+        self.needs_plan = False
+        """Set at the start of a tick, and whenever a node suffers a fault."""
+        self.beams: dict[int, tuple[Beam, ...]] = {}
+        """The latest tree of each session, by its number."""
+        self._entries = entries
+
+    def plan(self) -> Steps[Batch]:
+        """Routes the streams that still have packets to make."""
+        self.needs_plan = False
+        self.medium.depleted.clear()
+        self._entries.update()
+        return (yield from self.route(self.sources.under_way()))
+
+    @abstractmethod
+    def route(self, streams: list[Stream]) -> Steps[Batch]:
+        """Routes these streams on the batteries as the ledger has them."""
+
+    def forget_places(self) -> None:  # noqa: B027 - not every kind keeps any
+        """Drops what was worked out from the nodes' places, as one has been moved."""
+
+    def beams_of(self, stream: Stream) -> tuple[Beam, ...]:
+        """The tree that the dashboard and the trace show for a stream."""
+        return self.beams.get(stream.session.number, ())
+
+    def end_tick(self) -> None:
+        """Forgets the trees of sessions that did not send in this tick."""
+        self.medium.traced.clear()
+        numbers = {stream.session.number for stream in self.sources.streams}
+        self.beams = {number: beams for number, beams in self.beams.items() if number in numbers}
+
+
+class PlannedRoutes(Routes):
+    """The trees of a router of the controller's."""
+
+    def __init__(self, run: Run, planner: Planner, medium: Medium, sources: Sources, entries: Entries) -> None:
+        super().__init__(run, medium, sources, entries)
+        self._planner = planner
+        self._configuration = TreeConfiguration(medium)
+
+    def route(self, streams: list[Stream]) -> Steps[Batch]:
+        trees = []
+        for stream in streams:
+            session = stream.session
+            found: AimedTree | Ending
+            if stream.is_flow:
+                found = yield from in_worker(partial(self._tree_for_flow, stream))
+            else:
+                found = self.run.casualty(session) or (yield from in_worker(partial(self._tree_for_request, stream)))
+            if isinstance(found, AimedTree):
+                trees.append(found)
+                session.tree = found.parents
+                self.beams[session.number] = tuple(found.beams.values())
+                continue
+            ending = yield from end_or_give_up(self.run, session, found)
+            if ending:
+                return ending
+        if trees:
+            self._configuration.send(trees)
+        return None
+
+    def _tree_for_request(self, stream: Stream) -> AimedTree | Ending:
+        network = self._planner.network()
+        session = stream.session
+        tree = self._planner.tree(network, session, session.sent - self.sources.sent_by_now(stream))
+        if isinstance(tree, Ending):
+            return tree
+        return self._planner.aim(network, session, tree.parents)
+
+    def _tree_for_flow(self, stream: Stream) -> AimedTree:
+        """The tree to those destinations that can be reached, which may be none. So real traffic ends no run."""
+        network = self._planner.network()
+        session = stream.session
+        request = Request(session.source, session.destinations, self.run.traffic.rate)
+        reachable = np.setdiff1d(session.destinations, apart(np.isfinite(network.loss), network.alive, request))
+        reachable.flags.writeable = False  # as in every request; a kernel would be compiled anew
+        tree = None
+        if len(reachable) and network.alive[session.source]:
+            tree = self._planner.decide(network, replace(request, destinations=reachable))
+        parents = np.full(len(network), -1) if tree is None else tree.parents
+        return self._planner.aim(network, session, parents)
+
+
+class ProtocolRoutes(Routes):
+    """The routes of a node protocol. The controller only checks that a path is left, and notes the way taken."""
+
+    def __init__(self, run: Run, medium: Medium, sources: Sources, entries: Entries) -> None:
+        super().__init__(run, medium, sources, entries)
+        self._connectivity = Connectivity(medium.radios)
+
+    def route(self, streams: list[Stream]) -> Steps[Batch]:
+        alive = self.run.ledger.alive()
+        for session in [stream.session for stream in streams if not stream.is_flow]:
+            ending = self.run.casualty(session) or self._connectivity.no_path(session, alive)
+            if ending:
+                ending = yield from end_or_give_up(self.run, session, ending)
+            if ending:
+                return ending
+        return None
+
+    def forget_places(self) -> None:
+        self._connectivity.forget()
+
+    def beams_of(self, stream: Stream) -> tuple[Beam, ...]:
+        """The tree that the stream's first packet took."""
+        came_by = self.medium.traced.get(stream.first_packet)
+        if came_by is not None:
+            children: dict[str, list[int]] = {}
+            for node in sorted(came_by.keys() - {stream.session.source}):
+                children.setdefault(came_by[node].node, []).append(node)
+            beams = [self.medium.log.beam(came_by[nodes[0]], nodes) for nodes in children.values()]
+            self.beams[stream.session.number] = tuple(beams)
+        return super().beams_of(stream)
+
+
+MakeRoutes = Callable[[Medium, Sources, Entries], Routes]
+
+
+def routes_for(run: Run) -> MakeRoutes:
+    """Chooses the kind of routes that a run's router needs. They are made later, with the medium."""
+    if run.router.runs_in_nodes:
+        return partial(ProtocolRoutes, run)
+    return partial(PlannedRoutes, run, Planner(run))

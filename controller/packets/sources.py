@@ -1,0 +1,118 @@
+"""The applications at the sources: they turn sessions into packets, at the pace at which slots would send them."""
+
+import math
+from dataclasses import dataclass
+
+from beamcast.controller.packets.medium import Medium
+from beamcast.controller.sessions import Session
+from beamcast.phy.clock import NANOSECONDS, nanoseconds
+from beamcast.protocol.packets import Offer, Packet
+
+_ROUNDING = 1e-7
+"""The share of a packet that is too little to count."""
+
+
+@dataclass
+class Stream:
+    """One session's packets in one tick."""
+
+    session: Session
+    start: int
+    sent_before: float
+    """The volume that the session had sent by the stream's start."""
+    destinations: tuple[str, ...]
+    destination_bits: int
+    """The destinations as a number, with a bit for each."""
+    is_flow: bool
+    """Whether its packets come from outside, whenever they like."""
+    first_packet: int = -1
+    packets: int = 0
+
+
+class Sources:
+    """Makes the packets of the present tick's streams."""
+
+    def __init__(self, medium: Medium, rate: float, limit: float) -> None:
+        world = medium.world
+        assert world.seconds_per_tick is not None
+        self.streams: list[Stream] = []
+        self.limit = limit
+        """After this many packets or frames the run stops, and no more packets are made."""
+        self._medium = medium
+        self._rate = rate
+        self._every = world.seconds_per_tick / rate
+        self._payload = bytes(world.radios[0].packet_bytes)
+
+    def begin_tick(self, sessions: list[Session], share: float) -> None:
+        """Opens a stream for each of these sessions, and for each flow that had a packet in the last tick."""
+        flows = [stream.session for stream in self.streams if stream.is_flow and stream.packets]
+        self.streams = []
+        for session in sessions:
+            self.open(session, share)
+        for session in flows:
+            self.open_flow(session)
+
+    def open(self, session: Session, share: float) -> None:
+        """Schedules a session's packets for this share of a tick. Its `sent` runs ahead to the tick's end."""
+        stream = self._new_stream(session, is_flow=False)
+        session.sent = min(session.sent + self._rate * share, session.volume)
+        self._schedule(stream, math.ceil(stream.sent_before - _ROUNDING))
+
+    def open_flow(self, session: Session) -> Stream:
+        return self._new_stream(session, is_flow=True)
+
+    def _new_stream(self, session: Session, *, is_flow: bool) -> Stream:
+        nodes = session.destinations.tolist()
+        names = tuple(self._medium.world.ids[node] for node in nodes)
+        bits = sum(1 << node for node in nodes)
+        stream = Stream(session, self._medium.queue.now, session.sent, names, bits, is_flow)
+        self.streams.append(stream)
+        return stream
+
+    def stream_of(self, session: Session) -> Stream | None:
+        return next((stream for stream in self.streams if stream.session is session), None)
+
+    def under_way(self) -> list[Stream]:
+        """The streams that may yet make a packet."""
+        now = self._medium.queue.now
+        return [stream for stream in self.streams if stream.is_flow or now < self.end_of(stream)]
+
+    def end_of(self, stream: Stream) -> int:
+        """When a stream has had the time for all its packets."""
+        return stream.start + nanoseconds((stream.session.sent - stream.sent_before) * self._every)
+
+    def sent_by_now(self, stream: Stream) -> float:
+        """The volume that a stream's session has sent by this instant."""
+        now = self._medium.queue.now
+        if stream.is_flow:
+            return stream.sent_before + stream.packets
+        if now >= self.end_of(stream) - 1:
+            return stream.session.sent
+        return stream.sent_before + (now - stream.start) / NANOSECONDS / self._every
+
+    def _schedule(self, stream: Stream, number: int) -> None:
+        if number < stream.session.sent - _ROUNDING:
+            wait = max(nanoseconds((number - stream.sent_before) * self._every), 0)
+            self._medium.queue.at(stream.start + wait, self._send, (stream, number))
+
+    def _send(self, due: tuple[Stream, int]) -> None:
+        stream, number = due
+        if self._medium.tally.packets >= self.limit:
+            self._medium.queue.interrupted = True
+            return
+        self.offer(stream, self._payload)
+        self._schedule(stream, number + 1)
+
+    def offer(self, stream: Stream, payload: bytes) -> int:
+        """Hands a new packet to a stream's source, and returns its id."""
+        medium = self._medium
+        source = stream.session.source
+        name = medium.world.ids[source]
+        packet = Packet(medium.tally.packets, name, stream.destinations, payload, stream.session.number)
+        if not stream.packets:
+            stream.first_packet = packet.id
+            medium.traced[packet.id] = {}
+        stream.packets += 1
+        medium.tally.packet_sent(packet, stream.destination_bits, medium.queue.now)
+        medium.tell(Offer(name, medium.batteries[source].level(), packet))
+        return packet.id

@@ -1,0 +1,120 @@
+"""The tick loop on the packet medium, where a tick is how often the controller plans and sums up."""
+
+import math
+
+from beamcast.controller.engine import Steps
+from beamcast.controller.packets.batch import Batch
+from beamcast.controller.packets.entries import Entries
+from beamcast.controller.packets.faults import HostRestarts, NodeFaults
+from beamcast.controller.packets.live import ClockHold, LiveInputs
+from beamcast.controller.packets.medium import Medium
+from beamcast.controller.packets.routes import MakeRoutes
+from beamcast.controller.packets.sources import Sources
+from beamcast.controller.packets.timeline import Timeline
+from beamcast.controller.result import INTERRUPTED, Ending
+from beamcast.controller.run import Run
+
+DEFAULT_FRAME_LIMIT = 200_000
+
+
+class TickLoop:
+    """Runs the medium's clock from tick to tick, and stops it whenever the nodes have events to handle."""
+
+    def __init__(
+        self, run: Run, medium: Medium, make_routes: MakeRoutes, hold: ClockHold, restarts: HostRestarts
+    ) -> None:
+        unlimited = not (run.limits.given or run.traffic.is_open)
+        self.medium = medium
+        self.sources = Sources(medium, run.traffic.rate, DEFAULT_FRAME_LIMIT if unlimited else math.inf)
+        self.entries = Entries(run.ledger, medium, self.sources)
+        self.routes = make_routes(medium, self.sources, self.entries)
+        self.faults = NodeFaults(run.ledger, medium, self.entries, self.routes)
+        self.batches = 0
+        """How many batches the nodes have been given."""
+        self._run = run
+        self._restarts = restarts
+        self._timeline = Timeline(run, medium.queue, self.sources)
+        self._live = LiveInputs(run, medium, self.sources, self._timeline, self.routes, self.faults, hold)
+
+    def close(self) -> None:
+        """Answers the senders that still wait, and brings the ledger up to this instant."""
+        self._live.close()
+        self.entries.update()
+
+    def ticks(self) -> Steps[Batch]:
+        run = self._run
+        medium = self.medium
+        for node in range(len(run.world.ids)):
+            medium.boot(node)
+        tick = 0
+        while True:
+            share = run.limits.share_of(tick)
+            if medium.queue.now >= self._timeline.requests_end_at and (medium.quiet or not share):
+                return self._requests_done()
+            ending = run.limits.reached(tick, share)
+            if ending:
+                return ending
+            run.ledger.tick = tick
+            yield tick
+            self._begin(tick, share)
+            ending = yield from self._run_to_next_tick()
+            if ending is not INTERRUPTED:  # which the repeated run had no time for
+                self.entries.sum_up(self.routes.beams_of)
+                self.routes.end_tick()
+            if ending:
+                return ending
+            tick = self._timeline.next_tick
+
+    def _begin(self, tick: int, share: float) -> None:
+        run = self._run
+        while fault := run.take_fault_due_by(tick):
+            self.faults.apply(fault)
+        is_busy = run.schedule.next_busy(tick) == tick
+        self.sources.begin_tick(run.schedule.active(tick) if is_busy else [], share)
+        self.routes.needs_plan = True
+        self._timeline.begin_tick(tick, idle=not self.sources.streams and self.medium.quiet)
+        for battery in self.medium.batteries:
+            battery.watch_until(self._timeline.tick_ends_at)
+
+    def _run_to_next_tick(self) -> Steps[Batch]:
+        medium = self.medium
+        queue = medium.queue
+        tally = medium.tally
+        timeline = self._timeline
+        ending = None
+        while not ending:
+            limit = self.sources.limit
+            if medium.events:
+                self.batches += 1
+                batch = Batch(self.batches, queue.now, medium.events)
+                medium.events = []
+                yield batch
+                if self._restarts.pending():
+                    self.faults.apply_restarts(batch, self._restarts)
+                medium.apply(batch.actions)
+            elif self.faults.due_now:
+                self.faults.apply(self.faults.due_now.pop(0))
+            elif self.routes.needs_plan or medium.depleted:
+                ending = yield from self.routes.plan()
+            elif queue.now >= timeline.requests_end_at and (medium.quiet or timeline.has_lingered):
+                ending = self._requests_done()
+            elif tally.frames >= limit:
+                ending = _default_limit_of("frames")
+            elif tally.packets >= limit and not medium.mac.backlog:
+                ending = _default_limit_of("packets")
+            elif queue.now >= timeline.tick_ends_at:
+                break
+            elif self._live.leaves_the_clock_alone():
+                queue.run(timeline.tick_ends_at)
+            else:
+                ending = yield from self._live.advance()
+        return ending
+
+    def _requests_done(self) -> Ending:
+        self.entries.update()
+        return self._run.requests_done()
+
+
+def _default_limit_of(unit: str) -> Ending:
+    detail = f"the default limit of {DEFAULT_FRAME_LIMIT:,} {unit} was reached (--seconds sets another)"
+    return Ending("tick-limit", None, detail)

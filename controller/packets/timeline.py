@@ -1,0 +1,80 @@
+"""When the packet engine's next tick starts, and when its requests are over."""
+
+import math
+
+from beamcast.controller.packets.sources import Sources
+from beamcast.controller.run import Run
+from beamcast.phy.clock import NANOSECONDS, EventQueue, nanoseconds
+
+_LINGER = nanoseconds(10.0)
+"""How long the last packets are waited for, where the nodes never fall quiet."""
+
+
+class Timeline:
+    """The ticks of a run on the packet medium. Times are nanoseconds, and ticks in which all is idle are skipped."""
+
+    def __init__(self, run: Run, queue: EventQueue, sources: Sources) -> None:
+        assert run.world.seconds_per_tick is not None
+        self.tick_seconds = run.world.seconds_per_tick
+        self.next_tick = 0
+        self.tick_ends_at = 0
+        self.requests_end_at = math.inf
+        """When the last request has made all its packets; infinite until that is known."""
+        self._run = run
+        self._queue = queue
+        self._sources = sources
+
+    @property
+    def tick_now(self) -> int:
+        """The tick that the clock is in, even if it is being skipped."""
+        return max(math.floor(self._queue.now / NANOSECONDS / self.tick_seconds), self._run.ledger.tick)
+
+    @property
+    def share_left(self) -> float:
+        """How much of a tick remains until this one ends."""
+        return (self.tick_ends_at - self._queue.now) / NANOSECONDS / self.tick_seconds
+
+    @property
+    def has_lingered(self) -> bool:
+        """Whether the last packets have had all the time that they get."""
+        return self._queue.now >= self.requests_end_at + _LINGER
+
+    def begin_tick(self, tick: int, *, idle: bool) -> None:
+        """Sets the end of a tick whose streams are open. An `idle` one lasts until a request or a fault is due."""
+        self.look_for_the_end(tick)
+        next_tick = tick + 1
+        if idle:
+            due = self._run.schedule.next_busy(next_tick) or 0
+            if self._run.faults:
+                due = min(due, self._run.faults[0].tick)
+            next_tick = max(due, next_tick)
+        self._end_before(next_tick)
+
+    def stop_skipping(self) -> None:
+        """Makes the tick that the clock is in the one under way, as an input has ended an idle stretch."""
+        ledger = self._run.ledger
+        if self.next_tick > ledger.tick + 1:
+            ledger.tick = min(self.tick_now, self.next_tick - 1)
+            self._end_before(ledger.tick + 1)
+
+    def _end_before(self, next_tick: int) -> None:
+        self.next_tick = next_tick
+        self.tick_ends_at = nanoseconds(min(next_tick * self.tick_seconds, self._run.limits.last_second))
+
+    def look_for_the_end(self, tick: int) -> None:
+        """Notes when the requests are over, if none goes on after this tick."""
+        if self._run.schedule.next_busy(tick + 1) is not None:
+            return
+        ends = [self._sources.end_of(stream) for stream in self._sources.streams if not stream.is_flow]
+        if ends:
+            self._end_requests_at(max(ends))
+        elif self.requests_end_at == math.inf:  # the last request was one from outside, and was given up
+            self._end_requests_at(self._queue.now)
+
+    def _end_requests_at(self, time: int) -> None:
+        self.requests_end_at = time
+        self._queue.at(time, self._interrupt)
+        self._queue.at(time + _LINGER, self._interrupt)
+
+    def _interrupt(self, _: None) -> None:
+        self._queue.interrupted = True

@@ -1,0 +1,127 @@
+"""How slots turn into time and energy. The paper's radio and real radios each have their way."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from beamcast.controller.limits import DEFAULT_SECONDS_LIMIT
+from beamcast.controller.planner import AimedTree
+from beamcast.controller.run import Run
+from beamcast.controller.slots.plan import Outcome, Pause, Plan, cost_per_unit
+from beamcast.phy.arrays import Floats
+from beamcast.phy.device import Device, activity_of
+from beamcast.phy.energy.battery import DRY_SHARE, take_from_all
+from beamcast.phy.energy.by_slot import Activity, SlotDrain
+
+
+class Charging(ABC):
+    """What a run's slots cost. `sessions` is always the number of those that share a tick."""
+
+    keeps_time: bool
+    """Whether batteries drain as time passes, so that every node must be metered after every step."""
+
+    def __init__(self, run: Run) -> None:
+        self.ledger = run.ledger
+
+    @abstractmethod
+    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, sessions: int) -> float:
+        """How much of the wanted data a tree can carry before one of its nodes runs dry."""
+
+    @abstractmethod
+    def seconds_for(self, volume: float, sessions: int) -> float:
+        """The emulated time that a slot of this volume takes."""
+
+    @abstractmethod
+    def capacity(self, tree: AimedTree) -> float:
+        """The data that a tree could carry by itself until a node runs dry. It may be infinite."""
+
+    @abstractmethod
+    def flawless(self, plan: Plan) -> Outcome:
+        """The outcome of a slot in which every frame arrives at the first try."""
+
+    @abstractmethod
+    def meter(self, step: Plan | Pause, outcome: Outcome, devices: Sequence[Device]) -> None:
+        """Completes an outcome with what these devices have yet to pay for the step."""
+
+
+class PaperCharging(Charging):
+    """The paper's radio pays for each unit of data, and nothing for time."""
+
+    keeps_time = False
+
+    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, sessions: int) -> float:
+        network = tree.network
+        if np.count_nonzero(wanted * cost > network.energy + DRY_SHARE * network.initial_energy):
+            return self.capacity(tree)
+        return wanted
+
+    def seconds_for(self, volume: float, sessions: int) -> float:
+        return 0.0
+
+    def capacity(self, tree: AimedTree) -> float:
+        cost = cost_per_unit(tree)
+        paying = cost > 0.0
+        return float((tree.network.energy[paying] / cost[paying]).min(initial=np.inf))
+
+    def flawless(self, plan: Plan) -> Outcome:
+        return Outcome(take_from_all(self.ledger.energy, plan.volume * plan.cost, self.ledger.world.energy))
+
+    def meter(self, step: Plan | Pause, outcome: Outcome, devices: Sequence[Device]) -> None:
+        pass  # they have paid as they took part
+
+
+class RealCharging(Charging):
+    """Real radios pay for their packets, drain while they idle, and may harvest."""
+
+    keeps_time = True
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        assert run.world.seconds_per_tick is not None
+        self._drain = SlotDrain(run.world.radios, run.world.energy)
+        self._seconds_per_packet = run.world.seconds_per_tick / run.traffic.rate
+        self._most_packets = DEFAULT_SECONDS_LIMIT / run.world.seconds_per_tick * run.traffic.rate
+
+    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, sessions: int) -> float:
+        return min(self._packets_until_dry(tree, wanted, sessions), wanted)
+
+    def seconds_for(self, volume: float, sessions: int) -> float:
+        return volume * (self._seconds_per_packet / sessions)
+
+    def capacity(self, tree: AimedTree) -> float:
+        return self._packets_until_dry(tree, self._most_packets, 1)
+
+    def _packets_until_dry(self, tree: AimedTree, horizon: float, sessions: int) -> float:
+        """The packets that a tree carries until a node runs dry; infinite if none does within `horizon` packets."""
+        activity = self._activity(tree, horizon)
+        members = np.array(tree.members)
+        span = self.seconds_for(horizon, sessions)
+        seconds = self._drain.first_dry(tree.network.energy, activity, members, self.ledger.seconds, span)
+        return math.inf if seconds is None else seconds / self.seconds_for(1.0, sessions)
+
+    def _activity(self, tree: AimedTree, volume: float) -> Activity:
+        sent = np.where(tree.sectors.width > 0.0, volume, 0.0)
+        received = np.where(tree.parents >= 0, volume, 0.0)
+        return Activity(self.ledger.up, sent, tree.sectors.power, received)
+
+    def flawless(self, plan: Plan) -> Outcome:
+        outcome = Outcome(self.ledger.energy)
+        self._charge(plan, outcome, self._activity(plan.tree, plan.volume))
+        return outcome
+
+    def meter(self, step: Plan | Pause, outcome: Outcome, devices: Sequence[Device]) -> None:
+        self._charge(step, outcome, activity_of(devices)._replace(on=self.ledger.up))
+
+    def _charge(self, step: Plan | Pause, outcome: Outcome, activity: Activity) -> None:
+        """Lets a step's time pass. A lost node's battery stays as it was last known."""
+        before = outcome.energy
+        lost = list(self.ledger.lost)
+        outcome.energy, outcome.readings = self._drain.run(before, activity, step.start, step.seconds)
+        outcome.energy[lost] = before[lost]
+        outcome.readings[lost] = 0.0
+
+
+def charging_for(run: Run) -> Charging:
+    return RealCharging(run) if run.world.physical else PaperCharging(run)

@@ -1,0 +1,65 @@
+"""The direct driver in slots: the same sessions, routers and energy rules, with no messages."""
+
+from beamcast.controller.engine import DriverCall
+from beamcast.controller.events import FrameHeard, FrameSent
+from beamcast.controller.faults import NodeFault
+from beamcast.controller.ledger import Ledger
+from beamcast.controller.slots.engine import SlotEngine
+from beamcast.controller.slots.entries import enter_pause, enter_slot
+from beamcast.controller.slots.plan import Outcome, Pause, Plan
+from beamcast.phy.device import Device, device_for
+
+
+def drive_slots_directly(engine: SlotEngine) -> None:
+    """Takes all of an engine's steps. It follows each frame only where one can be lost or is observed."""
+    ledger = engine.run.ledger
+    world = ledger.world
+    charging = engine.charging
+    devices = [device_for(ledger.channel, node) for node in range(len(world.ids))]
+    frame_by_frame = world.column("frame_loss").any() or ledger.observers.want(FrameSent, FrameHeard)
+    ledger.tell_start()
+    for step in engine.steps:
+        if isinstance(step, Plan):
+            if frame_by_frame:
+                outcome = _hop_by_hop(ledger, devices, step)
+                charging.meter(step, outcome, devices)
+            else:
+                outcome = charging.flawless(step)
+            enter_slot(ledger, step, outcome)
+        elif isinstance(step, Pause):
+            outcome = Outcome(ledger.energy)
+            charging.meter(step, outcome, devices)
+            enter_pause(ledger, step, outcome)
+        elif isinstance(step, NodeFault):
+            _apply_fault(ledger, devices, step)
+            frame_by_frame = frame_by_frame or step.action == "misaim"
+        elif isinstance(step, DriverCall):
+            step.run()
+
+
+def _apply_fault(ledger: Ledger, devices: list[Device], fault: NodeFault) -> None:
+    node = ledger.world.index[fault.node]
+    device = devices[node]
+    device.battery.energy = float(ledger.energy[node])
+    action = ledger.action_of(fault)
+    if action:
+        device.suffer(action, fault.amount)
+    ledger.enter_fault(fault, device.battery.energy)
+
+
+def _hop_by_hop(ledger: Ledger, devices: list[Device], plan: Plan) -> Outcome:
+    outcome = Outcome(ledger.energy.copy())
+    session = plan.tree.session
+    reached = [session.source]
+    for node in reached:
+        device = devices[node]
+        beam = plan.tree.beams.get(node)
+        receives = node != session.source
+        device.battery.energy = float(outcome.energy[node])
+        sent = device.take_part(beam, tick=plan.tick, slot=plan.number, volume=plan.volume, receives=receives)
+        outcome.energy[node] = device.battery.energy
+        if beam is not None and sent.attempts:
+            outcome.frames[node] = sent
+            reached += [ledger.world.index[child] for child in sent.heard if child in beam.children]
+    outcome.missed = sorted(set(session.destinations.tolist()) - set(reached))
+    return outcome

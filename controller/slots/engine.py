@@ -1,0 +1,182 @@
+"""The slot engine's tick loop, which all three drivers share.
+
+A driver has the nodes carry out each plan, pause and fault, and enters the outcome in the ledger. A slot that was not
+entered, because a node was lost, is planned again. Inputs enter at the start of a tick.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from beamcast.controller.engine import DriverCall, Steps
+from beamcast.controller.inputs import FAULTS
+from beamcast.controller.limits import ROUNDING
+from beamcast.controller.planner import AimedTree, Planner
+from beamcast.controller.result import Ending, Result
+from beamcast.controller.run import Run
+from beamcast.controller.sessions import Session
+from beamcast.controller.slots.charging import charging_for
+from beamcast.controller.slots.plan import Pause, Plan, SlotWork, cost_per_unit
+from beamcast.controller.steering import end_or_give_up, obey, take_next_input
+from beamcast.protocol.messages import Command, Reply
+
+
+class SlotEngine:
+    """Moves each session's data of a tick at once, along the router's tree."""
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        self.planner = Planner(run)
+        self.charging = charging_for(run)
+        self.input_is_due = False
+        """Set by a driver that has come back at the start of a tick for a waiting input, and not to play the tick."""
+        self.steps = self._all_steps()
+        self._inputs = _InputsInSlots(run)
+        self._tick_seconds = run.world.seconds_per_tick or 0.0
+
+    def close(self) -> Result:
+        return self.run.close()
+
+    def _all_steps(self) -> Iterator[SlotWork | DriverCall[Any] | int]:
+        self.run.ending = yield from self._ticks()
+
+    # Ticks
+
+    def _ticks(self) -> Steps[SlotWork]:
+        run = self.run
+        tick = run.schedule.next_busy(0)
+        while tick is not None:
+            share = run.limits.share_of(tick)
+            ending = run.limits.reached(tick, share)
+            if ending:
+                yield from self._idle_to_the_limit(tick)
+                return ending
+            run.ledger.tick = tick
+            ending = yield from self._begin(tick)
+            if ending:
+                run.ledger.ticks = tick
+                return ending
+            active = run.schedule.active(tick)
+            for session in active:
+                ending = yield from self._serve(session, run.traffic.rate * share, len(active))
+                if ending:
+                    ending = yield from end_or_give_up(run, session, ending)
+                if ending:
+                    return ending
+            if run.traffic.is_open:  # its ticks count though nothing is sent in them
+                yield from self._pause_until(tick + 1)
+                run.ledger.ticks = tick + 1
+            tick = run.schedule.next_busy(tick + 1)
+        return run.requests_done()
+
+    def _begin(self, tick: int) -> Steps[SlotWork]:
+        """Starts a tick with its faults, and then the inputs. A driver that has paused comes back for each input."""
+        run = self.run
+        inputs = run.inputs
+        while True:
+            yield tick
+            if run.faults or self.charging.keeps_time:
+                yield from self._catch_up(tick, faults_until=tick)
+            while inputs.recorded and inputs.recorded.tick <= tick:
+                ending = yield from obey(run, self._inputs, replace(inputs.take_recorded(), tick=tick))
+                if ending:
+                    return ending
+            if not self.input_is_due:
+                return None
+            ending = yield from take_next_input(run, self._inputs)
+            if ending:
+                return ending
+
+    # Faults and idle time
+
+    def _idle_to_the_limit(self, tick: int) -> Iterator[SlotWork]:
+        """Lets real radios drain from the last busy tick until the limit that keeps this one from starting."""
+        if self.charging.keeps_time:
+            ticks_begun = min(tick, math.ceil(self.run.limits.last_second / self._tick_seconds))
+            yield from self._catch_up(tick, faults_until=ticks_begun - 1)
+
+    def _catch_up(self, tick: int, *, faults_until: int) -> Iterator[SlotWork]:
+        """The faults that are due, and the idle time around them up to the start of a tick."""
+        run = self.run
+        while fault := run.take_fault_due_by(faults_until):
+            yield from self._pause_until(fault.tick)
+            if run.world.index[fault.node] not in run.ledger.lost:
+                yield fault
+        yield from self._pause_until(tick)
+
+    def _pause_until(self, tick: int) -> Iterator[Pause]:
+        start = self.run.ledger.seconds
+        end = min(tick * self._tick_seconds, self.run.limits.last_second)
+        if end - start > ROUNDING * self._tick_seconds:
+            yield Pause(start, end - start)
+
+    # Slots
+
+    def _serve(self, session: Session, left: float, sessions: int) -> Steps[SlotWork]:
+        """Sends a session's share of a tick: one slot, and one more whenever a relay runs dry or the tree hands over.
+
+        With real radios, the tick's sessions share its time equally.
+        """
+        run = self.run
+        ledger = run.ledger
+        ending = run.casualty(session)
+        while not ending:
+            network = self.planner.network()
+            wanted = min(left, session.volume - session.sent)
+            tree = self.planner.tree(network, session, wanted, divisible=run.router.splits_ticks)
+            if isinstance(tree, Ending):
+                return tree
+            plan = self._plan(self.planner.aim(network, session, tree.parents), wanted, tree.volume, sessions)
+            totals_before = ledger.totals
+            yield plan
+            if session.done:
+                return None
+            ending = run.casualty(session)
+            if ledger.totals is totals_before:
+                continue  # the slot was not entered
+            left -= plan.volume
+            if plan.volume == wanted:
+                break
+            relay_ran_dry = (ledger.energy[plan.tree.members] <= 0.0).any()
+            if not (plan.hands_over or relay_ran_dry):
+                break
+        return ending
+
+    def _plan(self, tree: AimedTree, wanted: float, most: float, sessions: int) -> Plan:
+        """The next slot. `most` is the volume after which the router wants to be asked again."""
+        ledger = self.run.ledger
+        cost = cost_per_unit(tree)
+        affordable = self.charging.affordable(tree, cost, wanted, sessions)
+        volume = min(affordable, most)
+        seconds = self.charging.seconds_for(volume, sessions)
+        plan = Plan(ledger.slots, ledger.tick, tree, cost, volume, most < affordable, ledger.seconds, seconds)
+        ledger.slots += 1
+        return plan
+
+
+class _InputsInSlots:
+    """The slot engine's part in obeying inputs."""
+
+    nanoseconds = None
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    def done(self, command: Command) -> Reply:
+        ledger = self._run.ledger
+        return Reply(command.seq, "done", "", ledger.tick, ledger.elapsed)
+
+    def obstacle(self, command: Command) -> None:
+        return None
+
+    def carry_out(self, command: Command) -> Steps[SlotWork]:
+        run = self._run
+        if command.action not in FAULTS:
+            run.schedule.add(run.inputs.session(command))
+        elif run.world.index[str(command.node)] not in run.ledger.lost:
+            yield run.inputs.fault(command, run.ledger.tick)
+        return None
+
+    def acknowledge(self, command: Command, answer: Callable[[], None]) -> None:
+        answer()

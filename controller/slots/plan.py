@@ -1,0 +1,62 @@
+"""The work that the slot engine gives the nodes, and what comes of it."""
+
+from dataclasses import dataclass, field
+
+from beamcast.controller.faults import NodeFault
+from beamcast.controller.planner import AimedTree
+from beamcast.phy.arrays import Floats
+from beamcast.phy.device import Transmission
+
+
+@dataclass(slots=True, eq=False)
+class Plan:
+    """One slot: how much data a tree is to carry."""
+
+    number: int
+    tick: int
+    tree: AimedTree
+    cost: Floats
+    """Each node's energy per unit of data, without idling."""
+    volume: float
+    """The data to send. It is cut short at the instant when a tree node would run dry."""
+    hands_over: bool
+    """Whether the router has cut the volume short, in order to be asked again."""
+    start: float
+    """The emulated second at which the slot starts; 0 under the paper's radio."""
+    seconds: float
+    """The emulated time that the slot takes; 0 under the paper's radio."""
+
+
+@dataclass(frozen=True)
+class Pause:
+    """Emulated time in which no session sends, and real radios idle."""
+
+    start: float
+    seconds: float
+
+
+SlotWork = Plan | Pause | NodeFault
+
+
+@dataclass
+class Outcome:
+    """What came of a slot or a pause. Nodes are numbers here."""
+
+    energy: Floats
+    """Every battery, afterwards."""
+    missed: list[int] = field(default_factory=list)
+    """The destinations that did not get the data."""
+    frames: dict[int, Transmission] = field(default_factory=dict)
+    """Each sender's frame. A driver may leave them out where none was repeated and nobody observes frames."""
+    readings: Floats | None = None
+    """Each real radio's meter for this step."""
+
+
+def cost_per_unit(tree: AimedTree) -> Floats:
+    """The energy that each node pays for a unit of data on a tree, without idling."""
+    network = tree.network
+    source = tree.session.source
+    fixed = (network.processing_cost + network.receive_cost) * (tree.parents >= 0)
+    fixed[source] = network.processing_cost[source]
+    cost: Floats = tree.sectors.power + fixed
+    return cost

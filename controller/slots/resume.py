@@ -1,0 +1,111 @@
+"""Brings a fresh slot engine to where a recorded run stopped."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from beamcast.controller.engine import DriverCall
+from beamcast.controller.events import Event, FaultApplied, Idle, InputApplied, NodesLost, Observers, Slot, Started
+from beamcast.controller.ledger import Ledger
+from beamcast.controller.routing.interface import Network, Request, Tree
+from beamcast.controller.slots.engine import SlotEngine
+from beamcast.controller.slots.entries import enter_pause, enter_slot
+from beamcast.controller.slots.plan import Outcome, Pause, Plan, SlotWork
+from beamcast.errors import InputError
+from beamcast.phy.arrays import Floats
+
+
+def resume(engine: SlotEngine, recorded: Iterable[Event], also: Callable[[Event], None]) -> None:
+    """Plays the record through the tick loop, with its trees in place of the router's.
+
+    The run must have the record's inputs to repeat. Observers hear nothing of it.
+    `also` is told each event but the recorded run's end.
+    """
+    ledger = engine.run.ledger
+    decide = engine.planner.decide
+    observers = ledger.observers
+    ledger.observers = Observers()
+    for event in recorded:
+        if isinstance(event, Started):
+            ledger.energy = _batteries(event)
+        elif isinstance(event, NodesLost):
+            ledger.enter_loss([ledger.world.index[node] for node in event.nodes])
+        elif isinstance(event, InputApplied):
+            if not _reaches(engine, event):
+                raise _mismatch(event.tick)
+        elif isinstance(event, FaultApplied):
+            if _next_work(engine) != event.fault:
+                raise _mismatch(event.tick)
+            ledger.enter_fault(event.fault, event.energy)
+        elif isinstance(event, Slot):
+            _replay_slot(engine, event)
+        elif isinstance(event, Idle):
+            _replay_pause(engine, event)
+        else:
+            continue
+        also(event)
+    engine.planner.decide = decide
+    ledger.observers = observers
+
+
+def _replay_slot(engine: SlotEngine, slot: Slot) -> None:
+    ledger = engine.run.ledger
+    index = ledger.world.index
+    parents = np.full(len(index), -1)
+    for beam in slot.beams:
+        parents[[index[child] for child in beam.children]] = index[beam.node]
+    destinations = [index[node] for node in slot.destinations]
+
+    def recorded_tree(network: Network, request: Request) -> Tree | None:
+        """Any other request that is asked about first was one from outside, and was given up."""
+        is_served = request.source == index[slot.source] and request.destinations.tolist() == destinations
+        return Tree(parents, volume=slot.volume) if is_served else None
+
+    engine.planner.decide = recorded_tree
+    ledger.slots = slot.number
+    plan = _next_work(engine)
+    if not isinstance(plan, Plan) or plan.tick != slot.tick or plan.tree.session.number != slot.session:
+        raise _mismatch(slot.tick)
+    missed = [index[node] for node in slot.missed]
+    enter_slot(ledger, plan, Outcome(_batteries(slot), missed))
+    ledger.totals = slot.totals
+    _restore_meters(ledger, slot)
+
+
+def _replay_pause(engine: SlotEngine, idle: Idle) -> None:
+    pause = _next_work(engine)
+    if not isinstance(pause, Pause):
+        raise _mismatch(idle.tick)
+    enter_pause(engine.run.ledger, pause, Outcome(_batteries(idle)))
+    _restore_meters(engine.run.ledger, idle)
+
+
+def _batteries(event: Started | Slot | Idle) -> Floats:
+    return np.array(list(event.energy.values()))
+
+
+def _restore_meters(ledger: Ledger, recorded: Slot | Idle) -> None:
+    if recorded.usage and recorded.seconds is not None:
+        ledger.meters = np.array(list(recorded.usage.values()), dtype=float)
+        ledger.seconds = recorded.seconds
+
+
+def _next_work(engine: SlotEngine) -> SlotWork | None:
+    return next((step for step in engine.steps if not isinstance(step, int | DriverCall)), None)
+
+
+def _reaches(engine: SlotEngine, event: InputApplied) -> bool:
+    """Whether the engine comes to this input before anything else that is recorded."""
+    inputs = engine.run.inputs
+    awaited = inputs.recorded
+    engine.planner.decide = lambda network, request: None
+    for step in engine.steps:
+        if not isinstance(step, int | DriverCall):
+            break
+        if inputs.recorded is not awaited:
+            return awaited == event
+    return False
+
+
+def _mismatch(tick: int) -> InputError:
+    return InputError(f"the trace cannot be resumed: at tick {tick} it does not follow its own scenario")

@@ -1,0 +1,164 @@
+"""Moves a battery from frame to frame, on the packet medium's clock."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from beamcast.phy.arrays import Floats
+from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, EventQueue, nanoseconds
+from beamcast.phy.energy.battery import Battery
+from beamcast.phy.energy.harvest import Harvest
+from beamcast.phy.energy.meter import HARVESTED, LASTED, OTHER
+
+_LAST_LOOK_NS = 10**6
+
+
+class ClockedBattery(Battery):
+    """A battery that drains and harvests as a clock runs.
+
+    It is brought up to date only when something happens to it, so an idle node costs no time. `energy` is as of then,
+    and `level` is as of now.
+    """
+
+    def __init__(
+        self,
+        queue: EventQueue,
+        energy: float,
+        capacity: float,
+        idle_way: int,
+        idle_watts: float,
+        on_dry: Callable[[], None],
+    ) -> None:
+        """`idle_way` is the meter's column for idle time."""
+        super().__init__(energy, max(capacity, energy))
+        self.dry = energy <= 0.0
+        self.meter[LASTED] = 0.0 if self.dry else math.nan
+        self._queue = queue
+        self._on_dry = on_dry
+        self._idle_way = idle_way
+        self._idle_watts = idle_watts
+        self._since = 0
+        self._watts_out = 0.0
+        self._watts_in = 0.0
+        self._slope = 0.0
+        """The joules that it gains in a nanosecond."""
+        self._alarm: Entry | None = None
+        self._alarm_at = 0
+        self._horizon = 0
+        self.switch(on=True)
+
+    def level(self) -> float:
+        """The energy at this instant."""
+        left = self.energy + self._slope * (self._queue.now - self._since)
+        if left > self.capacity:
+            return self.capacity
+        return left if left > 0.0 else 0.0
+
+    def settle(self) -> None:
+        """Brings the energy and the meter up to this instant."""
+        now = self._queue.now
+        left = self.level()
+        seconds = (now - self._since) / NANOSECONDS
+        idled = self._watts_out * seconds
+        stored = 0.0
+        if self._watts_in:
+            stored = min(self._watts_in * seconds, self.capacity - self.energy + idled)
+            self.meter[HARVESTED] += stored
+        self.meter[self._idle_way] += idled if left else self.energy + stored
+        self.energy = left
+        self._since = now
+
+    def pay(self, way: int, joules: float, seconds: float = 0.0) -> bool:
+        """Pays for something that has just taken so many seconds, in place of idling. False if it fell short."""
+        if self.dry:
+            return False
+        self.settle()
+        meter = self.meter
+        refund = self._watts_out * seconds
+        if refund > meter[self._idle_way]:
+            refund = meter[self._idle_way]
+        meter[self._idle_way] -= refund
+        self.energy += refund
+        left = self.energy - joules
+        if left <= self.rounding:
+            was_enough = self.can_pay(joules)
+            meter[way] += self.energy
+            self._run_dry()
+            return was_enough
+        meter[way] += joules
+        if left > self.capacity:
+            meter[HARVESTED] -= left - self.capacity
+            left = self.capacity
+        self.energy = left
+        self._watch()
+        return True
+
+    def drain(self, joules: float | None) -> None:
+        """Takes what a fault drains, which is by default everything."""
+        self.pay(OTHER, math.inf if joules is None else joules)
+
+    def switch(self, *, on: bool) -> None:
+        """Starts or stops the idle drain."""
+        if not self.dry:
+            self.settle()
+            self._watts_out = self._idle_watts if on else 0.0
+            self._watch()
+
+    def harvest(self, watts: float) -> None:
+        """Sets the power that comes in from now on."""
+        if not self.dry:
+            self.settle()
+            self._watts_in = watts
+            self._watch()
+
+    def watch_until(self, time: int) -> None:
+        """Lets the clock go as far as this time. Most batteries then need no alarm in the queue."""
+        self._queue.cancel(self._alarm)
+        self._horizon = time
+        self._alarm_at = time
+        self._watch()
+
+    def _watch(self) -> None:
+        """Looks again before idling can empty it. That is halfway there, so that few frames have to move the alarm."""
+        self._slope = (self._watts_in - self._watts_out) / NANOSECONDS
+        left_at_alarm = self.energy + self._slope * (self._alarm_at - self._since)
+        if left_at_alarm <= 0.0 and self._slope < 0.0:
+            self._queue.cancel(self._alarm)
+            wait = self.energy / -self._slope
+            self._alarm_at = self._since + math.ceil(wait / 2.0 if wait > _LAST_LOOK_NS else wait)
+            self._alarm = self._queue.at(max(self._alarm_at, self._queue.now), self._look, rank=FIRST)
+
+    def _look(self, _: None) -> None:
+        self._alarm_at = self._horizon
+        self.pay(self._idle_way, 0.0)
+
+    def _run_dry(self) -> None:
+        self.dry = True
+        self.energy = 0.0
+        self._watts_out = self._watts_in = self._slope = 0.0
+        self.meter[LASTED] = self._queue.now / NANOSECONDS
+        self._queue.cancel(self._alarm)
+        self._on_dry()
+
+
+def start_harvest(queue: EventQueue, batteries: list[ClockedBattery], harvest: Harvest) -> None:
+    """Feeds batteries that share one daily profile, for the rest of the run."""
+
+    def change(period: int) -> None:
+        watts = harvest.watts(period)
+        for battery in batteries:
+            battery.harvest(watts)
+        if not harvest.is_steady:
+            queue.at(nanoseconds(harvest.start_of(period + 1)), change, period + 1, FIRST)
+
+    change(0)
+
+
+def read_all(batteries: list[ClockedBattery]) -> tuple[Floats, Floats]:
+    """Every battery's energy and meter at this instant."""
+    for battery in batteries:
+        battery.settle()
+    energy = np.array([battery.level() for battery in batteries])
+    meters = np.array([battery.meter for battery in batteries])
+    return energy, meters

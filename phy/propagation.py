@@ -1,0 +1,103 @@
+"""How strongly a beam arrives at every node."""
+
+from functools import cached_property
+
+import numpy as np
+
+from beamcast.phy.antenna import gain_db
+from beamcast.phy.arrays import Bools, Floats
+from beamcast.phy.channel import Channel
+from beamcast.phy.clock import NANOSECONDS, EventQueue
+from beamcast.phy.hardware import decibels, ratio
+from beamcast.phy.transceiver import LEAST_LOSS
+
+TOLERANCE = 1.0 - 1e-8
+"""A signal that was planned to be just strong enough is so, whatever the rounding."""
+_ROWS_AT_ONCE = 256
+
+
+class _Decibels(dict[int, float]):
+    """A signal's dBm by node, each worked out when it is first asked for."""
+
+    def __init__(self, milliwatts: Floats) -> None:
+        self._milliwatts = milliwatts
+
+    def __missing__(self, node: int) -> float:
+        self[node] = decibels(self._milliwatts[node])
+        return self[node]
+
+
+class Footprint:
+    """How strongly one beam at one level arrives at each node."""
+
+    def __init__(self, milliwatts: Floats, sensitivity_mw: Floats) -> None:
+        self.milliwatts = milliwatts
+        self._sensitivity_mw = sensitivity_mw
+        self.rssi_dbm = _Decibels(milliwatts)
+
+    @cached_property
+    def audible(self) -> list[int]:
+        """The nodes at which the signal reaches their sensitivity."""
+        nodes: list[int] = np.flatnonzero(self.milliwatts >= self._sensitivity_mw * TOLERANCE).tolist()
+        return nodes
+
+
+class Propagation:
+    """Works out footprints and distances at the present time of a clock."""
+
+    def __init__(self, channel: Channel, queue: EventQueue, aim_error: Floats) -> None:
+        """`aim_error` has each node's degrees off aim. Its owner may change it in place."""
+        radios = channel.world.transceivers
+        self.queue = queue
+        self._channel = channel
+        self._world = channel.world
+        self._radios = radios
+        self._aim_error = aim_error
+        self.sensitivity_mw = np.array([ratio(radio.sensitivity_dbm) for radio in radios])
+        self._known: dict[tuple[float, ...], Footprint] = {}
+        self._most_known = len(radios) + min(4 * len(radios), 1000)
+
+    @property
+    def _tick(self) -> float:
+        """The time in ticks, with its fraction, as nodes move all the time."""
+        return self.queue.now / NANOSECONDS / (self._world.seconds_per_tick or 1.0)
+
+    def forget(self) -> None:
+        """Drops the footprints that were kept. Call it when a node has been moved."""
+        self._known.clear()
+
+    def footprint(self, sender: int, orientation: float, width: float, dbm: float) -> Footprint:
+        orientation += self._aim_error.item(sender)
+        key = sender, orientation, width, dbm
+        found = self._known.get(key)
+        if found:
+            return found
+        (loss,), (bearing,) = self._channel.rows(np.array([sender]), self._tick, true=True)
+        radio = self._world.radios[sender]
+        gain = 10.0 ** (gain_db(radio.antenna, width, orientation, bearing) / 10.0) / radio.share(width)
+        found = Footprint(np.nan_to_num(ratio(dbm) * gain / np.maximum(loss, LEAST_LOSS)), self.sensitivity_mw)
+        if not self._channel.moves:
+            if len(self._known) >= self._most_known:
+                del self._known[next(iter(self._known))]
+            self._known[key] = found
+        return found
+
+    def bearing(self, node: int, toward: int) -> float:
+        x, y, _ = np.subtract(*self._channel.positions(self._tick)[[toward, node]]).tolist()
+        return float(np.degrees(np.arctan2(y, x)) % 360.0)
+
+    def distance(self, node: int, others: list[int]) -> float:
+        """The distance from a node to the farthest of some others."""
+        positions = self._channel.positions(self._tick)
+        return float(np.linalg.norm(positions[others] - positions[node], axis=1).max())
+
+    def shortfall(self, senders: slice, weakest_mw: Floats) -> Floats:
+        """How many times too weak each sender is at each node, with its highest level and narrowest beam."""
+        strongest = [ratio(each.highest_dbm + each.gain_db(each.min_beamwidth)) for each in self._radios[senders]]
+        loss, _ = self._channel.rows(np.arange(len(self._radios))[senders], self._tick, true=True)
+        return np.asarray(loss * (weakest_mw * TOLERANCE) / np.array(strongest)[:, None])
+
+    def links(self, weakest_mw: Floats) -> Bools:
+        """Whether each node can reach each other one, with its highest level and narrowest beam."""
+        starts = range(0, len(self._radios), _ROWS_AT_ONCE)
+        return np.concatenate([self.shortfall(slice(at, at + _ROWS_AT_ONCE), weakest_mw) <= 1.0 for at in starts])

@@ -1,0 +1,261 @@
+"""Every node's radio on the packet medium. This is all that a MAC sees of the physical layer.
+
+The radios put frames on the air, say who received them, and charge the batteries. Nodes are numbers here, and times
+are nanoseconds.
+"""
+
+import random
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from beamcast.phy.air import LOCK_SINR, Air
+from beamcast.phy.arrays import Floats
+from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, nanoseconds
+from beamcast.phy.energy.by_event import ClockedBattery, read_all, start_harvest
+from beamcast.phy.energy.harvest import Harvest
+from beamcast.phy.energy.meter import LISTEN, RECEIVE, SLEEP, TRANSMIT
+from beamcast.phy.propagation import Footprint, Propagation
+from beamcast.phy.transceiver import Transceiver
+from beamcast.phy.world import World, nodes_by
+
+
+class RadioFrame(Protocol):
+    """What a radio needs to know of a frame."""
+
+    sender: int
+    to: frozenset[int] | None
+    size: int
+    orientation: float
+    width: float
+    dbm: float
+    footprint: Footprint
+    """How strongly the frame arrives at each node. The radio sets it when the frame starts."""
+
+
+OnFrame = Callable[[Any, int, list[int], list[int], bool], None]
+"""Takes each frame that has ended, its airtime, where it was heard and collided, and whether a test dropped it."""
+OnDry = Callable[[int], None]
+"""Takes a node whose battery is empty."""
+OnEnd = Callable[[Any, list[int]], None]
+"""Takes a frame that has ended, and the nodes that it was for and that received it."""
+
+
+class _Price(NamedTuple):
+    """What one frame takes."""
+
+    airtime: int
+    seconds: float
+    transmit_joules: float
+    receive_joules: float
+
+
+def _price(radio: Transceiver, size: int, dbm: float) -> _Price:
+    seconds = radio.airtime(size)
+    return _Price(nanoseconds(seconds), seconds, radio.transmit_cost(size, dbm), radio.receive_cost(size))
+
+
+def _price_of_airtime(radio: Transceiver, airtime: int, dbm: float) -> _Price:
+    seconds = airtime / NANOSECONDS
+    return _Price(airtime, seconds, radio.transmit_watts(dbm) * seconds, radio.receive_watts * seconds)
+
+
+class Radios(ABC):
+    """The radios of all nodes. They start switched off."""
+
+    def __init__(
+        self,
+        world: World,
+        propagation: Propagation,
+        energy: Floats,
+        on_frame: OnFrame,
+        on_dry: OnDry,
+        *,
+        listening: bool,
+    ) -> None:
+        """`listening` says whether an idle radio listens or sleeps."""
+        self.world = world
+        self.propagation = propagation
+        self.queue = propagation.queue
+        self.transceivers = world.transceivers
+        self.off = set(range(len(world.ids)))
+        """The nodes that are switched off or dry."""
+        self.drop_filter: Callable[[Any], bool] | None = None
+        """Lets a test lose chosen frames."""
+        self._on_frame = on_frame
+        self._on_dry = on_dry
+        self._price = lru_cache(4096)(_price)
+        self._frame_loss = random.Random(f"{world.seed} frame loss")
+        self._frame_ends: list[Entry | None] = [None] * len(world.ids)
+        self.batteries = [self._battery(node, left, listening) for node, left in enumerate(energy.tolist())]
+        for profile, nodes in nodes_by(radio.harvest_mw for radio in world.radios).items():
+            if profile:
+                start_harvest(self.queue, [self.batteries[node] for node in nodes], Harvest(profile))
+
+    def _battery(self, node: int, energy: float, listening: bool) -> ClockedBattery:
+        idle_way = LISTEN if listening else SLEEP
+        idle_watts = sum(self.transceivers[node].idle_watts(1.0 if listening else 0.0))
+        on_dry = partial(self._on_dry, node)
+        return ClockedBattery(self.queue, energy, self.world.energy.item(node), idle_way, idle_watts, on_dry)
+
+    @property
+    @abstractmethod
+    def weakest_mw(self) -> Floats:
+        """For each node, the signal below which it never receives anything."""
+
+    def read_batteries(self) -> tuple[Floats, Floats]:
+        """Every battery's energy and meter at this instant."""
+        return read_all(self.batteries)
+
+    def switch_on(self, node: int) -> None:
+        self.off.remove(node)
+        self.batteries[node].switch(on=True)
+
+    def switch_off(self, node: int) -> None:
+        """Switches a radio off. A frame that it is sending breaks off, and reaches nobody."""
+        self.off.add(node)
+        self.batteries[node].switch(on=False)
+        self.queue.cancel(self._frame_ends[node])
+
+    def transmit(self, frame: RadioFrame, on_end: OnEnd, airtime: int | None = None) -> None:
+        """Puts a frame on the air now. By default its airtime follows from its size.
+
+        `on_end` is not called if the sender is switched off first, or cannot pay for the frame.
+        """
+        sender = frame.sender
+        radio = self.transceivers[sender]
+        if airtime is None:
+            price = self._price(radio, frame.size, frame.dbm)
+        else:
+            price = _price_of_airtime(radio, airtime, frame.dbm)
+        frame.footprint = self.propagation.footprint(sender, frame.orientation, frame.width, frame.dbm)
+        self._start(frame)
+        self._frame_ends[sender] = self.queue.at(
+            self.queue.now + price.airtime, self._end, (frame, price, on_end), FIRST
+        )
+
+    def _end(self, sending: tuple[RadioFrame, _Price, OnEnd]) -> None:
+        frame, price, on_end = sending
+        heard, collided = self._stop(frame, price.airtime)
+        if not self.batteries[frame.sender].pay(TRANSMIT, price.transmit_joules, price.seconds):
+            return
+        if frame.to is not None:
+            heard = [node for node in heard if node in frame.to]
+            collided = [node for node in collided if node in frame.to]
+        dropped = self.drop_filter is not None and self.drop_filter(frame)
+        chance = 1.0 if dropped else self.world.radios[frame.sender].frame_loss
+        if self.off:
+            heard = [node for node in heard if node not in self.off]
+            collided = [node for node in collided if node not in self.off]
+        if chance:
+            heard = [node for node in heard if self._frame_loss.random() >= chance]
+        heard = self._receive(frame, heard)
+        self._on_frame(frame, price.airtime, heard, collided, dropped)
+        on_end(frame, heard)
+
+    @abstractmethod
+    def _start(self, frame: RadioFrame) -> None:
+        """A frame's signal begins."""
+
+    @abstractmethod
+    def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
+        """A frame's signal ends. Returns the nodes that could decode it, and those at which it collided."""
+
+    @abstractmethod
+    def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
+        """Charges the nodes that have received a frame. Returns those that could pay."""
+
+
+class IdealRadios(Radios):
+    """Radios whose frames never collide. Each sleeps, but for the frames that are for it."""
+
+    def __init__(
+        self, world: World, propagation: Propagation, energy: Floats, on_frame: OnFrame, on_dry: OnDry
+    ) -> None:
+        super().__init__(world, propagation, energy, on_frame, on_dry, listening=False)
+
+    @property
+    def weakest_mw(self) -> Floats:
+        return self.propagation.sensitivity_mw
+
+    def _start(self, frame: RadioFrame) -> None:
+        pass
+
+    def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
+        return frame.footprint.audible, []
+
+    def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
+        paid = []
+        for node in nodes:
+            radio = self.transceivers[node]
+            price = self._price(radio, frame.size, radio.highest_dbm)
+            if self.batteries[node].pay(RECEIVE, price.receive_joules, price.seconds):
+                paid.append(node)
+        return paid
+
+
+class SharedAirRadios(Radios):
+    """Half-duplex radios that share the air, so that their frames interfere. Each listens whenever it does not send."""
+
+    def __init__(
+        self, world: World, propagation: Propagation, energy: Floats, on_frame: OnFrame, on_dry: OnDry
+    ) -> None:
+        super().__init__(world, propagation, energy, on_frame, on_dry, listening=True)
+        self.turnaround = 0
+        """How long a radio stays deaf after it has sent a frame."""
+        self._air = Air(self.transceivers, self.transceivers[0].bit_rate, world.seed)
+        self._on_air: list[tuple[int, Floats] | None] = [None] * len(world.ids)
+        """For each node that is sending: its frame's serial number, and the milliwatts at each node."""
+        self._receive_watts = np.array([radio.receive_watts for radio in self.transceivers])
+
+    @property
+    def weakest_mw(self) -> Floats:
+        return LOCK_SINR * self._air.noise_mw
+
+    def read_batteries(self) -> tuple[Floats, Floats]:
+        """Every battery's energy and meter. The time for which a radio was locked on frames counts as receiving."""
+        energy, meters = super().read_batteries()
+        receiving = (self._air.seconds_receiving() * self._receive_watts).clip(max=meters[:, LISTEN])
+        meters[:, LISTEN] -= receiving
+        meters[:, RECEIVE] += receiving
+        return energy, meters
+
+    def switch_on(self, node: int) -> None:
+        super().switch_on(node)
+        self._air.listen(node, self.queue.now)
+
+    def switch_off(self, node: int) -> None:
+        super().switch_off(node)
+        self._air.deafen(node, self.queue.now)
+        on_air = self._on_air[node]
+        if on_air:
+            self._on_air[node] = None
+            self._air.end(*on_air, self.queue.now, 0)
+
+    def take_channel(self, node: int) -> bool:
+        """Checks the channel. If that is clear, the radio stops listening in order to send."""
+        return self._air.take_channel(node, self.queue.now)
+
+    def stop_listening(self, node: int) -> None:
+        """Turns a radio round to send without a check. It loses any frame that it is receiving."""
+        self._air.deafen(node, self.queue.now)
+
+    def _start(self, frame: RadioFrame) -> None:
+        milliwatts = frame.footprint.milliwatts
+        self._on_air[frame.sender] = self._air.start(milliwatts, self.queue.now), milliwatts
+
+    def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
+        now = self.queue.now
+        on_air = self._on_air[frame.sender]
+        assert on_air is not None
+        self._on_air[frame.sender] = None
+        serial, milliwatts = on_air
+        heard_and_collided = self._air.end(serial, milliwatts, now, airtime)
+        self._air.listen(frame.sender, now + self.turnaround)
+        return heard_and_collided
+
+    def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
+        return nodes  # receiving draws what listening does
