@@ -26,6 +26,7 @@ class RemoteTraceback(Exception):
 
 
 def traceback_of(error: BaseException | None) -> str:
+    """An error's traceback as text, also if it arose in another process. With no error, it is empty."""
     if error is None or isinstance(error, RemoteTraceback):
         return str(error or "")
     return "".join(traceback.format_exception(error))
@@ -34,7 +35,8 @@ def traceback_of(error: BaseException | None) -> str:
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else a few of them."""
     choices = sorted(known) if isinstance(known, set) else list(known)
-    if near := difflib.get_close_matches(word.lower(), choices, n=1):
+    near = difflib.get_close_matches(word.lower(), choices, n=1)
+    if near:
         return f"did you mean {near[0]!r}?"
     shown = ", ".join(map(repr, choices[:12])) + (", ..." if len(choices) > 12 else "")
     return f"known: {shown or 'none'}"

@@ -27,4 +27,6 @@ def plot(what: Route | Trace | Findings | str | os.PathLike[str], *, tick: int =
         raise InputError(f"plot takes a Route, a study's Findings or a trace, not a {type(what).__name__}; {hint}")
     if panels not in PANELS:
         raise InputError(f"there are no panels {panels!r}; {suggest(panels, PANELS)}")
-    return draw_trace(what if isinstance(what, Trace) else Trace(what), tick, panels, pyplot=True)[0]
+    trace = what if isinstance(what, Trace) else Trace(what)
+    picture, _ = draw_trace(trace, tick, panels, pyplot=True)
+    return picture

@@ -19,7 +19,7 @@ from beamcast.protocol.mqtt import Connection
 from beamcast.worker import Worker
 
 PACKET_BYTES = 100
-"""It leaves a node protocol room for its header in one frame of IEEE 802.15.4."""
+"""The default size of a packet. It leaves a node protocol room for its header in one frame of IEEE 802.15.4."""
 _ROOM_AGAIN_S = 0.05
 USAGE = {
     "kill": "NODE",
@@ -45,17 +45,19 @@ class Acknowledgement:
 
     tick: int
     seconds: float | None
-    """With real radios."""
+    """The emulated time with real radios, and otherwise None."""
 
 
-class _Link:
+class _BlockingClient:
     """A connection to a run for synchronous code. It lives in a thread, so the caller may block as it likes."""
 
     def __init__(self, worker: Worker, remote: Remote, connection: Connection) -> None:
-        self._worker, self.remote, self._connection = worker, remote, connection
+        self._worker = worker
+        self.remote = remote
+        self._connection = connection
 
     def wait_until(self, condition: Callable[[], object], first: Callable[[], None] = lambda: None) -> None:
-        """Or until the run has ended."""
+        """Call `first` in the connection's thread, and block until the condition holds or the run has ended."""
 
         async def wait() -> None:
             self._connection.call(first)
@@ -64,6 +66,7 @@ class _Link:
         self._worker.start(wait()).result()
 
     def ask(self, command: Command) -> Reply:
+        """Send a command and wait for the reply. While the run's queue is full, the command is sent again."""
         replies: list[Reply] = []
         while not replies or replies[0].status == "full":
             time.sleep(_ROOM_AGAIN_S * len(replies))
@@ -75,21 +78,24 @@ class _Link:
 
 
 @contextmanager
-def _linked(
+def _connected(
     broker: str | None, run: str | None, wait: float, log: Log | None, node: str | None = None
-) -> Iterator[_Link]:
-    remote, stack = Remote(Timing(wait=wait).wait, node), AsyncExitStack()
+) -> Iterator[_BlockingClient]:
+    """Join a live run. With `node`, the client also listens for what that node receives."""
+    remote = Remote(Timing(wait=wait).wait, node)
+    stack = AsyncExitStack()
     with Worker() as worker:
         joining = stack.enter_async_context(joined(broker, run, remote, wait, log or (lambda text: None)))
         connection = worker.start(joining).result()
         try:
-            yield _Link(worker, remote, connection)
+            yield _BlockingClient(worker, remote, connection)
         finally:
             worker.submit(partial(connection.call, remote.ask))  # so that the next listener goes on from here
             worker.start(stack.aclose()).result()
 
 
 def _ids(nodes: str | Iterable[str]) -> tuple[str, ...]:
+    """One id or several, as a tuple. Raises InputError for an id that is not text."""
     ids = tuple(nodes) if isinstance(nodes, Iterable) and not isinstance(nodes, str) else (nodes,)
     for node in ids:
         if not isinstance(node, str):
@@ -98,10 +104,13 @@ def _ids(nodes: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def _command(action: str, arguments: Sequence[Any]) -> Command:
+    """The command for an action, with its arguments checked against USAGE."""
     if action not in USAGE:
         raise InputError(f"there is no command {action!r}; {suggest(str(action), USAGE)}")
-    names, usage = USAGE[action].split(), f"write it as: {action} {USAGE[action]}".rstrip()
-    if not sum(not name.startswith("[") for name in names) <= len(arguments) <= len(names):
+    names = USAGE[action].split()
+    usage = f"write it as: {action} {USAGE[action]}".rstrip()
+    required = [name for name in names if not name.startswith("[")]
+    if not len(required) <= len(arguments) <= len(names):
         raise InputError(usage)
     if action == "speed" and arguments[0] == "realtime":
         return Command(0, "realtime")
@@ -111,15 +120,21 @@ def _command(action: str, arguments: Sequence[Any]) -> Command:
             (values["node"],) = _ids([value])
         elif name == "DEST,DEST":
             values["destinations"] = _ids(value)
+        elif name in ("X", "Y"):
+            values[name.lower()] = _finite_number(value, usage)
         else:
-            try:
-                number = float(value) if isinstance(value, Real | str) else math.nan
-            except (ValueError, OverflowError):
-                number = math.nan
-            if not math.isfinite(number):
-                raise InputError(f"{value!r:.40} is not a finite number; {usage}")
-            values[name.lower() if name in ("X", "Y") else "amount"] = number
+            values["amount"] = _finite_number(value, usage)
     return Command(0, action, **values)
+
+
+def _finite_number(value: Any, usage: str) -> float:
+    try:
+        number = float(value) if isinstance(value, Real | str) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{value!r:.40} is not a finite number; {usage}")
+    return number
 
 
 def ctl(
@@ -132,8 +147,8 @@ def ctl(
 ) -> Acknowledgement:
     """Steer a live run, as in `ctl("move", "7", 10, 20)`. Raises InputError if the run refuses."""
     command = _command(action, arguments)
-    with _linked(broker, run, wait, log) as link:
-        reply = link.ask(command)
+    with _connected(broker, run, wait, log) as client:
+        reply = client.ask(command)
     if reply.status != "done":
         raise InputError(f"{action} was refused: {reply.reason}")
     return Acknowledgement(reply.tick, reply.seconds)
@@ -153,37 +168,49 @@ def send(
     """Multicast bytes through a live run, each packet once the last has left the network. Returns their count."""
     if type(size) is not int or not 1 <= size <= MAX_BYTES:
         raise InputError(f"a packet has 1 to {MAX_BYTES:,} bytes, not {size!r}")
-    (node,), to, count = _ids([source]), _ids(destinations), 0
-    with _linked(broker, run, wait, log) as link:
+    (node,) = _ids([source])
+    to = _ids(destinations)
+    count = 0
+    with _connected(broker, run, wait, log) as client:
         for payload in _packets(data, size):
-            reply = link.ask(Command(0, "packet", node, destinations=to, payload=payload))
+            reply = client.ask(Command(0, "packet", node, destinations=to, payload=payload))
             if reply.status != "done":
-                raise RunError(f"{reply.reason}, after {count:,} packets") if count else InputError(reply.reason)
+                if count:
+                    raise RunError(f"{reply.reason}, after {count:,} packets")
+                raise InputError(reply.reason)
             count += 1
     return count
 
 
 def _packets(data: Any, size: int) -> Iterator[bytes]:
-    """What a pipe has is sent at once, without waiting for a whole packet."""
-    if read := getattr(data, "read1", None) or getattr(data, "read", None):
-        data = iter(partial(read, size * (2**16 // size)), b"")
-    for piece in [data] if isinstance(data, bytes | bytearray | str) or not isinstance(data, Iterable) else data:
+    """Cut the data into payloads. What a pipe has is given at once, without waiting for a whole packet."""
+    read = getattr(data, "read1", None) or getattr(data, "read", None)
+    pieces: Iterable[Any]
+    if read:
+        pieces = iter(partial(read, size * (2**16 // size)), b"")
+    elif isinstance(data, bytes | bytearray | str) or not isinstance(data, Iterable):
+        pieces = [data]
+    else:
+        pieces = data
+    for piece in pieces:
         if not isinstance(piece, bytes | bytearray):
             raise InputError(f"send takes bytes, a binary file, or several bytes in turn; not {type(piece).__name__}")
-        yield from (bytes(piece[start : start + size]) for start in range(0, len(piece), size))
+        for start in range(0, len(piece), size):
+            yield bytes(piece[start : start + size])
 
 
 def receive(
     node: str, *, broker: str | None = None, run: str | None = None, wait: float = Timing.wait, log: Log | None = None
 ) -> Iterator[bytes]:
     """The payload of each packet that a node gets from `send`, until the run ends."""
-    tell, told = log or (lambda text: None), 0
-    with _linked(broker, run, wait, log, *_ids([node])) as link:
-        remote = link.remote
-        link.wait_until(lambda: remote.listening)
+    tell = log or (lambda text: None)
+    told = 0
+    with _connected(broker, run, wait, log, *_ids([node])) as client:
+        remote = client.remote
+        client.wait_until(lambda: remote.listening)
         tell(f"Receiving at node {node!r}.")
         while remote.unread or not remote.over:
-            link.wait_until(lambda: remote.unread)
+            client.wait_until(lambda: remote.unread)
             if remote.missed > told:
                 tell(f"{remote.missed - told:,} packets were dropped, as they were not taken in time.")
                 told = remote.missed

@@ -29,7 +29,10 @@ def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) ->
 
 
 def check_not_input(path: Path, inputs: Iterable[Path]) -> None:
-    """Python files that have been imported count as inputs too: they include users' routers and their helpers."""
+    """Raises InputError if the path is one of the inputs.
+
+    Python files that have been imported count as inputs too: they include users' routers and their helpers.
+    """
     if not path.is_file():
         return
     code = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
@@ -53,8 +56,11 @@ def lock(descriptor: int, *, shared: bool = False, wait: bool = False) -> bool |
         return None
     import fcntl
 
+    operation = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
+    if not wait:
+        operation |= fcntl.LOCK_NB
     try:
-        fcntl.flock(descriptor, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
+        fcntl.flock(descriptor, operation)
     except BlockingIOError:
         return False
     except OSError:
@@ -63,7 +69,7 @@ def lock(descriptor: int, *, shared: bool = False, wait: bool = False) -> bool |
 
 
 def is_locked(path: Path) -> bool | None:
-    """None where that cannot be told."""
+    """Whether a writer holds a lock on the file. None where that cannot be told."""
     try:
         with path.open("rb") as file:
             got = lock(file.fileno(), shared=True)
@@ -73,19 +79,21 @@ def is_locked(path: Path) -> bool | None:
 
 
 def may_be_there(path: Path, *, overwrite: bool) -> bool:
-    """A pipe or a device is written to, and not replaced."""
+    """Whether an output may exist already. A pipe or a device always may, as it is written to and not replaced."""
     return overwrite or (path.exists() and not path.is_file())
 
 
 def open_locked(path: Path, mode: str, buffering: int, kept: Callable[[BinaryIO], int] = lambda file: 0) -> BinaryIO:
-    """For an output that grows while a run lasts. Once it is locked, it is cut to the length that `kept` gives.
+    """Open and lock an output that grows while a run lasts, and then cut it to the length that `kept` gives.
 
-    Another run may have taken the name since it was checked.
+    Raises InputError if another run has taken the name since it was checked.
     """
     try:
         file = cast(BinaryIO, path.open(mode, buffering=buffering))
     except FileExistsError:
-        raise (in_use if is_locked(path) else exists)(path) from None
+        if is_locked(path):
+            raise in_use(path) from None
+        raise exists(path) from None
     try:
         if path.is_file():
             if lock(file.fileno()) is False:
@@ -149,5 +157,6 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_whole(path: Path, text: str) -> None:
+    """Write a text file so that it is either replaced whole or left as it was."""
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8")

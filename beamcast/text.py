@@ -5,12 +5,16 @@ from typing import Any
 
 YEAR = 365.25 * 86_400
 
+_WHOLE_UNITS = {86_400.0: (86_400, "days"), 3600.0: (3600, "hours"), 60.0: (60, "minutes")}
+"""Times that are exactly one of a unit, and so are given in it: "1 hour", not "60 minutes"."""
 _PREFIXES = ((1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "u"), (1e-9, "n"), (1e-12, "p"))
 
 
 def printable(text: str) -> str:
-    """Control characters are spelt out, so that no id can steer a terminal."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    """The text with its control characters spelt out, so that no id can steer a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def nodes_counted(count: int) -> str:
@@ -18,6 +22,7 @@ def nodes_counted(count: int) -> str:
 
 
 def nodes_named(ids: Sequence[str], most: int = 8) -> str:
+    """The first few ids for a message, and a count of the rest: "nodes 'a', 'b' and 3 more"."""
     more = f" and {len(ids) - most:,} more" if len(ids) > most else ""
     return f"{'node' if len(ids) == 1 else 'nodes'} {', '.join(map(repr, ids[:most]))}{more}"
 
@@ -31,19 +36,21 @@ def time_unit(seconds: float) -> tuple[float, str]:
 
 
 def duration(seconds: float, *, years: bool = False) -> str:
-    """As people say it: "412 days". With `years`, a long time is given in years too."""
-    size, name = {86_400.0: (86_400, "days"), 3600.0: (3600, "hours"), 60.0: (60, "minutes")}.get(seconds) or time_unit(
-        seconds
-    )
+    """A time as people say it: "412 days". With `years`, a long time is given in years too."""
+    size, name = _WHOLE_UNITS.get(seconds) or time_unit(seconds)
     count = f"{seconds / size:,.0f}" if seconds / size >= 99.5 else f"{seconds / size:.3g}"
+    if count == "1":
+        name = name.removesuffix("s")
     also = f" ({seconds / YEAR:.3g} years)" if years and seconds >= 2 * YEAR else ""
-    return f"{count} {name.removesuffix('s') if count == '1' else name}{also}"
+    return f"{count} {name}{also}"
 
 
 def with_prefix(value: float, unit: str) -> str:
-    """Three figures and a metric prefix: "54.7 uJ"."""
-    size, prefix = next(((s, p) for s, p in _PREFIXES if abs(value) >= 0.9995 * s), (1.0, ""))
-    return f"{value / size:.3g} {prefix}{unit}"
+    """A quantity with three figures and a metric prefix: "54.7 uJ"."""
+    for size, prefix in _PREFIXES:
+        if abs(value) >= 0.9995 * size:
+            return f"{value / size:.3g} {prefix}{unit}"
+    return f"{value:.3g} {unit}"
 
 
 def describe_fields(fields: Mapping[Any, Any]) -> str:
@@ -56,8 +63,13 @@ def _describe(value: Any, depth: int = 0) -> str:
         return f"{value:.6g}"
     if isinstance(value, dict):
         small = depth < 1 and len(value) <= 8 and "nodes" not in value
-        return "{" + (" ".join(f"{k}={_describe(v, depth + 1)}" for k, v in value.items()) if small else "...") + "}"
+        if not small:
+            return "{...}"
+        return "{" + " ".join(f"{key}={_describe(item, depth + 1)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
-        shown = [_describe(item, depth + 1) for item in value[: 12 if depth < 3 else 0]]
-        return "[" + ",".join(shown + ["..."] * (len(value) > len(shown))) + "]"
+        most = 12 if depth < 3 else 0
+        shown = [_describe(item, depth + 1) for item in value[:most]]
+        if len(value) > most:
+            shown.append("...")
+        return "[" + ",".join(shown) + "]"
     return str(value)[:120]

@@ -15,21 +15,26 @@ _BRAILLE = 0x2800
 
 
 class Canvas:
-    """Points are in dots: x to the right, y down. A cell has one colour, so what is drawn later takes it over."""
+    """A grid of character cells that takes lines and text.
+
+    Points are in dots: x to the right, y down. A cell has one colour, so what is drawn later takes it over.
+    """
 
     def __init__(self, width: int, height: int, theme: Theme) -> None:
-        self.width, self.height, self._theme = width, height, theme
+        self.width = width
+        self.height = height
+        self._theme = theme
         self._dots = np.zeros((height, width), np.uint8)
         self._plain = np.full((height, width), ord(" "))
         self._style = np.zeros((height, width), np.int64)
         self._styles = {"": 0}
         self._written: dict[tuple[int, int], str] = {}
 
-    def _number(self, style: str) -> int:
+    def _style_number(self, style: str) -> int:
         return self._styles.setdefault(style, len(self._styles))
 
     def lines(self, starts: Floats, ends: Floats, style: str, *, plain: str = "", spacing: float = 1.0) -> None:
-        """Straight lines. In ASCII they are drawn with `plain`, or else with a stroke that has their slope."""
+        """Draw straight lines. In ASCII they are drawn with `plain`, or else with a stroke that has their slope."""
         steps = ends - starts
         lengths = np.abs(steps / (spacing if self._theme.unicode else [2, 4])).max(axis=1)
         counts = np.ceil(np.clip(lengths, 1, 4000)).astype(int) + 1
@@ -37,35 +42,41 @@ class Canvas:
         along = (np.arange(len(line)) - np.repeat(counts.cumsum() - counts, counts)) / (counts[line] - 1)
         x, y = np.floor(starts[line] + steps[line] * along[:, None]).astype(np.int64).T
         inside = (x >= 0) & (x < 2 * self.width) & (y >= 0) & (y < 4 * self.height)
-        x, y, line = x[inside], y[inside], line[inside]
-        self._dots[y // 4, x // 2] = 0
-        np.bitwise_or.at(self._dots, (y // 4, x // 2), _DOT_BITS[y % 4, x % 2])
-        self._style[y // 4, x // 2] = self._number(style)
+        x, y = x[inside], y[inside]
+        line = line[inside]
+        cells = (y // 4, x // 2)
+        self._dots[cells] = 0
+        np.bitwise_or.at(self._dots, cells, _DOT_BITS[y % 4, x % 2])
+        self._style[cells] = self._style_number(style)
         slope = np.rint(np.arctan2(steps[:, 1], steps[:, 0]) % np.pi / (np.pi / 4)).astype(int)
-        self._plain[y // 4, x // 2] = ord(plain) if plain else _SLOPES[slope][line]
+        self._plain[cells] = ord(plain) if plain else _SLOPES[slope][line]
 
     def is_free(self, row: int, column: int, width: int) -> bool:
-        """On the canvas, with no text in it."""
+        """Whether these cells are on the canvas and hold no text."""
         inside = 0 <= row < self.height and column >= 0 and column + width <= self.width
         return inside and not any((row, at) in self._written for at in range(column, column + width))
 
     def ink(self, row: int, column: int, width: int) -> int:
+        """How many of these cells a line passes through."""
         return int(np.count_nonzero(self._dots[row, column : column + width]))
 
     def write(self, row: int, column: int, text: str, style: str) -> None:
+        """Put text over the lines. Text that would cross the edge is left out."""
         width = cell_len(text)
         if width and 0 <= row < self.height and column >= 0 and column + width <= self.width:
             self._written |= {(row, column + at): "" if at else text for at in range(width)}
-            self._style[row, column : column + width] = self._number(style)
+            self._style[row, column : column + width] = self._style_number(style)
 
     def rows(self) -> list[Text]:
         braille = np.where(self._dots > 0, _BRAILLE + self._dots.astype(int), ord(" "))
         cells = [list(map(chr, row)) for row in (braille if self._theme.unicode else self._plain).tolist()]
         for (row, column), text in self._written.items():
             cells[row][column] = text
-        styles, rows = list(self._styles), []
+        styles = list(self._styles)
+        rows = []
         for characters, numbers in zip(cells, self._style.tolist(), strict=True):
-            line, start = Text(), 0
+            line = Text()
+            start = 0
             for number, run in groupby(numbers):
                 end = start + len(list(run))
                 line.append("".join(characters[start:end]), styles[number] or None)

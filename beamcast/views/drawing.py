@@ -27,6 +27,7 @@ _MOST_LABELS = 120
 
 @cache
 def _family_with(character: str) -> str | None:
+    """The name of a font family that has this character, if any has."""
     fonts = sorted(font_manager.fontManager.ttflist, key=lambda font: (font.name != "DejaVu Sans", font.name))
     for font in fonts:
         usable = font.style == "normal" and font.weight == 400 and "last resort" not in font.name.lower()
@@ -42,33 +43,32 @@ def literal(text: str) -> dict[str, Any]:
     return {"text": text, "parse_math": False, "fontfamily": list(families)}
 
 
+def _legend_key(role: str, marker: str, size: float) -> Line2D:
+    return Line2D(
+        [], [], marker=marker, markersize=6 * size**0.4, color="k", markerfacecolor="w", linestyle="", label=role
+    )
+
+
 class TreeDrawing:
     """Axes that show one tree after another."""
 
     def __init__(self, axes: Axes, world: World, area: Sequence[float]) -> None:
-        self._axes, self._world = axes, world
+        self._axes = axes
+        self._world = world
         self._drawn: list[Artist] = []
         self._size = float(np.clip(1500 / len(world.ids), 8, 60))
         left, bottom, right, top = area
         span = max(right - left, top - bottom) or 1.0
-        pad_x, pad_y = (max(0.08 * span, (0.5 * span - own) / 2) for own in (right - left, top - bottom))
+        pad_x = max(0.08 * span, (0.5 * span - (right - left)) / 2)
+        pad_y = max(0.08 * span, (0.5 * span - (top - bottom)) / 2)
         axes.set(xlim=(left - pad_x, right + pad_x), ylim=(bottom - pad_y, top + pad_y), aspect="equal")
-        axes.set(xlabel="x (m)" if world.physical else "x (model units)", ylabel="y (m)" if world.physical else "y")
+        if world.physical:
+            axes.set(xlabel="x (m)", ylabel="y (m)")
+        else:
+            axes.set(xlabel="x (model units)", ylabel="y")
         scale = axes.scatter([], [], c=[], cmap="RdYlGn", vmin=0, vmax=100)
         axes.figure.colorbar(scale, ax=axes, shrink=0.6, label="charge (%)")
-        keys: list[Artist] = [
-            Line2D(
-                [],
-                [],
-                marker=marker,
-                markersize=6 * size**0.4,
-                color="k",
-                markerfacecolor="w",
-                linestyle="",
-                label=role,
-            )
-            for role, (marker, size) in _MARKERS.items()
-        ]
+        keys: list[Artist] = [_legend_key(role, marker, size) for role, (marker, size) in _MARKERS.items()]
         keys.append(Patch(facecolor=_BEAM, alpha=0.3, label="beam"))
         axes.figure.legend(handles=keys, loc="outside lower left", ncols=5, frameon=False)
 
@@ -82,7 +82,10 @@ class TreeDrawing:
         beams: Sequence[Beam],
         present: Bools,
     ) -> None:
-        axes, index, flat = self._axes, self._world.index, places[:, :2]
+        """Draw this tree in place of the last one."""
+        axes = self._axes
+        index = self._world.index
+        flat = places[:, :2]
         for artist in self._drawn:
             artist.remove()
         axes.title.set(**literal(title))
@@ -111,20 +114,22 @@ class TreeDrawing:
             "linewidths": 0.6,
         }
         for role, (marker, size) in reversed(_MARKERS.items()):
-            chosen, area = roles == role, size * (60 if role == "source" else self._size)
+            chosen = roles == role
+            area = size * (60 if role == "source" else self._size)
             self._drawn.append(
                 axes.scatter(
                     flat[chosen, 0], flat[chosen, 1], c=charge[chosen], s=area, marker=marker, zorder=3, **colours
                 )
             )
-        for node in compress(self._world.ids, present) if present.sum() <= _MOST_LABELS else [source]:
+        labelled = compress(self._world.ids, present) if present.sum() <= _MOST_LABELS else [source]
+        for node in labelled:
             label = literal(node if len(node) <= 10 else "…" + node[-8:])
             place = tuple(flat[index[node]])
             self._drawn.append(axes.annotate(xy=place, xytext=(5, 5), textcoords="offset points", fontsize=8, **label))
 
 
 def time_axis(world: World, result: Result) -> tuple[float, str]:
-    """What turns ticks into the axis's unit, and its label."""
+    """The factor that turns ticks into the unit of the time axis, and that unit's name."""
     if not world.seconds_per_tick:
         return 1.0, "tick"
     size, unit = time_unit(result.seconds or 0.0)
@@ -132,7 +137,7 @@ def time_axis(world: World, result: Result) -> tuple[float, str]:
 
 
 def draw_energy(axes: Axes, world: World, samples: Sequence[tuple[float, Sequence[float]]], result: Result) -> None:
-    """Each sample has its time in ticks."""
+    """Plot every battery against time. A sample is a time in ticks, and each node's energy at that time."""
     scale, unit = time_axis(world, result)
     ticks = scale * np.array([0, *(tick for tick, _ in samples)])
     energy = np.array([world.energy, *(values for _, values in samples)])
@@ -142,7 +147,7 @@ def draw_energy(axes: Axes, world: World, samples: Sequence[tuple[float, Sequenc
     axes.plot(ticks, energy.min(axis=1), color="#d62728", linewidth=2, label="lowest")
     axes.set(
         xlabel=unit,
-        ylabel="energy left" + " (J)" * world.physical,
+        ylabel="energy left (J)" if world.physical else "energy left",
         xlim=(0, ticks[-1]),
         ylim=(0, 1.03 * energy.max() or 1.0),
     )

@@ -12,17 +12,21 @@ from beamcast.phy.radio import Beam
 from beamcast.views.canvas import Canvas
 from beamcast.views.theme import Theme, charge_style
 
-SECTOR, LINK, FOCUS = "blue", "default", "bright_magenta"
-FRAME, COLLISION = "cyan", "bold bright_red"
+SECTOR = "blue"
+LINK = "default"
+FOCUS = "bright_magenta"
+FRAME = "cyan"
+COLLISION = "bold bright_red"
 
 _DRAWN_LAST = ("idle", "relay", "destination", "down", "dry", "source")
 _LEAST_SECTOR_DOTS = 7
-"""A smaller sector would only blot out its link. Zooming shows it."""
+"""The radius of the smallest sector that is drawn. A smaller one would only blot out its link. Zooming shows it."""
 _CELLS_TO_A_LABEL = 22
-_MOST_FRAMES, _MOST_WITH_COLLISIONS = 12, 4
-"""The marks of more would hide every node's role in a flood."""
+_MOST_FRAMES = 12
+_MOST_WITH_COLLISIONS = 4
+"""How many of the latest frames have their collisions marked. More marks would hide every node's role in a flood."""
 _CROWD = 0.6
-"""Nodes to a cell."""
+"""The number of nodes to a cell above which the map counts as crowded."""
 
 
 def natural_width(snapshot: Snapshot, height: int) -> int:
@@ -34,31 +38,38 @@ def natural_width(snapshot: Snapshot, height: int) -> int:
 def draw_map(
     snapshot: Snapshot, width: int, height: int, theme: Theme, focus: int | None, zoom: float = 1.0
 ) -> list[Text]:
-    """`focus` is the node to point out, and to zoom in on."""
+    """The map, as lines of text. `focus` is the node to point out, and to zoom in on."""
+    index = snapshot.index
     canvas = Canvas(width, height, theme)
     places, scale = _to_dots(snapshot, canvas, focus, zoom)
     focused = snapshot.beam_of(focus) if focus is not None else None
     visible = [beam for beam in snapshot.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused]
     _draw_sectors(canvas, snapshot, visible, places, scale, SECTOR, 1.5)
-    links = [(snapshot.index[beam.node], snapshot.index[child]) for beam in snapshot.beams for child in beam.children]
+    links = [(index[beam.node], index[child]) for beam in snapshot.beams for child in beam.children]
     parents, children = np.array(links, dtype=int).reshape(-1, 2).T
     _draw_sectors(canvas, snapshot, [focused] if focused else [], places, scale, FOCUS, 1.0)
     canvas.lines(places[parents], places[children], LINK)
-    frames, index = [line for line in snapshot.lines or () if line.on_map][-_MOST_FRAMES:], snapshot.index
+    frames = [line for line in snapshot.lines or () if line.on_map][-_MOST_FRAMES:]
     crossed = [(index[str(frame.sender)], index[node]) for frame in frames for node in frame.heard]
     senders, hearers = np.array(crossed, dtype=int).reshape(-1, 2).T
     canvas.lines(places[senders], places[hearers], FRAME, plain="~", spacing=1.0 if len(crossed) <= 20 else 3.0)
     cells = (places // [2, 4]).astype(int).tolist()
     _draw_nodes(canvas, snapshot, cells, theme, focus, zoom)
-    for column, row in (cells[index[node]] for frame in frames[-_MOST_WITH_COLLISIONS:] for node in frame.collided):
-        canvas.write(row, column, theme.mark("collision"), COLLISION)
+    for frame in frames[-_MOST_WITH_COLLISIONS:]:
+        for node in frame.collided:
+            column, row = cells[index[node]]
+            canvas.write(row, column, theme.mark("collision"), COLLISION)
     return canvas.rows()
 
 
 def _to_dots(snapshot: Snapshot, canvas: Canvas, focus: int | None, zoom: float) -> tuple[Floats, float]:
-    """Each node's place, at the middle of its cell so that links meet its mark; and dots to a unit."""
+    """Each node's place in dots, and the number of dots to a unit of length.
+
+    A node is put at the middle of its cell, so that links meet its mark.
+    """
     size = np.array([2.0 * canvas.width, 4.0 * canvas.height])
-    low, high = np.array(snapshot.area[:2]), np.array(snapshot.area[2:])
+    low = np.array(snapshot.area[:2])
+    high = np.array(snapshot.area[2:])
     scale = zoom * float((np.maximum(size - [8, 4], 1) / np.maximum(high - low, 1e-12)).min())
     places = np.array([snapshot.x, snapshot.y]).T
     centre = places[focus] if zoom > 1 and focus is not None else (low + high) / 2
@@ -75,9 +86,11 @@ def _draw_sectors(
     style: str,
     spacing: float,
 ) -> None:
-    starts, ends = [], []
+    starts = []
+    ends = []
     for beam in beams:
-        apex, radius = places[snapshot.index[beam.node]], min(beam.radius * scale, 1e6)
+        apex = places[snapshot.index[beam.node]]
+        radius = min(beam.radius * scale, 1e6)
         pieces = int(min(np.radians(beam.width) * radius / 4, 90)) + 1
         angles = np.radians(beam.orientation + beam.width * np.linspace(-0.5, 0.5, max(pieces, 1) + 1))
         rim = apex + radius * np.array([np.cos(angles), -np.sin(angles)]).T
@@ -110,30 +123,36 @@ def _draw_nodes(
     roomy = len(shown) * _CELLS_TO_A_LABEL <= canvas.width * canvas.height
     for node in reversed(shown):
         if roomy or node == focus or snapshot.roles[node] == "source":
-            (column, row), label = cells[node], theme.name(snapshot.ids[node], 6)
-            width = cell_len(label)
-            spots = [at for at in (column + 1, column - width) if canvas.is_free(row, at - (at < column), width + 1)]
-            if spots:
-                spot = min(spots, key=lambda at: canvas.ink(row, at, width))
-                canvas.write(row, spot, label, f"bold {FOCUS}" if node == focus else "dim")
+            column, row = cells[node]
+            label = theme.name(snapshot.ids[node], 6)
+            _draw_label(canvas, row, column, label, f"bold {FOCUS}" if node == focus else "dim")
+
+
+def _draw_label(canvas: Canvas, row: int, column: int, label: str, style: str) -> None:
+    """Write a label to the right or the left of a node's cell, on the free side where it hides fewer lines."""
+    width = cell_len(label)
+    spots = []
+    if canvas.is_free(row, column + 1, width + 1):
+        spots.append(column + 1)
+    if canvas.is_free(row, column - width - 1, width + 1):
+        spots.append(column - width)
+    if spots:
+        spot = min(spots, key=lambda at: canvas.ink(row, at, width))
+        canvas.write(row, spot, label, style)
 
 
 def legend(theme: Theme, width: int, *, frames: bool = False) -> Text:
-    wide = width >= 66 + 24 * frames
-    names = {
-        "source": "source",
-        "destination": "destination" if wide else "dest",
-        "relay": "relay",
-        "idle": "idle",
-    }
-    line = Text(" ".join(f"{theme.mark(role)} {name}" + " " * wide for role, name in names.items()))
+    """The line below the map that explains its marks. With `frames`, it explains frames and collisions too."""
+    wide = width >= (90 if frames else 66)
+    names = {"source": "source", "destination": "destination" if wide else "dest"}
+    if wide or not frames:
+        names |= {"relay": "relay", "idle": "idle"}
+    gap = " " if wide else ""
+    line = Text(" ".join(f"{theme.mark(role)} {name}{gap}" for role, name in names.items()))
     if wide:
         line.append(f" {theme.mark('dry')} dry  {theme.either('⠤⠤', '--')} link ")
-    if frames and not wide:
-        line = Text(" ".join(f"{theme.mark(role)} {name}" for role, name in list(names.items())[:2]))
     line.append(f" {theme.either('⠢⠂', '..')} beam", SECTOR)
     if frames:
-        line.append(f" {theme.either('⠤', '~')} frame", FRAME).append(
-            f" {theme.mark('collision')} collision", COLLISION
-        )
+        line.append(f" {theme.either('⠤', '~')} frame", FRAME)
+        line.append(f" {theme.mark('collision')} collision", COLLISION)
     return line

@@ -1,6 +1,7 @@
 """Plays a trace on the dashboard, with seeking."""
 
 import asyncio
+from collections.abc import Iterator
 
 from beamcast.controller.events import Event, Slot
 from beamcast.emulation.pace import Pace
@@ -14,23 +15,32 @@ _RUN_UP = 20
 
 
 class ReplayFeed(Feed):
+    """Feeds the dashboard from a trace, and lets the keys seek in it."""
+
     keys = (("space", "pause"), ("s", "step"), ("+ -", "speed"), ("< >", "seek"))
 
     def __init__(self, trace: Trace, pace: Pace, start: int = 0) -> None:
         super().__init__(lambda: [self.monitor.snapshot()], pace)
-        self._trace, self._last = trace, trace.last_tick or 0
+        self._trace = trace
+        self._last = trace.last_tick or 0
         self._channel = trace.channel()
+        self.monitor: Monitor
+        self._events: Iterator[Event] = iter(())
+        self._next: Event | None = None
         self.seek(start)
 
     def seek(self, tick: int) -> None:
-        tick, self.monitor = min(max(tick, 0), self._last), Monitor(self._trace.scenario, self._channel)
+        """Jump to a tick. A new monitor is given samples of the earlier slots, and then the last few ticks whole."""
+        tick = min(max(tick, 0), self._last)
+        self.monitor = Monitor(self._trace.scenario, self._channel)
         run_up = max(tick - _RUN_UP, 0)
         for sample in range(0, run_up, run_up // _SAMPLES + 1):
-            if (slot := next(self._trace.slots(sample))).tick < run_up:
+            slot = next(self._trace.slots(sample))
+            if slot.tick < run_up:
                 self.monitor.take(slot)
         self.monitor.forget_events()
         self._events = self._trace.events(run_up)
-        self._next: Event | None = next(self._events, None)
+        self._next = next(self._events, None)
         self._play_through(tick)
 
     def _play_through(self, tick: int) -> None:
@@ -39,7 +49,7 @@ class ReplayFeed(Feed):
             self._next = next(self._events, None)
 
     async def play(self) -> None:
-        """Until cancelled: at the end it stays, so that one can seek back."""
+        """Play the trace until cancelled. It does not return at the end, so that the user can seek back."""
         turns = 0
         while True:
             await self.pace.turn(turns)
@@ -53,7 +63,8 @@ class ReplayFeed(Feed):
         return f"{super().status()}, of {self._last}" if self._next else "end of trace"
 
     def press(self, key: str) -> None:
-        now, leap = self.monitor.slot.tick if self.monitor.slot else 0, max(self._last // 20, 1)
+        now = self.monitor.slot.tick if self.monitor.slot else 0
+        leap = max(self._last // 20, 1)
         targets = {
             "left": now - leap,
             "<": now - leap,
@@ -61,8 +72,11 @@ class ReplayFeed(Feed):
             ">": now + leap,
             ",": now - 1,
             ".": now + 1,
+            "home": 0,
+            "end": self._last,
         }
-        targets |= {"home": 0, "end": self._last} | {str(tenth): self._last * tenth // 10 for tenth in range(10)}
+        for tenth in range(10):
+            targets[str(tenth)] = self._last * tenth // 10
         if key in targets:
             self.seek(targets[key])
         else:

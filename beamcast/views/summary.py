@@ -20,11 +20,12 @@ _WAYS = {
 
 
 def figure(value: float) -> str:
+    """A number with two decimals, or with three significant figures if it is very small or very large."""
     return f"{value:,.2f}" if 0.1 <= value < 1e12 else f"{value:.3g}"
 
 
 def life(lifetime: float, seconds: float | None) -> str:
-    """In the paper's time units; or, with real radios, as people say it."""
+    """A lifetime as text: in the paper's time units or, with real radios, as people say it."""
     return f"{figure(lifetime)} time units" if seconds is None else duration(seconds, years=True)
 
 
@@ -33,26 +34,26 @@ def energy_text(energy: float, physical: bool) -> str:
 
 
 def summary(result: Result) -> list[str]:
-    energies, physical = sorted(result.nodes, key=lambda node: node.energy), result.seconds is not None
-    lowest = ", ".join(f"{node.id!r} {energy_text(node.energy, physical)}" for node in energies[:3])
-    mean = sum(node.energy for node in energies) / len(energies)
+    """The lines that report one run's result."""
+    physical = result.seconds is not None
+    weakest_first = sorted(result.nodes, key=lambda node: node.energy)
+    lowest = ", ".join(f"{node.id!r} {energy_text(node.energy, physical)}" for node in weakest_first[:3])
+    mean = sum(node.energy for node in weakest_first) / len(weakest_first)
     lived = "lived" if result.ended.reason in ("depleted", "unreachable", "lost") else "has lived"
-    radio, tick = (
-        (
-            f"radio {' under '.join(filter(None, (result.radio, result.mac)))}, ",
-            f" of {duration(result.seconds_per_tick or 0.0)}",
-        )
-        if physical
-        else ("", "")
-    )
+    delivered = _data(result.delivered, physical)
+    if physical:
+        radio = f"radio {' under '.join(filter(None, (result.radio, result.mac)))}, "
+        tick = f" of {duration(result.seconds_per_tick or 0.0)}"
+    else:
+        radio = ""
+        tick = ""
+        delivered += " of data"
+    traffic = _on_the_medium(result) or [f"  delivered  {delivered}"]
     lines = [
         f"The network {lived} {life(result.lifetime, result.seconds)} under {result.router}.",
         f"  ended      {result.ended.reason}: {result.ended.detail}",
         f"  run        {len(result.nodes):,} nodes, {radio}seed {result.seed}, {result.ticks:,} ticks{tick}",
-        *(
-            _on_the_medium(result)
-            or [f"  delivered  {_data(result.delivered, physical)}{'' if physical else ' of data'}"]
-        ),
+        *traffic,
         f"  batteries  mean {energy_text(mean, physical)}; lowest {lowest}",
     ]
     if result.mac:
@@ -70,27 +71,33 @@ def summary(result: Result) -> list[str]:
 
 
 def _on_the_medium(result: Result) -> list[str]:
-    packets, frames = result.packets, result.frames
+    """The lines about packets and frames. A run in slots has none."""
+    packets = result.packets
+    frames = result.frames
     if not (packets and frames):
         return []
     arrived = f"{packets.delivered:,} of {packets.due:,} copies delivered ({result.delivery_ratio:.1%})"
     lines = [f"  packets    {packets.sent:,} sent, {result.delivered:,.0f} reached every destination; {arrived}"]
+    if result.inputs_dropped:
+        lines.append(f"             {result.inputs_dropped:,} more from outside were dropped before they entered")
     if packets.latency_mean is not None and packets.latency_p95 is not None:
         latency = f"mean {with_prefix(packets.latency_mean, 's')}, 95% within {with_prefix(packets.latency_p95, 's')}"
         lines.append(f"  latency    {latency}; {packets.hops_mean:.2f} hops on average")
     lines.append(f"  frames     {frames.sent:,} sent, {frames.received:,} received, {frames.collided:,} collided")
-    if result.inputs_dropped:
-        lines.insert(1, f"             {result.inputs_dropped:,} more from outside were dropped before they entered")
     failures = {"a busy channel": frames.busy, "no acknowledgement": frames.no_ack, "a full queue": frames.queue_full}
     if any(failures.values()):
         lines.append("             given up: " + ", ".join(f"{n:,} for {why}" for why, n in failures.items() if n))
     control = {printable(name): row["control_bytes"] for name, row in frames.by_type.items() if row["control_bytes"]}
-    kinds = ", ".join(f"{name} {size:,}" for name, size in sorted(control.items(), key=lambda item: -item[1])[:6])
+    largest_first = sorted(control.items(), key=lambda item: -item[1])
+    kinds = ", ".join(f"{name} {size:,}" for name, size in largest_first[:6])
     payload = f"{frames.data_bytes:,} bytes of data, {frames.control_bytes:,} of control"
-    return [*lines, f"  payload    {payload}" + f" ({kinds})" * bool(kinds)]
+    if kinds:
+        payload += f" ({kinds})"
+    return [*lines, f"  payload    {payload}"]
 
 
 def _projection(result: Result) -> list[str]:
+    """The line that says when the first battery would be empty, if none is yet."""
     if result.projected_seconds is None or any(node.dry_at for node in result.nodes):
         return []
     return [f"  projected  the first battery would be empty after {duration(result.projected_seconds, years=True)}"]
@@ -101,7 +108,10 @@ def _data(volume: float, physical: bool) -> str:
 
 
 def _where_the_energy_went(result: Result) -> list[str]:
-    """For the node that ran dry first, or else the one that spent most; and whether a router could have helped."""
+    """The lines that say what one node spent its energy on, and whether a router could have helped.
+
+    That node is the one that ran dry first, or else the one that spent most.
+    """
     spenders = [node for node in result.nodes if node.spent and sum(node.spent.values()) > 0.0]
     if not spenders:
         return []
@@ -117,7 +127,8 @@ def _where_the_energy_went(result: Result) -> list[str]:
     lines = [f"  energy     {who}{harvest}", f"             it went on {', '.join(ways)}"]
     last = next((node for node in dead if node.id == result.ended.node), first)
     shares = _shares(last)
-    idle, cause = shares["listen"] + shares["sleep"], "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
+    idle = shares["listen"] + shares["sleep"]
+    cause = "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
     if not (dead or result.mac) or idle < 0.5 or last.harvested:
         return lines
     if idle >= 0.9:
@@ -130,18 +141,24 @@ def _where_the_energy_went(result: Result) -> list[str]:
 
 
 def _shares(node: NodeResult) -> dict[str, float]:
+    """The share of the node's spent energy that went on each activity."""
     spent = node.spent or {}
     return {way: joules / sum(spent.values()) for way, joules in spent.items()}
 
 
-def _length(result: Result) -> float:
+def _actual_life(result: Result) -> float:
     return result.lifetime if result.seconds is None else result.seconds
 
 
+def _projected_life(result: Result) -> float:
+    return result.projected_seconds or 0.0
+
+
 def race_summary(results: Sequence[Result]) -> list[str]:
+    """Each run's summary and, if there are several, how the best compares with the others."""
     lines = [line for result in results for line in summary(result)]
     projected = any(result.mac and result.ended.reason in ("tick-limit", "requests-done") for result in results)
-    length = (lambda result: result.projected_seconds or 0.0) if projected else _length
+    length = _projected_life if projected else _actual_life
     best, *others = sorted(results, key=lambda result: -length(result))
     ratios = [
         f"{length(best) / length(other):.2f} times as long as {other.router}" for other in others if length(other)
@@ -157,21 +174,22 @@ def race_summary(results: Sequence[Result]) -> list[str]:
 
 
 def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[float], seconds: float | None) -> str:
-    lowest, mean = (energy_text(value, seconds is not None) for value in (min(energy), sum(energy) / len(energy)))
+    physical = seconds is not None
+    lowest = energy_text(min(energy), physical)
+    mean = energy_text(sum(energy) / len(energy), physical)
     so_far = f"lifetime {figure(lifetime)}" if seconds is None else duration(seconds)
     return f"{router}: tick {tick:,}, {so_far}, lowest battery {lowest}, mean {mean}"
 
 
 def snapshot_line(snapshot: Snapshot) -> str:
-    return (
-        progress_line(snapshot.router, snapshot.tick, snapshot.lifetime, snapshot.energy, snapshot.seconds)
-        + ", paused" * snapshot.paused
-    )
+    line = progress_line(snapshot.router, snapshot.tick, snapshot.lifetime, snapshot.energy, snapshot.seconds)
+    return f"{line}, paused" if snapshot.paused else line
 
 
 def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscriptions:
-    """A line every few seconds, and one for each node that fails."""
-    router, due = scenario.router_name, 0.0
+    """An observer that prints a line every few seconds, and one for each node that fails."""
+    router = scenario.router_name
+    due = 0.0
 
     def on_slot(slot: Slot) -> None:
         nonlocal due
@@ -180,11 +198,13 @@ def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscripti
             lifetime = slot.totals.delivered / scenario.traffic.rate
             say(progress_line(router, slot.tick, lifetime, list(slot.energy.values()), slot.seconds))
 
-    return {
-        Slot: on_slot,
-        Depletion: lambda event: say(f"{router}: tick {event.tick:,}, node {event.node!r} ran dry"),
-        FaultApplied: lambda event: say(
-            f"{router}: tick {event.tick:,}, {event.fault.action} node {event.fault.node!r}"
-        ),
-        NodesLost: lambda event: say(f"{router}: tick {event.tick:,}, lost {', '.join(map(repr, event.nodes[:20]))}"),
-    }
+    def on_depletion(event: Depletion) -> None:
+        say(f"{router}: tick {event.tick:,}, node {event.node!r} ran dry")
+
+    def on_fault(event: FaultApplied) -> None:
+        say(f"{router}: tick {event.tick:,}, {event.fault.action} node {event.fault.node!r}")
+
+    def on_lost(event: NodesLost) -> None:
+        say(f"{router}: tick {event.tick:,}, lost {', '.join(map(repr, event.nodes[:20]))}")
+
+    return {Slot: on_slot, Depletion: on_depletion, FaultApplied: on_fault, NodesLost: on_lost}

@@ -31,7 +31,7 @@ def is_interactive() -> bool:
 
 
 class Terminal:
-    """A context manager, for use inside an event loop."""
+    """A context manager that takes over the screen and passes on key presses. It needs a running event loop."""
 
     def __init__(self, on_key: Callable[[str], None]) -> None:
         self._on_key = on_key
@@ -77,6 +77,7 @@ class Terminal:
                 await asyncio.sleep(0.02)
 
     def _suspend(self) -> None:
+        """On Ctrl-Z, give the terminal back and stop. Take it again when the process is continued."""
         self.__exit__()
         os.kill(os.getpid(), signal.SIGSTOP)
         self.__enter__()
@@ -84,13 +85,15 @@ class Terminal:
     @property
     def size(self) -> tuple[int, int]:
         with suppress(OSError):
-            if all(size := os.get_terminal_size(sys.stdout.fileno())):
+            size = os.get_terminal_size(sys.stdout.fileno())
+            if size.columns and size.lines:
                 return size.columns, size.lines
         return self._console.size
 
     def show(self, lines: Sequence[Text]) -> None:
-        """Only the lines that changed are written."""
-        console, before = self._console, self._shown
+        """Put these lines on the screen. Only those that changed are written."""
+        console = self._console
+        before = self._shown
         if len(before) != len(lines) or before[0].cell_len != lines[0].cell_len:
             before = []
         with console:
@@ -101,7 +104,7 @@ class Terminal:
         self._shown = list(lines)
 
     def print(self, lines: Sequence[Text]) -> None:
-        """On the usual screen, after this one has been given back."""
+        """Print lines on the usual screen, after the dashboard's screen has been given back."""
         with suppress(OSError), self._console:
             for line in lines:
                 self._console.print(line, soft_wrap=True)

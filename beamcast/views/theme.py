@@ -8,32 +8,58 @@ from rich.cells import cell_len, set_cell_size
 
 from beamcast.text import printable
 
-_MARKS = {"source": "★S", "destination": "●@", "relay": "▲^", "idle": "○o", "dry": "✕x", "down": "!!", "absent": "--"}
-_MARKS["collision"] = "✶*"
+_MARKS = {
+    "source": "★S",
+    "destination": "●@",
+    "relay": "▲^",
+    "idle": "○o",
+    "dry": "✕x",
+    "down": "!!",
+    "absent": "--",
+    "collision": "✶*",
+}
+"""Each mark in Unicode, and then in ASCII."""
 
 
 def charge_style(charge: float) -> str:
-    return "bright_red" if charge < 0.2 else "yellow" if charge < 0.5 else "green"
+    if charge < 0.2:
+        return "bright_red"
+    if charge < 0.5:
+        return "yellow"
+    return "green"
 
 
 def short(value: float) -> str:
     """A number in at most five characters."""
-    for size, suffix in ((1e12, ""), (1e9, "G"), (1e6, "M"), (1e4, "k")):
-        if abs(value) >= size * 0.99995:
-            return f"{value / min(size, 1e3 if suffix == 'k' else size):.0f}{suffix}" if suffix else ">1e12"
-    return f"{value:.0f}" if abs(value) >= 99.95 or not value else f"{value:.{1 if abs(value) >= 9.995 else 2}f}"
+    magnitude = abs(value)
+    if magnitude >= 1e12 * 0.99995:
+        return ">1e12"
+    for least, size, suffix in ((1e9, 1e9, "G"), (1e6, 1e6, "M"), (1e4, 1e3, "k")):
+        if magnitude >= least * 0.99995:
+            return f"{value / size:.0f}{suffix}"
+    if magnitude >= 99.95 or not value:
+        return f"{value:.0f}"
+    if magnitude >= 9.995:
+        return f"{value:.1f}"
+    return f"{value:.2f}"
 
 
 @dataclass(frozen=True)
 class Theme:
+    """Chooses between Unicode and ASCII for all that is drawn."""
+
     unicode: bool = True
 
     @classmethod
     def of_terminal(cls) -> "Theme":
-        """Python turns the C locale into UTF-8 for itself, but the terminal is still ASCII."""
-        kind = "" if sys.flags.utf8_mode and os.environ.get("LC_CTYPE") == "C.UTF-8" else os.environ.get("LC_CTYPE")
-        locale = os.environ.get("LC_ALL") or kind or os.environ.get("LANG")
-        return cls(locale not in ("C", "POSIX") and "utf" in (sys.stdout.encoding or "").lower())
+        """The theme that suits this terminal's locale and encoding."""
+        character_type = os.environ.get("LC_CTYPE")
+        if sys.flags.utf8_mode and character_type == "C.UTF-8":
+            # Python turns the C locale into UTF-8 for itself, but the terminal is still ASCII.
+            character_type = None
+        locale = os.environ.get("LC_ALL") or character_type or os.environ.get("LANG")
+        encoding = (sys.stdout.encoding or "").lower()
+        return cls(locale not in ("C", "POSIX") and "utf" in encoding)
 
     def either(self, fancy: str, plain: str) -> str:
         return fancy if self.unicode else plain
@@ -42,11 +68,12 @@ class Theme:
         return self.either(*_MARKS[role])
 
     def text(self, text: str) -> str:
+        """Users' text, with whatever this terminal cannot show spelt out."""
         text = printable(text)
         return text if self.unicode else text.encode("ascii", "backslashreplace").decode()
 
     def name(self, node: str, width: int) -> str:
-        """A long id keeps its end, where ids such as MAC addresses differ."""
+        """An id in at most `width` cells. A long one keeps its end, where ids such as MAC addresses differ."""
         text = self.text(node)
         if cell_len(text) > width:
             while cell_len(text) > width - 1:
@@ -58,6 +85,7 @@ class Theme:
         return set_cell_size(self.name(node, width), width)
 
     def bar(self, share: float, width: int) -> tuple[str, str]:
-        """The full part and the empty part."""
-        full = min(max(round(share * width), share > 0), width)
+        """The full part and the empty part of a bar. Any share above 0 fills at least one cell."""
+        least = 1 if share > 0 else 0
+        full = min(max(round(share * width), least), width)
         return self.either("━", "#") * full, self.either("╌", "-") * (width - full)

@@ -11,15 +11,23 @@ from beamcast.views.dashboard import Feed, Submit, real_time
 
 
 class WatchFeed(Feed):
+    """Feeds the dashboard with the snapshots that a live run sends over the broker."""
+
     def __init__(self, wait: float) -> None:
-        super().__init__(lambda: [snapshot for snapshot in (self._held or self.latest,) if snapshot], Pace(1.0))
+        super().__init__(self._shown, Pace(1.0))
         self.keys = (("space", "hold picture"), ("s", "renew it"))
         self.watcher = Watcher(wait, self._take)
         self.latest: Snapshot | None = None
         self._held: Snapshot | None = None
 
+    def _shown(self) -> list[Snapshot]:
+        snapshot = self._held or self.latest
+        return [snapshot] if snapshot else []
+
     def take_control(self, submit: Submit) -> None:
-        self.submit, self.keys = submit, Feed.keys
+        """Let the keys steer the run, by sending commands through `submit`."""
+        self.submit = submit
+        self.keys = Feed.keys
 
     def _take(self, plain: dict[str, Any]) -> None:
         self.latest = reader_for(Snapshot)(plain)
@@ -29,18 +37,24 @@ class WatchFeed(Feed):
         return self.watcher.over
 
     def status(self) -> str:
-        latest, role = self.latest, "in control" if self.submit else "watching"
+        latest = self.latest
         if latest and latest.ended:
             return "ended"
-        if self._held or self.watcher.silence > 3.0 or not latest:
-            return "held" if self._held else "no word"
-        if latest.paused or latest.lag is not None:
-            return f"{role}, {'paused' if latest.paused else real_time(latest.lag or 0.0)}"
+        if self._held:
+            return "held"
+        if self.watcher.silence > 3.0 or not latest:
+            return "no word"
+        role = "in control" if self.submit else "watching"
+        if latest.paused:
+            return f"{role}, paused"
+        if latest.lag is not None:
+            return f"{role}, {real_time(latest.lag)}"
         return role
 
     def press(self, key: str) -> None:
         if self.submit and self.latest:
-            if command := _command_for(key, self.latest):
+            command = _command_for(key, self.latest)
+            if command:
                 self.submit(command, lambda reply: None)
         elif key in (" ", "s"):
             self._held = None if key == " " and self._held else self.latest
@@ -50,4 +64,8 @@ def _command_for(key: str, latest: Snapshot) -> Command | None:
     if key in ("+", "=", "-"):
         speed = latest.speed if latest.lag is None else 1.0 / (latest.seconds_per_tick or 1.0)
         return Command(0, "speed", amount=neighbouring_speed(speed, faster=key != "-") or 0.0)
-    return {" ": Command(0, "resume" if latest.paused else "pause"), "s": Command(0, "step")}.get(key)
+    if key == " ":
+        return Command(0, "resume" if latest.paused else "pause")
+    if key == "s":
+        return Command(0, "step")
+    return None

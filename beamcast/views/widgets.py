@@ -23,20 +23,26 @@ def _bar(share: float, width: int, style: str, theme: Theme) -> Text:
 
 
 def _battery_units(snapshot: Snapshot) -> tuple[str, float, float]:
-    """The columns' headings, and what turns energy a tick, and ticks, into their units."""
-    if not (tick := snapshot.seconds_per_tick):
+    """The battery table's headings, and the factors that turn energy a tick, and ticks, into its units."""
+    tick = snapshot.seconds_per_tick
+    if not tick:
         return "energy drain  lasts", 1.0, 1.0
     lives = [left / drain for left, drain in zip(snapshot.energy, snapshot.drain, strict=True) if drain > 0.0]
-    size, unit = time_unit(tick * (max(lives) if snapshot.packets and lives else 500.0))
+    longest = max(lives) if snapshot.packets and lives else 500.0
+    size, unit = time_unit(tick * longest)
+    if size <= 60:
+        unit = unit[:3]
     scale, power = (1e6, "uW") if max(snapshot.drain) / tick < 1e-3 else (1e3, "mW")
-    return f"{'J':>6} {power:>5} {unit if size > 60 else unit[:3]:>6}", scale / tick, tick / size
+    return f"{'J':>6} {power:>5} {unit:>6}", scale / tick, tick / size
 
 
 def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked: int | None) -> list[Text]:
+    """The table of batteries, weakest first. It scrolls to keep the picked node in view."""
     longest = max(cell_len(theme.text(node)) for node in snapshot.ids)
     name_width = max(min(longest, width - 28), min(4, longest), 2)
     bar_width = max(width - name_width - 22, 1)
-    order, room = snapshot.weakest_first, max(height - 2, 1)
+    order = snapshot.weakest_first
+    room = max(height - 2, 1)
     first = max(order.index(picked) - room + 1, 0) if picked is not None else 0
     headings, drain_scale, time_scale = _battery_units(snapshot)
     lines = [
@@ -44,7 +50,9 @@ def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked:
         Text("node".ljust(name_width + bar_width + 3) + headings, "dim"),
     ]
     for node in order[first : first + room]:
-        energy, drain, style = snapshot.energy[node], snapshot.drain[node], charge_style(snapshot.charge[node])
+        energy = snapshot.energy[node]
+        drain = snapshot.drain[node]
+        style = charge_style(snapshot.charge[node])
         left = short(time_scale * energy / drain) if drain > 0 else "-"
         name = theme.padded_name(snapshot.ids[node], name_width)
         lines.append(
@@ -61,7 +69,9 @@ def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked:
 
 
 def medium(snapshot: Snapshot, width: int, theme: Theme) -> list[Text]:
-    packets, frames = snapshot.packets, snapshot.frames
+    """The packet medium's figures: delivery, latency, collisions and overhead."""
+    packets = snapshot.packets
+    frames = snapshot.frames
     assert packets is not None and frames is not None
     latency = "nothing has arrived yet"
     if packets.latency_mean is not None and packets.latency_p95 is not None:
@@ -79,45 +89,57 @@ def medium(snapshot: Snapshot, width: int, theme: Theme) -> list[Text]:
 
 
 def messages(snapshot: Snapshot, width: int, height: int, theme: Theme, picked: int | None) -> list[Text]:
-    """The newest are last."""
-    title, lines = "Frames, by second" if snapshot.packets else "Messages, by tick", snapshot.lines or ()
+    """The latest messages or frames, newest last. If a node is picked, only its own are shown."""
+    title = "Frames, by second" if snapshot.packets else "Messages, by tick"
+    lines = snapshot.lines or ()
     if picked is not None:
         node = snapshot.ids[picked]
         title = f"{title.partition(',')[0]} of node {theme.name(node, 12)}"
         lines = tuple(line for line in lines if node in line.nodes)
-    rows = [_message(line, width, theme) for line in lines[max(len(lines) - height + 1, 0) :]]
-    rows = rows or [Text("None of late.", "dim")]
-    return [heading(title, width, theme), *rows, *(Text() for _ in range(height - 1 - len(rows)))]
+    first = max(len(lines) - height + 1, 0)
+    rows = [_message(line, width, theme) for line in lines[first:]]
+    if not rows:
+        rows.append(Text("None of late.", "dim"))
+    padding = [Text() for _ in range(height - 1 - len(rows))]
+    return [heading(title, width, theme), *rows, *padding]
 
 
 def _message(line: Line, width: int, theme: Theme) -> Text:
     def named(nodes: tuple[str, ...], room: int) -> str:
+        """As many of the ids as fit, and a count of the rest."""
         names = [theme.name(node, 8) for node in nodes]
-        while len(names) > 1 and cell_len(",".join(names)) + 3 * (len(names) < len(nodes)) > room:
+        room_for_names = room
+        while len(names) > 1 and cell_len(",".join(names)) > room_for_names:
             names.pop()
-        return ",".join(names) + (f" +{len(nodes) - len(names)}" if len(names) < len(nodes) else "")
+            room_for_names = room - 3  # the count takes the rest
+        left_out = len(nodes) - len(names)
+        return ",".join(names) + (f" +{left_out}" if left_out else "")
 
     wide = width >= 66
-    controller, room = "controller" if wide else "ctl", 12 if wide else 7
+    controller = "controller" if wide else "ctl"
+    room = 12 if wide else 7
     sender = controller if line.sender is None else named((line.sender,), room)
     to = controller if line.to is None else named(line.to, room) or "all"
     way = f"{sender}{theme.either('→', '>')}{to}"
-    row = Text.assemble(
-        (f"{line.time:>4} ", "dim"), way + " " * max(room + 3 - cell_len(way), 0), " ", theme.text(line.text)
-    )
+    padding = " " * max(room + 3 - cell_len(way), 0)
+    row = Text.assemble((f"{line.time:>4} ", "dim"), way + padding, " ", theme.text(line.text))
     if line.collided:
-        row.append(f" {theme.mark('collision')}{' collided at ' * wide}{named(line.collided, room)}", COLLISION)
+        words = " collided at " if wide else ""
+        row.append(f" {theme.mark('collision')}{words}{named(line.collided, room)}", COLLISION)
     if wide and line.heard and not line.to:
         row.append(f"  heard by {named(line.heard, 2 * room)}", "dim")
     return row
 
 
 def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, theme: Theme) -> list[Text]:
+    """Four lines about one node: its role, how long its battery will last, and its beam."""
     if node is None:
         return [heading(title, width, theme), Text("No node pays anything now.", "dim"), Text(), Text()]
     name = theme.name(snapshot.ids[node], max(width - len(title) - 10, 4))
-    cost, beam, degrees = snapshot.cost[node], snapshot.beam_of(node), theme.either("°", "deg")
-    lasts, tick = "pays nothing now", snapshot.seconds_per_tick
+    cost = snapshot.cost[node]
+    beam = snapshot.beam_of(node)
+    tick = snapshot.seconds_per_tick
+    lasts = "pays nothing now"
     if cost > 0:
         ticks = snapshot.energy[node] / cost
         lasts = f"dry in {duration(ticks * tick)}" if tick else f"dry in {short(ticks)} ticks"
@@ -128,7 +150,9 @@ def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, th
     if beam is None:
         return [*lines, Text("no beam", "dim"), Text()]
     reach = f"{short(beam.radius)} m" if tick else f"radius {short(beam.radius)}"
-    reach += "" if beam.dbm is None else f" at {beam.dbm:g} dBm"
+    if beam.dbm is not None:
+        reach += f" at {beam.dbm:g} dBm"
+    degrees = theme.either("°", "deg")
     return [
         *lines,
         Text(f"beam aimed at {beam.orientation:.0f}{degrees}, {beam.width:.0f}{degrees} wide"),
@@ -137,6 +161,7 @@ def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, th
 
 
 def sessions(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[Text]:
+    """The active sessions, each with how much it has sent."""
     count = f"Sessions ({len(snapshot.sessions)} active)" if len(snapshot.sessions) >= height else "Sessions"
     lines = [heading(count, width, theme)]
     for each in snapshot.sessions[: height - 1]:
@@ -145,21 +170,24 @@ def sessions(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[
         if each.volume >= ENDLESS:
             lines.append(Text(f"{label.rstrip()}, {short(each.sent)} sent"))
             continue
-        numbers = (
-            f" {each.sent:.0f}/{each.volume:.0f}" if each.volume < 1e4 else f" {short(each.sent)}/{short(each.volume)}"
-        )
+        if each.volume < 1e4:
+            numbers = f" {each.sent:.0f}/{each.volume:.0f}"
+        else:
+            numbers = f" {short(each.sent)}/{short(each.volume)}"
         room = max(width - cell_len(label) - len(numbers), 1)
         lines.append(Text.assemble(label, _bar(each.sent / (each.volume or 1.0), room, "cyan", theme), numbers))
     return lines
 
 
 def curve(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[Text]:
-    mean, lowest = snapshot.curve_mean[-1:] or (0.0,), snapshot.curve_lowest[-1:] or (0.0,)
+    """A chart of the mean and the lowest charge against time."""
+    mean = snapshot.curve_mean[-1] if snapshot.curve_mean else 0.0
+    lowest = snapshot.curve_lowest[-1] if snapshot.curve_lowest else 0.0
     title = Text.assemble(
         ("Charge ", "bold"),
-        (f"{theme.either('', '* ')}mean {mean[0]:.0%}", "cyan"),
+        (f"{theme.either('', '* ')}mean {mean:.0%}", "cyan"),
         " ",
-        (f"{theme.either('', '_ ')}lowest {lowest[0]:.0%}", "bright_red"),
+        (f"{theme.either('', '_ ')}lowest {lowest:.0%}", "bright_red"),
     )
     canvas = Canvas(max(width - 5, 1), max(height - 1, 1), theme)
     ticks = np.array(snapshot.curve_ticks, dtype=float)
@@ -176,13 +204,12 @@ def curve(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[Tex
 
 
 def events(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[Text]:
-    """The newest are last. A long one is wrapped."""
+    """The latest events, newest last. A long one is wrapped."""
     lines: list[Text] = []
     for event in snapshot.events[-height:]:
-        text, style = (
-            theme.text(event),
-            "dim" if event.split(maxsplit=1)[-1].startswith("session ") else "yellow",
-        )
+        text = theme.text(event)
+        about_a_session = event.split(maxsplit=1)[-1].startswith("session ")
+        style = "dim" if about_a_session else "yellow"
         while len(text) > width > 20:
             cut = text.rfind(" ", 10, width) if " " in text[10:width] else width
             lines.append(Text(text[:cut], style))
