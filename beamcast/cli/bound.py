@@ -1,6 +1,6 @@
-"""`bound`."""
+"""The `bound` command."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -31,23 +31,24 @@ def bound(
     for remark in found.remarks:
         note(remark)
     if json:
-        say_json(
-            {"bound": found.bound, "prices": found.prices}
-            | ({} if found.seconds is None else {"seconds": found.seconds})
-            | {"mixture": found.mixture and found.mixture.to_dict()}
-        )
+        fields: dict[str, Any] = {"bound": found.bound, "prices": found.prices}
+        if found.seconds is not None:
+            fields["seconds"] = found.seconds
+        fields["mixture"] = found.mixture and found.mixture.to_dict()
+        say_json(fields)
     elif found.bound == float("inf"):
         say("No bound: the links are so cheap that the batteries outlast all the requests that were tried.")
     else:
+        lines = [f"No router can keep this network alive for more than {life(found.bound, found.seconds)}."]
+        if found.mixture:
+            lines.append(_reached(found.bound, found.mixture))
         dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
-        say(
-            f"No router can keep this network alive for more than {life(found.bound, found.seconds)}.",
-            *([_reached(found.bound, found.mixture)] if found.mixture else []),
-            "The batteries that matter most: " + ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest),
-        )
+        prices = ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest)
+        say(*lines, f"The batteries that matter most: {prices}")
 
 
 def _reached(bound: float, mixture: "TreeMixture") -> str:
+    """The sentence that says how near to the bound a mixture of trees comes."""
     from beamcast.views.summary import life
 
     trees = "One tree" if len(mixture.trees) == 1 else f"A mixture of {len(mixture.trees)} trees"

@@ -1,4 +1,4 @@
-"""`run` and `simulate`."""
+"""The `run` and `simulate` commands."""
 
 import asyncio
 import re
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from beamcast.scenario.resolved import Scenario
 
 Above = Callable[[Sequence[str]], None]
-"""Given the lines of a summary, it prints what is to stand above them."""
+"""A function that is given the lines of a summary, and prints what is to stand above them."""
 
 
 def run(
@@ -64,27 +64,30 @@ def run(
     from beamcast.views.terminal import is_interactive
 
     live = is_interactive() and not (json or plain)
-    followable = flags.REAL_RADIO_SPEED if scenarios[0].world.physical else flags.FOLLOWABLE_SPEED
-    pace = Pace.chosen(followable if live and speed is None and not realtime else speed, realtime)
-    monitors = [Monitor(scenario) for scenario in scenarios if live]
-    traces, captures = _paths("--trace", trace, overwrite, scenarios), _paths("--pcap", pcap, overwrite, scenarios)
+    if live and speed is None and not realtime:
+        speed = flags.REAL_RADIO_SPEED if scenarios[0].world.physical else flags.FOLLOWABLE_SPEED
+    pace = Pace.chosen(speed, realtime)
+    monitors = [Monitor(scenario) for scenario in scenarios] if live else []
+    traces = _output_paths("--trace", trace, overwrite, scenarios)
+    captures = _output_paths("--pcap", pcap, overwrite, scenarios)
+    behaviours = parse_behaviours(behaviour or [])
     shared: dict[str, Any] = {
         "broker": broker,
         "hosts": hosts,
         "grace": grace,
         "wait": wait,
         "overwrite": overwrite,
+        "speed": pace,
+        "behaviours": behaviours,
     }
-    shared |= {"speed": pace, "behaviours": parse_behaviours(behaviour or [])}
-    given.load_code(scenarios, shared["behaviours"])
+    given.load_code(scenarios, behaviours)
 
     async def emulate(number: int) -> None:
         scenario = scenarios[number]
         shown = [monitors[number].subscriptions] if live else [plain_progress(scenario, say), {Notice: notice}]
-        own = f"{name}-{number + 1}" if name and len(scenarios) > 1 else name
-        await run_async(
-            scenario, trace=traces[number], pcap=captures[number], run=own, on=[*shown, endings[number]], **shared
-        )
+        observers = [*shown, endings[number]]
+        run_name = f"{name}-{number + 1}" if name and len(scenarios) > 1 else name
+        await run_async(scenario, trace=traces[number], pcap=captures[number], run=run_name, on=observers, **shared)
 
     def submit(command: "Command", answer: "Callable[[Reply], None]") -> None:
         for monitor in monitors:
@@ -122,13 +125,15 @@ def simulate(
     from beamcast import api
     from beamcast.controller.events import Notice
 
-    traces, captures = _paths("--trace", trace, overwrite, scenarios), _paths("--pcap", pcap, overwrite, scenarios)
+    traces = _output_paths("--trace", trace, overwrite, scenarios)
+    captures = _output_paths("--pcap", pcap, overwrite, scenarios)
     with reporting(len(scenarios), json) as endings:
         for scenario, path, capture, ending in zip(scenarios, traces, captures, endings, strict=True):
             api.simulate(scenario, trace=path, pcap=capture, overwrite=overwrite, on=[{Notice: notice}, ending])
 
 
 def notice(event: Any) -> None:
+    """Print a Notice event on standard error."""
     note(event.text)
 
 
@@ -140,16 +145,22 @@ def reporting(runs: int, json: bool, above: Above = lambda summary: None) -> "It
     results: dict[int, Result] = {}
 
     def observer(number: int) -> "Subscriptions":
-        return {Ended: lambda ended: results.__setitem__(number, ended.result)}
+        def keep(ended: Ended) -> None:
+            results[number] = ended.result
+
+        return {Ended: keep}
+
+    def report() -> None:
+        say_results([results[number] for number in sorted(results)], json, race=runs > 1, above=above)
 
     try:
         with redirect_stdout(sys.stderr if json else sys.stdout):  # whatever a user's router prints, too
             yield [observer(number) for number in range(runs)]
     except KeyboardInterrupt:
         if len(results) < runs or any(result.ended.reason == "interrupted" for result in results.values()):
-            say_results([results[number] for number in sorted(results)], json, race=runs > 1, above=above)
+            report()
             raise
-    say_results([results[number] for number in sorted(results)], json, race=runs > 1, above=above)
+    report()
 
 
 def say_results(
@@ -160,12 +171,15 @@ def say_results(
     if results and json:
         say_json({"results": [result.to_dict() for result in results]} if race else results[0].to_dict())
     elif results:
-        above(summary := race_summary(results))
+        summary = race_summary(results)
+        above(summary)
         say(*summary)
 
 
-def _paths(flag: str, given: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]") -> Sequence[Path | None]:
-    """In a race each router gets its own: `run.jsonl` becomes `run.mlr-md.jsonl`."""
+def _output_paths(
+    flag: str, given: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]"
+) -> Sequence[Path | None]:
+    """A checked path for each run. In a race each router gets its own: `run.jsonl` becomes `run.mlr-md.jsonl`."""
     from beamcast.outputs import check_output
 
     if given is None:

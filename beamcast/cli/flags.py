@@ -19,9 +19,12 @@ if TYPE_CHECKING:
     from beamcast.scenario.build import Reading
     from beamcast.scenario.resolved import Scenario
 
-DEFAULT_GRACE_S, DEFAULT_WAIT_S = 30.0, 120.0
-FOLLOWABLE_SPEED, REAL_RADIO_SPEED = 5.0, 20.0
-"""Ticks a second on the dashboard. With real radios a life has about a thousand ticks."""
+DEFAULT_GRACE_S = 30.0
+DEFAULT_WAIT_S = 120.0
+FOLLOWABLE_SPEED = 5.0
+"""The dashboard's default speed, in ticks a second."""
+REAL_RADIO_SPEED = 20.0
+"""The dashboard's default ticks a second with real radios, where a life has about a thousand ticks."""
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 Traceback = Annotated[
@@ -81,7 +84,7 @@ def radio_settings(
     every: float | None,
     seconds: float | None,
 ) -> dict[str, Any]:
-    """Those flags as scenario keys."""
+    """The flags about the radio, the traffic and the run's length, as scenario keys. Unset ones are left out."""
     settings = {
         "radio.model": radio,
         "medium.mac": mac,
@@ -96,6 +99,8 @@ def radio_settings(
 
 @dataclass
 class ScenarioFlags:
+    """The argument and the flags that describe a scenario."""
+
     input: Annotated[
         Path | None,
         Argument(
@@ -129,13 +134,13 @@ class ScenarioFlags:
     settings: Settings = None
 
     def read(self, router: str | None = None) -> "Reading":
+        """Read the input with the flags applied. `router` takes the place of --router."""
         from beamcast.compiling import COMPILING_TEXT, on_compile
         from beamcast.scenario.load import read
 
         flags = {"network.unit": self.unit, "network.columns": self.columns}
-        settings = assignments("--set", self.settings) | {
-            key: value for key, value in flags.items() if value is not None
-        }
+        settings = assignments("--set", self.settings)
+        settings |= {key: value for key, value in flags.items() if value is not None}
         settings |= radio_settings(self.radio, self.mac, self.source, self.to, self.size, self.every, self.seconds)
         # Choosing a tick for real radios takes a trial run. A user's file may print as it is imported.
         with on_compile(lambda: note(COMPILING_TEXT)), redirect_stdout(sys.stderr):
@@ -150,7 +155,7 @@ class ScenarioFlags:
             )
 
     def scenarios(self) -> "list[Scenario]":
-        """One for each router, where --router lists several. Remarks on the input are printed."""
+        """A scenario for each router that --router lists, or else just one. Remarks on the input are printed."""
         from beamcast.controller.routing.registry import leading, options_among
         from beamcast.scenario.load import load
 
@@ -184,22 +189,21 @@ class ScenarioFlags:
 
 
 def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
+    """The keys and values that a repeated KEY=VALUE flag gives."""
     from beamcast.scenario.settings import parse_assignment
 
     return dict(parse_assignment(flag, text) for text in texts or [])
 
 
 def id_list(text: str) -> list[str]:
-    """`a,b,c`; or a JSON list, for ids that hold commas."""
+    """The ids in `a,b,c`, or in a JSON list, which allows ids that hold commas."""
     try:
         listed = json.loads(text)
     except (ValueError, RecursionError):
         listed = None
-    return (
-        [str(node) for node in listed]
-        if isinstance(listed, list)
-        else [n.strip() for n in text.split(",") if n.strip()]
-    )
+    if isinstance(listed, list):
+        return [str(node) for node in listed]
+    return [node.strip() for node in text.split(",") if node.strip()]
 
 
 def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
@@ -211,7 +215,11 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def spread(traceback: bool, **values: Any) -> None:
         try:
-            command(*([group(**{name: values.pop(name) for name in shared})] if group else []), **values)
+            if group:
+                given = group(**{name: values.pop(name) for name in shared})
+                command(given, **values)
+            else:
+                command(**values)
         except BeamcastError as error:
             if traceback:
                 note_traceback(error)

@@ -1,7 +1,7 @@
-"""`inspect`."""
+"""The `inspect` command."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
@@ -28,9 +28,12 @@ def inspect(
     if not 0.0 <= at <= 1e9:
         raise InputError(f"--at must be from 0 to 1e9 seconds, not {at}")
     reading = given.read()
-    scenario, deployment, world = reading.scenario, reading.deployment, reading.scenario.world
-    places = Channel(world).positions(at / reading.seconds_per_tick)
-    metres, tick = deployment.metres or 1.0, at / reading.seconds_per_tick
+    scenario = reading.scenario
+    deployment = reading.deployment
+    world = scenario.world
+    tick = at / reading.seconds_per_tick
+    places = Channel(world).positions(tick)
+    metres = deployment.metres or 1.0
     raw = (places * scenario.unit if at and world.mobility else deployment.positions) * metres
     presence = Presence(world, scenario.faults)
     nodes = [
@@ -38,7 +41,8 @@ def inspect(
         for node, (x, y, z), energy in zip(world.ids, raw.tolist(), world.energy.tolist(), strict=True)
     ]
     if presence.varies:
-        nodes = [node | {"present": here} for node, here in zip(nodes, presence.at(tick + 1e-6).tolist(), strict=True)]
+        for node, present in zip(nodes, presence.at(tick + 1e-6).tolist(), strict=True):
+            node["present"] = present
     if json:
         for remark in scenario.remarks:
             note(remark)
@@ -50,28 +54,52 @@ def inspect(
         say_json({"format": deployment.format, "unit": scenario.unit, "nodes": nodes, **about})
         return
     _say_reading(reading)
-    shown, keys = [node for node in nodes if node.get("present", True)][:5], ("x", "y", "z", "energy")
-    say_table(["id", *keys], [[str(node["id"]), *(f"{node[key]:.8g}" for key in keys)] for node in shown])
     absent = tuple(str(node["id"]) for node in nodes if not node.get("present", True))
-    more = f"... and {len(nodes) - len(shown):,} more" + f", of which {len(absent):,} are absent at {at:g} s" * bool(
-        absent
-    )
-    say(*[more] * (len(nodes) > len(shown)), "")
+    _say_first_nodes(nodes, len(absent), at)
     _say_map(scenario, places, absent)
 
 
+def _say_first_nodes(nodes: list[dict[str, Any]], absent: int, at: float) -> None:
+    """Print a table of the first few nodes that are present, and count the rest."""
+    shown = [node for node in nodes if node.get("present", True)][:5]
+    keys = ("x", "y", "z", "energy")
+    say_table(["id", *keys], [[str(node["id"]), *(f"{node[key]:.8g}" for key in keys)] for node in shown])
+    if len(nodes) > len(shown):
+        more = f"... and {len(nodes) - len(shown):,} more"
+        if absent:
+            more += f", of which {absent:,} are absent at {at:g} s"
+        say(more)
+    say("")
+
+
+def _extent(reading: "Reading") -> str:
+    """The size of the box that holds the nodes, as in "30 x 20 m"."""
+    scenario = reading.scenario
+    positions = scenario.world.positions
+    metres = reading.deployment.metres
+    spans = (positions.max(axis=0) - positions.min(axis=0)) * scenario.unit * (metres or 1.0)
+    if not spans[2]:
+        spans = spans[:2]
+    extent = " x ".join(f"{span:.6g}" for span in spans)
+    return f"{extent} m" if metres else extent
+
+
 def _say_reading(reading: "Reading") -> None:
-    scenario, world, traffic = reading.scenario, reading.scenario.world, reading.scenario.traffic
-    metres, faults = reading.deployment.metres or 1.0, sum(not fault.changes_presence for fault in scenario.faults)
-    spans = (world.positions.max(axis=0) - world.positions.min(axis=0)) * scenario.unit * metres
+    scenario = reading.scenario
+    world = scenario.world
+    traffic = scenario.traffic
+    faults = sum(not fault.changes_presence for fault in scenario.faults)
+    unit = f"{scenario.unit:.6g}"
+    radio = ""
+    if world.physical:
+        unit += " to a metre"
+        radio = _radio(scenario)
     facts = {
         "format": reading.deployment.format,
         "columns": ", ".join(f"{role}: {where}" for role, where in reading.deployment.columns.items()),
-        "nodes": f"{len(world.ids):,}, {'moving, at first ' if world.mobility else ''}over "
-        + " x ".join(f"{span:.6g}" for span in spans[: 3 if spans[2] else 2])
-        + " m" * bool(reading.deployment.metres),
-        "unit": f"{scenario.unit:.6g}" + " to a metre" * world.physical,
-        "radio": _radio(scenario) if world.physical else "",
+        "nodes": f"{len(world.ids):,}, {'moving, at first ' if world.mobility else ''}over {_extent(reading)}",
+        "unit": unit,
+        "radio": radio,
         "links": "" if world.links is None else f"{len(world.links):,} measured",
         "requests": f"{len(traffic.requests):,} listed" if traffic.requests else f"random, seed {world.seed}",
         "faults": f"{faults:,} listed" if faults else "",
@@ -85,7 +113,8 @@ def _say_reading(reading: "Reading") -> None:
 
 
 def _radio(scenario: "Scenario") -> str:
-    world, tick = scenario.world, scenario.world.seconds_per_tick or 0.0
+    world = scenario.world
+    tick = world.seconds_per_tick or 0.0
     traffic = f"{world.radios[0].packet_bytes:,} bytes every {duration(tick / scenario.traffic.rate)}"
     return f"{world.radio_name}, {traffic}, ticks of {duration(tick)}; batteries in joules"
 
@@ -96,5 +125,7 @@ def _say_map(scenario: "Scenario", places: "Floats", absent: tuple[str, ...]) ->
     from beamcast.views.theme import Theme
 
     x, y, _ = map(tuple, places.T.tolist())
-    rows = draw_map(replace(Monitor(scenario).snapshot(), x=x, y=y, absent=absent), 64, 16, Theme.of_terminal(), None)
-    say(*"\n".join(row.plain.rstrip() for row in rows).strip("\n").split("\n"))
+    snapshot = replace(Monitor(scenario).snapshot(), x=x, y=y, absent=absent)
+    rows = draw_map(snapshot, 64, 16, Theme.of_terminal(), None)
+    picture = "\n".join(row.plain.rstrip() for row in rows)
+    say(*picture.strip("\n").split("\n"))

@@ -1,4 +1,4 @@
-"""`ctl`, `send` and `receive`."""
+"""The `ctl`, `send` and `receive` commands."""
 
 import os
 import sys
@@ -31,15 +31,18 @@ def ctl(
     from beamcast import live
 
     arguments: list[Any] = list(words or [])
-    for word in (word for word in (action, *arguments) if word.startswith("--")):
-        raise InputError(f"ctl has no option {word}")
+    for word in (action, *arguments):
+        if word.startswith("--"):
+            raise InputError(f"ctl has no option {word}")
     if action == "request" and len(arguments) > 1:
         arguments[1] = flags.id_list(arguments[1])
     done = live.ctl(action, *arguments, broker=broker, run=name, wait=wait, log=note)
     if json:
         say_json({"command": action, "tick": done.tick, "seconds": done.seconds})
     else:
-        when = f"tick {done.tick:,}" + ("" if done.seconds is None else f", at {done.seconds:,.3f} s")
+        when = f"tick {done.tick:,}"
+        if done.seconds is not None:
+            when += f", at {done.seconds:,.3f} s"
         say(f"{' '.join([action, *(words or [])])}: took effect in {when}.")
 
 
@@ -62,7 +65,7 @@ def send(
             raise InputError(f"{file}: {error.strerror}") from None
         to = flags.id_list(destinations)
         count = live.send(source, to, data, size=size, broker=broker, run=name, wait=wait, log=note)
-    note(f"Sent {count:,} packet{'s' * (count != 1)}.")
+    note("Sent 1 packet." if count == 1 else f"Sent {count:,} packets.")
 
 
 def receive(

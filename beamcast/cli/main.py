@@ -27,11 +27,25 @@ app = typer.Typer(
 )
 
 COMMANDS = (
-    *(emulate.run, emulate.simulate, route.route, inspect.inspect),
-    *(roles.compose, roles.controller, roles.host, roles.broker),
-    *(watch.watch, watch.tail, traces.replay, traces.export, traces.plot, traces.dissector),
-    *(live.ctl, live.send, live.receive),
-    *(study.study, bound.bound),
+    emulate.run,
+    emulate.simulate,
+    route.route,
+    inspect.inspect,
+    roles.compose,
+    roles.controller,
+    roles.host,
+    roles.broker,
+    watch.watch,
+    watch.tail,
+    traces.replay,
+    traces.export,
+    traces.plot,
+    traces.dissector,
+    live.ctl,
+    live.send,
+    live.receive,
+    study.study,
+    bound.bound,
 )
 for command in COMMANDS:
     # `ctl` takes negative numbers, which would pass for options.

@@ -14,20 +14,25 @@ from beamcast.text import printable
 
 
 def stop_signals() -> list[signal.Signals]:
-    hang_up = hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN  # not under nohup
-    return [signal.SIGINT, signal.SIGTERM, *([signal.SIGHUP] if hang_up else [])]
+    """The signals that stop a command as Ctrl-C does."""
+    signals = [signal.SIGINT, signal.SIGTERM]
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # not under nohup
+        signals.append(signal.SIGHUP)
+    return signals
 
 
 def say(*lines: str) -> None:
+    """Print lines on standard output, with control characters spelt out."""
     print(*map(printable, lines), sep="\n", flush=True)
 
 
 def note(line: str) -> None:
+    """Print a line on standard error, with control characters spelt out."""
     print(printable(line), file=sys.stderr, flush=True)
 
 
 def note_traceback(error: BaseException) -> None:
-    """The traceback of the exception in users' code that caused this error, if one did."""
+    """Print the traceback of the exception in users' code that caused this error, if one did."""
     for line in traceback_of(error.__cause__).splitlines():
         note(line)
 
@@ -37,6 +42,7 @@ def say_json(data: Any) -> None:
 
 
 def _strict(data: Any) -> Any:
+    """The data as strict JSON allows it: keys become text, and infinities and NaN become None."""
     if isinstance(data, dict):
         return {str(key): _strict(value) for key, value in data.items()}
     if isinstance(data, list | tuple):
@@ -45,14 +51,17 @@ def _strict(data: Any) -> Any:
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]], left: Sequence[int] = (0,)) -> None:
-    """The columns in `left` are aligned left, the others right."""
+    """Print a table. The columns whose numbers are in `left` are aligned left, and the others right."""
     from rich.cells import cell_len
 
     table = [[printable(cell) for cell in row] for row in (header, *rows)]
     widths = [max(cell_len(row[column]) for row in table) for column in range(len(header))]
     for row in table:
-        pads = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-        say("  ".join(c + p if n in left else p + c for n, (c, p) in enumerate(zip(row, pads, strict=True))).rstrip())
+        cells = []
+        for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+            padding = " " * (width - cell_len(cell))
+            cells.append(cell + padding if column in left else padding + cell)
+        say("  ".join(cells).rstrip())
 
 
 def run_stoppable(job: Callable[[Callable[[], None]], Coroutine[Any, Any, object]]) -> None:
@@ -60,7 +69,8 @@ def run_stoppable(job: Callable[[Callable[[], None]], Coroutine[Any, Any, object
     signalled = False
 
     async def main() -> None:
-        loop, task = asyncio.get_running_loop(), asyncio.current_task()
+        loop = asyncio.get_running_loop()
+        task = asyncio.current_task()
         assert task is not None
 
         def stop() -> None:

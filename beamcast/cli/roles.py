@@ -1,4 +1,4 @@
-"""`compose`, and the roles that it starts: `controller`, `host` and `broker`."""
+"""The `compose` command, and the roles that it starts: `controller`, `host` and `broker`."""
 
 import json as json_format
 import os
@@ -34,17 +34,19 @@ def compose(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a docker-compose project for a scenario."""
-    from beamcast.compose.file import Live
+    from beamcast.compose.file import LiveOptions
     from beamcast.compose.project import write_project
     from beamcast.nodes.behaviours import parse_behaviours
 
-    scenario, behaviours = given.scenario(), parse_behaviours(behaviour or [])
-    live = Live(realtime or tun, pcap or tun, tun)
+    scenario = given.scenario()
+    behaviours = parse_behaviours(behaviour or [])
+    live = LiveOptions(realtime=realtime or tun, pcap=pcap or tun, tun=tun)
     path = write_project(scenario, out, nodes_per_container, behaviours, live, overwrite=overwrite)
     if tun and not scenario.traffic.is_open:
         note("The scenario's own requests will share the network. --set traffic.concurrent=0 makes up none.")
     usual = path.name == "docker-compose.yml" and path.parent == Path()
-    say(f"Wrote {path}. Start it with: docker compose {'' if usual else f'-f {path} '}up --build")
+    file_flag = "" if usual else f"-f {path} "
+    say(f"Wrote {path}. Start it with: docker compose {file_flag}up --build")
 
 
 def controller(
@@ -82,7 +84,8 @@ def controller(
     from beamcast.views.summary import plain_progress
 
     given.load_code([scenario])
-    connector, pace = Connector.at(broker, name, Timing(grace, wait)), Pace.chosen(speed, realtime)
+    connector = Connector.at(broker, name, Timing(grace, wait))
+    pace = Pace.chosen(speed, realtime)
     with reporting(1, json) as (ending,):
         on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, ending]
         run_stoppable(lambda stop: serve_as_controller(scenario, connector, out, pace, on, capture=pcap))
@@ -112,7 +115,8 @@ def host(
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
 ) -> None:
     """Run some of a network's nodes. The controller tells it all else."""
-    chosen, device = _chosen_nodes(nodes, part), None
+    chosen = _chosen_nodes(nodes, part)
+    device = None
     if tun is not None:  # first, so that no code of the user's runs as root
         from beamcast.compose.owner import drop_root
         from beamcast.emulation.tun import Tun
@@ -151,8 +155,11 @@ def host(
 
 
 def _chosen_nodes(nodes: str | None, part: str | None) -> list[str] | slice:
-    if nodes and not part and (ids := flags.id_list(nodes)):
-        return ids
+    """The ids that --nodes lists, or the slice of the network's nodes that --part stands for."""
+    if nodes and not part:
+        ids = flags.id_list(nodes)
+        if ids:
+            return ids
     if nodes or not part:
         raise InputError("say which nodes this host runs, with either --nodes ID,ID or --part K/N")
     match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", part)
@@ -162,6 +169,7 @@ def _chosen_nodes(nodes: str | None, part: str | None) -> list[str] | slice:
 
 
 def _inherited_behaviours() -> dict[str, str]:
+    """The behaviours that whoever started this host has put in its environment."""
     try:
         return dict(json_format.loads(os.environ.get("BEAMCAST_BEHAVIOURS") or "{}"))
     except (ValueError, TypeError):

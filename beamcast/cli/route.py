@@ -1,4 +1,4 @@
-"""`route`."""
+"""The `route` command."""
 
 import sys
 from collections.abc import Callable
@@ -26,7 +26,6 @@ def route(
     json: flags.Json = False,
 ) -> None:
     """Show the tree and the beams for one request: the first, or the one that --source and --to give."""
-    source, to = given.source, given.to
     scenario = replace(given, source=None, to=None).scenario()
 
     from beamcast import api
@@ -35,9 +34,14 @@ def route(
 
     if plot:
         pictures.check_picture(plot, scenario, overwrite=overwrite)
-    members = None if to is None else [to] if to in scenario.world.index else flags.id_list(to)
+    if given.to is None:
+        members = None
+    elif given.to in scenario.world.index:  # one id, even if it holds a comma
+        members = [given.to]
+    else:
+        members = flags.id_list(given.to)
     with redirect_stdout(sys.stderr):
-        found = api.route(scenario, source=source, to=members, on={Notice: notice})
+        found = api.route(scenario, source=given.source, to=members, on={Notice: notice})
     if plot:
         pictures.save(pictures.draw_route(found), plot)
     if json:
@@ -60,7 +64,8 @@ def _say_route(found: "Route") -> None:
         "width": lambda beam: f"{beam.width:.1f}",
     }
     if found.seconds is None:
-        columns |= {"radius": lambda beam: f"{beam.radius:.3f}", "power": lambda beam: f"{beam.power:.4g}"}
+        columns["radius"] = lambda beam: f"{beam.radius:.3f}"
+        columns["power"] = lambda beam: f"{beam.power:.4g}"
     else:
         columns["radius"] = lambda beam: f"{beam.radius:,.1f} m"
         if found.beams[0].dbm is not None:

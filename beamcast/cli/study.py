@@ -1,4 +1,4 @@
-"""`study`."""
+"""The `study` command."""
 
 import logging
 import sys
@@ -54,15 +54,15 @@ def study(
     if sizes is not None and not all(each.strip().isdecimal() for each in sizes.split(",")):
         raise InputError(f"--sizes {sizes!r}: list whole numbers, as in 10,20")
     options = {f"router_options.{name}": value for name, value in flags.assignments("--option", option).items()}
+    all_settings = flags.assignments("--set", settings) | options
+    all_settings |= flags.radio_settings(radio, mac, source, to, size, every, seconds)
     planned = plan_study(
         None if what == "paper" else what,
         sizes=[int(each) for each in sizes.split(",")] if sizes else None,
         topologies=topologies,
         routers=routers.split(",") if routers else None,
         seed=seed,
-        settings=flags.assignments("--set", settings)
-        | options
-        | flags.radio_settings(radio, mac, source, to, size, every, seconds),
+        settings=all_settings,
         bound=with_bound,
         measure=measure,
     )
@@ -91,7 +91,10 @@ def study(
 
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """On a terminal a bar, and else a line now and then. It starts no thread, so that workers can be forked."""
+    """Gives a function that shows progress: as a bar on a terminal, and otherwise as an occasional line.
+
+    It starts no thread, so that workers can be forked.
+    """
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -103,7 +106,9 @@ def _progress_bar() -> Iterator[Callable[[int, int], None]]:
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    task, live, due = bar.add_task("runs"), sys.stderr.isatty(), 0.0
+    task = bar.add_task("runs")
+    live = sys.stderr.isatty()
+    due = 0.0
 
     def progress(done: int, total: int) -> None:
         nonlocal due

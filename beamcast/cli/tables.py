@@ -8,6 +8,7 @@ from beamcast.study.runner import Findings
 from beamcast.study.statistics import Row
 
 Column = Callable[[Row], str]
+"""A function that gives a row's cell in one column."""
 
 
 def _text(key: str) -> Column:
@@ -19,7 +20,8 @@ def _number(key: str, style: str = ".1f", unit: float = 1.0) -> Column:
 
 
 def _interval(key: str, style: str = ".1f", unit: float = 1.0) -> Column:
-    low, high = _number(f"{key}_low", style, unit), _number(f"{key}_high", style, unit)
+    low = _number(f"{key}_low", style, unit)
+    high = _number(f"{key}_high", style, unit)
     return lambda row: "-" if row.get(f"{key}_low") is None else f"{low(row)} to {high(row)}"
 
 
@@ -35,34 +37,57 @@ _MEDIUM = {
 
 
 def say_findings(findings: Findings, *, listing: bool) -> None:
+    """Print a study's tables. With `listing`, the first one lists every topology."""
+    summary = findings.summary
     point = {key: _text(key) for key in ("nodes", *findings.swept)}
-    head, summary = point | {"router": _text("router")}, findings.summary
-    baseline, routers = summary[0]["baseline"], list(dict.fromkeys(row["router"] for row in summary))
+    head = point | {"router": _text("router")}
     what, size, unit = shown(summary, findings.measure)
-    name, in_units = what if "." in what else what.capitalize(), f", in {unit}" * bool(unit)
-
-    def table(title: str, rows: Sequence[Row], columns: dict[str, Column]) -> None:
-        if rows:
-            say("", title)
-            words = [number for number, name in enumerate(columns) if name in ("router", "against")]
-            say_table(list(columns), [[column(row) for column in columns.values()] for row in rows], left=words)
-
+    name = what if "." in what else what.capitalize()
+    in_units = f", in {unit}" if unit else ""
     if listing:
-        wide: dict[str, Row] = {}
-        for run in findings.runs:
-            key = repr([run[name] for name in (*point, "seed")])
-            wide.setdefault(key, dict(run))[f"of {run['router']}"] = run[findings.measure]
-        each = {router: _number(f"of {router}", unit=size) for router in routers}
-        table(f"{name} on each topology{in_units}", list(wide.values()), point | {"seed": _text("seed")} | each)
+        _say_topologies(f"{name} on each topology{in_units}", findings, point, size)
+    _say_means(f"{name}{in_units}", findings, head, size)
+    on_the_medium = [row for row in summary if "frames.sent" in row]
+    _say_titled_table("On the medium: means over the runs", on_the_medium, head | _MEDIUM)
+    _say_percentages(name, summary, head)
+    _say_comparisons(findings, head)
+
+
+def _say_titled_table(title: str, rows: Sequence[Row], columns: dict[str, Column]) -> None:
+    """Print a table under its title, unless it has no rows."""
+    if rows:
+        say("", title)
+        words = [number for number, name in enumerate(columns) if name in ("router", "against")]
+        say_table(list(columns), [[column(row) for column in columns.values()] for row in rows], left=words)
+
+
+def _say_topologies(title: str, findings: Findings, point: dict[str, Column], size: float) -> None:
+    """Print a row for each topology, with a column for each router."""
+    rows: dict[str, Row] = {}
+    for run in findings.runs:
+        topology = repr([run[name] for name in (*point, "seed")])
+        row = rows.setdefault(topology, dict(run))
+        row[f"of {run['router']}"] = run[findings.measure]
+    routers = dict.fromkeys(row["router"] for row in findings.summary)
+    columns = point | {"seed": _text("seed")}
+    columns |= {router: _number(f"of {router}", unit=size) for router in routers}
+    _say_titled_table(title, list(rows.values()), columns)
+
+
+def _say_means(title: str, findings: Findings, head: dict[str, Column], size: float) -> None:
     columns = head | {
         "runs": _text("runs"),
         "mean": _number(findings.measure, unit=size),
         "95% interval": _interval(findings.measure, unit=size),
     }
-    if any("share_of_bound" in row for row in summary):
+    if any("share_of_bound" in row for row in findings.summary):
         columns["share of bound"] = _number("share_of_bound", ".1%")
-    table(f"{name}{in_units}", summary, columns)
-    table("On the medium: means over the runs", [row for row in summary if "frames.sent" in row], head | _MEDIUM)
+    _say_titled_table(title, findings.summary, columns)
+
+
+def _say_percentages(name: str, summary: Sequence[Row], head: dict[str, Column]) -> None:
+    """Print each router's figure as a percentage of the baseline router's."""
+    baseline = summary[0]["baseline"]
     columns = head | {"mean": _number("mean", ".0f"), "95% interval": _interval("mean", ".0f")}
     columns |= {key: _number(key, ".0f") for key in ("best", "worst", "deviation")}
     title = f"{name} as a percentage of {baseline}'s"
@@ -70,13 +95,19 @@ def say_findings(findings: Findings, *, listing: bool) -> None:
         title += ", beside the paper's Table I"
         names = {"| paper: mean": "mean", "best ": "best", "worst ": "worst", "deviation ": "deviation"}
         columns |= {heading: _number(f"paper_{key}", ".0f") for heading, key in names.items()}
-    table(title, [row for row in summary if row["router"] != baseline], columns)
+    _say_titled_table(title, [row for row in summary if row["router"] != baseline], columns)
+
+
+def _say_comparisons(findings: Findings, head: dict[str, Column]) -> None:
+    title = "Paired comparisons: the geometric mean of the ratio"
     columns = head | {
         "against": _text("against"),
         "ratio": _number("ratio", ".3f"),
         "95% interval": _interval("ratio", ".3f"),
     }
-    lives = findings.measure in LIFETIMES
-    columns |= {"wins" if lives else "higher": _text("wins"), "losses" if lives else "lower": _text("losses")}
-    ratio = "the geometric mean of the ratio" + " of lifetimes" * lives
-    table(f"Paired comparisons: {ratio}", findings.comparisons, columns)
+    if findings.measure in LIFETIMES:
+        title += " of lifetimes"
+        columns |= {"wins": _text("wins"), "losses": _text("losses")}
+    else:
+        columns |= {"higher": _text("wins"), "lower": _text("losses")}
+    _say_titled_table(title, findings.comparisons, columns)

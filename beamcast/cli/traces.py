@@ -1,4 +1,4 @@
-"""`replay`, `export`, `plot` and `dissector`."""
+"""The `replay`, `export`, `plot` and `dissector` commands."""
 
 import sys
 from collections.abc import Callable
@@ -32,7 +32,8 @@ def replay(
     from beamcast.views.summary import progress_line
     from beamcast.views.terminal import is_interactive
 
-    trace, pace = Trace(file), Pace(speed)
+    trace = Trace(file)
+    pace = Pace(speed)
 
     async def play(stop: Callable[[], None]) -> None:
         feed = ReplayFeed(trace, pace, tick)
@@ -42,15 +43,13 @@ def replay(
     if is_interactive() and not (json or plain):
         run_stoppable(play)
     else:
-        due, router, rate = tick, trace.scenario.router_name, trace.scenario.traffic.rate
+        due = tick
+        router = trace.scenario.router_name
         for slot in trace.slots(tick):  # all of it is read, so that damage shows
             if slot.tick >= due and not json:
                 due = slot.tick + (trace.last_tick or 0) // 10 + 1
-                say(
-                    progress_line(
-                        router, slot.tick, slot.totals.delivered / rate, list(slot.energy.values()), slot.seconds
-                    )
-                )
+                lifetime = slot.totals.delivered / trace.scenario.traffic.rate
+                say(progress_line(router, slot.tick, lifetime, list(slot.energy.values()), slot.seconds))
     say_results([trace.result()], json)
 
 
@@ -67,7 +66,8 @@ def export(
     from beamcast.trace.reader import Trace
 
     trace = Trace(file)
-    as_json = form == Format.jsonl if form else out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
+    named_as_json = out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
+    as_json = form == Format.jsonl if form else named_as_json
 
     def write(stream: TextIO) -> None:
         if as_json:

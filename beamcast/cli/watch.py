@@ -1,4 +1,4 @@
-"""`watch` and `tail`."""
+"""The `watch` and `tail` commands."""
 
 from collections.abc import Callable
 from contextlib import AsyncExitStack
@@ -42,7 +42,8 @@ def watch(
     from beamcast.views.terminal import is_interactive
     from beamcast.views.watch import WatchFeed
 
-    feed, live = WatchFeed(wait), is_interactive() and not plain
+    feed = WatchFeed(wait)
+    live = is_interactive() and not plain
     dashboard = Dashboard(feed)
     if control and not live:
         raise InputError("--control needs the dashboard, and so a terminal; scripts can use `beamcast ctl`")
@@ -54,7 +55,8 @@ def watch(
             if control:
                 remote = Remote(wait)
                 second = Connection(connection.address, connection.prefix, remote, wait=wait, patient=True)
-                feed.take_control(partial((await stack.enter_async_context(second)).call, remote.command))
+                await stack.enter_async_context(second)
+                feed.take_control(partial(second.call, remote.command))
             if feed.latest and live:
                 async with dashboard.open(stop):
                     await connection.until(lambda: feed.over)
@@ -64,18 +66,26 @@ def watch(
                 await connection.until(lambda: feed.over or feed.watcher.now >= then)  # noqa: B023
 
     run_stoppable(follow)
-    if (last := feed.latest) and last.ended:
+    last = feed.latest
+    if last and last.ended:
         summary = f"The network lived {life(last.lifetime, last.seconds)} under {last.router}: {last.ended}."
         dashboard.leave_picture([summary])
         say(summary)
 
 
 def _nodes_of(body: dict[Any, Any]) -> list[Any]:
-    """Whom a message is from or to. On the packet medium, each record starts with its node or nodes."""
+    """The nodes that a message is from or to. On the packet medium, each record starts with its node or nodes."""
+    named = [body.get("node"), body.get("to"), body.get("children")]
     records = body.get("events") or body.get("actions")
-    firsts = [each[0] for each in records if isinstance(each, list) and each] if isinstance(records, list) else []
-    named = [body.get("node"), body.get("to"), body.get("children"), *firsts]
-    return [node for each in named for node in (each if isinstance(each, list) else [each])]
+    if isinstance(records, list):
+        named += [record[0] for record in records if isinstance(record, list) and record]
+    nodes = []
+    for each in named:
+        if isinstance(each, list):
+            nodes.extend(each)
+        else:
+            nodes.append(each)
+    return nodes
 
 
 def tail(
@@ -93,23 +103,24 @@ def tail(
     from beamcast.protocol.codec import ENVELOPE_KEYS, TYPES
     from beamcast.text import describe_fields
 
-    nodes, kinds = flags.id_list(node or ""), [each.lower() for each in flags.id_list(kind or "")]
+    nodes = flags.id_list(node or "")
+    kinds = [each.lower() for each in flags.id_list(kind or "")]
     for unknown in set(kinds) - {name.lower() for name in [*TYPES, "Junk"]}:
         note(f"{unknown!r} is no built-in type, so it is taken for one of your own; {suggest(unknown, TYPES)}")
     printed = 0
 
     def on_message(topic: str, body: dict[Any, Any]) -> None:
         nonlocal printed
-        what, involved = str(body.get("type")), _nodes_of(body)
-        if (
-            printed == count
-            or (kinds and what.lower() not in kinds)
-            or (nodes and not any(n in involved for n in nodes))
-        ):
+        what = str(body.get("type"))
+        involved = _nodes_of(body)
+        other_type = kinds and what.lower() not in kinds
+        other_nodes = nodes and not any(each in involved for each in nodes)
+        if printed == count or other_type or other_nodes:
             return
         printed += 1
         fields = {key: value for key, value in body.items() if key not in ENVELOPE_KEYS}
-        if what == "Part" and isinstance(data := fields.get("data"), bytes):
+        data = fields.get("data")
+        if what == "Part" and isinstance(data, bytes):
             fields["data"] = f"({len(data):,} bytes)"
         if json:
             say_json({"topic": topic, "type": what, **fields})

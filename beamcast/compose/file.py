@@ -67,14 +67,16 @@ _TUN = """\
 _NETWORK = IPv4Network("10.44.0.0/16")
 
 
-class Live(NamedTuple):
+class LiveOptions(NamedTuple):
+    """The options of a project that need the packet medium."""
+
     realtime: bool = False
     pcap: bool = False
     tun: bool = False
 
 
 def quoted(value: str | Sequence[str]) -> str:
-    """JSON is YAML. A doubled dollar keeps Compose from substituting."""
+    """A value as YAML, of which JSON is a part. Dollars are doubled, so that Compose substitutes nothing."""
     return json.dumps(value).replace("$", "$$")
 
 
@@ -86,12 +88,21 @@ def compose_text(
     packages: str,
     groups: Sequence[Sequence[str]],
     for_hosts: Mapping[str, str],
-    live: Live,
+    live: LiveOptions,
 ) -> str:
-    """`inputs` is a folder to mount as /input, and `arguments` are the controller's. Hosts get more variables."""
+    """The text of a compose file with a broker, a controller, and a host for each group of nodes.
+
+    `inputs` is a folder to mount as /input, and `arguments` are the controller's. `for_hosts` holds environment
+    variables that only the hosts get.
+    """
     # With `z`, Docker labels a mount so that SELinux lets containers use it. Elsewhere it does nothing.
     mounts = [f"{inputs}:/input:ro,z"] if inputs else []
-    arguments = [*arguments, *["--realtime"] * live.realtime, *["--pcap"] * live.pcap]
+    command = ["controller", *arguments]
+    if live.realtime:
+        command.append("--realtime")
+    if live.pcap:
+        command.append("--pcap")
+    command += ["--out", "/results", "--as-owner-of", "/compose.yml"]
     text = _HEAD.format(
         member_health="" if live.realtime else _MEMBER_HEALTH,  # the checks of many containers at once stall a run
         broker_health="" if live.realtime else _BROKER_HEALTH,
@@ -102,7 +113,7 @@ def compose_text(
         packages=quoted(packages),
         path="\n  PYTHONPATH: /input" if inputs else "",
         shared=f"\n  volumes: {quoted(mounts)}" if inputs else "",
-        command=quoted(["controller", *arguments, "--out", "/results", "--as-owner-of", "/compose.yml"]),
+        command=quoted(command),
         volumes=quoted(["./results:/results:z", f"./{name}:/compose.yml:ro,z", *mounts]),
     )
     by_id = all(len(group) == 1 and re.fullmatch(r"[a-z0-9]{1,24}", group[0]) for group in groups)
@@ -110,7 +121,10 @@ def compose_text(
         settings = {"BEAMCAST_NODES": json.dumps(list(group)), **for_hosts}
         environment = ", ".join(f"{key}: {quoted(value)}" for key, value in settings.items())
         service = f"node-{group[0]}" if by_id else f"host-{number}"
-        tun = f", --tun, {_NETWORK[number + 1]}/{_NETWORK.prefixlen}" if live.tun else ""
-        text += f"\n  {service}:\n    <<: *member\n    command: [host{tun}]\n{_TUN * live.tun}"
+        text += f"\n  {service}:\n    <<: *member\n"
+        if live.tun:
+            text += f"    command: [host, --tun, {_NETWORK[number + 1]}/{_NETWORK.prefixlen}]\n{_TUN}"
+        else:
+            text += "    command: [host]\n"
         text += f"    environment: {{<<: *environment, {environment}}}\n"
     return text

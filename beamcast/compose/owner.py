@@ -29,7 +29,7 @@ def become_owner(reference: Path, folder: Path) -> None:
 
 
 def drop_root(user: int = _IMAGE_USER, group: int = _IMAGE_USER) -> None:
-    """For good, and with all capabilities."""
+    """Go on as this user and group, if the process is root. Root and all capabilities are given up for good."""
     if os.geteuid() != 0:
         return
     os.setgroups([])

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from importlib import import_module, metadata
 from pathlib import Path
 
-from beamcast.compose.file import Live, compose_text
+from beamcast.compose.file import LiveOptions, compose_text
 from beamcast.controller.inputs import NEEDS_MEDIUM
 from beamcast.controller.routing.registry import BUILT_IN, find_router, installed
 from beamcast.errors import InputError
@@ -42,25 +42,29 @@ def write_project(
     out: Path,
     nodes_per_container: int,
     behaviours: Mapping[str, str],
-    live: Live,
+    live: LiveOptions,
     *,
     overwrite: bool,
 ) -> Path:
-    """Returns the compose file's path."""
+    """Write a compose project for a scenario. Returns the compose file's path."""
     path = out if out.suffix in (".yml", ".yaml") else out / "docker-compose.yml"
     found = find_router(scenario.router, scenario.router_options)
-    router, protocol = found.name, checked_protocol(found.code)
-    if behaviours and scenario.world.medium:
-        raise InputError(BEHAVIOURS_NEED_SLOTS)
-    if any(live) and not scenario.world.medium:
-        raise InputError(f"{'--tun' if live.tun else '--realtime' if live.realtime else '--pcap'} {NEEDS_MEDIUM}")
+    router = found.name
+    protocol = checked_protocol(found.code)
+    if scenario.world.medium:
+        if behaviours:
+            raise InputError(BEHAVIOURS_NEED_SLOTS)
+    else:
+        for flag, given in (("--tun", live.tun), ("--realtime", live.realtime), ("--pcap", live.pcap)):
+            if given:
+                raise InputError(f"{flag} {NEEDS_MEDIUM}")
     if live.tun and nodes_per_container > 1:
         raise InputError("an IP interface belongs to one node, so --tun needs a container for each")
     behaviours = {scenario.world.named(node): spec for node, spec in behaviours.items()}
     scenario.world.check_ids([node for node in behaviours if node != EVERY_NODE])
     load_behaviours(behaviours)
     own_router = [] if router in BUILT_IN else [installed().get(router, router)]
-    files = _gathered([*own_router, *behaviours.values()])
+    files = _user_files([*own_router, *behaviours.values()])
     path.parent.mkdir(parents=True, exist_ok=True)
     check_output(path, overwrite=overwrite, inputs=scenario.files)
     support = path.with_suffix(".beamcast")
@@ -69,27 +73,35 @@ def write_project(
     for earlier in support.rglob("*"):
         check_not_input(earlier, scenario.files)
 
-    context, inputs, arguments = ".", None, []
+    context = "."
     if not _is_checkout(path.parent):
         context = f"./{support.name}/image"
         with writing(support):
             _write_image_source(support / "image")
+    inputs = None
+    arguments = []
     if files or scenario.to_dict() != load().to_dict():
-        inputs, arguments = f"./{support.name}/input", ["/input/scenario.jsonl"]
-        arguments += [word for spec in own_router for word in ("--router", relocated(spec, "/input"))]
+        inputs = f"./{support.name}/input"
+        arguments.append("/input/scenario.jsonl")
+        if own_router:
+            arguments += ["--router", relocated(own_router[0], "/input")]
         with writing(support):
             _write_inputs(support / "input", files | {"scenario.jsonl": header_line(scenario)})
     ids = scenario.world.ids
     groups = [ids[start : start + nodes_per_container] for start in range(0, len(ids), nodes_per_container)]
     moved = {node: relocated(spec, "/input") for node, spec in behaviours.items()}
     packages = "highspy" if router == "exact" else ""
-    for_hosts = {"BEAMCAST_BEHAVIOURS": json.dumps(moved)} if moved else {}
-    for_hosts |= {"BEAMCAST_PROTOCOL": relocated([*own_router, router][0], "/input")} if protocol else {}
+    for_hosts = {}
+    if moved:
+        for_hosts["BEAMCAST_BEHAVIOURS"] = json.dumps(moved)
+    if protocol:
+        for_hosts["BEAMCAST_PROTOCOL"] = relocated(own_router[0] if own_router else router, "/input")
     write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, for_hosts, live))
     return path
 
 
-def _gathered(specs: list[str]) -> dict[str, bytes]:
+def _user_files(specs: list[str]) -> dict[str, bytes]:
+    """The source files that these routers and behaviours need, by name."""
     files: dict[str, bytes] = {}
     for spec in specs:
         for name, text in source_files(spec).items():
@@ -110,7 +122,7 @@ def _write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def _write_image_source(folder: Path) -> None:
-    """A copy of the installed beamcast, with its dependencies held to the versions installed here."""
+    """Write a copy of the installed beamcast, with its dependencies held to the versions installed here."""
     shutil.rmtree(folder / "beamcast", ignore_errors=True)
     # In a checkout, four packages are links, or plain files where git makes no links. Importing finds them anyway.
     skipped = shutil.ignore_patterns("__pycache__", *_LINKED)
