@@ -17,6 +17,8 @@ _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
 @dataclass(frozen=True)
 class Address:
+    """A broker's host and port, with the login and the TLS files for it."""
+
     host: str
     port: int
     tls: bool = False
@@ -32,13 +34,14 @@ class Address:
 
     @classmethod
     def parse(cls, url: str) -> "Address":
-        """From `mqtt://HOST[:PORT]` or `mqtts://...`, and from the environment (see `environment`).
+        """Read an address from `mqtt://HOST[:PORT]` or `mqtts://...`, and from the environment (see `environment`).
 
         The broker that one of this user's runs has started gets that run's login.
         """
         try:
             parts = urlsplit(url)
-            host, port = parts.hostname, parts.port or _DEFAULT_PORTS[parts.scheme]
+            host = parts.hostname
+            port = parts.port or _DEFAULT_PORTS[parts.scheme]
             if not host or parts.scheme not in _DEFAULT_PORTS or parts.path.strip("/") or parts.fragment:
                 raise ValueError
             host.encode("idna")
@@ -47,7 +50,8 @@ class Address:
             raise InputError(f"broker {shown!r}: write it as mqtt://HOST:PORT or mqtts://HOST:PORT") from None
         username, password = login_from_environment()
         if parts.username:
-            username, password = unquote(parts.username), unquote(parts.password or "") or password
+            username = unquote(parts.username)
+            password = unquote(parts.password or "") or password
         elif parts.scheme == "mqtt" and host in ("127.0.0.1", "localhost"):
             logins = {run.port: (run.username, run.password) for run in local_runs()}
             username, password = logins.get(port, (username, password))
@@ -57,7 +61,7 @@ class Address:
         return cls(host, port, parts.scheme == "mqtts", username, password, *files)
 
     def environment(self) -> dict[str, str]:
-        """What makes a child process use this broker."""
+        """The environment variables that make a child process use this broker."""
         return {
             "BEAMCAST_BROKER": str(self),
             "BEAMCAST_USERNAME": self.username or "",
@@ -69,7 +73,7 @@ class Address:
         }
 
     def tls_context(self) -> ssl.SSLContext | None:
-        """It checks the certificate and the host name, always."""
+        """The TLS settings, or None without TLS. They always check the certificate and the host name."""
         if not self.tls:
             return None
         try:
@@ -92,14 +96,15 @@ class Address:
 
 
 def _refuse_passphrase() -> str:
-    """OpenSSL would ask on the terminal, and a host has none."""
+    """Refuse a key that has a passphrase. OpenSSL would ask for it on the terminal, and a host has none."""
     raise InputError("the client certificate's key has a passphrase; `openssl pkey -in KEY -out PLAIN` removes it")
 
 
 def login_from_environment() -> tuple[str | None, str | None]:
-    """The user name and the password."""
+    """The broker's user name and password, from the environment. Each is None if it is not set."""
     password = os.environ.get("BEAMCAST_PASSWORD")
-    if path := os.environ.get("BEAMCAST_PASSWORD_FILE"):
+    path = os.environ.get("BEAMCAST_PASSWORD_FILE")
+    if path:
         try:
             password = Path(path).read_text(encoding="utf-8-sig").rstrip("\r\n")
         except (OSError, UnicodeError) as error:

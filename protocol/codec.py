@@ -12,11 +12,14 @@ from beamcast.protocol.messages import BUILT_IN, CustomMessage, Message, Part
 
 VERSION = 1
 MAX_PAYLOAD = 32 * 2**20
-"""For a description or a state, which grow with the network."""
+"""The most bytes in a description or a state, which grow with the network."""
 MAX_ROUTINE_PAYLOAD = 2**20
-"""For anything on the topics that all endpoints share."""
+"""The most bytes in a payload on the topics that all endpoints share."""
 STOCK_PAYLOAD = 1_000_000
-"""What the usual brokers pass on as they come: nats-server and EMQX take 1 MiB, and Mosquitto 2.1 2,000,000 bytes."""
+"""The most bytes that the usual brokers pass on with their default settings.
+
+nats-server and EMQX take 1 MiB, and Mosquitto 2.1 takes 2,000,000 bytes.
+"""
 
 _BATCH = "Batch"
 _BATCH_BYTES = 2**18
@@ -47,27 +50,37 @@ def message(kind: type[M]) -> type[M]:
         raise TypeError(f"{kind.__name__} must be a subclass of CustomMessage")
     if kind.__name__ == _BATCH or TYPES.get(kind.__name__) in BUILT_IN:
         raise TypeError(f"{kind.__name__} is the name of a built-in message")
-    for name in set(ENVELOPE_KEYS) & set(kind.__annotations__):
-        raise TypeError(f"{kind.__name__}.{name}: the envelope has a field of that name")
+    for name in ENVELOPE_KEYS:
+        if name in kind.__annotations__:
+            raise TypeError(f"{kind.__name__}.{name}: the envelope has a field of that name")
     reader_for(dataclass(frozen=True)(kind))
     TYPES[kind.__name__] = kind
     return kind
 
 
 def encode(envelope: Envelope, *, whole: bool = False) -> list[bytes]:
-    """One payload, or more where a batch is large. One large message goes in parts, unless it must stay `whole`."""
+    """Encode an envelope as one payload, or as several where a batch is large.
+
+    One large message goes in parts, unless it must stay `whole`.
+    """
     epoch, sender, messages = envelope
     bodies = [{"type": type(each).__name__, **vars(each)} for each in messages]
     body = bodies[0] if len(bodies) == 1 else {"type": _BATCH, "messages": bodies}
     payload: bytes = msgpack.packb({"v": VERSION, "epoch": epoch, "from": sender, **body}, default=_plain)
     if len(payload) > _BATCH_BYTES and len(messages) > 1:
-        halves = messages[: len(messages) // 2], messages[len(messages) // 2 :]
-        return [each for half in halves for each in encode(Envelope(epoch, sender, half), whole=whole)]
+        middle = len(messages) // 2
+        first_half = Envelope(epoch, sender, messages[:middle])
+        second_half = Envelope(epoch, sender, messages[middle:])
+        return encode(first_half, whole=whole) + encode(second_half, whole=whole)
     if whole or len(payload) <= STOCK_PAYLOAD:
         return [payload]
-    digest, starts = hashlib.sha256(payload).hexdigest()[:16], range(0, len(payload), _BATCH_BYTES)
-    parts = (Part(digest, index, len(starts), payload[at : at + _BATCH_BYTES]) for index, at in enumerate(starts))
-    return [encode(Envelope(epoch, sender, (part,)))[0] for part in parts]
+    digest = hashlib.sha256(payload).hexdigest()[:16]
+    starts = range(0, len(payload), _BATCH_BYTES)
+    payloads = []
+    for index, start in enumerate(starts):
+        part = Part(digest, index, len(starts), payload[start : start + _BATCH_BYTES])
+        payloads += encode(Envelope(epoch, sender, (part,)))
+    return payloads
 
 
 def check_sendable(message: Message) -> None:
@@ -82,6 +95,7 @@ def check_sendable(message: Message) -> None:
 
 
 def _plain(value: Any) -> Any:
+    """Turn a value that msgpack does not know into one that it does."""
     if isinstance(value, Beam):
         return value.to_dict()
     if is_dataclass(value):
@@ -108,7 +122,8 @@ def unpack(payload: bytes, limit: int = MAX_PAYLOAD) -> tuple[str, str, list[Any
         raise Junk("not a map with a version")
     if data["v"] != VERSION:
         raise Junk(f"unknown version {data['v']}")
-    epoch, sender = data.get("epoch"), data.get("from")
+    epoch = data.get("epoch")
+    sender = data.get("from")
     if type(epoch) is not str or type(sender) is not str or not _is_token(sender):
         raise Junk("no proper epoch and sender")
     bodies = data.get("messages") if data.get("type") == _BATCH else [data]
@@ -118,7 +133,7 @@ def unpack(payload: bytes, limit: int = MAX_PAYLOAD) -> tuple[str, str, list[Any
 
 
 def _is_token(sender: str) -> bool:
-    """It becomes part of a topic."""
+    """Whether a sender's name is safe as part of a topic, which it becomes."""
     return len(sender) <= 64 and sender.isascii() and sender.replace("-", "").replace("_", "").isalnum()
 
 

@@ -10,6 +10,8 @@ from beamcast.protocol.mqtt import Connection
 
 @dataclass(frozen=True)
 class Connector:
+    """Makes connections to one run on one broker."""
+
     address: Address
     run: str
     timing: Timing

@@ -35,15 +35,18 @@ class Timing:
 
     @property
     def ping(self) -> float:
+        """The time between pings."""
         return max(min(1.0, self.grace / 8), WAKE_EVERY_S)
 
 
 class Publication(NamedTuple):
+    """An envelope that is ready to be published on a topic."""
+
     topic: str
     envelope: Envelope | None
     """None clears a retained message."""
     whole: bool = False
-    """Its receiver cannot join parts."""
+    """Whether it must not be cut into parts, because its receiver cannot join them."""
 
     @property
     def retain(self) -> bool:
@@ -54,10 +57,12 @@ class Publication(NamedTuple):
 
 
 class Endpoint:
+    """The base of all that talks over the broker. A subclass overrides `handle`, and sends with `post`."""
+
     subscriptions: tuple[str, ...] = ()
     will: Publication | None = None
     roomy_topics: tuple[str, ...] = (topics.STATE,)
-    """Those that take large payloads, as private ones do."""
+    """The shared topics on which large payloads are accepted. On private topics they always are."""
 
     def __init__(self, kind: str, log: Callable[[str], None] = lambda text: None) -> None:
         self.name = f"{kind}-{secrets.token_hex(6)}"
@@ -68,7 +73,7 @@ class Endpoint:
         self.batches = True
         """Whether messages that are ready together share a publish."""
         self.flush: Callable[[], None] = lambda: None
-        """The connection's. It is needed for what is posted other than in answer to the connection's own call."""
+        """Has the connection send what was posted. It is needed only outside the connection's own calls."""
         self._outbox: list[tuple[str, Message | None]] = []
         self._parts = Reassembly()
 
@@ -82,14 +87,17 @@ class Endpoint:
         """Called every WAKE_EVERY_S while the connection is up, with `now` brought up to date."""
 
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
-        """Raises Junk for a message that makes no sense here."""
+        """Act on one message. Raises Junk for a message that makes no sense here."""
 
     def receive(self, topic: str, payload: bytes) -> None:
+        """Decode a payload, and handle each of its messages. Junk is counted and otherwise ignored."""
         limit = MAX_PAYLOAD if topic in self.roomy_topics or topic.startswith(topics.PRIVATE) else MAX_ROUTINE_PAYLOAD
         try:
             envelope = decode(payload, limit)
-            if envelope.messages and isinstance(part := envelope.messages[0], Part):
-                if (whole := self._parts.add(part, limit)) is None:
+            first = envelope.messages[0] if envelope.messages else None
+            if isinstance(first, Part):
+                whole = self._parts.add(first, limit)
+                if whole is None:
                     return
                 envelope = decode(whole, limit)
             for message in envelope.messages:
@@ -104,6 +112,7 @@ class Endpoint:
         return False
 
     def post(self, topic: str, message: Message | None) -> None:
+        """Queue a message for a topic. None clears the topic's retained message."""
         self._outbox.append((topic, message))
 
     @property
@@ -111,27 +120,31 @@ class Endpoint:
         return bool(self._outbox)
 
     def take_outgoing(self) -> list[Publication]:
-        posted, self._outbox = self._outbox, []
+        """Empty the outbox. Messages for the same topic share a publication, where that is allowed."""
+        posted = self._outbox
+        self._outbox = []
         groups: dict[tuple[str, int], list[Message]] = {}
         for place, (topic, message) in enumerate(posted):
             alone = topic == topics.RUN or not self.batches
             group = groups.setdefault((topic, place if alone else -1), [])
-            group += [] if message is None else [message]
-        return [
-            Publication(
-                topic, Envelope(self.epoch, self.name, tuple(group)) if group else None, self.must_stay_whole(topic)
-            )
-            for (topic, _), group in groups.items()
-        ]
+            if message is not None:
+                group.append(message)
+        publications = []
+        for (topic, _), group in groups.items():
+            envelope = Envelope(self.epoch, self.name, tuple(group)) if group else None
+            publications.append(Publication(topic, envelope, self.must_stay_whole(topic)))
+        return publications
 
 
 class PeriodicTimer:
     """A repeating timer."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds, self._last = seconds, -float("inf")
+        self._seconds = seconds
+        self._last = -float("inf")
 
     def due(self, now: float) -> bool:
+        """Whether a period has passed. If so, the next one starts."""
         if now - self._last < self._seconds - 1e-9:
             return False
         self._last = now

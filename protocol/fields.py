@@ -12,15 +12,16 @@ _READERS: dict[Any, Reader] = {}
 
 
 def reader_for(kind: Any) -> Reader:
-    """The reader raises ValueError for data that does not fit. Unknown keys are passed over.
+    """A function that makes a value of this type from plain data, or raises ValueError if the data does not fit.
 
-    A field that has a default may be missing, which lets a later release add fields.
+    Unknown keys are passed over. A field that has a default may be missing, which lets a later release add fields.
     """
     return _READERS.get(kind) or _READERS.setdefault(kind, _make_reader(kind))
 
 
 def _make_reader(kind: Any) -> Reader:
-    origin, arguments = get_origin(kind), get_args(kind)
+    origin = get_origin(kind)
+    arguments = get_args(kind)
     if kind is float:
         return _number
     if kind in (str, int, bool, bytes, dict) or origin is dict:
@@ -58,7 +59,7 @@ def _exactly(kind: type) -> Reader:
 
 
 def _one_of_kinds(readers: dict[str, Reader]) -> Reader:
-    """Named tuples whose last field tells them apart."""
+    """A reader for a union of named tuples whose last field tells them apart."""
 
     def read(value: Any) -> Any:
         known = type(value) is list and value and type(value[-1]) is str and value[-1] in readers
@@ -68,6 +69,7 @@ def _one_of_kinds(readers: dict[str, Reader]) -> Reader:
 
 
 def _record(kind: type) -> Reader:
+    """A reader for a dataclass or a named tuple. A named tuple may come as a list of its fields."""
     readers = [(name, reader_for(hint)) for name, hint in get_type_hints(kind).items()]
     names = [name for name, _ in readers]
     optional = {each.name for each in fields(kind) if each.default is not MISSING} if is_dataclass(kind) else set()

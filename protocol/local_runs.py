@@ -17,6 +17,8 @@ from beamcast.outputs import is_locked, lock
 
 @dataclass(frozen=True)
 class LocalRun:
+    """A live run's name, and the port and the login of its own broker."""
+
     name: str
     port: int
     username: str | None
@@ -28,7 +30,7 @@ class LocalRun:
 
     @contextmanager
     def listed(self) -> Iterator[None]:
-        """Raises OSError where the file cannot be written."""
+        """Write the run's file, and hold its lock meanwhile. Raises OSError where the file cannot be written."""
         self.path.parent.mkdir(0o700, parents=True, exist_ok=True)
         self.path.unlink(missing_ok=True)
         with open(self.path, "x", encoding="utf-8", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
@@ -39,7 +41,7 @@ class LocalRun:
 
 
 def _folder() -> Path:
-    """Machines may share a home, but not their loopback ports."""
+    """The folder of the runs' files. Each machine has its own: machines may share a home, but not loopback ports."""
     state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
     return Path(state, "beamcast", f"runs-on-{socket.gethostname()}")
 

@@ -15,7 +15,10 @@ def deliver_at_once(publication: Publication) -> Iterable[tuple[float, bytes]]:
 
 
 class MemoryBus:
-    """Deliveries are ordered by time and then by when they were sent. Time moves only when all is quiet."""
+    """Carries publications between the endpoints of one process.
+
+    Deliveries are ordered by time and then by when they were sent. Time moves only when all is quiet.
+    """
 
     def __init__(self, intercept: Interceptor = deliver_at_once) -> None:
         self.now = 0.0
@@ -31,12 +34,13 @@ class MemoryBus:
         self.collect(endpoint)
 
     def detach(self, endpoint: Endpoint, *, will: bool = True) -> None:
-        """As if its connection broke."""
+        """Remove an endpoint as if its connection broke. With `will`, its last will is published."""
         self.endpoints.remove(endpoint)
         if will and endpoint.will:
             self._publish(endpoint.will)
 
     def collect(self, endpoint: Endpoint) -> None:
+        """Publish whatever the endpoint has posted."""
         for publication in endpoint.take_outgoing():
             self._publish(publication)
 
@@ -45,17 +49,19 @@ class MemoryBus:
             self.inject(publication.topic, payload, delay)
 
     def inject(self, topic: str, payload: bytes, delay: float = 0.0) -> None:
+        """Queue a payload for delivery, past the interceptor."""
         heapq.heappush(self._queue, (self.now + delay, next(self._order), topic, payload))
 
     @property
     def quiet(self) -> bool:
-        """Nothing is due before time moves on."""
+        """Whether nothing is due before time moves on."""
         return not self._queue or self._queue[0][0] > self.now
 
     def advance(self) -> None:
         """Make the next delivery or, with none due, let time pass and wake everyone."""
         if not self.quiet:
-            self.deliver(*heapq.heappop(self._queue)[2:])
+            _, _, topic, payload = heapq.heappop(self._queue)
+            self.deliver(topic, payload)
             return
         self.now += WAKE_EVERY_S
         for endpoint in list(self.endpoints):

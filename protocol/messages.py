@@ -351,15 +351,36 @@ FROM_NODE = (Hello, BeamAck, Report, Status)
 BUILT_IN: tuple[type[Message], ...] = (
     *TO_NODE,
     *FROM_NODE,
-    *(Data, Ask, Description, Refuse, Probe, Announce, Ping, Alive, Bye, End, Watch, State),
-    *(Poll, Batteries, Part, Events, Actions, Command, Reply, Listen, Deliveries),
+    Data,
+    Ask,
+    Description,
+    Refuse,
+    Probe,
+    Announce,
+    Ping,
+    Alive,
+    Bye,
+    End,
+    Watch,
+    State,
+    Poll,
+    Batteries,
+    Part,
+    Events,
+    Actions,
+    Command,
+    Reply,
+    Listen,
+    Deliveries,
 )
 
 
 def endpoints(message: NodeMessage) -> tuple[str | None, tuple[str | None, ...]]:
-    """Who sends it, and whom it is meant for. None is the controller."""
+    """Who sends a message, and whom it is meant for. None is the controller."""
     if isinstance(message, Data):
         return message.node, message.children
     if isinstance(message, CustomMessage):
         return message.node, (message.to,)
-    return (None, (message.node,)) if isinstance(message, TO_NODE) else (message.node, (None,))
+    if isinstance(message, TO_NODE):
+        return None, (message.node,)
+    return message.node, (None,)

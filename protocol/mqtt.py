@@ -30,11 +30,19 @@ _QUIET = logging.Logger("beamcast.mqtt", logging.CRITICAL)  # the connection say
 
 
 class _Client(aiomqtt.Client):
-    _writing = False
+    """aiomqtt's client, with a quicker way to publish."""
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        self._writing = False
+        super().__init__(*arguments, **keywords)
 
     async def publish_at_once(self, messages: list[tuple[str, bytes, bool]]) -> None:
-        """`publish` takes three turns of the event loop to write to a socket that is nearly always ready."""
-        paho, self._writing = self._client, True
+        """Write these publishes to the socket straight away.
+
+        `publish` takes three turns of the event loop to write to a socket that is nearly always ready.
+        """
+        paho = self._client
+        self._writing = True
         paho.on_publish = None  # nothing waits for it, and its arguments are slow to make
         try:
             codes = [paho.publish(topic, payload, retain=retain).rc for topic, payload, retain in messages]
@@ -45,7 +53,8 @@ class _Client(aiomqtt.Client):
             self._writing = False
         if any(codes):
             raise aiomqtt.MqttError("the connection was closed")
-        if paho.want_write() and (connection := paho.socket()):
+        connection = paho.socket() if paho.want_write() else None
+        if connection:
             self._on_socket_register_write(paho, None, connection)
             while paho.want_write():
                 await asyncio.sleep(0.001)
@@ -55,19 +64,27 @@ class _Client(aiomqtt.Client):
             super()._on_socket_register_write(*arguments, **keywords)
 
     def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
-        """aiomqtt would wait out its time limit when the broker hangs up without answering."""
+        """Fail at once when the broker hangs up without answering. aiomqtt would wait out its time limit."""
         if not self._connected.done():
             self._connected.set_exception(aiomqtt.MqttError("the connection was closed"))
         super()._on_disconnect(*arguments, **keywords)
 
 
 class Connection:
-    """An async context manager. What the endpoint raises comes out of `until`, with the connection still up."""
+    """An async context manager that keeps one endpoint connected to a broker.
+
+    What the endpoint raises comes out of `until`, with the connection still up.
+    """
 
     def __init__(self, address: Address, prefix: str, endpoint: Endpoint, *, wait: float, patient: bool) -> None:
         """`wait` limits an outage. Unless `patient`, a broker that is not there at first is an error at once."""
-        self.endpoint, self.up, endpoint.flush = endpoint, False, self.stir
-        self.address, self.prefix, self._wait, self._patient = address, prefix, wait, patient
+        self.endpoint = endpoint
+        self.up = False
+        self.address = address
+        self.prefix = prefix
+        self._wait = wait
+        self._patient = patient
+        endpoint.flush = self.notify
         # A client that knows another's identifier can push it off the broker, so this one is in no message.
         self._identifier = f"beamcast-{secrets.token_hex(7)}"
         self._tls = address.tls_context()
@@ -75,14 +92,20 @@ class Connection:
         self._closing = False
         self._retain = True
         self._proven = False
-        """A connection has lasted, so the settings suit the broker."""
-        self._last_large, self._refusals = (0, -math.inf), 0
-        self._stirred, self._to_write = asyncio.Event(), asyncio.Event()
+        """Whether a connection has lasted, which shows that the settings suit the broker."""
+        self._large_size = 0
+        """The size of the largest of the large payloads sent since the last failure."""
+        self._large_sent_at = -math.inf
+        self._refusals = 0
+        """How many connections in a row broke soon after a large payload."""
+        self._changed = asyncio.Event()
+        self._to_write = asyncio.Event()
         self._condition: Callable[[], object] = lambda: False
+        self._task: asyncio.Task[None]
 
     async def __aenter__(self) -> Self:
         self._task = asyncio.create_task(self._keep_connected())
-        self._task.add_done_callback(lambda _: self._stirred.set())
+        self._task.add_done_callback(lambda _: self._changed.set())
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -95,44 +118,51 @@ class Connection:
         await asyncio.gather(self._task, return_exceptions=True)
 
     async def until(self, condition: Callable[[], object]) -> None:
+        """Wait until the condition holds. Raises what the endpoint raised, or what ended the connection."""
         self._condition = condition
-        self.stir()
+        self.notify()
         while True:
-            if error := self._error:
+            error = self._error
+            if error:
                 self._error = None
                 raise error
             if condition():
                 return
             if self._task.done():
                 self._task.result()
-            self._stirred.clear()
-            await self._stirred.wait()
+            self._changed.clear()
+            await self._changed.wait()
 
     def call(self, action: Callable[..., object], *arguments: Any) -> None:
-        """Let the endpoint act, and see to what comes of it."""
+        """Call one of the endpoint's methods. What it posts is sent, and what it raises is kept for `until`."""
         try:
             action(*arguments)
         except Exception as error:
             self._error = self._error or error
-        self.stir()
+        self.notify()
 
-    def stir(self) -> None:
+    def notify(self) -> None:
+        """Wake the writer if there is something to send, and `until` if its wait is over."""
         if self.endpoint.has_outgoing:
             self._to_write.set()
         if self._error or self._condition():
-            self._stirred.set()
+            self._changed.set()
 
     async def _keep_connected(self) -> None:
-        give_up, was_up, told = time.monotonic() + (self._wait if self._patient else 0.0), False, False
+        give_up = time.monotonic() + (self._wait if self._patient else 0.0)
+        was_up = False
+        told = False
         while not self._closing:
             try:
                 await self._one_connection(again=told)
             except aiomqtt.MqttError as error:
                 if self.up:
-                    give_up, was_up, told = time.monotonic() + self._wait, True, False
+                    give_up = time.monotonic() + self._wait
+                    was_up = True
+                    told = False
                     self.call(self.endpoint.disconnected)
                 self.up = False
-                if await self._mended(error):
+                if await self._diagnose(error):
                     continue
                 if time.monotonic() >= give_up:
                     waited = f" for {self._wait:g} s" if was_up or self._patient else ""
@@ -142,8 +172,11 @@ class Connection:
                 told = True
                 await asyncio.sleep(_RECONNECT_EVERY_S)
 
-    async def _mended(self, error: aiomqtt.MqttError) -> bool:
-        """Looks for the cause of a failure. Raises RunError for one that waiting cannot mend."""
+    async def _diagnose(self, error: aiomqtt.MqttError) -> bool:
+        """Look for the cause of a failure. Returns whether it was mended, so that a new try can follow at once.
+
+        Raises RunError for a cause that waiting cannot mend.
+        """
         address = self.address
         if isinstance(error, MqttConnectError) and error.rc in _BAD_LOGIN:
             raise RunError(
@@ -157,7 +190,8 @@ class Connection:
         self._check_size_limit()
         if self._proven:
             return False
-        if problem := await asyncio.to_thread(probes.transport_problem, address):
+        problem = await asyncio.to_thread(probes.transport_problem, address)
+        if problem:
             raise RunError(problem) from None
         retains = self._retain and self.endpoint.will is not None and self.endpoint.will.retain
         if retains and await asyncio.to_thread(probes.refuses_retained, address, self.prefix):
@@ -167,9 +201,17 @@ class Connection:
         return False
 
     def _check_size_limit(self) -> None:
-        """A broker refuses a payload over its limit by closing the connection."""
-        (size, sent_at), self._last_large = self._last_large, (0, -math.inf)
-        self._refusals = self._refusals + 1 if time.monotonic() - sent_at < _KEEPALIVE_S else 0
+        """Raises RunError if the connection keeps breaking after a large payload.
+
+        A broker refuses a payload over its limit by closing the connection.
+        """
+        if time.monotonic() - self._large_sent_at < _KEEPALIVE_S:
+            self._refusals += 1
+        else:
+            self._refusals = 0
+        size = self._large_size
+        self._large_size = 0
+        self._large_sent_at = -math.inf
         if self._refusals >= 3:
             old = "; or upgrade the hosts, as those of 0.1.0 cannot take it in parts" if size > STOCK_PAYLOAD else ""
             raise RunError(
@@ -177,11 +219,15 @@ class Connection:
                 f"raise its limit (Mosquitto's max_packet_size, nats-server's max_payload){old}"
             )
 
-    def _client(self) -> _Client:
-        connection, will = self, self.endpoint.will
+    def _new_client(self) -> _Client:
+        connection = self
+        will = self.endpoint.will
+        mqtt_will = None
+        if will:
+            mqtt_will = aiomqtt.Will(self.prefix + will.topic, will.payloads()[0], retain=will.retain and self._retain)
 
         class HandOver(asyncio.Queue[aiomqtt.Message]):
-            """Straight to the endpoint: aiomqtt's own iterator starts a task for every message."""
+            """Hands each message straight to the endpoint. aiomqtt's own iterator starts a task for every message."""
 
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 connection.call(connection.endpoint.receive, item.topic.value[len(connection.prefix) :], item.payload)
@@ -192,8 +238,7 @@ class Connection:
             username=self.address.username,
             password=self.address.password,
             identifier=self._identifier,
-            will=will
-            and aiomqtt.Will(self.prefix + will.topic, will.payloads()[0], retain=will.retain and self._retain),
+            will=mqtt_will,
             keepalive=_KEEPALIVE_S,
             tls_context=self._tls,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -202,7 +247,7 @@ class Connection:
         )
 
     async def _one_connection(self, *, again: bool) -> None:
-        async with self._client() as client:
+        async with self._new_client() as client:
             wanted = [(self.prefix + topic, 0) for topic in self.endpoint.subscriptions]
             for (topic, _), code in zip(wanted, await client.subscribe(wanted), strict=False):
                 if getattr(code, "value", code) not in (0, 1, 2):
@@ -222,7 +267,8 @@ class Connection:
                 for payload in publication.payloads():
                     topic = self.prefix + publication.topic
                     if len(payload) > _LARGE and publication.topic != topics.STATE:  # a watcher must not end a run
-                        self._last_large = max(len(payload), self._last_large[0]), time.monotonic()
+                        self._large_size = max(len(payload), self._large_size)
+                        self._large_sent_at = time.monotonic()
                     messages.append((topic, payload, publication.retain and self._retain))
             await client.publish_at_once(messages)
             if closing:
@@ -230,11 +276,12 @@ class Connection:
             await self._to_write.wait()
 
     async def _keep_time(self) -> None:
-        """The endpoint's clock leaves out outages, and times when this process was paused."""
+        """Advance the endpoint's clock and wake it. The clock leaves out outages, and pauses of this process."""
         began = time.monotonic()
         while True:
             before = time.monotonic()
-            self._proven |= before - began > 1.0
+            if before - began > 1.0:
+                self._proven = True
             await asyncio.sleep(WAKE_EVERY_S)
             self.endpoint.now += min(time.monotonic() - before, 1.0)
             self.call(self.endpoint.wake)
@@ -246,6 +293,7 @@ async def _until_broken(client: aiomqtt.Client) -> None:
 
 
 async def first_of(*jobs: Coroutine[Any, Any, None]) -> None:
+    """Run the jobs until one ends, and cancel the others. What that one raised is raised."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)

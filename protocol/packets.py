@@ -158,4 +158,5 @@ NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | Forwarding
 
 
 def addressed(to: Addressees) -> tuple[str, ...]:
+    """The nodes that a frame names as its addressees. A frame for all names none."""
     return (to,) if isinstance(to, str) else to or ()

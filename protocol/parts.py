@@ -8,13 +8,13 @@ _MOST_PARTS = 4096
 
 
 class Reassembly:
-    """It keeps only the few payloads that were begun last, so that memory stays bounded."""
+    """Collects the parts of payloads. It keeps only the few that were begun last, so that memory stays bounded."""
 
     def __init__(self) -> None:
         self._open: dict[tuple[str, int], dict[int, bytes]] = {}
 
     def add(self, part: Part, limit: int) -> bytes | None:
-        """The whole payload, once this part completes it."""
+        """Take in a part. Returns the whole payload if this part completes it, and otherwise None."""
         if not 0 <= part.index < part.count <= _MOST_PARTS:
             raise Junk(f"a Part numbered {part.index} of {part.count}")
         key = part.digest, part.count

@@ -24,7 +24,10 @@ def _field_names(kind: type) -> tuple[str, ...] | None:
 
 
 def encode_message(message: object, note_type: Callable[[type], None]) -> tuple[Payload, int]:
-    """With its size on the air: a byte for its type, and its values as msgpack. `note_type` sees each class in it."""
+    """Encode a message. Returns its payload and its size on the air.
+
+    That size is a byte for its type, and its values as msgpack. `note_type` is called with each class in the message.
+    """
     if not is_dataclass(type(message)):
         raise TypeError(f"a message is an instance of a dataclass, not {type(message).__name__} {message!r:.40}")
     typed, bare = _split(message, note_type, 0)
@@ -32,7 +35,7 @@ def encode_message(message: object, note_type: Callable[[type], None]) -> tuple[
 
 
 def _split(value: Any, note_type: Callable[[type], None], depth: int) -> tuple[Any, Any]:
-    """The value with all that is needed to make it again, and as a real radio would send it."""
+    """Two forms of a value: one with the types that are needed to make it again, and one as a real radio sends it."""
     kind: Any = type(value)
     if value is None or kind in (bool, int, float, str, bytes):
         if kind is int and not -(2**63) <= value < 2**64:
@@ -47,21 +50,26 @@ def _split(value: Any, note_type: Callable[[type], None], depth: int) -> tuple[A
 
     if isinstance(value, Enum):
         note_type(kind)
-        (typed,), (bare,) = each([value.value])
+        typed, bare = _split(value.value, note_type, depth + 1)
         return _extension(_ENUM, [kind.__name__, typed]), bare
-    if (names := _field_names(kind)) is not None:
+    names = _field_names(kind)
+    if names is not None:
         note_type(kind)
         typed, bare = each(getattr(value, name) for name in names)
         return _extension(_RECORD, [kind.__name__, dict(zip(names, typed, strict=True))]), bare
     if isinstance(value, dict):
-        (keys, bare_keys), (typed, bare) = each(value), each(value.values())
+        keys, bare_keys = each(value)
+        typed, bare = each(value.values())
         return dict(zip(keys, typed, strict=True)), [*bare_keys, *bare]
     if isinstance(value, list | tuple):
         typed, bare = each(value)
-        return typed if isinstance(value, list) else _extension(_TUPLE, typed), bare
+        if isinstance(value, list):
+            return typed, bare
+        return _extension(_TUPLE, typed), bare
     if isinstance(value, set | frozenset):
         typed, bare = each(value)
-        return _extension(_SET if isinstance(value, set) else _FROZENSET, sorted(typed, key=msgpack.packb)), bare
+        code = _SET if isinstance(value, set) else _FROZENSET
+        return _extension(code, sorted(typed, key=msgpack.packb)), bare
     if hasattr(value, "tolist"):
         return _split(value.tolist(), note_type, depth + 1)
     raise TypeError(
@@ -75,7 +83,10 @@ def _extension(code: int, content: Any) -> Any:
 
 
 def decode_message(payload: Payload, find_type: Callable[[str], Any] | None) -> Any:
-    """Without `find_type`, records become dicts and enums their values. No class's own code is run."""
+    """Make a message again from its payload. No class's own code is run.
+
+    `find_type` gives the class for a name. Without it, records become dicts and enums their values.
+    """
 
     def extension(code: int, data: bytes) -> Any:
         content = msgpack.unpackb(data, ext_hook=extension, strict_map_key=False)

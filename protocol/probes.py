@@ -18,7 +18,7 @@ from beamcast.protocol.messages import Probe
 
 _LIMIT_S = 2.0
 _PLAIN_CONNECT = b"\x10\x0c\x00\x04MQTT\x04\x02\x00\x05\x00\x00"
-"""MQTT 3.1.1 with no name and no login."""
+"""An MQTT 3.1.1 CONNECT packet with no name and no login."""
 _CONNACK = b"\x20\x02"
 _DELAYED_ACK_S = 0.025
 """Linux delays an acknowledgement by 40 ms, and other systems by more."""
@@ -47,7 +47,7 @@ def _speaks_plain_mqtt(address: Address) -> bool:
 
 
 def _speaks_tls(address: Address) -> bool:
-    """Only a TLS server gets as far as a certificate or an alert."""
+    """Whether the address has a TLS server. Only such a server gets as far as a certificate or an alert."""
     try:
         with (
             _connect(address) as stream,
@@ -59,7 +59,10 @@ def _speaks_tls(address: Address) -> bool:
 
 
 def _refuses_our_certificate(address: Address) -> bool:
-    """Under TLS 1.3 that alert comes after the handshake, at the first read."""
+    """Whether the broker refuses the client's certificate, or its lack of one.
+
+    Under TLS 1.3 that alert comes after the handshake, at the first read.
+    """
     context = address.tls_context()
     assert context is not None
     try:
@@ -75,7 +78,9 @@ class _Echo:
     """A client that publishes to a topic of its own, and waits for its messages to come back."""
 
     def __init__(self, client: paho.Client, topic: str) -> None:
-        self._client, self._topic, self._missing = client, topic, 0
+        self._client = client
+        self._topic = topic
+        self._missing = 0
         body = len(topic).to_bytes(2) + topic.encode() + encode(Envelope("", "probe", (Probe(),)))[0]
         length = [len(body)] if len(body) < 128 else [len(body) % 128 + 128, len(body) // 128]
         self._publish = bytes([paho.PUBLISH, *length]) + body
@@ -85,7 +90,8 @@ class _Echo:
         self._missing -= 1
 
     def _wait_for(self, count: int) -> None:
-        self._missing, give_up = count, time.monotonic() + _LIMIT_S
+        self._missing = count
+        give_up = time.monotonic() + _LIMIT_S
         while self._missing > 0:
             if self._client.loop(0.1) != paho.MQTT_ERR_SUCCESS:
                 raise ConnectionResetError
@@ -97,8 +103,12 @@ class _Echo:
         self._wait_for(1)
 
     def round_trip(self, count: int = 1) -> float:
-        """The publishes go in one write, so that no later one acknowledges the echo of an earlier one."""
-        began, stream = time.monotonic(), self._client.socket()
+        """The seconds that `count` publishes take to come back.
+
+        They go in one write, so that no later one acknowledges the echo of an earlier one.
+        """
+        began = time.monotonic()
+        stream = self._client.socket()
         if not isinstance(stream, socket.socket):
             raise ConnectionResetError
         stream.sendall(self._publish * count)
@@ -111,9 +121,13 @@ class _Echo:
 
 @contextmanager
 def _echo(address: Address, prefix: str, *, retain: bool = False) -> Iterator[_Echo]:
-    """Raises OSError unless a message comes back. With `retain`, it uses a retained will and publish first."""
+    """Connect an echo client. Raises OSError unless a first message comes back.
+
+    With `retain`, it uses a retained will and a retained publish before that.
+    """
     name = f"probe-{token_hex(6)}"
-    client, topic = paho.Client(CallbackAPIVersion.VERSION2, name), prefix + topics.to(name)
+    client = paho.Client(CallbackAPIVersion.VERSION2, name)
+    topic = prefix + topics.to(name)
     client.username_pw_set(address.username, address.password)
     if address.tls:
         client.tls_set_context(address.tls_context())
@@ -121,7 +135,8 @@ def _echo(address: Address, prefix: str, *, retain: bool = False) -> Iterator[_E
         client.will_set(topic, b"", retain=True)
     client.connect(address.host, address.port)
     try:
-        if isinstance(stream := client.socket(), socket.socket):
+        stream = client.socket()
+        if isinstance(stream, socket.socket):
             stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         echo = _Echo(client, topic)
         echo.subscribe()
@@ -134,7 +149,7 @@ def _echo(address: Address, prefix: str, *, retain: bool = False) -> Iterator[_E
 
 
 def refuses_retained(address: Address, prefix: str) -> bool:
-    """MQTT 3.1.1 has no way to say so: such a broker just closes the connection."""
+    """Whether the broker refuses retained messages. MQTT 3.1.1 cannot say so: such a broker just hangs up."""
 
     def works(retain: bool) -> bool:
         with suppress(OSError), _echo(address, prefix, retain=retain):
@@ -145,7 +160,10 @@ def refuses_retained(address: Address, prefix: str) -> bool:
 
 
 def delays_small_packets(address: Address, prefix: str) -> bool:
-    """With Nagle's algorithm on, a broker holds the second of two messages until the first is acknowledged."""
+    """Whether the broker has Nagle's algorithm on.
+
+    Such a broker holds the second of two messages until the first is acknowledged.
+    """
     with suppress(OSError), _echo(address, prefix) as echo:
         return median(echo.round_trip(2) - echo.round_trip(1) for _ in range(5)) > _DELAYED_ACK_S
     return False

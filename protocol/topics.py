@@ -9,11 +9,11 @@ DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
 DEFAULT_RUN = "main"
 
 RUN = "run"
-"""The retained Announce."""
+"""The topic of the retained Announce."""
 CONTROL = "control"
-"""To the controller."""
+"""The topic of messages to the controller."""
 HOSTS = "hosts"
-"""From the controller to everyone."""
+"""The topic of messages from the controller to everyone."""
 AIR = "air"
 CUSTOM = "custom"
 STATE = "state"
@@ -21,6 +21,7 @@ PRIVATE = "to/"
 
 
 def to(endpoint: str) -> str:
+    """The private topic of the endpoint with this name."""
     return PRIVATE + endpoint
 
 
