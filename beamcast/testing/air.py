@@ -12,12 +12,15 @@ from beamcast.testing.rules import Rule
 
 
 class Sniffer:
+    """Records the frames on the air, and applies a test's rules to them."""
+
     def __init__(self, protocol: type) -> None:
         self.rules: list[Rule] = []
         self.entries: list[Entry] = []
         self._types = MessageTypes(protocol)
 
     def drops(self, frame: AirFrame) -> bool:
+        """Whether a rule drops this frame."""
         seen = self._seen(frame)
         taking = [rule for rule in self.rules if rule.takes(seen)]
         for rule in taking:
@@ -27,15 +30,35 @@ class Sniffer:
     def record(self, event: FrameSent) -> None:
         frame = event.frame
         assert frame is not None
-        seen, missed = self._seen(frame), addressed(frame.request.to) or frame.collided
-        fate = "dropped" if frame.dropped else "" if seen.heard or not missed else "lost"
+        seen = self._seen(frame)
+        missed = addressed(frame.request.to) or frame.collided
+        if frame.dropped:
+            fate = "dropped"
+        elif missed and not seen.heard:
+            fate = "lost"
+        else:
+            fate = ""
         self.entries.append(Entry(seen, seen.sender, seen.heard or missed, fate, frame.end))
 
     def _seen(self, frame: AirFrame) -> SeenFrame | MacAck:
-        request, heard = frame.request, tuple(frame.rssi_dbm)
+        request = frame.request
+        heard = tuple(frame.rssi_dbm)
         if frame.is_ack:
             return MacAck(request.node, str(request.to), heard, frame.end)
         message: Any = request.message and decode_message(request.message, self._types.find)
-        head = request.node, request.to, message, request.packet, max(frame.rssi_dbm.values(), default=None), frame.size
-        beam = request.orientation, request.width, request.dbm
-        return SeenFrame(*head, heard, frame.collided, frame.end, *beam, frame.fragment)
+        strongest = max(frame.rssi_dbm.values(), default=None)
+        return SeenFrame(
+            request.node,
+            request.to,
+            message,
+            request.packet,
+            strongest,
+            frame.size,
+            heard=heard,
+            collided=frame.collided,
+            seconds=frame.end,
+            orientation=request.orientation,
+            width=request.width,
+            dbm=request.dbm,
+            fragment=frame.fragment,
+        )

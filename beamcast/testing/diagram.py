@@ -14,13 +14,27 @@ _UNDELIVERED = ("dropped", "corrupted", "lost")
 _LANE = 8
 _AROUND = 30
 """Lines shown on each side of a mark."""
+_HIDDEN_WHEN_BRIEF = (
+    "node",
+    "tick",
+    "session",
+    "children",
+    "world",
+    "view",
+    "junk",
+    "nonce",
+    "features",
+    "on",
+    "aim_error",
+    "attempts",
+)
 
 
 class Entry(NamedTuple):
-    """None among the endpoints is the controller. A host goes by its node's id."""
+    """One arrow of a flow. Among its sender and receivers, None is the controller, and a host goes by its node's id."""
 
     message: Any
-    """Or, on the packet medium, a frame."""
+    """The message or, on the packet medium, the frame."""
     sender: str | None
     receivers: tuple[str | None, ...]
     fate: str = ""
@@ -29,82 +43,94 @@ class Entry(NamedTuple):
 
 
 def _endpoints(entries: Sequence[Entry]) -> list[str | None]:
-    controller = [None] * (not entries or entries[0].seconds is None)
-    return list(dict.fromkeys([*controller, *(each for entry in entries for each in (entry.sender, *entry.receivers))]))
+    """The lanes of a diagram, in order of appearance. The controller comes first, except among frames on the air."""
+    endpoints: list[str | None] = []
+    if not entries or entries[0].seconds is None:
+        endpoints.append(None)
+    for entry in entries:
+        endpoints += [entry.sender, *entry.receivers]
+    return list(dict.fromkeys(endpoints))
 
 
 def _frame_caption(frame: SeenFrame | MacAck) -> str:
     if isinstance(frame, MacAck):
         return "MacAck"
-    message, parts = frame.message, []
+    message = frame.message
+    parts = []
     if message is not None:
         values = {field.name: getattr(message, field.name) for field in fields(message)}
         parts.append(f"{type(message).__name__} {describe_fields(values)}".strip())
-    parts += [f"packet {frame.packet.id}"] if frame.packet else []
-    parts = parts or [f"{frame.size} bytes"]
-    parts += [f"fragment {frame.fragment}"] * bool(frame.fragment)
-    parts += [f"to {','.join(addressed(frame.to))}"] * (frame.to is not None)
-    parts += [f"{frame.width:.0f} wide at {frame.orientation:.0f}"] * (frame.width < 360.0)
-    return ", ".join(parts + [f"collided at {','.join(frame.collided)}"] * bool(frame.collided))
+    if frame.packet:
+        parts.append(f"packet {frame.packet.id}")
+    if not parts:
+        parts.append(f"{frame.size} bytes")
+    if frame.fragment:
+        parts.append(f"fragment {frame.fragment}")
+    if frame.to is not None:
+        parts.append(f"to {','.join(addressed(frame.to))}")
+    if frame.width < 360.0:
+        parts.append(f"{frame.width:.0f} wide at {frame.orientation:.0f}")
+    if frame.collided:
+        parts.append(f"collided at {','.join(frame.collided)}")
+    return ", ".join(parts)
 
 
 def _caption(entry: Entry, *, brief: bool) -> str:
-    message, fate = entry.message, f" ({entry.fate})" if entry.fate else ""
+    message = entry.message
+    fate = f" ({entry.fate})" if entry.fate else ""
     if entry.seconds is not None:
         return f"{1000.0 * entry.seconds:9.3f} ms  {_frame_caption(message)}{fate}"
-    hidden = (
-        "node",
-        "tick",
-        "session",
-        "children",
-        "world",
-        "view",
-        "junk",
-        "nonce",
-        "features",
-        "on",
-        "aim_error",
-        "attempts",
-    )
-    values = {name: value for name, value in vars(message).items() if name not in (hidden if brief else hidden[:1])}
-    if isinstance(message, BeamConfig) and (beam := message.beam):
+    hidden = _HIDDEN_WHEN_BRIEF if brief else ("node",)
+    values = {name: value for name, value in vars(message).items() if name not in hidden}
+    if isinstance(message, BeamConfig) and message.beam:
+        beam = message.beam
         values["beam"] = f"{beam.width:.0f} wide at {beam.orientation:.0f} to {','.join(beam.children)}"
     return f"{type(message).__name__} {describe_fields(values)}".strip() + fate
 
 
 def sequence_diagram(entries: Sequence[Entry], marked: int | None = None, mark: str = "") -> str:
-    """`marked` may be one past the last entry."""
+    """A flow as a diagram in plain text.
+
+    With `marked`, only the entries around that one are shown, and `mark` stands beside it. It may be one past the last.
+    """
     first = 0 if marked is None else max(marked - _AROUND, 0)
     shown = entries[first : None if marked is None else marked + _AROUND]
     endpoints = _endpoints(shown)
     names = ["ctrl" if endpoint is None else printable(endpoint)[: _LANE - 1] for endpoint in endpoints]
     lines = ["       " + "".join(name.ljust(_LANE) for name in names).rstrip()]
-    lines += [f"       ... {first} earlier"] * bool(first)
+    if first:
+        lines.append(f"       ... {first} earlier")
     for number, entry in enumerate(shown, first):
-        arrow = _arrow(
-            len(endpoints), endpoints.index(entry.sender), [endpoints.index(r) for r in entry.receivers], entry.fate
-        )
-        line = f"{'>>' if number == marked else '  '}{number + 1:>4} {arrow}  {printable(_caption(entry, brief=False))}"
-        lines.append(line + (f"   <<< {mark}" if number == marked else ""))
+        sender = endpoints.index(entry.sender)
+        receivers = [endpoints.index(receiver) for receiver in entry.receivers]
+        arrow = _arrow(len(endpoints), sender, receivers, entry.fate)
+        line = f"{number + 1:>4} {arrow}  {printable(_caption(entry, brief=False))}"
+        lines.append(f">>{line}   <<< {mark}" if number == marked else f"  {line}")
     if marked == len(entries):
         lines.append(f">>     (the flow ends)   <<< {mark}")
     later = len(entries) - first - len(shown)
-    return "\n".join(lines + [f"       ... {later} later"] * bool(later))
+    if later:
+        lines.append(f"       ... {later} later")
+    return "\n".join(lines)
 
 
 def _arrow(lanes: int, sender: int, receivers: list[int], fate: str) -> str:
+    """One row of a diagram's lanes, with an arrow from the sender's lane to each receiver's."""
+    undelivered = fate in _UNDELIVERED
     cells = list((" " * (_LANE - 1)).join("|" * lanes))
     for receiver in sorted(receivers, key=lambda lane: -abs(lane - sender)):
         left, right = sorted((sender * _LANE, receiver * _LANE))
         cells[left + 1 : right] = "-" * max(right - left - 1, 0)
-        if receiver != sender:
-            head = "x" if fate in _UNDELIVERED else ">" if receiver > sender else "<"
-            cells[right - 1 if receiver > sender else left + 1] = head
+        if receiver > sender:
+            cells[right - 1] = "x" if undelivered else ">"
+        elif receiver < sender:
+            cells[left + 1] = "x" if undelivered else "<"
     cells[sender * _LANE] = "o"
     return "".join(cells)
 
 
 def mermaid(entries: Sequence[Entry]) -> str:
+    """A flow as the source of a Mermaid sequence diagram."""
     names = {endpoint: "C" if endpoint is None else f"N{number}" for number, endpoint in enumerate(_endpoints(entries))}
     lines = [
         f"participant {name} as {_escaped('controller' if endpoint is None else endpoint)}"

@@ -23,38 +23,58 @@ class Match:
     """
 
     def __init__(self, kind: type, node: str | None = None, **values: Any) -> None:
-        self._kind, self._name = SeenFrame if kind is Frame else kind, kind.__name__
+        self._kind = SeenFrame if kind is Frame else kind
+        self._name = kind.__name__
         own = {field.name for field in fields(self._kind)}
         self.on_air = not issubclass(kind, Message)
         self._in_a_frame = self.on_air and self._kind not in (SeenFrame, MacAck)
-        """It matches a frame by its message. A field that the message lacks is the frame's."""
-        self._values = values if node is None or self.on_air else {"node": node, **values}
-        self._of_frame = {name: value for name, value in values.items() if name not in own} if self._in_a_frame else {}
-        self._of_frame |= {"sender": node} if node is not None and self.on_air else {}
-        self._values = {name: value for name, value in self._values.items() if name not in self._of_frame}
+        """Whether it matches a frame by the message in it. A field that the message lacks is then the frame's."""
+        self._of_frame: dict[str, Any] = {}
+        """The values that the frame must have, apart from those of the type that is matched."""
+        if self._in_a_frame:
+            self._of_frame = {name: value for name, value in values.items() if name not in own}
+        if node is not None:
+            if self.on_air:
+                self._of_frame["sender"] = node
+            else:
+                values = {"node": node, **values}
+        self._values = {name: value for name, value in values.items() if name not in self._of_frame}
         for owner, given in ((self._kind, self._values), (SeenFrame, self._of_frame)):
-            known, hints = [field.name for field in fields(owner)], _hints(owner)
+            known = [field.name for field in fields(owner)]
+            hints = _hints(owner)
             for name, value in given.items():
                 if name not in known:
                     raise TypeError(f"{self._name} has no field {name!r}; {suggest(name, [*sorted(own), *known])}")
-                if problem := _why_never(hints.get(name), value):
+                problem = _why_never(hints.get(name), value)
+                if problem:
                     raise TypeError(f"{self._name}.{name} can never be {value!r}: {problem}")
 
     def check_ids(self, ids: Collection[str]) -> None:
-        """A mistyped id would match nothing, and so `never` would pass and a rule would do nothing."""
-        names = (
-            _FRAME_ID_FIELDS if self.on_air else ("node", "to") if issubclass(self._kind, CustomMessage) else _ID_FIELDS
-        )
+        """Raises InputError if this names a node that is not among `ids`.
+
+        A mistyped id would match nothing, and so `never` would pass and a rule would do nothing.
+        """
+        names: tuple[str, ...]
+        if self.on_air:
+            names = _FRAME_ID_FIELDS
+        elif issubclass(self._kind, CustomMessage):
+            names = ("node", "to")
+        else:
+            names = _ID_FIELDS
         given = self._of_frame if self._in_a_frame else self._values | self._of_frame
         for value in map(given.get, names):
-            for node in value if isinstance(value, list | tuple) else [value]:
+            nodes = value if isinstance(value, list | tuple) else [value]
+            for node in nodes:
                 if isinstance(node, str) and node not in ids:
                     raise InputError(f"{self}: the network has no node {node!r}; {suggest(node, ids)}")
 
     def can_come(self, *, on_air: bool) -> bool:
+        """Whether this type can occur in a flow of frames on the air, or else in one of messages on the broker."""
+        if not on_air:
+            return not self.on_air
         module = self._kind.__module__
         ours = module.startswith("beamcast.") and not module.startswith("beamcast.multicast.")
-        return self._kind in (SeenFrame, MacAck) or not ours if on_air else not self.on_air
+        return self._kind in (SeenFrame, MacAck) or not ours
 
     def __call__(self, item: Any) -> bool:
         inner = item.message if isinstance(item, SeenFrame) and self._kind is not SeenFrame else item
@@ -83,14 +103,17 @@ def _all_fit(item: Any, values: dict[str, Any]) -> bool:
 
 
 def _comparable(item: Any, name: str, wanted: Any) -> tuple[Any, Any]:
-    """A frame to `"b"` is one to `["b"]`."""
+    """A field's value and the wanted one, in forms that can be compared: a frame to `"b"` is one to `["b"]`."""
     if name == "to" and isinstance(item, SeenFrame) and isinstance(wanted, str | list | tuple):
         return addressed(item.to), addressed(wanted if isinstance(wanted, str) else tuple(wanted))
     return getattr(item, name), wanted
 
 
 def _why_never(hint: Any, value: Any) -> str | None:
-    """Only plain values are judged. Any other, such as `pytest.approx`, may have an equality of its own."""
+    """Why a field of this type can never have this value, or None if it can.
+
+    Only plain values are judged. Any other, such as `pytest.approx`, may have an equality of its own.
+    """
     if type(value) not in (str, int, float, bool, list, tuple, set):
         return None
     if get_origin(hint) is Literal:
@@ -98,14 +121,18 @@ def _why_never(hint: Any, value: Any) -> str | None:
     if get_origin(hint) is tuple and get_args(hint)[1:] == (...,):
         if not isinstance(value, list | tuple):
             return "it is a list"
-        return next(filter(None, (_why_never(get_args(hint)[0], each) for each in value)), None)
+        for each in value:
+            problem = _why_never(get_args(hint)[0], each)
+            if problem:
+                return problem
+        return None
     if hint is str and not isinstance(value, str):
         return f"it holds text, such as {str(value)!r}"
     return "it is a number" if hint in (int, float) and not isinstance(value, int | float) else None
 
 
 def as_match(pattern: Pattern, ids: Collection[str] | None = None) -> Match:
-    """With the network's `ids`, it refuses a pattern that names any other."""
+    """A pattern as a Match. Given the network's `ids`, it refuses a pattern that names any other node."""
     if isinstance(pattern, Match):
         if ids is not None:
             pattern.check_ids(ids)
@@ -122,14 +149,18 @@ def _fits(actual: Any, wanted: Any) -> bool:
         return math.isclose(actual, wanted, rel_tol=1e-9)
     if isinstance(actual, Packet) and isinstance(wanted, int):
         return actual.id == wanted
-    return bool(actual == (tuple(wanted) if isinstance(wanted, list) and isinstance(actual, tuple) else wanted))
+    if isinstance(actual, tuple) and isinstance(wanted, list):
+        wanted = tuple(wanted)
+    return bool(actual == wanted)
 
 
 class Flow:
     """Messages in the order of their delivery. One that a rule dropped or spoilt is in it too, marked so."""
 
     def __init__(self, entries: Sequence[Entry], ids: Collection[str] | None = None, *, on_air: bool = False) -> None:
-        self._entries, self._ids, self._on_air = list(entries), ids, on_air
+        self._entries = list(entries)
+        self._ids = ids
+        self._on_air = on_air
 
     def __iter__(self) -> Iterator[Any]:
         return (entry.message for entry in self._entries)
@@ -152,6 +183,7 @@ class Flow:
         return matches
 
     def only(self, *patterns: Pattern) -> "Flow":
+        """The flow of just those messages that match one of the patterns."""
         matches = self._matches(patterns)
         chosen = [entry for entry in self._entries if any(match(entry.message) for match in matches)]
         return Flow(chosen, self._ids, on_air=self._on_air)
@@ -160,7 +192,7 @@ class Flow:
         return len(self.only(pattern))
 
     def expect(self, *patterns: Pattern) -> None:
-        """These come in this order. Others may come between them."""
+        """Assert that messages that match the patterns come in this order. Others may come between them."""
         __tracebackhide__ = True
         start = 0
         for number, match in enumerate(self._matches(patterns), 1):
@@ -174,7 +206,7 @@ class Flow:
             start = (found or 0) + 1
 
     def expect_exactly(self, *patterns: Pattern) -> None:
-        """These are the whole flow."""
+        """Assert that the flow has one message for each pattern, in this order, and no others."""
         __tracebackhide__ = True
         for at, match in enumerate(self._matches(patterns)):
             if at == len(self) or not match(self[at]):
@@ -183,12 +215,15 @@ class Flow:
             self._fail(f"more came than the {len(patterns)} expected", len(patterns), "expected nothing more")
 
     def never(self, pattern: Pattern) -> None:
+        """Assert that no message matches the pattern."""
         __tracebackhide__ = True
         (match,) = self._matches([pattern])
-        for at in (at for at, message in enumerate(self) if match(message)):
-            self._fail(f"{match} came, and never should", at, "never expected")
+        for at, message in enumerate(self):
+            if match(message):
+                self._fail(f"{match} came, and never should", at, "never expected")
 
     def mermaid(self) -> str:
+        """The flow as the source of a Mermaid sequence diagram."""
         return mermaid(self._entries)
 
     def _fail(self, problem: str, at: int, mark: str) -> None:

@@ -12,7 +12,7 @@ class SeenFrame(Frame):
     heard: tuple[str, ...]
     collided: tuple[str, ...]
     seconds: float
-    """When it ended."""
+    """The emulated time at which the frame ended."""
     orientation: float
     width: float
     dbm: float

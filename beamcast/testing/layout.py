@@ -13,7 +13,8 @@ _FIRST_ORDER_STEP_M = 50.0
 def step_on_the_medium(world: World) -> float:
     """The metres between nodes on a line at which, with no beam, each hears only its neighbours."""
     radio = world.radios[0]
-    if not isinstance(chip := radio.hardware, Chip):
+    chip = radio.hardware
+    if not isinstance(chip, Chip):
         return _FIRST_ORDER_STEP_M
     metres = chip.range(radio.path_loss_exponent) * ratio(chip.margin_db / radio.path_loss_exponent)
     return float(f"{_SHARE_OF_RANGE * metres:.2g}")
@@ -27,11 +28,12 @@ def scenario_of(
     energy: Mapping[str, float],
     step: float = 1.0,
 ) -> dict[str, Any]:
-    places = (
-        [(node, (x * step, 0)) for x, node in enumerate(layout.split())]
-        if isinstance(layout, str)
-        else list(layout.items())
-    )
+    """A scenario file's data for a layout: either ids on a line, `step` apart, or each id with its place."""
+    places: list[tuple[str, Sequence[float]]]
+    if isinstance(layout, str):
+        places = [(node, (x * step, 0)) for x, node in enumerate(layout.split())]
+    else:
+        places = list(layout.items())
     ids = [node for node, _ in places]
     if not ids or energy.keys() - ids:
         raise ValueError(f"the layout has no node {sorted(energy.keys() - ids) or ''}")

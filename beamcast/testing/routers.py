@@ -31,16 +31,14 @@ KINDS = (
     "shadowed",
 )
 _SCALES = {"cc2420": (30.0, 6e-4), "nrf52840": (80.0, 2e-4), "first-order": (100.0, 2e-4)}
-"""Metres to a unit of length, and joules to a unit of energy."""
+"""For each real radio: the metres to a unit of length, and the joules to a unit of energy."""
 
 
 def awkward_scenarios(count: int, seed: int = 0, most_nodes: int = 12) -> Iterator[tuple[str, dict[str, Any]]]:
     """Seeded small networks, going through KINDS in turn, each as a scenario file's data."""
     for number in range(count):
-        kind, draws = (
-            KINDS[number % len(KINDS)],
-            streams.uniform(seed, "cases", number, np.arange(64)[:, None], np.arange(6)),
-        )
+        kind = KINDS[number % len(KINDS)]
+        draws = streams.uniform(seed, "cases", number, np.arange(64)[:, None], np.arange(6))
         size = 3 + int(draws[-1, 0] * (most_nodes - 2))
         nodes = [_node(kind, str(index), *row) for index, row in enumerate(draws[:size].tolist())]
         radio = {
@@ -57,12 +55,13 @@ def awkward_scenarios(count: int, seed: int = 0, most_nodes: int = 12) -> Iterat
         }
         if kind == "dry relays":
             for node in nodes[1:-1]:
-                node["energy"] *= int(node["id"]) % 2 * 0.05
+                node["energy"] *= 0.05 if int(node["id"]) % 2 else 0.0
             data["request"] = [{"source": "0", "destinations": [nodes[-1]["id"]], "volume": 500}]
         yield kind, data
 
 
 def _node(kind: str, node: str, x: float, y: float, *more: float) -> dict[str, Any]:
+    """A node's table for this kind of network, from random numbers between 0 and 1."""
     table = {"id": node, "x": 3 * x, "y": 3 * y, "energy": 40.0}
     if kind == "one line":
         table |= {"x": round(8 * x) / 2, "y": round(8 * x) / 4}
@@ -73,8 +72,8 @@ def _node(kind: str, node: str, x: float, y: float, *more: float) -> dict[str, A
             "energy": 2 + 80 * more[0],
             "min_beamwidth": 10 + 80 * more[1],
             "max_beamwidth": 90 + 270 * more[2],
+            "path_loss_exponent": 2 + 2 * more[3],
         }
-        table |= {"path_loss_exponent": 2 + 2 * more[3]}
     return table
 
 
@@ -93,7 +92,10 @@ def fitted(data: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
         metres, joules = _SCALES.get(model, (1.0, 1.0))
         data["seconds_per_tick"] = 10.0
         for node in data["node"]:
-            node |= {axis: metres * node[axis] for axis in "xyz" if axis in node} | {"energy": joules * node["energy"]}
+            for axis in "xyz":
+                if axis in node:
+                    node[axis] *= metres
+            node["energy"] *= joules
     return overlay(data, settings)
 
 
@@ -131,22 +133,28 @@ def _require(holds: object, problem: str) -> None:
 
 
 def _check_run(scenario: Scenario) -> None:
+    """Run one scenario, and check its trees, the energy spent, and that it repeats."""
+    world = scenario.world
     events: list[Slot | Idle] = []
-    result, world = simulate(scenario, on={Slot: events.append, Idle: events.append}), scenario.world
+    result = simulate(scenario, on={Slot: events.append, Idle: events.append})
     may_have_none = not world.is_plain and "though a tree exists" not in result.ended.detail
     _require(
         result.ended.reason != "unreachable" or may_have_none,
         f"it returned None at tick {result.ticks}, though a tree exists",
     )
-    channel, energy, sent = Channel(world), world.energy, np.zeros(len(world.ids))
+    channel = Channel(world)
+    energy = world.energy
+    on_traffic = np.zeros(len(world.ids))
     for event in events:
         after = np.array(list(event.energy.values()))
         if isinstance(event, Slot):
             _check_tree(event, {node for node, left in zip(world.ids, energy, strict=True) if left > 0.0})
-            expected, spent = event.volume * _costs(channel, event), energy - after
+            expected = event.volume * _costs(channel, event)
+            spent = energy - after
             if event.usage:  # idling and harvest change the batteries too
-                before, sent = sent, np.array([node.transmit + node.receive for node in event.usage.values()])
-                spent = sent - before
+                before = on_traffic
+                on_traffic = np.array([node.transmit + node.receive for node in event.usage.values()])
+                spent = on_traffic - before
             _require(
                 np.allclose(spent, expected, 1e-9, 1e-11 * world.energy.max()),
                 f"at tick {event.tick} the energy spent is not the beams' cost",
@@ -157,7 +165,8 @@ def _check_run(scenario: Scenario) -> None:
 
 
 def _check_tree(slot: Slot, alive: set[str]) -> None:
-    children, reached = {beam.node: beam.children for beam in slot.beams}, [slot.source]
+    children = {beam.node: beam.children for beam in slot.beams}
+    reached = [slot.source]
     for node in reached:
         reached += children.pop(node, ())
     sound = not children and len(set(reached)) == len(reached) and alive >= set(reached) >= set(slot.destinations)
@@ -165,13 +174,20 @@ def _check_tree(slot: Slot, alive: set[str]) -> None:
 
 
 def _costs(channel: Channel, slot: Slot) -> Floats:
-    """Worked out from the beams as they were sent, which must hold their children."""
-    world, (loss, bearing) = channel.world, channel.matrices(slot.tick)
+    """What a unit of data costs each node, from the beams as they were sent.
+
+    Raises AssertionError for a beam that misses a child, or whose width its radio cannot form.
+    """
+    world = channel.world
+    loss, bearing = channel.matrices(slot.tick)
     costs = np.zeros(len(world.ids))
-    costs[world.index[slot.source]] = world.radios[world.index[slot.source]].processing_cost
+    source = world.index[slot.source]
+    costs[source] = world.radios[source].processing_cost
     for beam in slot.beams:
-        u, targets = world.index[beam.node], [world.index[child] for child in beam.children]
-        radio, where = world.radios[u], f"at tick {slot.tick} the beam of {beam.node!r}"
+        u = world.index[beam.node]
+        targets = [world.index[child] for child in beam.children]
+        radio = world.radios[u]
+        where = f"at tick {slot.tick} the beam of {beam.node!r}"
         needed = reach_needed(radio.antenna, beam.width, beam.orientation, bearing[u, targets], loss[u, targets])
         _require((needed <= beam.reach * (1.0 + 1e-9)).all(), f"{where} misses a child")
         _require(

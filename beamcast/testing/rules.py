@@ -10,7 +10,7 @@ from beamcast.testing.flow import Match
 
 @dataclass
 class Rule:
-    """It acts on the nth message that matches, counted from 1; or on every one, if `nth` is None."""
+    """A transport fault for the nth message that matches, counted from 1; or for every one, if `nth` is None."""
 
     fate: Literal["dropped", "doubled", "delayed", "corrupted"]
     match: Match
@@ -22,13 +22,14 @@ class Rule:
     """How many messages it has acted on."""
 
     def takes(self, message: object) -> bool:
+        """Whether the rule acts on this message. A message that matches is counted."""
         if not self.match(message):
             return False
         self.seen += 1
         return self.nth in (None, self.seen)
 
     def apply(self, envelope: Envelope, payload: bytes) -> list[tuple[float, bytes, Message, str]]:
-        """For each copy: its delay, its payload, and the message and the fate to record.
+        """Act on a message. Returns, for each copy, its delay, its payload, and the message and the fate to record.
 
         Each copy's payload is an object of its own, which is how the wire tells them apart.
         """
@@ -38,12 +39,8 @@ class Rule:
             return [(0.0, payload, message, ""), (0.0, bytes(bytearray(payload)), message, self.fate)]
         if self.changes:
             message = replace(message, **self.changes)
-            return [(0.0, encode(envelope._replace(messages=(message,)), whole=True)[0], message, "altered")]
-        return [
-            (
-                self.seconds,
-                payload[: len(payload) // 2] if self.fate == "corrupted" else payload,
-                message,
-                self.fate,
-            )
-        ]
+            altered = encode(envelope._replace(messages=(message,)), whole=True)[0]
+            return [(0.0, altered, message, "altered")]
+        if self.fate == "corrupted":
+            payload = payload[: len(payload) // 2]
+        return [(self.seconds, payload, message, self.fate)]

@@ -26,6 +26,8 @@ _PATIENCE_S = 20.0
 
 
 class Wire(MemoryBus):
+    """An in-process bus that applies a test's rules, and records each message that it delivers."""
+
     def __init__(self, broker: str) -> None:
         super().__init__(self._apply_rules)
         self.rules: list[Rule] = []
@@ -33,7 +35,8 @@ class Wire(MemoryBus):
         self.node_of: dict[str, str] = {}
         """Each host's node, by the host's name."""
         self._in_flight: dict[int, tuple[str, Message, str]] = {}
-        self._relay = None if broker == "memory" else _Relay(broker)
+        """The sender, the message and the fate of each payload under way, by the payload's `id`."""
+        self._relay = None if broker == "memory" else _BrokerRelay(broker)
 
     def close(self) -> None:
         if self._relay:
@@ -43,13 +46,17 @@ class Wire(MemoryBus):
         self._publish(Publication(topic, Envelope(epoch, sender, (message,))))
 
     def _apply_rules(self, publication: Publication) -> Iterable[tuple[float, bytes]]:
-        envelope, (*first_parts, payload) = publication.envelope, publication.payloads()
+        envelope = publication.envelope
+        *first_parts, payload = publication.payloads()
         if envelope is None:
             return [(0.0, payload)]
         taking = [rule for rule in self.rules if rule.takes(envelope.messages[0])]
         copies = taking[0].apply(envelope, payload) if taking else [(0.0, payload, envelope.messages[0], "")]
-        self._in_flight |= {id(payload): (envelope.sender, message, fate) for _, payload, message, fate in copies}
-        return [*((0.0, part) for part in first_parts), *(copy[:2] for copy in copies)]
+        deliveries = [(0.0, part) for part in first_parts]
+        for delay, copy, message, fate in copies:
+            self._in_flight[id(copy)] = (envelope.sender, message, fate)
+            deliveries.append((delay, copy))
+        return deliveries
 
     def deliver(self, topic: str, payload: bytes) -> None:
         receivers = [endpoint for endpoint in self.endpoints if topic in endpoint.subscriptions]
@@ -67,7 +74,9 @@ class Wire(MemoryBus):
             self.collect(endpoint)
 
 
-class _Raw(NamedTuple):
+class _RawPublication(NamedTuple):
+    """Stands in for a Publication whose payload is encoded already."""
+
     topic: str
     payload: bytes
     retain: bool = False
@@ -77,7 +86,7 @@ class _Raw(NamedTuple):
 
 
 class _Mailbox(Endpoint):
-    """Holds one endpoint's connection."""
+    """Stands in for one endpoint on a real connection. It sends and collects payloads without decoding them."""
 
     def __init__(self, subscriptions: tuple[str, ...]) -> None:
         super().__init__("test")
@@ -93,21 +102,25 @@ class _Mailbox(Endpoint):
         return bool(self.outbox)
 
     def take_outgoing(self) -> list[Publication]:
-        taken, self.outbox = self.outbox, []
+        taken = self.outbox
+        self.outbox = []
         return taken
 
 
-class _Relay:
-    """Each endpoint has a real connection. A message is published on its sender's and awaited on its receivers'.
+class _BrokerRelay:
+    """Carries the testbed's messages through a real broker.
 
+    Each endpoint has a real connection. A message is published on its sender's and awaited on its receivers'.
     One message is under way at a time, so a flow is the same as in memory.
     """
 
     def __init__(self, broker: str) -> None:
-        self._stack, self._prefix = AsyncExitStack(), topics.prefix(f"test-{secrets.token_hex(6)}")
-        self._address = (
-            self._stack.enter_context(LocalBroker()).address if broker == "embedded" else Address.parse(broker)
-        )
+        self._stack = AsyncExitStack()
+        self._prefix = topics.prefix(f"test-{secrets.token_hex(6)}")
+        if broker == "embedded":
+            self._address = self._stack.enter_context(LocalBroker()).address
+        else:
+            self._address = Address.parse(broker)
         self._connections: dict[str, tuple[_Mailbox, Connection]] = {}
         self._loop = new_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -120,10 +133,14 @@ class _Relay:
             raise RunError(f"the broker at {self._address} passed no message on in {_PATIENCE_S:g} s") from None
 
     def carry(self, sender: str, topic: str, payload: bytes, receivers: list[Endpoint]) -> list[bytes]:
+        """Publish a payload, and return the copy that each receiver got."""
         return self._run(self._carry(sender, topic, payload, receivers))
 
     async def _connect(self, name: str, subscriptions: tuple[str, ...]) -> tuple[_Mailbox, Connection]:
-        """An endpoint that first appeared as a sender is connected again, with its subscriptions."""
+        """An endpoint's mailbox and connection, which are made on first use.
+
+        An endpoint that first appeared as a sender is connected again, with its subscriptions.
+        """
         if name not in self._connections or self._connections[name][0].subscriptions[:-1] < subscriptions:
             mailbox = _Mailbox(subscriptions)
             connection = Connection(self._address, self._prefix, mailbox, wait=_PATIENCE_S, patient=False)
@@ -134,7 +151,7 @@ class _Relay:
     async def _carry(self, sender: str, topic: str, payload: bytes, receivers: list[Endpoint]) -> list[bytes]:
         ends = [await self._connect(endpoint.name, endpoint.subscriptions) for endpoint in receivers]
         mailbox, connection = await self._connect(sender, ())
-        connection.call(mailbox.outbox.append, _Raw(topic, payload))
+        connection.call(mailbox.outbox.append, _RawPublication(topic, payload))
         for mailbox, connection in ends:
             await connection.until(mailbox.inbox.__len__)
         return [mailbox.inbox.pop()[1] for mailbox, _ in ends]

@@ -16,8 +16,18 @@ _BEAM = ("orientation", "width", "radius", "power")
 COLUMNS = {
     "nodes": ("tick", "slot", "session", "node", "x", "y", "energy", "role", "parent", *_BEAM),
     "slots": (
-        *("tick", "slot", "session", "source", "destinations", "missed", "volume", "lifetime"),
-        *("beams", "total_power", "lowest_energy", "mean_energy"),
+        "tick",
+        "slot",
+        "session",
+        "source",
+        "destinations",
+        "missed",
+        "volume",
+        "lifetime",
+        "beams",
+        "total_power",
+        "lowest_energy",
+        "mean_energy",
     ),
 }
 
@@ -27,21 +37,27 @@ _PHYSICAL = {"nodes": ("seconds", "dbm", *_USAGE, "length_unit", "energy_unit"),
 
 
 def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
-    """Real radios add some at the end, and the packet medium more."""
+    """The names of a table's columns. Real radios add some at the end, and the packet medium more."""
     world = trace.scenario.world
-    counts = tuple(flat_counts(PacketCounts(), FrameCounts())) if world.medium and table == "slots" else ()
-    return COLUMNS[table] + _PHYSICAL[table] * world.physical + counts
+    columns: tuple[str, ...] = COLUMNS[table]
+    if world.physical:
+        columns += _PHYSICAL[table]
+    if world.medium and table == "slots":
+        columns += tuple(flat_counts(PacketCounts(), FrameCounts()))
+    return columns
 
 
 def node_rows(trace: Trace) -> Iterator[Record]:
-    """One for each node in each slot."""
-    channel, columns = trace.channel(), columns_of(trace, "nodes")
+    """A row for each node in each slot."""
+    channel = trace.channel()
+    columns = columns_of(trace, "nodes")
     for slot in trace.slots():
         beams = {beam.node: beam for beam in slot.beams}
         parents = {child: beam.node for beam in slot.beams for child in beam.children}
         roles = dict.fromkeys(parents, "relay") | dict.fromkeys(slot.destinations, "destination")
         roles[slot.source] = "source"
-        for (node, energy), (x, y, _) in zip(slot.energy.items(), channel.positions(slot.tick).tolist(), strict=True):
+        places = channel.positions(slot.tick).tolist()
+        for (node, energy), (x, y, _) in zip(slot.energy.items(), places, strict=True):
             beam = (getattr(beams.get(node), name, None) for name in _BEAM)
             values = (
                 slot.tick,
@@ -62,20 +78,26 @@ def node_rows(trace: Trace) -> Iterator[Record]:
 
 
 def slot_rows(trace: Trace) -> Iterator[Record]:
+    """A row for each slot."""
+    columns = columns_of(trace, "slots")
     for slot in trace.slots():
         energy = slot.energy.values()
         values = (
-            *(slot.tick, slot.number, slot.session, slot.source, len(slot.destinations), len(slot.missed)),
-            *(slot.volume, slot.totals.delivered / trace.scenario.traffic.rate),
-            *(
-                len(slot.beams),
-                sum(beam.power for beam in slot.beams),
-                min(energy),
-                sum(energy) / len(energy),
-            ),
+            slot.tick,
+            slot.number,
+            slot.session,
+            slot.source,
+            len(slot.destinations),
+            len(slot.missed),
+            slot.volume,
+            slot.totals.delivered / trace.scenario.traffic.rate,
+            len(slot.beams),
+            sum(beam.power for beam in slot.beams),
+            min(energy),
+            sum(energy) / len(energy),
         )
         real = (slot.seconds, UNITS["energy"]) if slot.usage else ()
-        row = dict(zip(columns := columns_of(trace, "slots"), (*values, *real), strict=False))
+        row = dict(zip(columns, (*values, *real), strict=False))
         counts = flat_counts(slot.packets, slot.frames) if slot.packets and slot.frames else {}
         yield row | {name: counts.get(name) for name in columns[len(row) :]}
 
@@ -84,7 +106,10 @@ TABLES: dict[str, Callable[[Trace], Iterator[Record]]] = {"nodes": node_rows, "s
 
 
 def spreadsheet_safe(value: Any) -> Any:
-    """What a spreadsheet would run as a formula gets a leading apostrophe. Control characters are spelt out."""
+    """A cell's value, made safe to open in a spreadsheet.
+
+    Text that would run as a formula gets a leading apostrophe, and control characters are spelt out.
+    """
     if not isinstance(value, str):
         return value
     text = re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], value)

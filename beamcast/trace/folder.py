@@ -11,7 +11,9 @@ from beamcast.outputs import write_whole
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.reader import Trace
 
-TRACE, RESULT, CAPTURE = "trace.jsonl", "result.json", "capture.pcapng"
+TRACE = "trace.jsonl"
+RESULT = "result.json"
+CAPTURE = "capture.pcapng"
 
 
 def unfinished_trace(folder: Path, scenario: Scenario) -> Trace | None:
@@ -32,8 +34,10 @@ def set_aside(folder: Path) -> Path | None:
     files = [folder / name for name in (TRACE, RESULT, CAPTURE)]
     if not any(file.exists() for file in files):
         return None
-    choices = ([file.with_suffix(f".{number}{file.suffix}") for file in files] for number in count(1))
-    targets = next(paths for paths in choices if not any(path.exists() for path in paths))
+    for number in count(1):
+        targets = [file.with_suffix(f".{number}{file.suffix}") for file in files]
+        if not any(target.exists() for target in targets):
+            break
     for file, target in zip(files, targets, strict=True):
         if file.exists():
             file.rename(target)

@@ -16,20 +16,41 @@ from beamcast.protocol.payloads import decode_message
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import describe_fields, printable
 
-_LINK_TYPE_TAP, _LINK_TYPE_IP, _PAN, _ALL = 283, 101, 0xBEAC, 0xFFFF
-_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
-_COMMENT, _TIME_RESOLUTION = 1, 9
-_TAP_FCS, _TAP_RSS = 0, 1
-_DATA, _ACK, _ACK_REQUEST = 0x8841, 0x0002, 0x0020
+# pcapng: link types, block types and option codes
+_LINK_TYPE_TAP = 283
+_LINK_TYPE_IP = 101
+_SECTION = 0x0A0D0D0A
+_INTERFACE = 1
+_PACKET = 6
+_COMMENT = 1
+_TIME_RESOLUTION = 9
+
+# The fields of the IEEE 802.15.4 TAP header
+_TAP_FCS = 0
+_TAP_RSS = 1
+
+# IEEE 802.15.4: addresses and frame control
+_PAN = 0xBEAC
+_BROADCAST = 0xFFFF
+_DATA = 0x8841
+_ACK = 0x0002
+_ACK_REQUEST = 0x0020
+
+# The payload that the dissector reads
 _NOT_A_LOWPAN_FRAME = 0x3F
 _HEADER = struct.Struct(">BBHHHHHhIHH")
-"""0x3f, version, size, fragment, fragments, orientation, width, level, packet, source and hops."""
+"""A payload's header: 0x3f, version, size, fragment, fragments, orientation, width, level, packet, source and hops."""
 _NO_PACKET = 0xFFFF_FFFF
-_LONGEST_PAYLOAD, _LONGEST_TEXT, _MOST_NAMED = 2000, 255, 12
+_LONGEST_PAYLOAD = 2000
+_LONGEST_TEXT = 255
+
+_MOST_NAMED = 12
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+"""A table that reverses the bits of each byte."""
 
 
 def dissector() -> str:
+    """The Lua source of the Wireshark plugin."""
     return files("beamcast.trace").joinpath("dissector.lua").read_text(encoding="utf-8")
 
 
@@ -39,24 +60,26 @@ def check_capturable(scenario: Scenario) -> None:
 
 
 class PcapWriter:
-    """An observer. The file is not touched until the run has started."""
+    """An observer that writes a run's frames to a capture file, which is not touched until the run has started."""
 
     def __init__(self, path: str | os.PathLike[str], scenario: Scenario, *, overwrite: bool = False) -> None:
         check_capturable(scenario)
-        self._path, self._world = Path(path), scenario.world
+        self._path = Path(path)
+        self._world = scenario.world
         self._may_exist = may_be_there(self._path, overwrite=overwrite)
         check_output(self._path, overwrite=self._may_exist, inputs=(*scenario.files, *credential_files()))
         self._file: BinaryIO | None = None
         self._sequence: dict[str, int] = {}
+        """The sequence number of each node's last frame."""
         self._has_ip = False
 
     @property
     def subscriptions(self) -> Subscriptions:
         return {
             Started: self._open,
-            FrameSent: self._write,
-            InputApplied: self._entered,
-            PacketDelivered: self._arrived,
+            FrameSent: self._on_frame,
+            InputApplied: self._on_input,
+            PacketDelivered: self._on_delivery,
         }
 
     def __enter__(self) -> Self:
@@ -73,16 +96,20 @@ class PcapWriter:
             file.write(_block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1)))
             file.write(_interface(_LINK_TYPE_TAP))
 
-    def _entered(self, event: InputApplied) -> None:
-        if (command := event.command).ip and event.nanoseconds is not None:
-            self._ip(event.nanoseconds, command.payload, f"sent by {command.node} to {_listed(command.destinations)}")
+    def _on_input(self, event: InputApplied) -> None:
+        command = event.command
+        if command.ip and event.nanoseconds is not None:
+            comment = f"sent by {command.node} to {_listed(command.destinations)}"
+            self._write_ip(event.nanoseconds, command.payload, comment)
 
-    def _arrived(self, event: PacketDelivered) -> None:
+    def _on_delivery(self, event: PacketDelivered) -> None:
         if event.ip and event.payload is not None:
-            self._ip(round(event.seconds * NANOSECONDS), event.payload, f"delivered at {event.node}")
+            self._write_ip(round(event.seconds * NANOSECONDS), event.payload, f"delivered at {event.node}")
 
-    def _ip(self, time: int, packet: bytes, comment: str) -> None:
-        self._put(b"" if self._has_ip else _interface(_LINK_TYPE_IP), _packet(1, time, packet, printable(comment)))
+    def _write_ip(self, time: int, packet: bytes, comment: str) -> None:
+        """Write an IP packet on the capture's second interface, which is declared before its first packet."""
+        interface = b"" if self._has_ip else _interface(_LINK_TYPE_IP)
+        self._put(interface, _packet(1, time, packet, printable(comment)))
         self._has_ip = True
 
     def _put(self, *blocks: bytes) -> None:
@@ -90,9 +117,10 @@ class PcapWriter:
         with writing(self._path):
             self._file.writelines(blocks)
 
-    def _write(self, event: FrameSent) -> None:
-        assert event.frame is not None
-        frame, tap = event.frame, _option(_TAP_FCS, b"\x01")
+    def _on_frame(self, event: FrameSent) -> None:
+        frame = event.frame
+        assert frame is not None
+        tap = _option(_TAP_FCS, b"\x01")
         if frame.rssi_dbm:
             tap += _option(_TAP_RSS, struct.pack("<f", max(frame.rssi_dbm.values())))
         body = self._mac_frame(frame, repeat=event.attempts > 1)
@@ -100,39 +128,51 @@ class PcapWriter:
         self._put(_packet(0, round(frame.end * NANOSECONDS), data, _comment(frame)))
 
     def _mac_frame(self, frame: AirFrame, *, repeat: bool) -> bytes:
-        request, index, to = frame.request, self._world.index, addressed(frame.request.to)
+        """The frame as IEEE 802.15.4 has it, without its checksum. A repeat keeps its sequence number."""
+        sender = frame.request.node
+        to = addressed(frame.request.to)
         if frame.is_ack:
             return struct.pack("<HB", _ACK, self._sequence[to[0]])
-        number = self._sequence[request.node] = (self._sequence.get(request.node, -1) + (not repeat)) % 256
-        acknowledged = len(to) == 1 and self._world.medium is not None and self._world.medium.mac == "csma"
-        addresses = _PAN, index[to[0]] if len(to) == 1 else _ALL, index[request.node]
-        return struct.pack("<HBHHH", _DATA | _ACK_REQUEST * acknowledged, number, *addresses) + self._payload(frame)
+        number = self._sequence.get(sender, -1)
+        if not repeat:
+            number += 1
+        number %= 256
+        self._sequence[sender] = number
+        index = self._world.index
+        medium = self._world.medium
+        control = _DATA
+        destination = _BROADCAST
+        if len(to) == 1:
+            destination = index[to[0]]
+            if medium is not None and medium.mac == "csma":
+                control |= _ACK_REQUEST
+        return struct.pack("<HBHHH", control, number, _PAN, destination, index[sender]) + self._payload(frame)
 
     def _payload(self, frame: AirFrame) -> bytes:
         """A description of the frame, padded to the frame's true size where that has room for it."""
-        request, packet = frame.request, frame.request.packet
+        request = frame.request
+        packet = request.packet
         beam = (
             round(request.orientation % 360.0 * 100),
             round(request.width * 100),
             round(min(max(request.dbm, -300), 300) * 100),
         )
-        about = (
-            (packet.id % _NO_PACKET, self._world.index.get(packet.source, _ALL), packet.hops % 2**16)
-            if packet
-            else (_NO_PACKET, 0, 0)
-        )
+        about = (_NO_PACKET, 0, 0)
+        if packet:
+            source = self._world.index.get(packet.source, _BROADCAST)
+            about = (packet.id % _NO_PACKET, source, packet.hops % 2**16)
         head = _HEADER.pack(_NOT_A_LOWPAN_FRAME, 1, request.size, frame.fragment, frame.fragments, *beam, *about)
         message = request.message
-        for text in (message.type, _values(message)) if message else ("", ""):
+        texts = (message.type, _values(message)) if message else ("", "")
+        for text in texts:
             encoded = printable(text).encode()[:_LONGEST_TEXT].decode(errors="ignore").encode()
             head += bytes([len(encoded)]) + encoded
         return head.ljust(min(frame.size, _LONGEST_PAYLOAD), b"\0")
 
 
 def _interface(link_type: int) -> bytes:
-    return _block(
-        _INTERFACE, struct.pack("<HHI", link_type, 0, 0) + _option(_TIME_RESOLUTION, b"\x09") + _option(0, b"")
-    )
+    options = _option(_TIME_RESOLUTION, b"\x09") + _option(0, b"")
+    return _block(_INTERFACE, struct.pack("<HHI", link_type, 0, 0) + options)
 
 
 def _packet(interface: int, time: int, data: bytes, comment: str) -> bytes:
@@ -148,14 +188,20 @@ def _values(message: Payload) -> str:
 
 
 def _comment(frame: AirFrame) -> str:
-    request, heard = frame.request, [f"{node} ({dbm:.1f} dBm)" for node, dbm in frame.rssi_dbm.items()]
+    request = frame.request
+    heard = [f"{node} ({dbm:.1f} dBm)" for node, dbm in frame.rssi_dbm.items()]
     text = f"{request.node} to {_listed(addressed(request.to)) or 'all'}: beam {request.width:.4g} degrees wide at "
     text += f"{request.orientation % 360.0:.4g}, {request.dbm:.4g} dBm; heard by {_listed(tuple(heard)) or 'none'}"
-    return printable(text + (f"; collided at {_listed(frame.collided)}" if frame.collided else ""))
+    if frame.collided:
+        text += f"; collided at {_listed(frame.collided)}"
+    return printable(text)
 
 
 def _listed(names: tuple[str, ...]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + (f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED))
+    text = ", ".join(names[:_MOST_NAMED])
+    if len(names) > _MOST_NAMED:
+        text += f" and {len(names) - _MOST_NAMED} more"
+    return text
 
 
 def _checksum(body: bytes) -> bytes:
@@ -168,7 +214,7 @@ def _padded(data: bytes) -> bytes:
 
 
 def _option(code: int, value: bytes) -> bytes:
-    """pcapng's options and TAP's fields have one layout."""
+    """A pcapng option or a TAP field. The two have the same layout."""
     return struct.pack("<HH", code, len(value)) + _padded(value)
 
 

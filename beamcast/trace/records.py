@@ -22,10 +22,14 @@ KINDS: dict[type[Event], str] = {
 
 
 def event_line(event: Event) -> bytes:
-    """Batteries and usage are listed in node order. A slot's line starts with its tick, which seeking relies on."""
+    """An event as a line of a trace.
+
+    Batteries and usage are listed in node order. A slot's line starts with its tick, which seeking relies on.
+    """
     record: dict[str, Any] = {"type": KINDS[type(event)], **vars(event)}
     for key in ("packets", "frames", "batch"):  # only the packet medium has these
-        if (value := record.pop(key, None)) is not None:
+        value = record.pop(key, None)
+        if value is not None:
             record[key] = value if key == "batch" else asdict(value)
     if isinstance(event, Started | Slot | Idle):
         record["energy"] = list(event.energy.values())
@@ -46,7 +50,7 @@ def event_line(event: Event) -> bytes:
 
 
 def read_event(line: bytes, ids: tuple[str, ...], physical: bool) -> Event:
-    """Raises ValueError for a line that is no such record."""
+    """The event that a line of a trace holds. Raises ValueError for a line that is no such record."""
     try:
         record = json.loads(line)
         kind = {name: kind for kind, name in KINDS.items()}[record["type"]]
@@ -62,12 +66,13 @@ def read_event(line: bytes, ids: tuple[str, ...], physical: bool) -> Event:
         event: Event = reader_for(kind)(record)
     except (LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(repr(error)) from error
-    if not set(ids).issuperset(_named(event)):
+    if not set(ids).issuperset(_nodes_named(event)):
         raise ValueError("an unknown node")
     return event
 
 
-def _named(event: Event) -> list[str]:
+def _nodes_named(event: Event) -> list[str]:
+    """The ids that an event names. Raises ValueError for a result with fewer than two nodes."""
     if isinstance(event, Slot):
         on_beams = [node for beam in event.beams for node in (beam.node, *beam.children)]
         return [event.source, *event.destinations, *event.missed, *event.down, *on_beams]

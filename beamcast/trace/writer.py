@@ -13,7 +13,10 @@ from beamcast.trace.records import KINDS, event_line
 
 
 class TraceWriter:
-    """An observer. The file is not touched until the run has started. It is then locked, and each line is flushed."""
+    """An observer that writes a run's events to a trace file.
+
+    The file is not touched until the run has started. It is then locked, and each line is flushed.
+    """
 
     def __init__(
         self,
@@ -23,7 +26,9 @@ class TraceWriter:
         overwrite: bool = False,
         resume: bool = False,
     ) -> None:
-        self._path, self._scenario, self._resume = Path(path), scenario, resume
+        self._path = Path(path)
+        self._scenario = scenario
+        self._resume = resume
         self._file: BinaryIO | None = None
         self._failed = False
         self._may_exist = may_be_there(self._path, overwrite=overwrite or resume)
@@ -65,11 +70,12 @@ class TraceWriter:
 
 
 def _whole_length(file: BinaryIO) -> int:
-    """Up to the last line end. What follows it is a line that a crash cut short."""
+    """The file's length up to its last line end. What follows that is a line that a crash cut short."""
     end = file.seek(0, os.SEEK_END)
     while end:
         start = file.seek(max(end - 2**16, 0))
-        if (last := file.read(end - start).rfind(b"\n")) >= 0:
+        last = file.read(end - start).rfind(b"\n")
+        if last >= 0:
             return start + last + 1
         end = start
     return 0
