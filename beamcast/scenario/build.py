@@ -17,6 +17,7 @@ from beamcast.phy.arrays import Floats
 from beamcast.phy.geometry import longest_spanning_edge, scatter
 from beamcast.phy.hardware import PAPER
 from beamcast.phy.mobility import Mobility, Tracks
+from beamcast.phy.radio import Radio
 from beamcast.phy.world import MAX_NODES, World, id_among
 from beamcast.scenario import links, movement
 from beamcast.scenario.cache import FileCache
@@ -24,7 +25,7 @@ from beamcast.scenario.medium import DEFAULT_TICK_S, build_medium
 from beamcast.scenario.patterns import read_pattern
 from beamcast.scenario.positions import Deployment, read_positions
 from beamcast.scenario.positions.deployment import Stays
-from beamcast.scenario.positions.objects import Objects
+from beamcast.scenario.positions.objects import PositionObjects
 from beamcast.scenario.positions.outliers import outliers_of
 from beamcast.scenario.radios import RadioBuilder
 from beamcast.scenario.resolved import Scenario
@@ -36,7 +37,10 @@ from beamcast.text import duration
 
 T = TypeVar("T")
 
-_MARKS = {"point": ".", "comma": ",", None: None}
+_DECIMAL_MARKS = {"point": ".", "comma": ",", None: None}
+
+_NodeTables = dict[str, tuple[NodeTable, str]]
+"""By node id: its `[[node]]` table, and the words that name that table in a message."""
 
 
 @dataclass(frozen=True)
@@ -49,63 +53,71 @@ class Reading:
 
 
 class Builder:
+    """Builds one resolved scenario from a checked scenario file, and reads the files that it names."""
+
     def __init__(self, file: ScenarioFile, origin: str, positions: Text | None, cache: FileCache) -> None:
         """`origin` starts each message. `positions` is the positions file, if it has been read already."""
-        self._file, self._origin, self._positions, self._cache = file, origin, positions, cache
+        self._file = file
+        self._origin = origin
+        self._positions = positions
+        self._cache = cache
         self._remarks: list[str] = []
         self._files: list[Path] = []
         self._radios = RadioBuilder(file, self._error, self._read_pattern)
 
-    def _read(self, path: str, parse: Callable[[Text], T], *how: Hashable, text: Text | None = None) -> T:
-        """`how` is all else that decides what `parse` makes of the file."""
+    def _read(self, path: str, parse: Callable[[Text], T], *options: Hashable, text: Text | None = None) -> T:
+        """Parses a file through the cache, and collects its remarks.
+
+        `options` must hold all else that decides what `parse` makes of the file, since they are part of the cache key.
+        """
         network = self._file.network
 
         def read() -> tuple[T, list[str]]:
             own = replace(text, remarks=list(text.remarks)) if text else read_text(Path(path), network.encoding)
             return parse(own), own.remarks
 
-        parsed, remarks = self._cache.get((path, network.encoding, network.decimal, *how), read)
+        parsed, remarks = self._cache.get((path, network.encoding, network.decimal, *options), read)
         self._remarks += remarks
-        self._files += [] if isinstance(text, Objects) else [Path(path).absolute()]
+        if not isinstance(text, PositionObjects):
+            self._files.append(Path(path).absolute())
         return parsed
 
     def _error(self, place: str, problem: str) -> InputError:
         return InputError(f"{self._origin}{place}: {problem}")
 
     def build(self) -> Reading:
-        file, radios = self._file, self._radios
+        file = self._file
         medium = build_medium(file, self._error, self._remarks.append)
         deployment = self._deployment()
         tables = self._apply_node_tables(deployment)
         stays = self._stays(deployment)
         unit = self._unit(deployment, stays)
-        radios.positions = deployment.positions / unit
-        common = radios.radio(file.radio, "radio")
-        own = {node: radios.radio(*tables[node]) if node in tables else common for node in deployment.ids}
-        tables_only = {node: table for node, (table, _) in tables.items()}
-        energy = [
-            radios.energy(radio, tables_only.get(node), deployment.energy.get(node)) for node, radio in own.items()
-        ]
-        world = World(tuple(deployment.ids), radios.positions, np.array(energy), tuple(own.values()), file.seed)
+
+        world = self._static_world(deployment, tables, unit)
         world = self._with_links(replace(world, medium=medium), deployment)
-        seconds_per_tick, ticks, seconds = self._tick(world, deployment, stays), file.ticks, file.seconds
+        seconds_per_tick = self._tick(world, deployment, stays)
         world = replace(world, mobility=self._mobility(deployment, unit, seconds_per_tick))
-        if radios.model != PAPER:
+
+        ticks = file.ticks
+        seconds = file.seconds
+        if self._radios.model != PAPER:
             world = replace(world, seconds_per_tick=seconds_per_tick)
         elif seconds is not None:  # the paper's radio counts whole ticks only
-            limit, seconds = math.ceil(seconds / seconds_per_tick - 1e-9), None
+            limit = math.ceil(seconds / seconds_per_tick - 1e-9)
             ticks = limit if ticks is None else min(ticks, limit)
+            seconds = None
+
         traffic = build_traffic(file, world, self._error)
         check_airtime(world, traffic, self._error)
         faults = self._faults(world, unit)
+        if stays:
+            faults = (*movement.comings_and_goings(deployment.ids, stays, seconds_per_tick), *faults)
         scenario = Scenario(
             world,
             traffic,
             router_options=file.router_options,
             ticks=ticks,
-            faults=(*movement.comings_and_goings(deployment.ids, stays, seconds_per_tick), *faults)
-            if stays
-            else faults,
+            faults=faults,
             unit=unit,
             remarks=tuple(dict.fromkeys(self._remarks)),
             files=tuple(self._files),
@@ -113,7 +125,23 @@ class Builder:
         )
         return Reading(scenario, deployment, seconds_per_tick)
 
+    def _static_world(self, deployment: Deployment, tables: _NodeTables, unit: float) -> World:
+        """The nodes with their places, radios and batteries, but with no links, medium or movement yet."""
+        builder = self._radios
+        positions = deployment.positions / unit
+        builder.positions = positions
+        common = builder.radio(self._file.radio, "radio")
+        radios: dict[str, Radio] = {}
+        for node in deployment.ids:
+            radios[node] = builder.radio(*tables[node]) if node in tables else common
+        energy = []
+        for node, radio in radios.items():
+            table = tables[node][0] if node in tables else None
+            energy.append(builder.energy(radio, table, deployment.energy.get(node)))
+        return World(tuple(deployment.ids), positions, np.array(energy), tuple(radios.values()), self._file.seed)
+
     def _tick(self, world: World, deployment: Deployment, stays: list[Stays] | None) -> float:
+        """The seconds in a tick: as the file gives them, or else the default for this radio and medium."""
         file = self._file
         given = {file.seconds_per_tick, file.mobility.given().get("seconds_per_tick")} - {None}
         if len(given) > 1:
@@ -122,11 +150,11 @@ class Builder:
             return file.seconds_per_tick or file.mobility.seconds_per_tick
         if world.medium:
             return DEFAULT_TICK_S
-        every, traffic_in = packet_interval(file), partial(build_traffic, file, error=self._error)
-        check_airtime(
-            replace(world, seconds_per_tick=every), Traffic(rate=1.0), self._error
-        )  # before a trial run is made
+        every = packet_interval(file)
+        # A load that the radio cannot carry is refused before a trial run is made.
+        check_airtime(replace(world, seconds_per_tick=every), Traffic(rate=1.0), self._error)
         limit = movement.changes_in(stays)[-1] if stays and file.seconds is None else file.seconds
+        traffic_in = partial(build_traffic, file, error=self._error)
         tick = default_tick(world, traffic_in, every, limit)
         moving = " Moving nodes are looked at only that often." if movement.moves(file.mobility, deployment) else ""
         self._remarks.append(
@@ -141,20 +169,16 @@ class Builder:
         return self._read(name, read_pattern, "pattern")
 
     def _deployment(self) -> Deployment:
-        file, network = self._file, self._file.network
+        """The nodes and their places: from a positions file, a links file, a random draw or the `[[node]]` tables."""
+        file = self._file
+        network = file.network
         counted = "nodes" in network.model_fields_set
         if len(file.node) > MAX_NODES:
             raise self._error("[[node]]", f"more than {MAX_NODES:,} nodes, which is the limit")
         if network.positions is not None:
             if counted:
                 raise self._error("network.nodes", "the positions file sets the nodes; leave out --nodes or that key")
-            parse = partial(read_positions, columns=network.columns, decimal_mark=_MARKS[network.decimal])
-            read = self._read(network.positions, parse, network.columns, text=self._positions)
-            if len(read.ids) < 2:
-                raise InputError(
-                    f"{network.positions}: a network needs at least two nodes, and this has {len(read.ids)}"
-                )
-            return replace(read, positions=read.positions.copy())  # [[node]] changes them
+            return self._listed_nodes(network.positions)
         unplaced = all(node.x is None and node.y is None for node in file.node)
         if network.links is not None and unplaced and not counted:
             return self._linked_nodes(network.links)
@@ -165,16 +189,31 @@ class Builder:
             raise self._error("[[node]]", "a network needs at least two nodes, and this has 1")
         return Deployment("scenario", [node.id for node in file.node], np.zeros((len(file.node), 3)))
 
+    def _listed_nodes(self, path: str) -> Deployment:
+        """The nodes of a positions file. Their places are a copy, since `[[node]]` tables may change them."""
+        network = self._file.network
+        parse = partial(read_positions, columns=network.columns, decimal_mark=_DECIMAL_MARKS[network.decimal])
+        listed = self._read(path, parse, network.columns, text=self._positions)
+        if len(listed.ids) < 2:
+            raise InputError(f"{path}: a network needs at least two nodes, and this has {len(listed.ids)}")
+        return replace(listed, positions=listed.positions.copy())
+
     def _linked_nodes(self, path: str) -> Deployment:
-        """They are placed at random. Numbered ones get the places that they have among random nodes."""
-        choices = links.Choices(self._file.network.link_columns, _MARKS[self._file.network.decimal])
-        ids = self._read(path, lambda text: links.read_links(text, None, choices).ids(), "ids", choices)
+        """The nodes that a links file names, placed at random.
+
+        Numbered ones get the places that they have among random nodes.
+        """
+        network = self._file.network
+        options = links.ReadOptions(network.link_columns, _DECIMAL_MARKS[network.decimal])
+        ids = self._read(path, lambda text: links.read_links(text, None, options).ids(), "ids", options)
         numbered = all(node.isascii() and node.isdigit() and int(node) < MAX_NODES for node in ids)
         rows = [int(node) for node in ids] if numbered else list(range(len(ids)))
-        return Deployment("links", ids, scatter(max(rows) + 1, self._radios.side(), self._file.seed)[rows])
+        places = scatter(max(rows) + 1, self._radios.side(), self._file.seed)
+        return Deployment("links", ids, places[rows])
 
-    def _apply_node_tables(self, deployment: Deployment) -> dict[str, tuple[NodeTable, str]]:
-        tables: dict[str, tuple[NodeTable, str]] = {}
+    def _apply_node_tables(self, deployment: Deployment) -> _NodeTables:
+        """Matches each `[[node]]` table to its node, and writes its coordinates into the deployment."""
+        tables: _NodeTables = {}
         index = {node: number for number, node in enumerate(deployment.ids)}
         for number, node in enumerate(self._file.node, 1):
             place = f"[[node]] {number} ({node.id!r})"
@@ -197,20 +236,26 @@ class Builder:
         return tables
 
     def _stays(self, deployment: Deployment) -> list[Stays] | None:
-        if stays := movement.stays_in_force(self._file.mobility, deployment):
-            first = sum(own[0][0] <= 0.0 < own[0][1] for own in stays)
+        """When each node is present, or None if all are present throughout."""
+        stays = movement.stays_in_force(self._file.mobility, deployment)
+        if stays:
+            at_start = sum(own[0][0] <= 0.0 < own[0][1] for own in stays)
             self._remarks.append(
-                f"Nodes come and go, and {first:,} of the {len(stays):,} are present at the start. "
+                f"Nodes come and go, and {at_start:,} of the {len(stays):,} are present at the start. "
                 "--set mobility.come_and_go=false keeps all present throughout."
             )
         return stays
 
     def _unit(self, deployment: Deployment, stays: list[Stays] | None) -> float:
+        """The input's units of length to one model unit."""
         network = self._file.network
-        scales = network.unit is None and self._radios.model == PAPER
-        if network.positions is not None and not stays and (far := outliers_of(deployment)):
-            self._remarks.append(f"{network.positions}: {far}{', which sets the unit' * scales}. Is that right?")
-        if network.positions is None or not scales:
+        from_layout = network.unit is None and self._radios.model == PAPER
+        if network.positions is not None and not stays:
+            outliers = outliers_of(deployment)
+            if outliers:
+                effect = ", which sets the unit" if from_layout else ""
+                self._remarks.append(f"{network.positions}: {outliers}{effect}. Is that right?")
+        if network.positions is None or not from_layout:
             return network.unit or 1.0 / (deployment.metres or 1.0)
         unit = movement.usual_longest_edge(deployment, stays) if stays else longest_spanning_edge(deployment.positions)
         if not unit:
@@ -226,29 +271,37 @@ class Builder:
         if table.model == "file" and {"speed", "pause"} & table.model_fields_set:
             raise self._error("mobility", 'speed and pause need model = "random-waypoint"')
         if table.model == "file" and deployment.paths:
-            paths, scale, network = deployment.paths, (seconds, unit, unit, unit), self._file.network
+            network = self._file.network
+            paths = deployment.paths
+            scale = (seconds, unit, unit, unit)
             key = network.positions, network.encoding, network.decimal, network.columns, scale
             return self._cache.get(key, lambda: Tracks(tuple(path / scale for path in paths)))
         if table.model != "random-waypoint":
             return None
-        square = deployment.format == "random"
-        places = np.array([[0.0, 0.0], [self._radios.side()] * 2]) if square else deployment.positions[:, :2]
+        if deployment.format == "random":
+            side = self._radios.side()
+            places = np.array([[0.0, 0.0], [side, side]])
+        else:
+            places = deployment.positions[:, :2]
         return movement.random_waypoint(table, places, unit, seconds, self._error)
 
     def _with_links(self, world: World, deployment: Deployment) -> World:
-        network, physical = self._file.network, self._radios.model != PAPER
+        """The world with the measured links of `network.links`, if there are any."""
+        network = self._file.network
+        physical = self._radios.model != PAPER
         if network.links is None:
             return world
         if movement.moves(self._file.mobility, deployment):
             raise self._error("network.links", 'measured links hold for fixed nodes; set mobility.model = "none"')
-        choices = links.Choices(network.link_columns, _MARKS[network.decimal])
+        options = links.ReadOptions(network.link_columns, _DECIMAL_MARKS[network.decimal])
         ids = None if deployment.format == "links" else world.ids
 
         def parse(text: Text) -> Floats:
-            return links.link_table(links.read_links(text, ids, choices), world.index, network, physical=physical)
+            survey = links.read_links(text, ids, options)
+            return links.link_table(survey, world.index, network, physical=physical)
 
         keys = network.link_values, network.link_tx_dbm, network.two_way_links, network.link_reference_db
-        table = self._read(network.links, parse, world.ids, ids is None, choices, physical, *keys)
+        table = self._read(network.links, parse, world.ids, ids is None, options, physical, *keys)
         if deployment.format in ("links", "random") and (world.column("min_beamwidth") < 360.0).any():
             self._remarks.append(
                 "The links come with no positions, so the bearings that beams are aimed by are made up. "
@@ -259,9 +312,13 @@ class Builder:
     def _faults(self, world: World, unit: float) -> tuple[NodeFault, ...]:
         faults = []
         for number, table in enumerate(self._file.fault, 1):
-            x, y = (None if value is None else value / unit for value in (table.x, table.y))
-            faults.append(NodeFault(table.tick, world.named(table.node), table.action, table.amount, x, y))
-            check_ids(world, f"[[fault]] {number}", self._error, faults[-1].node)
-            if problem := faults[-1].problem(world):
-                raise self._error(f"[[fault]] {number}", problem)
+            place = f"[[fault]] {number}"
+            x = None if table.x is None else table.x / unit
+            y = None if table.y is None else table.y / unit
+            fault = NodeFault(table.tick, world.named(table.node), table.action, table.amount, x, y)
+            check_ids(world, place, self._error, fault.node)
+            problem = fault.problem(world)
+            if problem:
+                raise self._error(place, problem)
+            faults.append(fault)
         return tuple(faults)

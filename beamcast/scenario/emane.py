@@ -11,6 +11,8 @@ _SENTENCE = r"^[ \t]*(\S+)[ \t]+nem:(\d{1,9})[ \t]+(%s)\b"
 
 
 class Sentence(NamedTuple):
+    """One event of the log. `place` is its line's number, and `words` are what follows its keyword."""
+
     place: int
     time: float
     node: str
@@ -18,11 +20,12 @@ class Sentence(NamedTuple):
 
 
 def is_eel(text: Text, keyword: str = r"\w+") -> bool:
+    """Whether the text has an EMANE event with this keyword, by default with any."""
     return "nem:" in text.content and re.search(_SENTENCE % keyword, text.content, re.I | re.M) is not None
 
 
 def sentences(text: Text, keyword: str) -> Iterator[Sentence]:
-    """Those of one kind. A time of `-Inf` is the start."""
+    """The events that have this keyword. A time of `-Inf` is the start."""
     for place, line in text.lines():
         words = line.partition("#")[0].split()
         if len(words) > 2 and words[2].lower() == keyword:
@@ -33,6 +36,8 @@ def sentences(text: Text, keyword: str) -> Iterator[Sentence]:
 
 
 def nem(text: Text, place: int, word: str) -> str:
-    if not (match := re.fullmatch(r"nem:(\d{1,9})", word, re.IGNORECASE | re.ASCII)):
+    """The node id in a word such as `nem:1`."""
+    match = re.fullmatch(r"nem:(\d{1,9})", word, re.IGNORECASE | re.ASCII)
+    if not match:
         raise text.error(f"{word[:40]!r} is not like nem:1", place)
     return str(int(match[1]))

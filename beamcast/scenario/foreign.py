@@ -60,19 +60,29 @@ _XML = {
 
 
 def foreign_binary(data: bytes, name: str) -> str | None:
-    """What these bytes are, and how to convert them."""
+    """Says which binary format these bytes have and how to convert it, or None if they have no known one."""
     if data.startswith(b"PK\x03\x04"):
         suffix = PurePath(name).suffix.lower()
-        known = (what for ending, (part, what) in _ZIPPED.items() if ending == suffix or part in data)
-        return next(known, f"a spreadsheet or a zip archive; {_SAVE}, or unpack it")
+        for ending, (part, what) in _ZIPPED.items():
+            if ending == suffix or part in data:
+                return what
+        return f"a spreadsheet or a zip archive; {_SAVE}, or unpack it"
     if name.lower().endswith(".mat") and b"\0\0\0" in data[:4]:  # version 4 has no mark
         return _MATLAB
-    return next((what for start, what in _BINARY.items() if re.match(start, data, re.DOTALL)), None)
+    for start, what in _BINARY.items():
+        if re.match(start, data, re.DOTALL):
+            return what
+    return None
 
 
 def foreign_text(content: str) -> str | None:
-    return next((what for sign, what in _TEXT.items() if re.search(sign, content[:4000], re.MULTILINE)), None)
+    """Says which unsupported text format this is and how to convert it, or None if it is no known one."""
+    for sign, what in _TEXT.items():
+        if re.search(sign, content[:4000], re.MULTILINE):
+            return what
+    return None
 
 
 def foreign_xml(root: str) -> str | None:
+    """Says which unsupported XML format has this root tag and how to convert it, or None if no known one has."""
     return _XML.get(root)

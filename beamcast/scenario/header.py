@@ -31,15 +31,24 @@ def json_line(record: dict[str, Any]) -> bytes:
 
 
 def header_line(scenario: Scenario) -> bytes:
-    version = 3 if scenario.world.medium else 1 if scenario.world.is_plain else 2
-    if not scenario.traffic.concurrent or any(fault.place for fault in scenario.faults):
-        version = 4
-    if any(fault.changes_presence for fault in scenario.faults):
-        version = 5
+    """The first line of a trace of this scenario."""
+    version = _lowest_version(scenario)
     return json_line({"format": FORMAT, "version": version, "beamcast": __version__, "scenario": scenario.to_dict()})
 
 
+def _lowest_version(scenario: Scenario) -> int:
+    """The lowest version of the trace format that can hold this scenario."""
+    if any(fault.changes_presence for fault in scenario.faults):
+        return 5
+    if not scenario.traffic.concurrent or any(fault.place for fault in scenario.faults):
+        return 4
+    if scenario.world.medium:
+        return 3
+    return 1 if scenario.world.is_plain else 2
+
+
 def is_trace(path: Path) -> bool:
+    """Whether the path is a readable file that starts with a trace's header."""
     try:
         if not path.is_file():
             return False
@@ -50,7 +59,7 @@ def is_trace(path: Path) -> bool:
 
 
 def read_header(path: Path) -> tuple[Scenario, int]:
-    """The scenario, and the offset at which the events start."""
+    """Reads a trace's header. Returns its scenario, and the offset at which the events start."""
     if not is_trace(path):
         problem = "not a beamcast trace; --trace FILE records one" if path.exists() else "there is no such file"
         raise InputError(f"{path}: {problem}")
@@ -71,9 +80,14 @@ def read_header(path: Path) -> tuple[Scenario, int]:
 
 
 def _check(stored: dict[str, Any], origin: str) -> None:
-    """By the rules of a scenario file, which a header is first turned into. The world checks its links and paths."""
-    world, traffic = stored["world"], dict(stored["traffic"])
-    common, tick = world["radio"], world.get("seconds_per_tick")
+    """Checks a header's scenario by turning it into a scenario file and building that.
+
+    Its links and paths are left out, since the world checks those.
+    """
+    world = stored["world"]
+    traffic = dict(stored["traffic"])
+    common = world["radio"]
+    tick = world.get("seconds_per_tick")
     if (tick is None) != (common.get("model", PAPER) == PAPER):
         raise ValueError("real radios, and only those, have a seconds_per_tick")
     if tick is None and "medium" in world:
@@ -102,8 +116,13 @@ def _check(stored: dict[str, Any], origin: str) -> None:
 
 
 def _as_table(radio: dict[str, Any]) -> dict[str, Any]:
-    """A header never names a file: it holds a measured pattern itself, which checks itself."""
+    """A header's radio as the keys of a `[[node]]` table.
+
+    A header never names a file. It holds a measured pattern itself, which does its own checks, so a sector stands in.
+    """
     if isinstance(radio["antenna"], str) and radio["antenna"] not in PATTERNS:
         raise ValueError(f"the antenna {radio['antenna']!r} is unknown")
     table = {key: value for key, value in radio.items() if key != "packet_bytes"}
-    return table | {"antenna": "sector"} if isinstance(radio["antenna"], dict) else table
+    if isinstance(radio["antenna"], dict):
+        table["antenna"] = "sector"
+    return table

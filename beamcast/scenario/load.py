@@ -28,10 +28,14 @@ from beamcast.scenario.text import Text, read_text
 
 
 class _Array(Protocol):
+    """Anything that numpy can turn into an array, such as a data frame."""
+
     def __array__(self) -> Any: ...
 
 
 class _Graph(Protocol):
+    """A graph such as networkx makes."""
+
     @property
     def adj(self) -> Any: ...
 
@@ -41,6 +45,8 @@ Source = str | os.PathLike[str] | Mapping[Any, Any] | Sequence[Any] | _Array | _
 
 
 class Overrides(TypedDict, total=False):
+    """The keyword arguments that take the place of what an input says."""
+
     router: str | Callable[..., Any] | None
     router_options: Mapping[str, Any] | None
     nodes: int | None
@@ -53,7 +59,7 @@ class Overrides(TypedDict, total=False):
     """Any scenario keys, dotted: `{"radio.min_beamwidth": 60}`."""
 
 
-_DIRECT = {
+_KEY_OF_OVERRIDE = {
     "nodes": "network.nodes",
     "seed": "seed",
     "ticks": "ticks",
@@ -70,29 +76,29 @@ def load(source: Source = None, **overrides: Unpack[Overrides]) -> Scenario:
 
 
 def read(source: Source = None, cache: FileCache | None = None, /, **overrides: Unpack[Overrides]) -> Reading:
-    for unknown in overrides.keys() - Overrides.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {unknown!r}")
-    if not isinstance(source, str | os.PathLike | Mapping | Scenario | None) and (
-        isinstance(source, np.generic) or not holds_positions(source)
-    ):
-        hint = f"; for that many nodes, write nodes={source}" if isinstance(source, int) else ""
-        raise InputError(
-            f"a scenario is a path, a dict, positions, a Scenario or None, not of type {type(source).__name__}{hint}"
-        )
-    for name, table in (("settings", overrides.get("settings")), ("router_options", overrides.get("router_options"))):
-        if not (table is None or (isinstance(table, Mapping) and all(isinstance(key, str) for key in table))):
-            raise InputError(f"{name} must be a dict whose keys are text")
-    settings, cache = dict(overrides.get("settings") or {}), cache or FileCache()
-    settings |= {key: value for name, key in _DIRECT.items() if (value := overrides.get(name)) is not None}
+    """Reads and checks an input. Returns its scenario together with the nodes as the input gave them."""
+    _check_arguments(source, overrides)
+    cache = cache or FileCache()
+    router = overrides.get("router")
+    settings = dict(overrides.get("settings") or {})
+    for name, key in _KEY_OF_OVERRIDE.items():
+        value = overrides.get(name)
+        if value is not None:
+            settings[key] = value
+
     origin = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
     if isinstance(source, Scenario):
-        reading, stated = _as_resolved(source, settings, origin), None
-    elif isinstance(source, str | os.PathLike) and is_trace(path := Path(source)):
-        reading = _as_resolved(cache.get(path, lambda: read_header(path)[0]), settings, origin)
+        reading = _override_resolved(source, settings, origin)
+        stated = None
+    elif isinstance(source, str | os.PathLike) and is_trace(Path(source)):
+        path = Path(source)
+        recorded = cache.get(path, lambda: read_header(path)[0])
+        reading = _override_resolved(recorded, settings, origin)
         stated = reading.scenario.router_name
     else:
-        reading, stated = _built(source, settings, origin, cache, overrides.get("router"))
-    scenario, router = reading.scenario, overrides.get("router")
+        reading, stated = _build(source, settings, origin, cache, router)
+
+    scenario = reading.scenario
     if router is None:
         router = scenario.router if stated is None else stated_router(stated, origin)
     elif isinstance(router, str) and not names_code(router):
@@ -105,8 +111,26 @@ def read(source: Source = None, cache: FileCache | None = None, /, **overrides: 
     return replace(reading, scenario=replace(scenario, router=router, router_options=options))
 
 
+def _check_arguments(source: Source, overrides: Overrides) -> None:
+    """Refuses unknown keywords, and arguments of the wrong type."""
+    for unknown in overrides.keys() - Overrides.__annotations__.keys():
+        raise TypeError(f"unexpected keyword argument {unknown!r}")
+    is_scenario = isinstance(source, str | os.PathLike | Mapping | Scenario | None)
+    if not is_scenario and (isinstance(source, np.generic) or not holds_positions(source)):
+        hint = f"; for that many nodes, write nodes={source}" if isinstance(source, int) else ""
+        raise InputError(
+            f"a scenario is a path, a dict, positions, a Scenario or None, not of type {type(source).__name__}{hint}"
+        )
+    for name in ("settings", "router_options"):
+        table = overrides.get(name)
+        if table is None:
+            continue
+        if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
+            raise InputError(f"{name} must be a dict whose keys are text")
+
+
 def stated_router(name: str, origin: str) -> str:
-    """A router that a file names. It must be built in or installed."""
+    """The known name of a router that a file asks for. It must be built in or installed."""
     if names_code(name):
         raise InputError(
             f"{origin}router: a file cannot make beamcast run code; name it yourself with --router {name!r}"
@@ -117,15 +141,20 @@ def stated_router(name: str, origin: str) -> str:
         raise InputError(f"{origin}router: {error}") from None
 
 
-def _as_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
+def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
+    """Applies settings to a scenario that is resolved already, in which only a few keys can change."""
+    changeable = ["ticks", "seed", "router_options"]
+    if scenario.world.physical:
+        changeable.append("seconds")
     for name in settings:
-        if name.partition(".")[0] not in ("ticks", "seed", "router_options", *["seconds"] * scenario.world.physical):
+        if name.partition(".")[0] not in changeable:
             raise InputError(
                 f"{origin}{name} cannot be changed in a resolved scenario; only the router, limits and seed can"
             )
     file = validated(ScenarioFile, overlay({}, settings), "")
     scenario = replace(scenario, router_options={**scenario.router_options, **file.router_options})
-    scenario = replace(scenario, **{limit: getattr(file, limit) for limit in ("ticks", "seconds") if limit in settings})
+    limits = {limit: getattr(file, limit) for limit in ("ticks", "seconds") if limit in settings}
+    scenario = replace(scenario, **limits)
     if "seed" in settings and file.seed != scenario.world.seed:
         remark = f"{origin}the nodes start where they did; the new seed changes only what else is random."
         scenario = replace(scenario.with_seed(file.seed), remarks=(*scenario.remarks, remark))
@@ -138,69 +167,89 @@ Content = tuple[dict[str, Any], Text | None, list[str]]
 
 
 def content_of(source: Source, settings: Mapping[str, Any], cache: FileCache) -> Content:
+    """Reads any input that is not resolved yet as the data of a scenario file."""
     if not isinstance(source, str | os.PathLike):
         return _content_of_objects(source, cache)
-    path, encoding = Path(source), settings.get("network.encoding")
+    path = Path(source)
+    encoding = settings.get("network.encoding")
     encoding = None if path.suffix.lower() == ".toml" or encoding is None else str(encoding)
     as_positions = "network.columns" in settings or "network.links" in settings
     return cache.get((path, encoding, as_positions), lambda: _content_of_file(path, encoding, as_positions))
 
 
 def _content_of_objects(source: Any, cache: FileCache) -> Content:
-    """Positions may be the input itself, or stand in a dict where their file's name would."""
-    data = (
-        {"network": {"positions": source}} if holds_positions(source, ScenarioFile.model_fields) else dict(source or {})
-    )
+    """The content of an input that is no file.
+
+    Positions may be the input itself, or stand in a dict where their file's name would.
+    """
+    data: dict[str, Any]
+    if holds_positions(source, ScenarioFile.model_fields):
+        data = {"network": {"positions": source}}
+    else:
+        data = dict(source or {})
     network = data.get("network")
-    if not (isinstance(network, Mapping) and holds_positions(positions := network.get("positions"))):
+    if not isinstance(network, Mapping):
+        return data, None, []
+    positions = network.get("positions")
+    if not holds_positions(positions):
         return data, None, []
     objects = cache.get((NAME, id(positions)), lambda: objects_of(positions))
     return data | {"network": {**network, "positions": NAME}}, objects, []
 
 
 def _content_of_file(path: Path, encoding: str | None, as_positions: bool) -> Content:
+    """The content of a scenario, positions or links file. With `as_positions`, it is never taken for links."""
     text = read_text(path, encoding)
     if path.suffix.lower() == ".toml" or _looks_like_toml(text):
-        if not (data := parse_toml(text)):
+        data = parse_toml(text)
+        if not data:
             text.remark("it sets nothing, so this is the paper's setting.")
-        return _anchored(data, path.parent), None, text.remarks
+        return _anchor_paths(data, path.parent), None, text.remarks
     if as_positions or not holds_links(text):
         return {"network": {"positions": str(path)}}, text, []
     keys = ("links", "positions") if is_eel(text, "location") else ("links",)
     return {"network": dict.fromkeys(keys, str(path))}, text, []
 
 
-def _built(
+def _build(
     source: Source, settings: dict[str, Any], origin: str, cache: FileCache, router: str | Callable[..., Any] | None
 ) -> tuple[Reading, str]:
+    """Builds an input that is not resolved yet. Returns its reading, and the name of the router that it states."""
     data, positions, remarks = content_of(source, settings, cache)
-    if holds_positions(given := settings.get("network.positions")):
-        positions, settings = objects_of(given), settings | {"network.positions": NAME}
+    given = settings.get("network.positions")
+    if holds_positions(given):
+        positions = objects_of(given)
+        settings = settings | {"network.positions": NAME}
     elif "network.positions" in settings:
         positions = None
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     protocol = not file.medium.mac and is_protocol(router or stated_router(file.router, origin))
     file = with_medium_defaults(file, protocol=protocol)
     reading = Builder(file, origin, positions, cache).build()
-    scenario, own = reading.scenario, [Path(source).absolute()] if isinstance(source, str | os.PathLike) else []
-    scenario = replace(scenario, remarks=(*remarks, *scenario.remarks), files=(*own, *scenario.files))
+    own_files = [Path(source).absolute()] if isinstance(source, str | os.PathLike) else []
+    scenario = reading.scenario
+    scenario = replace(scenario, remarks=(*remarks, *scenario.remarks), files=(*own_files, *scenario.files))
     return replace(reading, scenario=scenario), file.router
 
 
 def _looks_like_toml(text: Text) -> bool:
+    """Whether the first line that is no comment opens a table of a scenario file, or sets one of its keys."""
     first = next((line for _, line in text.lines() if not line.lstrip().startswith("#")), "")
     keys = "|".join(ScenarioFile.model_fields)
     return re.match(rf"\s*(\[\[?\s*({keys})\s*\]\]?\s*(#|$)|({keys})[\w.]*\s*=)", first) is not None
 
 
-def _anchored(data: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """A scenario file's paths are relative to it."""
+def _anchor_paths(data: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Joins each path in a scenario file's data to the file's folder, since they are relative to it."""
     network = data.get("network")
     for name in ("positions", "links"):
         if isinstance(network, dict) and isinstance(network.get(name), str):
             network[name] = str(folder / network[name])
     nodes = data.get("node")
-    for table in (data.get("radio"), *(nodes if isinstance(nodes, list) else ())):
+    radio_tables = [data.get("radio")]
+    if isinstance(nodes, list):
+        radio_tables += nodes
+    for table in radio_tables:
         if isinstance(table, dict) and isinstance(table.get("antenna"), str) and names_a_file(table["antenna"]):
             table["antenna"] = str(folder / table["antenna"])
     return data

@@ -13,19 +13,23 @@ DEFAULT_TICK_S = 10.0
 
 
 def with_medium_defaults(file: ScenarioFile, *, protocol: bool) -> ScenarioFile:
-    """A node protocol needs a MAC, and a MAC needs a real radio."""
-    mac = file.medium.mac or (("ideal" if file.radio.model == FIRST_ORDER else "csma") if protocol else None)
+    """Fills in the MAC that a node protocol needs, and the real radio that a MAC needs."""
+    mac = file.medium.mac or None
+    if mac is None and protocol:
+        mac = "ideal" if file.radio.model == FIRST_ORDER else "csma"
     if mac is None:
         return file
     radio = file.radio.model_copy(update={"model": file.radio.model or "cc2420"})
-    return file.model_copy(update={"medium": file.medium.model_copy(update={"mac": mac}), "radio": radio})
+    medium = file.medium.model_copy(update={"mac": mac})
+    return file.model_copy(update={"medium": medium, "radio": radio})
 
 
 def build_medium(
     file: ScenarioFile, error: Callable[[str, str], InputError], remark: Callable[[str], None]
 ) -> MediumSettings | None:
-    mac, model = file.medium.mac, file.radio.model or PAPER
-    given = {key for table in (file.radio, *file.node) for key, value in table.given().items() if value}
+    """The packet medium's settings, checked against the radio and the traffic. None if no MAC is chosen."""
+    mac = file.medium.mac
+    model = file.radio.model or PAPER
     if mac is None:
         for key in file.medium.given():
             raise error(f"medium.{key}", "this key is for the packet medium; choose --mac ideal or --mac csma")
@@ -40,6 +44,6 @@ def build_medium(
         )
     if (file.traffic.bytes or 0) > MAX_BYTES:
         raise error("traffic.bytes", f"on the packet medium a packet has at most {MAX_BYTES:,} bytes")
-    if "duty_cycle" in given:
+    if any(table.duty_cycle for table in (file.radio, *file.node)):
         remark(f"duty_cycle is for slots. Under {mac}, the MAC decides when a radio listens.")
     return MediumSettings(mac, file.medium.queue)

@@ -17,35 +17,48 @@ _LAST_TICK = 10**15
 
 
 def moves(table: MobilityTable, deployment: Deployment) -> bool:
+    """Whether any node moves, by the random waypoint model or along the paths of its file."""
     return table.model == "random-waypoint" or (table.model == "file" and bool(deployment.paths))
 
 
 def random_waypoint(table: MobilityTable, places: Floats, unit: float, seconds: float, error: Error) -> RandomWaypoint:
-    """In the box around these places."""
+    """The random waypoint model in the box around these places, converted to model units and ticks."""
     slowest, fastest = table.speed
     if slowest > fastest:
         raise error("mobility.speed", f"the least, {slowest:g}, is above the greatest, {fastest:g}")
-    area = tuple((np.concatenate([places.min(axis=0), places.max(axis=0)]) / unit).tolist())
-    return RandomWaypoint(area, (slowest * seconds / unit, fastest * seconds / unit), table.pause / seconds)
+    corners = np.concatenate([places.min(axis=0), places.max(axis=0)])
+    area = tuple((corners / unit).tolist())
+    speeds = (slowest * seconds / unit, fastest * seconds / unit)
+    return RandomWaypoint(area, speeds, table.pause / seconds)
 
 
 def stays_in_force(table: MobilityTable, deployment: Deployment) -> list[Stays] | None:
-    """None if every node is present throughout."""
+    """The spans of time in which each node is present, or None if every node is present throughout."""
     wanted = deployment.comes_and_goes if table.come_and_go is None else table.come_and_go
     if not (wanted and table.model == "file" and deployment.stays):
         return None
-    return deployment.stays if any(own[0][0] > 0.0 or own[0][1] < math.inf for own in deployment.stays) else None
+    for own in deployment.stays:
+        enters, leaves = own[0]
+        if enters > 0.0 or leaves < math.inf:
+            return deployment.stays
+    return None
 
 
 def changes_in(stays: list[Stays]) -> list[float]:
     """The seconds at which nodes enter or leave, in order. The start counts as one."""
-    return sorted({0.0, *(time for own in stays for stay in own for time in stay if 0.0 < time < math.inf)})
+    changes = {0.0}
+    for own in stays:
+        for stay in own:
+            changes.update(time for time in stay if 0.0 < time < math.inf)
+    return sorted(changes)
 
 
 def usual_longest_edge(deployment: Deployment, stays: list[Stays]) -> float:
     """The median, over moments all through the file, of the least range that joins the nodes then present."""
-    changes, edges = changes_in(stays), []
-    for time in np.linspace(0.0, changes[-1], _MOMENTS) if changes[1:] else changes:
+    changes = changes_in(stays)
+    moments = np.linspace(0.0, changes[-1], _MOMENTS) if len(changes) > 1 else changes
+    edges = []
+    for time in moments:
         present = [any(first <= time < last for first, last in own) for own in stays]
         if sum(present) > 1:
             places = Tracks(tuple(deployment.paths)).at(time) if deployment.paths else deployment.positions
@@ -54,16 +67,22 @@ def usual_longest_edge(deployment: Deployment, stays: list[Stays]) -> float:
 
 
 def comings_and_goings(ids: list[str], stays: list[Stays], seconds_per_tick: float) -> list[NodeFault]:
-    """A node is present in a tick if it is at the tick's start."""
+    """The `enter` and `leave` faults that carry out the stays. A node is present in a tick if it is at its start."""
 
     def tick_at(seconds: float) -> int:
-        return math.ceil(min(max(seconds / seconds_per_tick, 0.0), _LAST_TICK) - 1e-6)
+        ticks = min(max(seconds / seconds_per_tick, 0.0), _LAST_TICK)
+        return math.ceil(ticks - 1e-6)
 
     faults = []
     for node, own in zip(ids, stays, strict=True):
         edges = [0]  # it leaves at the first, enters at the second, and so on
-        for tick in (tick_at(time) for stay in own for time in stay):
-            edges = edges[:-1] if edges and edges[-1] == tick else [*edges, tick]
-        changes = (NodeFault(tick, node, "enter" if n % 2 else "leave") for n, tick in enumerate(edges))
-        faults += [fault for fault in changes if fault.tick < _LAST_TICK]
+        for stay in own:
+            for tick in map(tick_at, stay):
+                if edges and edges[-1] == tick:
+                    edges.pop()  # two changes in one tick cancel out
+                else:
+                    edges.append(tick)
+        for number, tick in enumerate(edges):
+            if tick < _LAST_TICK:
+                faults.append(NodeFault(tick, node, "enter" if number % 2 else "leave"))
     return sorted(faults, key=lambda fault: fault.tick)

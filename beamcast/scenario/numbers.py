@@ -31,20 +31,30 @@ _GAPS = frozenset(
 
 
 def is_gap(cell: str) -> bool:
-    """Whether it is one of the ways to write that there is no value."""
+    """Whether the cell is one of the ways to write that there is no value."""
     return cell.lower() in _GAPS
 
 
 def looks_numeric(cell: str) -> bool:
-    """In some spelling. NaN counts, so that it is reported as a bad number and not taken for a word."""
+    """Whether the cell is a number under either decimal mark.
+
+    NaN counts, so that it is reported as a bad number and not taken for a word.
+    """
     if len(cell) > 64 or not _LOOKS.fullmatch(cell):
         return False
-    return cell[-1] in "nNfFyY" or any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
+    is_nan_or_infinity = cell[-1] in "nNfFyY"
+    return is_nan_or_infinity or any(spelling.fullmatch(cell) for spelling in _SPELLINGS.values())
+
+
+def count_numbers(cells: Iterable[str]) -> int:
+    """How many of the cells look like numbers."""
+    return sum(map(looks_numeric, cells))
 
 
 def decimal_mark(text: Text, cells: Iterable[tuple[int | str, str]], separator: str) -> str:
-    """The mark that these cells, each given with its place, show the file to use."""
-    votes, doubtful = {".": 0, ",": 0}, None
+    """Tells the file's decimal mark from these cells, each given with its place."""
+    votes = {".": 0, ",": 0}
+    doubtful: tuple[int | str, str] | None = None
     for place, cell in cells:
         fits = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(cell)]
         if len(fits) == 1:
@@ -64,11 +74,12 @@ def decimal_mark(text: Text, cells: Iterable[tuple[int | str, str]], separator: 
 
 
 def number(text: Text, place: int | str, what: str, cell: str, mark: str = ".") -> float:
+    """Parses a cell as a finite number. An error names it as `what`, at this place in the text."""
     if not cell:
         raise text.error(f"{what} is missing", place)
     if not _SPELLINGS[mark].fullmatch(cell):
-        other = looks_numeric(cell) and cell[-1].isdigit()
-        problem = f"does not fit the file's decimal mark {mark!r}" if other else "is not a finite number"
+        has_other_mark = looks_numeric(cell) and cell[-1].isdigit()
+        problem = f"does not fit the file's decimal mark {mark!r}" if has_other_mark else "is not a finite number"
         raise text.error(f"{what} {cell[:40]!r} {problem}", place)
     value = float(cell.translate(_PLAIN[mark]))
     if not math.isfinite(value) or abs(value) > LARGEST:

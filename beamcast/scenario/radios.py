@@ -26,17 +26,21 @@ _ANTENNA_KEYS = ("antenna", "antenna_gain_dbi", "sectors", "min_beamwidth", "max
 
 _DEFAULT_BYTES = 50
 _CHIP_EXPONENT = 3.0
-_TWO_AA_CELLS_J, _FIRST_ORDER_J = 18_720.0, 2.0
+_TWO_AA_CELLS_J = 18_720.0
+_FIRST_ORDER_J = 2.0
 _FIRST_ORDER_SIDE_M = 100.0
 _HOPS_ACROSS = 3.0
 _RANGE_OVER_SPANNING_EDGE = 1.5
 
 
 def names_a_file(antenna: str) -> bool:
+    """Whether an `antenna` setting is the path of a measured pattern, and not the name of a built-in one."""
     return antenna.strip().lower() not in PATTERNS
 
 
 class RadioBuilder:
+    """Makes each node's radio and battery, and refuses the keys that its radio model does not have."""
+
     def __init__(
         self,
         file: ScenarioFile,
@@ -44,10 +48,12 @@ class RadioBuilder:
         read_pattern: Callable[[str, str], MeasuredPattern],
     ) -> None:
         """`error` and `read_pattern` take a place in the scenario, and then a problem or a path."""
-        self._file, self._error, self._read_pattern = file, error, read_pattern
+        self._file = file
+        self._error = error
+        self._read_pattern = read_pattern
         self.model = file.radio.model or PAPER
-        self.positions: Floats
-        """In metres. Set it before asking for a radio."""
+        self.positions: Floats | None = None
+        """The nodes' places in metres. They must be set before a first-order radio is asked for."""
         for name in ("radio", "network", "traffic"):
             self._check_keys(getattr(file, name).given(), self.model, f"{name}.")
 
@@ -64,7 +70,7 @@ class RadioBuilder:
             raise self._error(prefix + "battery_mah", "give either this or energy, not both")
 
     def side(self) -> float:
-        """Of the square of random nodes."""
+        """The side of the square in which random nodes are placed, in the input's units."""
         network = self._file.network
         if self.model == PAPER or "side" in network.given():
             return network.side
@@ -77,11 +83,14 @@ class RadioBuilder:
 
     @cached_property
     def _default_range(self) -> float:
+        """The first-order radio's `max_range` if none is given, which is enough to join all the nodes."""
+        assert self.positions is not None
         return _RANGE_OVER_SPANNING_EDGE * longest_spanning_edge(self.positions) or 1.0
 
     def radio(self, table: RadioTable, place: str) -> Radio:
-        """`table` is `[radio]` itself or one node's."""
-        common, own = self._file.radio.given(), table.given()
+        """The radio that a table describes. `table` is `[radio]` itself, or one node's, which is laid over it."""
+        common = self._file.radio.given()
+        own = table.given()
         model = own.get("model", self.model)
         if model != self.model:
             if not {model, self.model} <= CHIPS.keys():
@@ -111,12 +120,16 @@ class RadioBuilder:
         return radio
 
     def _antenna(self, values: dict[str, Any], place: str) -> dict[str, Any]:
-        name, sectors = values.get("antenna", "sector"), values.get("sectors")
-        least, most = values.get("min_beamwidth", Radio.min_beamwidth), values.get("max_beamwidth", Radio.max_beamwidth)
+        """Checks the antenna's keys among a radio's values, and returns them as the radio takes them."""
+        name = values.get("antenna", "sector")
+        sectors = values.get("sectors")
+        least = values.get("min_beamwidth", Radio.min_beamwidth)
+        most = values.get("max_beamwidth", Radio.max_beamwidth)
         if sectors and name.strip().lower() != "sector":
             raise self._error(place, f"a switched-beam antenna has ideal sectors, so it takes no antenna {name!r}")
         if names_a_file(name):
-            pattern, gain = self._read_pattern(place, name), values.get("antenna_gain_dbi")
+            pattern = self._read_pattern(place, name)
+            gain = values.get("antenna_gain_dbi")
             for key in values.keys() & {"min_beamwidth", "max_beamwidth"}:
                 raise self._error(place, f"a measured antenna has one fixed shape, so it takes no {key}")
             measured = {"gain_dbi": pattern.gain_dbi if gain is None else gain, "points": pattern.points}
@@ -126,15 +139,19 @@ class RadioBuilder:
                 place, "antenna_gain_dbi is for a measured pattern; other beams gain 10 log10(360 / width)"
             )
         if sectors:  # whole sectors only
-            least = math.ceil(values.get("min_beamwidth", 1e-3) * sectors / 360.0 - 1e-9) * 360.0 / sectors
-            if (whole := math.floor(most * sectors / 360.0 + 1e-9) * 360.0 / sectors) >= least:
-                most = whole
+            fewest_sectors = math.ceil(values.get("min_beamwidth", 1e-3) * sectors / 360.0 - 1e-9)
+            most_sectors = math.floor(most * sectors / 360.0 + 1e-9)
+            least = fewest_sectors * 360.0 / sectors
+            widest = most_sectors * 360.0 / sectors
+            if widest >= least:
+                most = widest
         if least > most:
             narrowest = f"the narrowest beam of whole sectors, {least:g}," if sectors else f"min_beamwidth {least:g}"
             raise self._error(place, f"{narrowest} is above max_beamwidth {most:g}")
         return {"antenna": name.strip().lower(), "min_beamwidth": least, "max_beamwidth": most}
 
     def _check_chip(self, values: dict[str, Any], place: str) -> None:
+        """Refuses impossible levels and currents, and turns the levels in `values` into floats."""
         for dbm, current in values["levels"]:
             if abs(dbm) > 200 or current <= 0:
                 raise self._error(place, f"the level [{dbm:g}, {current:g}] is impossible; write each as [dBm, mA]")
@@ -152,4 +169,5 @@ class RadioBuilder:
                 return float(given["energy"])
             if "battery_mah" in given and isinstance(radio.hardware, Chip):
                 return float(given["battery_mah"] * 3.6 * radio.hardware.volts)
-        return {PAPER: self._file.network.energy, FIRST_ORDER: _FIRST_ORDER_J}.get(self.model, _TWO_AA_CELLS_J)
+        defaults = {PAPER: self._file.network.energy, FIRST_ORDER: _FIRST_ORDER_J}
+        return defaults.get(self.model, _TWO_AA_CELLS_J)

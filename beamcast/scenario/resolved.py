@@ -13,6 +13,8 @@ from beamcast.phy.world import World
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
+    """All that a run needs: the network, its traffic, the router, the faults and the limits."""
+
     world: World
     traffic: Traffic = field(default_factory=Traffic)
     router: str | Callable[..., Any] = "mlr-md"
@@ -25,24 +27,24 @@ class Scenario:
     remarks: tuple[str, ...] = ()
     """What the user should know about how the input was read."""
     files: tuple[Path, ...] = ()
-    """The files that it was read from, which no output may replace."""
+    """The files that the scenario was read from, which no output may replace."""
     seconds: float | None = None
-    """With real radios: the emulated time at which to stop."""
+    """The emulated time at which to stop. Only real radios have it."""
     recorded_in: Path | None = None
-    """The trace that it was read from. A run repeats the inputs from outside that are in it."""
+    """The trace that the scenario was read from. A run repeats the inputs from outside that the trace holds."""
 
     @property
     def router_name(self) -> str:
         return name_of(self.router)
 
     def with_seed(self, seed: int) -> "Scenario":
-        """The nodes keep their places, even if those were drawn at random."""
+        """A copy with another seed. The nodes keep their places, even if those were drawn at random."""
         return replace(self, world=replace(self.world, seed=seed))
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, as a trace stores it."""
-        requests = [asdict(r) | {"destinations": list(r.destinations)} for r in self.traffic.requests]
-        return {
+        """The scenario as plain data, as a trace stores it."""
+        requests = [asdict(request) | {"destinations": list(request.destinations)} for request in self.traffic.requests]
+        data: dict[str, Any] = {
             "router": self.router_name,
             "router_options": dict(self.router_options),
             "ticks": self.ticks,
@@ -50,16 +52,19 @@ class Scenario:
             "traffic": asdict(self.traffic) | {"volume": list(self.traffic.volume), "requests": requests},
             "faults": [fault.to_dict() for fault in self.faults],
             "world": self.world.description,
-            **({"seconds": self.seconds} if self.world.physical else {}),
         }
+        if self.world.physical:
+            data["seconds"] = self.seconds
+        return data
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Scenario":
-        """The reverse of `to_dict`, for data whose keys have been checked. Raises ValueError if it does not fit."""
+        """Makes a scenario from `to_dict`'s data, whose keys must be checked. Raises ValueError if it does not fit."""
         try:
             traffic = data["traffic"]
             requests = tuple(
-                ListedRequest(**r | {"destinations": tuple(r["destinations"])}) for r in traffic["requests"]
+                ListedRequest(**request | {"destinations": tuple(request["destinations"])})
+                for request in traffic["requests"]
             )
             return cls(
                 world=World.from_description(data["world"]),

@@ -11,15 +11,23 @@ from beamcast.scenario.positions.deployment import MAX_ID_LENGTH
 
 VERSION = 1
 
-_AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
-_Lists = BeforeValidator(lambda value: list(value) if isinstance(value, tuple) else value)
-_OneOrMore = BeforeValidator(lambda one: None if one is None else list(one) if isinstance(one, list | tuple) else [one])
-_OneOrTwo = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value, value])
+
+def _as_list(value: object) -> list[Any] | None:
+    """Lets a single value stand for a list of one."""
+    if value is None:
+        return None
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def _is_whole(value: object) -> bool:
-    """Any other float may have lost digits of the id, as 1.10 has."""
+    """Whether the value is a float with no fraction. Any other float may have lost digits of an id, as 1.10 has."""
     return type(value) is float and value.is_integer()
+
+
+_AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+_Lists = BeforeValidator(lambda value: list(value) if isinstance(value, tuple) else value)
+_OneOrMore = BeforeValidator(_as_list)
+_OneOrTwo = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value, value])
 
 
 Id = Annotated[
@@ -44,10 +52,13 @@ _PAPER = Radio()
 
 
 def key(default: Any, help: str, **limits: Any) -> Any:
+    """Declares a key of a scenario file, with its default, its help and its range."""
     return Field(default, description=help, **limits)
 
 
 class Table(BaseModel):
+    """A table of a scenario file. It refuses unknown keys, and values of the wrong type."""
+
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
 
     def given(self) -> dict[str, Any]:
@@ -58,6 +69,8 @@ class Table(BaseModel):
 
 
 class RadioTable(Table):
+    """The `[radio]` table: the radio and antenna of every node that sets none of its own."""
+
     model: Annotated[Literal["paper", "cc2420", "nrf52840", "first-order"] | None, _AnyCase] = key(
         None, "`paper` by default. With any other, lengths are metres and energies are joules."
     )
@@ -110,6 +123,8 @@ class RadioTable(Table):
 
 
 class NetworkTable(Table):
+    """The `[network]` table: where the nodes are, their batteries, and their measured links."""
+
     nodes: int = key(20, 'How many to place at random, with ids "0", "1", ...', ge=2, le=MAX_NODES)
     side: Positive = key(5.0, "The side of their square. Real radios have defaults of their own.")
     positions: str | None = key(None, "A positions file, in place of random nodes.")
@@ -141,6 +156,8 @@ class NetworkTable(Table):
 
 
 class TrafficTable(Table):
+    """The `[traffic]` table: how fast sessions send, and how requests are made up."""
+
     rate: Positive = key(10.0, "Paper only: units of data that a session sends in a tick.")
     bytes: Bytes | None = key(None, "Real radios: a packet's payload; 50 by default.")
     every: Positive | None = key(None, "Real radios: the seconds between a session's packets; 1 by default.")
@@ -156,6 +173,8 @@ class TrafficTable(Table):
 
 
 class MobilityTable(Table):
+    """The `[mobility]` table: how nodes move, and whether they come and go."""
+
     model: Annotated[Literal["file", "random-waypoint", "none"], _AnyCase] = key(
         "file", "`file` moves the nodes if their positions file does."
     )
@@ -173,6 +192,8 @@ class MobilityTable(Table):
 
 
 class MediumTable(Table):
+    """The `[medium]` table: the packet medium's MAC and queues."""
+
     mac: Annotated[str | None, _AnyCase] = key(
         None, "`ideal` or `csma`. Either turns the packet medium on, and makes `cc2420` the default radio."
     )
@@ -180,6 +201,8 @@ class MediumTable(Table):
 
 
 class NodeTable(RadioTable):
+    """A `[[node]]` table: one node's place and battery, and how its radio differs from `[radio]`."""
+
     id: Id = key(..., "Any text. Beside `network.nodes` or `network.positions`, it picks a node to change.")
     x: Number | None = key(None, "In input units.")
     y: Number | None = key(None, "In input units.")
@@ -189,6 +212,8 @@ class NodeTable(RadioTable):
 
 
 class RequestTable(Table):
+    """A `[[request]]` table: one multicast request."""
+
     source: Id = key(..., "A node's id.")
     destinations: Annotated[list[Id], _OneOrMore] = key(..., "Their ids.", min_length=1)
     volume: Positive = key(100.0, "Units of data. With real radios it counts packets, and by default has no end.")
@@ -196,6 +221,8 @@ class RequestTable(Table):
 
 
 class FaultTable(Table):
+    """A `[[fault]]` table: something that befalls a node at a set tick."""
+
     tick: Tick = key(..., "It acts at the start of this tick.")
     node: Id = key(..., "A node's id.")
     action: Annotated[Literal["kill", "revive", "drain", "misaim", "reboot", "move", "leave", "enter"], _AnyCase] = key(
@@ -209,6 +236,8 @@ class FaultTable(Table):
 
 
 class StudyTable(Table):
+    """The `[study]` table: the routers, seeds and swept keys that a study runs."""
+
     routers: Annotated[list[str] | None, _OneOrMore] = key(
         None, "By default `mpr`, `d-mip` and `mlr-md`.", min_length=1
     )
@@ -221,6 +250,8 @@ class StudyTable(Table):
 
 
 class ScenarioFile(Table):
+    """A whole scenario file: the keys at its top, and its tables."""
+
     version: Literal[1] = key(VERSION, "The version of this format.")
     seed: int = key(0, "Seeds placement, traffic, shadowing, frame loss and movement.", ge=0, lt=2**63)
     router: str = key("mlr-md", "A built-in or installed router, in any letter case.")

@@ -17,6 +17,7 @@ _STRINGS_AND_COMMENTS = r"""\"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#.*"""
 
 
 def parse_toml(text: Text) -> dict[str, Any]:
+    """Parses TOML, within the limits on size and depth that all inputs have."""
     text.check_nesting(without=_STRINGS_AND_COMMENTS)
     bare = re.sub(_STRINGS_AND_COMMENTS, "", text.content)
     if re.search(rf"\.(?:[\w \t-]*+\.){{{MAX_DEPTH}}}", bare):
@@ -28,7 +29,7 @@ def parse_toml(text: Text) -> dict[str, Any]:
 
 
 def parse_assignment(flag: str, assignment: str) -> tuple[str, Any]:
-    """`KEY=VALUE` from the command line. The value is TOML, or else bare text."""
+    """Parses `KEY=VALUE` from the command line. The value is TOML, or else bare text."""
     name, equals, value = assignment.partition("=")
     if not equals or not name.strip():
         raise InputError(f"{flag} {assignment!r}: write it as KEY=VALUE")
@@ -39,7 +40,7 @@ def parse_assignment(flag: str, assignment: str) -> tuple[str, Any]:
 
 
 def without_numpy(value: Any) -> Any:
-    """A copy, with Python's own numbers and lists in place of numpy's."""
+    """A copy of the value, with Python's own numbers and lists in place of numpy's."""
     if isinstance(value, Mapping):
         return {key: without_numpy(each) for key, each in value.items()}
     if type(value) in (list, tuple):
@@ -62,44 +63,67 @@ def overlay(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[str, A
 
 
 def validated(schema: type[T], data: Mapping[str, Any], origin: str, given: Mapping[str, Any] | None = None) -> T:
-    """`origin` names the file. It is left out of a message about one of the keys `given` beside it."""
+    """Checks the data against a schema, and raises an InputError for the first thing that is wrong.
+
+    `origin` names the file. It is left out of a message about one of the keys that were `given` beside the file.
+    """
     try:
         return schema.model_validate(data)
     except ValidationError as errors:
         error = min(errors.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    path, value = error["loc"], error["input"]
+    path = error["loc"]
+    problem = _problem(schema, error)
+    dotted = _dotted(path)
+    if any(f"{name}.".startswith(f"{dotted}.") for name in given or {}):
+        origin = ""
+    raise InputError(f"{origin}{_place(path, data)}: {problem}")
+
+
+def _problem(schema: type[BaseModel], error: Mapping[str, Any]) -> str:
+    """One of pydantic's errors in plain words."""
+    path = error["loc"]
+    value = error["input"]
     if error["type"] == "extra_forbidden":
-        problem = f"unknown key; {_nearest_key(schema, path)}"
-    elif error["type"] == "missing":
-        problem = "this key is needed"
-    elif error["type"] == "model_type":
-        problem = "must be a table of keys"
-    elif isinstance(value, float) and not np.isfinite(value):
-        problem = f"must be a finite number, not {value}"
-    elif error["type"] == "list_type" and isinstance(value, dict):
-        problem = f"must be a list of tables: write [[{path[-1]}]]"
-    else:
-        problem = re.sub(r"^\w+ should", "must", error["msg"]).replace(" after validation", "")
-        problem += "" if ", not " in problem else f", not {repr(value)[:60]}"
-    dotted = ".".join(part for part in path if isinstance(part, str))
-    ours = any(f"{name}.".startswith(f"{dotted}.") for name in given or {})
-    raise InputError(f"{'' if ours else origin}{_place(path, data)}: {problem}")
+        return f"unknown key; {_nearest_key(schema, path)}"
+    if error["type"] == "missing":
+        return "this key is needed"
+    if error["type"] == "model_type":
+        return "must be a table of keys"
+    if isinstance(value, float) and not np.isfinite(value):
+        return f"must be a finite number, not {value}"
+    if error["type"] == "list_type" and isinstance(value, dict):
+        return f"must be a list of tables: write [[{path[-1]}]]"
+    problem = re.sub(r"^\w+ should", "must", error["msg"]).replace(" after validation", "")
+    if ", not " not in problem:
+        problem += f", not {repr(value)[:60]}"
+    return problem
 
 
 def _place(path: tuple[int | str, ...], data: Mapping[str, Any]) -> str:
-    if len(path) > 1 and isinstance(path[1], int) and isinstance(entry := data[str(path[0])][path[1]], dict):
-        named = f" ({entry['id']!r})" if "id" in entry else ""
-        return f"[[{path[0]}]] {path[1] + 1}{named}" + "".join(f", {part}" for part in path[2:3])
+    """Names a key for a message, as in `radio.sectors` or `[[node]] 2 ('b'), x`."""
+    if len(path) > 1 and isinstance(path[1], int):
+        entry = data[str(path[0])][path[1]]
+        if isinstance(entry, dict):
+            named = f" ({entry['id']!r})" if "id" in entry else ""
+            key = f", {path[2]}" if len(path) > 2 else ""
+            return f"[[{path[0]}]] {path[1] + 1}{named}{key}"
+    return _dotted(path)
+
+
+def _dotted(path: tuple[int | str, ...]) -> str:
     return ".".join(part for part in path if isinstance(part, str))
 
 
 def table_of(annotation: Any) -> type[BaseModel] | None:
-    """The schema of a table, or of a list of tables."""
-    kinds = (annotation, *get_args(annotation))
-    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None)
+    """The schema in the annotation of a table or of a list of tables, or None for a plain key's annotation."""
+    for kind in (annotation, *get_args(annotation)):
+        if isinstance(kind, type) and issubclass(kind, BaseModel):
+            return kind
+    return None
 
 
 def _nearest_key(schema: type[BaseModel], path: tuple[int | str, ...]) -> str:
+    """Advice on an unknown key: the table in which it belongs, or else the keys that are spelt like it."""
     *tables, wrong = (part for part in path if isinstance(part, str))
     for name, field in schema.model_fields.items():
         table = table_of(field.annotation)

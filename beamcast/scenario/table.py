@@ -9,7 +9,7 @@ from beamcast.errors import suggest
 from beamcast.phy.world import MAX_NODES
 from beamcast.scenario import cells
 from beamcast.scenario.cells import Row, cell_of
-from beamcast.scenario.numbers import decimal_mark, is_gap, looks_numeric
+from beamcast.scenario.numbers import count_numbers, decimal_mark, is_gap, looks_numeric
 from beamcast.scenario.text import Text
 
 Columns = dict[str, int]
@@ -23,7 +23,7 @@ _UNIT = re.compile(
 
 @dataclass
 class Table:
-    """From a text table, or from the records of any other format."""
+    """Rows of cells with their header, read from a text table or made from the records of any other format."""
 
     text: Text
     sample: list[Row]
@@ -33,22 +33,26 @@ class Table:
     separator: str = ","
     titles: list[Row] = field(default_factory=list)
     units: list[str] = field(default_factory=list)
-    """A row of them below the header."""
+    """The row of units below the header, if there is one."""
 
     @property
     def names(self) -> list[str]:
         return self.header.cells if self.header else []
 
     def rows(self) -> Iterator[Row]:
-        """Without the header, where it is repeated. They can be gone through once."""
+        """All the rows, without any repeats of the header. They can be gone through only once."""
         names = self.names if self.header else None
         return (row for row in chain(self.sample, self.rest) if row.cells != names)
 
     def column(self, index: int) -> list[str]:
+        """One column's cells in the sample."""
         return [cell_of(row, index) for row in self.sample if row.cells != self.names]
 
     def label(self, index: int) -> str:
-        return repr(self.names[index]) if index < len(self.names) and self.names[index] else f"column {index + 1}"
+        """What a message calls a column: its name in quotes, or else its number."""
+        if index < len(self.names) and self.names[index]:
+            return repr(self.names[index])
+        return f"column {index + 1}"
 
     def heading(self, index: int) -> str:
         """A column's name, with its entry in the row of units."""
@@ -61,8 +65,11 @@ class Table:
         return decimal_mark(self.text, spellings, self.separator)
 
     def remark_on_unused(self, used: Iterable[int], width: int) -> None:
-        if unused := [self.label(index) for index in sorted(set(range(width)).difference(used))]:
-            self.text.remark(f"ignored {', '.join(unused[:8])}{', ...' if len(unused) > 8 else ''}.")
+        unused = sorted(set(range(width)).difference(used))
+        if unused:
+            labels = ", ".join(self.label(index) for index in unused[:8])
+            more = ", ..." if len(unused) > 8 else ""
+            self.text.remark(f"ignored {labels}{more}.")
 
     def remark_on_titles(self, titles: Iterable[Row]) -> None:
         for place, words in titles:
@@ -71,7 +78,11 @@ class Table:
     def chosen_columns(
         self, flag: str, option: str, role_of: Callable[[str], str | None], roles: Sequence[str]
     ) -> Columns:
-        """Roles in the file's order, as in `id,x,y,-`; or `x=NAME,y=3`, by a header's name or a number from 1."""
+        """Parses the option in which a user names the columns.
+
+        It lists roles in the file's order, as in `id,x,y,-`. Or it gives each role a header's name or a number from 1,
+        as in `x=NAME,y=3`.
+        """
         columns: Columns = {}
         lowered = [name.lower() for name in self.names]
         for index, item in enumerate(option.split(",")):
@@ -82,17 +93,26 @@ class Table:
             if role is None or role in columns:
                 problem = "there twice" if role else f"no role; {suggest(word, roles)}"
                 raise self.text.error(f"{flag}: {word!r} is {problem}")
-            if by_name and where not in lowered and not re.fullmatch("[1-9][0-9]{0,5}", where):
+            if not by_name:
+                columns[role] = index
+            elif where in lowered:
+                columns[role] = lowered.index(where)
+            elif re.fullmatch("[1-9][0-9]{0,5}", where):
+                columns[role] = int(where) - 1
+            else:
                 raise self.text.error(f"{flag}: there is no column {where!r}; {suggest(where, self.names)}")
-            columns[role] = index if not by_name else lowered.index(where) if where in lowered else int(where) - 1
         return columns
 
     def rows_of_width(self, width: int, columns: Columns, ask: str) -> Iterator[Row]:
-        """A row with more or fewer cells than the others may have its values in the wrong columns."""
+        """Yields the rows, and raises an error at one that does not fit this width.
+
+        A row with more or fewer cells than the others may have its values in the wrong columns.
+        """
         last = max(columns.values())
         ends_in_words = any(len(row.cells) > last + 1 and not looks_numeric(row.cells[last + 1]) for row in self.sample)
         for row in self.rows():
-            count, extra = len(row.cells), row.cells[last + 1 : last + 2]
+            count = len(row.cells)
+            extra = row.cells[last + 1 : last + 2]
             if self.separator == cells.SPACES:
                 fits = count == width or (ends_in_words and count > last and not any(map(looks_numeric, extra)))
             else:
@@ -104,11 +124,15 @@ class Table:
 
 
 def read_table(text: Text, is_header: Callable[[Sequence[str]], bool], numbers: int = 2, width: int = 2) -> Table:
-    """A row has at least this many `numbers`, and this `width`. A header that `is_header` does not know is kept too."""
+    """Reads a text as a table whose rows have at least `numbers` numbers and `width` cells.
+
+    A header that `is_header` does not know is kept too.
+    """
     separator = cells.find_separator(text, numbers, width)
     header = _find_header(text, separator, is_header, numbers)
     rest = cells.rows(text, separator, after=int(header.place) if header else 0)
-    sample, units = list(islice(rest, _SAMPLE)), []
+    sample = list(islice(rest, _SAMPLE))
+    units: list[str] = []
     if header:
         titles = [row for row in islice(cells.rows(text, separator), 50) if int(row.place) < int(header.place)]
         if sample and all(map(_UNIT.fullmatch, sample[0].cells)):
@@ -121,6 +145,7 @@ def read_table(text: Text, is_header: Callable[[Sequence[str]], bool], numbers: 
 
 
 def without_footers(text: Text, rows: Iterable[Row]) -> Iterator[Row]:
+    """Yields the rows but for the footers at their end, and remarks on each of those."""
     held: list[Row] = []
     for row in rows:
         held.append(row)
@@ -132,33 +157,44 @@ def without_footers(text: Text, rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _is_footer(row: list[str]) -> bool:
-    """A spreadsheet's totals, or a lone word for the end."""
-    first = "".join(row[:1]).lower()
-    return re.fullmatch(r"((grand )?totals?|sum|average|mean):?", first) is not None or (
-        len(row) == 1 and first in ("end", "eof")
-    )
+    """Whether the row holds a spreadsheet's totals, or a lone word for the end."""
+    first = row[0].lower() if row else ""
+    is_total = re.fullmatch(r"((grand )?totals?|sum|average|mean):?", first) is not None
+    return is_total or (len(row) == 1 and first in ("end", "eof"))
 
 
 def _find_header(text: Text, separator: str, is_header: Callable[[Sequence[str]], bool], numbers: int) -> Row | None:
     """The last line above the numbers that names the columns. It may be a comment, and have its own separator."""
-    found, in_comment = None, True
+    found = None
+    comments_count = True  # until a line that is no comment names the columns
     for place, line in islice(text.lines(), 500):
         comment = cells.comment_of(line)
-        first = cells.split(line, separator)
-        if comment is None and found and sum(map(looks_numeric, first)) >= numbers:
-            break
-        if comment is not None and not in_comment:
+        row = cells.split(line, separator)
+        if comment is not None:
+            names = _header_names(comment, separator, is_header) if comments_count else None
+            if names is not None and _fits_rows_below(text, separator, place, len(names)):
+                found = Row(place, names)
             continue
-        for each in (separator, *cells.SEPARATORS):
-            spoken = line if comment is None else comment
-            names = cells.split(re.sub(r" ([\[(])", r"\1", spoken) if each == cells.SPACES else spoken, each)
-            if is_header(names) and not any(map(looks_numeric, names)):
-                if comment is None or _fits_rows_below(text, separator, place, len(names)):
-                    found, in_comment = Row(place, names), comment is not None
-                break
-        if comment is None and not found and sum(map(looks_numeric, first)) >= max(2, len(first) - 1):
+        if found and count_numbers(row) >= numbers:
+            break
+        names = _header_names(line, separator, is_header)
+        if names is not None:
+            found = Row(place, names)
+            comments_count = False
+        if not found and count_numbers(row) >= max(2, len(row) - 1):
             break
     return found
+
+
+def _header_names(line: str, separator: str, is_header: Callable[[Sequence[str]], bool]) -> list[str] | None:
+    """The line's cells under the first separator that makes a header of it, or None if no separator does."""
+    for candidate in (separator, *cells.SEPARATORS):
+        # Between spaces, a unit in brackets stays with the name before it.
+        joined = re.sub(r" ([\[(])", r"\1", line) if candidate == cells.SPACES else line
+        names = cells.split(joined, candidate)
+        if is_header(names) and not any(map(looks_numeric, names)):
+            return names
+    return None
 
 
 def _fits_rows_below(text: Text, separator: str, place: int, width: int) -> bool:
@@ -167,13 +203,13 @@ def _fits_rows_below(text: Text, separator: str, place: int, width: int) -> bool
 
 
 def _split_off_titles(sample: list[Row], numbers: int) -> tuple[list[Row], Row | None, list[Row]]:
-    """Titles and count lines, a header in words that we do not know, and the rows."""
+    """Splits a sample into its titles and count lines, a header in words that we do not know, and its rows."""
     if not sample:
         return [], None, []
     width = cells.usual_width(sample)
     alike = [row.cells for row in reversed(sample) if len(row.cells) == width]
-    model = next((row for row in alike if sum(map(looks_numeric, row)) >= numbers), alike[0])
-    places = [index for index, cell in enumerate(model) if looks_numeric(cell)]
+    typical = next((row for row in alike if count_numbers(row) >= numbers), alike[0])
+    places = [index for index, cell in enumerate(typical) if looks_numeric(cell)]
     start = 0
     while start < len(sample) and _is_title(sample[start].cells, places, width, len(sample) - start - 1):
         start += 1
@@ -183,17 +219,22 @@ def _split_off_titles(sample: list[Row], numbers: int) -> tuple[list[Row], Row |
 
 
 def _is_title(row: list[str], numeric_places: list[int], width: int, rows_below: int) -> bool:
-    numbers = [i for i in numeric_places if i < len(row) and (looks_numeric(row[i]) or (row[i] and is_gap(row[i])))]
-    if not numbers or len(row) == 1 or (len(row) < width and str(rows_below) in row):
+    """Whether a row at the top of a table is a title or a count line, to judge by where the data has numbers."""
+    expected = [row[index] for index in numeric_places if index < len(row)]
+    numbers = [cell for cell in expected if looks_numeric(cell) or (cell and is_gap(cell))]
+    counts_the_rows = len(row) < width and str(rows_below) in row
+    if not numbers or len(row) == 1 or counts_the_rows:
         return True
-    return len(row) != width and 2 * sum(map(looks_numeric, row)) < len(row) and len(numbers) < 2
+    mostly_words = 2 * count_numbers(row) < len(row)
+    return len(row) != width and mostly_words and len(numbers) < 2
 
 
 def table_of(
     text: Text, records: Sequence[tuple[int | str, dict[str, str]]], matters: Callable[[str], object]
 ) -> Table:
-    """From records, each with its place. Of very many keys, some are dropped, but none that `matters`."""
+    """Makes a table of records, each with its place. Of very many keys, some are dropped, but none that `matters`."""
     keys = dict.fromkeys(key for _, record in records for key in record)
     names = [key for number, key in enumerate(keys) if number < 100 or matters(key)][:200]
     rows = [Row(place, [record.get(name, "") for name in names]) for place, record in records]
-    return Table(text, rows[:_SAMPLE], Row(records[0][0] if records else 1, names), rows[_SAMPLE:])
+    header = Row(records[0][0] if records else 1, names)
+    return Table(text, rows[:_SAMPLE], header, rows[_SAMPLE:])

@@ -15,13 +15,13 @@ from beamcast.errors import InputError
 from beamcast.scenario.foreign import foreign_binary
 
 MAX_BYTES = 32 * 2**20
-"""For a file, and for what it unpacks to."""
+"""The most bytes in a file, and in what it unpacks to."""
 MAX_NESTED_BYTES = 4 * 2**20
-"""For TOML and JSON, whose parsers take many times the text's size."""
+"""The most bytes of TOML or JSON, whose parsers take many times the text's size."""
 MAX_LINE = 2 * 2**20
 MAX_DEPTH = 32
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -38,53 +38,68 @@ class Text:
     remarks: list[str] = field(default_factory=list)
 
     def error(self, problem: str, place: int | str | None = None) -> InputError:
-        """`place` is a line's number, or words."""
-        where = "" if place is None else f", line {place}" if isinstance(place, int) else f", {place}"
-        return InputError(f"{self.name}{where}: {problem}")
+        """Makes the error for a problem in this file. `place` is a line's number, or words such as `item 3`."""
+        if place is None:
+            return InputError(f"{self.name}: {problem}")
+        return InputError(f"{self.name}, {_place_in_words(place)}: {problem}")
 
     def remark(self, remark: str) -> None:
         self.remarks.append(f"{self.name}: {remark}")
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, with their numbers, one at a time."""
-        number, position = 1, 0
+        number = 1
+        position = 0
         for match in re.finditer(r"[^\n]+", self.content):
-            number, position = number + match.start() - position, match.end()
+            number += match.start() - position  # only line ends lie between two matches
+            position = match.end()
             if position - match.start() > MAX_LINE:
                 raise self.error(f"the line is longer than the limit of {MAX_LINE:,} characters", number)
             if not match[0].isspace():
                 yield number, match[0]
 
     def check_nesting(self, without: str) -> None:
-        """`without` matches the format's strings and comments, whose brackets do not count."""
+        """Refuses TOML or JSON that is too large or too deeply nested.
+
+        `without` matches the format's strings and comments, whose brackets do not count.
+        """
         if len(self.content) > MAX_NESTED_BYTES:
             raise self.error(f"larger than the limit of {MAX_NESTED_BYTES >> 20} MiB for TOML and JSON")
-        brackets = np.frombuffer(re.sub(without, "", self.content).encode(), np.uint8) | 0x20
+        bare = re.sub(without, "", self.content)
+        brackets = np.frombuffer(bare.encode(), np.uint8) | 0x20  # this turns [ and ] into { and }
         steps = (brackets == ord("{")).astype(np.int8) - (brackets == ord("}"))
         if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_DEPTH:
             raise self.error(f"nested deeper than the limit of {MAX_DEPTH} levels")
 
 
-class Tally:
+def _place_in_words(place: int | str) -> str:
+    return f"line {place}" if isinstance(place, int) else place
+
+
+class RowRemarks:
     """Counts rows that are alike in what they lack, for one remark on each kind."""
 
     def __init__(self) -> None:
         self._kinds: dict[str, tuple[int, int | str]] = {}
 
     def add(self, what_was_done: str, place: int | str) -> None:
+        """Counts one row. `what_was_done` is the remark, with `{}` where the count and the first place go."""
         count, first = self._kinds.get(what_was_done, (0, place))
         self._kinds[what_was_done] = count + 1, first
 
     def remark(self, text: Text) -> None:
-        """Each kind has `{}` where its count and first place go."""
+        """Adds one remark to the text for each kind of row that was counted."""
         for kind, (count, first) in self._kinds.items():
-            where = f"line {first}" if isinstance(first, int) else first
-            text.remark(kind.replace("{}", f"1 row ({where})" if count == 1 else f"{count:,} rows (first {where})", 1))
+            where = _place_in_words(first)
+            rows = f"1 row ({where})" if count == 1 else f"{count:,} rows (first {where})"
+            text.remark(kind.replace("{}", rows, 1))
 
 
 def read_text(path: Path, encoding: str | None = None) -> Text:
+    """Reads a file as text, unpacking gzip and finding the encoding if none is given."""
     text = Text(str(path), "")
-    content = _decode(text, _read_bytes(text, path), encoding).lstrip("\ufeff").rstrip("\x1a")
+    data = _read_bytes(text, path)
+    content = _decode(text, data, encoding).lstrip("\ufeff").rstrip("\x1a")
     if "\0" in content:
         raise text.error("not a text file")
     text.content = content.replace("\r\n", "\n").replace("\r", "\n")
@@ -104,21 +119,21 @@ def _read_bytes(text: Text, path: Path) -> bytes:
         raise text.error(f"cannot be read: {getattr(error, 'strerror', error)}") from None
     if data.startswith(b"\x1f\x8b"):
         try:
-            data, too_large = (
-                gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1),
-                f"unpacked, it is {too_large}",
-            )
+            data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_BYTES + 1)
         except (OSError, EOFError, zlib.error) as error:
             raise text.error(f"a damaged gzip file ({error})") from None
+        too_large = f"unpacked, it is {too_large}"
     if len(data) > MAX_BYTES:
         raise text.error(too_large)
-    if what := foreign_binary(data, path.name):
+    what = foreign_binary(data, path.name)
+    if what:
         raise text.error(f"it is {what}")
     return data
 
 
 def _decode(text: Text, data: bytes, encoding: str | None) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    """Decodes by the byte order mark, or else by `encoding`, or else by what the bytes look like."""
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
     head = data[:512]
     if encoding is None and head.count(0) > len(head) // 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
@@ -129,7 +144,8 @@ def _decode(text: Text, data: bytes, encoding: str | None) -> str:
     except UnicodeError:
         if encoding:
             raise text.error(f"not {encoding} text") from None
-    if declared := re.match(rb"""<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", head, re.IGNORECASE):
+    declared = re.match(rb"""<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", head, re.IGNORECASE)
+    if declared:
         return _decode(text, data, declared[1].decode())
     text.remark("not UTF-8, so read as Windows-1252. If ids look wrong, use --set network.encoding=NAME.")
     return data.decode("latin-1").translate(_WINDOWS_1252)

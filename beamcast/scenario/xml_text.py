@@ -9,12 +9,12 @@ from beamcast.scenario.text import MAX_DEPTH, Text
 
 _CHUNK = 2**20
 _MOST_INSIDE = 100_000
-"""The elements that are held at once, inside a wanted one."""
+"""The most elements that are held at once, inside a wanted one."""
 
 
 @dataclass(slots=True)
 class Element:
-    """Its tag and its attributes' names are in lower case, with no namespace."""
+    """An XML element. Its tag and its attributes' names are in lower case, with no namespace."""
 
     tag: str
     attributes: dict[str, str]
@@ -28,18 +28,19 @@ class Element:
         return "".join(self.pieces).strip()
 
     def find(self, *tags: str) -> "Iterator[Element]":
-        """At any depth, in the file's order."""
+        """The elements inside this one that have one of the tags, at any depth and in the file's order."""
         for child in self.children:
             if child.tag in tags:
                 yield child
             yield from child.find(*tags)
 
     def texts(self, *tags: str) -> dict[str, str]:
+        """The text of each direct child that has one of the tags, by tag."""
         return {child.tag: child.text for child in self.children if child.tag in tags}
 
 
 def root_of(text: Text) -> str | None:
-    """The first tag, if the text is XML."""
+    """The tag of the root element. It is None if the text is not XML, and "" for XML in which no tag is found."""
     match = re.match(r"(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?:!doctype\s+)?([a-z_][\w.:-]*)", text.content, re.I | re.DOTALL)
     if match is None:
         return "" if text.content.lstrip().startswith(("<?xml", "<!")) else None
@@ -48,12 +49,17 @@ def root_of(text: Text) -> str | None:
 
 
 def _local(name: str) -> str:
+    """A name in lower case, without its namespace."""
     return name.rpartition(":")[2].lower()
 
 
 def elements(text: Text, wanted: Collection[str]) -> Iterator[Element]:
-    """Each comes when it ends, with all that is inside it but other wanted ones. Nothing else is kept."""
-    parser, content = expat.ParserCreate(), text.content.lstrip()
+    """Yields the elements that have a `wanted` tag, each when it ends.
+
+    An element comes with all that is inside it but other wanted ones. Nothing else is kept.
+    """
+    parser = expat.ParserCreate()
+    content = text.content.lstrip()
     skipped = text.content.count("\n", 0, len(text.content) - len(content))
     path: list[tuple[Element, bool]] = []  # each with whether it is kept
     done: list[Element] = []
@@ -61,11 +67,16 @@ def elements(text: Text, wanted: Collection[str]) -> Iterator[Element]:
 
     def start(name: str, attributes: dict[str, str]) -> None:
         nonlocal held
-        line, (parent, inside) = parser.CurrentLineNumber + skipped, path[-1] if path else (None, False)
-        element = Element(_local(name), {_local(key): value.strip() for key, value in attributes.items()}, line, parent)
+        line = parser.CurrentLineNumber + skipped
+        parent, inside = path[-1] if path else (None, False)
+        attributes = {_local(key): value.strip() for key, value in attributes.items()}
+        element = Element(_local(name), attributes, line, parent)
         if len(path) >= MAX_DEPTH:
             raise text.error(f"nested deeper than the limit of {MAX_DEPTH} levels", line)
-        held = held + (element.tag not in wanted) if inside else 0
+        if not inside:
+            held = 0
+        elif element.tag not in wanted:
+            held += 1
         if held > _MOST_INSIDE:
             raise text.error(f"one element holds more than the limit of {_MOST_INSIDE:,} others", line)
         if inside and parent and element.tag not in wanted:
@@ -73,12 +84,15 @@ def elements(text: Text, wanted: Collection[str]) -> Iterator[Element]:
         path.append((element, inside or element.tag in wanted))
 
     def end(_: str) -> None:
-        if (element := path.pop()[0]).tag in wanted:
+        element, _kept = path.pop()
+        if element.tag in wanted:
             done.append(element)
 
     def characters(data: str) -> None:
-        if path and path[-1][1]:
-            path[-1][0].pieces.append(data)
+        if path:
+            element, kept = path[-1]
+            if kept:
+                element.pieces.append(data)
 
     def doctype(_: str, system: str | None, public: str | None, has_subset: int) -> None:
         if system or public or has_subset:
@@ -86,11 +100,14 @@ def elements(text: Text, wanted: Collection[str]) -> Iterator[Element]:
             raise text.error(problem, parser.CurrentLineNumber + skipped)
 
     parser.buffer_text = True
-    parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler, parser.StartDoctypeDeclHandler = characters, doctype
+    parser.StartElementHandler = start
+    parser.EndElementHandler = end
+    parser.CharacterDataHandler = characters
+    parser.StartDoctypeDeclHandler = doctype
     try:
         for at in range(0, len(content), _CHUNK):
-            parser.Parse(content[at : at + _CHUNK], at + _CHUNK >= len(content))
+            is_last = at + _CHUNK >= len(content)
+            parser.Parse(content[at : at + _CHUNK], is_last)
             yield from done
             done.clear()
     except expat.ExpatError as error:
@@ -99,5 +116,6 @@ def elements(text: Text, wanted: Collection[str]) -> Iterator[Element]:
 
 
 _CUT_SHORT = [
-    expat.errors.codes[e] for e in (expat.errors.XML_ERROR_NO_ELEMENTS, expat.errors.XML_ERROR_UNCLOSED_TOKEN)
+    expat.errors.codes[expat.errors.XML_ERROR_NO_ELEMENTS],
+    expat.errors.codes[expat.errors.XML_ERROR_UNCLOSED_TOKEN],
 ]

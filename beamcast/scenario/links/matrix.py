@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 from beamcast.phy.world import MAX_NODES, id_among, whole_id
 from beamcast.scenario import cells
 from beamcast.scenario.cells import Row, cell_of
 from beamcast.scenario.links.losses import LOSS_DB, SIGNAL, Survey
 from beamcast.scenario.links.table import is_header
-from beamcast.scenario.numbers import is_gap, looks_numeric
+from beamcast.scenario.numbers import count_numbers, is_gap, looks_numeric
 from beamcast.scenario.table import Table, without_footers
 from beamcast.scenario.text import Text
 
@@ -18,15 +19,24 @@ _MOST_TITLES = 10
 _ZERO = re.compile(r"[-+]?0+([.,]0*)?(e[-+]?0+)?", re.IGNORECASE)
 
 
+class _Matrix(NamedTuple):
+    """A matrix's senders, its receivers, and its rows of values without their labels."""
+
+    senders: list[str]
+    hearers: list[str]
+    rows: list[Row]
+
+
 def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Survey | None:
-    """None if the text is no matrix. Off the diagonal, a 0 or a gap means that there is no link."""
+    """Reads a matrix of links, or returns None if the text is none. Off the diagonal, a 0 or a gap means no link."""
     separator = cells.find_separator(text, numbers=1)
     aside = replace(text, remarks=[])  # until it is known to be a matrix
     rows = list(islice(without_footers(aside, cells.rows(text, separator)), MAX_NODES + _MOST_TITLES))
     for start in range(min(_MOST_TITLES, len(rows) - 1)):
-        if found := _labelled(rows[start:], ids) or _bare(text, rows[start:], ids):
+        found = _labelled_matrix(rows[start:], ids) or _bare_matrix(text, rows[start:], ids)
+        if found:
             break
-        if sum(map(looks_numeric, rows[start].cells)) > 1 or is_header(rows[start].cells):
+        if count_numbers(rows[start].cells) > 1 or is_header(rows[start].cells):
             return None
     else:
         return None
@@ -34,8 +44,7 @@ def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Surv
     text.remarks += aside.remarks
     table = Table(text, body, separator=separator)
     table.remark_on_titles(rows[:start])
-    words = " ".join(cell for row in rows[: len(rows) - len(body)] for cell in row.cells).lower()
-    kind = SIGNAL if re.search(r"\b(rssi|dbm)\b", words) else LOSS_DB if re.search(r"(?<![a-z])db\b", words) else None
+    kind = _kind_named_in(rows[: len(rows) - len(body)])
     survey = Survey(text, kind, mark or table.mark(range(len(hearers))), nodes=dict.fromkeys(senders))
     for sender, row in zip(senders, body, strict=True):
         if len(row.cells) > len(hearers):
@@ -44,68 +53,84 @@ def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Surv
             if sender != hearer and not _is_blank(cell):
                 survey.add(row.place, sender, hearer, cell)
     absent = len(senders) * (len(senders) - 1) - len(survey.measurements)
-    blanks = f" Its {absent:,} gaps and zeros are no links." * bool(absent)
+    blanks = f" Its {absent:,} gaps and zeros are no links." if absent else ""
     text.remark(f"it is read as a matrix of {len(senders):,} nodes, with a row for each sender.{blanks}")
     return survey
 
 
+def _kind_named_in(headings: list[Row]) -> str | None:
+    """The kind of value that the rows above a matrix name, if they name one."""
+    words = " ".join(cell for row in headings for cell in row.cells).lower()
+    if re.search(r"\b(rssi|dbm)\b", words):
+        return SIGNAL
+    if re.search(r"(?<![a-z])db\b", words):
+        return LOSS_DB
+    return None
+
+
 def _is_blank(cell: str) -> bool:
+    """Whether the cell says that there is no link."""
     return is_gap(cell) or _ZERO.fullmatch(cell) is not None or cell.lower().lstrip("+-") in ("inf", "x")
 
 
-Found = tuple[list[str], list[str], list[Row]]
-"""The senders, the receivers, and the rows of values."""
+def _is_diagonal(values: set[str], size: int) -> bool:
+    """Whether these can be the values on a matrix's diagonal: all blank, or all alike among more than three nodes."""
+    return all(map(_is_blank, values)) or (size > 3 and len(values) == 1)
 
 
-def _labelled(rows: list[Row], ids: Sequence[str] | None) -> Found | None:
-    """The first row lists the nodes, and so does the first column."""
+def _labelled_matrix(rows: list[Row], ids: Sequence[str] | None) -> _Matrix | None:
+    """Reads the rows as a matrix whose first row and first column both list the nodes. None if they are not one."""
     head, *body = rows
     senders = [whole_id(cell_of(row, 0)) for row in body]
     any_case = {sender.lower(): sender for sender in senders} | {sender: sender for sender in senders}
-    hearers = [any_case.get(name, any_case.get(name.lower(), "")) for name in map(whole_id, head.cells[-len(body) :])]
-    if (
-        len(body) < 2
-        or len(head.cells) > len(body) + 1
-        or len(set(senders)) < len(body)
-        or set(hearers) != set(senders)
-    ):
+    names = [whole_id(cell) for cell in head.cells[-len(body) :]]
+    hearers = [any_case.get(name, any_case.get(name.lower(), "")) for name in names]
+    if len(body) < 2 or len(head.cells) > len(body) + 1:
+        return None
+    if len(set(senders)) < len(body) or set(hearers) != set(senders):
         return None
     values = [Row(row.place, row.cells[1:]) for row in body]
     diagonal = {cell_of(row, hearers.index(sender)) for sender, row in zip(senders, values, strict=True)}
     if len(head.cells) > len(body) and head.cells[0] in diagonal and not _are_labels(senders, ids):
         return None  # a symmetric matrix's first row and column are alike too
-    return (
-        (senders, hearers, values) if all(map(_is_blank, diagonal)) or (len(body) > 3 and len(diagonal) == 1) else None
-    )
+    return _Matrix(senders, hearers, values) if _is_diagonal(diagonal, len(body)) else None
 
 
 def _are_labels(cells: list[str], ids: Sequence[str] | None) -> bool:
+    """Whether a first column holds the nodes' ids, and not values."""
     if ids is not None and all(map(_is_value, cells)):
         return len(cells) + 1 != len(ids) and set(cells) <= set(ids)
     counting = any(set(cells) == {str(first + n) for n in range(len(cells))} for first in (0, 1))
     return counting or not all(map(_is_value, cells))
 
 
-def _bare(text: Text, rows: list[Row], ids: Sequence[str] | None) -> Found | None:
-    """The nodes are in the network's order, or else a row above names them."""
-    count, width = len(rows), max(len(row.cells) for row in rows)
+def _bare_matrix(text: Text, rows: list[Row], ids: Sequence[str] | None) -> _Matrix | None:
+    """Reads the rows as a matrix with no ids down its side. None if they are not one.
+
+    The nodes are in the network's order, or else a row above names them.
+    """
+    count = len(rows)
+    width = max(len(row.cells) for row in rows)
+    names = None
     if width == count - 1 == len(rows[0].cells) and not any(map(_is_value, rows[0].cells)):
-        names, rows, count = rows[0].cells, rows[1:], count - 1
-        if not (ids is not None and all(id_among(ids, name) in ids for name in names)) and count <= 3:
+        names = rows[0].cells
+        rows = rows[1:]
+        count -= 1
+        names_nodes = ids is not None and all(id_among(ids, name) in ids for name in names)
+        if not names_nodes and count <= 3:
             return None  # the header of a list
-    else:
-        names = None
-    diagonal = {cell_of(row, index) for index, row in enumerate(rows)}
-    if not (count - 1 <= width <= count and all(_is_value(cell) for row in rows[:3] for cell in row.cells)):
+    is_square = count - 1 <= width <= count
+    if not is_square or not all(_is_value(cell) for row in rows[:3] for cell in row.cells):
         return None
-    if not (all(map(_is_blank, diagonal)) or (count > 3 and len(diagonal) == 1)) or (
-        not names and _is_a_list(rows, ids)
-    ):
+    diagonal = {cell_of(row, index) for index, row in enumerate(rows)}
+    if not _is_diagonal(diagonal, count):
+        return None
+    if not names and _is_a_list(rows, ids):
         return None
     if not names and ids is not None and len(ids) != count:
         raise text.error(f"it is a matrix of {count:,} nodes with no ids, but the network has {len(ids):,}")
     nodes = list(names or ids or map(str, range(count)))
-    return nodes, nodes, rows
+    return _Matrix(nodes, nodes, rows)
 
 
 def _is_value(cell: str) -> bool:
@@ -113,7 +138,7 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_a_list(rows: list[Row], ids: Sequence[str] | None) -> bool:
-    """Three or four rows of three values may be either."""
+    """Whether the rows list a link each, as `from to value`. Three or four such rows may look like a matrix too."""
     if any(len(row.cells) != 3 for row in rows):
         return False
     ends = [cell for row in rows for cell in row.cells[:2]]

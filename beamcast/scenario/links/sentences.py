@@ -2,6 +2,7 @@
 
 import re
 from itertools import islice
+from typing import NamedTuple
 
 from beamcast.scenario.cells import comment_of
 from beamcast.scenario.emane import nem, sentences
@@ -11,10 +12,21 @@ from beamcast.scenario.text import Text
 _CASTALIA = re.compile(r"\s*(\d+)\s*>\s*(\d+\s*:.*)")
 
 
+class _TimedLoss(NamedTuple):
+    """A link's loss as it is written, with the time and the line of its event."""
+
+    time: float
+    place: int
+    cell: str
+
+
 def read_pathloss_events(text: Text) -> Survey:
-    """A loss holds both ways, unless a second follows it. Links do not change in a run, so the first counts."""
+    """Reads EMANE's `pathloss` events.
+
+    A loss holds both ways, unless a second follows it. Links do not change in a run, so the earliest loss counts.
+    """
     survey = Survey(text, LOSS_DB)
-    first: dict[tuple[str, str], tuple[float, int, str]] = {}
+    first: dict[tuple[str, str], _TimedLoss] = {}
     for place, time, node, words in sorted(sentences(text, "pathloss"), key=lambda sentence: sentence.time):
         for word in words:
             other, *losses = word.split(",")
@@ -22,12 +34,12 @@ def read_pathloss_events(text: Text) -> Survey:
                 raise text.error(f"{word[:40]!r} is not like nem:2,90", place)
             other = nem(text, place, other)
             for ends, loss in (((node, other), losses[0]), ((other, node), losses[-1])):
-                if first.get(ends, (time,))[0] == time:
-                    first[ends] = time, place, loss
-                elif first[ends][2] != loss and ends[0] == node:
-                    survey.tally.add("each link keeps its first loss, so later changes in {} are ignored.", place)
-    for (sender, hearer), (_, place, loss) in first.items():
-        survey.add(place, sender, hearer, loss)
+                if ends not in first or first[ends].time == time:
+                    first[ends] = _TimedLoss(time, place, loss)
+                elif first[ends].cell != loss and ends[0] == node:
+                    survey.row_remarks.add("each link keeps its first loss, so later changes in {} are ignored.", place)
+    for (sender, hearer), earliest in first.items():
+        survey.add(earliest.place, sender, hearer, earliest.cell)
     return survey
 
 
@@ -36,6 +48,7 @@ def is_castalia(text: Text) -> bool:
 
 
 def read_castalia(text: Text) -> Survey:
+    """Reads Castalia's path loss map, whose lines are like `sender>receiver:loss,receiver:loss`."""
     survey = Survey(text, LOSS_DB)
     for place, line in text.lines():
         if comment_of(line) is None:

@@ -38,39 +38,55 @@ _NO_LOSS = re.compile("pdr|prr|etx|lqi|snr|dist|prob|qual|delay|latenc|rate|pack
 _KEYWORDS = {"gain": GAIN, "rssi": SIGNAL, "pathloss": PATH_LOSS, "loss": LOSS, "link": None, "edge": None}
 
 
-class Choices(NamedTuple):
-    """What the user has said about a file."""
+class ReadOptions(NamedTuple):
+    """What the user has said about a links file: its columns, and its decimal mark."""
 
     columns: str | None = None
     mark: str | None = None
 
 
 def role_of(name: str) -> str | None:
+    """The role that a column of this name has in a table of links, or None if it has none."""
     plain = re.sub(r"[\W_]", "", name[:80].lower())
     return next((role for role, spelling in _SPELLINGS.items() if re.fullmatch(spelling, plain)), None)
 
 
 def is_header(names: Sequence[str]) -> bool:
+    """Whether the names head a table of links: they name both ends, or they are three and the last is a value."""
+    if len(names) <= 2:
+        return False
     roles = set(map(role_of, names[:200]))
-    return len(names) > 2 and ({"from", "to"} <= roles or (len(names) == 3 and role_of(names[2]) in _VALUES))
+    return {"from", "to"} <= roles or _ends_in_a_value(names)
+
+
+def _ends_in_a_value(names: Sequence[str]) -> bool:
+    """Whether there are three names, of which the last is a kind of value."""
+    return len(names) == 3 and role_of(names[2]) in _VALUES
 
 
 def names_links(text: Text) -> bool:
-    """Whether its header names two nodes and a value, and no place; or its rows start with TOSSIM's keyword."""
+    """Whether the text's header names two nodes and a value but no place, or its rows start with TOSSIM's keyword."""
     for _, line in islice(text.lines(), 30):
-        for names in (cells.split((cells.comment_of(line) or line)[:2000], each) for each in cells.SEPARATORS):
-            roles = set(map(role_of, names))
+        content = (cells.comment_of(line) or line)[:2000]
+        for separator in cells.SEPARATORS:
+            names = cells.split(content, separator)
             if names_a_place(names):
                 return False
-            if ({"from", "to"} <= roles and roles.intersection(_VALUES)) or (
-                len(names) == 4 and names[0] == "gain" and names[1].isdigit() and names[3].startswith("-")
-            ):
+            roles = set(map(role_of, names))
+            if {"from", "to"} <= roles and roles.intersection(_VALUES):
+                return True
+            if _is_tossim_row(names):
                 return True
     return False
 
 
+def _is_tossim_row(row: list[str]) -> bool:
+    """Whether the row is like `gain 1 2 -54.0`."""
+    return len(row) == 4 and row[0] == "gain" and row[1].isdigit() and row[3].startswith("-")
+
+
 def is_k7(text: Text) -> bool:
-    """A line of JSON, above a table."""
+    """Whether the text is one of 6TiSCH's k7 files, which have a line of JSON above a table."""
     lines = [line.strip() for _, line in islice(text.lines(), 2)]
     return (
         is_json(text)
@@ -81,103 +97,141 @@ def is_k7(text: Text) -> bool:
     )
 
 
-def read_link_table(text: Text, ids: Sequence[str] | None, choices: Choices) -> Survey:
+def read_link_table(text: Text, ids: Sequence[str] | None, options: ReadOptions) -> Survey:
+    """Reads a text table that lists one link in each row."""
     sent_dbm = None
     if is_k7(text):
         place, line = next(text.lines())
-        if (power := parse_json(replace(text, content=line)).get("txpower")) is not None:
+        power = parse_json(replace(text, content=line)).get("txpower")
+        if power is not None:
             sent_dbm = number(text, place, "txpower", as_cell(power))
         text = replace(text, content=text.content.replace(line, "", 1))
     table = read_table(text, is_header, numbers=1, width=3)
     if not table.sample:
         raise text.error("it lists no links, such as 'from to loss_db'")
-    kind = None if choices.columns or is_header(table.names) else _drop_keyword(table, ids)
-    columns, named_kind = _columns(table, choices)
+    kind = None if options.columns or is_header(table.names) else _drop_keyword(table, ids)
+    columns, named_kind = _columns(table, options)
     width = len(table.names) if is_header(table.names) else cells.usual_width(table.sample)
     table.remark_on_titles(table.titles)
     table.remark_on_unused(columns.values(), width)
-    return _survey(table, table.rows_of_width(width, columns, _ASK), columns, kind or named_kind, choices, sent_dbm)
+    rows = table.rows_of_width(width, columns, _ASK)
+    return _survey(table, rows, columns, kind or named_kind, options, sent_dbm)
 
 
-def read_json_links(text: Text, choices: Choices) -> Survey:
+def read_json_links(text: Text, options: ReadOptions) -> Survey:
+    """Reads a JSON list of links, which may stand under the key `links` or `edges`."""
     data = parse_json(text)
     items = data.get("links", data.get("edges")) if isinstance(data, dict) else data
     if not (isinstance(items, list) and items and all(isinstance(item, dict) for item in items)):
         raise text.error('found no list of links, such as [{"from": "a", "to": "b", "loss_db": 60}, ...]')
-    records = [(f"item {n}", {key: as_cell(value) for key, value in item.items()}) for n, item in enumerate(items, 1)]
+    records = []
+    for count, item in enumerate(items, 1):
+        values = {key: as_cell(value) for key, value in item.items()}
+        records.append((f"item {count}", values))
     table = table_of(text, records, role_of)
-    if not (choices.columns or is_header(table.names)):
+    if not (options.columns or is_header(table.names)):
         raise text.error(f"no keys for `from`, `to` and a loss; {_ASK}")
-    columns, kind = _columns(table, choices)
+    columns, kind = _columns(table, options)
     table.remark_on_unused(columns.values(), len(table.names))
-    return _survey(table, table.rows(), columns, kind, choices, None)
+    return _survey(table, table.rows(), columns, kind, options, None)
 
 
 def _drop_keyword(table: Table, ids: Sequence[str] | None) -> str | None:
-    """Where rows start with a word that is no node, only those rows are links. Returns the kind that it names."""
+    """Where rows start with a word that is no node, keeps only those rows in the table, and takes the word off them.
+
+    Returns the kind of value that the word names.
+    """
     counts = Counter(cell_of(row, 0).lower() for row in table.sample if len(row.cells) > 3)
     word = next((word for word in _KEYWORDS if word in counts), None) or next(iter(counts), "")
     is_node = word not in _KEYWORDS if ids is None else word in (node.lower() for node in ids)
-    if not word or looks_numeric(word) or is_node or (word not in _KEYWORDS and 2 * counts[word] <= len(table.sample)):
+    if not word or looks_numeric(word) or is_node:
+        return None
+    if word not in _KEYWORDS and 2 * counts[word] <= len(table.sample):
         return None
     rows = list(table.rows())
-    table.sample, table.rest = [Row(place, row[1:]) for place, row in rows if "".join(row[:1]).lower() == word], ()
-    if others := len(rows) - len(table.sample):
+    table.sample = [Row(row.place, row.cells[1:]) for row in rows if cell_of(row, 0).lower() == word]
+    table.rest = ()
+    others = len(rows) - len(table.sample)
+    if others:
         table.text.remark(f"skipped {others:,} of the rows, which do not start with {word!r}.")
     return _KEYWORDS.get(word)
 
 
-def _columns(table: Table, choices: Choices) -> tuple[Columns, str | None]:
-    """The role `value`, among others, and the kind of that value."""
-    text, place = table.text, table.header and table.header.place
-    if choices.columns:
-        roles = table.chosen_columns("network.link_columns", choices.columns, role_of, list(_SPELLINGS))
+def _columns(table: Table, options: ReadOptions) -> tuple[Columns, str | None]:
+    """Finds the column of each role, of which `value` is one. Returns them with the kind of that value."""
+    if options.columns:
+        roles = table.chosen_columns("network.link_columns", options.columns, role_of, list(_SPELLINGS))
     elif is_header(table.names):
-        roles = {"from": 0, "to": 1} if len(table.names) == 3 and role_of(table.names[2]) in _VALUES else {}
-        named = [role_of(table.heading(index)) or role_of(name) for index, name in enumerate(table.names)]
-        roles |= {role: named.index(role) for role in named if role}
-        if roles["from"] == roles["to"]:  # only one of the two is named, and it stands in the other's usual place
-            roles["from" if "to" in named else "to"] = 1 - roles["from"]
+        roles = _roles_in_header(table)
     else:
-        return _unnamed(table), None
+        return _guess_columns(table), None
     kind = next((kind for kind in _VALUES if kind in roles), None)
     if kind is None or not {"from", "to"} <= roles.keys():
-        raise text.error(f"links need `from`, `to`, and a loss or a signal strength; {_ASK}", place)
-    return {role: index for role, index in roles.items() if role not in _VALUES} | {"value": roles[kind]}, kind
+        place = table.header.place if table.header else None
+        raise table.text.error(f"links need `from`, `to`, and a loss or a signal strength; {_ASK}", place)
+    columns = {role: index for role, index in roles.items() if role not in _VALUES}
+    columns["value"] = roles[kind]
+    return columns, kind
 
 
-def _unnamed(table: Table) -> Columns:
-    """Of several columns after the two nodes, only one with negative values can be told from the others."""
+def _roles_in_header(table: Table) -> Columns:
+    """The first column that the header names for each role. Of three columns, the first two need no names."""
+    roles = {"from": 0, "to": 1} if _ends_in_a_value(table.names) else {}
+    named = [role_of(table.heading(index)) or role_of(name) for index, name in enumerate(table.names)]
+    roles |= {role: named.index(role) for role in named if role}
+    if roles["from"] == roles["to"]:  # only one of the two is named, and it stands in the other's usual place
+        unnamed = "from" if "to" in named else "to"
+        roles[unnamed] = 1 - roles["from"]
+    return roles
+
+
+def _guess_columns(table: Table) -> Columns:
+    """Finds the columns of a table with no header that we know.
+
+    Of several columns after the two nodes, only one with negative values can be told from the others.
+    """
     width = cells.usual_width(table.sample)
     if table.header:
         if _NO_LOSS.search(table.names[-1]):
             raise table.text.error(f"{table.names[-1]!r} is no loss or signal strength; {_ASK}", table.header.place)
         table.titles.append(table.header)
-    negative = [
-        index
-        for index in range(2, width)
-        if 2 * sum(cell.startswith(("-", "−")) for cell in table.column(index)) > len(table.sample)
-    ]
+    negative = [index for index in range(2, width) if _is_mostly_negative(table, index)]
     if width != 3 and (len(negative) != 1 or table.header):
         problem = f"{width} values, where `from to loss` is expected"
-        mend = f"; {_ASK}. A matrix needs an empty diagonal, and the same ids down its side as along its top"
-        raise table.text.error(problem + mend * (width > 3), table.sample[0].place)
+        if width > 3:
+            problem += f"; {_ASK}. A matrix needs an empty diagonal, and the same ids down its side as along its top"
+        raise table.text.error(problem, table.sample[0].place)
     return {"from": 0, "to": 1, "value": negative[0] if negative else 2}
 
 
+def _is_mostly_negative(table: Table, index: int) -> bool:
+    negative = sum(cell.startswith(("-", "−")) for cell in table.column(index))
+    return 2 * negative > len(table.sample)
+
+
 def _survey(
-    table: Table, rows: Iterable[Row], columns: Columns, kind: str | None, choices: Choices, sent_dbm: float | None
+    table: Table, rows: Iterable[Row], columns: Columns, kind: str | None, options: ReadOptions, sent_dbm: float | None
 ) -> Survey:
-    survey = Survey(table.text, kind, choices.mark or table.mark([columns["value"]]))
+    """Collects the rows' measurements. A unit after a value, as in `-70 dBm`, says what kind the values are."""
+    survey = Survey(table.text, kind, options.mark or table.mark([columns["value"]]))
     for row in rows:
-        sender, hearer, cell, power, share = (
-            cell_of(row, columns.get(role)) for role in ("from", "to", "value", "tx_dbm", "pdr")
-        )
-        if re.fullmatch("0+([.,]0*)?", share):
-            survey.tally.add("skipped {} in which no packet arrived.", row.place)
+        delivery_ratio = cell_of(row, columns.get("pdr"))
+        if re.fullmatch("0+([.,]0*)?", delivery_ratio):
+            survey.row_remarks.add("skipped {} in which no packet arrived.", row.place)
             continue
-        own = sent_dbm if is_gap(power) else number(table.text, row.place, "the power", power, survey.mark)
-        if unit := None if cell[-1:].isdigit() else re.fullmatch(r"(.*\d) ?db(m?)", cell, re.IGNORECASE):
-            cell, survey.kind = unit[1], SIGNAL if unit[2] else kind if kind in (GAIN, SIGNAL) else LOSS_DB
-        survey.add(row.place, sender, hearer, cell, own)
+        power = cell_of(row, columns.get("tx_dbm"))
+        own_dbm = sent_dbm if is_gap(power) else number(table.text, row.place, "the power", power, survey.mark)
+        cell = cell_of(row, columns["value"])
+        with_unit = None if cell[-1:].isdigit() else re.fullmatch(r"(.*\d) ?db(m?)", cell, re.IGNORECASE)
+        if with_unit:
+            cell, milliwatts = with_unit.groups()
+            if milliwatts:
+                survey.kind = SIGNAL
+            elif kind in (GAIN, SIGNAL):
+                survey.kind = kind
+            else:
+                survey.kind = LOSS_DB
+        sender = cell_of(row, columns["from"])
+        hearer = cell_of(row, columns["to"])
+        survey.add(row.place, sender, hearer, cell, own_dbm)
     return survey

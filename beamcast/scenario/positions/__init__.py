@@ -7,9 +7,9 @@ from beamcast.scenario.positions.deployment import Deployment
 from beamcast.scenario.positions.eel import read_eel
 from beamcast.scenario.positions.json_points import read_json
 from beamcast.scenario.positions.ns2 import is_ns2, read_ns2
-from beamcast.scenario.positions.objects import Objects, read_objects
+from beamcast.scenario.positions.objects import PositionObjects, read_objects
 from beamcast.scenario.positions.one import is_one, read_one
-from beamcast.scenario.positions.records import Choices
+from beamcast.scenario.positions.records import ReadOptions
 from beamcast.scenario.positions.table import read_position_table
 from beamcast.scenario.positions.tsplib import is_tsplib, read_tsplib
 from beamcast.scenario.positions.xml_formats import read_xml
@@ -18,22 +18,29 @@ from beamcast.scenario.xml_text import root_of
 
 __all__ = ["Deployment", "read_positions"]
 
-_FIXED = ((is_ns2, read_ns2), (is_tsplib, read_tsplib), (is_eel, read_eel), (is_one, read_one))
+_FIXED_FORMATS = ((is_ns2, read_ns2), (is_tsplib, read_tsplib), (is_eel, read_eel))
+"""The formats that fix their own columns, each with the test that recognises it and its reader."""
 
 
 def read_positions(text: Text, columns: str | None = None, decimal_mark: str | None = None) -> Deployment:
-    choices = Choices(columns, decimal_mark)
-    if isinstance(text, Objects):
-        return read_objects(text, choices)
+    """Reads a positions file of any format. `columns` and `decimal_mark` are what the user has said about it."""
+    options = ReadOptions(columns, decimal_mark)
+    if isinstance(text, PositionObjects):
+        return read_objects(text, options)
     if is_json(text):
-        return read_json(text, choices)
-    if (root := root_of(text)) is not None:
-        return read_xml(text, root, choices)
-    for recognises, read in _FIXED[: -1 if columns else None]:  # ONE's rows are a table, if the user says so
+        return read_json(text, options)
+    root = root_of(text)
+    if root is not None:
+        return read_xml(text, root, options)
+    for recognises, read in _FIXED_FORMATS:
         if recognises(text):
             if columns:
                 text.remark("--columns is ignored, as this format fixes its own.")
             return read(text)
-    if not columns and (size := waypoint_size(text)):
-        return read_bonnmotion(text, size)
-    return read_position_table(text, choices)
+    if not columns:  # the rows of these two formats are a table, if the user says so
+        if is_one(text):
+            return read_one(text)
+        size = waypoint_size(text)
+        if size:
+            return read_bonnmotion(text, size)
+    return read_position_table(text, options)

@@ -14,11 +14,12 @@ from beamcast.scenario.text import Text
 
 
 def _lines(text: Text) -> Iterator[tuple[int, str]]:
+    """The numbered lines that are no comments."""
     return ((place, line) for place, line in text.lines() if comment_of(line) is None)
 
 
 def waypoint_size(text: Text) -> int | None:
-    """3 or 4 if the text is BonnMotion's, else None."""
+    """How many numbers make a waypoint, 3 or 4, if the text is BonnMotion's. None if it is not."""
     if text.content.lstrip()[:3].upper() == "#3D":
         return 4
     sample = []
@@ -33,18 +34,22 @@ def waypoint_size(text: Text) -> int | None:
         return size
     if not sample or 4 * fits[size] < 3 * len(sample):
         return None
-    if 2 * sum(len(values) == size and values[0] != 0.0 for values in sample) > len(sample):
+    late_single_points = sum(len(values) == size and values[0] != 0.0 for values in sample)
+    if 2 * late_single_points > len(sample):
         return None  # a table, perhaps with two rows run together
     # Short lines of one length could be a table, unless they all start at time 0.
     lengths = {len(values) for values in sample if _is_path(values, size)}
-    return size if len(lengths) > 1 or max(lengths) > 12 or not any(values[0] for values in sample) else None
+    all_start_at_zero = not any(values[0] for values in sample)
+    return size if len(lengths) > 1 or max(lengths) > 12 or all_start_at_zero else None
 
 
 def _is_path(values: Floats, size: int) -> bool:
+    """Whether the values make whole waypoints of this size, whose times never fall."""
     return len(values) % size == 0 and bool((np.diff(values[::size]) >= 0.0).all())
 
 
 def read_bonnmotion(text: Text, size: int) -> Deployment:
+    """Reads BonnMotion's movements, with `size` numbers to a waypoint. The nodes are numbered from 0."""
     paths: dict[str, Floats] = {}
     for place, line in _lines(text):
         check_count(text, len(paths) + 1)
@@ -52,14 +57,20 @@ def read_bonnmotion(text: Text, size: int) -> Deployment:
         if not _is_path(values, size):
             form = "t x y" if size == 3 else "t x y z"
             raise text.error(f"not a BonnMotion path: expected groups of `{form}` with rising times", place)
-        paths[str(len(paths))] = np.pad(values.reshape(-1, size), ((0, 0), (0, 4 - size)))
+        waypoints = values.reshape(-1, size)
+        paths[str(len(paths))] = np.pad(waypoints, ((0, 0), (0, 4 - size)))  # z is 0 where it is not given
     if not paths:
         raise text.error("it lists no nodes")
-    stays = [[(float(path[0, 0]), float(path[-1, 0]) if len(path) > 1 else np.inf)] for path in paths.values()]
+    stays = []
+    for path in paths.values():
+        enters = float(path[0, 0])
+        leaves = float(path[-1, 0]) if len(path) > 1 else np.inf
+        stays.append([(enters, leaves)])
     return replace(Deployment.moving("bonnmotion", paths), stays=stays)
 
 
 def _numbers(text: Text, place: int, words: list[str]) -> Floats:
+    """Parses a line's words all at once, and one by one only if that fails."""
     try:
         values = np.array(words, dtype=float)
         if (np.abs(values) <= LARGEST).all():

@@ -2,18 +2,19 @@
 
 from beamcast.scenario.emane import sentences
 from beamcast.scenario.positions.deployment import Deployment
-from beamcast.scenario.positions.records import Choices, Record, Timing, from_records
+from beamcast.scenario.positions.records import ReadOptions, Record, Timing, from_records
 from beamcast.scenario.text import Text
 
 
 def read_eel(text: Text) -> Deployment:
-    """As in EMANE, a node jumps to each place at its time."""
-    records = list[Record]()
+    """Reads EMANE's `location` events. As in EMANE, a node jumps to each place at its time."""
+    records: list[Record] = []
     for place, time, node, words in sentences(text, "location"):
         if len(words) < 2 or words[0].lower() != "gps":
             raise text.error("expected `location gps LATITUDE,LONGITUDE,ALTITUDE`", place)
-        values = dict(zip(("lat", "lon", "z"), "".join(words[1:]).split(","), strict=False))
+        coordinates = "".join(words[1:]).split(",")
+        values = dict(zip(("lat", "lon", "z"), coordinates, strict=False))
         records.append((place, {"id": node, "time": repr(time), "lat": "", "lon": ""} | values))
     if not records:
         raise text.error("it has no `location` events; name it as network.links, if it has path losses")
-    return from_records(text, "emane", records, Choices(mark="."), Timing())
+    return from_records(text, "emane", records, ReadOptions(mark="."), Timing())

@@ -7,38 +7,44 @@ from beamcast.scenario.json_text import as_cell, parse_json
 from beamcast.scenario.positions.columns import from_look, from_option, names_a_place
 from beamcast.scenario.positions.deployment import Deployment
 from beamcast.scenario.positions.geojson import PLACE_KEYS, is_geojson, points_of
-from beamcast.scenario.positions.records import Choices, Record, from_records, from_rows
+from beamcast.scenario.positions.records import ReadOptions, Record, from_records, from_rows
 from beamcast.scenario.table import Table
 from beamcast.scenario.text import Text
 
 _DEEPEST_PLACE = 3
 
 
-def read_json(text: Text, choices: Choices) -> Deployment:
+def read_json(text: Text, options: ReadOptions) -> Deployment:
+    """Reads nodes from GeoJSON, from JSON objects, or from JSON lists that are like a table's rows."""
     data = parse_json(text)
     if is_geojson(data):
-        return from_items(text, "geojson", points_of(text, data), choices)
+        return from_items(text, "geojson", points_of(text, data), options)
     items = _items(text, data)
     if not items or not all(isinstance(item, list) for item in items):
-        return from_items(text, "json", items, choices)
-    table = Table(text, [Row(f"item {n}", [as_cell(value) for value in item]) for n, item in enumerate(items, 1)])
+        return from_items(text, "json", items, options)
+    rows = []
+    for number, item in enumerate(items, 1):
+        rows.append(Row(f"item {number}", [as_cell(value) for value in item]))
+    table = Table(text, rows)
     width = len(table.sample[0].cells)
-    columns = from_option(table, choices.columns) if choices.columns else from_look(table, width)
+    columns = from_option(table, options.columns) if options.columns else from_look(table, width)
     table.remark_on_unused(columns.values(), width)
-    return from_rows(table, "json", table.sample, columns, choices)
+    return from_rows(table, "json", table.sample, columns, options)
 
 
-def from_items(text: Text, format: str, items: list[Any], choices: Choices) -> Deployment:
-    """Objects inside an item are opened only as far as it takes to find a place."""
-    for depth in (*range(_DEEPEST_PLACE + 1), 0):
+def from_items(text: Text, format: str, items: list[Any], options: ReadOptions) -> Deployment:
+    """Reads a node from each item. Objects inside an item are opened only as far as it takes to find a place."""
+    depths = (*range(_DEEPEST_PLACE + 1), 0)  # if no depth has a place, the items are read as they are
+    for depth in depths:
         records = [_record(text, item, number, depth) for number, item in enumerate(items, 1)]
-        if names_a_place(list(dict.fromkeys(key for _, record in records for key in record))):
+        keys = dict.fromkeys(key for _, record in records for key in record)
+        if names_a_place(list(keys)):
             break
-    return from_records(text, format, records, choices)
+    return from_records(text, format, records, options)
 
 
 def _items(text: Text, data: Any) -> list[Any]:
-    """A list, a list under `nodes` or under an object's only list key, or an object from ids to places."""
+    """Finds the nodes: a list, a list under `nodes` or under an object's only list key, or a map of ids to places."""
     if isinstance(data, list):
         return data
     if not isinstance(data, dict):
@@ -52,7 +58,11 @@ def _items(text: Text, data: Any) -> list[Any]:
     places = [value for value in data.values() if value is not None]
     if not all(isinstance(value, dict | list) for value in places):
         raise text.error('found no list of nodes, such as [{"id": "a", "x": 0, "y": 0}, ...]')
-    return [{"id": key, **(value if isinstance(value, dict) else {"position": value})} for key, value in data.items()]
+    items = []
+    for key, value in data.items():
+        item = value if isinstance(value, dict) else {"position": value}
+        items.append({"id": key, **item})
+    return items
 
 
 def _record(text: Text, item: Any, number: int, depth: int) -> Record:
@@ -62,6 +72,7 @@ def _record(text: Text, item: Any, number: int, depth: int) -> Record:
 
 
 def _flat(item: dict[str, Any], depth: int) -> dict[str, Any]:
+    """An item with its place spread over keys of its own, and with inner objects opened down to `depth`."""
     flat: dict[str, Any] = {}
     inner: dict[str, Any] = {}
     for key, value in item.items():

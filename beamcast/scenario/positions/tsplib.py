@@ -8,7 +8,7 @@ from itertools import chain
 from beamcast.scenario.cells import Row
 from beamcast.scenario.numbers import number
 from beamcast.scenario.positions.deployment import Deployment, check_stated_count
-from beamcast.scenario.positions.records import Choices, from_rows
+from beamcast.scenario.positions.records import ReadOptions, from_rows
 from beamcast.scenario.table import Table
 from beamcast.scenario.text import Text
 
@@ -21,7 +21,9 @@ def is_tsplib(text: Text) -> bool:
 
 
 def read_tsplib(text: Text) -> Deployment:
-    lines, keys = text.lines(), {}
+    """Reads the coordinates of a TSPLIB file. Those of the types GEO and GEOM are latitudes and longitudes."""
+    lines = text.lines()
+    keys = {}
     for _, line in lines:
         key, _, value = (part.strip().upper() for part in line.partition(":"))
         if key in _SECTIONS:
@@ -34,15 +36,16 @@ def read_tsplib(text: Text) -> Deployment:
         raise text.error("this TSPLIB file gives no coordinates")
     roles = ("id", "lat", "lon") if keys.get("EDGE_WEIGHT_TYPE") in ("GEO", "GEOM") else ("id", "x", "y", "z")
     columns = {role: index for index, role in enumerate(roles[: max(3, len(first.cells))])}
-    deployment = from_rows(
-        Table(text, [first]), "tsplib", chain([first], rows), columns, Choices(",".join(columns), ".")
-    )
-    if stated := keys.get("DIMENSION"):
+    options = ReadOptions(",".join(columns), ".")
+    deployment = from_rows(Table(text, [first]), "tsplib", chain([first], rows), columns, options)
+    stated = keys.get("DIMENSION")
+    if stated:
         check_stated_count(text, stated, deployment, f"DIMENSION is {stated[:20]}", None)
     return deployment
 
 
 def _rows(text: Text, lines: Iterator[tuple[int, str]], *, geographic: bool) -> Iterator[Row]:
+    """The rows up to the end of the section. With `geographic`, their coordinates are turned into decimal degrees."""
     width = 0
     for place, line in lines:
         cells = line.split()
@@ -57,5 +60,6 @@ def _rows(text: Text, lines: Iterator[tuple[int, str]], *, geographic: bool) -> 
 
 
 def _degrees(degrees_dot_minutes: float) -> float:
+    """Decimal degrees from TSPLIB's `DDD.MM`, whose fraction counts minutes."""
     minutes, degrees = math.modf(degrees_dot_minutes)
     return degrees + minutes * 100.0 / 60.0

@@ -26,11 +26,19 @@ def _metres(unit: str) -> float:
 
 def metres_in(heading: str) -> float | None:
     """The length of the unit that a heading such as `x (km)` or `alt_ft` names."""
-    words = re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", heading[:120]).lower())
-    return next((_metres(match[1]) for word in reversed(words) if (match := _AFTER_A_NAME.fullmatch(word))), None)
+    spaced = re.sub("(?<=[a-z])(?=[A-Z][a-z])", " ", heading[:120])  # `altFeet` has two words
+    words = re.findall("[a-z]+", spaced.lower())
+    for word in reversed(words):
+        match = _AFTER_A_NAME.fullmatch(word)
+        if match:
+            return _metres(match[1])
+    return None
 
 
 def without_unit(cell: str) -> tuple[str, float | None]:
-    """`12 m` as the number and its unit's length."""
+    """Splits a cell such as `12 m` into its number and the metres in its unit, which are None if it has no unit."""
     match = None if cell[-1:].isdigit() else _AFTER_A_NUMBER.fullmatch(cell[:80])
-    return (match[1], _metres(match[2].lower().replace("'", "ft"))) if match else (cell, None)
+    if not match:
+        return cell, None
+    unit = match[2].lower().replace("'", "ft")
+    return match[1], _metres(unit)

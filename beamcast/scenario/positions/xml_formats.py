@@ -3,20 +3,22 @@
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
+from typing import NamedTuple
 
 from beamcast.scenario.foreign import foreign_xml
 from beamcast.scenario.numbers import looks_numeric, number
 from beamcast.scenario.positions.columns import names_a_place, role_of
 from beamcast.scenario.positions.deployment import Deployment, check_count
 from beamcast.scenario.positions.projection import axes_in
-from beamcast.scenario.positions.records import SUMO, Choices, Record, Timing, from_records
+from beamcast.scenario.positions.records import SUMO, ReadOptions, Record, Timing, from_records
 from beamcast.scenario.text import Text
 from beamcast.scenario.xml_text import Element, elements
 
 
-def read_xml(text: Text, root: str, choices: Choices) -> Deployment:
+def read_xml(text: Text, root: str, options: ReadOptions) -> Deployment:
+    """Reads the XML format that has this root tag, or says how to convert one that beamcast does not read."""
     if root in _READERS:
-        return _READERS[root](text, Choices(choices.columns, choices.mark or "."))
+        return _READERS[root](text, ReadOptions(options.columns, options.mark or "."))
     if not root:
         list(elements(text, ()))  # which says what is wrong
     known = "SUMO's FCD, NetAnim, CORE, Cooja's .csc, GraphML and GPX"
@@ -25,14 +27,17 @@ def read_xml(text: Text, root: str, choices: Choices) -> Deployment:
 
 
 def _picked(element: Element, **attributes: str) -> dict[str, str]:
-    """The attributes that it has of these, each under the name given."""
+    """Picks and renames attributes: `x="locx"` gives the element's `locx` as `x`. Those it lacks are left out."""
     return {name: element.attributes[key] for name, key in attributes.items() if key in element.attributes}
 
 
-def _fcd(text: Text, choices: Choices) -> Deployment:
-    """SUMO's floating car data. The comment at its top has the options, which say whether x and y are degrees."""
-    x, y = ("lon", "lat") if re.search(r'<fcd-output\.geo value="true"', text.content[:20_000]) else ("x", "y")
-    records, kinds, end = list[Record](), dict[str, str](), None
+def _read_fcd(text: Text, options: ReadOptions) -> Deployment:
+    """Reads SUMO's floating car data. The comment at its top has the options, which say whether x and y are degrees."""
+    in_degrees = re.search(r'<fcd-output\.geo value="true"', text.content[:20_000])
+    axes = {"lon": "x", "lat": "y", "z": "z"} if in_degrees else {"x": "x", "y": "y", "z": "z"}
+    records: list[Record] = []
+    kinds: dict[str, str] = {}
+    end = None
     for element in elements(text, ("vehicle", "person", "timestep")):
         step = element if element.tag == "timestep" else element.parent or element
         time = _seconds(text, step)
@@ -40,53 +45,63 @@ def _fcd(text: Text, choices: Choices) -> Deployment:
             end = time
             continue
         node = element.attributes.get("id", "")
-        node = node if kinds.setdefault(node, element.tag) == element.tag else f"{element.tag}:{node}"
-        records.append(
-            (element.line, {"id": node, "time": repr(time)} | _picked(element, **{x: "x", y: "y", "z": "z"}))
-        )
-    return from_records(text, "sumo-fcd", records, choices, SUMO._replace(end=end))
+        first_kind = kinds.setdefault(node, element.tag)
+        if first_kind != element.tag:  # a vehicle and a person may have the same id
+            node = f"{element.tag}:{node}"
+        values = {"id": node, "time": repr(time)} | _picked(element, **axes)
+        records.append((element.line, values))
+    return from_records(text, "sumo-fcd", records, options, SUMO._replace(end=end))
 
 
 def _seconds(text: Text, step: Element) -> float:
-    """SUMO may write times as `[days:]hours:minutes:seconds`."""
+    """The time of a `timestep` in seconds. SUMO may write it as `[days:]hours:minutes:seconds`."""
     parts = reversed(step.attributes.get("time", "").split(":", 3))
     units = (1, 60, 3600, 86_400)
     return sum(number(text, step.line, "the time", part) * unit for part, unit in zip(parts, units, strict=False))
 
 
-def _netanim(text: Text, choices: Choices) -> Deployment:
-    """ns-3 writes a node's place again only when it has moved, so the node jumps there."""
-    records = list[Record]()
+def _read_netanim(text: Text, options: ReadOptions) -> Deployment:
+    """Reads a NetAnim trace. ns-3 writes a node's place again only when it has moved, so the node jumps there."""
+    records: list[Record] = []
     for element in elements(text, ("node", "nu")):
         if element.tag == "node":
             place = _picked(element, x="locx", y="locy", z="locz")
             records.append((element.line, {"id": element.attributes.get("id", ""), "time": "0"} | place))
         elif element.attributes.get("p") == "p":
-            records.append(
-                (element.line, {"id": "", "time": ""} | _picked(element, id="id", time="t", x="x", y="y", z="z"))
-            )
-    return from_records(text, "netanim", records, choices, Timing())
+            update = _picked(element, id="id", time="t", x="x", y="y", z="z")
+            records.append((element.line, {"id": "", "time": ""} | update))
+    return from_records(text, "netanim", records, options, Timing())
 
 
-def _core(text: Text, choices: Choices) -> Deployment:
-    """A `network`, such as a wireless LAN's cloud, has a position too, but is no node."""
-    records = list[Record]()
+def _read_core(text: Text, options: ReadOptions) -> Deployment:
+    """Reads a CORE session. A `network`, such as a wireless LAN's cloud, has a position too, but is no node."""
+    records: list[Record] = []
     for element in elements(text, ("device", "host", "router", "session_origin")):
-        if element.tag != "session_origin":
-            place = next(element.find("position", "point"), element)
-            on_canvas = _picked(place, x="x", y="y")
-            on_globe = _picked(place, lat="lat", lon="lon", alt="alt")
-            records.append((element.line, _picked(element, id="id") | (on_canvas or on_globe)))
-            check_count(text, len(records))
-        elif (scale := number(text, element.line, "the scale", element.attributes.get("scale") or "0")) > 0.0:
-            mend = f"With a real radio, --unit {100.0 / scale:.6g} makes them metres."
-            text.remark(f"x and y are pixels of CORE's canvas, at {scale:g} m to 100. {mend}")
-    return from_records(text, "core", records, choices)
+        if element.tag == "session_origin":
+            _remark_on_scale(text, element)
+            continue
+        place = next(element.find("position", "point"), element)
+        on_canvas = _picked(place, x="x", y="y")
+        on_globe = _picked(place, lat="lat", lon="lon", alt="alt")
+        records.append((element.line, _picked(element, id="id") | (on_canvas or on_globe)))
+        check_count(text, len(records))
+    return from_records(text, "core", records, options)
 
 
-def _cooja(text: Text, choices: Choices) -> Deployment:
-    """A place is in elements, or in the attributes of `pos`. Plugins name motes too, but with no settings."""
-    records = list[Record]()
+def _remark_on_scale(text: Text, origin: Element) -> None:
+    """Tells the user how to turn the pixels of CORE's canvas into metres, if the file gives its scale."""
+    scale = number(text, origin.line, "the scale", origin.attributes.get("scale") or "0")
+    if scale > 0.0:
+        mend = f"With a real radio, --unit {100.0 / scale:.6g} makes them metres."
+        text.remark(f"x and y are pixels of CORE's canvas, at {scale:g} m to 100. {mend}")
+
+
+def _read_cooja(text: Text, options: ReadOptions) -> Deployment:
+    """Reads the motes of a Cooja simulation.
+
+    A place is in elements, or in the attributes of `pos`. Plugins name motes too, but with no settings.
+    """
+    records: list[Record] = []
     for mote in elements(text, ("mote",)):
         record: dict[str, str] = {}
         for settings in mote.find("interface_config"):
@@ -96,97 +111,148 @@ def _cooja(text: Text, choices: Choices) -> Deployment:
         if record:
             records.append((mote.line, record | {"z": record.get("z", "0")}))
             check_count(text, len(records))
-    return from_records(text, "cooja-csc", records, choices)
+    return from_records(text, "cooja-csc", records, options)
 
 
-def _graphml(text: Text, choices: Choices) -> Deployment:
-    names, defaults, records, crs = dict[str, str](), dict[str, str](), list[Record](), None
+def _read_graphml(text: Text, options: ReadOptions) -> Deployment:
+    """Reads the nodes of a GraphML file. The graph's `crs` may say that x and y are degrees."""
+    names: dict[str, str] = {}
+    defaults: dict[str, str] = {}
+    records: list[Record] = []
+    crs = None
     for element in elements(text, ("key", "node", "data")):
-        key, owner = element.attributes.get("id" if element.tag == "key" else "key", ""), element.parent
         if element.tag == "key":
+            key = element.attributes.get("id", "")
             names[key] = element.attributes.get("attr.name", key).lower()
-            if element.attributes.get("for", "all") in ("node", "all") and (default := element.texts("default")):
+            default = element.texts("default")
+            if default and element.attributes.get("for", "all") in ("node", "all"):
                 defaults[names[key]] = default["default"]
         elif element.tag == "node":
             records.append((element.line, _graphml_node(element, names, defaults)))
             check_count(text, len(records))
-        elif owner and owner.tag == "node":
-            owner.children.append(element)
-        elif names.get(key) == "crs":
+        elif element.parent and element.parent.tag == "node":
+            element.parent.children.append(element)
+        elif names.get(element.attributes.get("key", "")) == "crs":
             crs = element.text
-    if crs and axes_in(text, crs, [(record.get("x"), record.get("y")) for _, record in records])[0] == "lon":
-        degrees = {"x": "lon", "y": "lat"}
-        records = [(line, {degrees.get(name, name): value for name, value in each.items()}) for line, each in records]
-    return from_records(text, "graphml", records, choices)
+    if crs:
+        places = [(values.get("x"), values.get("y")) for _, values in records]
+        if axes_in(text, crs, places) == ("lon", "lat"):
+            records = [(line, _as_degrees(values)) for line, values in records]
+    return from_records(text, "graphml", records, options)
+
+
+def _as_degrees(values: dict[str, str]) -> dict[str, str]:
+    """The values with x and y renamed to lon and lat."""
+    renamed = {"x": "lon", "y": "lat"}
+    return {renamed.get(name, name): value for name, value in values.items()}
 
 
 def _graphml_node(node: Element, names: dict[str, str], defaults: dict[str, str]) -> dict[str, str]:
-    """Its place may also be one text, as Graphviz has it, or the shape that yEd draws."""
-    keys = ((data.attributes.get("key", ""), data.text) for data in node.children if data.tag == "data")
-    record = {"id": ""} | defaults | {names.get(key, key): value for key, value in keys} | _picked(node, id="id")
+    """A GraphML node's values by name. Its place may also be one text, as in Graphviz, or the shape that yEd draws."""
+    record = {"id": ""} | defaults
+    for child in node.children:
+        if child.tag == "data":
+            key = child.attributes.get("key", "")
+            record[names.get(key, key)] = child.text
+    record |= _picked(node, id="id")
     if names_a_place(list(record)):
         return record
-    if (shape := next(node.find("geometry"), None)) is not None:
-        return record | {axis: _middle(shape, axis, size) for axis, size in (("x", "width"), ("y", "height"))}
+    shape = next(node.find("geometry"), None)
+    if shape is not None:
+        return record | {"x": _middle(shape, "x", "width"), "y": _middle(shape, "y", "height")}
     joined = record.pop("pos", "") or record.pop("position", "")
-    return record | dict(zip("xyz", re.findall(r"[^\s,;!()\[\]]+", joined), strict=False))
+    coordinates = re.findall(r"[^\s,;!()\[\]]+", joined)
+    return record | dict(zip("xyz", coordinates, strict=False))
 
 
 def _middle(shape: Element, axis: str, size: str) -> str:
+    """The middle of one of yEd's shapes along an axis, from its corner and its size."""
     try:
         return repr(float(shape.attributes[axis]) + float(shape.attributes.get(size, 0.0)) / 2.0)
     except (KeyError, ValueError):
         return shape.attributes.get(axis, "")
 
 
-def _gpx(text: Text, choices: Choices) -> Deployment:
-    """A waypoint is a fixed node, and a track with times a moving one. Without two such, each point is a node."""
-    waypoints, on_routes, points = list[Record](), list[Record](), list[Record]()
-    tracks: list[tuple[str, list[Record]]] = []
+class _Track(NamedTuple):
+    """A name, and the points of a GPX file that belong to it."""
+
+    name: str
+    points: list[Record]
+
+
+def _gpx_content(text: Text) -> tuple[list[Record], list[Record], list[_Track]]:
+    """A GPX file's waypoints, the points of its routes, and its tracks. Only a track's points keep their times."""
+    waypoints: list[Record] = []
+    on_routes: list[Record] = []
+    on_track: list[Record] = []
+    tracks: list[_Track] = []
     for element in elements(text, ("wpt", "rtept", "trkpt", "trk")):
         if element.tag == "trk":
-            tracks, points = [*tracks, (element.texts("name").get("name", ""), points)], []
+            tracks.append(_Track(element.texts("name").get("name", ""), on_track))
+            on_track = []
             check_count(text, len(tracks))
+            continue
+        place = _picked(element, lat="lat", lon="lon")
+        if element.tag == "trkpt":
+            on_track.append((element.line, place | element.texts("name", "ele", "time")))
         else:
-            values = _picked(element, lat="lat", lon="lon") | element.texts(
-                "name", "ele", *["time"] * (element.tag == "trkpt")
-            )
-            {"wpt": waypoints, "rtept": on_routes, "trkpt": points}[element.tag].append((element.line, values))
-    timed = [(name, own) for name, track in tracks if (own := [point for point in track if point[1].get("time")])]
-    others = on_routes + [point for _, track in tracks for point in track]
+            points = waypoints if element.tag == "wpt" else on_routes
+            points.append((element.line, place | element.texts("name", "ele")))
+    return waypoints, on_routes, tracks
+
+
+def _read_gpx(text: Text, options: ReadOptions) -> Deployment:
+    """Reads a GPX file.
+
+    A waypoint is a fixed node, and a track with times a moving one. Without two such, each point is a fixed node.
+    """
+    waypoints, on_routes, tracks = _gpx_content(text)
+    timed = []
+    for track in tracks:
+        points = [(line, values) for line, values in track.points if values.get("time")]
+        if points:
+            timed.append(_Track(track.name, points))
+    others = on_routes + [point for track in tracks for point in track.points]
     if len(waypoints) + len(timed) < 2:
         if others:
             text.remark("it has no two waypoints or tracks with times, so each of its points is a fixed node.")
-        fixed = [
-            (line, {key: value for key, value in each.items() if key != "time"}) for line, each in waypoints + others
-        ]
-        return from_records(text, "gpx", fixed, choices)
-    if unused := len(others) - sum(len(own) for _, own in timed):
+        fixed = waypoints + others
+        for _, values in fixed:
+            values.pop("time", None)
+        return from_records(text, "gpx", fixed, options)
+    unused = len(others) - sum(len(track.points) for track in timed)
+    if unused:
         text.remark(f"skipped {unused:,} points of routes and tracks, which have no times.")
     if not timed:
-        return from_records(text, "gpx", waypoints, choices)
-    nodes = [(values.get("name", ""), [(line, values)]) for line, values in waypoints] + timed
-    return from_records(text, "gpx", _timed_records(text, nodes), choices, Timing(glides=True))
+        return from_records(text, "gpx", waypoints, options)
+    nodes = [_Track(values.get("name", ""), [(line, values)]) for line, values in waypoints] + timed
+    return from_records(text, "gpx", _timed_records(text, nodes), options, Timing(glides=True))
 
 
-def _timed_records(text: Text, nodes: list[tuple[str, list[Record]]]) -> list[Record]:
-    """Times count from the file's first."""
-    names = [name for name, _ in nodes]
-    ids = names if all(names) and len(set(names)) == len(names) else list(map(str, range(len(names))))
-    rows = [(line, node, values) for node, (_, own) in zip(ids, nodes, strict=True) for line, values in own]
-    times = [_timestamp(text, line, values["time"]) if "time" in values else None for line, _, values in rows]
-    first = min(time for time in times if time is not None)
-    return [
-        (
-            line,
-            {k: v for k, v in values.items() if role_of(k) != "id"}
-            | {"id": node, "time": repr(0.0 if time is None else time - first)},
-        )
-        for (line, node, values), time in zip(rows, times, strict=True)
-    ]
+def _timed_records(text: Text, tracks: list[_Track]) -> list[Record]:
+    """A record with an `id` and a `time` for each point of each track. Times count from the file's first.
+
+    The tracks' names are the ids if each has one of its own. Otherwise the tracks are numbered.
+    """
+    ids = [track.name for track in tracks]
+    if not all(ids) or len(set(ids)) < len(ids):
+        ids = [str(index) for index in range(len(tracks))]
+    points = []
+    for node, track in zip(ids, tracks, strict=True):
+        for line, values in track.points:
+            time = _timestamp(text, line, values["time"]) if "time" in values else None
+            points.append((line, node, values, time))
+    first = min(time for *_, time in points if time is not None)
+    records: list[Record] = []
+    for line, node, values, time in points:
+        seconds = 0.0 if time is None else time - first
+        kept = {key: value for key, value in values.items() if role_of(key) != "id"}
+        records.append((line, kept | {"id": node, "time": repr(seconds)}))
+    return records
 
 
 def _timestamp(text: Text, line: int | str, cell: str) -> float:
+    """A GPX time in seconds. One that names no time zone is in UTC."""
     if looks_numeric(cell):  # as SUMO exports it
         return number(text, line, "the time", cell)
     try:
@@ -196,11 +262,11 @@ def _timestamp(text: Text, line: int | str, cell: str) -> float:
         raise text.error(f"the time {cell[:40]!r} is not like 2024-05-03T12:00:00Z", line) from None
 
 
-_READERS: dict[str, Callable[[Text, Choices], Deployment]] = {
-    "fcd-export": _fcd,
-    "anim": _netanim,
-    "scenario": _core,
-    "simconf": _cooja,
-    "graphml": _graphml,
-    "gpx": _gpx,
+_READERS: dict[str, Callable[[Text, ReadOptions], Deployment]] = {
+    "fcd-export": _read_fcd,
+    "anim": _read_netanim,
+    "scenario": _read_core,
+    "simconf": _read_cooja,
+    "graphml": _read_graphml,
+    "gpx": _read_gpx,
 }
