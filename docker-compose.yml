@@ -22,6 +22,7 @@ services:
     pull_policy: build
     build:
       context: "."
+      dockerfile: "beamcast/compose/Dockerfile"
       args:
         BASE: ${BEAMCAST_BASE:-python:3.12-slim}
         PACKAGES: ""

@@ -28,7 +28,7 @@ services:
     image: {image}
     pull_policy: build
     build:
-      context: {context}
+      context: {context}{dockerfile}
       args:
         BASE: ${{BEAMCAST_BASE:-python:3.12-slim}}
         PACKAGES: {packages}
@@ -83,6 +83,7 @@ def quoted(value: str | Sequence[str]) -> str:
 def compose_text(
     name: str,
     context: str,
+    dockerfile: str | None,
     inputs: str | None,
     arguments: Sequence[str],
     packages: str,
@@ -92,8 +93,8 @@ def compose_text(
 ) -> str:
     """The text of a compose file with a broker, a controller, and a host for each group of nodes.
 
-    `inputs` is a folder to mount as /input, and `arguments` are the controller's. `for_hosts` holds environment
-    variables that only the hosts get.
+    `dockerfile` is a path within the build's `context`, or None for the Dockerfile at its top. `inputs` is a folder to
+    mount as /input, and `arguments` are the controller's. `for_hosts` holds variables that only the hosts get.
     """
     # With `z`, Docker labels a mount so that SELinux lets containers use it. Elsewhere it does nothing.
     mounts = [f"{inputs}:/input:ro,z"] if inputs else []
@@ -110,6 +111,7 @@ def compose_text(
         speed="" if live.realtime else "\n      BEAMCAST_SPEED: ${BEAMCAST_SPEED:-5}",
         image=f"beamcast:{__version__}" + "".join(f"-{package}" for package in packages.split()),
         context=quoted(context),
+        dockerfile=f"\n      dockerfile: {quoted(dockerfile)}" if dockerfile else "",
         packages=quoted(packages),
         path="\n  PYTHONPATH: /input" if inputs else "",
         shared=f"\n  volumes: {quoted(mounts)}" if inputs else "",

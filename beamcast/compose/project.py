@@ -20,6 +20,7 @@ from beamcast.usercode import relocated, source_files, unpack_sources
 from beamcast.version import __version__
 
 _LINKED = ("controller", "nodes", "phy", "protocol")
+_CHECKOUT_DOCKERFILE = "beamcast/compose/Dockerfile"
 
 _PYPROJECT = """\
 [build-system]
@@ -73,9 +74,12 @@ def write_project(
     for earlier in support.rglob("*"):
         check_not_input(earlier, scenario.files)
 
-    context = "."
-    if not _is_checkout(path.parent):
+    if _is_checkout(path.parent):
+        context = "."
+        dockerfile = _CHECKOUT_DOCKERFILE
+    else:
         context = f"./{support.name}/image"
+        dockerfile = None
         with writing(support):
             _write_image_source(support / "image")
     inputs = None
@@ -96,7 +100,8 @@ def write_project(
         for_hosts["BEAMCAST_BEHAVIOURS"] = json.dumps(moved)
     if protocol:
         for_hosts["BEAMCAST_PROTOCOL"] = relocated(own_router[0] if own_router else router, "/input")
-    write_whole(path, compose_text(path.name, context, inputs, arguments, packages, groups, for_hosts, live))
+    text = compose_text(path.name, context, dockerfile, inputs, arguments, packages, groups, for_hosts, live)
+    write_whole(path, text)
     return path
 
 
@@ -112,7 +117,7 @@ def _user_files(specs: list[str]) -> dict[str, bytes]:
 
 def _is_checkout(folder: Path) -> bool:
     """Whether this is beamcast's own source tree, which can be built as it is."""
-    return all((folder / name).is_file() for name in ("Dockerfile", "pyproject.toml", "beamcast/compose/Dockerfile"))
+    return all((folder / name).is_file() for name in ("pyproject.toml", _CHECKOUT_DOCKERFILE))
 
 
 def _write_inputs(folder: Path, files: Mapping[str, bytes]) -> None:

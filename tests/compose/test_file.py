@@ -14,15 +14,28 @@ def services(path):
     return yaml.safe_load(Path(path).read_text())["services"]
 
 
-def test_the_top_level_files_are_its_output(cli, tmp_path):
-    for name in ("Dockerfile", "pyproject.toml", "beamcast/compose/Dockerfile"):
+def dockerfile_of(path):
+    """The file that Compose would build the project's image with."""
+    build = services(path)["broker"]["build"]
+    return Path(path).parent / build["context"] / build.get("dockerfile", "Dockerfile")
+
+
+def test_the_top_level_file_is_its_output(cli, tmp_path):
+    for name in ("pyproject.toml", "beamcast/compose/Dockerfile"):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(TOP / name, tmp_path / name)
     assert cli("compose").status == 0
     assert Path("docker-compose.yml").read_text() == (TOP / "docker-compose.yml").read_text()
-    assert (TOP / "Dockerfile").read_text() == (TOP / "beamcast/compose/Dockerfile").read_text()
+    assert dockerfile_of(TOP / "docker-compose.yml") == TOP / "beamcast/compose/Dockerfile"
     assert len(services("docker-compose.yml")) == 22
     assert services("docker-compose.yml")["broker"]["ports"][0].startswith("127.0.0.1:")
+
+
+def test_a_project_outside_a_checkout_has_a_copy_of_the_dockerfile(cli):
+    assert cli("compose", "--out", "stack").status == 0
+    dockerfile = dockerfile_of("stack/docker-compose.yml")
+    assert dockerfile.read_text() == (TOP / "beamcast/compose/Dockerfile").read_text()
+    assert (dockerfile.parent / "pyproject.toml").is_file()
 
 
 def test_ids_stay_plain_and_the_scenario_goes_along(cli):

@@ -22,7 +22,7 @@ OWNER = 4321 if os.geteuid() == 0 else os.geteuid()
 def checkout(stack):
     """The top-level compose file, in a copy of what its Dockerfile builds."""
     kept = [line[1:] for line in (TOP / ".dockerignore").read_text().split() if line.startswith("!")]
-    for name in (*kept, ".dockerignore", "Dockerfile", "docker-compose.yml"):
+    for name in (*kept, ".dockerignore", "docker-compose.yml"):
         copy = partial(shutil.copytree, symlinks=True) if (TOP / name).is_dir() else shutil.copy
         copy(TOP / name, stack.folder / name)
     os.chown(stack.folder / "docker-compose.yml", OWNER, -1)
