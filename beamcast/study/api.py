@@ -33,13 +33,16 @@ def run_study(
     scheduler: str | None = None,
 ) -> Findings:
     """Compare routers over many runs, as `beamcast study` does. It leaves no files, unless `out` names a folder."""
-    keys = dict(settings or {}) | {f"router_options.{name}": value for name, value in (router_options or {}).items()}
-    keys |= {"study.sweep": {key: _listed(values) for key, values in sweep.items()}} if sweep else {}
+    keys = dict(settings or {})
+    for name, value in (router_options or {}).items():
+        keys[f"router_options.{name}"] = value
+    if sweep:
+        keys["study.sweep"] = {key: _listed(values) for key, values in sweep.items()}
     study = plan_study(
         None if isinstance(scenario, str) and scenario == "paper" else scenario,
         sizes=None if sizes is None else _listed(sizes),
         topologies=topologies,
-        routers=routers.split(",") if isinstance(routers, str) else None if routers is None else _listed(routers),
+        routers=_listed_routers(routers),
         seed=seed,
         settings=keys,
         bound=bound,
@@ -52,11 +55,19 @@ def run_study(
             "with `out` or `scheduler`, name a router of your own as FILE.py:NAME, so that its code is known"
         )
     failed: list[Outcome] = []
-    here = bool(study.functions) or jobs == 1 or not (jobs or can_start_workers())
+    in_this_process = bool(study.functions) or jobs == 1 or not (jobs or can_start_workers())
+    workers = 0 if in_this_process else jobs
     with tempfile.TemporaryDirectory(prefix="beamcast-study-") if out is None else nullcontext(out) as folder:
-        quiet: Callable[..., None] = lambda *_: None  # noqa: E731
-        workers = 0 if here else jobs
-        findings = carry_out(study, Path(folder), workers, scheduler, quiet, quiet, failed.append, tables=bool(out))
+        findings = carry_out(
+            study,
+            Path(folder),
+            workers,
+            scheduler,
+            log=_ignore,
+            progress=_ignore,
+            on_failure=failed.append,
+            tables=bool(out),
+        )
     if failed:
         problem = f"{len(failed):,} of the runs failed, the first with: {failed[0]['error']}"
         if not findings.runs:
@@ -65,6 +76,18 @@ def run_study(
     return findings
 
 
+def _ignore(*_: object) -> None:
+    pass
+
+
+def _listed_routers(routers: Any) -> list[Any] | None:
+    """The routers as a list. One text may name several, with commas between them."""
+    if routers is None:
+        return None
+    return routers.split(",") if isinstance(routers, str) else _listed(routers)
+
+
 def _listed(values: Any) -> list[Any]:
+    """The values as a list, with Python's own numbers in place of numpy's. A single value becomes a list of one."""
     is_many = isinstance(values, Iterable) and not isinstance(values, str)
     return [without_numpy(value) for value in values] if is_many else [values]

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from beamcast.controller.routing.registry import names_code
 from beamcast.phy.world import World
@@ -12,10 +12,13 @@ from beamcast.study.plan import Run, Study
 from beamcast.usercode import source_files
 
 _NO_BULK = '"world": {"links": null, "mobility": null'
+"""How a scenario's JSON starts its world, once the links and the movements are taken out."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """One run of a study, with all that a worker needs to make it."""
+
     run: Run
     scenario: Scenario
     code: dict[str, bytes]
@@ -25,6 +28,7 @@ class Job:
 
 
 def digest(data: Any) -> str:
+    """A short hash of the data as JSON."""
     return _digest_of(_json(data).encode())
 
 
@@ -39,8 +43,24 @@ def _digest_of(*pieces: bytes) -> str:
     return total.hexdigest()[:20]
 
 
+class _Network(NamedTuple):
+    """The scenario that all routers share at one point and topology, with its digest."""
+
+    point: int
+    topology: int
+    scenario: Scenario
+    digest: str
+
+
+class _Bulk(NamedTuple):
+    """A world, and its links and movements as JSON."""
+
+    world: World
+    text: bytes
+
+
 class JobMaker:
-    """It is quickest when it is asked for runs in the study's order."""
+    """Builds the job for each run of a study. It is quickest when it is asked for runs in the study's order."""
 
     def __init__(self, study: Study) -> None:
         self._study = study
@@ -48,23 +68,32 @@ class JobMaker:
         self.nodes: dict[int, int] = {}
         """The size of the network at each point that has been built."""
         self.physical = False
-        self._latest: tuple[tuple[int, int], Scenario, str] | None = None
-        self._bulk: tuple[World, bytes] | None = None
+        self._latest: _Network | None = None
+        self._bulk: _Bulk | None = None
 
     def job(self, run: Run) -> Job:
-        study, network = self._study, (run.point, run.topology)
-        if self._latest is None or self._latest[0] != network:
-            scenario = study.scenario(study.points[run.point], study.seeds[run.topology])
-            self._latest, self.nodes[run.point] = (network, scenario, self.digest(scenario)), len(scenario.world.ids)
-        _, scenario, shared = self._latest
+        study = self._study
+        network = self._network(run)
+        scenario = network.scenario
         self.physical = scenario.world.physical
         options = study.options(scenario.router_options) if scenario.router_options else {}
         files = self.code.get(run.router, {})
-        key = digest([shared, run.router, {name: text.hex() for name, text in files.items()}])
+        key = digest([network.digest, run.router, {name: text.hex() for name, text in files.items()}])
         own = replace(
             scenario, router=study.code_of(run.router), router_options=options.get(run.router, {}), recorded_in=None
         )
         return Job(run, own, files, key)
+
+    def _network(self, run: Run) -> _Network:
+        """The run's network. It is built anew only if the run before had another."""
+        latest = self._latest
+        if latest is None or latest.point != run.point or latest.topology != run.topology:
+            study = self._study
+            scenario = study.scenario(study.points[run.point], study.seeds[run.topology])
+            latest = _Network(run.point, run.topology, scenario, self.digest(scenario))
+            self._latest = latest
+            self.nodes[run.point] = len(scenario.world.ids)
+        return latest
 
     def digest(self, scenario: Scenario) -> str:
         """The digest of the scenario as JSON, without its router. Stored studies hold these, so it must not change.
@@ -72,9 +101,16 @@ class JobMaker:
         Movements and links can be very large, so their text is made once and used for every seed. The packet
         medium's key sorts between those two, so its scenarios are hashed whole, after that text.
         """
-        world = scenario.world
-        if self._bulk is None or self._bulk[0].links is not world.links or self._bulk[0].mobility is not world.mobility:
-            self._bulk = world, f'"world": {_json(world.describe_links_and_mobility())[:-1]}'.encode()
-        light = replace(scenario, world=replace(world, links=None, mobility=None))
+        bulk = self._bulk_text(scenario.world)
+        light = replace(scenario, world=replace(scenario.world, links=None, mobility=None))
         before, _, after = _json(light.to_dict() | {"router": None}).rpartition(_NO_BULK)
-        return _digest_of(before.encode(), self._bulk[1], after.encode())
+        return _digest_of(before.encode(), bulk, after.encode())
+
+    def _bulk_text(self, world: World) -> bytes:
+        """The JSON of a world's links and movements, which takes the place of `_NO_BULK` in a digest."""
+        bulk = self._bulk
+        if bulk is None or bulk.world.links is not world.links or bulk.world.mobility is not world.mobility:
+            unclosed = _json(world.describe_links_and_mobility())[:-1]
+            bulk = _Bulk(world, f'"world": {unclosed}'.encode())
+            self._bulk = bulk
+        return bulk.text

@@ -7,7 +7,7 @@ SCENARIO: dict[str, Any] = {"study": {"topologies": 100, "sweep": {"network.node
 
 
 class Published(NamedTuple):
-    """Lifetime as a percentage of MPR's."""
+    """One entry of the paper's Table I: a router's lifetime as a percentage of MPR's."""
 
     mean: float
     best: float
@@ -28,6 +28,6 @@ TABLE_I = {
 
 
 def settings_at(point: dict[str, Any]) -> dict[str, Any]:
-    """The paper's square has side 5, but 15 for its largest networks."""
+    """The paper's settings at a point of a sweep. Its square has side 5, but 15 for its largest networks."""
     nodes = point.get("network.nodes")
     return {"network.side": 15.0 if isinstance(nodes, int) and nodes >= 100 else 5.0}

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import chain, islice, product
+from itertools import islice, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,16 +32,16 @@ from beamcast.study import paper
 from beamcast.study.measures import checked_measure
 
 BOUND = "bound"
-"""Stands in a router's place for the job that works out the bound."""
+"""The name that stands in a router's place for the job that works out the bound."""
 MAX_RUNS = 10**6
 _MOST_CHECKED = 1000
 
 Point = dict[str, Any]
-"""The swept keys' values."""
+"""One point of a sweep: a value for each swept key."""
 
 
 class Run(NamedTuple):
-    """Its point and topology are numbered from 0."""
+    """Names one run of a study. Its point and its topology are numbered from 0."""
 
     point: int
     topology: int
@@ -70,9 +70,11 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Study:
+    """A checked plan of runs: each point of the sweep, under each seed and each router."""
+
     name: str
     source: Source
-    """None is the paper's experiment."""
+    """The input that the scenarios are read from. None is the paper's experiment."""
     settings: dict[str, Any]
     points: Sweep
     seeds: Sequence[int]
@@ -88,31 +90,42 @@ class Study:
     """The routers that were given as they are, by the names that they have among `routers`."""
 
     def __len__(self) -> int:
-        return len(self.points) * len(self.seeds) * (len(self.routers) + self.bound)
+        return len(self.points) * len(self.seeds) * len(self.routers_and_bound)
+
+    @property
+    def routers_and_bound(self) -> list[str]:
+        """What is run on each network: every router, and then BOUND if the bound is wanted."""
+        return [*self.routers, BOUND] if self.bound else self.routers
 
     def settings_at(self, point: Point) -> dict[str, Any]:
+        """The scenario keys that hold at a point. The paper's experiment adds its own, under the paper's radio."""
         given = self.settings | point
-        papers_own = self.source is None and str(given.get("radio.model", PAPER)).strip().lower() == PAPER
-        papers_own &= "medium" not in self.resolved and "medium.mac" not in given
-        return (paper.settings_at(point) if papers_own else {}) | given
+        papers_radio = str(given.get("radio.model", PAPER)).strip().lower() == PAPER
+        on_medium = "medium" in self.resolved or "medium.mac" in given
+        if self.source is None and papers_radio and not on_medium:
+            return paper.settings_at(point) | given
+        return given
 
     def scenario(self, point: Point, seed: int) -> Scenario:
         settings = self.settings_at(point)
         return read(self.source, self.cache, seed=seed, router=self.code_of(self.leader), settings=settings).scenario
 
     def code_of(self, router: str) -> str | Callable[..., Any]:
+        """The router itself if it was given as a function or a class, or else its name."""
         return self.functions.get(router, router)
 
     def options(self, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-        """Each router's own."""
+        """Shares the given options out among the routers. Returns each router's own, by its name."""
         return options_among([self.code_of(router) for router in self.routers], given)
 
     def runs_at(self, point: int) -> Iterator[Run]:
-        routers = self.routers + [BOUND] * self.bound
-        return (Run(point, topology, router) for topology in range(len(self.seeds)) for router in routers)
+        for topology in range(len(self.seeds)):
+            for router in self.routers_and_bound:
+                yield Run(point, topology, router)
 
     def runs(self) -> Iterator[Run]:
-        return (run for point in range(len(self.points)) for run in self.runs_at(point))
+        for point in range(len(self.points)):
+            yield from self.runs_at(point)
 
 
 def plan_study(
@@ -126,32 +139,26 @@ def plan_study(
     bound: bool = False,
     measure: str | None = None,
 ) -> Study:
-    """From any input, with its `[study]` table if it has one. Everything is checked here."""
+    """Plans a study of any input, with its `[study]` table if it has one. Everything is checked here."""
     source = os.fspath(source) if isinstance(source, os.PathLike) else source
     origin = f"{source}: " if isinstance(source, str) else ""
     given = {"seed": seed, "study.topologies": topologies}
     settings = dict(settings or {}) | {name: value for name, value in given.items() if value is not None}
-    cache, data = FileCache(), paper.SCENARIO
-    if isinstance(source, Scenario) or (isinstance(source, str) and is_trace(Path(source))):
-        data = {"seed": read(source, cache, router="mpr").scenario.world.seed}
-    elif source is not None:
-        data = content_of(source, settings, cache)[0]
+    cache = FileCache()
+    data = _scenario_data(source, settings, cache)
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
-    table, sweep = file.study, _flattened(file.study.sweep, origin)
-    sweep |= {"network.nodes": list(sizes)} if sizes else {}
+    table = file.study
+    sweep = _flattened(table.sweep, origin)
+    if sizes:
+        sweep["network.nodes"] = list(sizes)
     seeds: Sequence[int] = range(file.seed, file.seed + table.topologies)
     if table.seeds and topologies is None and seed is None:
         seeds = table.seeds
     if routers:
-        chosen = [known_name(r) if isinstance(r, str) and not names_code(r) else name_of(r) for r in routers]
+        chosen = [_router_name(router) for router in routers]
     else:
         chosen = [stated_router(router, f"{origin}study.") for router in table.routers or paper.ROUTERS]
-    axes: dict[str, Sequence[Any]] = {"seeds": seeds, "routers": chosen, **sweep}
-    for name, values in axes.items():
-        if not isinstance(values, range) and len({repr(value) for value in values}) < len(values):
-            raise InputError(f"{origin}study: {name} lists a value twice")
-    if (count := math.prod(map(len, axes.values()))) > MAX_RUNS:
-        raise InputError(f"{origin}study: {count:,} runs are more than the limit of {MAX_RUNS:,}")
+    _check_axes({"seeds": seeds, "routers": chosen, **sweep}, origin)
     functions = {name_of(router): router for router in routers or () if not isinstance(router, str)}
     leader = leading([functions.get(router, router) for router in chosen])
     study = Study(
@@ -167,19 +174,51 @@ def plan_study(
         leader=name_of(leader),
         functions=functions,
     )
-    _check(study)
-    if measure := measure or table.measure:
-        return replace(study, measure=checked_measure(measure, study.scenario(study.points[0], seeds[0]).world))
+    _check_points(study)
+    measure = measure or table.measure
+    if measure:
+        world = study.scenario(study.points[0], seeds[0]).world
+        return replace(study, measure=checked_measure(measure, world))
     return study
 
 
+def _scenario_data(source: Source, settings: Mapping[str, Any], cache: FileCache) -> dict[str, Any]:
+    """An input as a scenario file's data. Of a scenario that is resolved already, that is its seed alone."""
+    if source is None:
+        return paper.SCENARIO
+    if isinstance(source, Scenario) or (isinstance(source, str) and is_trace(Path(source))):
+        return {"seed": read(source, cache, router="mpr").scenario.world.seed}
+    return content_of(source, settings, cache)[0]
+
+
+def _router_name(router: str | Callable[..., Any]) -> str:
+    if isinstance(router, str) and not names_code(router):
+        return known_name(router)
+    return name_of(router)
+
+
+def _check_axes(axes: Mapping[str, Sequence[Any]], origin: str) -> None:
+    """Refuses a seed, router or swept value that is listed twice, and more runs than the limit."""
+    for name, values in axes.items():
+        if not isinstance(values, range) and len({repr(value) for value in values}) < len(values):
+            raise InputError(f"{origin}study: {name} lists a value twice")
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_RUNS:
+        raise InputError(f"{origin}study: {count:,} runs are more than the limit of {MAX_RUNS:,}")
+
+
 def resolved_settings(file: ScenarioFile) -> dict[str, Any]:
-    """Without what a study varies, and without paths: a job's key covers what the files hold."""
+    """The settings that a study's folder stores.
+
+    They leave out what a study varies, and paths too, since a job's key covers what the files hold.
+    """
     left_out: dict[str, Any] = {"study": True, "seed": True, "router": True, "network": {"positions", "links"}}
     left_out["mobility"] = {"come_and_go"}  # so that a folder from before this key opens with it set to false
-    left_out |= {} if file.medium.given() else {"medium": True}
+    if not file.medium.given():
+        left_out["medium"] = True
     # The schema's defaults are the paper's, so for another radio they would mislead.
-    settings = file.model_dump(mode="json", exclude=left_out, exclude_unset=(file.radio.model or PAPER) != PAPER)
+    other_radio = (file.radio.model or PAPER) != PAPER
+    settings = file.model_dump(mode="json", exclude=left_out, exclude_unset=other_radio)
     for table in (settings["radio"], *settings.get("node", ())):
         if names_a_file(table.get("antenna", "sector")):
             table["antenna"] = Path(table["antenna"]).name
@@ -187,7 +226,7 @@ def resolved_settings(file: ScenarioFile) -> dict[str, Any]:
 
 
 def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[str, list[Any]]:
-    """TOML reads `radio.min_beamwidth = [...]` as nested tables."""
+    """A sweep's lists of values by dotted key. TOML reads `radio.min_beamwidth = [...]` as nested tables."""
     flat: dict[str, list[Any]] = {}
     for name, values in table.items():
         key = prefix + name
@@ -196,33 +235,48 @@ def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[
         elif key in ("seed", "router"):
             raise InputError(f"{origin}study.sweep.{key}: list these as study.{key}s")
         elif isinstance(values, list) and values:
-            flat[key] = [_anchored(key, value, Path(origin[:-2]).parent) for value in values] if origin else values
+            if origin:
+                folder = Path(origin.removesuffix(": ")).parent
+                values = [_anchor_path(key, value, folder) for value in values]
+            flat[key] = values
         else:
             raise InputError(f"{origin}study.sweep.{key}: must be a list of values")
     return flat
 
 
-def _anchored(key: str, value: Any, folder: Path) -> Any:
+def _anchor_path(key: str, value: Any, folder: Path) -> Any:
+    """Joins a swept value to the scenario file's folder if it is a path. Any other value stays as it is."""
     is_path = key in ("network.positions", "network.links") or (key == "radio.antenna" and names_a_file(str(value)))
     return str(folder / str(value)) if is_path else value
 
 
-def _check(study: Study) -> None:
-    """Every point of a small sweep. Of a large one, each value in turn, so that the study starts soon."""
+def _one_change_at_a_time(sweep: Sweep) -> Iterator[Point]:
+    """The sweep's first point, and then that point with each other value of each key in turn."""
+    first = sweep[0]
+    yield first
+    for key, values in sweep.axes.items():
+        for value in values[1:]:
+            yield first | {key: value}
+
+
+def _check_points(study: Study) -> None:
+    """Builds the study's scenarios, so that a wrong setting is found before any run is made.
+
+    It builds every point of a small sweep. Of a large one it tries each value in turn, so that the study starts soon.
+    """
     points: Iterable[Point] = study.points
     if len(study.points) > _MOST_CHECKED:
-        first, axes = study.points[0], study.points.axes
-        points = islice(
-            chain([first], (first | {key: value} for key in axes for value in axes[key][1:])), _MOST_CHECKED
-        )
+        points = islice(_one_change_at_a_time(study.points), _MOST_CHECKED)
     kinds = set()
     for point in points:
         scenario = study.scenario(point, study.seeds[0])
         kinds.add(scenario.world.physical)
         if len(kinds) > 1:
             raise InputError("study: the paper's time units and real radios' seconds cannot be compared in one sweep")
-        found = [find_router(study.code_of(name), own) for name, own in study.options(scenario.router_options).items()]
-        for option in scenario.router_options.keys() - {name for router in found for name in router.options}:
+        known_options: set[str] = set()
+        for name, options in study.options(scenario.router_options).items():
+            known_options.update(find_router(study.code_of(name), options).options)
+        for option in scenario.router_options.keys() - known_options:
             raise InputError(f"none of the study's routers has the option {option!r}")
         if study.bound:
             check_boundable(scenario)

@@ -1,7 +1,7 @@
 """Carries a study out: runs what its folder lacks, and writes the tables."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -16,18 +16,21 @@ from beamcast.controller.routing.registry import TREE_ROUTERS
 from beamcast.errors import BeamcastError, missing_extra
 from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
-from beamcast.study.jobs import JobMaker
+from beamcast.study.jobs import Job, JobMaker
 from beamcast.study.measures import ON_THE_MEDIUM, PER_PACKET, default_measure, value_of
 from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Lifetimes, Row
-from beamcast.study.store import OUTPUTS, Store, default_folder
-from beamcast.study.workers import Outcome, local_cores, perform, run_locally, run_on_cluster
+from beamcast.study.store import OUTPUTS, Record, Store, default_folder
+from beamcast.study.workers import Outcome, Outcomes, local_cores, perform, run_locally, run_on_cluster
 from beamcast.trace.export import write_csv
 
 
 @dataclass(frozen=True)
 class Findings(Sequence[Row]):
-    """Tidy tables. Each row starts with `nodes` and the swept keys. As a sequence, it is its `runs`."""
+    """A study's results as tidy tables, whose rows start with `nodes` and the swept keys.
+
+    Used as a sequence, it gives the rows of `runs`.
+    """
 
     swept: list[str]
     runs: list[Row]
@@ -35,7 +38,7 @@ class Findings(Sequence[Row]):
     comparisons: list[Row]
     failures: list[Row]
     measure: str
-    """What the summary and the comparisons are of."""
+    """The figure that the summary and the comparisons are of."""
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -58,17 +61,26 @@ def carry_out(
     *,
     tables: bool = True,
 ) -> Findings:
-    """With no `workers` at all, the runs are made in this process."""
-    maker, errors = JobMaker(study), dict[Run, str]()
+    """Makes the runs that the study's folder lacks, and returns the findings of all its runs.
+
+    With `workers` set to 0, the runs are made in this process. With None, there is a worker for each core.
+    """
+    maker = JobMaker(study)
+    errors: dict[Run, str] = {}
     folder = out or default_folder(study, maker)
     with claimed(folder):
         for name in ("study.json", *OUTPUTS):
             check_not_input(folder / name, study.scenario(study.points[0], study.seeds[0]).files)
-        store, total = Store(folder, study), len(study)
+        store = Store(folder, study)
+        total = len(study)
         done = sum(1 for run in study.runs() if store.find(run))
-        log(f"{total:,} runs{f', of which {done:,} are already' if done else ', saved as they come'} in {folder}")
-        for count, saved in enumerate(islice(filter(store.find, study.runs()), done), 1):
-            store.check(maker.job(saved))
+        if done:
+            log(f"{total:,} runs, of which {done:,} are already in {folder}")
+        else:
+            log(f"{total:,} runs, saved as they come in {folder}")
+        saved = islice(filter(store.find, study.runs()), done)
+        for count, run in enumerate(saved, 1):
+            store.check(maker.job(run))
             progress(count, total)
         if done < total:
             store.begin()
@@ -76,9 +88,9 @@ def carry_out(
             if scheduler:
                 outcomes = run_on_cluster(missing, scheduler)
             elif workers == 0:
-                outcomes = ((job, perform(job)) for job in missing)
+                outcomes = _run_here(missing)
             else:
-                _load_kernels({*study.routers, *[BOUND] * study.bound}, log)
+                _load_kernels(study.routers_and_bound, log)
                 outcomes = run_locally(missing, min(workers or local_cores(), total - done))
             with closing(outcomes):
                 for count, (job, outcome) in enumerate(outcomes, done + 1):
@@ -94,46 +106,50 @@ def carry_out(
     return findings
 
 
-def _load_kernels(routers: set[str], log: Callable[[str], None]) -> None:
-    """Once here, rather than in every worker."""
-    for router in sorted(
-        {"priced" if router == BOUND else router for router in routers} & TREE_ROUTERS.keys() - {"exact"}
-    ):
+def _run_here(jobs: Iterator[Job]) -> Outcomes:
+    for job in jobs:
+        yield job, perform(job)
+
+
+def _load_kernels(routers: Sequence[str], log: Callable[[str], None]) -> None:
+    """Loads the routers' compiled kernels once in this process, rather than in every worker."""
+    needed = {"priced" if router == BOUND else router for router in routers}
+    compiled = TREE_ROUTERS.keys() - {"exact"}
+    for router in sorted(needed & compiled):
         with suppress(BeamcastError):  # a router that refuses this radio says so in its runs
             route(nodes=3, router=router, on={Notice: lambda notice: log(notice.text)})
 
 
 def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str]) -> Findings:
+    """Works out the tables from the stored runs. `errors` has the message of each run that failed."""
     swept = [key for key in study.points.axes if key != "network.nodes"]
     on_medium = [record for record in map(store.find, study.runs()) if record and "frames.sent" in record]
     cut_short = any(record["reason"] in ("tick-limit", "requests-done") for record in on_medium)
     measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short)
-    figures = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio"))
-    figures |= {
-        name: None for record in on_medium for name in record if name not in ("key", "settings", "seed", "router")
-    }
-    figures |= dict.fromkeys(PER_PACKET if on_medium else ())
-    findings = Findings(swept, [], [], [], [], measure)
+    figures = _figure_names(measure, on_medium)
+    as_published = study.source is None and not study.settings and measure == "lifetime" and not on_medium
+    findings = Findings(swept, runs=[], summary=[], comparisons=[], failures=[], measure=measure)
     for number, point in enumerate(study.points):
         head = {"nodes": maker.nodes[number]} | {key: point[key] for key in swept}
         lifetimes: Lifetimes = {}
         runs: list[Row] = []
         for run in study.runs_at(number):
             row: Row = head | {"topology": run.topology, "seed": study.seeds[run.topology], "router": run.router}
-            if (record := store.find(run)) is None:
+            record = store.find(run)
+            if record is None:
                 findings.failures.append(row | {"error": errors[run]})
                 continue
-            if (value := value_of(record, measure)) is not None:
+            value = value_of(record, measure)
+            if value is not None:
                 lifetimes.setdefault(run.router, {})[run.topology] = value
             if run.router != BOUND:
                 runs.append(row | {name: value_of(record, name) for name in figures})
-        bounds = lifetimes.get(BOUND, {})
-        findings.runs.extend(row | ({"bound": bounds.get(row["topology"])} if study.bound else {}) for row in runs)
-        published = (
-            head["nodes"]
-            if study.source is None and not study.settings and measure == "lifetime" and not on_medium
-            else None
-        )
+        if study.bound:
+            bounds = lifetimes.get(BOUND, {})
+            for row in runs:
+                row["bound"] = bounds.get(row["topology"])
+        findings.runs.extend(runs)
+        published = head["nodes"] if as_published else None
         summary = statistics.summarise(lifetimes, study.routers, published_for=published, measure=measure)
         means = statistics.means(runs, ON_THE_MEDIUM) if on_medium else {}
         findings.summary.extend(head | row | means.get(row["router"], {}) for row in summary)
@@ -141,14 +157,27 @@ def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str
     return findings
 
 
+def _figure_names(measure: str, on_medium: list[Record]) -> list[str]:
+    """The figures in each row of `runs`, in order. Runs on the packet medium add every figure that any of them has."""
+    names = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio"))
+    for record in on_medium:
+        names |= dict.fromkeys(name for name in record if name not in ("key", "settings", "seed", "router"))
+    if on_medium:
+        names |= dict.fromkeys(PER_PACKET)
+    return list(names)
+
+
 def _write(findings: Findings, folder: Path, log: Callable[[str], None]) -> None:
+    """Writes the findings into the folder as JSON and CSV, and as a plot if matplotlib is installed."""
     write_whole(folder / "summary.json", json.dumps(findings.to_dict(), indent=1, default=str) + "\n")
     for name, rows in (
         ("runs", findings.runs),
         ("summary", findings.summary),
         ("comparisons", findings.comparisons),
     ):
-        write_csv(text := StringIO(), tuple(dict.fromkeys(key for row in rows for key in row)), iter(rows))
+        columns = tuple(dict.fromkeys(key for row in rows for key in row))
+        text = StringIO()
+        write_csv(text, columns, iter(rows))
         write_whole(folder / f"{name}.csv", text.getvalue())
     if not find_spec("matplotlib"):
         log(str(missing_extra("plot", "The plot")))

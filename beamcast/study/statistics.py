@@ -11,7 +11,7 @@ from beamcast.study.plan import BOUND
 
 Row = dict[str, Any]
 Lifetimes = dict[str, dict[int, float]]
-"""By router, and then by topology."""
+"""The compared figure of each run, by router and then by topology."""
 
 _FIRST_QUANTILES = (12.7062, 4.3027, 3.1824, 2.7764)
 
@@ -24,8 +24,12 @@ def t_quantile(degrees: int) -> float:
 
 
 def mean_with_interval(name: str, values: Sequence[float]) -> Row:
-    """The interval is None for fewer than two values."""
-    mean, count = fmean(values) if values else None, len(values)
+    """The mean under `name`, with its 95% interval under `name_low` and `name_high`.
+
+    The interval is None for fewer than two values.
+    """
+    mean = fmean(values) if values else None
+    count = len(values)
     if mean is None or count < 2:
         return {name: mean, f"{name}_low": None, f"{name}_high": None}
     half = t_quantile(count - 1) * stdev(values) / math.sqrt(count)
@@ -33,13 +37,15 @@ def mean_with_interval(name: str, values: Sequence[float]) -> Row:
 
 
 def geometric_with_interval(name: str, ratios: Sequence[float]) -> Row:
+    """The geometric mean under `name`, with its 95% interval under `name_low` and `name_high`."""
     logs = mean_with_interval(name, [math.log(ratio) for ratio in ratios])
     return {key: None if value is None else math.exp(min(value, 700.0)) for key, value in logs.items()}
 
 
 def paired(lifetimes: Lifetimes, router: str, other: str) -> list[float]:
-    """Ratios on the topologies where both lived at all."""
-    ours, theirs = lifetimes.get(router, {}), lifetimes.get(other, {})
+    """The ratios of one router's lifetimes to another's, on the topologies where both lived at all."""
+    ours = lifetimes.get(router, {})
+    theirs = lifetimes.get(other, {})
     return [ours[topology] / theirs[topology] for topology in sorted(ours) if ours[topology] and theirs.get(topology)]
 
 
@@ -47,11 +53,13 @@ def summarise(
     lifetimes: Lifetimes, routers: Sequence[str], *, published_for: int | None, measure: str = "lifetime"
 ) -> list[Row]:
     """A row for each router: its lifetime, and that as a percentage of MPR's or else the first router's."""
-    baseline, rows = "mpr" if "mpr" in routers else routers[0], []
+    baseline = "mpr" if "mpr" in routers else routers[0]
+    rows = []
     for router in routers:
         own = lifetimes.get(router, {})
         percent = [100.0 * ratio for ratio in paired(lifetimes, router, baseline)]
-        row: Row = {"router": router, "runs": len(own)} | mean_with_interval(measure, [own[t] for t in sorted(own)])
+        values = [own[topology] for topology in sorted(own)]
+        row: Row = {"router": router, "runs": len(own)} | mean_with_interval(measure, values)
         row |= {"baseline": baseline} | mean_with_interval("mean", percent)
         row |= {"best": max(percent, default=None), "worst": min(percent, default=None)}
         row["deviation"] = stdev(percent) if len(percent) > 1 else None
@@ -65,13 +73,14 @@ def summarise(
 
 
 def means(runs: Sequence[Row], names: Sequence[str]) -> dict[str, Row]:
-    """By router: each figure's mean over the runs that have it."""
+    """For each router, the mean of each named figure over the runs that have it."""
     rows: dict[str, Row] = {}
     for router in dict.fromkeys(run["router"] for run in runs):
-        values = {
-            name: [run[name] for run in runs if run["router"] == router and run[name] is not None] for name in names
-        }
-        rows[router] = {name: fmean(each) if each else None for name, each in values.items()}
+        own = [run for run in runs if run["router"] == router]
+        rows[router] = {}
+        for name in names:
+            values = [run[name] for run in own if run[name] is not None]
+            rows[router][name] = fmean(values) if values else None
     return rows
 
 
@@ -80,7 +89,8 @@ def compare(lifetimes: Lifetimes, routers: Sequence[str]) -> list[Row]:
     rows = []
     for other, router in combinations(routers, 2):
         ratios = paired(lifetimes, router, other)
-        wins, losses = sum(ratio > 1 + 1e-9 for ratio in ratios), sum(ratio < 1 - 1e-9 for ratio in ratios)
+        wins = sum(ratio > 1 + 1e-9 for ratio in ratios)
+        losses = sum(ratio < 1 - 1e-9 for ratio in ratios)
         head = {"router": router, "against": other, "pairs": len(ratios)}
         rows.append(head | geometric_with_interval("ratio", ratios) | {"wins": wins, "losses": losses})
     return rows

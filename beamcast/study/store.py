@@ -14,7 +14,8 @@ from beamcast.study.jobs import Job, JobMaker, digest
 from beamcast.study.plan import Point, Run, Study, resolved_settings
 from beamcast.version import __version__
 
-FORMAT, VERSION = "beamcast-study", 1
+FORMAT = "beamcast-study"
+VERSION = 1
 
 OUTPUTS = ("runs.jsonl", "runs.csv", "summary.json", "summary.csv", "comparisons.csv", "plot.png")
 
@@ -24,30 +25,41 @@ Label = tuple[str, int, str]
 
 
 def default_folder(study: Study, maker: JobMaker) -> Path:
-    """Other settings, data or code get another folder."""
-    inputs = (
-        maker.digest(replace(study.scenario(study.points[0], 0), router_options={}))
-        if study.source is not None
-        else None
-    )
+    """The folder for a study that names none. Other settings, data or code get another folder."""
+    inputs = None
+    if study.source is not None:
+        scenario = study.scenario(study.points[0], 0)
+        inputs = maker.digest(replace(scenario, router_options={}))
     code = sorted({text.hex() for files in maker.code.values() for text in files.values()})
-    return Path("results") / f"study-{study.name}-{digest([__version__, study.resolved, inputs, code])[:8]}"
+    tag = digest([__version__, study.resolved, inputs, code])[:8]
+    return Path("results") / f"study-{study.name}-{tag}"
 
 
 class Store:
-    """More seeds, routers or swept values may be added to a folder. Anything else that differs is refused."""
+    """The runs that a study's folder holds.
+
+    More seeds, routers or swept values may be added to a folder. Anything else that differs is refused.
+    """
 
     def __init__(self, folder: Path, study: Study) -> None:
-        self._folder, self._study, self._log = folder, study, folder / "runs.jsonl"
+        self._folder = folder
+        self._study = study
+        self._log = folder / "runs.jsonl"
         self._release = __version__
         self._check_manifest(folder / "study.json")
-        self._records = {(_as_text(each["settings"]), each["seed"], each["router"]): each for each in self._read()}
-        self._point = -1, ""
+        self._records: dict[Label, Record] = {}
+        for record in self._read():
+            label = (_as_text(record["settings"]), record["seed"], record["router"])
+            self._records[label] = record
+        # The latest point that was looked up is kept as JSON, since runs come point by point.
+        self._point_number = -1
+        self._point_text = ""
 
     def _refusal(self, why: str) -> InputError:
         return InputError(f"{self._folder}: {why}; name another folder with --out")
 
     def _check_manifest(self, path: Path) -> None:
+        """Refuses a folder that holds something other than this study, and notes which release wrote it."""
         if not path.exists():
             for name in OUTPUTS:
                 if os.path.lexists(self._folder / name):
@@ -57,19 +69,23 @@ class Store:
             return
         try:
             stored = json.loads(path.read_text(encoding="utf-8"))
-            version, self._release = stored["version"], stored["beamcast"]
+            version = stored["version"]
+            self._release = stored["beamcast"]
             if version != VERSION:
                 raise self._refusal(f"it holds a study of version {version}, which a later beamcast wrote")
             # Read through the schema, so that keys that are newer than the folder get their defaults.
             settings = resolved_settings(ScenarioFile.model_validate(stored["settings"]))
         except (ValueError, KeyError, TypeError):
             raise self._refusal("its study.json is not a beamcast study's") from None
-        if changed := _differences(settings, self._study.resolved):
+        changed = _differences(settings, self._study.resolved)
+        if changed:
             raise self._refusal(f"its results were made with other settings ({', '.join(changed[:3])})")
 
     def _read(self) -> Iterator[Record]:
-        """A line that a crash cut short is passed over, and its run is made again."""
-        for line in self._log.read_bytes().splitlines() if self._log.exists() else []:
+        """Yields the stored runs. A line that a crash cut short is passed over, and its run is made again."""
+        if not self._log.exists():
+            return
+        for line in self._log.read_bytes().splitlines():
             try:
                 record = json.loads(line)
             except ValueError:
@@ -78,41 +94,49 @@ class Store:
                 yield record
 
     def _label(self, run: Run) -> Label:
-        if self._point[0] != run.point:
-            self._point = run.point, _as_text(self._study.points[run.point])
-        return self._point[1], self._study.seeds[run.topology], run.router
+        if self._point_number != run.point:
+            self._point_text = _as_text(self._study.points[run.point])
+            self._point_number = run.point
+        return self._point_text, self._study.seeds[run.topology], run.router
 
     def find(self, run: Run) -> Record | None:
+        """The stored record of this run, or None if it has yet to be made."""
         return self._records.get(self._label(run)) if self._records else None
 
     def check(self, job: Job) -> None:
         """Refuses the folder if it holds this job's run, but from other inputs."""
-        if (record := self.find(job.run)) and record["key"] != job.key:
+        record = self.find(job.run)
+        if record and record["key"] != job.key:
             raise self._refusal(f"its runs of {job.run.router} were made with other input files or other code")
 
     def begin(self) -> None:
-        """Before adding runs. Another release's results can be read, but not added to."""
+        """Readies the folder for more runs. Another release's results can be read, but not added to."""
         if self._release != __version__:
             raise self._refusal(f"its results are from beamcast {self._release}, and this is {__version__}")
         with replacing(self._folder / "study.json") as draft, draft.open("w", encoding="utf-8") as file:
             file.writelines(self._manifest())
         if self._log.exists() and self._log.read_bytes()[-1:] not in b"\n":
-            self._append("")
+            self._append("")  # ends a line that a crash cut short
 
     def _manifest(self) -> Iterator[str]:
-        """In pieces, since the seeds and the sweep can be very long."""
+        """Yields the text of `study.json` in pieces, since the seeds and the sweep can be very long."""
         study = self._study
         source = study.source if isinstance(study.source, str) else None
         head = {"format": FORMAT, "version": VERSION, "beamcast": __version__, "settings": study.resolved}
-        yield json.dumps(head | {"input": source, "routers": study.routers}, indent=1, default=str)[:-2]
+        head |= {"input": source, "routers": study.routers}
+        yield json.dumps(head, indent=1, default=str).removesuffix("\n}")
         for name, items in (("seeds", study.seeds), ("sweep", map(study.settings_at, study.points))):
             yield f',\n "{name}": ['
-            yield from (f"{',' * bool(number)}\n  {json.dumps(item, default=str)}" for number, item in enumerate(items))
+            for number, item in enumerate(items):
+                comma = "," if number else ""
+                yield f"{comma}\n  {json.dumps(item, default=str)}"
             yield "\n ]"
         yield "\n}\n"
 
     def add(self, job: Job, outcome: Record) -> None:
-        point, seed = self._study.points[job.run.point], self._study.seeds[job.run.topology]
+        """Stores a finished run."""
+        point = self._study.points[job.run.point]
+        seed = self._study.seeds[job.run.topology]
         record = {"key": job.key, "settings": point, "seed": seed, "router": job.run.router} | outcome
         self._append(json.dumps(record, allow_nan=False))
         self._records[self._label(job.run)] = record
@@ -127,6 +151,7 @@ def _as_text(point: Point) -> str:
 
 
 def _differences(old: dict[str, Any], new: dict[str, Any], prefix: str = "") -> list[str]:
+    """The dotted keys whose values differ between two nested tables."""
     changed = []
     for key in sorted(old.keys() | new.keys()):
         if isinstance(old.get(key), dict) and isinstance(new.get(key), dict):

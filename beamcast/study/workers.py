@@ -39,11 +39,14 @@ _ANSWER_WAIT_S = 20.0
 
 
 def perform(job: Job) -> Outcome:
+    """Makes one run in this process. An error in the run is returned as its outcome."""
     try:
         if job.run.router == BOUND:
             limit = bound(job.scenario)
-            seconds = {} if limit.seconds is None else {"seconds": limit.seconds}
-            return {"lifetime": limit.bound if math.isfinite(limit.bound) else None} | seconds
+            outcome: Outcome = {"lifetime": limit.bound if math.isfinite(limit.bound) else None}
+            if limit.seconds is not None:
+                outcome["seconds"] = limit.seconds
+            return outcome
         with redirect_stdout(sys.stderr):
             result = simulate(job.scenario)
     except BeamcastError as error:
@@ -54,22 +57,31 @@ def perform(job: Job) -> Outcome:
 
 
 def local_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many cores this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _can_fork() -> bool:
-    """A fork inherits the loaded kernels, but is safe only while there is no other thread."""
+    """Whether workers can be forked. A fork inherits the loaded kernels, but is safe only with no other thread."""
     return sys.platform == "linux" and threading.active_count() == 1
 
 
 def can_start_workers() -> bool:
-    """Safely: a worker that is spawned runs the user's script again, if there is one and it has no guard."""
+    """Whether worker processes can be started safely.
+
+    A worker that is spawned, and not forked, runs the user's script again, if there is one and it has no guard.
+    """
     return _can_fork() or not hasattr(sys.modules.get("__main__"), "__file__")
 
 
 def run_locally(jobs: Iterator[Job], workers: int) -> Outcomes:
-    """If a worker dies, each job that was under way is tried alone, so that only the culprit fails."""
-    while first := next(jobs, None):
+    """Runs jobs in a pool of worker processes.
+
+    If a worker dies, each job that was under way is tried alone, so that only the culprit fails.
+    """
+    for first in jobs:
         suspects: list[Job] = []
         yield from _until_a_worker_dies(first, jobs, workers, suspects)
         for job in suspects:
@@ -79,6 +91,7 @@ def run_locally(jobs: Iterator[Job], workers: int) -> Outcomes:
 
 
 def _until_a_worker_dies(first: Job, more: Iterator[Job], workers: int, unfinished: list[Job]) -> Outcomes:
+    """Runs jobs in one pool, until all are done or a worker dies. The jobs then under way are added to `unfinished`."""
     method = "fork" if _can_fork() else "spawn"
     before = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), _tie_to_parent)
@@ -93,28 +106,35 @@ def _until_a_worker_dies(first: Job, more: Iterator[Job], workers: int, unfinish
                 outcome = future.result()
                 yield running.pop(future), outcome
     except BrokenProcessPool:
-        unfinished += [*running.values(), *filter(None, [job])]
+        unfinished.extend(running.values())
+        if job:
+            unfinished.append(job)
     finally:
-        for worker in set(multiprocessing.active_children()) - before if running else ():
-            worker.kill()
+        if running:
+            for worker in set(multiprocessing.active_children()) - before:
+                worker.kill()
         pool.shutdown(cancel_futures=True)
 
 
 def _tie_to_parent() -> None:
+    """Makes a worker leave Ctrl-C to its parent, and exit when its parent has gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     parent = os.getppid()
 
-    def leave_with_it() -> None:
+    def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.2)
         os._exit(1)
 
-    threading.Thread(target=leave_with_it, daemon=True).start()
+    threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
 def run_on_cluster(jobs: Iterator[Job], scheduler: str) -> Outcomes:
-    """Jobs carry their resolved scenario and code, so workers need no shared files. dask repeats a dead worker's."""
+    """Runs jobs on a dask cluster, which repeats those of a worker that dies.
+
+    Jobs carry their resolved scenario and code, so workers need no shared files.
+    """
     if not find_spec("distributed"):
         raise missing_extra("cluster", "--scheduler")
     import distributed
@@ -125,7 +145,7 @@ def run_on_cluster(jobs: Iterator[Job], scheduler: str) -> Outcomes:
         raise RunError(f"no dask scheduler answered at {scheduler} ({error})") from None
     with client:
         try:
-            yield from _through(client, jobs, scheduler)
+            yield from _feed_cluster(client, jobs, scheduler)
         except (OSError, CancelledError, asyncio.CancelledError, distributed.client.ClosedClientError):
             raise _scheduler_lost(scheduler) from None
 
@@ -134,28 +154,36 @@ def _scheduler_lost(scheduler: str) -> RunError:
     return RunError(f"the dask scheduler at {scheduler} has gone; the finished runs are saved, so run the study again")
 
 
-def _through(client: Any, jobs: Iterator[Job], scheduler: str) -> Outcomes:
+def _feed_cluster(client: Any, jobs: Iterator[Job], scheduler: str) -> Outcomes:
+    """Keeps a few jobs submitted for each of the cluster's threads, and yields their outcomes as they finish."""
     import distributed
 
-    waiting, running, manned_at = deque(islice(jobs, 1)), dict[Any, Job](), time.monotonic()
+    waiting = deque(islice(jobs, 1))
+    running: dict[Any, Job] = {}
+    workers_seen_at = time.monotonic()
     finished = distributed.as_completed(loop=client.loop)
     while waiting or running:
         if client.status != "running":
             raise _scheduler_lost(scheduler)
-        threads = sum(client.sync(client.scheduler.ncores, callback_timeout=_ANSWER_WAIT_S).values())
-        manned_at = time.monotonic() if threads else manned_at
-        if time.monotonic() - manned_at > _CLUSTER_WAIT_S:
+        threads_by_worker = client.sync(client.scheduler.ncores, callback_timeout=_ANSWER_WAIT_S)
+        threads = sum(threads_by_worker.values())
+        if threads:
+            workers_seen_at = time.monotonic()
+        if time.monotonic() - workers_seen_at > _CLUSTER_WAIT_S:
             raise RunError(f"the scheduler at {scheduler} has had no worker for {_CLUSTER_WAIT_S:g} s")
         while waiting and len(running) < 16 * threads:
             future = client.submit(_perform_remotely, waiting[0], __version__, pure=False)
             running[future] = waiting.popleft()
             finished.add(future)
-            waiting += () if waiting else islice(jobs, 1)
+            if not waiting:
+                waiting.extend(islice(jobs, 1))
         for future in finished.next_batch(block=False):
             job = running.pop(future)
             if future.status == "error":
                 yield job, {"error": _cluster_error(future.exception())}
-            elif outcome := _fetched(future):
+                continue
+            outcome = _fetch_outcome(future)
+            if outcome:
                 yield job, outcome
             else:
                 waiting.appendleft(job)
@@ -163,13 +191,14 @@ def _through(client: Any, jobs: Iterator[Job], scheduler: str) -> Outcomes:
 
 
 def _cluster_error(error: BaseException) -> str:
+    """The message for a job that the cluster failed. It raises a RunError if the cluster can read no job at all."""
     if isinstance(error, ImportError) or "deserializ" in str(error):
         raise RunError(f"the cluster cannot read a job; its scheduler and all its workers need beamcast {__version__}")
     return f"the cluster failed it: {error}"
 
 
-def _fetched(future: Any) -> Outcome | None:
-    """None if the outcome was lost with its worker before it could be fetched."""
+def _fetch_outcome(future: Any) -> Outcome | None:
+    """Fetches a finished job's outcome. Returns None if it was lost with its worker before it could be fetched."""
     try:
         return future.result(timeout=10) if future.status == "finished" else None
     except (TimeoutError, CancelledError):
@@ -177,6 +206,7 @@ def _fetched(future: Any) -> Outcome | None:
 
 
 def _perform_remotely(job: Job, version: str) -> Outcome:
+    """Makes one run on a cluster's worker, which must have the same `version` of beamcast as the study."""
     if version != __version__:
         return {"error": f"a worker has beamcast {__version__}, and the study needs {version}"}
     if job.code:
@@ -187,6 +217,7 @@ def _perform_remotely(job: Job, version: str) -> Outcome:
 
 @cache
 def _unpacked(files: tuple[tuple[str, bytes], ...]) -> tempfile.TemporaryDirectory[str]:
+    """Writes a user's router's files to a temporary folder on the import path, once in each worker."""
     folder = tempfile.TemporaryDirectory(prefix="beamcast-code-")
     unpack_sources(dict(files), Path(folder.name))
     sys.path.append(folder.name)
