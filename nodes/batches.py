@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 from beamcast.errors import RouterError, traceback_of
 from beamcast.nodes.station import Stations
+from beamcast.phy.clock import NANOSECONDS
 from beamcast.protocol.codec import MAX_PAYLOAD, Envelope, Junk, encode
 from beamcast.protocol.messages import Actions, Events
-from beamcast.protocol.packets import NANOSECONDS, Failure, NodeAction, NodeEvent, Reception
+from beamcast.protocol.packets import Failure, NodeAction, NodeEvent, Reception
 
 _SURELY_SMALL = 50
 """So many actions always fit into a payload."""

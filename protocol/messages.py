@@ -83,7 +83,7 @@ class Refuse(Message):
 
 @dataclass(frozen=True)
 class BeamConfig(NodeMessage):
-    """It holds from this slot until the next BeamConfig."""
+    """A node's role and beam, which hold from this slot until the next BeamConfig."""
 
     slot: int
     role: Role
@@ -196,7 +196,7 @@ class Fault(NodeMessage):
 
 @dataclass(frozen=True)
 class Move(NodeMessage):
-    """Every node is told, as a sender works out who hears it."""
+    """A node has been moved. Every node is told, as a sender works out who hears it."""
 
     seq: int
     place: Place
@@ -278,14 +278,14 @@ class State(Message):
 
 @dataclass(frozen=True)
 class Command(Message):
-    """It acts once for each sender and `seq`. docs/live.md has the actions."""
+    """A command or a packet from outside. It acts once for each sender and `seq`. docs/live.md has the actions."""
 
     seq: int
     action: str
     node: str | None = None
     amount: float | None = None
     x: float | None = None
-    """As `y`, in the input's units."""
+    """For `move`: the new x, in the input's units."""
     y: float | None = None
     destinations: tuple[str, ...] = ()
     payload: bytes = b""
@@ -300,7 +300,7 @@ class Reply(Message):
     """`full`: a queue had no room. `again`: the command had another epoch than this reply's."""
     reason: str = ""
     tick: int = 0
-    """As `seconds`, which only real radios have: when it took effect."""
+    """The tick in which the command took effect."""
     seconds: float | None = None
 
 
@@ -310,7 +310,7 @@ class Listen(Message):
 
     node: str
     next: int | None
-    """None: from the first that nobody has taken."""
+    """The number of the payload that is wanted next; None for the first that nobody has taken."""
     addresses: tuple[str, ...] = ()
     """If any, the sender wants IP packets, and those to these addresses are for this node."""
     dropped: int = 0
@@ -322,7 +322,7 @@ class Deliveries(Message):
     first: int
     payloads: tuple[bytes, ...]
     oldest: int
-    """The controller has none before this one."""
+    """The number of the oldest payload that the controller still has."""
 
 
 # Large payloads
@@ -333,7 +333,7 @@ class Part(Message):
     """A piece of a payload that is too large for a stock broker."""
 
     digest: str
-    """It names the whole payload, so that a repeat fills the gaps that the first try left."""
+    """Names the whole payload, so that a repeat fills the gaps that the first try left."""
     index: int
     count: int
     data: bytes

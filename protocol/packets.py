@@ -6,7 +6,7 @@ Times are nanoseconds of emulated time. On the wire each record is a list of its
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-NANOSECONDS = 10**9
+from beamcast.mac.frames import SendOutcome
 
 Addressees = str | tuple[str, ...] | None
 """One node, several, or None for all."""
@@ -17,7 +17,7 @@ class Packet:
     """An application's data. Copies that came by different ways are equal."""
 
     id: int
-    """Counted up through the run, across all sources."""
+    """The packet's number, counted up through the run across all sources."""
     source: str
     destinations: tuple[str, ...] = field(repr=False)
     payload: bytes = field(repr=False)
@@ -56,7 +56,7 @@ class SetTimer(NamedTuple):
     node: str
     number: int
     at: int | None
-    """None cancels it."""
+    """When the timer goes off; None cancels it."""
     kind: Literal["timer"] = "timer"
 
 
@@ -65,7 +65,7 @@ class Deliver(NamedTuple):
     packet: int
     hops: int
     payload: bytes
-    """As it arrived. It is empty for made-up traffic."""
+    """The bytes as they arrived. They are empty for made-up traffic."""
     kind: Literal["deliver"] = "deliver"
 
 
@@ -79,8 +79,6 @@ class Failure(NamedTuple):
 
 
 NodeAction = Transmit | SetTimer | Deliver | Failure
-
-SendOutcome = Literal["sent", "busy", "no-ack", "queue-full"]
 
 
 class Boot(NamedTuple):

@@ -10,8 +10,9 @@ from typing import BinaryIO, Self
 from beamcast.controller.events import AirFrame, FrameSent, InputApplied, PacketDelivered, Started, Subscriptions
 from beamcast.errors import InputError
 from beamcast.outputs import check_output, may_be_there, open_locked, writing
+from beamcast.phy.clock import NANOSECONDS
 from beamcast.protocol.address import credential_files
-from beamcast.protocol.packets import NANOSECONDS, Payload, addressed
+from beamcast.protocol.packets import Payload, addressed
 from beamcast.protocol.payloads import decode_message
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import describe_fields, printable
