@@ -65,7 +65,8 @@ def blame(error: BaseException) -> str:
 def source_files(spec: str) -> dict[str, bytes]:
     """What another machine needs to load `file.py:name` or `module:name`: files by their relative names.
 
-    They are the file or package itself, and the files beside it that it imports.
+    They are the file or package itself, and the files beside it that it imports. If the file is a folder's
+    `__init__.py`, it and the files beside it may import each other by relative names.
     """
     where = spec.rpartition(":")[0]
     load_named(spec, "code")
@@ -76,11 +77,15 @@ def source_files(spec: str) -> dict[str, bytes]:
         if top.__name__ == "beamcast" or not top.__file__:
             return {}
         queue = [Path(top.__file__).parent if hasattr(top, "__path__") else Path(top.__file__)]
-    folder, files = queue[0].parent, {}
+    folder = queue[0].parent
+    files = {}
     for item in queue:
         for path in sorted(item.rglob("*.py")) if item.is_dir() else [item]:
             text = files[path.relative_to(folder).as_posix()] = path.read_bytes()
-            for name in _imported(text) if where.endswith(".py") else []:
+            names = _imported(text) if where.endswith(".py") else []
+            if Path(where).name == "__init__.py" and path.parent == folder:
+                names += _imported_relatively(text)
+            for name in names:
                 beside = (folder / f"{name}.py", folder / name / "__init__.py")
                 found = [file.parent if file is beside[1] else file for file in beside if file.is_file()]
                 queue += [each for each in found if each not in queue]
@@ -92,6 +97,18 @@ def _imported(source: bytes) -> list[str]:
     names = [alias.name for each in statements if isinstance(each, ast.Import) for alias in each.names]
     names += [each.module or "" for each in statements if isinstance(each, ast.ImportFrom) and not each.level]
     return sorted({name.partition(".")[0] for name in names} - {"beamcast"})
+
+
+def _imported_relatively(source: bytes) -> list[str]:
+    """The names that `from .name import ...` and `from . import name` look for in the file's own folder."""
+    names = set()
+    for statement in ast.walk(ast.parse(source)):
+        if isinstance(statement, ast.ImportFrom) and statement.level == 1:
+            if statement.module:
+                names.add(statement.module.partition(".")[0])
+            else:
+                names.update(alias.name for alias in statement.names)
+    return sorted(names)
 
 
 def unpack_sources(files: Mapping[str, bytes], folder: Path) -> None:
