@@ -1,1 +1,4 @@
-"""The built-in node protocols. Each uses only public names, so a copy of its file runs as a protocol of one's own."""
+"""The built-in node protocols.
+
+Each uses only public names, so a copy of its file or folder runs as a protocol of one's own.
+"""

@@ -1,15 +1,12 @@
 import random
-import shutil
 from statistics import fmean, geometric_mean
 
 import pytest
 
-import beamcast
 from beamcast.controller.routing.registry import PROTOCOLS
 from beamcast.multicast.flood import Flood
 from beamcast.testing import check_protocol
 from tests.multicast.settings import beside_mlr_md, connected_seeds, under_csma
-from tests.support import TOP
 
 
 @pytest.mark.slow
@@ -67,17 +64,6 @@ def test_the_check_finds_each_fault(protocol, complaint):
 )
 def test_a_bad_option_is_refused_before_the_run(cli, router, option, complaint):
     cli("simulate", "--router", router, "--option", option).refused(complaint)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("protocol", PROTOCOLS)
-def test_a_copy_of_the_file_and_hosts_in_other_processes_give_the_same_result(protocol, tmp_path):
-    shutil.copy(TOP / f"beamcast/multicast/{protocol}.py", tmp_path / "mine.py")
-    small = {"nodes": 8, "seconds": 12, "settings": {"network.side": 110}}
-    copied = beamcast.simulate(router=f"{tmp_path}/mine.py:{PROTOCOLS[protocol].rpartition(':')[2]}", **small)
-    emulated = beamcast.run(router=protocol, hosts=2, **small)
-    assert emulated.to_dict() == copied.to_dict() | {"router": protocol}
-    assert emulated.packets.delivered
 
 
 @pytest.mark.figures

@@ -1,0 +1,85 @@
+"""A multicast tree that minds batteries and beams, built by the nodes themselves.
+
+The source builds its session's tree in *rounds*. An `Offer` spreads from it. Each node waits the longer the more it
+would cost to attach, takes the parent whose priced beams it adds least to, and then makes an offer of its own. So the
+tree grows by the cheapest link first, and it has no loop, as a parent has always offered before its child. `Report`s
+run back from the destinations and count them, and the source holds its packets until the count is whole.
+
+Now and then a packet carries a `Poll`, and the tree counts itself again. The source starts a new round when a
+destination is missing, or when a relay says that its beams have become dearer.
+
+This file puts a node together from its parts. The files import each other by relative names, so that a copy of the
+folder uses its own.
+"""
+
+from beamcast import Frame, NodeProtocol, Packet
+
+from .forwarding import Forwarder
+
+# A host in another process looks for a message's class by its name, starting in this module. So every class that goes
+# on the wire is imported here, where it is found before any other of that name.
+from .messages import Asymmetry, Offer, Place, Poll, Report
+from .neighbours import NeighbourTable
+from .offers import OfferSender
+from .prices import Pricing
+from .reports import Reporter
+from .rounds import Rounds
+from .source import Source
+from .transmitter import Transmitter
+from .tree import Tree
+
+__all__ = ["Asymmetry", "BeamTree", "Offer", "Place", "Poll", "Report"]
+
+
+class BeamTree(NodeProtocol):
+    """One node of the protocol. It hands each event to the part that deals with it.
+
+    A joule's price rises with this `exponent` as the battery empties. The tree counts itself every `poll` packets.
+    A relay asks for a round only once its last offers took less than `overhead` of what it has spent on packets since.
+    """
+
+    def __init__(self, exponent: float = 4.0, poll: int = 16, overhead: float = 0.05) -> None:
+        if not (0.0 <= exponent <= 16.0 and poll >= 1 and 0.0 < overhead <= 1.0):
+            raise ValueError("exponent is 0 to 16, poll is at least 1, and overhead is above 0 and at most 1")
+        trees: dict[int, Tree] = {}  # by session, the least recently built first
+        neighbours = self.neighbours = NeighbourTable(self)
+        pricing = self.pricing = Pricing(self, exponent)
+        transmitter = self.transmitter = Transmitter(self)
+        offers = OfferSender(self, neighbours, pricing, transmitter, overhead)
+        self.reporter = Reporter(self, trees, neighbours, pricing, transmitter, offers, on_count=self._take_count)
+        self.rounds = Rounds(
+            self, trees, neighbours, pricing, transmitter, offers, self.reporter, on_evict=self._forget_session
+        )
+        self.forwarder = Forwarder(self, trees, neighbours, transmitter, self.reporter)
+        self.source = Source(self, trees, neighbours, pricing, transmitter, self.rounds, self.forwarder, poll)
+
+    def on_start(self) -> None:
+        self.neighbours.start()
+        self.pricing.start()
+        self.transmitter.start()
+
+    def on_packet(self, packet: Packet) -> None:
+        self.source.send(packet)
+
+    def on_frame(self, frame: Frame) -> None:
+        message = frame.message
+        if frame.packet:
+            self.forwarder.hear_packet(frame.sender, frame.packet, message)
+        elif isinstance(message, Offer):
+            self.rounds.hear_offer(frame, message)
+        elif isinstance(message, Report):
+            self.reporter.hear_report(frame, message)
+        else:
+            self.neighbours.hear_asymmetry(frame.sender, message)
+
+    def on_sent(self, frame: Frame, outcome: str) -> None:
+        if outcome != "sent" and isinstance(frame.message, Report):
+            self.reporter.retry(frame.message)
+
+    # The source is built on the other parts, so they reach it through these two.
+
+    def _take_count(self, tree: Tree, count: int, dearest: float, wants_round: bool) -> None:
+        self.source.take_count(tree, count, dearest, wants_round)
+
+    def _forget_session(self, session: int) -> None:
+        self.source.forget(session)

@@ -1,0 +1,82 @@
+"""Makes a node's offers, and chooses the beams in which they go."""
+
+import math
+
+from beamcast import NodeProtocol, Target
+
+from .messages import Offer
+from .neighbours import NeighbourTable
+from .prices import Pricing
+from .transmitter import Transmitter
+from .tree import NARROW_SEARCH, Tree
+
+
+class OfferSender:
+    """Offers one node as a parent to its neighbours."""
+
+    def __init__(
+        self,
+        node: NodeProtocol,
+        neighbours: NeighbourTable,
+        pricing: Pricing,
+        transmitter: Transmitter,
+        overhead: float,
+    ) -> None:
+        self._node = node
+        self._neighbours = neighbours
+        self._pricing = pricing
+        self._transmitter = transmitter
+        self._overhead = overhead
+
+    def send(self, tree: Tree, ceiling: float) -> None:
+        """Offer to the neighbours that have no parent yet and whose links cost at most `ceiling`.
+
+        An infinite ceiling makes it a search, which goes all round. So does any offer if the radio's price is flat.
+        """
+        radio = self._node.radio
+        first = tree.offer
+        price = self._pricing.joule_price()
+        place = self._neighbours.locate()
+        is_search = ceiling == math.inf
+        on_tree = tree.member or tree.children or tree.parent is None
+        attach = 0.0 if on_tree else tree.link_price + price * radio.receive_cost(first.packet_bytes)
+        children = [(child.bearing, child.loss_db) for child in map(self._neighbours.target, tree.children)]
+
+        def charged_offer(width: float, dbm: float) -> Offer:
+            """The offer for one beam, whose cost is taken from the tree's credit."""
+            offer = Offer(
+                session=first.session,
+                round=first.round,
+                place=place,
+                radiated_dbm=dbm + radio.gain_db(width),
+                price=price,
+                attach=attach,
+                rank=tree.rank,
+                ceiling=first.ceiling,
+                packet_bytes=first.packet_bytes,
+                children=children,
+                failures=first.failures,
+                destinations=first.destinations,
+            )
+            if ceiling < math.inf:  # what a search takes, the next round will not
+                tree.round_credit -= radio.transmit_cost(offer.size(), dbm) / self._overhead
+            return offer
+
+        if is_search or self._pricing.is_flat:
+            width = radio.min_beamwidth if is_search and first.failures >= NARROW_SEARCH else radio.max_beamwidth
+            offer = charged_offer(width, radio.highest_dbm)
+            self._node.broadcast(offer, width=width, size=offer.size())
+        else:
+            for beam in radio.beams_over(self._affordable_targets(tree, price, ceiling), first.packet_bytes):
+                self._transmitter.send(charged_offer(beam.width, beam.dbm), beam, None)
+
+    def _affordable_targets(self, tree: Tree, price: float, ceiling: float) -> list[Target]:
+        """The neighbours that have no parent yet and whose links cost at most `ceiling`, at this price for a joule."""
+        targets = []
+        for neighbour in self._neighbours.known:
+            if neighbour in tree.offered_by or neighbour in tree.children:
+                continue
+            target = self._neighbours.target(neighbour)
+            if price * self._pricing.joules_to_reach([target], tree.offer.packet_bytes) <= ceiling:
+                targets.append(target)
+        return targets

@@ -1,0 +1,38 @@
+"""What a node's energy is worth, and how much of it beams take."""
+
+from beamcast import NodeProtocol, Target
+
+CHEAP = 2.5
+"""A control frame is worth up to this many times what a packet's beam takes."""
+
+
+class Pricing:
+    """Prices one node's battery and beams."""
+
+    def __init__(self, node: NodeProtocol, exponent: float) -> None:
+        self._node = node
+        self._exponent = exponent
+        self._capacity = 0.0
+        self.is_flat = False
+        """Whether the highest level costs little more than the lowest, so that control frames go at the highest."""
+
+    def start(self) -> None:
+        """Take the battery with which the node is switched on for its capacity, and compare the radio's levels."""
+        radio = self._node.radio
+        self._capacity = self._node.energy
+        highest = radio.transmit_cost(50, radio.highest_dbm)
+        lowest = radio.aim([Target("", 0, 0)], 50).cost
+        self.is_flat = highest < CHEAP * lowest
+
+    def joule_price(self) -> float:
+        """The price of a joule. It rises steeply as the battery empties, which turns the tree away from weak nodes."""
+        capacity = self._capacity
+        energy = max(self._node.energy, 1e-4 * capacity)
+        return float((capacity / energy) ** self._exponent / capacity)
+
+    def joules_to_reach(self, targets: list[Target], size: int) -> float:
+        """The energy that sending `size` bytes to these targets takes.
+
+        A beam that falls short of the radio's margin loses frames, so it counts as much dearer.
+        """
+        return sum(beam.cost * (1.0 + beam.short_db) ** 2 for beam in self._node.radio.beams_over(targets, size))

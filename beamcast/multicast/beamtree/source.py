@@ -1,0 +1,161 @@
+"""What only a session's source does: it starts rounds and polls, and holds packets until the tree is whole."""
+
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from beamcast import NodeProtocol, Packet, Timer
+
+from .forwarding import Forwarder
+from .messages import Offer
+from .neighbours import NeighbourTable
+from .prices import Pricing
+from .rounds import Rounds
+from .transmitter import OFFER_FRAMES, REPORT_FRAMES, Transmitter
+from .tree import NARROW_SEARCH, Tree
+
+MOST_HELD = 64
+ROUND_S = 0.9
+"""How long the source waits for a whole count, beyond the random waits."""
+LONGEST_BACKOFF_S = 64.0
+HEADROOM = 2.0
+"""The ceiling on a link's price is this many times the last tree's dearest link."""
+AFTER_FAILURE = 64.0
+"""After a round has failed, the ceiling on a link's price is this many times that round's."""
+
+
+@dataclass
+class Session:
+    """What a source keeps about one of its own sessions."""
+
+    latest: Packet
+    held: deque[Packet] = field(default_factory=lambda: deque(maxlen=MOST_HELD))
+    round_timer: Timer | None = None
+    """Ends the round that is under way. None between rounds."""
+    failures: int = 0
+    """How many rounds or polls in a row have missed a destination."""
+    until_poll: int = 0
+    """How many packets are left before the next poll."""
+    count_due: float = 0.0
+    """When the latest count should be whole."""
+
+
+class Source:
+    """Sends the packets of the sessions that start at one node."""
+
+    def __init__(
+        self,
+        node: NodeProtocol,
+        trees: Mapping[int, Tree],
+        neighbours: NeighbourTable,
+        pricing: Pricing,
+        transmitter: Transmitter,
+        rounds: Rounds,
+        forwarder: Forwarder,
+        packets_per_poll: int,
+    ) -> None:
+        self._node = node
+        self._trees = trees
+        self._neighbours = neighbours
+        self._pricing = pricing
+        self._transmitter = transmitter
+        self._rounds = rounds
+        self._forwarder = forwarder
+        self._packets_per_poll = packets_per_poll
+        self._sessions: dict[int, Session] = {}
+
+    def send(self, packet: Packet) -> None:
+        """Send a packet of the application's, or hold it until a round has built the tree."""
+        self._forwarder.mark_seen(packet)
+        session = self._sessions.setdefault(packet.session, Session(packet))
+        session.latest = packet
+        session.held.append(packet)
+        if session.round_timer:
+            return
+        tree = self._trees.get(packet.session)
+        if tree is None:
+            self._start_round(packet)
+        elif self._node.now >= session.count_due and tree.reported_count != len(packet.destinations):
+            session.failures += 1
+            self._start_round(packet)
+        else:
+            self._release_held(packet.session)
+
+    def take_count(self, tree: Tree, count: int, dearest: float, wants_round: bool) -> None:
+        """Act on a count of all destinations: end the round that is under way, or start one if a relay wants it."""
+        session = self._sessions.get(tree.offer.session)
+        if session is None or count < len(session.latest.destinations):
+            return
+        session.failures = 0
+        session.count_due = 0.0
+        if session.round_timer:
+            session.round_timer.cancel()
+            session.round_timer = None
+            session.until_poll = self._packets_per_poll
+            self._rounds.ceiling = HEADROOM * dearest
+            self._transmitter.after_jitter(REPORT_FRAMES, self._release_held, tree.offer.session)
+        elif wants_round:
+            self._start_round(session.latest)
+
+    def forget(self, session_id: int) -> None:
+        """Drop a session, if it is this node's, with the packets that it holds."""
+        self._sessions.pop(session_id, None)
+
+    def _start_round(self, packet: Packet) -> None:
+        session = self._sessions[packet.session]
+        old = self._trees.get(packet.session)
+        ceiling = old.offer.ceiling if old and session.failures else self._rounds.ceiling
+        if session.failures:
+            ceiling *= AFTER_FAILURE
+        next_round = old.offer.round + 1 if old else 0
+        size = len(packet.payload)
+        price = self._pricing.joule_price()
+        rank = price * self._node.radio.receive_cost(max(size, 1)) + 1e-30
+        offer = Offer(
+            session=packet.session,
+            round=max(next_round, packet.id),
+            place=self._neighbours.place,
+            radiated_dbm=0.0,
+            price=price,
+            attach=0.0,
+            rank=rank,
+            ceiling=ceiling,
+            packet_bytes=size,
+            children=[],
+            failures=session.failures,
+            destinations=packet.destinations if session.failures or not old else (),
+        )
+        tree = self._rounds.enter(offer)
+        tree.rank = rank
+        session.round_timer = self._node.after(self._count_timeout(tree), self._round_timed_out, packet)
+        self._rounds.settle(tree)
+
+    def _count_timeout(self, tree: Tree) -> float:
+        """The seconds within which a round or a poll should have counted every destination."""
+        return ROUND_S + 4 * OFFER_FRAMES * self._transmitter.frame_s * tree.crowding
+
+    def _round_timed_out(self, packet: Packet) -> None:
+        """Try a more thorough round. After the last kind, send on the tree as it is, and back off."""
+        session = self._sessions.get(packet.session)
+        if session is None:
+            return
+        session.round_timer = None
+        if session.failures < NARROW_SEARCH:
+            session.failures += 1
+            self._start_round(packet)
+        else:
+            doublings = min(session.failures - NARROW_SEARCH + 1, 16)
+            session.count_due = self._node.now + min(2.0**doublings, LONGEST_BACKOFF_S)
+            self._release_held(packet.session)
+
+    def _release_held(self, session_id: int) -> None:
+        """Forward the packets that are held, each with a poll if one is due, until a round starts."""
+        session = self._sessions.get(session_id)
+        while session and session.held and not session.round_timer:
+            tree = self._trees[session_id]
+            session.until_poll -= 1
+            polls = session.until_poll <= 0 and self._node.now >= session.count_due and not session.failures
+            if polls:
+                session.until_poll = self._packets_per_poll
+                session.count_due = self._node.now + self._count_timeout(tree)
+            self._forwarder.forward(tree, session.held.popleft(), polls)
