@@ -6,10 +6,13 @@ from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet
 
 
 class Flood(NodeProtocol):
+    """Repeats each packet within `jitter` seconds, and remembers the newest `history` packets."""
+
     def __init__(self, jitter: float = 0.01, history: int = 256) -> None:
         if not 0.0 <= jitter < inf or history < 1:
             raise ValueError("jitter is seconds from 0 up, and history is at least 1")
-        self.jitter, self.duplicates = jitter, DuplicateFilter(history)
+        self.jitter = jitter
+        self.duplicates = DuplicateFilter(history)
 
     def on_packet(self, packet: Packet) -> None:
         self.duplicates.is_new(packet)

@@ -15,17 +15,24 @@ OPTION_BYTES = 4
 
 @dataclass
 class MplOption:
+    """The header that travels with each packet."""
+
     sequence: int
     newest: bool
     """The M flag: the sender has had no later message from this seed."""
 
 
 class Trickle:
-    """The numbers are those of the rules in section 4.2 of RFC 6206."""
+    """The timer that repeats one message. The numbers in the comments are the rules in section 4.2 of RFC 6206."""
 
     def __init__(self, node: "Mpl", transmit: Callable[[], None]) -> None:
-        self.node, self.transmit = node, transmit
+        self.node = node
+        self.transmit = transmit
         self.timer: Timer | None = None
+        self.interval = node.imin
+        self.heard = 0
+        """How often the message has been heard in this interval."""
+        self.expirations = 0
         self.reset()
 
     def reset(self) -> None:
@@ -34,7 +41,9 @@ class Trickle:
         self.begin(self.node.imin)  # 1
 
     def begin(self, interval: float) -> None:
-        self.interval, self.heard = interval, 0
+        """Start an interval of so many seconds."""
+        self.interval = interval
+        self.heard = 0
         wait = interval * (1.0 + self.node.random.random()) / 2.0  # 2
         self.timer = self.node.after(wait, self.fire, interval - wait)
 
@@ -42,12 +51,14 @@ class Trickle:
         self.heard += 1  # 3
 
     def fire(self, rest: float) -> None:
+        """Send the message, unless enough neighbours have. The interval ends in `rest` seconds."""
         if self.heard < self.node.k:  # 4
             self.transmit()
         self.timer = self.node.after(rest, self.expire)
 
     def expire(self) -> None:
-        self.timer, self.expirations = None, self.expirations + 1
+        self.timer = None
+        self.expirations += 1
         if self.expirations < self.node.expirations:
             self.begin(min(2.0 * self.interval, self.node.imax))  # 5
 
@@ -65,7 +76,7 @@ class Seed:
     """One source's entry in the Seed Set, with its part of the Buffered Message Set."""
 
     newest: int
-    """Sequence numbers are counted on past 255 here. MinSequence is the lowest of a window that ends with this one."""
+    """The highest sequence number, counted on past 255. MinSequence is the lowest of a window that ends with it."""
     accepted_at: float = 0.0
     messages: dict[int, Trickle] = field(default_factory=dict)
 
@@ -75,6 +86,8 @@ class Seed:
 
 
 class Mpl(NodeProtocol):
+    """An MPL forwarder. It accepts the newest `window` messages of each seed; its other options are Trickle's."""
+
     def __init__(
         self, imin: float = 0.05, doublings: int = 0, k: int = 1, expirations: int = 3, window: int = 64
     ) -> None:
@@ -82,8 +95,11 @@ class Mpl(NodeProtocol):
             raise ValueError(
                 "imin is seconds above 0, doublings is 0 to 32, k and expirations are at least 1, window is 1 to 128"
             )
-        self.imin, self.imax, self.k = imin, imin * 2**doublings, k
-        self.expirations, self.window = expirations, window
+        self.imin = imin
+        self.imax = imin * 2**doublings
+        self.k = k
+        self.expirations = expirations
+        self.window = window
         self.seeds: dict[str, Seed] = {}
         self.sent = 0
 
@@ -93,16 +109,19 @@ class Mpl(NodeProtocol):
         self.sent += 1
 
     def on_frame(self, frame: Frame) -> None:
-        option, packet = frame.message, frame.packet
+        option = frame.message
+        packet = frame.packet
         assert packet is not None
-        sequence, seed = option.sequence, self.seeds.get(packet.source)
+        sequence = option.sequence
+        seed = self.seeds.get(packet.source)
         if seed and self.now - seed.accepted_at > SEED_LIFETIME_S:
             del self.seeds[packet.source]
         elif seed:
             sequence = seed.unwrapped(sequence)
             if option.newest and sequence < seed.newest:  # the sender lacks the later ones
-                for later in (timer for number, timer in seed.messages.items() if number > sequence):
-                    later.hear_inconsistent()
+                for number, timer in seed.messages.items():
+                    if number > sequence:
+                        timer.hear_inconsistent()
             if sequence in seed.messages:
                 seed.messages[sequence].hear_consistent()
             if sequence in seed.messages or sequence <= seed.newest - self.window:
@@ -111,9 +130,12 @@ class Mpl(NodeProtocol):
         self.accept(packet, sequence)
 
     def accept(self, packet: Packet, sequence: int) -> None:
+        """Buffer a new message, start its timer, and drop those that fall out of the window."""
         seed = self.seeds.setdefault(packet.source, Seed(sequence))
-        seed.newest, seed.accepted_at = max(seed.newest, sequence), self.now
-        for number in [number for number in seed.messages if number <= seed.newest - self.window]:
+        seed.newest = max(seed.newest, sequence)
+        seed.accepted_at = self.now
+        too_old = [number for number in seed.messages if number <= seed.newest - self.window]
+        for number in too_old:
             seed.messages.pop(number).stop()
 
         def transmit() -> None:

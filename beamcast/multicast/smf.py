@@ -13,23 +13,30 @@ HIGHEST_PRIORITY = 127
 
 @dataclass
 class Hello:
+    """Announces the sender's priority and the state of its links."""
+
     priority: int
     heard: list[str]
     """Nodes that the sender hears, but that are not known to hear it."""
     symmetric: dict[str, int]
-    """Its neighbours, each with its priority."""
+    """The sender's neighbours, each with its priority."""
     lost: list[str]
+    """Nodes that the sender has stopped hearing."""
 
 
 @dataclass
 class Link:
+    """What a node knows of its link to one other node."""
+
     hello: Hello
-    """The latest from the other end."""
+    """The latest HELLO from the other end."""
     heard_until: float
     symmetric_until: float
 
 
 class Smf(NodeProtocol):
+    """An SMF router. Its `priority` as a relay is its number of neighbours (`degree`) or its battery (`energy`)."""
+
     def __init__(
         self, priority: str = "degree", hello_interval: float = 2.0, jitter: float = 0.02, history: int = 256
     ) -> None:
@@ -39,12 +46,17 @@ class Smf(NodeProtocol):
             raise ValueError(
                 "hello_interval is seconds above 0, jitter is seconds from 0 up, and history is at least 1"
             )
-        self.by_energy, self.interval, self.jitter = priority == "energy", hello_interval, jitter
-        self.hold_time, self.hello_jitter = 3.0 * hello_interval, hello_interval / 4.0
+        self.by_energy = priority == "energy"
+        self.interval = hello_interval
+        self.jitter = jitter
+        self.hold_time = 3.0 * hello_interval
+        self.hello_jitter = hello_interval / 4.0
+        self.started = 0.0
+        """When the node was switched on."""
         self.links: dict[str, Link] = {}
         self.duplicates = DuplicateFilter(history)
         self.priority = 0
-        """As last announced, since neighbours must compare the same values."""
+        """The priority that the node last announced, since neighbours must compare the same values."""
 
     # Neighbourhood discovery
 
@@ -53,34 +65,39 @@ class Smf(NodeProtocol):
         self.after(self.random.uniform(0, self.hello_jitter), self.say_hello)
 
     def say_hello(self) -> None:
-        now, neighbours = self.now, self.neighbours()
+        now = self.now
+        neighbours = self.neighbours()
         self.links = {node: link for node, link in self.links.items() if now < link.heard_until + self.hold_time}
-        self.priority = min(max(self.energy_class() if self.by_energy else len(neighbours), 0), HIGHEST_PRIORITY)
+        priority = self.energy_class() if self.by_energy else len(neighbours)
+        self.priority = min(max(priority, 0), HIGHEST_PRIORITY)
         heard = [node for node, link in self.links.items() if now < link.heard_until and node not in neighbours]
         lost = [node for node, link in self.links.items() if now >= link.heard_until]
-        self.broadcast(Hello(self.priority, heard, {node: hello.priority for node, hello in neighbours.items()}, lost))
+        symmetric = {node: hello.priority for node, hello in neighbours.items()}
+        self.broadcast(Hello(self.priority, heard, symmetric, lost))
         self.after(self.interval - self.random.uniform(0, self.hello_jitter), self.say_hello)
 
     def energy_class(self) -> int:
-        """From a millijoule up, in steps of 15%, so that batteries of any size compare."""
+        """The battery as a number of steps of 15% above a millijoule, so that batteries of any size compare."""
         return int(16.0 * log10(max(self.energy, 1e-3) * 1e3))
 
     def hear_hello(self, sender: str, hello: Hello) -> None:
         link = self.links.setdefault(sender, Link(hello, 0.0, 0.0))
-        link.hello, link.heard_until = hello, self.now + self.hold_time
+        link.hello = hello
+        link.heard_until = self.now + self.hold_time
         if self.id in hello.heard or self.id in hello.symmetric:
             link.symmetric_until = link.heard_until
         elif self.id in hello.lost:
             link.symmetric_until = self.now
 
     def neighbours(self) -> dict[str, Hello]:
+        """The nodes with a symmetric link to this one, each with its latest HELLO."""
         now = self.now
         return {node: link.hello for node, link in self.links.items() if now < link.symmetric_until}
 
     # Relay selection
 
     def is_relay(self) -> bool:
-        """Appendix A.4 of RFC 6621: unless nodes of higher rank join all its neighbours without it."""
+        """A node is a relay unless nodes of higher rank join all its neighbours without it (RFC 6621, appendix A.4)."""
         neighbours = self.neighbours()
         if len(neighbours) < 2:
             return False
@@ -90,7 +107,8 @@ class Smf(NodeProtocol):
         highest = max(neighbours, key=lambda node: (priorities[node], node))
         if highest not in higher:
             return True
-        queue, visited = [highest], {highest}
+        queue = [highest]
+        visited = {highest}
         for node in queue:
             if node in neighbours:
                 beside = list(neighbours[node].symmetric)

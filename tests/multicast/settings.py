@@ -19,6 +19,7 @@ def connected_seeds(how_many):
 
 
 def under_csma(router, seed):
+    """The result of 200 s on one default field."""
     return beamcast.simulate(router=router, mac="csma", seed=seed, seconds=200)
 
 

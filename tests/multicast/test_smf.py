@@ -36,7 +36,8 @@ def test_a_link_is_heard_then_symmetric_then_lost_then_forgotten(testbed):
     bed.kill("c")
     last = bed.flow.only(Match(Hello, "c"))[-1].seconds
     for frame in bed.advance(20).only(Match(Hello, "b")):
-        age, hello = frame.seconds - last, frame.message
+        age = frame.seconds - last
+        hello = frame.message
         assert ("c" in hello.symmetric, "c" in hello.lost) == (age < 6, 6 < age < 12)
 
 
