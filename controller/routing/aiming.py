@@ -1,4 +1,4 @@
-"""From a tree to the sector beam of each of its nodes."""
+"""Works out the sector beam of each node of a tree."""
 
 from typing import NamedTuple
 
@@ -13,14 +13,15 @@ from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 
 
 class Sectors(NamedTuple):
-    """Arrays in node order, all 0 for a node with no child."""
+    """The beam of every node, as arrays in node order. All are 0 for a node with no child."""
 
     orientation: Floats
     width: Floats
     reach: Floats
     """The largest loss to a child."""
     power: Floats
-    """Infinite for a beam that is too wide, needs more power than the radio has, or uses a missing link."""
+    """The energy per unit of data. It is infinite for a beam that is too wide, needs more power than the radio has,
+    or uses a missing link."""
 
 
 def aim(network: Network, parents: Ints) -> Sectors:
@@ -29,12 +30,15 @@ def aim(network: Network, parents: Ints) -> Sectors:
     _aim(graph_of(network), parents, out)
     sectors = Sectors(out[0], out[1], out[2], out[3])
     if network.radios:
-        _as_radios_form_them(network, parents, sectors)
+        _apply_real_radios(network, parents, sectors)
     return sectors
 
 
 def aim_in_truth(network: Network, parents: Ints) -> Sectors:
-    """As the nodes are charged. With the paper's radio, routers plan with ideal sectors whatever the antenna is."""
+    """The beams for which the nodes are charged.
+
+    They can differ from those of `aim`: with the paper's radio, routers plan with ideal sectors whatever the antenna.
+    """
     sectors = aim(network, parents)
     if network.patterns and not network.radios:
         _raise_for_patterns(network, parents, sectors)
@@ -42,18 +46,21 @@ def aim_in_truth(network: Network, parents: Ints) -> Sectors:
     return sectors
 
 
-def _as_radios_form_them(network: Network, parents: Ints, sectors: Sectors) -> None:
-    """The kernel gives the arcs. This gives the true widths and prices, by the arithmetic that the nodes use."""
+def _apply_real_radios(network: Network, parents: Ints, sectors: Sectors) -> None:
+    """Turn the kernel's arcs into true widths and prices, by the arithmetic that the nodes use."""
     senders = np.flatnonzero(sectors.width).tolist()
     for u in senders:
         radio = network.radios[u]
         if radio.sectors or radio.antenna != "sector":
             sectors.width[u] = network.beam_width(u, sectors.width[u])
         if radio.sectors:  # padded to its least width, the arc may lie half a sector off
-            each, half = 360.0 / radio.sectors, (sectors.width[u] - 360.0 / radio.sectors) / 2.0
-            sectors.orientation[u] = (round((sectors.orientation[u] - half) / each) * each + half) % 360.0
+            sector_deg = 360.0 / radio.sectors
+            half_arc = (sectors.width[u] - sector_deg) / 2.0
+            first_sector = round((sectors.orientation[u] - half_arc) / sector_deg)
+            sectors.orientation[u] = (first_sector * sector_deg + half_arc) % 360.0
     _raise_for_patterns(network, parents, sectors)
-    widths, reaches = sectors.width.tolist(), sectors.reach.tolist()
+    widths = sectors.width.tolist()
+    reaches = sectors.reach.tolist()
     for u in senders:
         radio = network.radios[u]
         too_wide = widths[u] > radio.max_beamwidth + ANGLE_TOLERANCE_DEG
@@ -61,20 +68,26 @@ def _as_radios_form_them(network: Network, parents: Ints, sectors: Sectors) -> N
 
 
 def _raise_for_patterns(network: Network, parents: Ints, sectors: Sectors) -> None:
-    """A shaped antenna is weaker off its axis, so its reach goes up until every child hears."""
+    """Raise the reach of each shaped antenna until every child hears, since it is weaker off its axis."""
     for antenna, owners in network.patterns.items():
         v = np.flatnonzero(np.isin(parents, owners))
         u = parents[v]
-        link = network.bearing[u, v], network.loss[u, v]
-        np.maximum.at(sectors.reach, u, reach_needed(antenna, sectors.width[u], sectors.orientation[u], *link))
+        needed = reach_needed(
+            antenna, sectors.width[u], sectors.orientation[u], network.bearing[u, v], network.loss[u, v]
+        )
+        np.maximum.at(sectors.reach, u, needed)
 
 
 @kernel
 def _aim(graph: Graph, parents: Ints, out: Floats) -> None:
+    """Fill the four rows of `out` with the fields of `Sectors`."""
     clear(graph)
     for v in range(len(parents)):
         if parents[v] != NONE:
             link(graph, parents[v], v)
     for u in range(len(parents)):
-        edge, out[1, u], out[2, u], out[3, u] = sector_over(graph, u, NONE, NONE)
-        out[0, u] = (edge + out[1, u] / 2.0 + 360.0) % 360.0
+        sector = sector_over(graph, u, NONE, NONE)
+        out[0, u] = (sector.edge + sector.width / 2.0 + 360.0) % 360.0
+        out[1, u] = sector.width
+        out[2, u] = sector.reach
+        out[3, u] = sector.power

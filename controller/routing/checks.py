@@ -12,19 +12,21 @@ from beamcast.phy.hardware import decibels
 
 
 class BadTree(Exception):
-    """Its text says what is wrong, to follow the words 'returned a tree in which'."""
+    """A router's tree cannot be used. The text says why, and follows the words 'returned a tree in which'."""
 
 
 def checked_parents(network: Network, request: Request, answer: object) -> Ints:
     """The answer as an array of parents. Raises BadTree unless the nodes can carry it out."""
-    parents, ids = _as_parents(answer, len(network)), network.ids
+    parents = _as_parents(answer, len(network))
+    ids = network.ids
     if parents[request.source] >= 0:
         raise BadTree(f"the source {ids[request.source]!r} has a parent, which makes a cycle")
     for v in request.destinations[parents[request.destinations] < 0]:
         raise BadTree(f"destination {ids[v]!r} is missed")
     _check_joined(ids, parents.tolist(), request.source)
     for v in np.flatnonzero((parents >= 0) & ~network.alive):
-        raise BadTree(f"relay {ids[v]!r} is {'dry' if network.energy[v] <= 0 else 'switched off or lost'}")
+        state = "dry" if network.energy[v] <= 0 else "switched off or lost"
+        raise BadTree(f"relay {ids[v]!r} is {state}")
     sectors = aim(network, parents)
     for u in np.flatnonzero(np.isinf(sectors.power)):
         for v in np.flatnonzero((parents == u) & np.isinf(network.loss[u])):
@@ -45,6 +47,7 @@ def checked_parents(network: Network, request: Request, answer: object) -> Ints:
 
 
 def _as_parents(answer: object, count: int) -> Ints:
+    """A list of parents, or a mapping from child to parent, as an array. Raises BadTree for anything else."""
     if isinstance(answer, Mapping):
         pairs = list(answer.items())
     elif isinstance(answer, list | tuple | np.ndarray) and np.ndim(np.array(answer, object)) == 1:
@@ -54,22 +57,25 @@ def _as_parents(answer: object, count: int) -> Ints:
     else:
         raise BadTree(f"a {type(answer).__name__} stands where a list of parents or a dict is needed")
     parents = np.full(count, -1)
-    for child, parent in pairs:
-        for number, least in ((child, 0), (-1 if parent is None else parent, -1)):
+    for child, given in pairs:
+        parent = -1 if given is None else given
+        for number, least in ((child, 0), (parent, -1)):
             if not isinstance(number, int | np.integer) or not least <= number < count:
                 raise BadTree(f"{number} is not a node's number: use ints from 0 to {count - 1}, or -1")
-        parents[child] = -1 if parent is None else parent
+        parents[child] = parent
     return parents
 
 
 def _check_joined(ids: tuple[str, ...], parents: list[int], source: int) -> None:
+    """Raises BadTree unless the parents lead from every node that has one to the source."""
     joined = {source}
     for start in (v for v, parent in enumerate(parents) if parent >= 0):
         path: dict[int, None] = {}
         v = start
         while v not in joined:
             if v in path:
-                ring = [*list(path)[list(path).index(v) :], v]
+                walked = list(path)
+                ring = [*walked[walked.index(v) :], v]
                 raise BadTree("there is a cycle: " + " -> ".join(repr(ids[u]) for u in reversed(ring)))
             if parents[v] < 0:
                 raise BadTree(f"{ids[start]!r} hangs from {ids[v]!r}, which is not joined to the source")

@@ -13,11 +13,13 @@ from beamcast.text import nodes_named
 
 
 def cut_off(channel: Channel, network: Network, request: Request) -> str | None:
-    """None if links lead to every destination."""
-    if not len(nodes := apart(np.isfinite(network.loss), network.alive, request)):
+    """A sentence on the destinations that are cut off, or None if links lead to them all."""
+    nodes = apart(np.isfinite(network.loss), network.alive, request)
+    if not len(nodes):
         return None
     shortfall = channel.matrices(network.tick)[0]
-    shortfall /= np.minimum([radio.longest_reach for radio in channel.world.radios], 1e300)[:, None]
+    longest_reach = np.minimum([radio.longest_reach for radio in channel.world.radios], 1e300)
+    shortfall /= longest_reach[:, None]
     return why_apart(network.ids, nodes, shortfall, network.alive, request)
 
 
@@ -25,18 +27,24 @@ def apart(links: Bools, alive: Bools, request: Request) -> Ints:
     """The destinations that no chain of these links reaches."""
     joined = np.arange(len(alive)) == request.source
     frontier = joined.copy()
-    while (frontier := links[frontier].any(axis=0) & alive & ~joined).any():
+    while frontier.any():
+        frontier = links[frontier].any(axis=0) & alive & ~joined
         joined |= frontier
     return np.asarray(request.destinations[~joined[request.destinations]])
 
 
 def why_apart(ids: Sequence[str], nodes: Ints, shortfall: Floats, alive: Bools, request: Request) -> str:
-    """`shortfall` is how many times too weak each sender is, with its narrowest beam."""
-    who = f"{nodes_named([ids[node] for node in nodes])} {'is' if len(nodes) == 1 else 'are'} cut off"
+    """A sentence that names these cut-off nodes and the link that is most to blame.
+
+    `shortfall[u, v]` is how many times too weak `u` is for `v`, with its narrowest beam. It is changed in place.
+    """
+    verb = "is" if len(nodes) == 1 else "are"
+    who = f"{nodes_named([ids[node] for node in nodes])} {verb} cut off"
     shortfall[:, ~alive] = np.inf
     parents = spanning_tree(shortfall, request)  # which has the least worst link
     if parents is None:
         return f"{who}, as the measured links do not lead there"
     v = max(np.flatnonzero(parents >= 0).tolist(), key=lambda v: shortfall[parents[v], v])
     link = f"the link from {ids[parents[v]]!r} to {ids[v]!r}"
-    return f"{who}, for lack of {max(decibels(shortfall[parents[v], v]), 0.1):.1f} dB on {link}"
+    lacking_db = max(decibels(shortfall[parents[v], v]), 0.1)
+    return f"{who}, for lack of {lacking_db:.1f} dB on {link}"

@@ -16,8 +16,9 @@ from beamcast.phy.arrays import Bools, Floats, Ints
 
 
 def d_mip(network: Network, request: Request, *, beta: float = 1.0) -> Ints | None:
-    """Extra power is weighted by `(initial energy / remaining energy) ** beta`."""
-    graph, state = graph_of(network), (network.energy, network.initial_energy, network.alive)
+    """Grows a tree by least extra power, which is weighted by `(initial energy / remaining energy) ** beta`."""
+    graph = graph_of(network)
+    state = (network.energy, network.initial_energy, network.alive)
     found = _d_mip(
         graph, nearest_of(network), offers_of(network), state, request.source, request.destinations, float(beta)
     )

@@ -16,13 +16,17 @@ from beamcast.usercode import USER_ERRORS, blame
 
 
 class Decider:
+    """Asks a router for trees, and checks the answers of one that is not built in."""
+
     def __init__(self, router: Router, at_start: Network) -> None:
-        self._router, self._at_start = router, at_start
+        self._router = router
+        self._at_start = at_start
 
     @cached_property
     def _route(self) -> Route:
-        """Made at the first decision, which drivers expect to be slow."""
-        code, options = self._router.code, self._router.options
+        """The router with its options bound. It is made at the first decision, which drivers expect to be slow."""
+        code = self._router.code
+        options = self._router.options
         prepares = bool(inspect.isclass(code))
         route: Route = code(self._at_start, **options) if prepares else partial(code, **options)
         return route
@@ -41,20 +45,23 @@ class Decider:
         if self._router.built_in:
             return tree  # the tests check these; a run need not
         try:
-            return Tree(checked_parents(network, request, tree.parents), tree.notes, _volume(network, request, tree))
+            parents = checked_parents(network, request, tree.parents)
+            return Tree(parents, tree.notes, _checked_volume(network, request, tree))
         except BadTree as fault:
             raise RouterError(f"router {name} returned, at tick {network.tick}, a tree in which {fault}") from None
 
 
-def _volume(network: Network, request: Request, tree: Tree) -> float:
+def _checked_volume(network: Network, request: Request, tree: Tree) -> float:
+    """The data after which the router is asked again. Raises BadTree unless the tree's volume is above 0."""
     if not (isinstance(tree.volume, Real) and tree.volume > 0.0):
         raise BadTree(f"the volume is {tree.volume!r}, and not a number above 0")
     return max(float(tree.volume), LEAST_SPLIT * network.rate) if request.divisible else math.inf
 
 
 def why_no_tree(router: Router, channel: Channel, network: Network, request: Request) -> str | None:
-    """What more can be said when a router has returned None."""
-    if why := cut_off(channel, network, request):
+    """The likely reason why a router has returned None, or None if nothing more can be said."""
+    why = cut_off(channel, network, request)
+    if why:
         return why
     if not router.built_in and d_mip(network, request) is not None:
         return "it returned None though a tree exists, so check that it has a `return`"

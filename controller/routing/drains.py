@@ -17,8 +17,10 @@ def idle_saving(network: Network) -> Floats:
     if "idle saving" not in network.cache:
         saving = network.cache["idle saving"] = np.zeros(len(network))
         for node, radio in enumerate(network.radios):
-            if hardware := radio.hardware:
-                saving[node] = (sum(hardware.idle_watts(hardware.duty_cycle))) * hardware.airtime(radio.packet_bytes)
+            hardware = radio.hardware
+            if hardware:
+                idle_watts = sum(hardware.idle_watts(hardware.duty_cycle))
+                saving[node] = idle_watts * hardware.airtime(radio.packet_bytes)
     return np.asarray(network.cache["idle saving"])
 
 
@@ -34,32 +36,36 @@ def waiting_of(network: Network, requests: Sequence[Request], idling: Floats) ->
     so it sets aside a smaller part of its idling.
     """
     needed = np.any([wanted_nodes(network, request) for request in requests], axis=0)
-    fastest = (idling / np.where(network.energy > 0.0, network.energy, np.inf))[needed].max()
+    share_idled = idling / np.where(network.energy > 0.0, network.energy, np.inf)
+    fastest = share_idled[needed].max()
     return np.asarray(np.minimum(idling, fastest * network.energy) * network.alive)
 
 
 def load_of(network: Network, request: Request, parents: Ints, idling: Floats, waiting: Floats) -> Floats:
     """All that a unit of data takes from each node. Idling costs `idling` on the tree, and `waiting` off it."""
-    power, receives = aim_in_truth(network, parents).power, parents >= 0
-    busy = idle_saving(network) * (1.0 * (power > 0.0) + receives)
+    power = aim_in_truth(network, parents).power
+    receives = parents >= 0
+    frames = (power > 0.0).astype(float) + receives
+    busy = idle_saving(network) * frames
     on_tree = receives | (np.arange(len(network)) == request.source)
     return np.where(on_tree, power + fixed_costs(network, request) + np.maximum(idling - busy, 0.0), waiting)
 
 
 def with_idling(network: Network, idling: Floats) -> Network:
-    """With this much idling among the fixed costs of a tree's nodes, and never more than they truly pay.
+    """The network with this idling among the fixed costs of a tree's nodes. They never pass what nodes truly pay.
 
     A node does not idle while it receives, nor while it sends, which this assumes of every node.
     """
     if network.idle_cost is None:
         return network
     saving = idle_saving(network)
-    processing, receiving = np.maximum(idling - saving, 0.0), network.receive_cost - saving
+    processing = np.maximum(idling - saving, 0.0)
+    receiving = network.receive_cost - saving
     return replace(network, processing_cost=processing, receive_cost=receiving, idle_cost=None, cache={})
 
 
 def why_not_sectors(network: Network) -> str | None:
-    """The proofs assume that a beam is equally strong all across its width."""
+    """Names a node with a shaped antenna, if any. The proofs assume that a beam is equally strong across its width."""
     for node, radio in zip(network.ids, network.radios, strict=False):
         if radio.antenna != "sector":
             return f"it is proven for ideal or switched sectors, and node {node!r} has a shaped antenna"
@@ -72,13 +78,16 @@ class Drains:
     def __init__(self, router: str, network: Network, request: Request) -> None:
         self._saving = idle_saving(network)
         self.leaf = fixed_costs(network, request)
-        """With no beam."""
+        """The drain of each node if it is on the tree and has no beam."""
         if network.idle_cost is not None:
-            self.leaf = self.leaf + network.idle_cost - self._saving * (np.arange(len(network)) != request.source)
-        if why := why_not_sectors(network) or self._why_not(network):
+            receives = np.arange(len(network)) != request.source
+            self.leaf = self.leaf + network.idle_cost - self._saving * receives
+        why = why_not_sectors(network) or self._why_not_provable(network)
+        if why:
             raise RouterError(f"router {router} cannot find the best tree here: {why}; use --router priced")
 
-    def _why_not(self, network: Network) -> str | None:
+    def _why_not_provable(self, network: Network) -> str | None:
+        """Names a node whose life does not simply fall as its power rises, if any."""
         for node, radio in enumerate(network.radios):
             name = f"node {network.ids[node]!r}"
             if radio.min_power < self._saving[node]:
@@ -90,7 +99,9 @@ class Drains:
         return None
 
     def of(self, nodes: Ints | int, power: Floats) -> Floats:
+        """The drain of these nodes, with beams of these powers."""
         return np.asarray(np.where(power > 0.0, power - self._saving[nodes], 0.0) + self.leaf[nodes])
 
     def most_power(self, node: int, drain: float) -> float:
+        """The power of the beam with which a node has this drain."""
         return float(drain - self.leaf[node] + self._saving[node])

@@ -35,14 +35,16 @@ def records(count: int, floats: str = "", ints: str = "", flags: str = "") -> Re
 
 
 class Graph(NamedTuple):
+    """The links and radios of a network, with one tree on them."""
+
     loss: Floats
     bearing: Floats
     nodes: Records
-    """Beside the radio: `energy`, `fixed` (cost per unit on the tree), `alive`, `wanted` (the source or a
-    destination), `on_tree`, the links to relatives, the `loss` and `bearing` from the parent, and the
-    node's own Sector. `idle` is the cost per unit that it has even off the tree."""
+    """A record for each node. It holds the radio's columns, `energy`, `fixed` (the cost per unit on the tree), `idle`
+    (the cost per unit even off the tree), `alive`, `wanted` (the source or a destination), `on_tree`, the links to
+    relatives, the `loss` and `bearing` from the parent, and the node's own Sector."""
     tables: Floats
-    """See `prices`. It is empty for the paper's radio."""
+    """The price tables that the module `prices` lays out. The array is empty for the paper's radio."""
 
 
 class Nearest(NamedTuple):
@@ -53,7 +55,7 @@ class Nearest(NamedTuple):
 
 
 class Sector(NamedTuple):
-    """It runs counter-clockwise from `edge`. Its power is infinite if the radio cannot form it."""
+    """A beam, which runs counter-clockwise from `edge`. Its power is infinite if the radio cannot form it."""
 
     edge: float
     width: float
@@ -62,7 +64,7 @@ class Sector(NamedTuple):
 
 
 def graph_of(network: Network, curve_of: CurveOf = staircase) -> Graph:
-    """`curve_of` counts only in the first call for a network's cache."""
+    """The network's graph, which is made once and reused. So `curve_of` counts only in the first call for a cache."""
     if "graph" not in network.cache:
         nodes = records(
             len(network),
@@ -74,23 +76,24 @@ def graph_of(network: Network, curve_of: CurveOf = staircase) -> Graph:
             nodes[name] = getattr(network, name)
         if network.idle_cost is not None:
             nodes["idle"] = np.maximum(network.idle_cost, 0.0)
-        network.cache["graph"] = Graph(
-            network.loss, network.aimed_bearing, nodes, fill_tables(nodes, network.radios, curve_of)
-        )
+        tables = fill_tables(nodes, network.radios, curve_of)
+        network.cache["graph"] = Graph(network.loss, network.aimed_bearing, nodes, tables)
     graph: Graph = network.cache["graph"]
     return graph
 
 
 def nearest_of(network: Network) -> Nearest:
+    """The network's rankings by loss, which are made once and reused."""
     if "nearest" not in network.cache:
-        targets = _ranked(network.loss)
-        same = np.array_equal(network.loss, network.loss.T)
-        network.cache["nearest"] = Nearest(targets, targets if same else _ranked(network.loss.T))
+        targets = _rank_by_loss(network.loss)
+        is_symmetric = np.array_equal(network.loss, network.loss.T)
+        senders = targets if is_symmetric else _rank_by_loss(network.loss.T)
+        network.cache["nearest"] = Nearest(targets, senders)
     nearest: Nearest = network.cache["nearest"]
     return nearest
 
 
-def _ranked(loss: Floats) -> Ranking:
+def _rank_by_loss(loss: Floats) -> Ranking:
     ranking = np.empty(loss.shape, np.int16)
     for start in range(0, len(loss), 256):
         ranking[start : start + 256] = loss[start : start + 256].argsort(axis=1, kind="stable")
@@ -99,7 +102,7 @@ def _ranked(loss: Floats) -> Ranking:
 
 @inlined
 def ranked(ranking: Ranking, v: int, rank: int) -> int:
-    """As a 64-bit number, so that kernels are compiled for one kind of int."""
+    """The node at this rank in `v`'s row. It is a 64-bit number, so that kernels are compiled for one kind of int."""
     return np.int64(ranking[v, rank])  # type: ignore[return-value]
 
 
@@ -108,7 +111,9 @@ def begin(graph: Graph, energy: Floats, alive: Bools, source: int, destinations:
     """Take in the state and the request. The tree is the source alone."""
     for v in range(len(graph.nodes)):
         node = graph.nodes[v]
-        node["energy"], node["alive"], node["wanted"] = energy[v], alive[v], v == source
+        node["energy"] = energy[v]
+        node["alive"] = alive[v]
+        node["wanted"] = v == source
         node["fixed"] = node["processing_cost"] + (0.0 if v == source else node["receive_cost"])
     for v in destinations:
         graph.nodes[v]["wanted"] = True
@@ -118,6 +123,7 @@ def begin(graph: Graph, energy: Floats, alive: Bools, source: int, destinations:
 
 @part
 def clear(graph: Graph) -> None:
+    """Take every node off the tree."""
     for v in range(len(graph.nodes)):
         node = graph.nodes[v]
         node["parent"] = node["first_child"] = node["next_sibling"] = NONE
@@ -129,11 +135,15 @@ def clear(graph: Graph) -> None:
 def link(graph: Graph, u: int, v: int) -> None:
     """Make `v` a child of `u`. The beam is as it was until `reaim`."""
     child = graph.nodes[v]
-    child["parent"], child["on_tree"] = u, True
-    child["loss"], child["bearing"] = graph.loss[u, v], graph.bearing[u, v]
-    before, after = NONE, graph.nodes[u]["first_child"]
+    child["parent"] = u
+    child["on_tree"] = True
+    child["loss"] = graph.loss[u, v]
+    child["bearing"] = graph.bearing[u, v]
+    before = NONE
+    after = graph.nodes[u]["first_child"]
     while after != NONE and not graph.nodes[after]["bearing"] > child["bearing"]:
-        before, after = after, graph.nodes[after]["next_sibling"]
+        before = after
+        after = graph.nodes[after]["next_sibling"]
     child["next_sibling"] = after
     if before == NONE:
         graph.nodes[u]["first_child"] = v
@@ -153,35 +163,49 @@ def unlink(graph: Graph, v: int) -> None:
         while before["next_sibling"] != v:
             before = graph.nodes[before["next_sibling"]]
         before["next_sibling"] = child["next_sibling"]
-    child["parent"], child["on_tree"] = NONE, False
+    child["parent"] = NONE
+    child["on_tree"] = False
 
 
 @inlined
 def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
-    """The beam that `u` would have with one child more, or less, or both. Either may be NONE."""
-    node, child = graph.nodes[u], graph.nodes[u]["first_child"]
-    reach, extra = (-1.0, np.nan) if add == NONE else (graph.loss[u, add], graph.bearing[u, add])
-    first, last, start, arc = np.nan, np.nan, 0.0, np.inf
-    while child != NONE or not np.isnan(extra):
-        if child == NONE or graph.nodes[child]["bearing"] > extra:
-            bearing, extra = extra, np.nan
+    """The beam that `u` would have with the child `add` and without the child `drop`. Either may be NONE."""
+    node = graph.nodes[u]
+    child = node["first_child"]
+    if add == NONE:
+        reach = -1.0
+        added_bearing = np.nan
+    else:
+        reach = graph.loss[u, add]
+        added_bearing = graph.bearing[u, add]
+    first = last = np.nan
+    start = 0.0
+    arc = np.inf
+    # Go through the bearings in rising order, with the added one in its place among the children's.
+    while child != NONE or not np.isnan(added_bearing):
+        if child == NONE or graph.nodes[child]["bearing"] > added_bearing:
+            bearing = added_bearing
+            added_bearing = np.nan
         else:
             bearing = np.nan
             if child != drop:
-                bearing, reach = graph.nodes[child]["bearing"], max(reach, graph.nodes[child]["loss"])
+                bearing = graph.nodes[child]["bearing"]
+                reach = max(reach, graph.nodes[child]["loss"])
             child = graph.nodes[child]["next_sibling"]
         if not np.isnan(bearing):
             if np.isnan(first):
                 first = bearing
             elif last - bearing + 360.0 < arc:  # the arc that leaves out this gap
-                start, arc = bearing, last - bearing + 360.0
+                start = bearing
+                arc = last - bearing + 360.0
             last = bearing
     if reach < 0.0:
         return Sector(0.0, 0.0, 0.0, 0.0)
     if np.isnan(first):
         arc = 0.0
     elif last - first <= arc:
-        start, arc = first, last - first
+        start = first
+        arc = last - first
     width = max(arc, node["min_beamwidth"])
     if arc > node["max_beamwidth"] + ANGLE_TOLERANCE_DEG:
         power = np.inf
@@ -194,30 +218,37 @@ def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
 
 @part
 def reaim(graph: Graph, u: int) -> None:
+    """Fit `u`'s beam to its children."""
     node = graph.nodes[u]
     node["edge"], node["width"], node["reach"], node["power"] = sector_over(graph, u, NONE, NONE)
 
 
 @inlined
 def sector_of(graph: Graph, u: int) -> Sector:
+    """The beam that `u` was last given."""
     node = graph.nodes[u]
     return Sector(node["edge"], node["width"], node["reach"], node["power"])
 
 
 @inlined
 def covers(graph: Graph, u: int, sector: Sector, v: int) -> bool:
+    """Whether `v` lies in this beam of `u`."""
     if sector.width == 0.0 or graph.loss[u, v] > sector.reach:
         return False
     turn = graph.bearing[u, v] - sector.edge
-    turn = turn + 360.0 if turn < 0.0 else turn - 360.0 if turn >= 360.0 else turn
+    if turn < 0.0:
+        turn += 360.0
+    elif turn >= 360.0:
+        turn -= 360.0
     return not turn > sector.width  # true for no bearing
 
 
 @inlined
 def least_power(graph: Graph, u: int, loss: float) -> float:
-    """With one more child at this loss, `u`'s power is at least this."""
+    """A lower bound on `u`'s power with one more child at this loss."""
     node = graph.nodes[u]
-    width, reach = max(node["width"], node["min_beamwidth"]), max(loss, node["reach"])
+    width = max(node["width"], node["min_beamwidth"])
+    reach = max(loss, node["reach"])
     if node["curve"] == NO_TABLE:
         return float(width * reach * (1.0 / (360.0 * SLACK)))
     return price(graph.tables, node, width, reach / SLACK)
@@ -225,7 +256,7 @@ def least_power(graph: Graph, u: int, loss: float) -> float:
 
 @inlined
 def is_idle(graph: Graph, v: int) -> bool:
-    """A relay with nothing to relay."""
+    """Whether `v` is a relay with nothing to relay."""
     node = graph.nodes[v]
     return bool(node["on_tree"] and not node["wanted"] and node["first_child"] == NONE)
 

@@ -27,10 +27,12 @@ class Offers(NamedTuple):
 
     cost: Floats
     nodes: Records
-    """`weight`, that `target`, and how many of the nearest are `skipped` as no longer outside."""
+    """For each node: the `weight` of its extra power, the `target` that it could take, and how many of its nearest
+    nodes are `skipped`, as they are not outside the tree."""
 
 
 def offers_of(network: Network) -> Offers:
+    """The network's table of offers, which is made once and reused."""
     if "offers" not in network.cache:
         network.cache["offers"] = Offers(np.empty(len(network)), records(len(network), "weight", "target skipped"))
     offers: Offers = network.cache["offers"]
@@ -39,12 +41,13 @@ def offers_of(network: Network) -> Offers:
 
 @part
 def grow(graph: Graph, nearest: Nearest, offers: Offers, source: int, missing: int) -> bool:
-    """From the source alone, with the weights in `offers`, until the `missing` destinations are in.
+    """Grow the tree from the source alone until the `missing` destinations are in. False if some cannot be reached.
 
-    Nodes added after the last destination would all be pruned, so growth stops there.
+    The weights are those in `offers`. Nodes added after the last destination would all be pruned, so growth ends there.
     """
     for v in range(len(graph.nodes)):
-        offers.cost[v], offers.nodes[v]["skipped"] = np.inf, 0
+        offers.cost[v] = np.inf
+        offers.nodes[v]["skipped"] = 0
     _renew_offer(graph, nearest, offers, source)
     while missing:
         u = _cheapest(offers.cost)
@@ -63,25 +66,34 @@ def grow(graph: Graph, nearest: Nearest, offers: Offers, source: int, missing: i
 
 @part
 def _cheapest(costs: Floats) -> int:
-    best, least = NONE, np.inf
+    """The node with the least cost, or NONE if all are infinite."""
+    best = NONE
+    least = np.inf
     for u in range(len(costs)):
         if costs[u] < least:
-            best, least = u, costs[u]
+            best = u
+            least = costs[u]
     return best
 
 
 @part
 def _renew_offer(graph: Graph, nearest: Nearest, offers: Offers, u: int) -> None:
-    offer, power = offers.nodes[u], graph.nodes[u]["power"]
-    best, least = NONE, np.inf
+    """Find the outside node that `u` can take at the least weighted extra power."""
+    offer = offers.nodes[u]
+    power = graph.nodes[u]["power"]
+    best = NONE
+    least = np.inf
     for rank in range(offer["skipped"], len(graph.nodes)):
         v = ranked(nearest.targets, u, rank)
         if graph.nodes[v]["on_tree"] or not graph.nodes[v]["alive"]:
             offer["skipped"] += rank == offer["skipped"]
-        elif graph.loss[u, v] == np.inf or (least_power(graph, u, graph.loss[u, v]) - power) * offer["weight"] > least:
+            continue
+        loss = graph.loss[u, v]
+        if loss == np.inf or (least_power(graph, u, loss) - power) * offer["weight"] > least:
             break
-        else:
-            cost = (sector_over(graph, u, v, NONE).power - power) * offer["weight"]
-            if cost < least or (cost == least and v < best):
-                best, least = v, cost
-    offer["target"], offers.cost[u] = best, least
+        cost = (sector_over(graph, u, v, NONE).power - power) * offer["weight"]
+        if cost < least or (cost == least and v < best):
+            best = v
+            least = cost
+    offer["target"] = best
+    offers.cost[u] = least

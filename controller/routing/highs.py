@@ -1,4 +1,4 @@
-"""A thin hold on the HiGHS solver, which is an extra."""
+"""A thin wrapper of the HiGHS solver, which is an extra."""
 
 from importlib.util import find_spec
 from typing import Any
@@ -10,11 +10,12 @@ from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.worker import Worker
 
 Entries = tuple[Ints, Ints, Floats]
-"""Rows, columns and values, in any order."""
+"""The entries of a sparse matrix: their rows, columns and values, in any order."""
 NO_ENTRIES: Entries = np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)
 
 
 def ones_at(matrix: Bools) -> Entries:
+    """Entries of 1 wherever the matrix is true."""
     rows, columns = np.nonzero(matrix)
     return rows, columns, np.ones(len(rows))
 
@@ -24,7 +25,7 @@ def is_installed() -> bool:
 
 
 def new_solver(purpose: str) -> Any:
-    """Silent, and on one thread so that its answers repeat."""
+    """A silent solver, on one thread so that its answers repeat. `purpose` is named if HiGHS is not installed."""
     if not is_installed():
         raise missing_extra("exact", purpose)
     import highspy
@@ -35,7 +36,7 @@ def new_solver(purpose: str) -> Any:
 
 
 def check(status: Any, step: str) -> None:
-    """HiGHS raises nothing: each call returns how it went."""
+    """Raise RunError if a call failed. HiGHS itself raises nothing: each call returns how it went."""
     if status.name == "kError":
         raise RunError(f"the HiGHS solver failed to {step}")
 
@@ -60,18 +61,20 @@ def run(solver: Any, *expected: str) -> str:
 
 
 def add_rows(solver: Any, lower: Floats, upper: Floats, entries: Entries = NO_ENTRIES) -> None:
-    """Rows are counted from the first new one."""
+    """Add constraints with these limits. In `entries`, rows are counted from the first new one."""
     check(solver.addRows(len(lower), lower, upper, *_packed(len(lower), *entries)), "add rows")
 
 
 def add_columns(solver: Any, costs: Floats, upper: float, entries: Entries = NO_ENTRIES) -> None:
-    """Each runs from 0 to `upper`. Columns are counted from the first new one."""
-    count, (rows, columns, values) = len(costs), entries
+    """Add variables that run from 0 to `upper`. In `entries`, columns are counted from the first new one."""
+    count = len(costs)
+    rows, columns, values = entries
     packed = _packed(count, columns, rows, values)
     check(solver.addCols(count, costs, np.zeros(count), np.full(count, upper), *packed), "add columns")
 
 
 def _packed(count: int, lines: Ints, places: Ints, values: Floats) -> tuple[Any, ...]:
+    """Entries in HiGHS's compressed form, for `count` new rows or columns. `lines` says which one each is in."""
     order = lines.argsort(kind="stable")
     starts = lines[order].searchsorted(np.arange(count))
     return len(order), starts.astype(np.int32), places[order].astype(np.int32), values[order].astype(float)

@@ -27,9 +27,11 @@ class Network:
 
     ids: tuple[str, ...]
     loss: Floats
-    """`loss[u, v]`; infinite from a node to itself, and where there is no link or the sender is too weak for it."""
+    """`loss[u, v]` is the loss from `u` to `v`. It is infinite from a node to itself, and where there is no link or
+    the sender is too weak for it."""
     bearing: Floats
-    """`bearing[u, v]` in [0, 360); NaN where both have one x and y, and any beam that reaches covers."""
+    """`bearing[u, v]` is the direction from `u` to `v`, in [0, 360). It is NaN where both have one x and y; then any
+    beam that reaches `v` covers it."""
     energy: Floats
     initial_energy: Floats
     alive: Bools
@@ -43,15 +45,16 @@ class Network:
     tick: int = 0
     seed: int = 0
     cache: dict[str, Any] = field(default_factory=dict)
-    """For what a router derives from `loss` and `bearing`. It is emptied when nodes move."""
+    """Room for what a router derives from `loss` and `bearing`. It is emptied when nodes move."""
     radios: tuple[Radio, ...] = ()
-    """Empty while every node has the paper's radio, which the arrays above describe in full."""
+    """Each node's radio. It is empty while every node has the paper's, which the network's arrays describe in full."""
     idle_cost: Floats | None = None
-    """With real radios: what each node spends while one packet is due, if it does nothing, less what it harvests."""
+    """What each node spends while one packet is due if it does nothing, less what it harvests. It is None unless the
+    radios are real ones."""
     patterns: Mapping[Antenna, Ints] = field(default_factory=dict)
     """The nodes of each shaped antenna."""
     mobile: bool = False
-    """Its nodes move from tick to tick."""
+    """Whether the nodes move from tick to tick."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -61,33 +64,39 @@ class Network:
         targets = list(children)
         if not targets:
             return 0.0
-        loss, bearings = self.loss[node, targets], np.sort(self.aimed_bearing[node, targets])
+        loss = self.loss[node, targets]
+        bearings = np.sort(self.aimed_bearing[node, targets])
         bearings = bearings[~np.isnan(bearings)]
-        gaps = np.roll(np.diff(bearings, append=bearings[0] + 360.0), 1) if len(bearings) else np.array([360.0])
-        arc, reach = 360.0 - gaps.max(), loss.max()
+        gaps = np.array([360.0])
+        if len(bearings):
+            gaps = np.roll(np.diff(bearings, append=bearings[0] + 360.0), 1)  # the gap before each bearing
+        arc = 360.0 - gaps.max()
+        reach = loss.max()
         width = self.beam_width(node, arc)
         if width > self.max_beamwidth[node] + ANGLE_TOLERANCE_DEG:
             return float("inf")
-        if self.radios and (antenna := self.radios[node].antenna) != "sector" and len(bearings):
-            reach = reach_needed(
-                antenna, width, bearings[gaps.argmax()] + arc / 2, self.bearing[node, targets], loss
-            ).max()
+        antenna = self.radios[node].antenna if self.radios else "sector"
+        if antenna != "sector" and len(bearings):
+            orientation = bearings[gaps.argmax()] + arc / 2
+            reach = reach_needed(antenna, width, orientation, self.bearing[node, targets], loss).max()
         return float(self.beam_power(node, width, reach))
 
     @property
     def aimed_bearing(self) -> Floats:
-        """`bearing`, but for a switched-beam antenna the middle of the sector that holds each target."""
+        """The bearings at which nodes aim. A switched-beam antenna aims at the middle of the target's sector."""
         if not any(radio.sectors for radio in self.radios):
             return self.bearing
         if "aimed bearing" not in self.cache:
             rows = (sector_centres(row, radio.sectors) for row, radio in zip(self.bearing, self.radios, strict=True))
-            self.cache["aimed bearing"] = aimed = np.array(list(rows))
+            aimed = np.array(list(rows))
             aimed.flags.writeable = False
+            self.cache["aimed bearing"] = aimed
         return cast(Floats, self.cache["aimed bearing"])
 
     def beam_width(self, node: int, arc: Any) -> Any:
         """The width of the beam whose outermost aimed bearings are `arc` degrees apart. It takes an array too."""
-        if self.radios and (sectors := self.radios[node].sectors):
+        sectors = self.radios[node].sectors if self.radios else 0
+        if sectors:
             arc = (np.rint(arc * sectors / 360.0) + 1.0) * 360.0 / sectors
         return np.maximum(arc, self.min_beamwidth[node])
 
@@ -99,11 +108,13 @@ class Network:
 
 
 class SeenSession(NamedTuple):
+    """One session in a `History`."""
+
     source: int
     destinations: Ints
     sent: float
     pending: float
-    """The data that it has yet to send."""
+    """The data that the session has yet to send."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,13 +122,13 @@ class History:
     """The traffic up to some moment. It stays the same object until much has changed, so a plan can rest on it."""
 
     network: Network
-    """As it was at that moment."""
+    """The network as it was when the history was taken."""
     sessions: tuple[SeenSession, ...]
-    """The latest that had started, oldest first."""
+    """The latest sessions that had started, oldest first."""
     count: int
-    """Of all sessions that had started."""
+    """The number of all sessions that had started."""
     sent: float
-    """By all of them."""
+    """The data that all sessions together had sent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,15 +137,15 @@ class Request:
 
     source: int
     destinations: Ints
-    """In node order."""
+    """The nodes to reach, in node order."""
     volume: float
     """The data that this tree is meant to carry: at most one tick's worth."""
     previous: Ints | None = None
     """The parents that carried this session's last slot, if it had one."""
     history: History | None = None
-    """In a run."""
+    """The traffic so far. It is None outside a run."""
     divisible: bool = False
-    """A `Tree` may carry only part of `volume`. That needs slots, and a router with `splits_ticks`."""
+    """Whether a `Tree` may carry only part of `volume`. That needs slots, and a router with `splits_ticks`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,13 +155,13 @@ class Tree:
     parents: Ints
     notes: Mapping[str, Any] = field(default_factory=dict)
     volume: float = math.inf
-    """Where the request is `divisible`: after this much data, the router is asked again."""
+    """The data after which the router is asked again. It counts only where the request is `divisible`."""
 
 
 LEAST_SPLIT = 1e-3
 """The shortest slot that a router can ask for, in ticks."""
 
 Answer = Ints | Sequence[int] | Mapping[int, int] | Tree | None
-"""A mapping goes from child to parent."""
+"""What a router may return. A mapping goes from child to parent."""
 
 Route = Callable[[Network, Request], Answer]

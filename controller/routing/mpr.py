@@ -6,6 +6,7 @@ from beamcast.phy.arrays import Ints
 
 
 def mpr(network: Network, request: Request) -> Ints | None:
+    """Grows a tree by least extra power, whatever the batteries hold."""
     return d_mip(network, request, beta=0.0)
 
 

@@ -16,16 +16,20 @@ from beamcast.phy.arrays import Ints
 
 
 def omni_optimal(network: Network, request: Request) -> Ints | None:
+    """The longest-lived static tree. Raises RouterError unless every antenna is omnidirectional."""
     for node in np.flatnonzero(network.min_beamwidth < 360.0):
         raise RouterError(
             f"router omni-optimal is for omnidirectional antennas, but node {network.ids[node]!r} has min_beamwidth "
             f"{network.min_beamwidth[node]:g}; add --set radio.min_beamwidth=360, or use --router exact"
         )
-    drains, everyone = Drains("omni-optimal", network, request), np.arange(len(network))
+    drains = Drains("omni-optimal", network, request)
+    everyone = np.arange(len(network))
     power = np.array([network.beam_power(u, 360.0, row) for u, row in enumerate(network.loss)])
     usable = network.alive[:, None] & network.alive & np.isfinite(power)
     with np.errstate(divide="ignore", invalid="ignore"):
-        lasts = np.minimum(network.energy[:, None] / drains.of(everyone[:, None], power), network.energy / drains.leaf)
+        sender_lasts = network.energy[:, None] / drains.of(everyone[:, None], power)
+        receiver_lasts = network.energy / drains.leaf
+        lasts = np.minimum(sender_lasts, receiver_lasts)
     lifetimes = np.unique(lasts[usable])
 
     def tree_lasting(lifetime: float) -> Ints | None:

@@ -18,7 +18,8 @@ from beamcast.phy.hardware import Segment
 from beamcast.phy.radio import Radio
 from beamcast.phy.world import nodes_by
 
-FLOAT_FIELDS, INT_FIELDS = "sectors least_slope", "curve shares"
+FLOAT_FIELDS = "sectors least_slope"
+INT_FIELDS = "curve shares"
 NO_TABLE = -1
 
 CurveOf = Callable[[Radio], Sequence[Segment]]
@@ -28,11 +29,12 @@ _NO_WIDTH = 1e-9
 
 
 def staircase(radio: Radio) -> Sequence[Segment]:
+    """The radio's true price curve, with a step for each power level."""
     return radio.curve
 
 
 def fill_tables(nodes: NDArray[Any], radios: Sequence[Radio], curve_of: CurveOf) -> Floats:
-    """Returns the tables, and points the records at them.
+    """Build the price tables of these radios, point the nodes' records at them, and return them.
 
     For switched and shaped antennas a kernel's "width" is only the arc between the outermost aimed bearings. So a node
     inside it can join at no cost, as on the paper's antenna.
@@ -40,23 +42,31 @@ def fill_tables(nodes: NDArray[Any], radios: Sequence[Radio], curve_of: CurveOf)
     nodes["curve"] = nodes["shares"] = NO_TABLE
     tables: list[float] = []
     for radio, owners in nodes_by(radios).items():
-        curve, least_share = curve_of(radio), radio.share(radio.min_beamwidth)
-        nodes["curve"][owners], nodes["sectors"][owners] = len(tables), radio.sectors
-        tables += [*(value for segment in curve for value in segment[:3]), np.inf, np.inf, 0.0]
+        curve = curve_of(radio)
+        least_share = radio.share(radio.min_beamwidth)
+        nodes["curve"][owners] = len(tables)
+        nodes["sectors"][owners] = radio.sectors
+        for segment in curve:
+            tables += [segment.limit, segment.base, segment.slope]
+        tables += [np.inf, np.inf, 0.0]  # any higher load has an infinite price
         slopes = [segment.slope + segment.base / segment.limit for segment in curve if segment.limit]
         nodes["least_slope"][owners] = min(slopes) * least_share
         if radio.sectors:
             nodes["min_beamwidth"][owners] = max(radio.min_beamwidth - 360.0 / radio.sectors, _NO_WIDTH)
             nodes["max_beamwidth"][owners] = radio.max_beamwidth - 180.0 / radio.sectors
         elif radio.antenna != "sector":
-            nodes["shares"][owners], nodes["min_beamwidth"][owners] = len(tables), _NO_WIDTH
-            tables += _shares(radio)
+            nodes["shares"][owners] = len(tables)
+            nodes["min_beamwidth"][owners] = _NO_WIDTH
+            tables += _share_table(radio)
     return np.array(tables)
 
 
 @lru_cache(maxsize=16)
-def _shares(radio: Radio) -> list[float]:
-    """As if the farthest child stood where the antenna is weakest within the arc, so the true price is never higher."""
+def _share_table(radio: Radio) -> list[float]:
+    """A shaped antenna's load on each unit of loss, for each whole degree of arc.
+
+    It assumes that the farthest child stands where the antenna is weakest, so the true price is never higher.
+    """
     arcs = np.arange(361.0)
     widths = np.maximum(arcs, radio.min_beamwidth)
     if isinstance(radio.antenna, MeasuredPattern):
@@ -69,16 +79,20 @@ def _shares(radio: Radio) -> list[float]:
 
 @inlined
 def _share(tables: Floats, node: Any, width: float) -> float:
+    """The load that a beam of this width puts on a node's radio, for each unit of loss."""
     if node["shares"] != NO_TABLE:
         return float(tables[node["shares"] + int(np.ceil(width - 1e-6))])
     if node["sectors"]:
-        return float((np.rint(width * node["sectors"] / 360.0) + 1.0) * 360.0 / node["sectors"] / 360.0)
+        covered = np.rint(width * node["sectors"] / 360.0) + 1.0
+        return float(covered * 360.0 / node["sectors"] / 360.0)
     return width / 360.0
 
 
 @part
 def price(tables: Floats, node: Any, width: float, reach: float) -> float:
-    load, row = _share(tables, node, width) * reach, node["curve"]
+    """The energy per unit of data of a node's beam. It is infinite if the radio is too weak for it."""
+    load = _share(tables, node, width) * reach
+    row = node["curve"]
     if load == np.inf:
         return np.inf
     while load > tables[row]:

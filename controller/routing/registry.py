@@ -32,6 +32,7 @@ BUILT_IN = TREE_ROUTERS | PROTOCOLS
 
 
 def installed() -> dict[str, str]:
+    """The routers that installed packages offer: each name, with its `module:name`."""
     return {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
@@ -70,8 +71,11 @@ class Router:
         return _runs_in_nodes(self.code)
 
     def has_hook(self, name: str) -> bool:
-        """Whether it is a node protocol that overrides this method of its base's."""
-        return self.runs_in_nodes and sum(name in vars(kind) for kind in getattr(self.code, "__mro__", ())) > 1
+        """Whether the router is a node protocol that overrides this method of its base class."""
+        if not self.runs_in_nodes:
+            return False
+        definitions = sum(name in vars(kind) for kind in getattr(self.code, "__mro__", ()))
+        return definitions > 1
 
     @property
     def per_session(self) -> bool:
@@ -83,25 +87,29 @@ class Router:
 
 
 def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | None = None) -> Router:
-    """From a name, from `file.py:name` or `module:name`, or from the router itself.
+    """Load a router and bind its options. It is given as a name, as `file.py:name` or `module:name`, or as itself.
 
     An option meant for another built-in router is left out with a remark, so that `--router`
     can replace a scenario's router.
     """
     if not isinstance(router, str):
-        name, code = name_of(router), router
+        name = name_of(router)
+        code = router
     elif names_code(router):
-        name, code = router, load_named(router, "router")
+        name = router
+        code = load_named(router, "router")
     else:
         name = known_name(router)
         code = resolve_name(BUILT_IN[name]) if name in BUILT_IN else load_named(installed()[name], "router")
     if not callable(code):
         raise InputError(f"router {name!r} is not a function or a class")
-    defaults, taken, remarks = _defaults(code), {}, []
+    defaults = _option_defaults(code)
+    taken = {}
+    remarks = []
     for key, value in (options or {}).items():
         if key in defaults:
-            taken[key] = _checked(name, key, value, defaults[key])
-        elif any(key in _defaults(resolve_name(target)) for target in BUILT_IN.values()):
+            taken[key] = _checked_option(name, key, value, defaults[key])
+        elif any(key in _option_defaults(resolve_name(target)) for target in BUILT_IN.values()):
             remarks.append(f"Router {name} has no option {key!r}, so it is ignored.")
         else:
             raise InputError(f"router {name} has no option {key!r}; {suggest(key, defaults)}")
@@ -115,13 +123,13 @@ def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | N
 
 
 def is_protocol(router: str | Callable[..., Any]) -> bool:
-    """Whether it is a node protocol. To tell, a router of the user's has to be loaded."""
+    """Whether a router is a node protocol. To tell, a router of the user's has to be loaded."""
     plans_trees = isinstance(router, str) and not names_code(router) and known_name(router) in TREE_ROUTERS
     return not plans_trees and find_router(router).runs_in_nodes
 
 
 def leading(routers: Sequence[R]) -> R:
-    """The one whose defaults hold in a race or a study. One node protocol puts them all on the packet medium."""
+    """The router whose defaults hold in a race or a study. One node protocol puts them all on the packet medium."""
     return next(filter(is_protocol, routers), routers[0])
 
 
@@ -131,7 +139,7 @@ def _runs_in_nodes(code: object) -> bool:
 
 def options_among(routers: Sequence[str | Callable[..., Any]], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Each router's options in a race or a study: without those that only the others have."""
-    known = {name_of(router): _defaults(find_router(router).code).keys() for router in routers}
+    known = {name_of(router): _option_defaults(find_router(router).code).keys() for router in routers}
     claimed = {key for keys in known.values() for key in keys}
     return {
         router: {key: value for key, value in options.items() if key in keys or key not in claimed}
@@ -139,15 +147,20 @@ def options_among(routers: Sequence[str | Callable[..., Any]], options: Mapping[
     }
 
 
-def _defaults(code: Callable[..., Any]) -> dict[str, Any]:
-    """A router's options are its parameters after `network` and `request`. A node protocol has neither."""
-    given = 0 if _runs_in_nodes(code) else 1 if inspect.isclass(code) else 2
+def _option_defaults(code: Callable[..., Any]) -> dict[str, Any]:
+    """A router's options, each with its default. They are its parameters after those that a run fills in."""
+    if _runs_in_nodes(code):
+        given = 0
+    elif inspect.isclass(code):
+        given = 1  # the network
+    else:
+        given = 2  # the network and the request
     parameters = list(inspect.signature(code).parameters.values())[given:]
     return {p.name: p.default for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
 
 
-def _checked(router: str, key: str, value: Any, default: Any) -> Any:
-    """An option has the type of its default."""
+def _checked_option(router: str, key: str, value: Any, default: Any) -> Any:
+    """An option's value, which must have the type of its default and not be NaN. An int may stand for a float."""
     if isinstance(default, float) and type(value) is int:
         return float(value)
     if type(default) in (bool, int, float, str) and (type(value) is not type(default) or value != value):

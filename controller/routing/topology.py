@@ -17,7 +17,7 @@ RADIO_COLUMNS = ("min_beamwidth", "max_beamwidth", "min_power", "processing_cost
 
 
 class Topology:
-    """It works the links out again only when nodes have moved."""
+    """Makes the Network that a router sees. It works the links out again only when nodes have moved."""
 
     def __init__(self, channel: Channel, rate: float) -> None:
         world = channel.world
@@ -31,6 +31,10 @@ class Topology:
             harvest = np.array([fmean(radio.harvest_mw or [0.0]) / 1000.0 for radio in world.radios])
             watts = SlotDrain(world.radios, world.energy).idle_watts - harvest
             self._fields["idle_cost"] = _read_only(watts * world.seconds_per_tick / rate)
+        self._tick = 0
+        """The tick at which the links were measured."""
+        self._placings = 0
+        """How many times a node had been placed when the links were measured."""
         self._measure_links(0)
         self.at_start = self.network(0, world.energy.copy(), world.energy > 0.0)
 
@@ -38,7 +42,8 @@ class Topology:
         loss, bearing = self._channel.matrices(tick)
         for row, radio in zip(loss, self._fields.get("radios", ()), strict=False):
             row[radio.share(radio.min_beamwidth) * row > radio.curve[-1].limit] = np.inf
-        self._tick, self._placings = tick, len(self._channel.placings)
+        self._tick = tick
+        self._placings = len(self._channel.placings)
         self._fields |= {"loss": _read_only(loss), "bearing": _read_only(bearing), "cache": {}}
 
     def network(self, tick: int, energy: Floats, alive: Bools) -> Network:

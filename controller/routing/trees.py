@@ -1,4 +1,4 @@
-"""Small things about trees, for routers that are written in numpy."""
+"""Helpers on trees, for routers that are written in numpy."""
 
 import numpy as np
 
@@ -8,30 +8,35 @@ from beamcast.phy.arrays import Bools, Floats, Ints
 
 def fixed_costs(network: Network, request: Request) -> Floats:
     """What each node would pay per unit of data just for being on the tree."""
-    return np.asarray(network.processing_cost + network.receive_cost * (np.arange(len(network)) != request.source))
+    receives = np.arange(len(network)) != request.source
+    return np.asarray(network.processing_cost + network.receive_cost * receives)
 
 
 def wanted_nodes(network: Network, request: Request) -> Bools:
-    """The source and the destinations."""
+    """A mask of the source and the destinations."""
     return np.isin(np.arange(len(network)), [request.source, *request.destinations])
 
 
 def spanning_tree(weights: Floats, request: Request) -> Ints | None:
     """Prim's tree over the finite weights, grown until it holds every destination; None if it cannot."""
-    parents, nearest = np.full(len(weights), -1), np.full(len(weights), request.source)
-    outside, least = np.arange(len(weights)) != request.source, weights[request.source].copy()
+    parents = np.full(len(weights), -1)
+    outside = np.arange(len(weights)) != request.source
+    nearest = np.full(len(weights), request.source)
+    least = weights[request.source].copy()
     while outside[request.destinations].any():
         v = int(np.where(outside, least, np.inf).argmin())
         if not outside[v] or least[v] == np.inf:
             return None
-        parents[v], outside[v] = nearest[v], False
+        parents[v] = nearest[v]
+        outside[v] = False
         nearer = weights[v] < least
-        nearest[nearer], least[nearer] = v, weights[v, nearer]
+        nearest[nearer] = v
+        least[nearer] = weights[v, nearer]
     return parents
 
 
 def pruned(parents: Ints, request: Request) -> Ints:
-    """Without the branches that hold no destination."""
+    """The tree without the branches that hold no destination."""
     kept = np.full(len(parents), -1)
     for v in request.destinations.tolist():
         while v != request.source and kept[v] < 0:

@@ -25,7 +25,10 @@ _SAME = 1e-9
 
 
 def exact(network: Network, request: Request, *, objective: str = "lifetime", time_limit: float = 30.0) -> Tree | None:
-    """The notes say whether the tree is `proven` best. If not, the best one beats it by at most `gap`."""
+    """The best static tree for the `objective`, as far as `time_limit` seconds allow.
+
+    The notes say whether the tree is `proven` best. If not, the best one beats it by at most `gap`.
+    """
     if objective not in OBJECTIVES:
         raise RouterError(f"router exact has no objective {objective!r}; {suggest(objective, OBJECTIVES)}")
     if not time_limit > 0.0:
@@ -33,34 +36,44 @@ def exact(network: Network, request: Request, *, objective: str = "lifetime", ti
     if not highs.is_installed():
         raise missing_extra("exact", "router exact")
     drains = Drains("exact", network, request)
-    start = (mpr if objective == "power" else mlr_md)(network, request)
+    heuristic = mpr if objective == "power" else mlr_md
+    start = heuristic(network, request)
     problem = Problem(network, request, drains, start, time.monotonic() + time_limit)
-    gap = 0.0 if objective == "power" else problem.lengthen()
+    gap = 0.0 if objective == "power" else problem.maximise_life()
     if objective != "lifetime":
-        gap = max(gap, problem.cheapen(0.0 if objective == "power" else problem.life()))
+        least_life = 0.0 if objective == "power" else problem.life()
+        gap = max(gap, problem.minimise_power(least_life))
     if problem.best is None and gap:
         raise RouterError(f"router exact found no tree, nor that there is none, in its time_limit of {time_limit:g} s")
-    return None if problem.best is None else Tree(problem.best, {"objective": objective, "proven": not gap, "gap": gap})
+    if problem.best is None:
+        return None
+    return Tree(problem.best, {"objective": objective, "proven": not gap, "gap": gap})
 
 
 class Problem:
-    """`life` is the data that a tree can carry. Both searches return their gap."""
+    """One request, with the `best` tree that is known for it. A *life* is the data that a tree or a node can carry."""
 
     def __init__(self, network: Network, request: Request, drains: Drains, best: Ints | None, deadline: float) -> None:
-        self._network, self._request, self._deadline = network, request, deadline
-        self._fixed, self._drains = fixed_costs(network, request), drains
+        self._network = network
+        self._request = request
+        self._deadline = deadline
+        self._drains = drains
+        self._fixed = fixed_costs(network, request)
         self._wanted = wanted_nodes(network, request)
         self.best = best
 
     def _costs(self, parents: Ints) -> Floats:
+        """What each node pays for a unit of data on this tree."""
         return aim(self._network, parents).power + self._fixed * (self._wanted | (parents >= 0))
 
     def _lives(self, nodes: Ints, power: Floats) -> Floats:
+        """The life of each of these nodes, with beams of these powers."""
         costs = self._drains.of(nodes, power)
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(costs > 0.0, self._network.energy[nodes] / costs, np.inf)
 
     def life(self) -> float:
+        """The life of the best tree, or 0 if none is known."""
         if self.best is None:
             return 0.0
         members = np.flatnonzero(self._wanted | (self.best >= 0))
@@ -68,10 +81,13 @@ class Problem:
 
     def _beams(self, life: float, most_power: float) -> list[Candidates] | None:
         """Each live node's beams that last this long. None if they are too many, or time runs out."""
-        network, parts, cells = self._network, [], 0
+        network = self._network
+        parts = []
+        cells = 0
         open_to = network.alive & (np.arange(len(network)) != self._request.source)
         for u in np.flatnonzero(network.alive).tolist():
-            most = min(most_power, self._drains.most_power(u, network.energy[u] / life) if life else np.inf)
+            lasting_power = self._drains.most_power(u, network.energy[u] / life) if life else np.inf
+            most = min(most_power, lasting_power)
             in_reach = np.isfinite(network.loss[u]) & (narrowest_power(network, u, network.loss[u]) <= most)
             targets = np.flatnonzero(open_to & in_reach)
             if len(targets) > _MOST_TARGETS or cells > _MOST_CELLS or time.monotonic() > self._deadline:
@@ -81,16 +97,20 @@ class Problem:
         return parts
 
     def _ceiling(self) -> float:
-        """No tree outlives a wanted node's fixed costs, or the best link into any destination."""
-        network, wanted = self._network, np.flatnonzero(self._wanted)
+        """An upper bound on the life: no tree outlives a wanted node's fixed costs, or a destination's best link."""
+        network = self._network
+        wanted = np.flatnonzero(self._wanted)
         best_link = np.zeros(len(self._request.destinations))
         for u in np.flatnonzero(network.alive).tolist():
             power = narrowest_power(network, u, network.loss[u, self._request.destinations])
             best_link = np.maximum(best_link, self._lives(np.array([u]), power))
         return float(min(best_link.min(), self._lives(wanted, np.zeros(len(wanted))).min()))
 
-    def lengthen(self) -> float:
-        """A binary search over the lifetimes that beams have, asking each time whether any tree lasts so long."""
+    def maximise_life(self) -> float:
+        """Make `best` the longest-lived tree, and return the relative gap that is left unproven.
+
+        It is a binary search over the lifetimes that beams have, asking each time whether any tree lasts so long.
+        """
         ceiling = self._ceiling()
         if self.life() * (1.0 + _SAME) >= ceiling:
             return 0.0
@@ -98,23 +118,29 @@ class Problem:
         if parts is not None:
             lives = [self._lives(part.owner, part.power) for part in parts]
             levels = np.unique(np.minimum(np.concatenate(lives), ceiling))
-            while len(levels := levels[levels > self.life() * (1.0 + _SAME)]):
-                level, ceiling = levels[len(levels) // 2], float(levels[-1])
+            while True:
+                levels = levels[levels > self.life() * (1.0 + _SAME)]
+                if not len(levels):
+                    return 0.0
+                level = levels[len(levels) // 2]
+                ceiling = float(levels[-1])
                 lasting = (part.where(life >= level) for part, life in zip(parts, lives, strict=True))
                 beams = Candidates.joined([undominated(part, by_power=False) for part in lasting])
                 found = solve(beams, np.zeros(len(beams.power)), self._request, self._deadline - time.monotonic())
                 if found.parents is not None:
-                    self.best, levels = found.parents, levels[levels > level]
+                    self.best = found.parents
+                    levels = levels[levels > level]
                 elif found.settled:
                     levels = levels[levels < level]
                 else:
                     break
-            else:
-                return 0.0
         return ceiling / self.life() - 1.0 if self.life() else np.inf
 
-    def cheapen(self, life: float) -> float:
-        """The least total power, fixed costs included, among the trees that last this long."""
+    def minimise_power(self, life: float) -> float:
+        """Make `best` the cheapest tree that lasts this long, and return the relative gap that is left unproven.
+
+        A tree's cost is its total power, fixed costs included.
+        """
         base = float(self._fixed[self._wanted].sum())
         total = np.inf if self.best is None else float(self._costs(self.best).sum())
         if total <= base:
@@ -124,8 +150,15 @@ class Problem:
             return 1.0 - base / total
         beams = Candidates.joined(parts)
         costs = beams.power + (self._fixed * ~self._wanted)[beams.owner]
-        scale = 1000.0 / (total - base if total < np.inf else costs.max(initial=0.0) or 1.0)
+        usual_cost = total - base if total < np.inf else (costs.max(initial=0.0) or 1.0)
+        scale = 1000.0 / usual_cost
         found = solve(beams, scale * costs, self._request, self._deadline - time.monotonic())
-        if found.parents is not None and (cheaper := float(self._costs(found.parents).sum())) < total:
-            self.best, total = found.parents, cheaper
-        return 0.0 if found.settled else max(1.0 - (base + found.least_cost / scale) / total, _SAME)
+        if found.parents is not None:
+            found_total = float(self._costs(found.parents).sum())
+            if found_total < total:
+                self.best = found.parents
+                total = found_total
+        if found.settled:
+            return 0.0
+        least_total = base + found.least_cost / scale
+        return max(1.0 - least_total / total, _SAME)

@@ -17,11 +17,14 @@ UNCOVERED = -2
 
 
 class Cut(NamedTuple):
+    """The link from `i` to its child `j`, which is imagined to be cut."""
+
     i: int
     j: int
     old_life: float
     """`i`'s life before the cut. Every node that a move burdens must outlive it."""
     shrunk: Sector
+    """`i`'s beam without `j`."""
     life_loss_limit: float
     """No node's life, times the loss of a link that it sends over, can be more than this."""
 
@@ -36,7 +39,9 @@ class Move(NamedTuple):
 
 @inlined
 def remove_link(search: Search, i: int, j: int, life_loss_limit: float) -> Move:
-    cut = Cut(i, j, search.labels[i]["life"], sector_over(search.graph, i, NONE, j), life_loss_limit)
+    """The move that gives `i`'s child `j` another parent, by the first of the paper's cases that has one."""
+    shrunk = sector_over(search.graph, i, NONE, j)
+    cut = Cut(i, j, search.labels[i]["life"], shrunk, life_loss_limit)
     move = case_1b(search, cut)
     if move.v == NONE:
         move = case_1a(search, cut)
@@ -56,7 +61,8 @@ def case_1b(search: Search, cut: Cut) -> Move:
 @inlined
 def case_1a(search: Search, cut: Cut) -> Move:
     """A node on the tree, or covered by it, stretches its beam to `j`."""
-    best, longest = Move(NONE, NONE, NONE), cut.old_life
+    best = Move(NONE, NONE, NONE)
+    longest = cut.old_life
     for rank in range(len(search.labels)):
         v = ranked(search.senders, cut.j, rank)
         if _is_hopeless(search, cut, v, cut.j, longest):
@@ -65,16 +71,18 @@ def case_1a(search: Search, cut: Cut) -> Move:
             continue
         life = _life_with(search, v, cut.j, NONE, longest)
         if life > longest or (life == longest and v < best.v):
-            k = _way_in(search, cut, v)
+            k = _attachment_point(search, cut, v)
             if k != UNCOVERED:
-                best, longest = Move(NONE, k, v), life
+                best = Move(NONE, k, v)
+                longest = life
     return best
 
 
 @inlined
 def case_2a(search: Search, cut: Cut) -> Move:
     """A node `u` as in case 1A stretches its beam to an uncovered relay `v`, which reaches `j`."""
-    best, longest = Move(NONE, NONE, NONE), cut.old_life
+    best = Move(NONE, NONE, NONE)
+    longest = cut.old_life
     for rank in range(len(search.labels)):
         v = ranked(search.senders, cut.j, rank)
         if _is_hopeless(search, cut, v, cut.j, longest):
@@ -95,30 +103,37 @@ def case_2a(search: Search, cut: Cut) -> Move:
             if life >= longest:
                 life = min(life, _life_with(search, u, v, NONE, longest))
             if life > longest or (life == longest and (v, u) < (best.v, best.u)):
-                k = _way_in(search, cut, u)
+                k = _attachment_point(search, cut, u)
                 if k != UNCOVERED:
-                    best, longest = Move(k, u, v), life
+                    best = Move(k, u, v)
+                    longest = life
     return best
 
 
 @inlined
 def case_2b(search: Search, cut: Cut) -> Move:
     """`i` itself reaches `j` through an uncovered relay `v`."""
-    best, longest = Move(NONE, NONE, NONE), cut.old_life
+    best = Move(NONE, NONE, NONE)
+    longest = cut.old_life
     for rank in range(len(search.labels)):
         v = ranked(search.senders, cut.j, rank)
         if _is_hopeless(search, cut, v, cut.j, longest):
             break
         if _is_uncovered(search, cut, v):
-            life = min(_life_with(search, v, cut.j, NONE, longest), _life_with(search, cut.i, v, cut.j, longest))
+            v_life = _life_with(search, v, cut.j, NONE, longest)
+            i_life = _life_with(search, cut.i, v, cut.j, longest)
+            life = min(v_life, i_life)
             if life > longest or (life == longest and v < best.v):
-                best, longest = Move(NONE, cut.i, v), life
+                best = Move(NONE, cut.i, v)
+                longest = life
     return best
 
 
 @inlined
 def _is_hopeless(search: Search, cut: Cut, u: int, v: int, to_beat: float) -> bool:
-    return bool(cut.life_loss_limit < to_beat * search.graph.loss[u, v] or search.graph.loss[u, v] == np.inf)
+    """Whether no node could last `to_beat` over a link that loses as much as the one from `u` to `v`."""
+    loss = search.graph.loss[u, v]
+    return bool(cut.life_loss_limit < to_beat * loss or loss == np.inf)
 
 
 @inlined
@@ -134,14 +149,17 @@ def _life_with(search: Search, u: int, add: int, drop: int, to_beat: float) -> f
 
 @inlined
 def _is_joined(search: Search, cut: Cut, v: int) -> bool:
-    """On the part of the tree that still hangs from the source."""
+    """Whether `v` is on the part of the tree that still hangs from the source."""
     below = search.labels[cut.j]["enters"] <= search.labels[v]["enters"] < search.labels[cut.j]["leaves"]
     return bool(search.graph.nodes[v]["on_tree"] and not below)
 
 
 @inlined
 def _other_coverer(search: Search, cut: Cut, v: int) -> int:
-    """The first joined node but `i` that covers `v` and may adopt it. NONE if some cover it but none may."""
+    """The first joined node but `i` that covers `v` and may adopt it.
+
+    It returns NONE if some cover `v` but none may adopt it, and UNCOVERED if none covers it.
+    """
     found = UNCOVERED
     for word in range(search.coverers.shape[1]):
         bits = search.coverers[v, word]
@@ -157,17 +175,23 @@ def _other_coverer(search: Search, cut: Cut, v: int) -> int:
 
 @inlined
 def _is_uncovered(search: Search, cut: Cut, v: int) -> bool:
+    """Whether `v` is neither on the part of the tree that hangs from the source, nor in any of its beams."""
     if _is_joined(search, cut, v) or covers(search.graph, cut.i, cut.shrunk, v):
         return False
     return _other_coverer(search, cut, v) == UNCOVERED
 
 
 @inlined
-def _way_in(search: Search, cut: Cut, v: int) -> int:
-    """NONE if `v` is joined already, else the first node that may adopt it for free, else UNCOVERED."""
+def _attachment_point(search: Search, cut: Cut, v: int) -> int:
+    """The first node that may adopt `v` for free. NONE if `v` is joined already, and UNCOVERED if no node may."""
     if _is_joined(search, cut, v):
         return NONE
     k = _other_coverer(search, cut, v)
-    if (k < 0 or cut.i < k) and covers(search.graph, cut.i, cut.shrunk, v) and not is_removed(search, cut.i, v):
-        k = cut.i if life_at(search, cut.i, cut.shrunk.power) > cut.old_life else k
+    if (
+        (k < 0 or cut.i < k)
+        and covers(search.graph, cut.i, cut.shrunk, v)
+        and not is_removed(search, cut.i, v)
+        and life_at(search, cut.i, cut.shrunk.power) > cut.old_life
+    ):
+        k = cut.i
     return UNCOVERED if k < 0 else k

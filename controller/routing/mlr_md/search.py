@@ -31,7 +31,10 @@ from beamcast.phy.arrays import Bools, Floats, Ints
 
 
 def mlr_md(network: Network, request: Request) -> Ints | None:
-    """Starts from one beam over all destinations, or from the D-MIP tree where no such beam exists."""
+    """A long-lived tree, found by relieving the shortest-lived node again and again.
+
+    It starts from one beam over all destinations, or from the D-MIP tree where no such beam exists.
+    """
     search = search_of(network)
     problem = (network.energy, network.alive, request.source, request.destinations)
     star = np.full(len(network), NONE)
@@ -46,7 +49,7 @@ def mlr_md(network: Network, request: Request) -> Ints | None:
 
 @kernel
 def _improve(search: Search, parents: Ints, energy: Floats, alive: Bools, source: int, destinations: Ints) -> bool:
-    """Improves the tree in place, as far as its last gain. False if the source cannot form its beam of it."""
+    """Improve the tree in place, as far as its last gain. False if the source cannot form its beam in the first one."""
     begin(search.graph, energy, alive, source, destinations)
     life_loss_limit = _load_tree(search, parents)
     if search.graph.nodes[source]["power"] == np.inf:
@@ -59,7 +62,7 @@ def _improve(search: Search, parents: Ints, energy: Floats, alive: Bools, source
         if shortest > network_life:
             network_life = shortest
             forget_removed(search)
-        moved, gained = _relieve_someone(search, life_loss_limit)
+        moved, gained = _relieve_weakest_node(search, life_loss_limit)
         if not moved:
             return True
         if gained:
@@ -87,7 +90,7 @@ def _load_tree(search: Search, start: Ints) -> float:
 
 
 @part
-def _relieve_someone(search: Search, life_loss_limit: float) -> tuple[bool, bool]:
+def _relieve_weakest_node(search: Search, life_loss_limit: float) -> tuple[bool, bool]:
     """Make one move for the shortest-lived node that has one. Returns whether one did, and whether it gained."""
     for place in range(len(search.labels)):
         i = search.by_life[place]
@@ -100,7 +103,7 @@ def _relieve_someone(search: Search, life_loss_limit: float) -> tuple[bool, bool
             move = remove_link(search, i, j, life_loss_limit)
             if move.v != NONE:
                 gains = life_at(search, i, search.labels[j]["power_without"]) > search.labels[i]["life"]
-                _make(search, i, j, move)
+                _apply_move(search, i, j, move)
                 return True, gains
             j = _next_border_child(search, i, j)
     return False, False
@@ -113,24 +116,38 @@ def _rank_children(search: Search, i: int) -> None:
     A border child is one whose removal lengthens `i`'s life: only the farthest, or one beside a wide gap, can
     be. Or it shares the rim or an edge with another, as on a grid, so that the gain comes when both have gone.
     """
-    graph, node = search.graph, search.graph.nodes[i]
-    last, child = np.nan, node["first_child"]
+    graph = search.graph
+    node = graph.nodes[i]
+    is_wide = node["width"] > node["min_beamwidth"]
+    before = _last_bearing(graph, i) - 360.0
+    child = node["first_child"]
     while child != NONE:
-        last = last if np.isnan(graph.nodes[child]["bearing"]) else graph.nodes[child]["bearing"]
-        child = graph.nodes[child]["next_sibling"]
-    before, child, wide = last - 360.0, node["first_child"], node["width"] > node["min_beamwidth"]
-    while child != NONE:
-        bearing, farthest = graph.nodes[child]["bearing"], graph.nodes[child]["loss"] == node["reach"]
         search.labels[child]["power_without"] = np.inf
-        on_edge = wide and (bearing == node["edge"] or abs((bearing - node["edge"]) % 360.0 - node["width"]) < 1e-9)
-        if farthest or on_edge or (wide and _bearing_after(graph, i, child) - before > 360.0 - node["width"] - 1e-9):
+        bearing = graph.nodes[child]["bearing"]
+        is_farthest = graph.nodes[child]["loss"] == node["reach"]
+        on_edge = is_wide and (bearing == node["edge"] or abs((bearing - node["edge"]) % 360.0 - node["width"]) < 1e-9)
+        on_border = is_farthest or on_edge
+        if on_border or (is_wide and _bearing_after(graph, i, child) - before > 360.0 - node["width"] - 1e-9):
             power = sector_over(graph, i, NONE, child).power
-            shares_border = (farthest or on_edge) and node["power"] > node["min_power"]
+            shares_border = on_border and node["power"] > node["min_power"]
             if shares_border or life_at(search, i, power) > search.labels[i]["life"]:
                 search.labels[child]["power_without"] = power
-        before = before if np.isnan(bearing) else bearing
+        if not np.isnan(bearing):
+            before = bearing
         child = graph.nodes[child]["next_sibling"]
     search.labels[i]["ranked"] = True
+
+
+@inlined
+def _last_bearing(graph: Graph, i: int) -> float:
+    """The highest bearing of any child of `i`, or NaN if none has one."""
+    last = np.nan
+    child = graph.nodes[i]["first_child"]
+    while child != NONE:
+        if not np.isnan(graph.nodes[child]["bearing"]):
+            last = graph.nodes[child]["bearing"]
+        child = graph.nodes[child]["next_sibling"]
+    return last
 
 
 @part
@@ -147,9 +164,11 @@ def _bearing_after(graph: Graph, i: int, child: int) -> float:
 
 @inlined
 def _next_border_child(search: Search, i: int, previous: int) -> int:
-    """One by one, the greatest gain first."""
-    floor = (-1.0 if previous == NONE else search.labels[previous]["power_without"], previous)
-    best, child = (np.inf, NONE), search.graph.nodes[i]["first_child"]
+    """The border child of `i` that follows `previous`, the greatest gain first. NONE starts and ends the sequence."""
+    previous_power = -1.0 if previous == NONE else search.labels[previous]["power_without"]
+    floor = (previous_power, previous)
+    best = (np.inf, NONE)
+    child = search.graph.nodes[i]["first_child"]
     while child != NONE:
         power = search.labels[child]["power_without"]
         if floor < (power, child) < best:
@@ -159,12 +178,13 @@ def _next_border_child(search: Search, i: int, previous: int) -> int:
 
 
 @part
-def _make(search: Search, i: int, j: int, move: Move) -> None:
+def _apply_move(search: Search, i: int, j: int, move: Move) -> None:
+    """Bar the link from `i` to `j`, lay the move's links, and take off the relays that are left with no child."""
     search.removed[i, j >> 6] |= bit(j)
     search.labels[i]["has_removed"] = True
-    left_by_u = _hang(search.graph, move.k, move.u)
-    left_by_v = _hang(search.graph, move.u, move.v)
-    _hang(search.graph, move.v, j)
+    left_by_u = _reparent(search.graph, move.k, move.u)
+    left_by_v = _reparent(search.graph, move.u, move.v)
+    _reparent(search.graph, move.v, j)
     for changed in (move.k, move.u, move.v, i, left_by_u, left_by_v):
         v = changed
         while v != NONE:
@@ -177,7 +197,7 @@ def _make(search: Search, i: int, j: int, move: Move) -> None:
 
 
 @part
-def _hang(graph: Graph, parent: int, v: int) -> int:
+def _reparent(graph: Graph, parent: int, v: int) -> int:
     """Give `v` this parent, unless that is NONE. Returns the parent that it left."""
     if parent == NONE:
         return NONE

@@ -26,6 +26,8 @@ Bits = NDArray[np.uint64]
 
 
 class Search(NamedTuple):
+    """All the arrays that MLR-MD's kernels work on."""
+
     graph: Graph
     targets: Ranking
     senders: Ranking
@@ -35,24 +37,26 @@ class Search(NamedTuple):
     by_life: Ints
     """The nodes, shortest-lived first."""
     coverers: Bits
-    """Bit `k` of row `v`: `k`'s beam covers `v`."""
+    """Bit `k` of row `v` is set if `k`'s beam covers `v`."""
     removed: Bits
-    """Bit `v` of row `u`: the link from `u` to `v` is barred until the network's lifetime rises."""
+    """Bit `v` of row `u` is set if the link from `u` to `v` is barred until the network's lifetime rises."""
 
 
 def search_of(network: Network) -> Search:
+    """The network's arrays for MLR-MD, which are made once and reused."""
     if "mlr-md" not in network.cache:
         count = len(network)
         labels = records(count, "life power_without", "enters leaves", "ranked has_removed")
         by_life = np.zeros(count, np.int64)
-        bits = np.zeros((2, count, (count + 63) // 64), np.uint64)
-        network.cache["mlr-md"] = Search(graph_of(network), *nearest_of(network), labels, by_life, bits[0], bits[1])
+        coverers, removed = np.zeros((2, count, (count + 63) // 64), np.uint64)
+        network.cache["mlr-md"] = Search(graph_of(network), *nearest_of(network), labels, by_life, coverers, removed)
     search: Search = network.cache["mlr-md"]
     return search
 
 
 @inlined
 def bit(position: int) -> np.uint64:
+    """The mask of a position within its word of 64 bits."""
     return np.uint64(1) << np.uint64(position & 63)
 
 
@@ -75,6 +79,7 @@ def life_at(search: Search, v: int, power: float) -> float:
 
 @part
 def forget_removed(search: Search) -> None:
+    """Allow every barred link again."""
     for u in range(len(search.labels)):
         if search.labels[u]["has_removed"]:
             search.labels[u]["has_removed"] = False
@@ -85,14 +90,16 @@ def forget_removed(search: Search) -> None:
 @part
 def refresh(search: Search, u: int) -> None:
     """Bring `u`'s beam, life and coverage in line with its children."""
-    graph, before = search.graph, search.graph.nodes[u]["reach"]
+    graph = search.graph
+    old_reach = graph.nodes[u]["reach"]
     reaim(graph, u)
-    sector, label = sector_of(graph, u), search.labels[u]
+    sector = sector_of(graph, u)
+    label = search.labels[u]
     label["life"] = life_at(search, u, sector.power) if graph.nodes[u]["on_tree"] else np.inf
     label["ranked"] = False
     for rank in range(len(search.labels)):
         v = search.targets[u, rank]
-        if graph.loss[u, v] > max(before, sector.reach):
+        if graph.loss[u, v] > max(old_reach, sector.reach):
             break
         if covers(graph, u, sector, v):
             search.coverers[v, u >> 6] |= bit(u)
@@ -102,9 +109,10 @@ def refresh(search: Search, u: int) -> None:
 
 @part
 def sort_by_life(search: Search) -> None:
-    """An insertion sort: a move puts only a few nodes out of place."""
+    """Put `by_life` in order. It is an insertion sort, since a move puts only a few nodes out of place."""
     for end in range(1, len(search.labels)):
-        v, place = search.by_life[end], end
+        v = search.by_life[end]
+        place = end
         while place:
             other = search.by_life[place - 1]
             if (search.labels[other]["life"], other) < (search.labels[v]["life"], v):
@@ -117,7 +125,9 @@ def sort_by_life(search: Search) -> None:
 @part
 def number_subtrees(search: Search, source: int) -> None:
     """Walk the tree, so that `v` is in `j`'s subtree exactly if it is entered while `j` is open."""
-    nodes, v, clock = search.graph.nodes, source, 0
+    nodes = search.graph.nodes
+    v = source
+    clock = 0
     while True:
         search.labels[v]["enters"] = clock
         clock += 1

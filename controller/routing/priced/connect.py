@@ -10,24 +10,29 @@ from beamcast.controller.routing.graph import NONE, least_power, ranked, sector_
 from beamcast.controller.routing.priced.draft import Draft, cost_at, drop_idle, is_present, set_parent
 from beamcast.jit import inlined, part
 
-_USUAL, _THOROUGH = 8, 40
+_USUAL_BREADTH = 8
 """How many senders are tried for each node, and how many nodes of the subtree as its new root."""
+_THOROUGH_BREADTH = 40
+"""How many senders and new roots a thorough search tries."""
 _COSTLY_SHARE = 0.3
 """A link that may cost this share of the whole tree, such as one between clusters, gets the thorough search."""
 
 
 @inlined
 def connect(draft: Draft, orphan: int, budget: float) -> bool:
-    """False, with nothing changed, if it cannot be done for less than the budget."""
+    """Join an orphan to the tree. False, with nothing changed, if that cannot be done for less than the budget."""
     draft.counters[0]["stamp"] += 1
     _mark_subtree(draft, orphan)
     costly = _COSTLY_SHARE * (draft.counters[0]["total"] + budget)
-    size = _list_entries(draft, orphan, budget, _THOROUGH if budget > costly else _USUAL)
-    best, head, anchor = budget, NONE, NONE
+    size = _start_frontier(draft, orphan, budget, _THOROUGH_BREADTH if budget > costly else _USUAL_BREADTH)
+    best = budget
+    anchor = NONE  # the tree node from which the best path starts
+    head = NONE  # the next node on that path
     while size:
         x = _pop_nearest(draft, size)
         size -= 1
-        distance, tried = draft.labels[x]["distance"], 0
+        distance = draft.labels[x]["distance"]
+        tried = 0
         if distance >= best:
             break
         for rank in range(len(draft.labels)):
@@ -35,15 +40,17 @@ def connect(draft: Draft, orphan: int, budget: float) -> bool:
             if draft.labels[u]["inside"] == draft.counters[0]["stamp"] or not draft.graph.nodes[u]["alive"]:
                 continue
             tried += 1
-            if tried > (_THOROUGH if best - distance > costly else _USUAL):
+            if tried > (_THOROUGH_BREADTH if best - distance > costly else _USUAL_BREADTH):
                 break
             total = distance + _extra_cost(draft, u, x, best - distance)
             if not total < best:
                 continue
             if is_present(draft, u):
-                best, head, anchor = total, x, u
+                best = total
+                anchor = u
+                head = x
             else:
-                size = _offer(draft, size, u, total, x)
+                size = _push_frontier(draft, size, u, total, x)
     if anchor == NONE:
         return False
     _lay_path(draft, orphan, anchor, head)
@@ -52,27 +59,32 @@ def connect(draft: Draft, orphan: int, budget: float) -> bool:
 
 @inlined
 def _extra_cost(draft: Draft, u: int, child: int, limit: float) -> float:
+    """What `u`'s cost would rise by with this child. It may be given as infinite if it is at least `limit`."""
     least = least_power(draft.graph, u, draft.graph.loss[u, child])
     if cost_at(draft, u, least) - draft.labels[u]["cost"] >= limit:
         return np.inf
-    return float(cost_at(draft, u, sector_over(draft.graph, u, child, NONE).power) - draft.labels[u]["cost"])
+    power = sector_over(draft.graph, u, child, NONE).power
+    return float(cost_at(draft, u, power) - draft.labels[u]["cost"])
 
 
 @inlined
-def _offer(draft: Draft, size: int, v: int, distance: float, toward: int) -> int:
+def _push_frontier(draft: Draft, size: int, v: int, distance: float, toward: int) -> int:
     """Put a node on the frontier, or bring it nearer. Returns the frontier's size."""
     label = draft.labels[v]
     if label["seen"] != draft.counters[0]["stamp"]:
-        label["seen"], label["distance"] = draft.counters[0]["stamp"], np.inf
+        label["seen"] = draft.counters[0]["stamp"]
+        label["distance"] = np.inf
         draft.frontier[size] = v
         size += 1
     if distance < label["distance"]:
-        label["distance"], label["toward"] = distance, toward
+        label["distance"] = distance
+        label["toward"] = toward
     return size
 
 
 @inlined
 def _pop_nearest(draft: Draft, size: int) -> int:
+    """Take the node with the least distance off a frontier of this size."""
     nearest = 0
     for place in range(1, size):
         if draft.labels[draft.frontier[place]]["distance"] < draft.labels[draft.frontier[nearest]]["distance"]:
@@ -84,7 +96,9 @@ def _pop_nearest(draft: Draft, size: int) -> int:
 
 @inlined
 def _mark_subtree(draft: Draft, root: int) -> None:
-    nodes, v = draft.graph.nodes, root
+    """Mark a node and all below it as `inside`, with this search's stamp."""
+    nodes = draft.graph.nodes
+    v = root
     while True:
         draft.labels[v]["inside"] = draft.counters[0]["stamp"]
         if nodes[v]["first_child"] != NONE:
@@ -98,33 +112,41 @@ def _mark_subtree(draft: Draft, root: int) -> None:
 
 
 @inlined
-def _list_entries(draft: Draft, orphan: int, budget: float, most: int) -> int:
-    """Start the frontier with the orphan and the nodes just below, each at the cost of making it the root."""
-    size, place = _offer(draft, 0, orphan, 0.0, NONE), 0
+def _start_frontier(draft: Draft, orphan: int, budget: float, most: int) -> int:
+    """Start the frontier with the orphan and the nodes just below, each at the cost of making it the root.
+
+    Returns the frontier's size.
+    """
+    size = _push_frontier(draft, 0, orphan, 0.0, NONE)
+    place = 0
     while place < size:
         v = draft.frontier[place]
         place += 1
-        above, child = draft.graph.nodes[v]["parent"], draft.graph.nodes[v]["first_child"]
+        above = draft.graph.nodes[v]["parent"]
+        child = draft.graph.nodes[v]["first_child"]
         before = draft.labels[v]["distance"] - cost_at(draft, v, sector_over(draft.graph, v, above, NONE).power)
         while child != NONE and size < most:
-            turned = cost_at(draft, v, sector_over(draft.graph, v, above, child).power)
-            turned += (
-                cost_at(draft, child, sector_over(draft.graph, child, v, NONE).power) - draft.labels[child]["cost"]
-            )
+            v_cost = cost_at(draft, v, sector_over(draft.graph, v, above, child).power)
+            child_cost = cost_at(draft, child, sector_over(draft.graph, child, v, NONE).power)
+            turned = v_cost + (child_cost - draft.labels[child]["cost"])
             if before + turned < budget:
-                size = _offer(draft, size, child, before + turned, NONE)
+                size = _push_frontier(draft, size, child, before + turned, NONE)
             child = draft.graph.nodes[child]["next_sibling"]
     return size
 
 
 @part
 def _lay_path(draft: Draft, orphan: int, anchor: int, head: int) -> None:
-    parent, v = anchor, head
+    """Link the path from `anchor` through `head` into the subtree, and turn the links from there up to the orphan."""
+    parent = anchor
+    v = head
     while draft.labels[v]["inside"] != draft.counters[0]["stamp"]:
         set_parent(draft, v, parent)
-        parent, v = v, draft.labels[v]["toward"]
+        parent = v
+        v = draft.labels[v]["toward"]
     while v != NONE:
         above = draft.graph.nodes[v]["parent"]
         set_parent(draft, v, parent)
-        parent, v = v, above
+        parent = v
+        v = above
     drop_idle(draft, orphan)

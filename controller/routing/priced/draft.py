@@ -25,6 +25,8 @@ from beamcast.phy.arrays import Ints
 
 
 class Draft(NamedTuple):
+    """A tree under revision, with all the arrays that the priced search works on."""
+
     graph: Graph
     senders: Ranking
     labels: Records
@@ -36,16 +38,18 @@ class Draft(NamedTuple):
     members: Ints
     """The nodes that have a parent."""
     journal: Ints
-    """Rows of a node and the parent that it had."""
+    """The changes that can be undone: each row is a node and the parent that it had."""
     counters: Records
     """One record: the `total` cost, the journal's `length`, the search `stamp` and the `random` state."""
 
 
 def draft_of(network: Network) -> Draft:
+    """The network's draft, which is made once and reused."""
     if "priced" not in network.cache:
         count = len(network)
         labels = records(count, "price curvature ceiling penalty cost distance", "toward seen inside")
-        journal, counters = np.empty((16 * count + 64, 2), np.int64), records(1, "total", "length stamp random")
+        journal = np.empty((16 * count + 64, 2), np.int64)
+        counters = records(1, "total", "length stamp random")
         frontier, members = np.zeros((2, count), np.int64)
         network.cache["priced"] = Draft(
             graph_of(network), nearest_of(network).senders, labels, frontier, members, journal, counters
@@ -56,28 +60,35 @@ def draft_of(network: Network) -> Draft:
 
 @inlined
 def cost_at(draft: Draft, v: int, power: float) -> float:
-    """It curves upward, since a battery grows dearer while it is being drained."""
+    """The priced cost of `v` at this power. It curves upward, since a battery grows dearer while it is drained."""
     spent = power + draft.graph.nodes[v]["fixed"]
     label = draft.labels[v]
     cost = label["price"] * spent * (1.0 + label["curvature"] * spent)
-    return float(cost + label["penalty"] if spent >= label["ceiling"] and draft.graph.nodes[v]["wanted"] else cost)
+    if spent >= label["ceiling"] and draft.graph.nodes[v]["wanted"]:
+        cost += label["penalty"]
+    return float(cost)
 
 
 @inlined
 def is_present(draft: Draft, v: int) -> bool:
+    """Whether `v` is part of the draft: it is wanted, or has a parent or a child."""
     node = draft.graph.nodes[v]
     return bool(node["wanted"] or node["parent"] != NONE or node["first_child"] != NONE)
 
 
 @inlined
 def random_below(draft: Draft, limit: int) -> int:
-    """From the minimal standard generator: the search needs variety, and must repeat exactly."""
+    """A random int from 0 to below `limit`.
+
+    It comes from the minimal standard generator: the search needs variety, and must repeat exactly.
+    """
     draft.counters[0]["random"] = draft.counters[0]["random"] * 48271 % 2147483647
     return int(draft.counters[0]["random"] * limit >> 31)
 
 
 @inlined
 def _recost(draft: Draft, v: int) -> None:
+    """Bring `v`'s cost, and the total, up to date."""
     cost = cost_at(draft, v, draft.graph.nodes[v]["power"]) if is_present(draft, v) else 0.0
     draft.counters[0]["total"] += cost - draft.labels[v]["cost"]
     draft.labels[v]["cost"] = cost
@@ -94,6 +105,7 @@ def recost_all(draft: Draft) -> None:
 
 @part
 def _move(draft: Draft, v: int, parent: int) -> None:
+    """Give `v` this parent, or none, and update the beams and costs. Nothing goes into the journal."""
     old = draft.graph.nodes[v]["parent"]
     if old != NONE:
         unlink(draft.graph, v)
@@ -108,14 +120,17 @@ def _move(draft: Draft, v: int, parent: int) -> None:
 
 @inlined
 def set_parent(draft: Draft, v: int, parent: int) -> None:
+    """Give `v` this parent, or none, in a way that `undo` can take back."""
     row = draft.counters[0]["length"]
-    draft.journal[row, 0], draft.journal[row, 1] = v, draft.graph.nodes[v]["parent"]
+    draft.journal[row, 0] = v
+    draft.journal[row, 1] = draft.graph.nodes[v]["parent"]
     draft.counters[0]["length"] += 1
     _move(draft, v, parent)
 
 
 @part
 def undo(draft: Draft) -> None:
+    """Take back every change in the journal."""
     for row in range(draft.counters[0]["length"] - 1, -1, -1):
         _move(draft, draft.journal[row, 0], draft.journal[row, 1])
 

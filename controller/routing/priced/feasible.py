@@ -19,19 +19,20 @@ from beamcast.phy.hardware import Segment
 from beamcast.phy.radio import Radio
 
 _EFFORTS = (2.0, 10.0, 10.0, 10.0, 30.0, 30.0, 30.0, 30.0)
-_LAWFUL_SHARE = 1e-3
+_FULL_POWER_COST = 1e-3
 """What the strongest beam that a radio can form costs. One that it cannot form costs 1 or more."""
 
 
 def _with_overload(radio: Radio) -> list[Segment]:
+    """A price curve that goes on past the radio's highest power, where it is very dear."""
     limit = radio.curve[-1].limit
     if limit == math.inf:
-        return [Segment(limit, _LAWFUL_SHARE, 0.0)]
-    return [Segment(limit, 0.0, _LAWFUL_SHARE / limit), Segment(math.inf, 0.0, 1.0 / limit)]
+        return [Segment(limit, _FULL_POWER_COST, 0.0)]
+    return [Segment(limit, 0.0, _FULL_POWER_COST / limit), Segment(math.inf, 0.0, 1.0 / limit)]
 
 
 def any_tree(network: Network, request: Request) -> Ints | None:
-    """None does not prove that there is no tree. Only `exact` can."""
+    """Any tree that the radios can form, or None if none is found. Only `exact` can prove that there is none."""
     if not network.radios or spanning_tree(np.where(network.alive, network.loss, np.inf), request) is None:
         return None
     lenient = replace(network, cache=network.cache.setdefault("with overload", {}))

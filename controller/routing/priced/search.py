@@ -39,6 +39,8 @@ _NO_TREE = np.empty(0, np.int64)
 
 
 class Problem(NamedTuple):
+    """What the kernel is told for one search."""
+
     energy: Floats
     alive: Bools
     source: int
@@ -52,24 +54,30 @@ class Problem(NamedTuple):
 def cheapest_tree(network: Network, request: Request, prices: Floats, effort: float, attempt: int = 0) -> Ints | None:
     """A good tree at plain prices for energy."""
     labels = draft_of(network).labels
-    labels["price"], labels["curvature"], labels["penalty"] = prices, 0.0, 0.0
+    labels["price"] = prices
+    labels["curvature"] = 0.0
+    labels["penalty"] = 0.0
     return search_tree(network, request, effort, attempt)
 
 
 def search_tree(network: Network, request: Request, effort: float, attempt: int = 0) -> Ints | None:
-    """At the prices that the draft holds. Each tick and attempt has its own random choices."""
-    draft, start = draft_of(network), _NO_TREE if request.previous is None else request.previous
+    """A good tree at the prices that the draft holds. Each tick and attempt has its own random choices."""
+    draft = draft_of(network)
+    start = _NO_TREE if request.previous is None else request.previous
     seed = network.tick + 500_009 * attempt
     problem = Problem(network.energy, network.alive, request.source, request.destinations, start, effort, seed)
-    return parents_of(draft.graph) if _decide(draft, nearest_of(network), offers_of(network), problem) else None
+    found = _search(draft, nearest_of(network), offers_of(network), problem)
+    return parents_of(draft.graph) if found else None
 
 
 @kernel
-def _decide(draft: Draft, nearest: Nearest, offers: Offers, problem: Problem) -> bool:
+def _search(draft: Draft, nearest: Nearest, offers: Offers, problem: Problem) -> bool:
+    """Leave a cheap tree in the draft. False if there is none to start from."""
     begin(draft.graph, problem.energy, problem.alive, problem.source, problem.destinations)
     if not start_tree(draft, nearest, offers, problem.start, problem.source, len(problem.destinations)):
         return False
-    draft.counters[0]["random"] = 1 + (problem.seed % 1_000_003 * 7919 + problem.source + 12345) * 104729 % 2147483646
+    mixed_seed = problem.seed % 1_000_003 * 7919 + problem.source + 12345
+    draft.counters[0]["random"] = 1 + mixed_seed * 104729 % 2147483646
     improve(draft, problem.source, problem.effort)
     return True
 
@@ -88,6 +96,7 @@ def start_tree(draft: Draft, nearest: Nearest, offers: Offers, start: Ints, sour
 
 @part
 def _reuse_tree(graph: Graph, parents: Ints) -> bool:
+    """Lay these parents into the graph. False if there are none, a node is not alive, or a beam cannot be formed."""
     for v in range(len(parents)):
         if parents[v] != NONE:
             if not graph.nodes[v]["alive"]:
@@ -102,10 +111,11 @@ def _reuse_tree(graph: Graph, parents: Ints) -> bool:
 
 @part
 def improve(draft: Draft, source: int, effort: float) -> None:
-    """The number of rounds grows a little faster than the tree, as MLR-MD's work does."""
+    """Ruin and recreate the tree in rounds, whose number grows a little faster than the tree, as MLR-MD's work does."""
     members = _list_members(draft)
     for _ in range(int(effort * members**1.25) + 1):
-        before, draft.counters[0]["length"] = draft.counters[0]["total"], 0
+        before = draft.counters[0]["total"]
+        draft.counters[0]["length"] = 0
         _ruin(draft, _costly_member(draft, members))
         if _recreate(draft, source, before * (1.0 - 1e-9)):
             members = _list_members(draft)
@@ -116,6 +126,7 @@ def improve(draft: Draft, source: int, effort: float) -> None:
 
 @part
 def _list_members(draft: Draft) -> int:
+    """Cost the tree afresh, list the nodes that have a parent in `members`, and return their number."""
     recost_all(draft)
     count = 0
     for v in range(len(draft.labels)):
@@ -127,30 +138,38 @@ def _list_members(draft: Draft) -> int:
 
 @inlined
 def _costly_member(draft: Draft, members: int) -> int:
-    """Of a few drawn at random, the one whose parent costs most."""
-    best, most = NONE, -1.0
+    """Draw a few members at random, and return the one whose parent costs most."""
+    best = NONE
+    most = -1.0
     for _ in range(_DRAWS):
         v = draft.members[random_below(draft, members)]
-        if draft.labels[draft.graph.nodes[v]["parent"]]["cost"] > most:
-            best, most = v, draft.labels[draft.graph.nodes[v]["parent"]]["cost"]
+        parent_cost = draft.labels[draft.graph.nodes[v]["parent"]]["cost"]
+        if parent_cost > most:
+            best = v
+            most = parent_cost
     return best
 
 
 @inlined
 def _ruin(draft: Draft, centre: int) -> None:
     """Cut the link into a node, and into some that are near it or near its parent."""
-    parent, nearby = draft.graph.nodes[centre]["parent"], min(_NEARBY, len(draft.labels) - 1)
+    parent = draft.graph.nodes[centre]["parent"]
+    nearby = min(_NEARBY, len(draft.labels) - 1)
     _cut(draft, centre)
     for _ in range(random_below(draft, _MOST_CUTS)):
-        _cut(draft, ranked(draft.senders, centre if random_below(draft, 2) else parent, random_below(draft, nearby)))
+        around = centre if random_below(draft, 2) else parent
+        rank = random_below(draft, nearby)
+        _cut(draft, ranked(draft.senders, around, rank))
 
 
 @part
 def _cut(draft: Draft, start: int) -> None:
-    """Relays that served only this link go with it, above and below."""
-    v, nodes = start, draft.graph.nodes
+    """Cut the link into a node. Relays that served only this link go with it, above and below."""
+    nodes = draft.graph.nodes
+    v = start
     while nodes[v]["parent"] != NONE:
-        parent, child = nodes[v]["parent"], nodes[v]["first_child"]
+        parent = nodes[v]["parent"]
+        child = nodes[v]["first_child"]
         set_parent(draft, v, NONE)
         drop_idle(draft, parent)
         if nodes[v]["wanted"] or child == NONE or nodes[child]["next_sibling"] != NONE:
@@ -160,11 +179,16 @@ def _cut(draft: Draft, start: int) -> None:
 
 @inlined
 def _recreate(draft: Draft, source: int, limit: float) -> bool:
-    """The orphans are among the nodes in the journal. They are joined starting from a random one."""
+    """Join the orphans again, and return whether the tree then costs less than `limit`.
+
+    The orphans are among the nodes in the journal. They are joined starting from a random one.
+    """
     cuts = draft.counters[0]["length"]
-    first, backward = random_below(draft, cuts), random_below(draft, 2)
+    first = random_below(draft, cuts)
+    backward = random_below(draft, 2)
     for step in range(cuts):
-        v = draft.journal[(first + (cuts - step if backward else step)) % cuts, 0]
+        offset = cuts - step if backward else step
+        v = draft.journal[(first + offset) % cuts, 0]
         is_orphan = v != source and draft.graph.nodes[v]["parent"] == NONE and is_present(draft, v)
         if is_orphan and not connect(draft, v, limit - draft.counters[0]["total"]):
             return False

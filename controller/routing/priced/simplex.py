@@ -17,19 +17,26 @@ _LEAST_PIVOT = 1e-8
 
 
 class Simplex:
-    """The tableau has a row for each variable, the slacks first. Its last entry is that variable's reduced cost."""
+    """A linear program that grows by columns, and is solved by the simplex method.
+
+    The tableau has a row for each variable, the slacks first. A row's last entry is that variable's reduced cost.
+    """
 
     def __init__(self, limits: Floats) -> None:
-        self._limits, self._columns = limits, list[tuple[Floats, float]]()
+        self._limits = limits
+        self._columns: list[tuple[Floats, float]] = []
         self._tableau = np.eye(4 * len(limits), len(limits) + 1)
         self._tableau[len(limits) :] = 0.0
-        self._values, self._basis = np.append(limits, 0.0), np.arange(len(limits))
+        self._values = np.append(limits, 0.0)
+        self._basis = np.arange(len(limits))
 
     @property
     def _size(self) -> int:
+        """The number of variables, slacks included."""
         return len(self._limits) + len(self._columns)
 
     def add(self, column: Floats, gain: float) -> None:
+        """Add a variable, with its entry in each row and its gain."""
         if self._size == len(self._tableau):
             self._tableau = np.vstack([self._tableau, np.zeros_like(self._tableau)])
         self._tableau[self._size] = self._in_basis(column)
@@ -37,58 +44,70 @@ class Simplex:
         self._columns.append((column, gain))
 
     def _in_basis(self, column: Floats) -> Floats:
-        """With no BLAS, whose rounding depends on the processor."""
+        """A column in terms of the present basis. It uses no BLAS, whose rounding depends on the processor."""
         return np.asarray((column[:, None] * self._tableau[: len(column)]).sum(axis=0))
 
     def _pivot_to_the_end(self) -> bool:
+        """Pivot until the solution is the best. False if rounding defeats that."""
         return _optimise(self._tableau[: self._size], self._values, self._basis, np.empty(len(self._values)))
 
     def solve(self) -> None:
-        """Where rounding defeats the pivots, it starts afresh. The solution then fits, even if it is not the best."""
+        """Find the best solution, going on from the last basis.
+
+        Where rounding defeats the pivots, it starts afresh. The solution then fits, even if it is not the best.
+        """
         if not self._pivot_to_the_end():
             fresh = Simplex(self._limits)
             for column, gain in self._columns:
                 fresh.add(column, gain)
             fresh._pivot_to_the_end()
-            self._tableau, self._values, self._basis = fresh._tableau, fresh._values, fresh._basis
+            self._tableau = fresh._tableau
+            self._values = fresh._values
+            self._basis = fresh._basis
 
     def solved_for(self, limits: Floats) -> Self:
-        """A copy with other limits."""
+        """A solved copy of the program, with other limits."""
         other = type(self)(limits)
-        other._columns, other._basis = list(self._columns), self._basis.copy()
-        other._tableau, other._values = self._tableau[: self._size].copy(), self._in_basis(limits)
+        other._columns = list(self._columns)
+        other._basis = self._basis.copy()
+        other._tableau = self._tableau[: self._size].copy()
+        other._values = self._in_basis(limits)
         other.solve()
         return other
 
     @property
     def solution(self) -> Floats:
+        """The value of each variable that was added."""
         values = np.zeros(self._size)
         values[self._basis] = np.maximum(self._values[:-1], 0.0)
         return values[len(self._limits) :]
 
     @property
     def duals(self) -> Floats:
+        """What one more unit of each limit would gain."""
         return np.asarray(np.maximum(self._tableau[: len(self._limits), -1], 0.0))
 
 
 def load_kernel() -> None:
-    """So that it is not compiled in the middle of a run, or against a time limit."""
+    """Load the solver's kernel, so that it is not compiled in the middle of a run, or against a time limit."""
     Simplex(np.ones(1)).solve()
 
 
 @kernel
 def _optimise(tableau: Floats, values: Floats, basis: Ints, spare: Floats) -> bool:
-    """Dual steps while a value is negative, and then primal steps while a reduced cost is."""
+    """Take dual steps while a value is negative, then primal steps while a reduced cost is. False if that fails."""
     rows = len(basis)
     for _ in range(40 * rows + 200):
         row = entering = 0
         for other in range(rows):
-            row = other if values[other] < values[row] else row
+            if values[other] < values[row]:
+                row = other
         if values[row] < -10.0 * _SLIP:
             entering = _ratio_test(tableau[:, rows], tableau[:, row], -1.0)
         else:
             for other in range(len(tableau)):
-                entering = other if tableau[other, rows] < tableau[entering, rows] else entering
+                if tableau[other, rows] < tableau[entering, rows]:
+                    entering = other
             if tableau[entering, rows] >= -10.0 * _SLIP:
                 return True
             row = _ratio_test(values[:rows], tableau[entering, :rows], 1.0)
@@ -106,18 +125,22 @@ def _optimise(tableau: Floats, values: Floats, basis: Ints, spare: Floats) -> bo
 @part
 def _ratio_test(room: Floats, rates: Floats, sign: float) -> int:
     """Of the places that run out of room first, the one with the largest rate; -1 if none ever does."""
-    step, best, largest = np.inf, -1, _LEAST_PIVOT
+    step = np.inf
     for place in range(len(room)):
         if sign * rates[place] > _LEAST_PIVOT:
             step = min(step, (max(room[place], 0.0) + _SLIP) / (sign * rates[place]))
+    best = -1
+    largest = _LEAST_PIVOT
     for place in range(len(room)):
         if sign * rates[place] > largest and room[place] <= step * sign * rates[place]:
-            best, largest = place, sign * rates[place]
+            best = place
+            largest = sign * rates[place]
     return best
 
 
 @part
 def _eliminate(line: Floats, pivot: Floats, row: int) -> None:
+    """Rewrite one line of the tableau for the basis in which the variable of `pivot` takes this row."""
     if line[row] != 0.0:
         factor = line[row] / pivot[row]
         for place in range(len(line)):
