@@ -7,6 +7,7 @@ is only ever lowered to a figure that is proven, so the work can stop at any mom
 
 import math
 import time
+from functools import partial
 
 import numpy as np
 
@@ -18,33 +19,49 @@ from beamcast.controller.routing.priced.mixture import MOST_REQUESTS, Mixture
 from beamcast.phy.arrays import Floats
 
 _SMALL = 8
-_GAP, _SMALL_GAP = 0.01, 3 * SOLVER_SLACK
-"""It stops when the bound is this near the mixture. On a small network it goes all the way."""
-_FIRST_ROUNDS, _LATER_ROUNDS = 100, 10
-"""Of the heuristic search, for each node."""
-_RELAXED_STEPS, _MOST_STEPS = 20, 200
+"""A network of up to this many nodes counts as small."""
+_GAP = 0.01
+"""The work stops when the bound is this near the mixture."""
+_SMALL_GAP = 3 * SOLVER_SLACK
+"""The gap at which the work stops on a small network, where it goes all the way."""
+_FIRST_ROUNDS = 100
+"""The rounds of the heuristic search at the start, for each node."""
+_LATER_ROUNDS = 10
+"""The rounds of the heuristic search after a proof has found a new tree, for each node."""
+_RELAXED_STEPS = 20
+_MOST_STEPS = 200
 
 
 def first_mixture(network: Network, demand: Demand, served: dict[int, float], idling: Floats) -> Mixture | None:
-    """None unless a few requests fill the life. `served` is only an estimate, so those just after it are listed too."""
-    if not (len(served) <= MOST_REQUESTS and 0.0 < (volume := sum(served.values())) < math.inf):
+    """A mixture to start from, or None unless a few requests fill the life.
+
+    `served` is only an estimate, so the requests just after it are listed too.
+    """
+    volume = sum(served.values())
+    if not (len(served) <= MOST_REQUESTS and 0.0 < volume < math.inf):
         return None
     soon = len(demand.affordable(3.0 * volume, lambda _: 1.0)[1])
     for count in range(min(soon, MOST_REQUESTS), len(served) - 1, -1):
         shares = np.array([served.get(number, 0.0) for number in range(count)])
-        if (mixture := Mixture(network, demand.requests[:count], shares, idling)).is_possible:
+        mixture = Mixture(network, demand.requests[:count], shares, idling)
+        if mixture.is_possible:
             return mixture
     return None
 
 
 def balance(mixture: Mixture, demand: Demand) -> float:
     """Divide the data as the requests come within the mixture's life, by Newton's method. Returns that life's data."""
-    count, volume = len(mixture.shares), 0.0
+    count = len(mixture.shares)
+    volume = 0.0
+
+    def unit_cost(prices: Floats, number: int) -> float:
+        return mixture.cheapest(number, prices) if number < count else math.inf
+
     for _ in range(20):
         prices = mixture.prices
         if not prices.any():
             return math.inf
-        volume, served = demand.affordable(1.0, lambda n: mixture.cheapest(n, prices) if n < count else math.inf)  # noqa: B023
+        volume, served = demand.affordable(1.0, partial(unit_cost, prices))
         shares = np.array([served.get(number, 0.0) for number in range(count)])
         if not 0.0 < volume < math.inf or np.allclose(shares / volume, mixture.shares, rtol=1e-10, atol=0.0):
             break
@@ -53,48 +70,74 @@ def balance(mixture: Mixture, demand: Demand) -> float:
 
 
 class ColumnGeneration:
+    """Lowers the bound and improves the mixture by turns, until they meet or time runs out."""
+
     def __init__(self, network: Network, demand: Demand, mixture: Mixture, deadline: float) -> None:
-        self._network, self._demand, self._mixture, self._deadline = network, demand, mixture, deadline
-        self._beams, self._gap = relaxed_beams(network), _SMALL_GAP if len(network) <= _SMALL else _GAP
-        self.hurried = False
+        self._network = network
+        self._demand = demand
+        self._mixture = mixture
+        self._deadline = deadline
+        self._beams = relaxed_beams(network)
+        self._gap = _SMALL_GAP if len(network) <= _SMALL else _GAP
+        self.timed_out = False
 
     def _is_late(self) -> bool:
         return time.monotonic() >= self._deadline
 
     def _improve(self, rounds_per_node: int) -> float:
+        """Search for better trees, and return the data that the mixture then carries."""
         self._mixture.improve(rounds_per_node * min(len(self._network), 40), self._is_late)
         return balance(self._mixture, self._demand)
 
     def prove(self, prices: Floats) -> tuple[float, Floats]:
-        """The most data that can be carried, and the prices that prove it. It starts from these."""
-        bound, reached = self._bound_at(prices, None), self._improve(_FIRST_ROUNDS)
-        exactly, stalled = False, False
+        """The most data that can be carried, and the prices that prove it. The search starts from `prices`."""
+        bound = self._bound_at(prices, None)
+        reached = self._improve(_FIRST_ROUNDS)
+        exactly = False  # whether proofs use the integer program
+        stalled = False
         for step in range(_MOST_STEPS):
             if bound <= reached * (1.0 + self._gap):
                 break
             if self._is_late():
-                self.hurried = True
+                self.timed_out = True
                 break
             # Halfway to the best prices so far, as the program's own swing from one extreme to another.
             trial = self._mixture.prices if stalled else (prices + self._mixture.prices) / 2.0
-            # A lower target is much easier to prove, so the gap is closed by degrees.
-            leeway = 0.0 if self._gap == _SMALL_GAP else min(max((bound / reached - 1.0) / 3.0, 0.7 * self._gap), 0.1)
-            known, proven = len(self._mixture.columns), self._bound_at(trial, leeway if exactly else None)
+            leeway = self._leeway(bound, reached)
+            known_trees = len(self._mixture.columns)
+            proven = self._bound_at(trial, leeway if exactly else None)
             progress = proven < bound * (1.0 - 0.1 * self._gap)
             if proven < bound:
-                bound, prices = proven, trial
-            if found := len(self._mixture.columns) > known:
+                bound = proven
+                prices = trial
+            found = len(self._mixture.columns) > known_trees
+            if found:
                 reached = self._improve(_LATER_ROUNDS)
-            at_end, stalled = stalled and not (progress or found), not (progress or found)
-            if at_end or (not exactly and step >= _RELAXED_STEPS):
+            stalled_before = stalled
+            stalled = not (progress or found)
+            if (stalled_before and stalled) or (not exactly and step >= _RELAXED_STEPS):
                 if exactly or not highs.is_installed():
-                    self.hurried = self._is_late()
+                    self.timed_out = self._is_late()
                     break
-                exactly, stalled = True, False
+                exactly = True
+                stalled = False
         return bound, prices
 
+    def _leeway(self, bound: float, reached: float) -> float:
+        """The share by which a proof may fall short of the known trees' cost.
+
+        A lower target is much easier to prove, so the gap is closed by degrees.
+        """
+        if self._gap == _SMALL_GAP:
+            return 0.0
+        third_of_gap = (bound / reached - 1.0) / 3.0
+        return min(max(third_of_gap, 0.7 * self._gap), 0.1)
+
     def _bound_at(self, prices: Floats, leeway: float | None) -> float:
-        """With a `leeway`, the integer program proves that no tree undercuts the known ones by more than that share."""
+        """The bound that these prices prove. Trees that turn up on the way join the mixture.
+
+        With a `leeway`, the integer program proves that no tree undercuts the known ones by more than that share.
+        """
         mixture = self._mixture
 
         def least_cost(number: int) -> float:
@@ -106,11 +149,10 @@ class ColumnGeneration:
             relaxation.tighten(self._deadline)
             if listed and relaxation.least < known * (1.0 - SOLVER_SLACK):
                 tree = relaxation.rounded_tree(self._deadline)
-                if (
-                    leeway is not None
-                    and (cheaper := relaxation.settle(known / (1.0 + leeway), self._deadline)) is not None
-                ):
-                    tree = cheaper
+                if leeway is not None:
+                    cheaper = relaxation.prove_or_find(known / (1.0 + leeway), self._deadline)
+                    if cheaper is not None:
+                        tree = cheaper
                 mixture.add(number, tree)
             return relaxation.least
 

@@ -20,17 +20,19 @@ _ROUNDS = 400
 
 
 class PriceSearch:
-    """Prices are scaled so that all batteries together are worth 1."""
+    """Searches for prices, and proves a bound at them. Prices are scaled so that all batteries together are worth 1."""
 
     def __init__(self, network: Network, demand: Demand) -> None:
-        self._network, self._demand = network, demand
+        self._network = network
+        self._demand = demand
         self._trees: dict[int, Ints | None] = {}
         self._round = 0
-        self.hurried = False
+        self.timed_out = False
         self.served: dict[int, float] = {}
         """The data of each request in the latest estimate."""
 
     def prices_of(self, log_shares: Floats) -> Floats:
+        """The prices at which the batteries' shares of the worth have these logarithms, up to a constant."""
         network = self._network
         shares = np.exp(log_shares - log_shares[network.alive].max()) * network.alive
         return np.asarray(shares / shares.sum() / np.where(network.alive, network.energy, 1.0))
@@ -52,7 +54,10 @@ class PriceSearch:
         return np.asarray(aim(network, parents).power + fixed_costs(network, request) * on_tree)
 
     def estimate(self, prices: Floats) -> tuple[float, Floats]:
-        """With heuristic trees, so no bound: the data that these prices allow, and each battery's share used."""
+        """The data that these prices allow, and the share of each battery that it uses.
+
+        It rests on heuristic trees, so it is no bound.
+        """
         loads: dict[int, Floats | None] = {}
 
         def unit_cost(number: int) -> float:
@@ -61,28 +66,41 @@ class PriceSearch:
 
         self._round += 1
         volume, self.served = self._demand.affordable(1.0, unit_cost)
-        spent = sum((self.served[n] * load for n, load in loads.items() if load is not None), np.zeros(len(prices)))
+        spent = np.zeros(len(prices))
+        for number, load in loads.items():
+            if load is not None:
+                spent += self.served[number] * load
         return volume, spent / np.where(self._network.alive, self._network.energy, 1.0)
 
     def find_prices(self, deadline: float) -> Floats:
         """Raise the price of what is overspent and lower the rest, in ever smaller steps."""
-        log_shares, began = np.zeros(len(self._network)), time.monotonic()
-        best, best_volume, progress, rounds = self.prices_of(log_shares), math.inf, 0.0, 0
+        log_shares = np.zeros(len(self._network))
+        began = time.monotonic()
+        best = self.prices_of(log_shares)
+        best_volume = math.inf
+        progress = 0.0
+        rounds = 0
         while progress < 1.0:
             prices = self.prices_of(log_shares)
             volume, used = self.estimate(prices)
             if volume <= best_volume or progress < 0.5:  # early trees are poor, and flatter their prices
-                best, best_volume = prices, volume
-            if not (usual := float(used @ (prices * self._network.energy))):
+                best = prices
+                best_volume = volume
+            usual = float(used @ (prices * self._network.energy))
+            if not usual:
                 break
-            log_shares += 0.5 * 0.004**progress * np.clip(used / usual - 1.0, -1.0, 3.0)
+            step = 0.5 * 0.004**progress
+            log_shares += step * np.clip(used / usual - 1.0, -1.0, 3.0)
             rounds += 1
-            progress = max(rounds / _ROUNDS, (time.monotonic() - began) / max(deadline - began, 1e-9) - 0.1)
-        self.hurried = progress >= 1.0 and rounds < _ROUNDS
+            share_of_time = (time.monotonic() - began) / max(deadline - began, 1e-9)
+            progress = max(rounds / _ROUNDS, share_of_time - 0.1)
+        self.timed_out = progress >= 1.0 and rounds < _ROUNDS
         return best
 
     def prove(self, prices: Floats, deadline: float) -> float:
-        beams, least = relaxed_beams(self._network), dict[int, float]()
+        """The most data that can be carried, as these prices prove it."""
+        beams = relaxed_beams(self._network)
+        least: dict[int, float] = {}
         expected = len(self._trees)
 
         def unit_cost(number: int) -> float:
@@ -91,9 +109,10 @@ class PriceSearch:
             relaxation = Relaxation(self._network, beams, self._demand.requests[number], prices, known)
             if highs.is_installed():
                 now = time.monotonic()
-                own_deadline = now + (deadline - now) * min(4.0 / max(expected - len(least), 1), 0.5)
+                requests_left = max(expected - len(least), 1)
+                own_deadline = now + (deadline - now) * min(4.0 / requests_left, 0.5)
                 relaxation.tighten(own_deadline)
-                self.hurried |= time.monotonic() >= own_deadline
+                self.timed_out |= time.monotonic() >= own_deadline
             least[number] = relaxation.least
             return relaxation.least
 

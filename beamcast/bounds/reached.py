@@ -20,17 +20,21 @@ _NEGLIGIBLE = 1e-9
 
 @dataclass(frozen=True)
 class MixedTree:
+    """One tree of a mixture, with the request that it serves and the data that it carries."""
+
     source: str
     destinations: tuple[str, ...]
     share: float
-    """Of that request's data."""
+    """The share of its request's data that the tree carries."""
     volume: float
     parents: dict[str, str]
-    """From child to parent."""
+    """The tree's links, from child to parent."""
 
 
 @dataclass(frozen=True)
 class TreeMixture:
+    """Trees that take turns, and the lifetime that they reach together."""
+
     lifetime: float
     """The network lives this long if each request's trees take turns by their shares."""
     trees: tuple[MixedTree, ...]
@@ -41,27 +45,42 @@ class TreeMixture:
 
 
 def reached(scenario: Scenario, network: Network, demand: Demand, mixture: Mixture, deadline: float) -> TreeMixture:
+    """The trees that the mixture uses, with the lifetime that they reach in this scenario."""
     idling = idling_of(network, scenario.traffic.most_at_once())
     if idling.any():
-        mixture = _with_waiting(network, demand, mixture, idling, deadline)
-    volumes, totals = mixture.volumes, np.zeros(len(mixture.shares))
-    used = [(mixture.columns[k], volumes[k]) for k in np.flatnonzero(volumes > _NEGLIGIBLE * volumes.sum()).tolist()]
-    np.add.at(totals, [column.request for column, _ in used], [volume for _, volume in used])
+        mixture = _with_off_tree_idling(network, demand, mixture, idling, deadline)
+    volumes = mixture.volumes
+    in_use = np.flatnonzero(volumes > _NEGLIGIBLE * volumes.sum())
+    used = [(mixture.columns[k], volumes[k]) for k in in_use.tolist()]
+    totals = np.zeros(len(mixture.shares))
+    for column, volume in used:
+        totals[column.request] += volume
     shares = [(column, float(volume / totals[column.request])) for column, volume in used]
     served = _served(scenario, network, demand, shares, idling)
-    trees, ids = [], network.ids
+    ids = network.ids
+    trees = []
     for column, share in sorted(shares, key=lambda each: (each[0].request, -each[1])):
-        request, parents = demand.requests[column.request], enumerate(column.parents.tolist())
-        ends = ids[request.source], tuple(ids[v] for v in request.destinations)
-        links = {ids[v]: ids[u] for v, u in parents if u >= 0}
-        trees.append(MixedTree(*ends, share, share * served.get(column.request, 0.0), links))
+        request = demand.requests[column.request]
+        tree = MixedTree(
+            source=ids[request.source],
+            destinations=tuple(ids[v] for v in request.destinations),
+            share=share,
+            volume=share * served.get(column.request, 0.0),
+            parents={ids[v]: ids[u] for v, u in enumerate(column.parents.tolist()) if u >= 0},
+        )
+        trees.append(tree)
     volume = sum(served.values())
     seconds = seconds_until(scenario, volume * (1.0 - 1e-12)) if scenario.world.physical else None
     return TreeMixture(volume / network.rate, tuple(trees), seconds)
 
 
-def _with_waiting(network: Network, demand: Demand, mixture: Mixture, idling: Floats, deadline: float) -> Mixture:
-    """The bound lets a node off the tree idle for nothing, and a mixture that is to be used cannot."""
+def _with_off_tree_idling(
+    network: Network, demand: Demand, mixture: Mixture, idling: Floats, deadline: float
+) -> Mixture:
+    """The mixture planned again, with nodes off the tree paying for their idling.
+
+    The bound lets them idle for nothing, and a mixture that is to be used cannot.
+    """
     requests = demand.requests[: len(mixture.shares)]
     other = Mixture(network, requests, mixture.shares, idling, waiting_of(network, requests, idling))
     for column in mixture.columns:
@@ -74,17 +93,24 @@ def _with_waiting(network: Network, demand: Demand, mixture: Mixture, idling: Fl
 def _served(
     scenario: Scenario, network: Network, demand: Demand, shares: list[tuple[Column, float]], idling: Floats
 ) -> dict[int, float]:
-    """Every node of the mixture idles to the end, also through any time in which nothing is sent."""
-    members, loads = np.zeros(len(network), bool), dict[int, Floats]()
+    """The data of each request that the batteries carry, if the trees take turns by these shares.
+
+    Every node of the mixture idles to the end, also through any time in which nothing is sent.
+    """
+    members = np.zeros(len(network), bool)
     for column, _ in shares:
         members[demand.requests[column.request].source] = True
         members |= column.parents >= 0
+    loads: dict[int, Floats] = {}
     for column, share in shares:
         load = load_of(network, demand.requests[column.request], column.parents, idling, idling * members)
         loads[column.request] = loads.get(column.request, 0.0) + share * load
     served = demand.carried(network.energy, loads)
-    if network.idle_cost is None or not (tick := scenario.world.seconds_per_tick):
+    tick_s = scenario.world.seconds_per_tick
+    if network.idle_cost is None or not tick_s:
         return served
     volume = sum(served.values())
-    in_all = network.idle_cost * network.rate * seconds_until(scenario, volume * (1.0 - 1e-12)) / tick
-    return demand.carried(network.energy - np.maximum(in_all - idling * volume, 0.0) * members, loads)
+    seconds = seconds_until(scenario, volume * (1.0 - 1e-12))
+    idled_in_all = network.idle_cost * network.rate * seconds / tick_s
+    idled_in_pauses = np.maximum(idled_in_all - idling * volume, 0.0)
+    return demand.carried(network.energy - idled_in_pauses * members, loads)

@@ -25,15 +25,17 @@ DEFAULT_TIME_LIMIT_S = 50.0
 
 @dataclass(frozen=True)
 class Bound:
+    """An upper bound on a network's lifetime, with the prices that prove it."""
+
     bound: float
-    """No router's lifetime passes it. It is infinite where none could be proven, as when links are free."""
+    """The lifetime that no router can pass. It is infinite where none could be proven, as when links are free."""
     prices: dict[str, float]
     """Each full battery's share of the network's worth, at the prices that prove it."""
     remarks: tuple[str, ...]
     seconds: float | None = None
-    """With real radios: no run lasts longer than this."""
+    """The time that no run can outlast. It is None unless the radios are real ones."""
     mixture: TreeMixture | None = None
-    """For a few requests and no faults: trees that come near the bound."""
+    """Trees that come near the bound. It is None unless there are only a few requests, and no faults."""
 
 
 def bound(
@@ -44,27 +46,35 @@ def bound(
     check_boundable(resolved)
     if not time_limit > 0.0:
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
-    at_start, physical = Topology(Channel(resolved.world), resolved.traffic.rate).at_start, resolved.world.physical
+    at_start = Topology(Channel(resolved.world), resolved.traffic.rate).at_start
+    physical = resolved.world.physical
     # A node on the tree is alive, so it surely pays for idling while its slot lasts. One off the tree may be dry.
     idling = idling_of(at_start, resolved.traffic.most_at_once())
-    network, demand = with_idling(at_start, idling), Demand(resolved)
+    network = with_idling(at_start, idling)
+    demand = Demand(resolved)
     if not network.alive.any():
         return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds_until(resolved, 0.0) if physical else None)
-    search, mixture = PriceSearch(network, demand), None
+    search = PriceSearch(network, demand)
     search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
     load_kernel()
     began = time.monotonic()
-    prices, deadline = search.find_prices(began + 0.4 * time_limit), began + time_limit
-    if trees := first_mixture(at_start, demand, search.served, idling):
+    deadline = began + time_limit
+    prices = search.find_prices(began + 0.4 * time_limit)
+    trees = first_mixture(at_start, demand, search.served, idling)
+    mixture = None
+    if trees:
         generation = ColumnGeneration(network, demand, trees, deadline)
-        (volume, prices), hurried = generation.prove(prices), generation.hurried
-        mixture = None if resolved.faults else reached(resolved, at_start, demand, trees, deadline)
+        volume, prices = generation.prove(prices)
+        timed_out = generation.timed_out
+        if not resolved.faults:
+            mixture = reached(resolved, at_start, demand, trees, deadline)
     else:
-        volume, hurried = search.prove(prices, deadline), search.hurried
+        volume = search.prove(prices, deadline)
+        timed_out = search.timed_out
     remarks = []
     if not highs.is_installed():
         remarks.append("With HiGHS the bound would be lower: pip install 'beamcast[exact]'")
-    if hurried:
+    if timed_out:
         remarks.append(
             f"The time limit of {time_limit:g} s cut the search short. The bound holds, but more time may lower it."
         )
@@ -74,6 +84,7 @@ def bound(
 
 
 def check_boundable(scenario: Scenario) -> None:
+    """Raises InputError, with the reason, for a scenario on which the bound would not hold or is too large."""
     world = scenario.world
     if len(world.ids) > MAX_NODES:
         raise InputError(f"the bound is for up to {MAX_NODES} nodes, and this network has {len(world.ids):,}")
