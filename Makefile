@@ -5,7 +5,7 @@ LINKED := $(addprefix beamcast/,controller nodes phy protocol)
 # Quicker than pip's own: on all cores, and without the packages' tests.
 BYTE_COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests/' .venv/lib beamcast/ $(LINKED) || true
 
-.PHONY: run test test-slow test-figures test-install test-compose lint bench clean
+.PHONY: run test test-slow test-figures test-releases test-install test-compose lint bench clean
 
 run: .venv/installed
 	$(BIN)/beamcast run $(ARGS)
@@ -20,7 +20,10 @@ test-slow: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist worksteal -m slow $(ARGS)
 
 test-figures: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 2 -m figures tests/study tests/multicast $(ARGS)
+	$(BIN)/pytest --numprocesses 2 -m figures $(ARGS)
+
+test-releases: .venv/installed-dev
+	$(BIN)/pytest -m releases -rs tests/releases $(ARGS)
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -m install tests/test_install.py $(ARGS)

@@ -21,5 +21,6 @@ def on_compile(notify: Callable[[], object]) -> Iterator[None]:
 
 def tell_of_compiling() -> None:
     for key in list(_waiting):
-        if notify := _waiting.pop(key, None):
+        notify = _waiting.pop(key, None)
+        if notify:
             notify()

@@ -4,7 +4,19 @@ import os
 import platform
 import sys
 
-from benchmarks import decisions, emulation, lifetimes, memory, packets, protocols, radios, realtime, steady, study
+from benchmarks import (
+    decisions,
+    emulation,
+    lifetimes,
+    memory,
+    packets,
+    protocols,
+    radios,
+    realtime,
+    release,
+    steady,
+    study,
+)
 
 SPEED = {
     "decisions": decisions.against_the_oracle,
@@ -16,6 +28,7 @@ SPEED = {
     "mqtt": emulation.against_bare_aiomqtt,
     "mqtt-packets": emulation.packets_by_driver,
     "flood": packets.flood,
+    "release": release.against_0_2_0,
     "realtime": realtime.one_process,
     "containers": realtime.containers,
     "dashboard": emulation.dashboard_share,

@@ -17,8 +17,8 @@ from beamcast.controller.slots.direct import drive_slots_directly
 from beamcast.controller.slots.engine import SlotEngine
 from beamcast.emulation.wiring import run_for
 from beamcast.study.paper import settings_at
-from tests.routing import oracle
-from tests.routing.steady import endless
+from tests.controller.routing import oracle
+from tests.controller.routing.steady import endless
 from tests.support import BEAMCAST, first_problem
 
 Problem = tuple[beamcast.Network, beamcast.Request]

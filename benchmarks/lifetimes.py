@@ -10,7 +10,7 @@ from typing import Any
 
 import beamcast
 from beamcast.study.statistics import geometric_with_interval
-from tests.routing.steady import clusters, endless
+from tests.controller.routing.steady import clusters, endless
 
 
 def _settings() -> Iterator[tuple[str, list[beamcast.Scenario]]]:

@@ -9,8 +9,8 @@ from pathlib import Path
 from statistics import fmean, geometric_mean
 
 import beamcast
-from tests.packets import ns3
-from tests.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
+from tests.controller.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
+from tests.mac import ns3
 
 _LIBRARIES = [f"-lns3-{name}" for name in ("lr-wpan", "spectrum", "propagation", "mobility", "network", "core")]
 

@@ -7,7 +7,7 @@ from statistics import geometric_mean, median
 from typing import Any
 
 import beamcast
-from tests.routing.steady import clusters, endless
+from tests.controller.routing.steady import clusters, endless
 
 _SEEDS = range(20)
 

@@ -87,7 +87,7 @@ def test_a_project_written_elsewhere_with_own_code_awkward_ids_and_a_login(stack
 
 
 def test_twenty_containers_run_a_node_protocol(stack):
-    shutil.copy(TOP / "tests/packets/protocols.py", stack.folder)
+    shutil.copy(TOP / "tests/nodes/protocols.py", stack.folder)
     flags = ["--router", "protocols.py:Chatty", "--seconds", "10", "--set", "network.side=120"]
     subprocess.run([*BEAMCAST, "compose", *flags], cwd=stack.folder, check=True)
     output = stack.run("up", "--build", BEAMCAST_SPEED="0")

@@ -11,7 +11,7 @@ import pytest
 import beamcast
 from beamcast.emulation.broker import free_port
 from beamcast.study import statistics
-from tests.processes.test_lifecycle import living
+from tests.emulation.test_lifecycle import living
 from tests.support import wait_for
 
 SWEEP = """

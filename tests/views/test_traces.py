@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 import beamcast
+from tests.emulation.test_drivers_agree import FEATURES
 from tests.support import AWKWARD_IDS, CASES, awkward_network
-from tests.test_drivers_agree import FEATURES
 
 
 @pytest.mark.parametrize("feature", ["all", "faults"])
