@@ -1,6 +1,5 @@
 """The `study`, `flood` and `mqtt` work under today's code and under release 0.2.0, by turns."""
 
-import json
 import os
 import subprocess
 import sys
@@ -8,28 +7,30 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from tests.mac import ns3
 from tests.releases.sources import unpack
 from tests.support import TOP
 
 _TURNS = 5
 
 _TIMED = """
-import json, time, beamcast
+import time, beamcast
+try:
+    from tests.mac import ns3
+except ImportError:
+    from tests.packets import ns3  # where 0.2.0 has it
 {warm_up}
 began = time.perf_counter()
 {work}
 print(time.perf_counter() - began)
 """
 
-_FLOOD = f"json.loads({json.dumps(ns3.flood(10, 100))!r})"
 _WORK = {
     "study, 30 networks each of 10, 20 and 50 nodes": (
         "beamcast.run_study(sizes=[10], topologies=1, jobs=1)",
         "beamcast.run_study(sizes=[10, 20, 50], topologies=30, jobs=1)",
     ),
     "flood, 100 floods of 100 nodes, three times": (
-        f"flood = beamcast.load({_FLOOD}); beamcast.simulate(flood, seconds=1)",
+        "flood = ns3.flood(10, 100); beamcast.simulate(ns3.flood(2, 1))",
         "for _ in range(3): beamcast.simulate(flood)",
     ),
     "mqtt, 400 ticks of 50 nodes": ("beamcast.run(ticks=1)", "beamcast.run(nodes=50, ticks=400)"),
