@@ -1,0 +1,14 @@
+"""When one router's figures are clearly better than another's. Races and studies name a winner by these rules."""
+
+_CLEAR_GAP_IN_DELIVERY = 0.05
+_CLEAR_LEAD = 1.01
+
+
+def delivers_clearly_less(delivery_ratio: float, best_delivery_ratio: float) -> bool:
+    """Whether a router delivered too little to win on anything else: nothing, or five points less than the best."""
+    return delivery_ratio <= 0.0 or delivery_ratio < best_delivery_ratio - _CLEAR_GAP_IN_DELIVERY
+
+
+def is_clear_lead(ratio: float) -> bool:
+    """Whether a figure that is so many times another is better by enough to be called a win, which is 1%."""
+    return ratio >= _CLEAR_LEAD
