@@ -55,7 +55,7 @@ def test_a_behaviour_that_crashes_is_named(testbed):
         def on_receive(self, frame):
             raise KeyError("oops")
 
-    with pytest.raises(beamcast.InputError, match=r"Broken of node 'b' failed on a Data: KeyError.*test_kit.py"):
+    with pytest.raises(beamcast.InputError, match=r"Broken of node 'b' failed on a Data: KeyError.*in_slots.py"):
         testbed("a b", behaviours={"b": Broken}).tick()
 
 

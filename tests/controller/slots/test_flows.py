@@ -250,7 +250,7 @@ def test_junk_is_counted_logged_once_and_ignored(testbed):
 
 
 @beamcast.message
-class Thanks(beamcast.CustomMessage):
+class Gratitude(beamcast.CustomMessage):
     slots: tuple[int, ...]
 
 
@@ -258,7 +258,7 @@ class Polite(beamcast.Node):
     thanked = 0
 
     def on_receive(self, frame):
-        self.send(Thanks(self.id, frame.node, (frame.slot,)))
+        self.send(Gratitude(self.id, frame.node, (frame.slot,)))
         self.spend(1.0)
 
     def on_message(self, message):
@@ -268,7 +268,7 @@ class Polite(beamcast.Node):
 def test_own_behaviour_and_message_types(testbed):
     net = testbed("a r b", behaviours={"*": Polite})
     net.tick(2).expect(
-        Match(Thanks, "b", to="r", slots=[0]), Match(Report, "b", energy=199), Match(Thanks, "r", slots=[1])
+        Match(Gratitude, "b", to="r", slots=[0]), Match(Report, "b", energy=199), Match(Gratitude, "r", slots=[1])
     )
     assert [net.node(node).thanked for node in "arb"] == [2, 2, 0]
 
