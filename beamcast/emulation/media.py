@@ -9,7 +9,7 @@ from typing import ClassVar
 
 from beamcast.compiling import COMPILING_TEXT, on_compile
 from beamcast.controller.engine import DriverCall, Engine
-from beamcast.controller.events import Event, Notice
+from beamcast.controller.events import Event, InputApplied, Notice
 from beamcast.controller.hosts.coordinator import Coordinator
 from beamcast.controller.hosts.exchange import Exchange
 from beamcast.controller.hosts.link import HostLink
@@ -32,7 +32,6 @@ from beamcast.protocol.endpoint import Timing
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import duration
-from beamcast.trace import folder
 from beamcast.trace.reader import Trace
 from beamcast.trace.repeat import is_same_run, repeat_before_resuming, repeat_inputs
 from beamcast.worker import Worker
@@ -75,10 +74,11 @@ class Emulation(ABC):
         """Lets what entered a recorded run from outside enter this run of its scenario again."""
 
     @abstractmethod
-    def resume(self, out: Path, earlier: Trace, also: Callable[[Event], None]) -> Trace:
-        """Takes up the unfinished run in a controller's folder, and returns its trace where that now lies.
+    def resume(self, out: Path, earlier: Trace, also: Callable[[Event], None]) -> Callable[[Event], bool] | None:
+        """Takes up the unfinished run in a controller's folder.
 
-        `also` is told each earlier event that observers will not hear again.
+        `also` is told each earlier event that observers will not hear again. A run that goes on where the trace stops
+        returns None. One that starts again returns a test of whether, with an event, it has passed the trace.
         """
 
     async def warm_up(self, pace: Pace) -> None:  # noqa: B027 - only a run in real time needs it
@@ -110,13 +110,12 @@ class SlotEmulation(Emulation):
     def repeat(self, trace: Trace, scenario: Scenario) -> None:
         repeat_inputs(self.run, trace, end_time=lambda result: None)
 
-    def resume(self, out: Path, earlier: Trace, also: Callable[[Event], None]) -> Trace:
-        """Goes on from the trace's last slot. The trace stays where it is, to be appended to."""
+    def resume(self, out: Path, earlier: Trace, also: Callable[[Event], None]) -> None:
+        """Goes on from the trace's last slot."""
         repeat_before_resuming(self.run, earlier)
         resume(self.engine, earlier, also)
         ledger = self.run.ledger
         ledger.observers.emit(Notice(f"Resuming the run in {out} after {ledger.ticks:,} ticks."))
-        return earlier
 
 
 class PacketEmulation(Emulation):
@@ -158,18 +157,23 @@ class PacketEmulation(Emulation):
             self.engine.restarts.repeat(trace.faults())
         repeat_inputs(self.run, trace, end_time=lambda result: nanoseconds(result.seconds or 0.0))
 
-    def resume(self, out: Path, earlier: Trace, also: Callable[[Event], None]) -> Trace:
-        """Runs again from the start, as nodes have state that only running can rebuild. The trace is set aside."""
-        kept = Trace(folder.set_aside(out) or earlier.path)
-        last_input = repeat_before_resuming(self.run, kept)
-        self.engine.restarts.repeat(kept.faults())
-        until = max(nanoseconds(kept.result().seconds or 0.0), last_input)
+    def resume(self, out: Path, earlier: Trace, also: Callable[[Event], None]) -> Callable[[Event], bool]:
+        """Runs again from the start, as nodes have state that only running can rebuild."""
+        last_input = repeat_before_resuming(self.run, earlier)
+        self.engine.restarts.repeat(earlier.faults())
+        until = max(nanoseconds(earlier.result().seconds or 0.0), last_input)
         self.engine.hold.repeats_until = until
-        again = (
-            f"Running the run in {out} again from its start, flat out for its first {duration(until / NANOSECONDS)}."
-        )
-        self.run.ledger.observers.emit(Notice(f"{again} Its trace so far is kept as {kept.path}."))
-        return kept
+        first = duration(until / NANOSECONDS)
+        notice = f"Running the run in {out} again from its start, flat out for its first {first}."
+        self.run.ledger.observers.emit(Notice(notice))
+        return self._has_caught_up
+
+    def _has_caught_up(self, event: Event) -> bool:
+        """Whether the run has all that the earlier trace has, or an input that that lacks."""
+        loop = self.engine.loop
+        if loop is None or loop.medium.queue.now <= self.engine.hold.repeats_until:
+            return False
+        return self.engine.restarts.has_repeated_all or isinstance(event, InputApplied)
 
     async def warm_up(self, pace: Pace) -> None:
         """Loads the kernels of a run in real time, which must not hold up its first packet."""

@@ -186,22 +186,20 @@ async def serve_as_controller(
         if capture:
             check_capturable(scenario)
         earlier = folder.unfinished_trace(out, scenario)
-        if earlier:
-            earlier = emulation.resume(out, earlier, monitor.take)
-        else:
-            kept = folder.set_aside(out)
-            if kept:
-                observers.emit(Notice(f"The earlier run's trace is kept as {kept}."))
+        has_caught_up = emulation.resume(out, earlier, monitor.take) if earlier else None
+        record = stack.enter_context(folder.Record(out, observers, has_caught_up))
+        if not earlier:
+            record.set_earlier_aside()
 
         coordinator = emulation.coordinator(connector.timing, shared=True, resumed=earlier is not None)
         for event in earlier.inputs() if earlier else ():
             coordinator.clients.remember(event)
         _let_watch(coordinator, emulation.run, monitor)
-        trace = out / folder.TRACE
-        appends = earlier is not None and earlier.path == trace
-        observers.add(stack.enter_context(TraceWriter(trace, scenario, resume=appends)).subscriptions)
+        appends = earlier is not None and earlier.path == record.trace
+        observers.add(stack.enter_context(TraceWriter(record.trace, scenario, resume=appends)).subscriptions)
         if capture:
-            observers.add(stack.enter_context(PcapWriter(out / folder.CAPTURE, scenario)).subscriptions)
-        observers.add({Ended: lambda ended: folder.write_result(out, ended) if coordinator.started else None})
+            observers.add(stack.enter_context(PcapWriter(record.capture, scenario)).subscriptions)
+        observers.add(record.subscriptions)
+        observers.add({Ended: lambda ended: record.write_result(ended) if coordinator.started else None})
         await emulation.warm_up(pace)
         return await control(emulation, coordinator, connector.connection(coordinator, patient=True), pace)

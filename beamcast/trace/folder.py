@@ -1,19 +1,24 @@
 """A controller's output folder: the trace that it can resume from, and the result."""
 
 import json
+import shutil
+from collections.abc import Callable
 from itertools import count
 from pathlib import Path
+from typing import Self
 
-from beamcast.controller.events import Ended
-from beamcast.controller.result import STOPPED
+from beamcast.controller.events import Ended, Event, Notice, Observers, Subscriptions
+from beamcast.controller.result import STOPPED, Ending
 from beamcast.errors import InputError
-from beamcast.outputs import write_whole
+from beamcast.outputs import write_whole, writing
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.reader import Trace
+from beamcast.trace.records import KINDS
 
 TRACE = "trace.jsonl"
 RESULT = "result.json"
 CAPTURE = "capture.pcapng"
+_DRAFT = "repeat."
 
 
 def unfinished_trace(folder: Path, scenario: Scenario) -> Trace | None:
@@ -25,24 +30,84 @@ def unfinished_trace(folder: Path, scenario: Scenario) -> Trace | None:
     same = json.dumps(trace.scenario.to_dict(), sort_keys=True) == json.dumps(scenario.to_dict(), sort_keys=True)
     if not (same and next(iter(trace), None)):
         return None
-    ended = trace.result().ended
-    return trace if ended.reason == "interrupted" and ended != STOPPED else None
+    return trace if _is_unfinished(trace.result().ended) else None
 
 
-def set_aside(folder: Path) -> Path | None:
-    """Rename an earlier run's files to `trace.N.jsonl` and so on. Returns the trace's new path."""
-    files = [folder / name for name in (TRACE, RESULT, CAPTURE)]
-    if not any(file.exists() for file in files):
-        return None
-    for number in count(1):
-        targets = [file.with_suffix(f".{number}{file.suffix}") for file in files]
-        if not any(target.exists() for target in targets):
-            break
-    for file, target in zip(files, targets, strict=True):
-        if file.exists():
-            file.rename(target)
-    return targets[0]
+def _is_unfinished(ended: Ending) -> bool:
+    return ended.reason == "interrupted" and ended != STOPPED
 
 
-def write_result(folder: Path, ended: Ended) -> None:
-    write_whole(folder / RESULT, json.dumps(ended.result.to_dict(), indent=1) + "\n")
+class Record:
+    """The files of the run in a controller's folder.
+
+    A run that repeats an unfinished one writes to drafts. Those take the earlier files' place only when it has caught
+    up, so that the longest history is the record whenever the controller is killed.
+    """
+
+    def __init__(self, folder: Path, observers: Observers, has_caught_up: Callable[[Event], bool] | None) -> None:
+        """A run that repeats another gives `has_caught_up`, which is asked after each event of its trace."""
+        self._folder = folder
+        self._observers = observers
+        self._has_caught_up = has_caught_up
+        prefix = _DRAFT if has_caught_up else ""
+        self.trace = folder / f"{prefix}{TRACE}"
+        """Where the run is to write its trace."""
+        self.capture = folder / f"{prefix}{CAPTURE}"
+        """Where the run is to write its capture."""
+
+    def __enter__(self) -> Self:
+        self._remove_drafts()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._remove_drafts()
+
+    @property
+    def subscriptions(self) -> Subscriptions:
+        """They must come after the trace writer's."""
+        return dict.fromkeys(KINDS, self._after_writing) if self._has_caught_up else {}
+
+    def set_earlier_aside(self, *, trace_stays: bool = False) -> None:
+        """Renames an earlier run's files to `trace.N.jsonl` and so on. With `trace_stays`, the trace has both names."""
+        files = [self._folder / name for name in (TRACE, RESULT, CAPTURE)]
+        if not any(file.exists() for file in files):
+            return
+        for number in count(1):
+            targets = [file.with_suffix(f".{number}{file.suffix}") for file in files]
+            if not any(target.exists() for target in targets):
+                break
+        for file, target in zip(files, targets, strict=True):
+            if trace_stays and file.name == TRACE:
+                _link_or_copy(file, target)
+            elif file.exists():
+                file.rename(target)
+        self._observers.emit(Notice(f"The earlier run's trace is kept as {targets[0]}."))
+
+    def write_result(self, ended: Ended) -> None:
+        """Writes the result, unless the run was stopped before it had caught up."""
+        if not self._has_caught_up:
+            write_whole(self._folder / RESULT, json.dumps(ended.result.to_dict(), indent=1) + "\n")
+
+    def _after_writing(self, event: Event) -> None:
+        if not self._has_caught_up:
+            return
+        is_finished = isinstance(event, Ended) and not _is_unfinished(event.result.ended)
+        if not (is_finished or self._has_caught_up(event)):
+            return
+        with writing(self._folder / TRACE):
+            self.set_earlier_aside(trace_stays=True)
+            self.trace.replace(self._folder / TRACE)
+            if self.capture.exists():
+                self.capture.replace(self._folder / CAPTURE)
+        self._has_caught_up = None
+
+    def _remove_drafts(self) -> None:
+        for name in (TRACE, CAPTURE):
+            (self._folder / f"{_DRAFT}{name}").unlink(missing_ok=True)
+
+
+def _link_or_copy(file: Path, target: Path) -> None:
+    try:
+        target.hardlink_to(file)
+    except OSError:  # the file system has no links
+        shutil.copyfile(file, target)

@@ -27,6 +27,11 @@ class HostRestarts:
             if isinstance(event, FaultApplied | NodesLost) and event.batch is not None:
                 self._recorded.setdefault(event.batch, []).append(event)
 
+    @property
+    def has_repeated_all(self) -> bool:
+        """Whether every restart and loss of the earlier run has happened again."""
+        return not self._recorded
+
     def pending(self) -> bool:
         """Whether `take` may have anything to give."""
         return bool(self.restarted or self._recorded) or len(self._ledger.lost) > len(self._known_lost)
