@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from beamcast.controller.ledger import Ledger
-from beamcast.controller.result import Ending
+from beamcast.controller.result import Ending, projected_end
 from beamcast.phy.world import World
 from beamcast.text import YEAR, duration
 
@@ -83,8 +81,15 @@ class Limits:
         return Ending("tick-limit", None, detail)
 
     def _lives_on_harvest(self) -> bool:
-        """Whether every node's harvest has paid for all that it spent."""
+        """Whether the harvest would keep every battery from running dry, at the drains seen."""
         ledger = self._ledger
-        harvested = np.array([usage.harvested for usage in (ledger.usage() or {}).values()])
-        drawn = ledger.world.energy - ledger.energy
-        return bool(harvested.any() and (drawn <= 1e-3 * harvested).all())
+        world = ledger.world
+        if not (ledger.seconds and any(any(radio.harvest_mw) for radio in world.radios)):
+            return False
+        for node, usage in enumerate((ledger.usage() or {}).values()):
+            energy = ledger.energy.item(node)
+            if energy <= 0.0 < world.energy[node]:
+                return False
+            if projected_end(world, node, energy, usage, ledger.seconds) < math.inf:
+                return False
+        return True

@@ -1,12 +1,16 @@
 """How a run went."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
+from beamcast.phy.energy.harvest import Harvest
 from beamcast.phy.energy.meter import SPENT
+from beamcast.phy.energy.projection import seconds_left
+from beamcast.phy.world import World
 from beamcast.protocol.fields import reader_for
 
 Reason = Literal["depleted", "unreachable", "lost", "requests-done", "tick-limit", "interrupted"]
@@ -157,9 +161,11 @@ class Result:
     packets: PacketCounts | None = None
     frames: FrameCounts | None = None
     projected_seconds: float | None = None
-    """When the first battery would be empty at the drains seen; None if none ever would."""
+    """When the first battery would be empty at the drains seen, with the daily harvest; None if none ever would."""
     inputs_dropped: int | None = None
     """Packets from outside that found a queue full, or their node off, and so never entered the network."""
+    remarks: tuple[str, ...] | None = None
+    """Sentences on what the figures do not say, such as why little arrived."""
 
     @property
     def energy(self) -> dict[str, float]:
@@ -171,6 +177,8 @@ class Result:
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
         plain = {key: value for key, value in plain.items() if value is not None}
         plain |= {"ended": asdict(self.ended), "nodes": [node.to_dict() for node in self.nodes]}
+        if self.remarks:
+            plain["remarks"] = list(self.remarks)
         if self.packets and self.frames:
             plain |= {"packets": asdict(self.packets), "frames": asdict(self.frames)}
             plain["projected_seconds"] = self.projected_seconds
@@ -225,7 +233,7 @@ class Result:
             mac=world.medium.mac,
             packets=packets or PacketCounts(),
             frames=frames or FrameCounts(),
-            projected_seconds=_projected(nodes, seconds),
+            projected_seconds=_projected(world, nodes, seconds),
         )
 
 
@@ -242,11 +250,25 @@ def _node_results(
     return tuple(nodes)
 
 
-def _projected(nodes: tuple[NodeResult, ...], seconds: float) -> float | None:
-    """When the first battery would be empty at the drains seen. What faults took is not a drain that goes on."""
+def _projected(world: World, nodes: tuple[NodeResult, ...], seconds: float) -> float | None:
+    """When the first battery would be empty at the drains seen."""
     ends = [node.dry_at for node in nodes if node.dry_at]
-    for node in nodes:
-        drawn = sum(joules for way, joules in (node.spent or {}).items() if way != "other") - (node.harvested or 0.0)
-        if node.energy > 0.0 and drawn > 1e-9 * (node.harvested or 0.0):
-            ends.append(seconds + node.energy * seconds / drawn)
-    return min(ends, default=None)
+    for number, node in enumerate(nodes):
+        if node.energy > 0.0:
+            usage = Usage(**(node.spent or {}), harvested=node.harvested or 0.0, dry_at=None)
+            ends.append(projected_end(world, number, node.energy, usage, seconds))
+    first = min(ends, default=math.inf)
+    return first if first < math.inf else None
+
+
+def projected_end(world: World, node: int, energy: float, usage: Usage, seconds: float) -> float:
+    """When a battery would be empty at the drain seen over so many seconds; infinite if never.
+
+    What faults took is not a drain that goes on.
+    """
+    drawn = sum((usage.transmit, usage.receive, usage.listen, usage.sleep))
+    harvest = Harvest(world.radios[node].harvest_mw)
+    if not harvest.is_steady and seconds:
+        return seconds + seconds_left(energy, world.energy.item(node), drawn / seconds, harvest, seconds)
+    lost = drawn - usage.harvested
+    return seconds + energy * seconds / lost if lost > 1e-9 * usage.harvested else math.inf

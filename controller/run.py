@@ -94,7 +94,7 @@ class Run:
         share = f"only {totals.delivered / totals.sent:.1%}" if totals.delivered else "none"
         return f"every request was sent, but {share} of the data reached all of its destinations"
 
-    def close(self) -> Result:
+    def close(self, remarks: Iterable[str] = ()) -> Result:
         """Refuses all further inputs, and tells observers the result as the ledger has it."""
         self.inputs.close()
         ledger = self.ledger
@@ -111,6 +111,6 @@ class Run:
             packets=ledger.packets,
             frames=ledger.frames,
         )
-        result = replace(result, inputs_dropped=self.inputs.dropped or None)
+        result = replace(result, inputs_dropped=self.inputs.dropped or None, remarks=tuple(remarks) or None)
         ledger.observers.emit(Ended(result))
         return result

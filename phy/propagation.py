@@ -97,6 +97,15 @@ class Propagation:
         loss, _ = self._channel.rows(np.arange(len(self._radios))[senders], self._tick, true=True)
         return np.asarray(loss * (weakest_mw * TOLERANCE) / np.array(strongest)[:, None])
 
+    def shortfall_with(self, width: float, dbm: float, *, at_start: bool = False) -> Floats:
+        """How many times too weak each node is for each other one's sensitivity, with one width and level."""
+        strongest = [
+            ratio(min(dbm, each.highest_dbm) + each.gain_db(max(width, each.min_beamwidth))) for each in self._radios
+        ]
+        channel = Channel(self._world) if at_start else self._channel
+        loss, _ = channel.rows(np.arange(len(self._radios)), 0 if at_start else self._tick, true=True)
+        return np.asarray(loss * (self.sensitivity_mw * TOLERANCE) / np.array(strongest)[:, None])
+
     def links(self, weakest_mw: Floats) -> Bools:
         """Whether each node can reach each other one, with its highest level and narrowest beam."""
         starts = range(0, len(self._radios), _ROWS_AT_ONCE)

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from beamcast.phy.air import LOCK_SINR, Air
+from beamcast.phy.airtime import AirtimeLog
 from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, nanoseconds
 from beamcast.phy.energy.by_event import ClockedBattery, read_all, start_harvest
@@ -21,6 +22,9 @@ from beamcast.phy.energy.meter import LISTEN, RECEIVE, SLEEP, TRANSMIT
 from beamcast.phy.propagation import Footprint, Propagation
 from beamcast.phy.transceiver import Transceiver
 from beamcast.phy.world import World, nodes_by
+
+_OVERLOAD = 1.01
+"""The seconds of frames in a second that count as too many. One more frame than fits is the edge of the count."""
 
 
 class RadioFrame(Protocol):
@@ -85,6 +89,8 @@ class Radios(ABC):
         """The nodes that are switched off or dry."""
         self.drop_filter: Callable[[Any], bool] | None = None
         """Lets a test lose chosen frames."""
+        self.lost_by_chance = 0
+        """How often `frame_loss` has taken a frame from a hearer."""
         self._on_frame = on_frame
         self._on_dry = on_dry
         self._price = lru_cache(4096)(_price)
@@ -109,6 +115,10 @@ class Radios(ABC):
     def read_batteries(self) -> tuple[Floats, Floats]:
         """Every battery's energy and meter at this instant."""
         return read_all(self.batteries)
+
+    def remarks(self) -> list[str]:
+        """What a reader of the run's result should know about the radios."""
+        return []
 
     def switch_on(self, node: int) -> None:
         self.off.remove(node)
@@ -151,7 +161,9 @@ class Radios(ABC):
             heard = [node for node in heard if node not in self.off]
             collided = [node for node in collided if node not in self.off]
         if chance:
-            heard = [node for node in heard if self._frame_loss.random() >= chance]
+            spared = [node for node in heard if self._frame_loss.random() >= chance]
+            self.lost_by_chance += 0 if dropped else len(heard) - len(spared)
+            heard = spared
         heard = self._receive(frame, heard)
         self._on_frame(frame, price.airtime, heard, collided, dropped)
         on_end(frame, heard)
@@ -176,22 +188,48 @@ class IdealRadios(Radios):
         self, world: World, propagation: Propagation, energy: Floats, on_frame: OnFrame, on_dry: OnDry
     ) -> None:
         super().__init__(world, propagation, energy, on_frame, on_dry, listening=False)
+        longest = max(radio.airtime(radio.frame_bytes) for radio in self.transceivers)
+        shortest = min(radio.airtime(1) for radio in self.transceivers)
+        most_spans = 2 + int(longest / shortest) if shortest else 1
+        self._logs = [AirtimeLog(most_spans) for _ in world.ids]
 
     @property
     def weakest_mw(self) -> Floats:
         return self.propagation.sensitivity_mw
 
+    def remarks(self) -> list[str]:
+        node = max(range(len(self._logs)), key=lambda node: self._logs[node].highest_load)
+        load = self._logs[node].highest_load
+        if load < _OVERLOAD:
+            return []
+        return [
+            f"This traffic is more than any real channel could carry: node {self.world.ids[node]!r} had "
+            f"{load:.2f} seconds of frames in one second. Under ideal they all arrive; --mac csma lets them collide."
+        ]
+
+    def switch_off(self, node: int) -> None:
+        super().switch_off(node)
+        self._logs[node].sending_since = None
+
     def _start(self, frame: RadioFrame) -> None:
-        pass
+        self._logs[frame.sender].sending_since = self.queue.now
 
     def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
+        log = self._logs[frame.sender]
+        log.sending_since = None
+        log.enter(self.queue.now - airtime, self.queue.now)
         return frame.footprint.audible, []
 
     def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
+        """Charges each node for the part of the frame in which it was not sending or receiving already."""
+        now = self.queue.now
         paid = []
         for node in nodes:
             radio = self.transceivers[node]
             price = self._price(radio, frame.size, radio.highest_dbm)
+            added = self._logs[node].enter(now - price.airtime, now)
+            if added < price.airtime:
+                price = _price_of_airtime(radio, added, radio.highest_dbm)
             if self.batteries[node].pay(RECEIVE, price.receive_joules, price.seconds):
                 paid.append(node)
         return paid

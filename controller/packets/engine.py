@@ -45,6 +45,7 @@ class PacketEngine:
         run.ending = yield from self.loop.ticks()
 
     def close(self) -> Result:
-        if self.loop:
-            self.loop.close()
-        return self.run.close()
+        if not self.loop:
+            return self.run.close()
+        self.loop.close()
+        return self.run.close(self.loop.remarks())

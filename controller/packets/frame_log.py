@@ -1,5 +1,6 @@
 """Counts each frame that has been on the air, and describes it to observers and dashboards."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -34,6 +35,10 @@ class FrameLog:
         """The latest frames, once a driver has asked for them."""
         self.airtime = 0
         """The nanoseconds of all frames together, from when a driver has asked for the latest ones."""
+        self.narrowest_width = 360.0
+        """The narrowest beam that any frame has had."""
+        self.highest_dbm = -math.inf
+        """The highest level that any frame has had."""
         self._ledger = ledger
         self._world = ledger.world
         self._tally = tally
@@ -50,6 +55,12 @@ class FrameLog:
             tally.received += len(heard)
             tally.collided += len(collided)
             tally.repeats += frame.attempt > 0
+            if frame.width < self.narrowest_width:
+                self.narrowest_width = frame.width
+            if frame.dbm > self.highest_dbm:
+                self.highest_dbm = frame.dbm
+            if frame.to and len(frame.to) > len(heard) + len(collided):
+                self._count_misses(frame, frame.to.difference(heard, collided))
         if self.recent is not None:
             now = self._propagation.queue.now
             request = self._request(frame)
@@ -57,6 +68,14 @@ class FrameLog:
             self.airtime += airtime
         if self._is_observed:
             self._tell(frame, heard, self.describe(frame, airtime, heard, collided, dropped))
+
+    def _count_misses(self, frame: MacFrame, nodes: frozenset[int]) -> None:
+        """Counts why a frame did not reach these nodes that it was for, where it did not collide."""
+        for node in nodes:
+            if not self._ledger.up[node] or self._ledger.energy[node] <= 0.0:
+                self._tally.for_nodes_off += 1
+            elif node not in frame.footprint.audible:
+                self._tally.too_weak += 1
 
     def _tell(self, frame: MacFrame, heard: list[int], described: AirFrame) -> None:
         ledger = self._ledger

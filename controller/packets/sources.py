@@ -113,6 +113,6 @@ class Sources:
             stream.first_packet = packet.id
             medium.traced[packet.id] = {}
         stream.packets += 1
-        medium.tally.packet_sent(packet, stream.destination_bits, medium.queue.now)
+        medium.tally.packet_sent(packet, source, stream.destination_bits, medium.queue.now)
         medium.tell(Offer(name, medium.batteries[source].level(), packet))
         return packet.id

@@ -1,7 +1,7 @@
 """Counts frames and deliveries, in memory that does not grow with the length of the run."""
 
 import math
-from collections import OrderedDict, defaultdict
+from collections import Counter, OrderedDict, defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -20,9 +20,14 @@ class _Awaited:
     """A packet that has yet to reach some of its destinations."""
 
     born: int
+    source: int
     session: int
     missing: int
     """A bit for each destination that lacks it."""
+
+
+def _nodes_of(bits: int) -> list[int]:
+    return [node for node, bit in enumerate(reversed(f"{bits:b}")) if bit == "1"]
 
 
 class Tally:
@@ -31,17 +36,21 @@ class Tally:
     def __init__(self) -> None:
         self.packets = self.due = self.copies = self.complete = 0
         self.frames = self.received = self.collided = self.acks = self.repeats = 0
+        self.too_weak = 0
+        """How often a frame for named nodes arrived at one of them below its sensitivity."""
+        self.for_nodes_off = 0
+        """How often a frame for named nodes found one of them switched off or dry."""
         self.outcomes = {"sent": 0, "busy": 0, "no-ack": 0, "queue-full": 0}
         self._latency = self._hops = 0
         self._by_type: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0])
         self._awaited: OrderedDict[int, _Awaited] = OrderedDict()
         self._bins: dict[int, list[int]] = defaultdict(lambda: [0, 0])  # each has its count, and its longest latency
 
-    def packet_sent(self, packet: Packet, destinations: int, now: int) -> None:
+    def packet_sent(self, packet: Packet, source: int, destinations: int, now: int) -> None:
         """Counts a new packet. `destinations` has a bit for each of its destinations."""
         self.packets += 1
         self.due += len(packet.destinations)
-        self._awaited[packet.id] = _Awaited(now, packet.session, destinations)
+        self._awaited[packet.id] = _Awaited(now, source, packet.session, destinations)
         if len(self._awaited) > MOST_AWAITED:
             self._awaited.popitem(last=False)
 
@@ -75,7 +84,15 @@ class Tally:
                 break
             if self._awaited[packet].session == session:
                 bits |= self._awaited[packet].missing
-        return [node for node, bit in enumerate(reversed(f"{bits:b}")) if bit == "1"]
+        return _nodes_of(bits)
+
+    def missing_by_source(self) -> dict[int, Counter[int]]:
+        """For each source, how many of its packets each destination lacks."""
+        missing: dict[int, Counter[int]] = defaultdict(Counter)
+        for (source, bits), packets in Counter((each.source, each.missing) for each in self._awaited.values()).items():
+            for node in _nodes_of(bits):
+                missing[source][node] += packets
+        return missing
 
     def frame_sent(self, request: Transmit, offset: int, size: int) -> None:
         """Counts a frame that has a payload's bytes from an offset on. The message comes before the packet."""

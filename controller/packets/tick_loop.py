@@ -7,6 +7,7 @@ from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.entries import Entries
 from beamcast.controller.packets.faults import HostRestarts, NodeFaults
 from beamcast.controller.packets.live import ClockHold, LiveInputs
+from beamcast.controller.packets.losses import why_little_arrived
 from beamcast.controller.packets.medium import Medium
 from beamcast.controller.packets.routes import MakeRoutes
 from beamcast.controller.packets.sources import Sources
@@ -40,6 +41,10 @@ class TickLoop:
         """Answers the senders that still wait, and brings the ledger up to this instant."""
         self._live.close()
         self.entries.update()
+
+    def remarks(self) -> list[str]:
+        """What a reader of the result should know, and its figures do not say."""
+        return why_little_arrived(self._run.ledger, self.medium) + self.medium.radios.remarks()
 
     def ticks(self) -> Steps[Batch]:
         run = self._run

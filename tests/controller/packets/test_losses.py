@@ -1,0 +1,79 @@
+"""When little arrives on the packet medium, the result says why."""
+
+import re
+
+import pytest
+
+import beamcast
+from tests.support import nodes_at
+
+
+def remarks(nodes, router="flood", mac="ideal", **tables):
+    scenario = {"node": nodes, **tables, "traffic": {"source": "a", **tables.get("traffic", {})}}
+    result = beamcast.simulate(scenario, router=router, mac=mac, seconds=30)
+    assert beamcast.Result.from_dict(result.to_dict()) == result
+    return " ".join(result.remarks or ())
+
+
+PAIR = nodes_at(a=(0, 0), b=(20, 0))
+LINE = nodes_at(a=(0, 0), r=(50, 0), b=(100, 0))
+
+
+def test_a_run_that_delivers_has_no_remark():
+    assert remarks(PAIR) == ""
+    assert "remarks" not in beamcast.simulate(router="flood", seconds=2).to_dict()
+
+
+def test_a_node_out_of_range_is_named_with_the_decibels_that_it_lacks(cli, tmp_path):
+    (tmp_path / "two.csv").write_text("id,x,y\na,0,0\nb,100,0\n")
+    out = cli("simulate", "two.csv", "--source", "a", "--router", "flood", "--mac", "ideal", "--seconds", 30).out
+    assert "Node 'b' is cut off, for lack of 5.1 dB on the link from 'a' to 'b'." in out  # 40.05 + 60 - 95
+    assert "360 degrees wide" in out
+
+
+def test_a_node_that_has_moved_away():
+    said = remarks(PAIR, fault=[{"tick": 1, "node": "b", "action": "move", "x": 100, "y": 0}])
+    assert "for lack of 5.1 dB" in said
+    assert "nodes have moved away" in said
+
+
+def test_a_relay_that_is_switched_off():
+    fault = [{"tick": 1, "node": "r", "action": "kill"}]
+    assert "now switched off or dry" in remarks(LINE, fault=fault, traffic={"destinations": ["b"]})
+
+
+def test_children_that_walk_out_of_their_beams():
+    mobility = {"model": "random-waypoint", "speed": [5, 5]}
+    result = beamcast.simulate({"mobility": mobility, "network": {"side": 110}}, mac="ideal", seconds=30)
+    assert "missed a node that had moved out of the beam" in result.remarks[0]
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"traffic": {"every": 0.001}, "medium": {"queue": 4}, "ticks": 1, "seconds_per_tick": 1}, "their queue full"),
+        ({"radio": {"frame_loss": 0.5}}, "were taken by radio.frame_loss"),
+        ({"fault": [{"tick": 0, "node": "a", "action": "misaim", "amount": 90}]}, "30 arrived too weak"),
+    ],
+)
+def test_what_took_the_frames(tables, words):
+    assert words in remarks(PAIR, router="d-mip", **tables)
+
+
+def test_collisions():
+    hidden = nodes_at(a=(0, 0), b=(60, 0), c=(120, 0))
+    requests = [{"source": source, "destinations": ["b"], "start": 0} for source in "ac"]
+    scenario = {"node": hidden, "request": requests, "radio": {"retransmissions": 0}}
+    (remark,) = beamcast.simulate(scenario, router="d-mip", mac="csma", seconds=30).remarks
+    assert re.search(r"frames: \d+ collided", remark)
+
+
+def test_a_protocol_that_passes_nothing_on():
+    class OneHop(beamcast.NodeProtocol):
+        def on_packet(self, packet):
+            self.transmit(packet=packet)
+
+    class Mute(beamcast.NodeProtocol): ...
+
+    assert "the protocol did not bring the packets to node 'b'" in remarks(PAIR, router=OneHop)
+    assert remarks(PAIR, router=Mute) == "No node sent a frame."
