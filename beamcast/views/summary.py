@@ -1,15 +1,18 @@
 """Results in plain words and lines."""
 
+import math
 import time
 from collections.abc import Callable, Sequence
 
 from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot, Subscriptions
 from beamcast.controller.result import NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
+from beamcast.ranking import delivers_clearly_less, is_clear_lead
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import duration, printable, with_prefix
 
 _PROGRESS_EVERY_S = 2.0
+_FAILURES = ("depleted", "unreachable", "lost")
 _WAYS = {
     "transmit": "sending",
     "receive": "receiving",
@@ -39,7 +42,7 @@ def summary(result: Result) -> list[str]:
     weakest_first = sorted(result.nodes, key=lambda node: node.energy)
     lowest = ", ".join(f"{node.id!r} {energy_text(node.energy, physical)}" for node in weakest_first[:3])
     mean = sum(node.energy for node in weakest_first) / len(weakest_first)
-    lived = "lived" if result.ended.reason in ("depleted", "unreachable", "lost") else "has lived"
+    lived = "lived" if result.ended.reason in _FAILURES else "has lived"
     delivered = _data(result.delivered, physical)
     if physical:
         radio = f"radio {' under '.join(filter(None, (result.radio, result.mac)))}, "
@@ -57,7 +60,7 @@ def summary(result: Result) -> list[str]:
         f"  batteries  mean {energy_text(mean, physical)}; lowest {lowest}",
     ]
     if result.mac:
-        return lines + _projection(result) + _where_the_energy_went(result)
+        return [*lines, *_projection(result), *_where_the_energy_went(result), *(result.remarks or ())]
     if result.failed_slots or result.retransmissions:
         lines.append(
             f"  radio      delivery ratio {result.delivery_ratio:.2%}, {result.retransmissions:,} retransmissions"
@@ -98,8 +101,10 @@ def _on_the_medium(result: Result) -> list[str]:
 
 def _projection(result: Result) -> list[str]:
     """The line that says when the first battery would be empty, if none is yet."""
-    if result.projected_seconds is None or any(node.dry_at for node in result.nodes):
+    if not result.seconds or any(node.dry_at for node in result.nodes):
         return []
+    if result.projected_seconds is None:
+        return ["  projected  at these drains, no battery would ever be empty"]
     return [f"  projected  the first battery would be empty after {duration(result.projected_seconds, years=True)}"]
 
 
@@ -129,10 +134,14 @@ def _where_the_energy_went(result: Result) -> list[str]:
     shares = _shares(last)
     idle = shares["listen"] + shares["sleep"]
     cause = "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
-    if not (dead or result.mac) or idle < 0.5 or last.harvested:
+    if not (dead or result.projected_seconds) or idle < 0.5:
+        return lines
+    if result.mac == "csma":
+        return [*lines, "The csma MAC never sleeps, so listening decides this life. Try --mac ideal, whose radios do."]
+    if last.harvested:
         return lines
     if idle >= 0.9:
-        return [*lines, f"{cause} decides this life, so no router will help, and no antenna either."]
+        return [*lines, f"{cause} decides this life, so no router will help to make it longer."]
     return [
         *lines,
         f"{cause} takes more than all traffic does, so no router will help much:",
@@ -151,26 +160,82 @@ def _actual_life(result: Result) -> float:
 
 
 def _projected_life(result: Result) -> float:
-    return result.projected_seconds or 0.0
+    """When the first battery would be empty. A run that has ended for a reason of its own lived only until then."""
+    if result.ended.reason in _FAILURES:
+        return _actual_life(result)
+    return math.inf if result.projected_seconds is None else result.projected_seconds
 
 
 def race_summary(results: Sequence[Result]) -> list[str]:
-    """Each run's summary and, if there are several, how the best compares with the others."""
+    """Each run's summary and, if there are several, how they compare."""
     lines = [line for result in results for line in summary(result)]
-    projected = any(result.mac and result.ended.reason in ("tick-limit", "requests-done") for result in results)
+    if len(results) < 2:
+        return lines
+    projected = any(result.mac and result.ended.reason not in _FAILURES for result in results)
     length = _projected_life if projected else _actual_life
-    best, *others = sorted(results, key=lambda result: -length(result))
+    ranked = sorted(results, key=lambda result: -length(result))
+    routers = ",".join(result.router for result in results)
+    return [
+        *lines,
+        "",
+        *_standings(ranked, length, projected=projected),
+        *_verdict(ranked, length, projected=projected),
+        "One network is one sample, and another seed may have another winner.",
+        f"To compare over many: beamcast study paper --routers {routers} (or your own input and flags)",
+    ]
+
+
+def _delivery(result: Result) -> float:
+    """The delivery ratio, which is 0 for a run that sent nothing."""
+    return result.delivery_ratio if result.sent else 0.0
+
+
+def _standings(ranked: Sequence[Result], length: Callable[[Result], float], *, projected: bool) -> list[str]:
+    """A table with each router's life and delivery."""
+    rows = [("router", "projected life" if projected else "life", "delivered")]
+    for result in ranked:
+        seconds = None if result.seconds is None else length(result)
+        lived = "for ever" if seconds == math.inf else life(result.lifetime, seconds)
+        rows.append((result.router, lived, f"{_delivery(result):.1%}"))
+    name_width = max(len(row[0]) for row in rows)
+    life_width = max(len(row[1]) for row in rows)
+    return [f"  {name:<{name_width}}  {lived:>{life_width}}  {delivered:>9}" for name, lived, delivered in rows]
+
+
+def _verdict(ranked: Sequence[Result], length: Callable[[Result], float], *, projected: bool) -> list[str]:
+    """The lines that name the winner, if there is one. A router that delivered clearly less cannot win."""
+    most = max(map(_delivery, ranked))
+    if not most:
+        return ["No router delivered anything, so there is no winner."]
+    out = [result for result in ranked if delivers_clearly_less(_delivery(result), most)]
+    best, *others = [result for result in ranked if not delivers_clearly_less(_delivery(result), most)]
+    if not others:
+        return [f"{best.router} delivered clearly more than {_listed(out)}, so their lives are not compared."]
+    lines = [f"{_listed(out)} delivered clearly less, and cannot win."] if out else []
+    level = [other for other in others if not _outlives(length(best), length(other))]
+    is_cut_short = not projected and best.ended.reason not in _FAILURES
+    if level and is_cut_short:
+        return [*lines, f"There is no winner: the network outlived the run under {_listed([best, *level])}."]
+    if level:
+        return [*lines, f"There is no winner: the lives under {_listed([best, *level])} are within 1% of each other."]
+    if length(best) == math.inf:
+        return [*lines, f"Only under {best.router} would no battery ever be empty."]
+    what = f"Under {best.router} the first battery would last" if projected else f"{best.router} lived"
+    if is_cut_short:
+        what += " at least"
     ratios = [
         f"{length(best) / length(other):.2f} times as long as {other.router}" for other in others if length(other)
     ]
-    if ratios:
-        what = f"Under {best.router} the first battery would last" if projected else f"{best.router} lived"
-        lines.append(f"{what} {' and '.join(ratios)}.")
-    if others:
-        routers = ",".join(result.router for result in results)
-        lines.append("One network is one sample, and another seed may have another winner.")
-        lines.append(f"To compare over many: beamcast study paper --routers {routers} (or your own input and flags)")
-    return lines
+    return [*lines, f"{what} {' and '.join(ratios)}."] if ratios else lines
+
+
+def _outlives(longer: float, shorter: float) -> bool:
+    return shorter < math.inf and (not shorter or is_clear_lead(longer / shorter))
+
+
+def _listed(results: Sequence[Result]) -> str:
+    *earlier, last = [result.router for result in results]
+    return f"{', '.join(earlier)} and {last}" if earlier else last
 
 
 def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[float], seconds: float | None) -> str:

@@ -69,7 +69,7 @@ def test_a_race_in_ascii_with_no_colour_and_awkward_ids(tmp_path):
     ) as screen:
         screen.wait_for("mlr-md lifetime", "d-mip lifetime", "[red]x", r"\x1b[31mq", "=1+1", "S source")
         assert screen.finish() == 0
-        assert "times as long as" in screen.text
+        assert "outlived the run under mlr-md and d-mip" in screen.text
         drawn = screen.raw[: screen.raw.rindex(b"\x1b[?1049l")]
         assert drawn.isascii()
         assert not re.search(rb"\x1b\[[0-9;]*[39][0-8](;[0-9;]*)?m", drawn)
