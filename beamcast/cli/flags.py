@@ -133,6 +133,14 @@ class ScenarioFlags:
     columns: Annotated[str | None, Option(metavar="ROLES", help="A table's columns, as in id,x,y,-,energy.")] = None
     settings: Settings = None
 
+    def request(self) -> tuple[str | None, str | None]:
+        """The text of --source and of --to."""
+        return self.source, self.to
+
+    def without_request(self) -> "ScenarioFlags":
+        """The same flags, but for --source and --to."""
+        return replace(self, source=None, to=None)
+
     def read(self, router: str | None = None) -> "Reading":
         """Read the input with the flags applied. `router` takes the place of --router."""
         from beamcast.compiling import COMPILING_TEXT, on_compile

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -26,7 +25,8 @@ def route(
     json: flags.Json = False,
 ) -> None:
     """Show the tree and the beams for one request: the first, or the one that --source and --to give."""
-    scenario = replace(given, source=None, to=None).scenario()
+    source, to = given.request()
+    scenario = given.without_request().scenario()
 
     from beamcast import api
     from beamcast.controller.events import Notice
@@ -34,14 +34,14 @@ def route(
 
     if plot:
         pictures.check_picture(plot, scenario, overwrite=overwrite)
-    if given.to is None:
+    if to is None:
         members = None
-    elif given.to in scenario.world.index:  # one id, even if it holds a comma
-        members = [given.to]
+    elif to in scenario.world.index:  # one id, even if it holds a comma
+        members = [to]
     else:
-        members = flags.id_list(given.to)
+        members = flags.id_list(to)
     with redirect_stdout(sys.stderr):
-        found = api.route(scenario, source=given.source, to=members, on={Notice: notice})
+        found = api.route(scenario, source=source, to=members, on={Notice: notice})
     if plot:
         pictures.save(pictures.draw_route(found), plot)
     if json:
