@@ -37,7 +37,8 @@ from beamcast.phy.radio import Beam
 from beamcast.protocol.address import Address
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.topics import checked_run_name
-from beamcast.scenario.load import Overrides, Source, load
+from beamcast.scenario.load import Source, load
+from beamcast.scenario.overrides import Overrides, OverridesWithoutRequest
 from beamcast.scenario.resolved import Scenario
 
 MAX_HOSTS = 256
@@ -142,7 +143,7 @@ def route(
     source: str | None = None,
     to: Sequence[str] | None = None,
     on: On = None,
-    **overrides: Unpack[Overrides],
+    **overrides: Unpack[OverridesWithoutRequest],
 ) -> Route:
     """The tree for one request: by default the scenario's first. With a source alone, to all other nodes."""
     resolved = load(scenario, **overrides)

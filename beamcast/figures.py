@@ -21,7 +21,7 @@ def plot(what: Route | Trace | Findings | str | os.PathLike[str], *, tick: int =
     if isinstance(what, Findings):
         from beamcast.study.plot import draw_summary
 
-        return draw_summary(what.summary, what.swept, what.measure, pyplot=True)
+        return draw_summary(what.summary, what.swept, what.measure, what.better, pyplot=True)
     if not isinstance(what, Trace | str | os.PathLike):
         hint = "to draw a run, record it with trace=FILE"
         raise InputError(f"plot takes a Route, a study's Findings or a trace, not a {type(what).__name__}; {hint}")

@@ -1,19 +1,19 @@
 """Flags that several commands share."""
 
 import inspect
-import json
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import redirect_stdout
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
 from beamcast.cli.output import note, note_traceback
 from beamcast.errors import BeamcastError, InputError
+from beamcast.scenario.overrides import FLAGS, Overrides, id_list as id_list, is_table, main_type
 
 if TYPE_CHECKING:
     from beamcast.scenario.build import Reading
@@ -49,52 +49,10 @@ Behaviour = Annotated[
     list[str] | None,
     Option("--behaviour", metavar="[ID,ID=]FILE.py:CLASS", help="What these nodes, or all, run. May be repeated."),
 ]
-Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Any scenario key, as in radio.min_beamwidth=60."),
-]
-RouterOptions = Annotated[
-    list[str] | None, Option("--option", metavar="KEY=VALUE", help="A router's option, as in beta=2.")
-]
-RadioModel = Annotated[
-    str | None, Option("--radio", metavar="MODEL", help="paper (the default), cc2420, nrf52840 or first-order.")
-]
-MacName = Annotated[
-    str | None, Option("--mac", metavar="ideal|csma", help="Send packets frame by frame, with this MAC.")
-]
 PcapOut = Annotated[Path | None, Option("--pcap", metavar="FILE", help="Capture the packet medium's frames.")]
-SourceNode = Annotated[str | None, Option("--source", metavar="ID", help="One endless request from this node.")]
-Destinations = Annotated[str | None, Option("--to", metavar="ID,ID", help="Its destinations. By default all others.")]
-PacketBytes = Annotated[int | None, Option("--bytes", metavar="N", help="Real radios: a packet's payload (50).")]
-Interval = Annotated[float | None, Option("--every", metavar="SECONDS", help="Real radios: between packets (1).")]
-Seconds = Annotated[float | None, Option("--seconds", metavar="SECONDS", help="Stop after this much emulated time.")]
-
-
 Realtime = Annotated[
     bool, Option("--realtime", envvar="BEAMCAST_REALTIME", help="Hold the packet medium's time to the clock.")
 ]
-
-
-def radio_settings(
-    radio: str | None,
-    mac: str | None,
-    source: str | None,
-    to: str | None,
-    size: int | None,
-    every: float | None,
-    seconds: float | None,
-) -> dict[str, Any]:
-    """The flags about the radio, the traffic and the run's length, as scenario keys. Unset ones are left out."""
-    settings = {
-        "radio.model": radio,
-        "medium.mac": mac,
-        "traffic.source": source,
-        "traffic.destinations": None if to is None else id_list(to),
-        "traffic.bytes": size,
-        "traffic.every": every,
-        "seconds": seconds,
-    }
-    return {key: value for key, value in settings.items() if value is not None}
 
 
 @dataclass
@@ -110,57 +68,30 @@ class ScenarioFlags:
             help="A scenario, a positions file or a trace. Without it: the paper's setting, with 20 nodes.",
         ),
     ] = None
-    router: Annotated[
-        str | None,
-        Option(
-            metavar="NAME",
-            help="mlr-md (the default), d-mip, mpr, priced, exact, omni-optimal; "
-            "the node protocols flood, mpl, smf, beamtree; or FILE.py:NAME of your own.",
-        ),
-    ] = None
-    option: RouterOptions = None
-    nodes: Annotated[int | None, Option(metavar="N", help="Place this many nodes at random.")] = None
-    seed: Annotated[int | None, Option(metavar="S", help="The seed of everything random.")] = None
-    ticks: Annotated[int | None, Option(metavar="N", help="Stop after this many ticks.")] = None
-    seconds: Seconds = None
-    radio: RadioModel = None
-    mac: MacName = None
-    source: SourceNode = None
-    to: Destinations = None
-    size: PacketBytes = None
-    every: Interval = None
-    unit: Annotated[float | None, Option(metavar="LENGTH", help="The file's units to one model unit.")] = None
-    columns: Annotated[str | None, Option(metavar="ROLES", help="A table's columns, as in id,x,y,-,energy.")] = None
-    settings: Settings = None
+    overrides: Overrides = field(default_factory=Overrides)
+
+    @property
+    def router(self) -> str | None:
+        """The text of --router."""
+        return cast(str | None, self.overrides.get("router"))
 
     def request(self) -> tuple[str | None, str | None]:
         """The text of --source and of --to."""
-        return self.source, self.to
+        return cast(str | None, self.overrides.get("source")), cast(str | None, self.overrides.get("to"))
 
     def without_request(self) -> "ScenarioFlags":
         """The same flags, but for --source and --to."""
-        return replace(self, source=None, to=None)
+        return replace(self, overrides=self.overrides | {"source": None, "to": None})
 
     def read(self, router: str | None = None) -> "Reading":
         """Read the input with the flags applied. `router` takes the place of --router."""
         from beamcast.compiling import COMPILING_TEXT, on_compile
         from beamcast.scenario.load import read
 
-        flags = {"network.unit": self.unit, "network.columns": self.columns}
-        settings = assignments("--set", self.settings)
-        settings |= {key: value for key, value in flags.items() if value is not None}
-        settings |= radio_settings(self.radio, self.mac, self.source, self.to, self.size, self.every, self.seconds)
+        overrides = self.overrides | {"router": router or self.router}
         # Choosing a tick for real radios takes a trial run. A user's file may print as it is imported.
         with on_compile(lambda: note(COMPILING_TEXT)), redirect_stdout(sys.stderr):
-            return read(
-                self.input,
-                router=router or self.router,
-                router_options=assignments("--option", self.option),
-                nodes=self.nodes,
-                seed=self.seed,
-                ticks=self.ticks,
-                settings=settings,
-            )
+            return read(self.input, **overrides)
 
     def scenarios(self) -> "list[Scenario]":
         """A scenario for each router that --router lists, or else just one. Remarks on the input are printed."""
@@ -203,38 +134,66 @@ def assignments(flag: str, texts: list[str] | None) -> dict[str, Any]:
     return dict(parse_assignment(flag, text) for text in texts or [])
 
 
-def id_list(text: str) -> list[str]:
-    """The ids in `a,b,c`, or in a JSON list, which allows ids that hold commas."""
-    try:
-        listed = json.loads(text)
-    except (ValueError, RecursionError):
-        listed = None
-    if isinstance(listed, list):
-        return [str(node) for node in listed]
-    return [node.strip() for node in text.split(",") if node.strip()]
+def _override_parameter(keyword: str) -> inspect.Parameter:
+    """The parameter from which typer makes an override's flag."""
+    flag = FLAGS[keyword]
+    kind = list[str] if is_table(keyword) else main_type(keyword)
+    annotation = Annotated[kind | None, Option(flag.name, metavar=flag.metavar, help=flag.help)]  # type: ignore[valid-type]
+    return inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def _overrides_from(keywords: Sequence[str], values: Mapping[str, Any]) -> Overrides:
+    """These overrides, from the values that typer has parsed."""
+    overrides = {keyword: values[keyword] for keyword in keywords}
+    for keyword in filter(is_table, keywords):
+        overrides[keyword] = assignments(FLAGS[keyword].name, values[keyword])
+    return cast(Overrides, overrides)
+
+
+def _shared_keywords(target: Callable[..., Any]) -> list[str]:
+    """The overrides that a command or a dataclass has no parameter of its own for."""
+    own = inspect.signature(target).parameters
+    return [keyword for keyword in FLAGS if keyword not in own]
+
+
+def _flat_parameters(target: Callable[..., Any]) -> Iterator[inspect.Parameter]:
+    """The parameters of a command or a dataclass, with each group of flags spread out."""
+    for parameter in inspect.signature(target).parameters.values():
+        if parameter.annotation is Overrides:
+            yield from map(_override_parameter, _shared_keywords(target))
+        elif is_dataclass(parameter.annotation):
+            yield from _flat_parameters(cast(type, parameter.annotation))
+        else:
+            yield parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+
+
+def _call_with_groups(target: Callable[..., Any], values: Mapping[str, Any]) -> Any:
+    """Calls a command or a dataclass with the values of its flat parameters, gathered into their groups again."""
+    arguments: dict[str, Any] = {}
+    for name, parameter in inspect.signature(target).parameters.items():
+        if parameter.annotation is Overrides:
+            arguments[name] = _overrides_from(_shared_keywords(target), values)
+        elif is_dataclass(parameter.annotation):
+            arguments[name] = _call_with_groups(cast(type, parameter.annotation), values)
+        else:
+            arguments[name] = values[name]
+    return target(**arguments)
 
 
 def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Gives a command `--traceback`, and lets its first parameter be a dataclass of flags."""
-    first, *own = inspect.signature(command).parameters.values()
-    group: Any = first.annotation if is_dataclass(first.annotation) else None
-    shared = inspect.signature(group).parameters if group else {}
+    """Gives a command `--traceback`, and lets a parameter be a group of flags: a dataclass, or `Overrides`."""
 
     @wraps(command)
     def spread(traceback: bool, **values: Any) -> None:
         try:
-            if group:
-                given = group(**{name: values.pop(name) for name in shared})
-                command(given, **values)
-            else:
-                command(**values)
+            _call_with_groups(command, values)
         except BeamcastError as error:
             if traceback:
                 note_traceback(error)
             raise
 
     flag = inspect.Parameter("traceback", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Traceback)
-    parameters = [*(shared.values() if group else [first]), *own, flag]
+    parameters = [*_flat_parameters(command), flag]
     spread.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return spread

@@ -13,6 +13,7 @@ from typer import Argument, Option
 from beamcast.cli import flags
 from beamcast.cli.output import note, say_json
 from beamcast.errors import InputError, RemoteTraceback, RunError
+from beamcast.scenario.overrides import Overrides
 
 
 def study(
@@ -22,17 +23,12 @@ def study(
     ],
     sizes: Annotated[str | None, Option(metavar="N,N", help="Numbers of nodes.")] = None,
     topologies: Annotated[int | None, Option(metavar="N", help="How many seeds to run.")] = None,
-    routers: Annotated[str | None, Option(metavar="A,B", help="By default mpr,d-mip,mlr-md.")] = None,
-    option: flags.RouterOptions = None,
+    router: Annotated[
+        str | None, Option("--routers", "--router", metavar="A,B", help="By default mpr,d-mip,mlr-md.")
+    ] = None,
     seed: Annotated[int | None, Option(metavar="S", help="The first topology's seed.")] = None,
-    seconds: flags.Seconds = None,
-    radio: flags.RadioModel = None,
-    mac: flags.MacName = None,
-    source: flags.SourceNode = None,
-    to: flags.Destinations = None,
-    size: flags.PacketBytes = None,
-    every: flags.Interval = None,
-    settings: flags.Settings = None,
+    *,
+    overrides: Overrides,
     measure: Annotated[
         str | None,
         Option(metavar="NAME", help="Compare this figure of the results, such as latency_mean, in place of lifetime."),
@@ -53,18 +49,14 @@ def study(
 
     if sizes is not None and not all(each.strip().isdecimal() for each in sizes.split(",")):
         raise InputError(f"--sizes {sizes!r}: list whole numbers, as in 10,20")
-    options = {f"router_options.{name}": value for name, value in flags.assignments("--option", option).items()}
-    all_settings = flags.assignments("--set", settings) | options
-    all_settings |= flags.radio_settings(radio, mac, source, to, size, every, seconds)
     planned = plan_study(
         None if what == "paper" else what,
         sizes=[int(each) for each in sizes.split(",")] if sizes else None,
         topologies=topologies,
-        routers=routers.split(",") if routers else None,
-        seed=seed,
-        settings=all_settings,
+        routers=router.split(",") if router else None,
         bound=with_bound,
         measure=measure,
+        **(overrides | {"seed": seed}),
     )
     for remark in planned.scenario(planned.points[0], planned.seeds[0]).remarks:
         note(remark)

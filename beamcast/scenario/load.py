@@ -6,7 +6,8 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Protocol, TypedDict, Unpack
+from types import EllipsisType
+from typing import Any, Protocol, Unpack
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from beamcast.scenario.emane import is_eel
 from beamcast.scenario.header import is_trace, read_header
 from beamcast.scenario.links import holds_links
 from beamcast.scenario.medium import with_medium_defaults
+from beamcast.scenario.overrides import Overrides as Overrides, settings_of
 from beamcast.scenario.positions import Deployment
 from beamcast.scenario.positions.objects import NAME, holds_positions, objects_of
 from beamcast.scenario.radios import names_a_file
@@ -44,59 +46,49 @@ Source = str | os.PathLike[str] | Mapping[Any, Any] | Sequence[Any] | _Array | _
 """A file; a scenario file's content as a dict; positions themselves; or None for the paper's setting."""
 
 
-class Overrides(TypedDict, total=False):
-    """The keyword arguments that take the place of what an input says."""
+def load(scenario: Source | EllipsisType = ..., **overrides: Unpack[Overrides]) -> Scenario:
+    """Read and check an input. It runs no code but to import a `router` named here, which may be a node protocol.
 
-    router: str | Callable[..., Any] | None
-    router_options: Mapping[str, Any] | None
-    nodes: int | None
-    seed: int | None
-    ticks: int | None
-    seconds: float | None
-    radio: str | None
-    mac: str | None
-    settings: Mapping[str, Any] | None
-    """Any scenario keys, dotted: `{"radio.min_beamwidth": 60}`."""
+    If `scenario` is left out, `source` may give the input in its place.
+    """
+    if not isinstance(scenario, EllipsisType):
+        return read(scenario, **overrides).scenario
+    if _source_is_a_node(overrides):
+        return read(None, **overrides).scenario
+    given: Any = overrides.pop("source", None)
+    return read(given, **overrides).scenario
 
 
-_KEY_OF_OVERRIDE = {
-    "nodes": "network.nodes",
-    "seed": "seed",
-    "ticks": "ticks",
-    "seconds": "seconds",
-    "radio": "radio.model",
-    "mac": "medium.mac",
-}
-"""The overrides that stand for one scenario key each."""
+def _source_is_a_node(overrides: Overrides) -> bool:
+    """Whether a `source` that comes with no scenario names the node that sends, and not the input.
+
+    Nodes are then numbered, unless the settings bring nodes of their own. A file that exists is always the input.
+    """
+    source = overrides.get("source")
+    if not isinstance(source, str):
+        return isinstance(source, int | np.integer)
+    has_own_nodes = settings_of(overrides).keys() & {"network.positions", "network.links", "node"}
+    return (source.isdecimal() or bool(has_own_nodes)) and not os.path.isfile(source)
 
 
-def load(source: Source = None, **overrides: Unpack[Overrides]) -> Scenario:
-    """Read and check an input. It runs no code but to import a `router` named here, which may be a node protocol."""
-    return read(source, **overrides).scenario
-
-
-def read(source: Source = None, cache: FileCache | None = None, /, **overrides: Unpack[Overrides]) -> Reading:
+def read(given: Source = None, cache: FileCache | None = None, /, **overrides: Unpack[Overrides]) -> Reading:
     """Reads and checks an input. Returns its scenario together with the nodes as the input gave them."""
-    _check_arguments(source, overrides)
+    settings = settings_of(overrides)
+    _check_source(given)
     cache = cache or FileCache()
     router = overrides.get("router")
-    settings = dict(overrides.get("settings") or {})
-    for name, key in _KEY_OF_OVERRIDE.items():
-        value = overrides.get(name)
-        if value is not None:
-            settings[key] = value
 
-    origin = f"{os.fspath(source)}: " if isinstance(source, str | os.PathLike) else ""
-    if isinstance(source, Scenario):
-        reading = _override_resolved(source, settings, origin)
+    origin = f"{os.fspath(given)}: " if isinstance(given, str | os.PathLike) else ""
+    if isinstance(given, Scenario):
+        reading = _override_resolved(given, settings, origin)
         stated = None
-    elif isinstance(source, str | os.PathLike) and is_trace(Path(source)):
-        path = Path(source)
+    elif isinstance(given, str | os.PathLike) and is_trace(Path(given)):
+        path = Path(given)
         recorded = cache.get(path, lambda: read_header(path)[0])
         reading = _override_resolved(recorded, settings, origin)
         stated = reading.scenario.router_name
     else:
-        reading, stated = _build(source, settings, origin, cache, router)
+        reading, stated = _build(given, settings, origin, cache, router)
 
     scenario = reading.scenario
     if router is None:
@@ -111,22 +103,14 @@ def read(source: Source = None, cache: FileCache | None = None, /, **overrides: 
     return replace(reading, scenario=replace(scenario, router=router, router_options=options))
 
 
-def _check_arguments(source: Source, overrides: Overrides) -> None:
-    """Refuses unknown keywords, and arguments of the wrong type."""
-    for unknown in overrides.keys() - Overrides.__annotations__.keys():
-        raise TypeError(f"unexpected keyword argument {unknown!r}")
+def _check_source(source: Source) -> None:
+    """Refuses an input of the wrong type."""
     is_scenario = isinstance(source, str | os.PathLike | Mapping | Scenario | None)
     if not is_scenario and (isinstance(source, np.generic) or not holds_positions(source)):
         hint = f"; for that many nodes, write nodes={source}" if isinstance(source, int) else ""
         raise InputError(
             f"a scenario is a path, a dict, positions, a Scenario or None, not of type {type(source).__name__}{hint}"
         )
-    for name in ("settings", "router_options"):
-        table = overrides.get(name)
-        if table is None:
-            continue
-        if not isinstance(table, Mapping) or not all(isinstance(key, str) for key in table):
-            raise InputError(f"{name} must be a dict whose keys are text")
 
 
 def stated_router(name: str, origin: str) -> str:

@@ -6,11 +6,13 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from beamcast.errors import InputError, RemoteTraceback, RunError
 from beamcast.scenario.load import Source
+from beamcast.scenario.overrides import Overrides
 from beamcast.scenario.settings import without_numpy
+from beamcast.study.measures import Better, MeasureFunction
 from beamcast.study.plan import plan_study
 from beamcast.study.runner import Findings, carry_out
 from beamcast.study.workers import Outcome, can_start_workers
@@ -22,31 +24,30 @@ def run_study(
     routers: Sequence[str | Callable[..., Any]] | None = None,
     sizes: Iterable[int] | None = None,
     topologies: int | None = None,
-    seed: int | None = None,
     sweep: Mapping[str, Iterable[Any]] | None = None,
-    settings: Mapping[str, Any] | None = None,
-    router_options: Mapping[str, Any] | None = None,
-    measure: str | None = None,
+    measure: str | MeasureFunction | None = None,
+    better: Better | None = None,
     bound: bool = False,
     out: str | os.PathLike[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
+    **overrides: Unpack[Overrides],
 ) -> Findings:
-    """Compare routers over many runs, as `beamcast study` does. It leaves no files, unless `out` names a folder."""
-    keys = dict(settings or {})
-    for name, value in (router_options or {}).items():
-        keys[f"router_options.{name}"] = value
-    if sweep:
-        keys["study.sweep"] = {key: _listed(values) for key, values in sweep.items()}
+    """Compare routers over many runs, as `beamcast study` does. It leaves no files, unless `out` names a folder.
+
+    `measure` is a figure's name, or a function from a `Result` to a number. `better` is "higher" or "lower",
+    and says which way a function's figure is better. The overrides are those of `simulate`.
+    """
     study = plan_study(
         None if isinstance(scenario, str) and scenario == "paper" else scenario,
         sizes=None if sizes is None else _listed(sizes),
         topologies=topologies,
         routers=_listed_routers(routers),
-        seed=seed,
-        settings=keys,
+        sweep={key: _listed(values) for key, values in (sweep or {}).items()},
         bound=bound,
         measure=measure,
+        better=better,
+        **overrides,
     )
     if not (jobs is None or (isinstance(jobs, int) and jobs >= 1)):
         raise InputError(f"jobs must be a whole number from 1, not {jobs!r}")

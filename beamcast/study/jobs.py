@@ -25,6 +25,8 @@ class Job:
     """A user's router's files, by name, for workers that cannot see them."""
     key: str
     """A digest of all that decides the result, but for beamcast's version."""
+    keeps_result: bool
+    """Whether the outcome is to hold the whole result beside its figures."""
 
 
 def digest(data: Any) -> str:
@@ -82,7 +84,7 @@ class JobMaker:
         own = replace(
             scenario, router=study.code_of(run.router), router_options=options.get(run.router, {}), recorded_in=None
         )
-        return Job(run, own, files, key)
+        return Job(run, own, files, key, study.keeps_results)
 
     def _network(self, run: Run) -> _Network:
         """The run's network. It is built anew only if the run before had another."""

@@ -1,23 +1,102 @@
 """The figures of a run that a study can compare."""
 
+import math
 import re
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Literal, NamedTuple, get_args
 
 from beamcast.controller.result import BY_TYPE, FrameCounts, PacketCounts, Result, flat_counts
 from beamcast.errors import InputError, suggest
 from beamcast.phy.world import World
+from beamcast.scenario.settings import without_numpy
 from beamcast.text import time_unit
+from beamcast.usercode import blame
+
+Better = Literal["higher", "lower"]
+MeasureFunction = Callable[[Result], float | None]
 
 LIFETIMES = ("lifetime", "seconds", "projected_seconds")
 PER_PACKET = {"frames_per_packet": "frames.sent", "control_bytes_per_packet": "frames.control_bytes"}
 """Measures of overhead that compare between runs of different lengths, each with the count that it divides."""
 ON_THE_MEDIUM = (
-    *("delivery_ratio", "packets.latency_mean", "packets.latency_p95", "packets.hops_mean"),
+    *("packets.latency_mean", "packets.latency_p95", "packets.hops_mean"),
     *("frames.sent", "frames.collided", "frames.control_bytes", *PER_PACKET),
 )
 """The measures whose means a study on the packet medium shows, whatever it compares."""
+ENDED_ALIVE = ("tick-limit", "requests-done")
+"""The reasons for which a run ends while its network is still alive."""
+_WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds")
+_KNOWN = (*_WITHOUT_MEDIUM, "projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET)
+_OTHER_COLUMNS = (
+    *("nodes", "topology", "seed", "router", "ticks", "seconds_per_tick", "reason", "bound", "runs", "baseline"),
+    *("mean", "best", "worst", "deviation", "share_of_bound", "delivered_less"),
+)
+"""The columns of a study's tables that are no measure. A user's function must not take one of their names."""
 _BY_TYPE = re.compile(rf"frames\.by_type\.\w+\.({'|'.join(BY_TYPE)})")
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A figure that a study compares, with its direction and its range."""
+
+    name: str
+    better: Better | None
+    """Which way the figure is better. It is None for a user's function whose direction was not given."""
+    least: float = 0.0
+    most: float = math.inf
+    function: MeasureFunction | None = None
+    """The user's function that works the figure out. It is None for a figure that every study stores."""
+
+    def of(self, record: dict[str, Any]) -> Any:
+        """The figure of a stored run, or None if the run has none."""
+        if self.function is None:
+            return value_of(record, self.name)
+        if "result" not in record:
+            return None
+        return _call_measure(self.function, Result.from_dict(record["result"]))
+
+
+def _call_measure(function: MeasureFunction, result: Result) -> float | None:
+    """The number that a user's function gives for a result, or None if it gives no finite one."""
+    run = f"{result.router} with seed {result.seed}"
+    try:
+        value = without_numpy(function(result))
+    except Exception as error:
+        raise InputError(f"the measure failed on the run of {run}: {blame(error)}") from error
+    if value is None:
+        return None
+    if not isinstance(value, Real | Decimal):
+        raise InputError(f"the measure must return a number or None, but for {run} it gave a {type(value).__name__}")
+    return float(value) if math.isfinite(value) else None
+
+
+def built_in_measure(name: str) -> Measure:
+    """The measure with this full name. Life and packets are gains. Latency, hops and frames are costs."""
+    if name == "delivery_ratio":
+        return Measure(name, "higher", most=1.0)
+    if name in (*LIFETIMES, "packets.sent", "packets.due", "packets.delivered"):
+        return Measure(name, "higher")
+    if name == "packets.hops_mean":
+        return Measure(name, "lower", least=1.0)
+    return Measure(name, "lower")
+
+
+def own_measure(function: MeasureFunction) -> Measure:
+    """A user's function as a measure. It is called "measure" if the function has no name, or a column has it."""
+    name = getattr(function, "__name__", "")
+    if not name.isidentifier() or name in (*_KNOWN, *_OTHER_COLUMNS):
+        name = "measure"
+    return Measure(name, None, least=-math.inf, function=function)
+
+
+def checked_better(better: Better) -> Better:
+    """Refuses a direction that is neither "higher" nor "lower"."""
+    if better not in get_args(Better):
+        raise InputError(f"better must be 'higher' or 'lower', not {better!r}")
+    return better
 
 
 def figures_of(result: Result) -> dict[str, Any]:
@@ -35,38 +114,43 @@ def figures_of(result: Result) -> dict[str, Any]:
     return figures
 
 
-def checked_measure(name: str, world: World) -> str:
-    """Checks that runs in this world have the measure, and returns its full name.
+def checked_measure(name: str, world: World) -> Measure:
+    """Checks that runs in this world have the measure, and returns it.
 
     The end of a name will do, such as `latency_mean` for `packets.latency_mean`.
     """
-    without_medium = ["lifetime", "delivery_ratio", "seconds"]
-    known = [*without_medium, "projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET]
-    found = [name] if _BY_TYPE.fullmatch(name) else [each for each in known if f".{each}".endswith(f".{name}")]
+    found = [name] if _BY_TYPE.fullmatch(name) else [each for each in _KNOWN if f".{each}".endswith(f".{name}")]
     if len(found) != 1:
-        raise InputError(f"--measure: {name!r} does not name one figure; {suggest(name, found or known)}")
+        raise InputError(f"--measure: {name!r} does not name one figure; {suggest(name, found or _KNOWN)}")
     if found[0] == "seconds" and not world.physical:
         raise InputError("--measure: only real radios have seconds; choose another --radio")
-    if found[0] not in without_medium and not world.medium:
+    if found[0] not in _WITHOUT_MEDIUM and not world.medium:
         raise InputError(f"--measure: only the packet medium has {found[0]}; add --mac")
-    return found[0]
+    return built_in_measure(found[0])
 
 
-def default_measure(*, physical: bool, cut_short: bool) -> str:
+def default_measure(*, physical: bool, cut_short: bool) -> Measure:
     """The measure that a study compares if none is chosen.
 
     `cut_short` says that a run on the packet medium ended with the network alive, so its seconds are no lifetime.
     """
     if cut_short:
-        return "projected_seconds"
-    return "seconds" if physical else "lifetime"
+        return built_in_measure("projected_seconds")
+    return built_in_measure("seconds" if physical else "lifetime")
 
 
 def value_of(record: dict[str, Any], measure: str) -> Any:
     """A measure's value in a run's record, or None if it has none. A type of message that never came counts as 0."""
+    if measure == "delivery_ratio" and _ended_before_sending(record):
+        return 0.0
     if measure in PER_PACKET:
         return record[PER_PACKET[measure]] / record["packets.sent"] if record.get("packets.sent") else None
     return record.get(measure, 0 if _BY_TYPE.fullmatch(measure) else None)
+
+
+def _ended_before_sending(record: dict[str, Any]) -> bool:
+    """Whether a run failed before it sent anything. Its result has a delivery ratio of 1, as it lost nothing."""
+    return record.get("delivery_ratio") == 1.0 and not record["lifetime"] and record["reason"] not in ENDED_ALIVE
 
 
 class Shown(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import islice, product
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 from beamcast.bounds.search import check_boundable
 from beamcast.controller.routing.registry import (
@@ -24,12 +24,13 @@ from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace
 from beamcast.scenario.load import Source, content_of, read, stated_router
 from beamcast.scenario.medium import with_medium_defaults
+from beamcast.scenario.overrides import Overrides, settings_of
 from beamcast.scenario.radios import names_a_file
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
-from beamcast.scenario.settings import overlay, validated
+from beamcast.scenario.settings import overlay, validated, without_numpy
 from beamcast.study import paper
-from beamcast.study.measures import checked_measure
+from beamcast.study.measures import Better, Measure, MeasureFunction, checked_better, checked_measure, own_measure
 
 BOUND = "bound"
 """The name that stands in a router's place for the job that works out the bound."""
@@ -85,7 +86,8 @@ class Study:
     cache: FileCache
     leader: str
     """The router whose defaults hold."""
-    measure: str | None = None
+    measure: Measure | None = None
+    """The figure to compare. None leaves the choice until the runs have shown how they end."""
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     """The routers that were given as they are, by the names that they have among `routers`."""
 
@@ -96,6 +98,11 @@ class Study:
     def routers_and_bound(self) -> list[str]:
         """What is run on each network: every router, and then BOUND if the bound is wanted."""
         return [*self.routers, BOUND] if self.bound else self.routers
+
+    @property
+    def keeps_results(self) -> bool:
+        """Whether each run's whole result is stored, which a user's function needs to work out its figure."""
+        return self.measure is not None and self.measure.function is not None
 
     def settings_at(self, point: Point) -> dict[str, Any]:
         """The scenario keys that hold at a point. The paper's experiment adds its own, under the paper's radio."""
@@ -129,43 +136,46 @@ class Study:
 
 
 def plan_study(
-    source: Source,
+    given: Source,
+    /,
     *,
     sizes: Sequence[int] | None = None,
     topologies: int | None = None,
     routers: Sequence[str | Callable[..., Any]] | None = None,
-    seed: int | None = None,
-    settings: Mapping[str, Any] | None = None,
+    sweep: Mapping[str, list[Any]] | None = None,
     bound: bool = False,
-    measure: str | None = None,
+    measure: str | MeasureFunction | None = None,
+    better: Better | None = None,
+    **overrides: Unpack[Overrides],
 ) -> Study:
     """Plans a study of any input, with its `[study]` table if it has one. Everything is checked here."""
-    source = os.fspath(source) if isinstance(source, os.PathLike) else source
+    source = os.fspath(given) if isinstance(given, os.PathLike) else given
     origin = f"{source}: " if isinstance(source, str) else ""
-    given = {"seed": seed, "study.topologies": topologies}
-    settings = dict(settings or {}) | {name: value for name, value in given.items() if value is not None}
+    settings = _given_settings(overrides, topologies, sweep)
+    routers = _one_or_many("router", overrides.get("router"), "routers", routers)
+    sizes = _one_or_many("nodes", overrides.get("nodes"), "sizes", sizes)
     cache = FileCache()
     data = _scenario_data(source, settings, cache)
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     table = file.study
-    sweep = _flattened(table.sweep, origin)
+    axes = _axes(table.sweep, settings, origin)
     if sizes:
-        sweep["network.nodes"] = list(sizes)
+        axes["network.nodes"] = list(sizes)
     seeds: Sequence[int] = range(file.seed, file.seed + table.topologies)
-    if table.seeds and topologies is None and seed is None:
+    if table.seeds and topologies is None and overrides.get("seed") is None:
         seeds = table.seeds
     if routers:
         chosen = [_router_name(router) for router in routers]
     else:
         chosen = [stated_router(router, f"{origin}study.") for router in table.routers or paper.ROUTERS]
-    _check_axes({"seeds": seeds, "routers": chosen, **sweep}, origin)
+    _check_axes({"seeds": seeds, "routers": chosen, **axes}, origin)
     functions = {name_of(router): router for router in routers or () if not isinstance(router, str)}
     leader = leading([functions.get(router, router) for router in chosen])
     study = Study(
         name=Path(source).stem if isinstance(source, str) else "paper",
         source=source,
         settings={name: value for name, value in settings.items() if name.partition(".")[0] not in ("study", "seed")},
-        points=Sweep(sweep),
+        points=Sweep(axes),
         seeds=seeds,
         routers=chosen,
         bound=bound,
@@ -175,11 +185,54 @@ def plan_study(
         functions=functions,
     )
     _check_points(study)
-    measure = measure or table.measure
-    if measure:
-        world = study.scenario(study.points[0], seeds[0]).world
-        return replace(study, measure=checked_measure(measure, world))
-    return study
+    return replace(study, measure=_chosen_measure(study, table.measure if measure is None else measure, better))
+
+
+def _given_settings(
+    overrides: Overrides, topologies: int | None, sweep: Mapping[str, list[Any]] | None
+) -> dict[str, Any]:
+    """What the caller lays over the input, as dotted keys. `nodes` is left out, since it becomes the only size."""
+    settings = settings_of(overrides | {"nodes": None})
+    for name, value in (overrides.get("router_options") or {}).items():
+        settings[f"router_options.{name}"] = value
+    if topologies is not None:
+        settings["study.topologies"] = topologies
+    if sweep:
+        settings["study.sweep"] = sweep
+    return settings
+
+
+def _one_or_many(singular: str, one: Any, plural: str, many: Sequence[Any] | None) -> Sequence[Any] | None:
+    """The values of an argument that has a name for one value and another for several."""
+    if one is None:
+        return many
+    if many:
+        raise InputError(f"give a study either {singular} or {plural}, not both")
+    return one.split(",") if isinstance(one, str) else [without_numpy(one)]
+
+
+def _axes(sweep: Mapping[str, Any], settings: Mapping[str, Any], origin: str) -> dict[str, list[Any]]:
+    """The values of each swept key. If the input sweeps a key that the caller sets, the caller's is the only one."""
+    axes = _flattened(sweep, origin)
+    swept_by_caller = _flattened(overlay({}, settings).get("study", {}).get("sweep", {}), "")
+    for key in (axes.keys() & settings.keys()) - swept_by_caller.keys():
+        axes[key] = [without_numpy(settings[key])]
+    return axes
+
+
+def _chosen_measure(study: Study, measure: str | MeasureFunction | None, better: Better | None) -> Measure | None:
+    """The measure that the caller or the input asks for, if any. `better` takes the place of its own direction."""
+    if callable(measure):
+        chosen = own_measure(measure)
+    elif not isinstance(measure, str | None):
+        raise InputError(f"measure is a figure's name or a function of a Result, not of type {type(measure).__name__}")
+    elif measure:
+        chosen = checked_measure(measure, study.scenario(study.points[0], study.seeds[0]).world)
+    elif better is not None:
+        raise InputError("`better` says which way a measure is better, so give a `measure` too")
+    else:
+        return None
+    return chosen if better is None else replace(chosen, better=checked_better(better))
 
 
 def _scenario_data(source: Source, settings: Mapping[str, Any], cache: FileCache) -> dict[str, Any]:

@@ -1,26 +1,32 @@
 """A study's summary as a picture."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patches import Patch
 
-from beamcast.study.measures import shown
-from beamcast.study.statistics import Row
+from beamcast.study.measures import Better, shown
+from beamcast.study.statistics import Row, delivered_in_full
 from beamcast.views.drawing import literal
 from beamcast.views.pictures import new_figure
 
+_HATCH = "///"
+_DELIVERY = ("delivery_ratio", "copies delivered (%)", 0.01)
 _ON_THE_MEDIUM = {
-    "delivery_ratio": ("copies delivered (%)", 0.01),
     "packets.latency_mean": ("mean latency (ms)", 1e-3),
     "frames_per_packet": ("frames per packet", 1.0),
     "control_bytes_per_packet": ("control bytes per packet", 1.0),
 }
 
 
-def draw_summary(summary: list[Row], swept: list[str], measure: str, *, pyplot: bool = False) -> Figure:
+def draw_summary(
+    summary: list[Row], swept: list[str], measure: str, better: Better | None, *, pyplot: bool = False
+) -> Figure:
     """Draws a study's summary as bars by point and router, with 95% intervals.
 
-    One panel shows the measure, and one shows it against the baseline's. The packet medium's figures get four more.
+    One panel shows the measure, and one shows it against the baseline's. A third shows delivery if anything was lost.
+    The packet medium always has that one, and three more. A router that delivered clearly less has hatched bars.
     """
     sizes = {row["nodes"] for row in summary}
     keys = ["nodes", *swept] if len(sizes) > 1 or not swept else swept
@@ -30,46 +36,59 @@ def draw_summary(summary: list[Row], swept: list[str], measure: str, *, pyplot: 
     rotation = 30 if len("".join(points)) > 50 else 0
 
     what, size, unit = shown(summary, measure)
+    title = f"mean {what} ({unit})" if unit else f"mean {what}"
+    if better == "lower":
+        title += "\nlower is better"
     panels = [
-        (measure, f"mean {what} ({unit})" if unit else f"mean {what}", size),
-        ("mean", f"mean {what} (% of {summary[0]['baseline']}'s)", 1.0),
+        (measure, title, size),
+        ("mean", f"mean {what}\n(% of {summary[0]['baseline']}'s)", 1.0),
     ]
     if any("frames.sent" in row for row in summary):
+        panels.append(_DELIVERY)
         panels += [(name, *rest) for name, rest in _ON_THE_MEDIUM.items()]
         picture = new_figure(11.0, 7.6, pyplot=pyplot)
         grid = np.ravel(picture.subplots(2, 3))
     else:
+        if measure != "delivery_ratio" and not delivered_in_full(summary):
+            panels.append(_DELIVERY)
         picture = new_figure(11.0, 4.4, pyplot=pyplot)
-        grid = np.ravel(picture.subplots(1, 2))
+        grid = np.ravel(picture.subplots(1, len(panels)))
 
     for axes, (name, title, size) in zip(grid, panels, strict=True):
         _draw_bars(axes, summary, routers, name, size)
         axes.set_xticks(range(len(points)), points, rotation=rotation, parse_math=False)
+        axes.set_xlim(-0.5, len(points) - 0.5)  # so that a bar that is missing leaves a gap
         axes.xaxis.label.set(**literal(", ".join(keys)))
         axes.yaxis.label.set(**literal(title))
         axes.spines[["top", "right"]].set_visible(False)
-    _add_legend(picture, grid[1])
+    _add_legend(picture, grid[1], routers, hatched=any(row["delivered_less"] for row in summary))
     return picture
 
 
 def _draw_bars(axes: Axes, summary: list[Row], routers: list[str], name: str, size: float) -> None:
     """Draws one column of the summary in units of `size`, with a bar for each router at each point."""
     width = 0.8 / len(routers)
-    for number, router in enumerate(routers):
+    for number in range(len(routers)):
         rows = summary[number :: len(routers)]
-        columns = [[row.get(key) for row in rows] for key in (name, f"{name}_high", "paper_mean")]
-        mean, high, published = np.array(columns, float) / size
+        columns = [[row.get(key) for row in rows] for key in (name, f"{name}_low", f"{name}_high", "paper_mean")]
+        mean, low, high, published = np.array(columns, float) / size
         x = np.arange(len(rows)) + (number + 0.5) * width - 0.4
-        error = np.nan_to_num(high - mean) if np.isfinite(high).any() else None
-        axes.bar(x, mean, 0.92 * width, yerr=error, capsize=2, label=f" {router}")
+        error = np.nan_to_num([mean - low, high - mean]).clip(min=0.0) if np.isfinite(high).any() else None
+        bars = axes.bar(x, mean, 0.92 * width, yerr=error, capsize=2, color=f"C{number}")
+        for bar, row in zip(bars, rows, strict=True):
+            if row["delivered_less"]:
+                bar.set(hatch=_HATCH, alpha=0.45)
         if name == "mean" and np.isfinite(published).any():
             axes.plot(x, published, "D", color="w", markeredgecolor="k", label="published")
 
 
-def _add_legend(picture: Figure, axes: Axes) -> None:
-    """Puts one panel's legend above the whole picture, with each label once."""
+def _add_legend(picture: Figure, axes: Axes, routers: list[str], *, hatched: bool) -> None:
+    """Puts a legend above the whole picture: the routers, one panel's other marks, and what hatching means."""
+    entries: dict[str, Artist] = {f" {router}": Patch(color=f"C{number}") for number, router in enumerate(routers)}
     handles, names = axes.get_legend_handles_labels()
-    entries = dict(zip(names, handles, strict=True))
+    entries |= zip(names, handles, strict=True)
+    if hatched:
+        entries["delivered clearly less"] = Patch(facecolor="none", hatch=_HATCH)
     legend = picture.legend(entries.values(), entries, loc="outside upper center", ncols=6, frameon=False)
     for text in legend.get_texts():
         text.set(**literal(text.get_text().strip()))

@@ -17,9 +17,9 @@ from beamcast.errors import BeamcastError, missing_extra
 from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
 from beamcast.study.jobs import Job, JobMaker
-from beamcast.study.measures import ON_THE_MEDIUM, PER_PACKET, default_measure, value_of
+from beamcast.study.measures import ENDED_ALIVE, ON_THE_MEDIUM, PER_PACKET, Better, default_measure, value_of
 from beamcast.study.plan import BOUND, Run, Study
-from beamcast.study.statistics import Lifetimes, Row
+from beamcast.study.statistics import Figures, Row
 from beamcast.study.store import OUTPUTS, Record, Store, default_folder
 from beamcast.study.workers import Outcome, Outcomes, local_cores, perform, run_locally, run_on_cluster
 from beamcast.trace.export import write_csv
@@ -39,6 +39,8 @@ class Findings(Sequence[Row]):
     failures: list[Row]
     measure: str
     """The figure that the summary and the comparisons are of."""
+    better: Better | None = "higher"
+    """Which way the measure is better. It is None for a user's function whose direction was not given."""
 
     def __len__(self) -> int:
         return len(self.runs)
@@ -67,24 +69,26 @@ def carry_out(
     """
     maker = JobMaker(study)
     errors: dict[Run, str] = {}
+    measured: dict[Run, Any] = {}
     folder = out or default_folder(study, maker)
     with claimed(folder):
         for name in ("study.json", *OUTPUTS):
             check_not_input(folder / name, study.scenario(study.points[0], study.seeds[0]).files)
         store = Store(folder, study)
         total = len(study)
-        done = sum(1 for run in study.runs() if store.find(run))
+        stored = sum(1 for run in study.runs() if store.find(run))
+        done = sum(1 for run in study.runs() if not store.lacks(run)) if study.keeps_results else stored
         if done:
             log(f"{total:,} runs, of which {done:,} are already in {folder}")
         else:
             log(f"{total:,} runs, saved as they come in {folder}")
-        saved = islice(filter(store.find, study.runs()), done)
+        saved = islice(filter(store.find, study.runs()), stored)
         for count, run in enumerate(saved, 1):
             store.check(maker.job(run))
-            progress(count, total)
+            progress(min(count, done), total)
         if done < total:
             store.begin()
-            missing = (maker.job(run) for run in study.runs() if not store.find(run))
+            missing = (maker.job(run) for run in study.runs() if store.lacks(run))
             if scheduler:
                 outcomes = run_on_cluster(missing, scheduler)
             elif workers == 0:
@@ -96,11 +100,13 @@ def carry_out(
                 for count, (job, outcome) in enumerate(outcomes, done + 1):
                     if "error" not in outcome:
                         store.add(job, outcome)
+                        if study.measure:  # at once, so that a fault in a user's function shows after one run
+                            measured[job.run] = study.measure.of(outcome)
                     else:
                         errors[job.run] = outcome["error"]
                         on_failure(outcome)
                     progress(count, total)
-        findings = _findings(study, maker, store, errors)
+        findings = _findings(study, maker, store, errors, measured)
         if tables:
             _write(findings, folder, log)
     return findings
@@ -120,40 +126,52 @@ def _load_kernels(routers: Sequence[str], log: Callable[[str], None]) -> None:
             route(nodes=3, router=router, on={Notice: lambda notice: log(notice.text)})
 
 
-def _findings(study: Study, maker: JobMaker, store: Store, errors: dict[Run, str]) -> Findings:
-    """Works out the tables from the stored runs. `errors` has the message of each run that failed."""
+def _findings(
+    study: Study, maker: JobMaker, store: Store, errors: dict[Run, str], measured: dict[Run, Any]
+) -> Findings:
+    """Works out the tables from the stored runs.
+
+    `errors` has the message of each run that failed, and `measured` the figures that are worked out already.
+    """
     swept = [key for key in study.points.axes if key != "network.nodes"]
     on_medium = [record for record in map(store.find, study.runs()) if record and "frames.sent" in record]
-    cut_short = any(record["reason"] in ("tick-limit", "requests-done") for record in on_medium)
+    cut_short = any(record["reason"] in ENDED_ALIVE for record in on_medium)
     measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short)
-    figures = _figure_names(measure, on_medium)
-    as_published = study.source is None and not study.settings and measure == "lifetime" and not on_medium
-    findings = Findings(swept, runs=[], summary=[], comparisons=[], failures=[], measure=measure)
+    names = _figure_names(measure.name, on_medium)
+    as_published = study.source is None and not study.settings and measure.name == "lifetime" and not on_medium
+    findings = Findings(
+        swept, runs=[], summary=[], comparisons=[], failures=[], measure=measure.name, better=measure.better
+    )
     for number, point in enumerate(study.points):
         head = {"nodes": maker.nodes[number]} | {key: point[key] for key in swept}
-        lifetimes: Lifetimes = {}
+        figures: Figures = {}
+        deliveries: Figures = {}
         runs: list[Row] = []
         for run in study.runs_at(number):
             row: Row = head | {"topology": run.topology, "seed": study.seeds[run.topology], "router": run.router}
             record = store.find(run)
-            if record is None:
+            if record is None or run in errors:
                 findings.failures.append(row | {"error": errors[run]})
                 continue
-            value = value_of(record, measure)
+            value = measured[run] if run in measured else measure.of(record)
             if value is not None:
-                lifetimes.setdefault(run.router, {})[run.topology] = value
+                figures.setdefault(run.router, {})[run.topology] = value
             if run.router != BOUND:
-                runs.append(row | {name: value_of(record, name) for name in figures})
+                row |= {name: value_of(record, name) for name in names}
+                row[measure.name] = value
+                deliveries.setdefault(run.router, {})[run.topology] = row["delivery_ratio"]
+                runs.append(row)
         if study.bound:
-            bounds = lifetimes.get(BOUND, {})
+            bounds = figures.get(BOUND, {})
             for row in runs:
                 row["bound"] = bounds.get(row["topology"])
         findings.runs.extend(runs)
         published = head["nodes"] if as_published else None
-        summary = statistics.summarise(lifetimes, study.routers, published_for=published, measure=measure)
+        summary = statistics.summarise(figures, deliveries, study.routers, measure, published_for=published)
         means = statistics.means(runs, ON_THE_MEDIUM) if on_medium else {}
         findings.summary.extend(head | row | means.get(row["router"], {}) for row in summary)
-        findings.comparisons.extend(head | row for row in statistics.compare(lifetimes, study.routers))
+        comparisons = statistics.compare(figures, deliveries, study.routers, measure)
+        findings.comparisons.extend(head | row for row in comparisons)
     return findings
 
 
@@ -161,7 +179,7 @@ def _figure_names(measure: str, on_medium: list[Record]) -> list[str]:
     """The figures in each row of `runs`, in order. Runs on the packet medium add every figure that any of them has."""
     names = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio"))
     for record in on_medium:
-        names |= dict.fromkeys(name for name in record if name not in ("key", "settings", "seed", "router"))
+        names |= dict.fromkeys(name for name in record if name not in ("key", "settings", "seed", "router", "result"))
     if on_medium:
         names |= dict.fromkeys(PER_PACKET)
     return list(names)
@@ -185,4 +203,4 @@ def _write(findings: Findings, folder: Path, log: Callable[[str], None]) -> None
         from beamcast.study.plot import draw_summary
         from beamcast.views.pictures import save
 
-        save(draw_summary(findings.summary, findings.swept, findings.measure), folder / "plot.png")
+        save(draw_summary(findings.summary, findings.swept, findings.measure, findings.better), folder / "plot.png")

@@ -11,7 +11,7 @@ from beamcast.errors import InputError
 from beamcast.outputs import replacing, writing
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.study.jobs import Job, JobMaker, digest
-from beamcast.study.plan import Point, Run, Study, resolved_settings
+from beamcast.study.plan import BOUND, Point, Run, Study, resolved_settings
 from beamcast.version import __version__
 
 FORMAT = "beamcast-study"
@@ -102,6 +102,13 @@ class Store:
     def find(self, run: Run) -> Record | None:
         """The stored record of this run, or None if it has yet to be made."""
         return self._records.get(self._label(run)) if self._records else None
+
+    def lacks(self, run: Run) -> bool:
+        """Whether the run must be made: it is not stored, or is stored without the result that the study needs."""
+        record = self.find(run)
+        if record is None:
+            return True
+        return self._study.keeps_results and run.router != BOUND and "result" not in record
 
     def check(self, job: Job) -> None:
         """Refuses the folder if it holds this job's run, but from other inputs."""

@@ -53,6 +53,8 @@ def perform(job: Job) -> Outcome:
         return {"error": str(error), "traceback": traceback_of(error.__cause__)}
     except USER_ERRORS as error:
         return {"error": blame(error), "traceback": traceback_of(error)}
+    if job.keeps_result:
+        return figures_of(result) | {"result": result.to_dict()}
     return figures_of(result)
 
 

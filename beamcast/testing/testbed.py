@@ -21,7 +21,8 @@ from beamcast.phy.clock import NANOSECONDS, nanoseconds
 from beamcast.phy.device import Action
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.messages import Message, NodeMessage
-from beamcast.scenario.load import Overrides, Source, load
+from beamcast.scenario.load import Source, load
+from beamcast.scenario.overrides import OverridesWithoutRequest
 from beamcast.testing.air import Sniffer
 from beamcast.testing.diagram import Entry
 from beamcast.testing.flow import Flow, Match, Pattern, as_match
@@ -54,7 +55,7 @@ class Testbed:
         on: On = None,
         broker: str = "memory",
         grace: float = Timing.grace,
-        **overrides: Unpack[Overrides],
+        **overrides: Unpack[OverridesWithoutRequest],
     ) -> None:
         """`layout` is ids on a line, one unit apart, as in `"a r b"`; or from each id to its x and y.
 

@@ -58,6 +58,14 @@ def test_a_study_with_real_radios_opens(cli, monkeypatch):
     assert sorted(run["seconds"] for run in runs) == sorted(stored)
 
 
+def test_a_study_with_whole_results_opens(tmp_path, monkeypatch):
+    out = shutil.copytree(STORED / "study-1-results", tmp_path / "out")
+    monkeypatch.setattr(store, "__version__", "99.0")
+    findings = beamcast.run_study(STORED / "study-1.toml", out=out, measure=lambda result: result.energy["0"])
+    stored = [json.loads(line)["result"] for line in (out / "runs.jsonl").read_text().splitlines()]
+    assert [run["measure"] for run in findings] == [result["nodes"][0]["energy"] for result in stored]
+
+
 def test_a_scenario_on_the_packet_medium_a_trace_of_version_3_and_a_study(cli, monkeypatch):
     trace = beamcast.Trace(STORED / "trace-3.jsonl")
     assert trace.result().to_dict() == json.loads((STORED / "trace-3.jsonl").read_text().splitlines()[-1])["result"]

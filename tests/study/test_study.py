@@ -11,6 +11,7 @@ import pytest
 import beamcast
 from beamcast.emulation.broker import free_port
 from beamcast.study import statistics
+from beamcast.study.measures import built_in_measure
 from tests.emulation.test_lifecycle import living
 from tests.support import wait_for
 
@@ -178,11 +179,13 @@ def test_statistics():
     for degrees, tabled in {1: 12.706, 5: 2.571, 10: 2.228, 99: 1.984}.items():
         assert statistics.t_quantile(degrees) == pytest.approx(tabled, abs=0.001)
     lifetimes = {"mpr": {0: 10.0, 1: 20.0, 2: 5.0}, "x": {0: 20.0, 1: 160.0}}
-    row = statistics.summarise(lifetimes, ["x", "mpr"], published_for=None)[0]
+    deliveries = {router: dict.fromkeys(own, 1.0) for router, own in lifetimes.items()}
+    measure = built_in_measure("lifetime")
+    row = statistics.summarise(lifetimes, deliveries, ["x", "mpr"], measure, published_for=None)[0]
     assert (row["mean"], row["best"], row["worst"], row["mean_high"]) == pytest.approx(
         (500, 800, 200, 500 + 12.7062 * 300)
     )
-    (pair,) = statistics.compare(lifetimes, ["mpr", "x"])
+    (pair,) = statistics.compare(lifetimes, deliveries, ["mpr", "x"], measure)
     assert (pair["pairs"], pair["ratio"], pair["wins"]) == pytest.approx((2, 4, 2))
 
 
