@@ -34,10 +34,20 @@ from .errors import (
 )
 from .figures import plot as plot
 from .live import Acknowledgement as Acknowledgement, ctl as ctl, receive as receive, send as send
+from .mac.base import Mac as Mac
+from .mac.frames import MacFrame as MacFrame
+from .mac.plans import (
+    NoSchedule as NoSchedule,
+    Plan as Plan,
+    PlannedCell as PlannedCell,
+    PlannedTree as PlannedTree,
+    Schedule as Schedule,
+)
 from .nodes.duplicates import DuplicateFilter as DuplicateFilter
 from .nodes.node import Node as Node
 from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol, Timer as Timer
 from .phy.beamforming import Aim as Aim, Target as Target
+from .phy.costs import FrameCost as FrameCost, MacCosts as MacCosts, OnTime as OnTime
 from .phy.radio import Beam as Beam
 from .protocol.codec import message as message
 from .protocol.messages import (

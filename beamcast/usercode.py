@@ -18,6 +18,20 @@ USER_ERRORS = (Exception, SystemExit)
 """What to catch from users' code. Its `sys.exit()` must not pass for a run that went well."""
 
 
+def names_code(name: str) -> bool:
+    """Whether loading the router or MAC of this name would run code that is neither built in nor installed."""
+    return ":" in name or name.endswith(".py")
+
+
+def checked_option(owner: str, key: str, value: Any, default: Any) -> Any:
+    """An option's value, which must have the type of its default and not be NaN. An int may stand for a float."""
+    if isinstance(default, float) and type(value) is int:
+        return float(value)
+    if type(default) in (bool, int, float, str) and (type(value) is not type(default) or value != value):
+        raise InputError(f"option {key!r} of {owner} takes a value like {default!r}, not {value!r}")
+    return value
+
+
 def load_named(spec: str, kind: str) -> Any:
     """The object that `file.py:name` or `module:name` stands for."""
     where, _, name = spec.rpartition(":")

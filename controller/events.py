@@ -88,6 +88,8 @@ class AirFrame:
     collided: tuple[str, ...]
     dropped: bool
     """Whether a rule of the testing kit has lost the frame."""
+    channel: int | None = None
+    """The channel, under a MAC that chooses one."""
 
 
 @dataclass(frozen=True)

@@ -51,6 +51,8 @@ class Ledger:
         """The packet medium's counts of packets so far."""
         self.frames: FrameCounts | None = None
         """The packet medium's counts of frames so far."""
+        self.seconds_awake: list[float] | None = None
+        """On the packet medium: how long each node's radio has been on."""
         self._switches = Switches()
 
     # Looking

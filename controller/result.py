@@ -1,7 +1,7 @@
 """How a run went."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
@@ -128,14 +128,24 @@ class NodeResult:
     """With real radios: the joules that went into the battery."""
     dry_at: float | None = None
     """With real radios: the emulated second at which the battery ran out."""
+    awake: float | None = field(default=None, compare=False)
+    """On the packet medium: the share of the run for which its radio was on."""
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self) if self.spent else {"id": self.id, "x": self.x, "y": self.y, "energy": self.energy}
+        if not self.spent:
+            return {"id": self.id, "x": self.x, "y": self.y, "energy": self.energy}
+        plain = asdict(self)
+        if self.awake is None:
+            del plain["awake"]
+        return plain
 
 
 @dataclass(frozen=True)
 class Result:
-    """How a run went. It has the fields of `--json`."""
+    """How a run went. It has the fields of `--json`.
+
+    Fields that older traces lack do not count in `==`, so that such a trace's result equals that of its repeat.
+    """
 
     router: str
     seed: int
@@ -164,8 +174,10 @@ class Result:
     """When the first battery would be empty at the drains seen, with the daily harvest; None if none ever would."""
     inputs_dropped: int | None = None
     """Packets from outside that found a queue full, or their node off, and so never entered the network."""
-    remarks: tuple[str, ...] | None = None
+    remarks: tuple[str, ...] | None = field(default=None, compare=False)
     """Sentences on what the figures do not say, such as why little arrived."""
+    advice: str | None = field(default=None, compare=False)
+    """The MAC's sentence on what decides the life, and what to try."""
 
     @property
     def energy(self) -> dict[str, float]:
@@ -205,6 +217,7 @@ class Result:
         usage: Mapping[str, Usage] | None,
         packets: PacketCounts | None = None,
         frames: FrameCounts | None = None,
+        seconds_awake: Sequence[float] | None = None,
     ) -> "Result":
         """The result of a run that has come to this state."""
         world = channel.world
@@ -227,6 +240,9 @@ class Result:
         if world.medium is None:
             return result
         nodes = _node_results(channel, seconds / world.seconds_per_tick, energy, usage)  # they move within a tick
+        if seconds_awake and seconds:
+            shares = (min(awake / seconds, 1.0) for awake in seconds_awake)
+            nodes = tuple(replace(node, awake=share) for node, share in zip(nodes, shares, strict=True))
         return replace(
             result,
             nodes=nodes,

@@ -94,7 +94,7 @@ class Run:
         share = f"only {totals.delivered / totals.sent:.1%}" if totals.delivered else "none"
         return f"every request was sent, but {share} of the data reached all of its destinations"
 
-    def close(self, remarks: Iterable[str] = ()) -> Result:
+    def close(self, remarks: Iterable[str] = (), advice: str | None = None) -> Result:
         """Refuses all further inputs, and tells observers the result as the ledger has it."""
         self.inputs.close()
         ledger = self.ledger
@@ -110,7 +110,10 @@ class Run:
             usage=ledger.usage(),
             packets=ledger.packets,
             frames=ledger.frames,
+            seconds_awake=ledger.seconds_awake,
         )
-        result = replace(result, inputs_dropped=self.inputs.dropped or None, remarks=tuple(remarks) or None)
+        result = replace(
+            result, inputs_dropped=self.inputs.dropped or None, remarks=tuple(remarks) or None, advice=advice
+        )
         ledger.observers.emit(Ended(result))
         return result

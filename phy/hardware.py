@@ -50,6 +50,7 @@ class Chip:
     header_bytes: int = 17
     noise_dbm: float | None = None
     cca_dbm: float | None = None
+    wake_uj: float | None = None
 
     def airtime(self, payload_bytes: int) -> float:
         frames = -(-payload_bytes // self.frame_bytes)

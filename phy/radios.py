@@ -1,4 +1,4 @@
-"""Every node's radio on the packet medium. This is all that a MAC sees of the physical layer.
+"""Every node's radio on the packet medium, and the ideal kind. `shared_radios` has those that interfere.
 
 The radios put frames on the air, say who received them, and charge the batteries. Nodes are numbers here, and times
 are nanoseconds.
@@ -10,9 +10,6 @@ from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
-from beamcast.phy.air import LOCK_SINR, Air
 from beamcast.phy.airtime import AirtimeLog
 from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, nanoseconds
@@ -38,6 +35,10 @@ class RadioFrame(Protocol):
     dbm: float
     footprint: Footprint
     """How strongly the frame arrives at each node. The radio sets it when the frame starts."""
+    channel: int | None
+    """The channel that the frame goes out on, if its sender has chosen one. The radio sets it too."""
+    decoded_by: list[int]
+    """Every node that could decode the frame, whomever it was for. The radio sets it when the frame ends."""
 
 
 OnFrame = Callable[[Any, int, list[int], list[int], bool], None]
@@ -59,7 +60,7 @@ class _Price(NamedTuple):
 
 def _price(radio: Transceiver, size: int, dbm: float) -> _Price:
     seconds = radio.airtime(size)
-    return _Price(nanoseconds(seconds), seconds, radio.transmit_cost(size, dbm), radio.receive_cost(size))
+    return _Price(nanoseconds(seconds), seconds, radio.transmit_joules(size, dbm), radio.receive_joules(size))
 
 
 def _price_of_airtime(radio: Transceiver, airtime: int, dbm: float) -> _Price:
@@ -116,6 +117,13 @@ class Radios(ABC):
         """Every battery's energy and meter at this instant."""
         return read_all(self.batteries)
 
+    @abstractmethod
+    def seconds_awake(self) -> list[float]:
+        """How long each radio has been on."""
+
+    def is_sending(self, node: int) -> bool:
+        return self._frame_ends[node] is not None
+
     def remarks(self) -> list[str]:
         """What a reader of the run's result should know about the radios."""
         return []
@@ -129,6 +137,7 @@ class Radios(ABC):
         self.off.add(node)
         self.batteries[node].switch(on=False)
         self.queue.cancel(self._frame_ends[node])
+        self._frame_ends[node] = None
 
     def transmit(self, frame: RadioFrame, on_end: OnEnd, airtime: int | None = None) -> None:
         """Puts a frame on the air now. By default its airtime follows from its size.
@@ -141,32 +150,42 @@ class Radios(ABC):
             price = self._price(radio, frame.size, frame.dbm)
         else:
             price = _price_of_airtime(radio, airtime, frame.dbm)
-        frame.footprint = self.propagation.footprint(sender, frame.orientation, frame.width, frame.dbm)
+        self._aim(frame)
         self._start(frame)
         self._frame_ends[sender] = self.queue.at(
             self.queue.now + price.airtime, self._end, (frame, price, on_end), FIRST
         )
 
+    def _aim(self, frame: RadioFrame) -> None:
+        frame.footprint = self.propagation.footprint(frame.sender, frame.orientation, frame.width, frame.dbm)
+
     def _end(self, sending: tuple[RadioFrame, _Price, OnEnd]) -> None:
         frame, price, on_end = sending
+        self._frame_ends[frame.sender] = None
         heard, collided = self._stop(frame, price.airtime)
+        frame.decoded_by = heard
         if not self.batteries[frame.sender].pay(TRANSMIT, price.transmit_joules, price.seconds):
             return
         if frame.to is not None:
             heard = [node for node in heard if node in frame.to]
             collided = [node for node in collided if node in frame.to]
         dropped = self.drop_filter is not None and self.drop_filter(frame)
-        chance = 1.0 if dropped else self.world.radios[frame.sender].frame_loss
         if self.off:
             heard = [node for node in heard if node not in self.off]
             collided = [node for node in collided if node not in self.off]
-        if chance:
-            spared = [node for node in heard if self._frame_loss.random() >= chance]
-            self.lost_by_chance += 0 if dropped else len(heard) - len(spared)
-            heard = spared
-        heard = self._receive(frame, heard)
+        heard = self._receive(frame, self._spared(frame, heard, dropped))
         self._on_frame(frame, price.airtime, heard, collided, dropped)
         on_end(frame, heard)
+
+    def _spared(self, frame: RadioFrame, nodes: list[int], dropped: bool) -> list[int]:
+        """Those of these hearers from which neither `frame_loss` nor a test takes the frame."""
+        chance = 1.0 if dropped else self.world.radios[frame.sender].frame_loss
+        if not chance:
+            return nodes
+        spared = [node for node in nodes if self._frame_loss.random() >= chance]
+        if not dropped:
+            self.lost_by_chance += len(nodes) - len(spared)
+        return spared
 
     @abstractmethod
     def _start(self, frame: RadioFrame) -> None:
@@ -197,6 +216,9 @@ class IdealRadios(Radios):
     def weakest_mw(self) -> Floats:
         return self.propagation.sensitivity_mw
 
+    def seconds_awake(self) -> list[float]:
+        return [log.total / NANOSECONDS for log in self._logs]
+
     def remarks(self) -> list[str]:
         node = max(range(len(self._logs)), key=lambda node: self._logs[node].highest_load)
         load = self._logs[node].highest_load
@@ -217,83 +239,27 @@ class IdealRadios(Radios):
     def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
         log = self._logs[frame.sender]
         log.sending_since = None
-        log.enter(self.queue.now - airtime, self.queue.now)
+        self._enter(frame.sender, TRANSMIT, airtime)
         return frame.footprint.audible, []
+
+    def _enter(self, node: int, way: int, airtime: int) -> int:
+        """Logs a frame that ends now, and charges a wake-up if the radio slept before. Returns the added on-time."""
+        log = self._logs[node]
+        start = self.queue.now - airtime
+        wake_joules = self.transceivers[node].wake_joules
+        if wake_joules and log.slept_until(start):
+            self.batteries[node].pay(way, wake_joules)
+        return log.enter(start, self.queue.now)
 
     def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
         """Charges each node for the part of the frame in which it was not sending or receiving already."""
-        now = self.queue.now
         paid = []
         for node in nodes:
             radio = self.transceivers[node]
             price = self._price(radio, frame.size, radio.highest_dbm)
-            added = self._logs[node].enter(now - price.airtime, now)
+            added = self._enter(node, RECEIVE, price.airtime)
             if added < price.airtime:
                 price = _price_of_airtime(radio, added, radio.highest_dbm)
             if self.batteries[node].pay(RECEIVE, price.receive_joules, price.seconds):
                 paid.append(node)
         return paid
-
-
-class SharedAirRadios(Radios):
-    """Half-duplex radios that share the air, so that their frames interfere. Each listens whenever it does not send."""
-
-    def __init__(
-        self, world: World, propagation: Propagation, energy: Floats, on_frame: OnFrame, on_dry: OnDry
-    ) -> None:
-        super().__init__(world, propagation, energy, on_frame, on_dry, listening=True)
-        self.turnaround = 0
-        """How long a radio stays deaf after it has sent a frame."""
-        self._air = Air(self.transceivers, self.transceivers[0].bit_rate, world.seed)
-        self._on_air: list[tuple[int, Floats] | None] = [None] * len(world.ids)
-        """For each node that is sending: its frame's serial number, and the milliwatts at each node."""
-        self._receive_watts = np.array([radio.receive_watts for radio in self.transceivers])
-
-    @property
-    def weakest_mw(self) -> Floats:
-        return LOCK_SINR * self._air.noise_mw
-
-    def read_batteries(self) -> tuple[Floats, Floats]:
-        """Every battery's energy and meter. The time for which a radio was locked on frames counts as receiving."""
-        energy, meters = super().read_batteries()
-        receiving = (self._air.seconds_receiving() * self._receive_watts).clip(max=meters[:, LISTEN])
-        meters[:, LISTEN] -= receiving
-        meters[:, RECEIVE] += receiving
-        return energy, meters
-
-    def switch_on(self, node: int) -> None:
-        super().switch_on(node)
-        self._air.listen(node, self.queue.now)
-
-    def switch_off(self, node: int) -> None:
-        super().switch_off(node)
-        self._air.deafen(node, self.queue.now)
-        on_air = self._on_air[node]
-        if on_air:
-            self._on_air[node] = None
-            self._air.end(*on_air, self.queue.now, 0)
-
-    def take_channel(self, node: int) -> bool:
-        """Checks the channel. If that is clear, the radio stops listening in order to send."""
-        return self._air.take_channel(node, self.queue.now)
-
-    def stop_listening(self, node: int) -> None:
-        """Turns a radio round to send without a check. It loses any frame that it is receiving."""
-        self._air.deafen(node, self.queue.now)
-
-    def _start(self, frame: RadioFrame) -> None:
-        milliwatts = frame.footprint.milliwatts
-        self._on_air[frame.sender] = self._air.start(milliwatts, self.queue.now), milliwatts
-
-    def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
-        now = self.queue.now
-        on_air = self._on_air[frame.sender]
-        assert on_air is not None
-        self._on_air[frame.sender] = None
-        serial, milliwatts = on_air
-        heard_and_collided = self._air.end(serial, milliwatts, now, airtime)
-        self._air.listen(frame.sender, now + self.turnaround)
-        return heard_and_collided
-
-    def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
-        return nodes  # receiving draws what listening does

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from beamcast.phy.beamforming import Aim, Target, axial_loss_db, narrowest_beam, sweep
+from beamcast.phy.costs import MacCosts, OnTime
 from beamcast.phy.hardware import Chip, decibels, ratio
 from beamcast.phy.radio import Radio
 
@@ -11,6 +12,8 @@ MAX_BYTES = 65_535
 """The largest payload that is split into frames."""
 LEAST_LOSS = 1e-12
 """Nodes in one place have this loss under the first-order radio, so that their decibels are finite."""
+SHORTEST_SLEEP = 1_000_000
+"""A radio that is off for no more than this many nanoseconds has not powered down, so it pays for no wake-up."""
 
 _FIRST_ORDER_SENSITIVITY_DBM = -50.0
 """Its literature has no dBm. This figure only sets the scale."""
@@ -22,12 +25,17 @@ _TOLERANCE_DB = 1e-9
 
 
 class Transceiver:
-    """A node's own data sheet. Sizes are bytes of payload, and costs are joules."""
+    """A node's own data sheet, with what its MAC adds. Sizes are bytes of payload, and costs are joules."""
 
-    def __init__(self, radio: Radio) -> None:
+    def __init__(self, radio: Radio, mac_costs: MacCosts | None = None) -> None:
         assert radio.hardware is not None
         self._radio = radio
         self._hardware = radio.hardware
+        self._mac_costs = mac_costs
+        self.mac_period = mac_costs.period if mac_costs else 0.0
+        """The seconds between a node's chances to send or to be reached under the MAC; 0 if it has one at any time."""
+        self.retransmissions = radio.retransmissions
+        self.frame_loss = radio.frame_loss
         self.min_beamwidth = radio.min_beamwidth
         self.max_beamwidth = radio.max_beamwidth
         self.sectors = radio.sectors
@@ -49,6 +57,7 @@ class Transceiver:
             self.frame_bytes = MAX_BYTES
             self.header_bytes = 0
             self.bit_rate = math.inf
+        self.wake_joules = (chip.wake_uj or 0.0) * 1e-6 if chip else 0.0
         self.levels = tuple(self._watts)
         """The transmit levels in dBm, rising. The first-order radio has none, and takes any up to its highest."""
         self.noise_dbm = chip.noise_dbm if chip and chip.noise_dbm is not None else self.sensitivity_dbm + _NOISE_DB
@@ -70,25 +79,58 @@ class Transceiver:
             return 8.0 * self._chip.header_bytes / self._chip.bit_rate
         return self._hardware.airtime(size)
 
-    def transmit_cost(self, size: int, dbm: float) -> float:
+    def transmit_cost(self, size: int, dbm: float, *, to_one: bool = False) -> float:
+        """All that sending a payload takes under the MAC, to several nodes or to one."""
+        joules = self.transmit_joules(size, dbm)
+        if self._mac_costs and self._chip:
+            joules += self._frames(size) * self._joules_for(self._mac_costs.frame(to_one=to_one).sender, dbm)
+        return joules
+
+    def receive_cost(self, size: int, *, to_one: bool = False) -> float:
+        """All that receiving a payload takes under the MAC. An acknowledgement counts at the highest level."""
+        joules = self.receive_joules(size)
+        if self._mac_costs and self._chip:
+            on_time = self._mac_costs.frame(to_one=to_one).receiver
+            joules += self._frames(size) * self._joules_for(on_time, self.highest_dbm)
+        return joules
+
+    @property
+    def idle_cost(self) -> float:
+        """The joules of a second with no traffic, under the MAC. Under `csma` it counts sleep, as routers do."""
+        sleep_watts = sum(self.idle_watts(0.0))
+        if not (self._mac_costs and self._chip):
+            return sleep_watts
+        idling = self._mac_costs.idling
+        return self._joules_for(idling, self.highest_dbm) + (1.0 - idling.listening - idling.sending) * sleep_watts
+
+    def _frames(self, size: int) -> int:
+        return max(-(-size // self.frame_bytes), 1)
+
+    def _joules_for(self, on_time: OnTime, dbm: float) -> float:
+        listening = on_time.listening * self.receive_watts
+        return listening + on_time.sending * self._watts[dbm] + on_time.wakeups * self.wake_joules
+
+    def transmit_joules(self, size: int, dbm: float) -> float:
+        """What sending takes for a payload's airtime alone."""
         if self._chip:
             return self._watts[dbm] * self.airtime(size)
         (price,) = self._hardware.curve(size)
         return price.base + price.slope * ratio(dbm - self.sensitivity_dbm)
 
-    def receive_cost(self, size: int) -> float:
+    def receive_joules(self, size: int) -> float:
+        """What receiving takes for a payload's airtime alone."""
         if self._chip:
             return self._chip.watts(self._chip.receive_ma) * self.airtime(size)
         return self._hardware.receive_cost(size)
 
     def transmit_watts(self, dbm: float) -> float:
         """The power that a chip draws while it sends at a level."""
-        return self.transmit_cost(1, dbm) / self.airtime(1)
+        return self.transmit_joules(1, dbm) / self.airtime(1)
 
     @property
     def receive_watts(self) -> float:
         """The power that a chip draws while it listens or receives."""
-        return self.receive_cost(1) / self.airtime(1)
+        return self.receive_joules(1) / self.airtime(1)
 
     def idle_watts(self, listening: float) -> tuple[float, float]:
         """The mean watts that go on listening and on sleeping, if it listens for this share of its idle time."""
@@ -102,7 +144,8 @@ class Transceiver:
         level = self.level_for(needed)
         dbm = self.highest_dbm if level is None else level
         short_db = needed - dbm if level is None else 0.0
-        return Aim(tuple(each.id for each in targets), orientation, width, dbm, self.transmit_cost(size, dbm), short_db)
+        cost = self.transmit_cost(size, dbm, to_one=len(targets) == 1)
+        return Aim(tuple(each.id for each in targets), orientation, width, dbm, cost, short_db)
 
     def beams_over(self, targets: Iterable[Target], size: int) -> list[Aim]:
         """Beams that reach all targets between them. A target shares a beam where that is cheaper than its own."""

@@ -1,8 +1,8 @@
 """Everything physical about a run: all that a host needs to emulate any node."""
 
 import re
-from collections.abc import Container, Iterable
-from dataclasses import asdict, dataclass
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 from beamcast.errors import InputError, suggest
 from beamcast.phy.antenna import Antenna
 from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.costs import MacCosts
 from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
 from beamcast.phy.radio import Radio
 from beamcast.phy.transceiver import Transceiver
@@ -27,6 +28,26 @@ class MediumSettings:
     mac: str
     queue: int = 64
     """How many transmissions may wait at a node, counting the one under way."""
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The keyword arguments of the MAC's class."""
+    code: type | None = None
+    """The class of a user's own MAC. It is never stored, so no file can make beamcast run code."""
+    costs: MacCosts | None = None
+    """What the MAC adds to frames and idling, if anything. It is known once a run has its router."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data. It has only the keys that 0.2.0 knows, as long as the others have their defaults."""
+        data: dict[str, Any] = {"mac": self.mac, "queue": self.queue}
+        if self.options:
+            data["mac_options"] = dict(self.options)
+        if self.costs:
+            data["costs"] = asdict(self.costs)
+        return data
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "MediumSettings":
+        costs = MacCosts.from_dict(data["costs"]) if "costs" in data else None
+        return cls(data["mac"], data.get("queue", cls.queue), dict(data.get("mac_options", {})), costs=costs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +95,8 @@ class World:
     @cached_property
     def transceivers(self) -> list[Transceiver]:
         """Each node's data sheet. Only real radios have one."""
-        shared = {radio: Transceiver(radio) for radio in set(self.radios)}
+        costs = self.medium.costs if self.medium else None
+        shared = {radio: Transceiver(radio, costs) for radio in set(self.radios)}
         return [shared[radio] for radio in self.radios]
 
     def named(self, name: str) -> str:
@@ -106,7 +128,7 @@ class World:
             nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
         more: dict[str, Any] = {"seconds_per_tick": self.seconds_per_tick} if self.physical else {}
         if self.medium:
-            more["medium"] = asdict(self.medium)
+            more["medium"] = self.medium.to_dict()
         return {"seed": self.seed, "radio": common, "nodes": nodes, **self.describe_links_and_mobility(), **more}
 
     def describe_links_and_mobility(self) -> dict[str, Any]:
@@ -136,9 +158,9 @@ class World:
                 links=None if links is None else _checked_links(links, len(nodes)),
                 mobility=None if mobility is None else mobility_from_dict(mobility, len(nodes)),
                 seconds_per_tick=None if seconds is None else float(seconds),
-                medium=MediumSettings(**data["medium"]) if seconds and "medium" in data else None,
+                medium=MediumSettings.from_dict(data["medium"]) if seconds and "medium" in data else None,
             )
-        except (LookupError, TypeError, OverflowError) as error:
+        except (LookupError, TypeError, OverflowError, AttributeError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error
 
 

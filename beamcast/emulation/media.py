@@ -24,6 +24,7 @@ from beamcast.controller.slots.exchange import SlotExchange
 from beamcast.controller.slots.resume import resume
 from beamcast.emulation.pace import Pace
 from beamcast.emulation.pacer import Pacer, PacketPacer, SlotPacer
+from beamcast.mac.registry import MACS
 from beamcast.monitoring.live import LiveView, PacketView, SlotView
 from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.station import Stations
@@ -191,5 +192,6 @@ class PacketEmulation(Emulation):
     def _small_run(self, router: str) -> "PacketEmulation":
         medium = self.run.world.medium
         assert medium is not None
-        small = load(router=router, mac=medium.mac, nodes=3, settings={"network.side": 10})
+        mac = medium.mac if medium.mac in MACS else "lpl"  # which uses every kernel of the air
+        small = load(router=router, mac=mac, nodes=3, settings={"network.side": 10})
         return PacketEmulation(Run(small.world, small.traffic, find_router(router), seconds=1))

@@ -20,6 +20,7 @@ from beamcast.emulation.memory import drive_in_memory
 from beamcast.emulation.mqtt import control, host_jobs
 from beamcast.emulation.pace import Pace
 from beamcast.errors import InputError
+from beamcast.mac.registry import with_mac_costs
 from beamcast.monitoring.monitor import Monitor
 from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.host import Behaviours
@@ -46,7 +47,7 @@ def run_for(scenario: Scenario, on: On = None) -> Run:
     for remark in router.remarks:
         observers.emit(Notice(remark))
     return Run(
-        scenario.world,
+        with_mac_costs(scenario.world, has_controller=not router.runs_in_nodes),
         scenario.traffic,
         router,
         ticks=scenario.ticks,

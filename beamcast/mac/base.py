@@ -1,132 +1,236 @@
-"""What every MAC has: a bounded queue at each node, and payloads split into frames and joined again."""
+"""The public base class of MACs."""
 
-from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Iterator
-from typing import Any, ClassVar, Protocol
-
-import numpy as np
+import random
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
 
 from beamcast.mac.frames import MacFrame, SendOutcome
-from beamcast.phy.geometry import sector_centres
-from beamcast.phy.radios import Radios
+from beamcast.mac.plans import Plan, Schedule
+from beamcast.phy.arrays import Floats
+from beamcast.phy.clock import Entry
+from beamcast.phy.costs import MacCosts, OnTime
+from beamcast.phy.propagation import Footprint
+from beamcast.phy.transceiver import Transceiver
+from beamcast.phy.world import World
+
+if TYPE_CHECKING:
+    from beamcast.phy.shared_radios import SharedAirRadios
+
+M = TypeVar("M", bound="Mac")
+OnEnd = Callable[[MacFrame, list[int]], object]
+"""Takes a frame that has ended, and the nodes that it was for and that received it."""
+OnCopy = Callable[[int, MacFrame, bool], object]
+"""Takes a node, the frame of which it has listened to a copy, and whether it could decode that."""
 
 
-class UpperLayer(Protocol):
-    """Whom a MAC serves."""
+class Services(Protocol):
+    """What a MAC needs of the layer that runs it."""
 
-    def receive(self, frame: MacFrame, nodes: list[int]) -> None:
-        """A whole payload has arrived at these nodes."""
+    clock: Any
+    radios: Any
 
-    def confirm(self, frame: MacFrame, outcome: SendOutcome) -> None:
-        """The MAC has finished with a payload."""
+    @property
+    def air(self) -> "SharedAirRadios": ...
+    def at(self, time: int, node: int | None, callback: Any, arguments: tuple[Any, ...], last: bool) -> Entry: ...
+    def guarded(self, node: int, callback: Callable[..., object]) -> Callable[..., None]: ...
+    def while_on(self, node: int, callback: Callable[..., object]) -> Callable[..., None]: ...
+    def is_ready(self, node: int) -> bool: ...
+    def ack_for(self, frame: MacFrame, node: int) -> MacFrame: ...
+    def pass_up(self, frame: MacFrame, nodes: list[int]) -> None: ...
+    def done(self, frame: MacFrame, outcome: SendOutcome) -> None: ...
 
 
-class Mac(ABC):
-    """The medium access control of all nodes. Nodes are numbers here, and times are nanoseconds.
+class Mac:
+    """Medium access control: it decides when radios send, listen and sleep. Subclass it, and name it as `mac`.
 
-    A subclass is told when a frame is at the head of a node's queue. It gets the frame on the air through `radios`,
-    hands it to `pass_up` with the nodes that received it, and then calls `done`.
+    One instance serves all nodes. Nodes are numbers here, counted from 0, and times are whole nanoseconds. The keyword
+    parameters of `__init__` are the MAC's options, and a ValueError there refuses them. Whatever is asked of a node
+    that is switched off or dry does nothing.
     """
 
-    radios_class: ClassVar[Any]
-    """The kind of `Radios` that this MAC drives."""
+    collides: ClassVar[bool] = True
+    """Whether frames share the air. If not, each is heard wherever it is strong enough, and radios sleep otherwise."""
+    capture_db: ClassVar[float | None] = None
+    """If set, a frame also needs this lead over the sum of all others. The strongest of those that start together
+    is then the one that a radio locks on."""
 
-    def __init__(self, radios: Radios, upper: UpperLayer, queue_limit: int) -> None:
-        self.radios = radios
-        self.clock = radios.queue
-        self.backlog = 0
-        """How many transmissions wait or are under way, at all nodes together."""
-        self._upper = upper
-        self._queue_limit = queue_limit
-        self._queues: list[deque[MacFrame]] = [deque() for _ in radios.transceivers]
+    ids: tuple[str, ...]
+    """Each node's id."""
+    radios: list[Transceiver]
+    """Each node's data sheet. All have the same bit rate and frame size."""
+    random: random.Random
+    """The MAC's own random numbers, seeded from the run's seed."""
+    has_controller: bool
+    """Whether a router of the controller's plans the trees, so that `on_plan` is called."""
+    _layer: Services
 
-    # What a subclass does
+    # Hooks
 
-    @abstractmethod
+    def costs(self, airtime: float) -> MacCosts | None:
+        """What frames of this many seconds and idling take, for routers to plan with. It is asked before the run."""
+        return None
+
+    def on_start(self) -> None:
+        """The run begins. No node is switched on yet."""
+
+    def on_switch_on(self, node: int) -> None:
+        """A node has been switched on. Its radio listens."""
+
+    def on_switch_off(self, node: int) -> None:
+        """A node has been switched off or has run dry. Its frames and its timers are gone."""
+
     def send(self, frame: MacFrame) -> None:
-        """Gets a frame on the air, and then calls `done`."""
+        """A frame is at the head of its queue. Get it on the air, `pass_up` what arrives, and then call `done`."""
+        raise NotImplementedError("a MAC needs a method send(self, frame)")
 
-    def on_switch_off(self, node: int) -> None:  # noqa: B027 - a MAC need not have this
-        """Forgets what a node was doing, as it has been switched off."""
+    def queue_of(self, frame: MacFrame) -> Hashable:
+        """Which of its sender's queues a new frame joins. By default a node has one."""
+        return None
 
-    # What a subclass calls
+    def on_plan(self, plan: Plan) -> Schedule | None:
+        """The controller has planned its trees. A MAC that gives them cells returns those, or raises NoSchedule."""
+        return None
+
+    def advice(self, cause: str) -> str | None:
+        """A sentence on what decides the life, if `idling` or `traffic` takes most of the weakest node's energy."""
+        return None
+
+    # Time
+
+    @property
+    def now(self) -> int:
+        """Nanoseconds since the run began."""
+        now: int = self._layer.clock.now
+        return now
+
+    def at(
+        self, time: int, node: int | None, callback: Callable[..., object], *arguments: Any, last: bool = False
+    ) -> Entry:
+        """Set a timer. It is lost if its node is switched off first, so a timer for the whole network has None.
+
+        With `last`, it goes off after the other timers of its instant.
+        """
+        return self._layer.at(time, node, callback, arguments, last)
+
+    def cancel(self, timer: Entry | None) -> None:
+        """Stop a timer. That does nothing if it has gone off."""
+        self._layer.clock.cancel(timer)
+
+    # Frames
+
+    def transmit(self, frame: MacFrame, on_end: OnEnd, *, airtime: int | None = None) -> None:
+        """Put a frame on the air now, and call `on_end(frame, heard)` at its end. A sleeping radio wakes for it."""
+        layer = self._layer
+        if layer.is_ready(frame.sender):
+            layer.radios.transmit(frame, layer.guarded(frame.sender, on_end), airtime)
+
+    def transmit_train(self, frame: MacFrame, on_end: OnEnd, *, duration: int, gap: int) -> None:
+        """Repeat a frame with gaps, as one event. Nodes get it by `catch_copy`. The sender listens afterwards."""
+        layer = self._layer
+        if layer.is_ready(frame.sender):
+            layer.air.start_train(frame, layer.guarded(frame.sender, on_end), duration, gap)
+
+    def stop_train(self, frame: MacFrame) -> None:
+        """End a train early, at this instant."""
+        if frame.sender in self._layer.air.trains:
+            self._layer.air.stop_train(frame.sender)
+
+    def catch_copy(self, node: int, frame: MacFrame, on_copy: OnCopy) -> bool:
+        """Have a listening node take a train's next copy, and call `on_copy(node, frame, decoded)` at its end.
+
+        Returns False, and calls nothing, if no whole copy is left.
+        """
+        layer = self._layer
+        if frame.sender not in layer.air.trains or not layer.is_ready(node):
+            return False
+        return layer.air.catch_copy(node, frame.sender, layer.while_on(node, on_copy))
+
+    def ack_for(self, frame: MacFrame, node: int) -> MacFrame:
+        """A node's acknowledgement of a frame, to be transmitted. It is aimed back with the frame's width and level."""
+        return self._layer.ack_for(frame, node)
+
+    def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
+        """Hand a frame to the nodes that received it. A repeat counts once, and a payload only when it is whole."""
+        self._layer.pass_up(frame, nodes)
+
+    def done(self, frame: MacFrame, outcome: SendOutcome = "sent") -> None:
+        """Finish with a frame, and go on to the next. One that fails takes the rest of its payload with it."""
+        self._layer.done(frame, outcome)
 
     def is_current(self, frame: MacFrame) -> bool:
         """Whether a frame is still at the head of its queue. It is not if its sender has been switched off."""
-        queue = self._queues[frame.sender]
-        return bool(queue) and queue[0] is frame
+        return bool(frame.queue) and frame.queue[0] is frame
 
-    def ack_for(self, frame: MacFrame, node: int) -> MacFrame:
-        """A node's acknowledgement of a frame.
+    def footprint(self, frame: MacFrame) -> Footprint:
+        """How a frame would arrive if it were sent now: its `milliwatts` at each node, and where it is `audible`."""
+        found: Footprint = self._layer.radios.propagation.footprint(
+            frame.sender, frame.orientation, frame.width, frame.dbm
+        )
+        return found
 
-        It is aimed back, with the nearest that the node's radio has to the frame's width and level. So a link that
-        needs a beam works both ways.
-        """
-        radio = self.radios.transceivers[node]
-        width = min(max(frame.width, radio.min_beamwidth), radio.max_beamwidth)
-        orientation = self.radios.propagation.bearing(node, frame.sender)
-        if radio.sectors:
-            each = 360.0 / radio.sectors
-            count = max(int(width / each + 1e-9), 1)
-            width = count * each
-            orientation = float(sector_centres(np.array(orientation), radio.sectors))
-            if count % 2 == 0:
-                orientation += each / 2.0
-        dbm = next((level for level in radio.levels if level >= frame.dbm), radio.highest_dbm)
-        return MacFrame(node, frozenset([frame.sender]), 0, orientation, width, dbm)
+    def bit_error_rate(self, sinr: Floats) -> Floats:
+        """The chance that a bit is wrong, at each of these ratios of signal to interference and noise."""
+        from beamcast.phy.air import bit_error_rate  # this loads numba, which a host does not need
 
-    def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
-        """Hands a frame to the nodes that received it. A repeat counts once, and a payload only when it is whole."""
-        if frame.has_this:
-            nodes = [node for node in nodes if node not in frame.has_this]
-        if frame.has_earlier is not None:
-            nodes = [node for node in nodes if node in frame.has_earlier]
-        frame.has_this.update(nodes)
-        if nodes and frame.fragment == frame.fragments - 1:
-            self._upper.receive(frame, nodes)
+        return bit_error_rate(sinr)
 
-    def done(self, frame: MacFrame, outcome: SendOutcome) -> None:
-        """Finishes with a frame, and goes on to the next. One that fails takes the rest of its payload with it."""
-        queue = self._queues[frame.sender]
-        if not queue or queue[0] is not frame:
-            return  # it took the last of the sender's battery
-        if outcome == "sent" and frame.fragment + 1 < frame.fragments:
-            frame.next_fragment()
-        else:
-            queue.popleft()
-            self.backlog -= 1
-            self._upper.confirm(frame, outcome)
-        if queue:
-            self.send(queue[0])
+    # The radio's state
 
-    # What the layer above calls
+    def is_on(self, node: int) -> bool:
+        """Whether a node is neither switched off nor dry."""
+        return node not in self._layer.radios.off
 
-    def submit(self, frame: MacFrame) -> None:
-        """Queues a transmission at its sender."""
-        queue = self._queues[frame.sender]
-        if len(queue) >= self._queue_limit:
-            self._upper.confirm(frame, "queue-full")
-            return
-        most_bytes = self.radios.transceivers[frame.sender].frame_bytes
-        if frame.size > most_bytes:
-            frame.split(most_bytes)
-        queue.append(frame)
-        self.backlog += 1
-        if len(queue) == 1:
-            self.send(frame)
+    def listen(self, node: int) -> None:
+        """Have a radio listen. It can receive the frames that start from now on."""
+        if self._layer.is_ready(node):
+            self._layer.air.listen(node)
 
-    def is_full(self, node: int) -> bool:
-        return len(self._queues[node]) >= self._queue_limit
+    def sleep(self, node: int) -> None:
+        """Put a radio to sleep. It loses any frame that it is receiving."""
+        if self._layer.is_ready(node):
+            self._layer.air.sleep(node)
 
-    def queued(self) -> Iterator[MacFrame]:
-        """The transmissions that any node has yet to finish."""
-        if self.backlog:
-            for queue in self._queues:
-                yield from queue
+    def tune(self, node: int, channel: int) -> None:
+        """Move a radio to a channel, from 0 to 255. Frames on different channels do not meet."""
+        if not 0 <= channel <= 255:
+            raise ValueError(f"a channel is a number from 0 to 255, not {channel!r}")
+        if self._layer.is_ready(node):
+            self._layer.air.tune(node, channel)
 
-    def switch_off(self, node: int) -> None:
-        """Empties the queue of a node that has been switched off."""
-        self.backlog -= len(self._queues[node])
-        self._queues[node].clear()
-        self.on_switch_off(node)
+    def turn_round(self, node: int) -> None:
+        """Have a listening radio get ready to send. It is deaf until it has done so, or is told to `listen`."""
+        self._layer.air.stop_listening(node)
+
+    def set_turnaround(self, time: int) -> None:
+        """Set for how long every radio stays deaf after it has sent a frame."""
+        self._layer.air.turnaround = time
+
+    def is_clear(self, node: int, dbm: float | None = None) -> bool:
+        """Whether a radio listens, is locked on no frame, and hears less than `dbm`; by default its `cca_dbm`."""
+        return self._layer.air.is_clear(node, dbm)
+
+    def is_receiving(self, node: int) -> bool:
+        """Whether a radio is locked on a frame that has the lead that `capture_db` asks for."""
+        return self._layer.air.is_receiving(node)
+
+    def wake_steadily(self, node: int, each_second: OnTime) -> None:
+        """Charge a node's periodic wake-ups as a steady drain, so that they need no timers. They hear nothing."""
+        if self.is_on(node):
+            self._layer.air.power[node].wake_steadily(each_second)
+
+    def skip_wakeup(self, node: int, listening: int) -> None:
+        """Take one wake-up of this length out of the steady drain, after the radio has done something in its place."""
+        if self.is_on(node):
+            self._layer.air.power[node].skip_wakeup(listening)
+
+
+def new_mac(kind: type[M], world: World, *, has_controller: bool) -> M:
+    """A MAC with the options that the world's settings give it. It cannot act until a layer runs it."""
+    assert world.medium is not None
+    mac = kind.__new__(kind)
+    mac.ids = world.ids
+    mac.radios = world.transceivers
+    mac.random = random.Random(f"{world.seed} backoff")
+    mac.has_controller = has_controller
+    mac.__init__(**world.medium.options)  # type: ignore[misc]
+    return mac

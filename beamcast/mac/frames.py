@@ -1,5 +1,6 @@
 """What a MAC is given to send, and what it can say became of that."""
 
+from collections import deque
 from typing import Any, Literal
 
 from beamcast.phy.propagation import Footprint
@@ -15,7 +16,9 @@ class MacFrame:
 
     __slots__ = (
         "attempt",
+        "channel",
         "dbm",
+        "decoded_by",
         "footprint",
         "fragment",
         "fragments",
@@ -25,6 +28,7 @@ class MacFrame:
         "orientation",
         "payload",
         "payload_size",
+        "queue",
         "sender",
         "size",
         "to",
@@ -33,6 +37,10 @@ class MacFrame:
 
     footprint: Footprint
     """How strongly the frame arrives at each node. The radio sets it when the frame starts."""
+    decoded_by: list[int]
+    """Every node that could decode the frame, whomever it was for. The radio sets it when the frame ends."""
+    queue: "deque[MacFrame]"
+    """The queue that it waits in. It is not set for a frame that the MAC has made itself."""
 
     def __init__(
         self,
@@ -44,7 +52,7 @@ class MacFrame:
         dbm: float,
         payload: Any = None,
     ) -> None:
-        """A frame with no `payload` is an acknowledgement."""
+        """A frame with no `payload` is the MAC's own, and counts as an acknowledgement."""
         self.sender = sender
         self.to = to
         """The nodes that it is for; None for all."""
@@ -57,6 +65,8 @@ class MacFrame:
         self.payload_size = size
         """The bytes of all its fragments together."""
         self.is_ack = payload is None
+        self.channel: int | None = None
+        """The channel that it went out on, if its sender has chosen one."""
         self.fragments = 1
         self.fragment = 0
         self.attempt = 0
@@ -65,6 +75,20 @@ class MacFrame:
         """The nodes that have this fragment and all before it."""
         self.has_earlier: set[int] | None = None
         """The nodes that have all fragments before this one; None for the first."""
+
+    @property
+    def is_for_one(self) -> bool:
+        return self.to is not None and len(self.to) == 1
+
+    @property
+    def packet_id(self) -> int | None:
+        """The id of the packet that the frame carries, if it carries one."""
+        return self.payload.packet.id if self.payload and self.payload.packet else None
+
+    @property
+    def session(self) -> int | None:
+        """The number of that packet's session. It is negative for packets from outside."""
+        return self.payload.packet.session if self.payload and self.payload.packet else None
 
     def split(self, most_bytes: int) -> None:
         """Cuts a payload that is too large for one frame into fragments."""

@@ -2,17 +2,23 @@
 
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
-from beamcast.phy.radios import IdealRadios
+from beamcast.phy.costs import FrameCost, MacCosts, OnTime
 
 
 class Ideal(Mac):
     """Sends each frame at once. Frames never collide, and a radio sleeps but for those that are for it."""
 
-    radios_class = IdealRadios
+    collides = False
+
+    def costs(self, airtime: float) -> MacCosts | None:
+        if not any(radio.wake_joules for radio in self.radios):
+            return None
+        frame = FrameCost(OnTime(wakeups=1.0), OnTime(wakeups=1.0))
+        return MacCosts(frame, frame)
 
     def send(self, frame: MacFrame) -> None:
-        self.radios.transmit(frame, self._end)
+        self.transmit(frame, self._end)
 
     def _end(self, frame: MacFrame, heard: list[int]) -> None:
         self.pass_up(frame, heard)
-        self.done(frame, "sent")
+        self.done(frame)

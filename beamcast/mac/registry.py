@@ -1,14 +1,104 @@
-"""Finds a MAC by its name, without loading it until a run needs it."""
+"""Finds a MAC by its name, and sets it up with its options. No MAC is imported until it is chosen."""
 
+import inspect
+from dataclasses import replace
+from importlib.metadata import entry_points
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING
+from typing import Any
 
-if TYPE_CHECKING:
-    from beamcast.mac.base import Mac
+from beamcast.errors import InputError, RouterError, suggest
+from beamcast.mac.base import Mac, new_mac
+from beamcast.phy.costs import MacCosts
+from beamcast.phy.world import MediumSettings, World
+from beamcast.usercode import USER_ERRORS, blame, checked_option, load_named, names_code
 
-MACS = {"ideal": "beamcast.mac.ideal:Ideal", "csma": "beamcast.mac.csma:Csma"}
+ENTRY_POINT_GROUP = "beamcast.macs"
+
+MACS = {
+    "ideal": "beamcast.mac.ideal:Ideal",
+    "csma": "beamcast.mac.csma:Csma",
+    "tsch": "beamcast.mac.tsch:Tsch",
+    "lpl": "beamcast.mac.lpl:Lpl",
+}
 
 
-def find_mac(name: str) -> type["Mac"]:
-    kind: type[Mac] = resolve_name(MACS[name])
-    return kind
+def installed() -> dict[str, str]:
+    """The MACs that installed packages offer: each name, with its `module:name`."""
+    return {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+
+
+def is_known(name: str) -> bool:
+    """Whether a MAC of this name is built in or installed. This runs no code."""
+    return name in MACS or name in installed()
+
+
+def load_mac(mac: str | type) -> type[Mac]:
+    """The class of a MAC that is given by a known name, as `file.py:name` or `module:name`, or as itself."""
+    code: Any
+    if not isinstance(mac, str):
+        code = mac
+    elif mac in MACS:
+        code = resolve_name(MACS[mac])
+    elif names_code(mac):
+        code = load_named(mac, "MAC")
+    elif mac in installed():
+        code = load_named(installed()[mac], "MAC")
+    else:
+        raise InputError(f"there is no MAC {mac!r}; {suggest(mac, [*MACS, *installed()])}")
+    if not (inspect.isclass(code) and issubclass(code, Mac)):
+        raise InputError(f"the MAC {getattr(mac, '__name__', mac)!r:.80} is not a subclass of beamcast.Mac")
+    return code
+
+
+def class_of(medium: MediumSettings) -> type[Mac]:
+    """The class of a scenario's MAC. One of the user's own must have been named by the user, and not by a file."""
+    if medium.code is None and not is_known(medium.mac):
+        raise InputError(
+            f"the run had the MAC {medium.mac!r}, and a file cannot make beamcast run code; name it with --mac"
+        )
+    return load_mac(medium.code or medium.mac)
+
+
+def option_defaults(kind: type[Mac]) -> dict[str, Any]:
+    """A MAC's options, each with its default."""
+    parameters = inspect.signature(kind).parameters.values()
+    return {p.name: p.default for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
+
+
+def checked_options(name: str, kind: type[Mac], options: dict[str, Any]) -> dict[str, Any]:
+    """The options, if the MAC has them all and each is of its default's type."""
+    defaults = option_defaults(kind)
+    for key in options:
+        if key not in defaults:
+            raise InputError(f"the MAC {name} has no option {key!r}; {suggest(key, defaults)}")
+    return {key: checked_option(f"the MAC {name}", key, value, defaults[key]) for key, value in options.items()}
+
+
+def mac_for(world: World, *, has_controller: bool) -> Mac:
+    """A new MAC for a run in this world."""
+    assert world.medium is not None
+    name = world.medium.mac
+    kind = class_of(world.medium)
+    try:
+        return new_mac(kind, world, has_controller=has_controller)
+    except USER_ERRORS as error:
+        if name in MACS and isinstance(error, ValueError):
+            raise InputError(f"under {name}, {error}") from None
+        raise RouterError(f"MAC {kind.__name__} could not be set up: {blame(error)}") from error
+
+
+def with_mac_costs(world: World, *, has_controller: bool) -> World:
+    """The world with what its MAC adds to frames and idling, for routers and node protocols to plan with."""
+    if world.medium is None:
+        return world
+    mac = mac_for(world, has_controller=has_controller)
+    radio = world.transceivers[0]
+    try:
+        costs = mac.costs(radio.airtime(min(world.radios[0].packet_bytes, radio.frame_bytes)))
+        if not isinstance(costs, MacCosts | None):
+            raise TypeError(f"costs returns a beamcast.MacCosts, not {costs!r:.40}")
+    except USER_ERRORS as error:
+        raise RouterError(f"MAC {type(mac).__name__} failed to give its costs: {blame(error)}") from error
+    if costs == world.medium.costs:
+        return world
+    return replace(world, medium=replace(world.medium, costs=costs))

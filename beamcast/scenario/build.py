@@ -55,8 +55,14 @@ class Reading:
 class Builder:
     """Builds one resolved scenario from a checked scenario file, and reads the files that it names."""
 
-    def __init__(self, file: ScenarioFile, origin: str, positions: Text | None, cache: FileCache) -> None:
-        """`origin` starts each message. `positions` is the positions file, if it has been read already."""
+    def __init__(
+        self, file: ScenarioFile, origin: str, positions: Text | None, cache: FileCache, mac: type | None = None
+    ) -> None:
+        """`origin` starts each message. `positions` is the positions file, if it has been read already.
+
+        `mac` is the class of a MAC that the user has named as their own.
+        """
+        self._mac = mac
         self._file = file
         self._origin = origin
         self._positions = positions
@@ -87,7 +93,7 @@ class Builder:
 
     def build(self) -> Reading:
         file = self._file
-        medium = build_medium(file, self._error, self._remarks.append)
+        medium = build_medium(file, self._mac, self._error, self._remarks.append)
         deployment = self._deployment()
         tables = self._apply_node_tables(deployment)
         stays = self._stays(deployment)

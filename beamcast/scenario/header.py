@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from beamcast.errors import InputError
+from beamcast.mac.registry import MACS
 from beamcast.phy.antenna import PATTERNS
 from beamcast.phy.hardware import PAPER
 from beamcast.scenario.build import Builder
@@ -104,7 +105,7 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         "seed": world["seed"],
         "seconds": stored.get("seconds"),
         "seconds_per_tick": tick,
-        "medium": world.get("medium", {}),
+        "medium": _as_medium_table(world.get("medium", {})),
         "network": {"unit": stored["unit"]},
         "radio": {key: common.get(key) for key in ("model", "bit_rate", "frame_bytes", "header_bytes")},
         "node": [place | _as_table(radio) for place, radio in zip(places, radios, strict=True)],
@@ -113,6 +114,15 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         "fault": stored["faults"],
     }
     Builder(validated(ScenarioFile, data, origin), origin, None, FileCache()).build()
+
+
+def _as_medium_table(medium: dict[str, Any]) -> dict[str, Any]:
+    """A header's medium as a `[medium]` table. Only built-in MACs are loaded here, so `ideal` stands in for others."""
+    if not medium or medium["mac"] in MACS:
+        return medium
+    if not (type(medium["mac"]) is str and type(medium.get("mac_options", {})) is dict):
+        raise ValueError("its MAC is not a name with a table of options")
+    return medium | {"mac": "ideal", "mac_options": {}}
 
 
 def _as_table(radio: dict[str, Any]) -> dict[str, Any]:

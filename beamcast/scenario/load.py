@@ -18,7 +18,7 @@ from beamcast.scenario.cache import FileCache
 from beamcast.scenario.emane import is_eel
 from beamcast.scenario.header import is_trace, read_header
 from beamcast.scenario.links import holds_links
-from beamcast.scenario.medium import with_medium_defaults
+from beamcast.scenario.medium import own_mac, with_medium_defaults
 from beamcast.scenario.overrides import Overrides as Overrides, settings_of
 from beamcast.scenario.positions import Deployment
 from beamcast.scenario.positions.objects import NAME, holds_positions, objects_of
@@ -127,6 +127,7 @@ def stated_router(name: str, origin: str) -> str:
 
 def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
     """Applies settings to a scenario that is resolved already, in which only a few keys can change."""
+    scenario, settings = _with_own_mac(scenario, settings)
     changeable = ["ticks", "seed", "router_options"]
     if scenario.world.physical:
         changeable.append("seconds")
@@ -144,6 +145,18 @@ def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str
         scenario = replace(scenario.with_seed(file.seed), remarks=(*scenario.remarks, remark))
     deployment = Deployment("trace", list(scenario.world.ids), scenario.world.positions * scenario.unit)
     return Reading(scenario, deployment, scenario.world.seconds_per_tick or 1.0)
+
+
+def _with_own_mac(scenario: Scenario, settings: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
+    """Gives a scenario that had a MAC of the user's own the one that the settings name. Returns the other settings."""
+    medium = scenario.world.medium
+    if medium is None or not names_code(medium.mac):
+        return scenario, settings
+    named, code = own_mac(settings)
+    if code is None:
+        return scenario, settings
+    world = replace(scenario.world, medium=replace(medium, mac=named["medium.mac"], code=code))
+    return replace(scenario, world=world), {key: value for key, value in settings.items() if key != "medium.mac"}
 
 
 Content = tuple[dict[str, Any], Text | None, list[str]]
@@ -206,10 +219,11 @@ def _build(
         settings = settings | {"network.positions": NAME}
     elif "network.positions" in settings:
         positions = None
+    settings, mac = own_mac(settings)
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     protocol = not file.medium.mac and is_protocol(router or stated_router(file.router, origin))
     file = with_medium_defaults(file, protocol=protocol)
-    reading = Builder(file, origin, positions, cache).build()
+    reading = Builder(file, origin, positions, cache, mac).build()
     own_files = [Path(source).absolute()] if isinstance(source, str | os.PathLike) else []
     scenario = reading.scenario
     scenario = replace(scenario, remarks=(*remarks, *scenario.remarks), files=(*own_files, *scenario.files))

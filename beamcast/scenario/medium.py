@@ -1,15 +1,21 @@
 """From the `[medium]` table to the packet medium's settings and defaults."""
 
+import json
 from collections.abc import Callable
+from typing import Any
 
-from beamcast.errors import InputError, suggest
-from beamcast.mac.registry import MACS
+from beamcast.errors import InputError
+from beamcast.mac.registry import MACS, checked_options, load_mac, option_defaults
 from beamcast.phy.hardware import FIRST_ORDER, PAPER
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.phy.world import MediumSettings
-from beamcast.scenario.schema import ScenarioFile
+from beamcast.scenario.schema import MediumTable, ScenarioFile
+from beamcast.scenario.settings import validated
+from beamcast.usercode import names_code
 
 DEFAULT_TICK_S = 10.0
+_OPTION_KEYS = MediumTable.model_fields.keys() - {"mac", "queue", "mac_options"}
+"""The built-in MACs' options, which are keys of `[medium]` itself."""
 
 
 def with_medium_defaults(file: ScenarioFile, *, protocol: bool) -> ScenarioFile:
@@ -24,26 +30,66 @@ def with_medium_defaults(file: ScenarioFile, *, protocol: bool) -> ScenarioFile:
     return file.model_copy(update={"medium": medium, "radio": radio})
 
 
+def own_mac(settings: dict[str, Any]) -> tuple[dict[str, Any], type | None]:
+    """Loads a MAC of the user's own that the overrides name. Returns them with its name in its place, and its class."""
+    mac = settings.get("medium.mac")
+    if isinstance(mac, str) and names_code(mac):
+        return settings, load_mac(mac)
+    if isinstance(mac, type):
+        return settings | {"medium.mac": f"{mac.__module__}:{mac.__name__}"}, load_mac(mac)
+    return settings, None
+
+
 def build_medium(
-    file: ScenarioFile, error: Callable[[str, str], InputError], remark: Callable[[str], None]
+    file: ScenarioFile, code: type | None, error: Callable[[str, str], InputError], remark: Callable[[str], None]
 ) -> MediumSettings | None:
-    """The packet medium's settings, checked against the radio and the traffic. None if no MAC is chosen."""
+    """The packet medium's settings, checked against the radio and the traffic. None if no MAC is chosen.
+
+    `code` is the class of a MAC that the user has named as their own.
+    """
     mac = file.medium.mac
     model = file.radio.model or PAPER
+    radio_tables = (file.radio, *file.node)
     if mac is None:
         for key in file.medium.given():
-            raise error(f"medium.{key}", "this key is for the packet medium; choose --mac ideal or --mac csma")
+            raise error(f"medium.{key}", f"this key is for the packet medium; choose a --mac of {', '.join(MACS)}")
+        if any(table.wake_uj for table in radio_tables):
+            remark("wake_uj is for the packet medium. In slots, waking costs nothing.")
         return None
-    if mac not in MACS:
-        raise error("medium.mac", f"there is no MAC {mac!r}; {suggest(mac, MACS)}")
+    if code is None and names_code(mac):
+        raise error("medium.mac", f"a file cannot make beamcast run code; name it yourself with --mac {mac!r}")
+    try:
+        kind = load_mac(code or mac)
+    except InputError as problem:
+        raise error("medium.mac", str(problem)) from None
     if model == PAPER:
         raise error("medium.mac", "the paper's radio has no bit rate and no decibels; choose another --radio")
-    if model == FIRST_ORDER and mac != "ideal":
+    if model == FIRST_ORDER and kind.collides:
         raise error(
             "medium.mac", f"the first-order radio's frames take no time, so it has no {mac}; choose --mac ideal"
         )
     if (file.traffic.bytes or 0) > MAX_BYTES:
         raise error("traffic.bytes", f"on the packet medium a packet has at most {MAX_BYTES:,} bytes")
-    if any(table.duty_cycle for table in (file.radio, *file.node)):
+    if any(table.duty_cycle for table in radio_tables):
         remark(f"duty_cycle is for slots. Under {mac}, the MAC decides when a radio listens.")
-    return MediumSettings(mac, file.medium.queue)
+    options = _options(file.medium, kind, remark)
+    try:
+        json.dumps(options, allow_nan=False)
+        options = checked_options(mac, kind, options)
+    except (TypeError, ValueError):
+        raise error("medium.mac_options", "use only finite numbers, text, true, false and lists") from None
+    except InputError as problem:
+        raise error("medium.mac_options", str(problem)) from None
+    return MediumSettings(mac, file.medium.queue, options, code)
+
+
+def _options(table: MediumTable, kind: type, remark: Callable[[str], None]) -> dict[str, Any]:
+    """The MAC's options. One that is meant for another built-in MAC is left out, so that a study can sweep the MAC."""
+    options = {key: value for key, value in table.given().items() if key in _OPTION_KEYS} | table.mac_options
+    if table.mac in MACS:
+        built_in = {key: value for key, value in options.items() if key in _OPTION_KEYS}
+        options |= validated(ScenarioFile, {"medium": built_in}, "").medium.given()
+    for key in sorted(options.keys() & _OPTION_KEYS - option_defaults(kind).keys()):
+        remark(f"The MAC {table.mac} has no {key}, so it is ignored.")
+        del options[key]
+    return dict(sorted(options.items()))

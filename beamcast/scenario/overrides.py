@@ -42,7 +42,10 @@ class OverridesWithoutRequest(TypedDict, total=False):
     radio: Annotated[
         str | None, Flag("--radio", "MODEL", "paper (the default), cc2420, nrf52840 or first-order.", "radio.model")
     ]
-    mac: Annotated[str | None, Flag("--mac", "ideal|csma", "Send packets frame by frame, with this MAC.", "medium.mac")]
+    mac: Annotated[
+        str | type | None,
+        Flag("--mac", "NAME", "Send frame by frame: ideal, csma, tsch, lpl, or FILE.py:CLASS.", "medium.mac"),
+    ]
     bytes: Annotated[int | None, Flag("--bytes", "N", "Real radios: a packet's payload (50).", "traffic.bytes")]
     every: Annotated[float | None, Flag("--every", "SECONDS", "Real radios: between packets (1).", "traffic.every")]
     unit: Annotated[float | None, Flag("--unit", "LENGTH", "The file's units to one model unit.", "network.unit")]

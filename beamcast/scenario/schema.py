@@ -8,6 +8,7 @@ from beamcast.phy.radio import Radio
 from beamcast.phy.world import MAX_NODES, MediumSettings
 from beamcast.scenario.numbers import LARGEST
 from beamcast.scenario.positions.deployment import MAX_ID_LENGTH
+from beamcast.usercode import names_code
 
 VERSION = 1
 
@@ -25,6 +26,9 @@ def _is_whole(value: object) -> bool:
 
 
 _AnyCase = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+_AnyCaseUnlessCode = BeforeValidator(
+    lambda value: value.strip().lower() if isinstance(value, str) and not names_code(value) else value
+)
 _Lists = BeforeValidator(lambda value: list(value) if isinstance(value, tuple) else value)
 _OneOrMore = BeforeValidator(_as_list)
 _OneOrTwo = BeforeValidator(lambda value: list(value) if isinstance(value, list | tuple) else [value, value])
@@ -108,11 +112,12 @@ class RadioTable(Table):
         None, "Chips, in slots: the share of idle time spent listening; 0 by default.", ge=0, le=1
     )
     noise_dbm: Decibels | None = key(
-        None, "Chips, under `csma`: the noise floor; by default the sensitivity less 0.41."
+        None, "Chips, where frames collide: the noise floor; by default the sensitivity less 0.41."
     )
     cca_dbm: Decibels | None = key(
         None, "Chips, under `csma`: what counts as busy; by default the sensitivity plus 10."
     )
+    wake_uj: Amount | None = key(None, "Chips, on the packet medium: the microjoules of each wake-up; 0 by default.")
     harvest_mw: Annotated[list[Amount] | None, _OneOrMore] = key(
         None, "Real radios: power coming in. A list is spread evenly over each day.", min_length=1, max_length=288
     )
@@ -194,10 +199,21 @@ class MobilityTable(Table):
 class MediumTable(Table):
     """The `[medium]` table: the packet medium's MAC and queues."""
 
-    mac: Annotated[str | None, _AnyCase] = key(
-        None, "`ideal` or `csma`. Either turns the packet medium on, and makes `cc2420` the default radio."
+    mac: Annotated[str | None, _AnyCaseUnlessCode] = key(
+        None, "`ideal`, `csma`, `tsch`, `lpl` or an installed MAC. It makes `cc2420` the default radio."
     )
+    mac_options: dict[str, Any] = key({}, "A table of the options of a MAC of your own.")
     queue: int = key(MediumSettings.queue, "How many transmissions may wait at a node.", ge=1, le=100_000)
+    schedule: Annotated[Literal["planned", "minimal"] | None, _AnyCase] = key(
+        None, "`tsch`: by default `planned` under the controller's routers, and `minimal` under node protocols."
+    )
+    slotframe: int | None = key(
+        None, "`tsch`: in slots; 7 for `minimal`, and the time between packets for `planned`.", ge=1, le=10**9
+    )
+    slot_ms: float | None = key(None, "`tsch`: the length of a slot; 10 by default.", gt=0, le=10**6)
+    channels: int | None = key(None, "`tsch`: how many channels it hops over; 16 by default.", ge=1, le=16)
+    sync_seconds: Seconds | None = key(None, "`tsch`: how often nodes pay to stay in step; 30 by default, 0 for never.")
+    wake_ms: float | None = key(None, "`lpl`: the time between a node's wake-ups; 125 by default.", gt=0, le=10**7)
 
 
 class NodeTable(RadioTable):

@@ -29,6 +29,7 @@ _TIME_RESOLUTION = 9
 # The fields of the IEEE 802.15.4 TAP header
 _TAP_FCS = 0
 _TAP_RSS = 1
+_TAP_CHANNEL = 3
 
 # IEEE 802.15.4: addresses and frame control
 _PAN = 0xBEAC
@@ -36,6 +37,7 @@ _BROADCAST = 0xFFFF
 _DATA = 0x8841
 _ACK = 0x0002
 _ACK_REQUEST = 0x0020
+_ACKNOWLEDGING = ("csma", "tsch", "lpl")
 
 # The payload that the dissector reads
 _NOT_A_LOWPAN_FRAME = 0x3F
@@ -124,6 +126,8 @@ class PcapWriter:
         tap = _option(_TAP_FCS, b"\x01")
         if frame.rssi_dbm:
             tap += _option(_TAP_RSS, struct.pack("<f", max(frame.rssi_dbm.values())))
+        if frame.channel is not None:
+            tap += _option(_TAP_CHANNEL, struct.pack("<HB", frame.channel, 0))
         body = self._mac_frame(frame, repeat=event.attempts > 1)
         data = struct.pack("<BBH", 0, 0, 4 + len(tap)) + tap + body + _checksum(body)
         self._put(_packet(0, round(frame.end * NANOSECONDS), data, _comment(frame)))
@@ -133,7 +137,7 @@ class PcapWriter:
         sender = frame.request.node
         to = addressed(frame.request.to)
         if frame.is_ack:
-            return struct.pack("<HB", _ACK, self._sequence[to[0]])
+            return struct.pack("<HB", _ACK, self._sequence.get(to[0], 0) if to else 0)
         number = self._sequence.get(sender, -1)
         if not repeat:
             number += 1
@@ -145,7 +149,7 @@ class PcapWriter:
         destination = _BROADCAST
         if len(to) == 1:
             destination = index[to[0]]
-            if medium is not None and medium.mac == "csma":
+            if medium is not None and medium.mac in _ACKNOWLEDGING:
                 control |= _ACK_REQUEST
         return struct.pack("<HBHHH", control, number, _PAN, destination, index[sender]) + self._payload(frame)
 

@@ -130,15 +130,15 @@ def _where_the_energy_went(result: Result) -> list[str]:
     ways = [f"{_WAYS[way]} {share:.0%}" for way, share in _shares(first).items() if way != "other" or share]
     harvest = f"; it harvested {with_prefix(first.harvested, 'J')}" if first.harvested else ""
     lines = [f"  energy     {who}{harvest}", f"             it went on {', '.join(ways)}"]
+    if first.awake is not None:
+        lines[-1] += f"; it was awake {100 * first.awake:.3g}% of the time"
     last = next((node for node in dead if node.id == result.ended.node), first)
     shares = _shares(last)
     idle = shares["listen"] + shares["sleep"]
     cause = "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
-    if not (dead or result.projected_seconds) or idle < 0.5:
-        return lines
-    if result.mac == "csma":
-        return [*lines, "The csma MAC never sleeps, so listening decides this life. Try --mac ideal, whose radios do."]
-    if last.harvested:
+    if result.advice:
+        return [*lines, result.advice]
+    if not (dead or result.projected_seconds) or idle < 0.5 or last.harvested:
         return lines
     if idle >= 0.9:
         return [*lines, f"{cause} decides this life, so no router will help to make it longer."]

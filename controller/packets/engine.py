@@ -15,6 +15,7 @@ from beamcast.controller.packets.tick_loop import TickLoop
 from beamcast.controller.result import Result
 from beamcast.controller.run import Run
 from beamcast.errors import InputError
+from beamcast.mac.registry import mac_for
 from beamcast.text import YEAR
 
 _LONGEST_S = 200 * YEAR
@@ -40,7 +41,8 @@ class PacketEngine:
     def _all_steps(self) -> Iterator[Batch | DriverCall[Any] | int]:
         run = self.run
         confirms = run.router.has_hook("on_sent")
-        medium = yield from in_worker(partial(Medium, run.ledger, self.drop_filter, confirms=confirms))
+        mac = mac_for(run.world, has_controller=not run.router.runs_in_nodes)
+        medium = yield from in_worker(partial(Medium, run.ledger, mac, self.drop_filter, confirms=confirms))
         self.loop = TickLoop(run, medium, self._make_routes, self.hold, self.restarts)
         run.ending = yield from self.loop.ticks()
 
@@ -48,4 +50,4 @@ class PacketEngine:
         if not self.loop:
             return self.run.close()
         self.loop.close()
-        return self.run.close(self.loop.remarks())
+        return self.run.close(self.loop.remarks(), self.loop.advice())

@@ -29,6 +29,7 @@ class Entries:
         before = ledger.energy
         ledger.energy, ledger.meters = self._medium.radios.read_batteries()
         ledger.seconds = self._medium.queue.now / NANOSECONDS
+        ledger.seconds_awake = self._medium.radios.seconds_awake()
         ledger.totals = tally.totals(self._failed_slots)
         ledger.packets = tally.packet_counts()
         ledger.frames = tally.frame_counts()

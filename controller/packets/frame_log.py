@@ -12,7 +12,7 @@ from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.hardware import ratio
 from beamcast.phy.propagation import Propagation
 from beamcast.phy.radio import Beam
-from beamcast.protocol.packets import Transmit
+from beamcast.protocol.packets import Transmit, addressed
 
 
 class RecentFrame(NamedTuple):
@@ -110,6 +110,7 @@ class FrameLog:
             rssi_dbm={ids[node]: frame.footprint.rssi_dbm[node] for node in heard},
             collided=tuple(ids[node] for node in collided),
             dropped=dropped,
+            channel=frame.channel,
         )
 
     def beam(self, request: Transmit, children: list[int]) -> Beam:
@@ -123,7 +124,7 @@ class FrameLog:
             width=request.width,
             radius=self._propagation.distance(node, children) if children else 0.0,
             reach=ratio(spare_db),
-            power=radio.transmit_cost(request.size, request.dbm),
+            power=radio.transmit_cost(request.size, request.dbm, to_one=len(addressed(request.to)) == 1),
             children=self._ledger.names(children),
             dbm=request.dbm if radio.levels else None,
         )

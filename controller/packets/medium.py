@@ -8,19 +8,21 @@ from beamcast.controller.ledger import Ledger
 from beamcast.controller.packets.frame_log import FrameLog
 from beamcast.controller.packets.tally import Tally
 from beamcast.errors import RemoteTraceback, RouterError
+from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame, SendOutcome
-from beamcast.mac.registry import find_mac
+from beamcast.mac.layer import MacLayer, radios_for
 from beamcast.phy.clock import NANOSECONDS, Entry, EventQueue
 from beamcast.phy.energy.by_event import ClockedBattery
 from beamcast.phy.propagation import Propagation
-from beamcast.phy.radios import Radios
 from beamcast.protocol import packets as p
 
 
 class Medium:
     """All that lies below the nodes' protocols. Nodes are numbers here, and ids in events and actions."""
 
-    def __init__(self, ledger: Ledger, drop_filter: Callable[[AirFrame], bool] | None, *, confirms: bool) -> None:
+    def __init__(
+        self, ledger: Ledger, mac: Mac, drop_filter: Callable[[AirFrame], bool] | None, *, confirms: bool
+    ) -> None:
         """`drop_filter` lets a test lose frames. Without `confirms`, nodes are not told what became of theirs."""
         world = ledger.world
         assert world.medium is not None
@@ -29,12 +31,9 @@ class Medium:
         self.tally = Tally()
         self.propagation = Propagation(ledger.channel, self.queue, ledger.aim_error)
         self.log = FrameLog(ledger, self.tally, self.propagation)
-        mac_class = find_mac(world.medium.mac)
-        self.radios: Radios = mac_class.radios_class(
-            world, self.propagation, ledger.energy, self.log.enter, self._ran_dry
-        )
+        self.radios = radios_for(mac, world, self.propagation, ledger.energy, self.log.enter, self._ran_dry)
         self.batteries = self.radios.batteries
-        self.mac = mac_class(self.radios, self, world.medium.queue)
+        self.mac = MacLayer(mac, self.radios, self, world.medium.queue)
         if drop_filter:
             self.radios.drop_filter = lambda frame: drop_filter(self.log.describe(frame, 0, [], [], False))
         self.events: list[p.NodeEvent] = []
@@ -68,14 +67,13 @@ class Medium:
         """Starts a node afresh, unless it is dry."""
         self.switch_off(node)
         if not self.batteries[node].dry:
-            self.radios.switch_on(node)
+            self.mac.switch_on(node)
             self.tell_place(node)  # its host may be a new one
             self.tell(p.Boot(self._ids[node], self.batteries[node].level(), self._boots[node]))
             self._boots[node] += 1
 
     def switch_off(self, node: int) -> None:
         """Switches a node off. Its queue and its timers are lost."""
-        self.radios.switch_off(node)
         self.mac.switch_off(node)
         for entry in self._timers[node].values():
             self.queue.cancel(entry)

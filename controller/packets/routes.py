@@ -9,6 +9,7 @@ import numpy as np
 
 from beamcast.controller.engine import Steps, in_worker
 from beamcast.controller.packets.batch import Batch
+from beamcast.controller.packets.cells import planned_tree
 from beamcast.controller.packets.connectivity import Connectivity
 from beamcast.controller.packets.entries import Entries
 from beamcast.controller.packets.medium import Medium
@@ -20,7 +21,11 @@ from beamcast.controller.routing.cut_off import apart
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.run import Run
 from beamcast.controller.steering import end_or_give_up
+from beamcast.errors import InputError
+from beamcast.mac.plans import NoSchedule, Plan
+from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.radio import Beam
+from beamcast.text import duration
 
 
 class Routes(ABC):
@@ -70,7 +75,7 @@ class PlannedRoutes(Routes):
         self._configuration = TreeConfiguration(medium)
 
     def route(self, streams: list[Stream]) -> Steps[Batch]:
-        trees = []
+        trees: list[tuple[Stream, AimedTree]] = []
         for stream in streams:
             session = stream.session
             found: AimedTree | Ending
@@ -79,16 +84,42 @@ class PlannedRoutes(Routes):
             else:
                 found = self.run.casualty(session) or (yield from in_worker(partial(self._tree_for_request, stream)))
             if isinstance(found, AimedTree):
-                trees.append(found)
+                trees.append((stream, found))
                 session.tree = found.parents
                 self.beams[session.number] = tuple(found.beams.values())
                 continue
             ending = yield from end_or_give_up(self.run, session, found)
             if ending:
                 return ending
+        if self.medium.mac.takes_plans:
+            yield from self._tell_the_mac(trees)
         if trees:
-            self._configuration.send(trees)
+            self._configuration.send([tree for _, tree in trees])
         return None
+
+    def _tell_the_mac(self, trees: list[tuple[Stream, AimedTree]]) -> Steps[Batch]:
+        """Has the MAC plan for the requests' trees. Those from outside that it cannot carry leave the list."""
+        sources = self.sources
+        while True:
+            planned = tuple(
+                planned_tree(self.run.world, tree, sources.next_packet_at(stream), sources.interval)
+                for stream, tree in trees
+                if not stream.is_flow
+            )
+            try:
+                self.medium.mac.plan(Plan(self.medium.tally.packets, planned))
+            except NoSchedule as refusal:
+                why = str(refusal)
+            else:
+                return None
+            outside = [each for each in trees if each[0].session.from_outside and not each[0].is_flow]
+            if not outside:
+                now = self.medium.queue.now
+                raise InputError(f"after {duration(now / NANOSECONDS)}, {why}" if now else why)
+            stream, _ = outside[-1]
+            trees.remove(outside[-1])
+            sources.stop(stream)
+            yield from end_or_give_up(self.run, stream.session, Ending("unreachable", None, why))
 
     def _tree_for_request(self, stream: Stream) -> AimedTree | Ending:
         network = self._planner.network()

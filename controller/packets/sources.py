@@ -27,6 +27,7 @@ class Stream:
     """Whether its packets come from outside, whenever they like."""
     first_packet: int = -1
     packets: int = 0
+    is_stopped: bool = False
 
 
 class Sources:
@@ -69,6 +70,11 @@ class Sources:
         self.streams.append(stream)
         return stream
 
+    def stop(self, stream: Stream) -> None:
+        """Has a stream make no more packets."""
+        stream.session.sent = self.sent_by_now(stream)
+        stream.is_stopped = True
+
     def stream_of(self, session: Session) -> Stream | None:
         return next((stream for stream in self.streams if stream.session is session), None)
 
@@ -90,13 +96,26 @@ class Sources:
             return stream.session.sent
         return stream.sent_before + (now - stream.start) / NANOSECONDS / self._every
 
+    @property
+    def interval(self) -> int:
+        """The nanoseconds between a session's packets."""
+        return max(nanoseconds(self._every), 1)
+
+    def next_packet_at(self, stream: Stream) -> int:
+        """When a stream's session makes its next packet, which may be in a later tick."""
+        return self._time_of(stream, math.ceil(stream.sent_before - _ROUNDING) + stream.packets)
+
+    def _time_of(self, stream: Stream, number: int) -> int:
+        return stream.start + max(nanoseconds((number - stream.sent_before) * self._every), 0)
+
     def _schedule(self, stream: Stream, number: int) -> None:
         if number < stream.session.sent - _ROUNDING:
-            wait = max(nanoseconds((number - stream.sent_before) * self._every), 0)
-            self._medium.queue.at(stream.start + wait, self._send, (stream, number))
+            self._medium.queue.at(self._time_of(stream, number), self._send, (stream, number))
 
     def _send(self, due: tuple[Stream, int]) -> None:
         stream, number = due
+        if stream.is_stopped:
+            return
         if self._medium.tally.packets >= self.limit:
             self._medium.queue.interrupted = True
             return

@@ -3,6 +3,7 @@
 import math
 
 from beamcast.controller.engine import Steps
+from beamcast.controller.packets.advice import what_decides_the_life
 from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.entries import Entries
 from beamcast.controller.packets.faults import HostRestarts, NodeFaults
@@ -45,6 +46,11 @@ class TickLoop:
     def remarks(self) -> list[str]:
         """What a reader of the result should know, and its figures do not say."""
         return why_little_arrived(self._run.ledger, self.medium) + self.medium.radios.remarks()
+
+    def advice(self) -> str | None:
+        """The MAC's sentence on what decides the life."""
+        cause = what_decides_the_life(self._run.ledger)
+        return self.medium.mac.advice(cause) if cause else None
 
     def ticks(self) -> Steps[Batch]:
         run = self._run

@@ -27,7 +27,7 @@ class TreeConfiguration:
             for node in tree.members:
                 name = medium.world.ids[node]
                 energy = medium.batteries[node].level()
-                beam = _as_forwarded(tree.beams.get(node), medium.world.transceivers[node])
+                beam = as_forwarded(tree.beams.get(node), medium.world.transceivers[node])
                 medium.tell(Forwarding(name, energy, tree.session.number, first, oldest_needed, *beam))
 
     def _oldest_needed(self, first: int) -> int:
@@ -41,7 +41,7 @@ class TreeConfiguration:
         return firsts[0]
 
 
-def _as_forwarded(beam: Beam | None, radio: Transceiver) -> tuple[tuple[str, ...], float, float, float]:
+def as_forwarded(beam: Beam | None, radio: Transceiver) -> tuple[tuple[str, ...], float, float, float]:
     """A beam's children, orientation, width and level. A leaf has no beam."""
     if beam is None:
         return (), 0.0, 0.0, 0.0

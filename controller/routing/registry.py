@@ -8,7 +8,7 @@ from pkgutil import resolve_name
 from typing import Any, TypeVar
 
 from beamcast.errors import InputError, suggest
-from beamcast.usercode import load_named
+from beamcast.usercode import checked_option, load_named, names_code as names_code
 
 R = TypeVar("R", bound=str | Callable[..., Any])
 
@@ -34,11 +34,6 @@ BUILT_IN = TREE_ROUTERS | PROTOCOLS
 def installed() -> dict[str, str]:
     """The routers that installed packages offer: each name, with its `module:name`."""
     return {point.name.lower(): point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-
-
-def names_code(router: str) -> bool:
-    """Whether loading this router would run code that is neither built in nor installed."""
-    return ":" in router or router.endswith(".py")
 
 
 def name_of(router: str | Callable[..., Any]) -> str:
@@ -108,7 +103,7 @@ def find_router(router: str | Callable[..., Any], options: Mapping[str, Any] | N
     remarks = []
     for key, value in (options or {}).items():
         if key in defaults:
-            taken[key] = _checked_option(name, key, value, defaults[key])
+            taken[key] = checked_option(f"router {name}", key, value, defaults[key])
         elif any(key in _option_defaults(resolve_name(target)) for target in BUILT_IN.values()):
             remarks.append(f"Router {name} has no option {key!r}, so it is ignored.")
         else:
@@ -157,12 +152,3 @@ def _option_defaults(code: Callable[..., Any]) -> dict[str, Any]:
         given = 2  # the network and the request
     parameters = list(inspect.signature(code).parameters.values())[given:]
     return {p.name: p.default for p in parameters if p.kind in (p.KEYWORD_ONLY, p.POSITIONAL_OR_KEYWORD)}
-
-
-def _checked_option(router: str, key: str, value: Any, default: Any) -> Any:
-    """An option's value, which must have the type of its default and not be NaN. An int may stand for a float."""
-    if isinstance(default, float) and type(value) is int:
-        return float(value)
-    if type(default) in (bool, int, float, str) and (type(value) is not type(default) or value != value):
-        raise InputError(f"option {key!r} of router {router} takes a value like {default!r}, not {value!r}")
-    return value

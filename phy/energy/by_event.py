@@ -40,6 +40,8 @@ class ClockedBattery(Battery):
         self._idle_watts = idle_watts
         self._since = 0
         self._watts_out = 0.0
+        self._steady: dict[int, float] = {}
+        self._steady_watts = 0.0
         self._watts_in = 0.0
         self._slope = 0.0
         """The joules that it gains in a nanosecond."""
@@ -61,11 +63,15 @@ class ClockedBattery(Battery):
         left = self.level()
         seconds = (now - self._since) / NANOSECONDS
         idled = self._watts_out * seconds
+        steady = self._steady_watts * seconds
         stored = 0.0
         if self._watts_in:
-            stored = min(self._watts_in * seconds, self.capacity - self.energy + idled)
+            stored = min(self._watts_in * seconds, self.capacity - self.energy + idled + steady)
             self.meter[HARVESTED] += stored
-        self.meter[self._idle_way] += idled if left else self.energy + stored
+        self.meter[self._idle_way] += idled if left else self.energy + stored - steady
+        if steady:
+            for way, watts in self._steady.items():
+                self.meter[way] += watts * seconds
         self.energy = left
         self._since = now
 
@@ -77,7 +83,7 @@ class ClockedBattery(Battery):
         meter = self.meter
         refund = self._watts_out * seconds
         if refund > meter[self._idle_way]:
-            refund = meter[self._idle_way]
+            refund = max(meter[self._idle_way], 0.0)
         meter[self._idle_way] -= refund
         self.energy += refund
         left = self.energy - joules
@@ -105,6 +111,34 @@ class ClockedBattery(Battery):
             self._watts_out = self._idle_watts if on else 0.0
             self._watch()
 
+    def idle_as(self, way: int, watts: float) -> None:
+        """Sets what the radio draws from now on while it does nothing else, and the meter's column for that."""
+        if not self.dry:
+            self.settle()
+            self._idle_way = way
+            self._idle_watts = self._watts_out = watts
+            self._watch()
+
+    def drain_steadily(self, watts_by_way: dict[int, float]) -> None:
+        """Sets what is drawn from now on besides idling, by the meter's columns."""
+        if not self.dry and watts_by_way != self._steady:
+            self.settle()
+            self._steady = watts_by_way
+            self._steady_watts = sum(watts_by_way.values())
+            self._watch()
+
+    def refund(self, way: int, joules: float) -> None:
+        """Gives back what a steady drain has taken for something that did not happen."""
+        if self.dry:
+            return
+        self.settle()
+        joules = min(joules, self.meter[way])
+        self.meter[way] -= joules
+        spilt = max(self.energy + joules - self.capacity, 0.0)
+        self.meter[HARVESTED] = max(self.meter[HARVESTED] - spilt, 0.0)
+        self.energy += joules - spilt
+        self._watch()
+
     def harvest(self, watts: float) -> None:
         """Sets the power that comes in from now on."""
         if not self.dry:
@@ -121,7 +155,7 @@ class ClockedBattery(Battery):
 
     def _watch(self) -> None:
         """Looks again before idling can empty it. That is halfway there, so that few frames have to move the alarm."""
-        self._slope = (self._watts_in - self._watts_out) / NANOSECONDS
+        self._slope = (self._watts_in - self._watts_out - self._steady_watts) / NANOSECONDS
         left_at_alarm = self.energy + self._slope * (self._alarm_at - self._since)
         if left_at_alarm <= 0.0 and self._slope < 0.0:
             self._queue.cancel(self._alarm)
@@ -136,7 +170,7 @@ class ClockedBattery(Battery):
     def _run_dry(self) -> None:
         self.dry = True
         self.energy = 0.0
-        self._watts_out = self._watts_in = self._slope = 0.0
+        self._watts_out = self._steady_watts = self._watts_in = self._slope = 0.0
         self.meter[LASTED] = self._queue.now / NANOSECONDS
         self._queue.cancel(self._alarm)
         self._on_dry()

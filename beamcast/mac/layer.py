@@ -1,0 +1,260 @@
+"""Runs a MAC: it keeps each node's bounded queues, splits and joins payloads, and reports the MAC's mistakes."""
+
+from collections import deque
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
+from numbers import Integral
+from typing import Any, Protocol, get_args
+
+import numpy as np
+
+from beamcast.errors import BeamcastError, RouterError
+from beamcast.mac.base import Mac
+from beamcast.mac.frames import MacFrame, SendOutcome
+from beamcast.mac.plans import NoSchedule, Plan, Schedule
+from beamcast.phy.arrays import Floats
+from beamcast.phy.clock import LAST, NANOSECONDS, NORMAL, Entry
+from beamcast.phy.geometry import sector_centres
+from beamcast.phy.propagation import Propagation
+from beamcast.phy.radios import IdealRadios, OnDry, OnFrame, Radios
+from beamcast.phy.shared_radios import SharedAirRadios
+from beamcast.phy.world import World
+from beamcast.usercode import USER_ERRORS, blame
+
+_OUTCOMES = get_args(SendOutcome)
+_MOST_AT_ONCE = 200_000
+"""The most timers that may be set for the very instant at which they are set. More is taken for a loop."""
+
+
+class UpperLayer(Protocol):
+    """Whom a MAC serves."""
+
+    def receive(self, frame: MacFrame, nodes: list[int]) -> None:
+        """A whole payload has arrived at these nodes."""
+
+    def confirm(self, frame: MacFrame, outcome: SendOutcome) -> None:
+        """The MAC has finished with a payload."""
+
+
+def radios_for(
+    mac: Mac, world: World, propagation: Propagation, energy: Floats, on_frame: OnFrame, on_dry: OnDry
+) -> Radios:
+    """The kind of radios that a MAC drives."""
+    if mac.collides:
+        return SharedAirRadios(world, propagation, energy, on_frame, on_dry, mac.capture_db)
+    return IdealRadios(world, propagation, energy, on_frame, on_dry)
+
+
+class MacLayer:
+    """The link layer of all nodes. Nodes are numbers here, and times are nanoseconds."""
+
+    def __init__(self, mac: Mac, radios: Radios, upper: UpperLayer, queue_limit: int) -> None:
+        count = len(radios.transceivers)
+        self.mac = mac
+        self.radios = radios
+        self.clock = radios.queue
+        self.backlog = 0
+        """How many transmissions wait or are under way, at all nodes together."""
+        self._upper = upper
+        self._queue_limit = queue_limit
+        self._queues: list[dict[Hashable, deque[MacFrame]]] = [{} for _ in range(count)]
+        self._waiting = [0] * count
+        self._lives = [0] * count
+        """How often each node has been switched off, which tells its timers from those of an earlier life."""
+        self._instant = -1
+        self._set_at_once = 0
+        mac._layer = self
+        self._call(None, mac.on_start)
+
+    # What the layer above calls
+
+    def submit(self, frame: MacFrame) -> None:
+        """Queues a transmission at its sender."""
+        sender = frame.sender
+        if self.is_full(sender):
+            self._upper.confirm(frame, "queue-full")
+            return
+        most_bytes = self.radios.transceivers[sender].frame_bytes
+        if frame.size > most_bytes:
+            frame.split(most_bytes)
+        try:
+            frame.queue = self._queue(sender, self.mac.queue_of(frame))
+            frame.queue.append(frame)
+            self._waiting[sender] += 1
+            self.backlog += 1
+            if len(frame.queue) == 1:
+                self.mac.send(frame)
+        except USER_ERRORS as error:
+            raise self._failure(sender, error) from error
+
+    def _queue(self, node: int, key: Hashable) -> deque[MacFrame]:
+        queues = self._queues[node]
+        if key not in queues:
+            queues = self._queues[node] = {name: queue for name, queue in queues.items() if queue}
+            queues[key] = deque()
+        return queues[key]
+
+    def is_full(self, node: int) -> bool:
+        return self._waiting[node] >= self._queue_limit
+
+    def queued(self) -> Iterator[MacFrame]:
+        """The transmissions that any node has yet to finish."""
+        if self.backlog:
+            for queues in self._queues:
+                for queue in queues.values():
+                    yield from queue
+
+    def switch_on(self, node: int) -> None:
+        self.radios.switch_on(node)
+        self._call(node, self.mac.on_switch_on, node)
+
+    def switch_off(self, node: int) -> None:
+        """Switches a node's radio off. Its queues and the MAC's timers for it are lost."""
+        was_on = node not in self.radios.off
+        self.radios.switch_off(node)
+        self.backlog -= self._waiting[node]
+        self._waiting[node] = 0
+        self._lives[node] += 1
+        for queue in self._queues[node].values():
+            queue.clear()
+        if was_on:
+            self._call(node, self.mac.on_switch_off, node)
+
+    @property
+    def takes_plans(self) -> bool:
+        return type(self.mac).on_plan is not Mac.on_plan
+
+    def plan(self, plan: Plan) -> Schedule | None:
+        """Tells the MAC the controller's trees. Raises NoSchedule if it refuses them."""
+        try:
+            return self.mac.on_plan(plan)
+        except NoSchedule:
+            raise
+        except USER_ERRORS as error:
+            raise self._failure(None, error) from error
+
+    def advice(self, cause: str) -> str | None:
+        try:
+            return self.mac.advice(cause)
+        except USER_ERRORS as error:
+            raise self._failure(None, error) from error
+
+    # Calling the MAC
+
+    def _call(self, node: int | None, callback: Callable[..., object], *arguments: Any) -> None:
+        try:
+            callback(*arguments)
+        except USER_ERRORS as error:
+            raise self._failure(node, error) from error
+
+    def _fire(self, timer: tuple[int | None, int, Callable[..., object], tuple[Any, ...]]) -> None:
+        node, life, callback, arguments = timer
+        if node is None or self._lives[node] == life:
+            try:
+                callback(*arguments)
+            except USER_ERRORS as error:
+                raise self._failure(node, error) from error
+
+    def guarded(self, node: int, callback: Callable[..., object]) -> Callable[..., None]:
+        """A callback of the MAC's, whose mistakes are reported with this node."""
+        if not callable(callback):
+            raise TypeError(f"a function to call is needed, not {callback!r:.40}; pass it without calling it")
+        return partial(self._call, node, callback)
+
+    def while_on(self, node: int, callback: Callable[..., object]) -> Callable[..., None]:
+        """A guarded callback that is dropped if its node is switched off first."""
+        guarded = self.guarded(node, callback)
+        life = self._lives[node]
+        return lambda *arguments: guarded(*arguments) if self._lives[node] == life else None
+
+    def _failure(self, node: int | None, error: BaseException) -> BaseException:
+        if isinstance(error, BeamcastError):
+            return type(error)(*error.args)
+        who = f"MAC {type(self.mac).__name__}"
+        if node is not None:
+            who += f" of node {self.mac.ids[node]!r}"
+        when = f"{self.clock.now / NANOSECONDS:.6f}".rstrip("0").rstrip(".")
+        return RouterError(f"{who} failed at {when} s: {blame(error)}")
+
+    # What the MAC calls
+
+    @property
+    def air(self) -> SharedAirRadios:
+        if not isinstance(self.radios, SharedAirRadios):
+            raise TypeError("with collides = False, radios sleep and wake by themselves, and have no channel to sense")
+        return self.radios
+
+    def at(self, time: int, node: int | None, callback: Any, arguments: tuple[Any, ...], last: bool) -> Entry:
+        if type(time) is not int or time <= self.clock.now:
+            time = self._checked_time(time)
+        if not callable(callback):
+            raise TypeError(f"at takes a time, a node and a function to call, not {callback!r:.40}")
+        life = 0 if node is None else self._lives[node]
+        if node in self.radios.off:
+            life = -1
+        return self.clock.at(time, self._fire, (node, life, callback, arguments), LAST if last else NORMAL)
+
+    def _checked_time(self, time: Any) -> int:
+        now = self.clock.now
+        if not isinstance(time, Integral):
+            raise TypeError(f"a time is a whole number of nanoseconds, not {time!r}")
+        if int(time) < now:
+            raise ValueError(f"the time {time} is in the past; at takes a time on the clock, such as self.now + 1000")
+        if int(time) == now:
+            self._set_at_once = self._set_at_once + 1 if self._instant == now else 1
+            self._instant = now
+            if self._set_at_once > _MOST_AT_ONCE:
+                raise RuntimeError(f"it loops in zero time, with {_MOST_AT_ONCE:,} timers at one instant")
+        return int(time)
+
+    def is_ready(self, node: int) -> bool:
+        """Whether a node is on. Raises ValueError if it is sending, as its radio can then do nothing else."""
+        if self.radios.is_sending(node):
+            raise ValueError(f"node {self.mac.ids[node]!r} is sending, and can do nothing else until its frame ends")
+        return node not in self.radios.off
+
+    def ack_for(self, frame: MacFrame, node: int) -> MacFrame:
+        """A node's acknowledgement of a frame.
+
+        It is aimed back, with the nearest that the node's radio has to the frame's width and level. So a link that
+        needs a beam works both ways.
+        """
+        radio = self.radios.transceivers[node]
+        width = min(max(frame.width, radio.min_beamwidth), radio.max_beamwidth)
+        orientation = self.radios.propagation.bearing(node, frame.sender)
+        if radio.sectors:
+            each = 360.0 / radio.sectors
+            count = max(int(width / each + 1e-9), 1)
+            width = count * each
+            orientation = float(sector_centres(np.array(orientation), radio.sectors))
+            if count % 2 == 0:
+                orientation += each / 2.0
+        dbm = next((level for level in radio.levels if level >= frame.dbm), radio.highest_dbm)
+        return MacFrame(node, frozenset([frame.sender]), 0, orientation, width, dbm)
+
+    def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
+        if frame.is_ack:
+            raise ValueError("an acknowledgement is the MAC's own, and is not passed up")
+        if frame.has_this:
+            nodes = [node for node in nodes if node not in frame.has_this]
+        if frame.has_earlier is not None:
+            nodes = [node for node in nodes if node in frame.has_earlier]
+        frame.has_this.update(nodes)
+        if nodes and frame.fragment == frame.fragments - 1:
+            self._upper.receive(frame, nodes)
+
+    def done(self, frame: MacFrame, outcome: SendOutcome) -> None:
+        if outcome not in _OUTCOMES:
+            raise ValueError(f"an outcome is one of {', '.join(map(repr, _OUTCOMES))}, not {outcome!r}")
+        queue = frame.queue
+        if not queue or queue[0] is not frame:
+            return  # its sender has been switched off
+        if outcome == "sent" and frame.fragment + 1 < frame.fragments:
+            frame.next_fragment()
+        else:
+            queue.popleft()
+            self._waiting[frame.sender] -= 1
+            self.backlog -= 1
+            self._upper.confirm(frame, outcome)
+        if queue:
+            self.mac.send(queue[0])

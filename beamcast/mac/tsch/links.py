@@ -1,0 +1,112 @@
+"""What a planned schedule knows of a beam: how many cells it needs, and beside which other beams it can be sent."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from beamcast.mac.base import Mac
+from beamcast.mac.frames import MacFrame
+from beamcast.phy.arrays import Floats
+from beamcast.phy.hardware import ratio
+
+_SAFE_SINR = 2.5
+"""At this ratio a full frame is lost less than once in ten million times."""
+_SHARE_OF_OWN_SNR = 0.98
+"""A link that is weaker than that even alone must keep this much of what it has."""
+_TOLERATED_LOSS = 1e-4
+"""A beam gets spare cells until the chance that a child misses all its tries is no more than this."""
+
+
+class Link:
+    """One beam to its children, with the acknowledgement that comes back if it has only one."""
+
+    def __init__(self, mac: Mac, frame: MacFrame) -> None:
+        assert frame.to is not None
+        self.frame = frame
+        self.children = sorted(frame.to)
+        self.nodes = frozenset([frame.sender, *frame.to])
+        self._mac = mac
+        self._data_mw = mac.footprint(frame).milliwatts
+        self._ack_mw = mac.footprint(mac.ack_for(frame, self.children[0])).milliwatts if frame.is_for_one else None
+
+    @cached_property
+    def interference_mw(self) -> Floats:
+        """The most that it adds at each node. Frames may differ in length, so an acknowledgement may meet any."""
+        return self._data_mw if self._ack_mw is None else np.maximum(self._data_mw, self._ack_mw)
+
+    @cached_property
+    def _signals(self) -> dict[int, float]:
+        """The milliwatts at each node that must receive something of it."""
+        signals = {child: self._data_mw.item(child) for child in self.children}
+        if self._ack_mw is not None:
+            signals[self.frame.sender] = self._ack_mw.item(self.frame.sender)
+        return signals
+
+    @cached_property
+    def tolerated_mw(self) -> dict[int, float]:
+        """For each node that must receive something of it, the most interference that leaves it its SINR."""
+        capture = ratio(self._mac.capture_db or 0.0)
+        tolerated = {}
+        for node, signal in self._signals.items():
+            noise = self._noise_mw(node)
+            keeps_sinr = max(signal / _SAFE_SINR, noise / _SHARE_OF_OWN_SNR) - noise
+            tolerated[node] = min(keeps_sinr, signal / capture)
+        return tolerated
+
+    def _noise_mw(self, node: int) -> float:
+        return ratio(self._mac.radios[node].noise_dbm)
+
+    @cached_property
+    def spares(self) -> int:
+        """How many cells it has for repeats of each frame."""
+        radio = self._mac.radios[self.frame.sender]
+        weakest = min(self._signals[child] / self._noise_mw(child) for child in self.children)
+        arrives = 1.0 - radio.frame_loss
+        if weakest < _SAFE_SINR:
+            bits = radio.airtime(min(self.frame.payload_size, radio.frame_bytes)) * radio.bit_rate
+            arrives *= (1.0 - self._mac.bit_error_rate(np.array(weakest)).item()) ** bits
+        lost = 1.0 - arrives
+        if lost <= _TOLERATED_LOSS:
+            return 0
+        if lost > 1.0 - _TOLERATED_LOSS:
+            return radio.retransmissions
+        tries = math.ceil(math.log(_TOLERATED_LOSS) / math.log(lost) - 1e-9)
+        return min(tries - 1, radio.retransmissions)
+
+    @property
+    def cells_a_packet(self) -> int:
+        fragments = max(-(-self.frame.payload_size // self._mac.radios[self.frame.sender].frame_bytes), 1)
+        return fragments * (1 + self.spares)
+
+
+class SlotContents:
+    """The links that are sent in one slot, on each channel offset."""
+
+    def __init__(self, channels: int) -> None:
+        self._channels = channels
+        self._busy: set[int] = set()
+        self._on_offset: dict[int, list[Link]] = {}
+
+    def room_for(self, link: Link) -> int | None:
+        """A channel offset on which one more link can be sent, if there is one. An unused one comes first."""
+        if not self._busy.isdisjoint(link.nodes):
+            return None
+        offsets = range(self._channels)
+        unused = next((offset for offset in offsets if offset not in self._on_offset), None)
+        if unused is not None:
+            return unused
+        return next((offset for offset in offsets if _all_arrive([*self._on_offset[offset], link])), None)
+
+    def add(self, link: Link, offset: int) -> None:
+        self._busy |= link.nodes
+        self._on_offset.setdefault(offset, []).append(link)
+
+
+def _all_arrive(links: list[Link]) -> bool:
+    """Whether every receiver keeps its SINR when these links are sent at once, on one channel."""
+    for link in reversed(links):
+        for node, tolerated in link.tolerated_mw.items():
+            if sum(other.interference_mw.item(node) for other in links if other is not link) > tolerated:
+                return False
+    return True

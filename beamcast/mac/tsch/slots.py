@@ -1,0 +1,210 @@
+"""What happens in a TSCH slot, whatever the schedule. A slot in which no frame is sent has no event."""
+
+from collections.abc import Hashable
+
+from beamcast.mac.base import Mac
+from beamcast.mac.frames import MacFrame
+from beamcast.mac.plans import Plan, Schedule
+from beamcast.mac.tsch import timing
+from beamcast.mac.tsch.minimal import DEFAULT_SLOTFRAME, MinimalScheduler
+from beamcast.mac.tsch.planned import PlannedScheduler
+from beamcast.mac.tsch.schedule import Scheduler, Sending
+from beamcast.phy.clock import NANOSECONDS, nanoseconds
+from beamcast.phy.costs import FrameCost, MacCosts, OnTime
+
+_EARLY_S = (timing.FRAME_AT - timing.LISTEN_FROM) / NANOSECONDS
+_IDLE_CELL_S = timing.IDLE_CELL / NANOSECONDS
+_ACK_AIRTIME_S = timing.ACK_AIRTIME / NANOSECONDS
+_ACK_WAIT_S = timing.ACK_WAIT / NANOSECONDS
+
+
+class Tsch(Mac):
+    """IEEE 802.15.4's time-slotted channel hopping. Radios sleep but for their cells."""
+
+    capture_db = 3.0
+
+    def __init__(
+        self,
+        schedule: str | None = None,
+        slotframe: int | None = None,
+        slot_ms: float = 10.0,
+        channels: int = 16,
+        sync_seconds: float = 30.0,
+    ) -> None:
+        self._slot = nanoseconds(slot_ms / 1000.0)
+        self._channels = timing.HOPPING[:channels]
+        self._sync = self._staying_in_step(sync_seconds)
+        self._scheduler = self._scheduler_for(schedule, slotframe)
+        self._booked: dict[int, list[MacFrame]] = {}
+        """The frames that wait for each slot."""
+        self._listening: set[int] = set()
+        """The nodes that listen for a frame in the slot under way."""
+        self._acknowledged: set[int] = set()
+        """The nodes whose frames have been acknowledged in the slot under way."""
+        self._check_slot_length()
+
+    def _scheduler_for(self, schedule: str | None, slotframe: int | None) -> Scheduler:
+        if schedule == "planned" and not self.has_controller:
+            raise ValueError(
+                "a node protocol has no trees to plan cells for; leave out medium.schedule, or use minimal"
+            )
+        if schedule == "minimal" or not self.has_controller:
+            return MinimalScheduler(self, slotframe or DEFAULT_SLOTFRAME, self._slot / NANOSECONDS)
+        return PlannedScheduler(self, slotframe, self._slot, len(self._channels))
+
+    def _check_slot_length(self) -> None:
+        radio = self.radios[0]
+        needed = timing.FRAME_AT + nanoseconds(radio.airtime(radio.frame_bytes)) + timing.ACK_AT + timing.ACK_AIRTIME
+        if needed > self._slot:
+            raise ValueError(
+                f"a full frame and its acknowledgement take {needed / 1e6:.10g} ms of a slot; "
+                "make medium.slot_ms at least that, or radio.frame_bytes smaller"
+            )
+
+    # Costs
+
+    def _staying_in_step(self, sync_seconds: float) -> OnTime:
+        """Each second's share of one empty, acknowledged frame that is sent and one that is received."""
+        if not sync_seconds:
+            return OnTime()
+        if sync_seconds * NANOSECONDS < 2 * self._slot:
+            raise ValueError("medium.sync_seconds must be 0, or at least as long as the two slots that it takes")
+        empty = self.radios[0].airtime(0)
+        listening = _ACK_WAIT_S + _EARLY_S + empty
+        sending = empty + _ACK_AIRTIME_S
+        return OnTime(listening / sync_seconds, sending / sync_seconds, 2.0 / sync_seconds)
+
+    def _idling(self, node: int) -> OnTime:
+        cells = self._scheduler.cells_a_second(node)
+        sync = self._sync
+        return OnTime(sync.listening + cells * _IDLE_CELL_S, sync.sending, sync.wakeups + cells)
+
+    def costs(self, airtime: float) -> MacCosts:
+        scheduler = self._scheduler
+        is_shared = isinstance(scheduler, MinimalScheduler)
+        wakeups = 0.0 if is_shared else 1.0  # in a shared cell, a node is awake anyway
+        return MacCosts(
+            to_one=FrameCost(OnTime(_ACK_WAIT_S, 0.0, wakeups), OnTime(_EARLY_S, _ACK_AIRTIME_S, wakeups)),
+            to_several=FrameCost(OnTime(0.0, 0.0, wakeups), OnTime(_EARLY_S, 0.0, wakeups)),
+            idling=self._idling(0),
+            period=scheduler.period if isinstance(scheduler, MinimalScheduler) else 0.0,
+        )
+
+    def advice(self, cause: str) -> str | None:
+        return self._scheduler.advice(cause)
+
+    # Nodes and plans
+
+    def on_switch_on(self, node: int) -> None:
+        self.sleep(node)
+        self.wake_steadily(node, self._idling(node))
+
+    def on_switch_off(self, node: int) -> None:
+        self._listening.discard(node)
+        self._scheduler.on_switch_off(node)
+
+    def on_plan(self, plan: Plan) -> Schedule | None:
+        schedule = self._scheduler.on_plan(plan)
+        if schedule is None:
+            return None
+        for node in range(len(self.ids)):
+            self.wake_steadily(node, self._idling(node))
+        waiting = [frame for slot in sorted(self._booked) for frame in self._booked[slot]]
+        self._booked.clear()
+        for frame in waiting:
+            self.send(frame)
+        return schedule
+
+    # Waiting for a cell
+
+    def queue_of(self, frame: MacFrame) -> Hashable:
+        return self._scheduler.queue_of(frame)
+
+    def send(self, frame: MacFrame, skipped_slots: int = 0) -> None:
+        earliest = -(-self.now // self._slot) + skipped_slots
+        slot = self._scheduler.next_slot(frame, earliest)
+        if slot not in self._booked:
+            self._booked[slot] = []
+            self.at(slot * self._slot + timing.LISTEN_FROM, None, self._open_slot, slot)
+        self._booked[slot].append(frame)
+
+    # One slot
+
+    def _open_slot(self, slot: int) -> None:
+        waiting = [frame for frame in self._booked.pop(slot, ()) if self.is_current(frame)]
+        sendings = self._scheduler.admit(slot, waiting)
+        admitted = {sending.frame for sending in sendings}
+        for frame in waiting:
+            if frame not in admitted:
+                self.send(frame)
+        if sendings:
+            self._wake_for(slot, sendings)
+
+    def _wake_for(self, slot: int, sendings: list[Sending]) -> None:
+        frame_at = slot * self._slot + timing.FRAME_AT
+        senders = {sending.frame.sender for sending in sendings}
+        self._acknowledged.clear()
+        for frame, offset, listeners, _ in sendings:
+            channel = self._channels[(slot + offset) % len(self._channels)]
+            self.tune(frame.sender, channel)
+            self.at(frame_at, frame.sender, self.transmit, frame, self._end)
+            for node in listeners:
+                if node not in senders and node not in self._listening:
+                    self._listening.add(node)
+                    self.tune(node, channel)
+                    self.listen(node)
+        nothing_came_at = self.now + timing.IDLE_CELL
+        longest = max(self.radios[0].airtime(sending.frame.size) for sending in sendings)
+        would_idle = {node for sending in sendings for node in sending.would_idle}
+        self.at(nothing_came_at, None, self._stop_waiting)
+        self.at(max(frame_at + nanoseconds(longest), nothing_came_at), None, self._close_slot, would_idle)
+
+    def _stop_waiting(self) -> None:
+        self._put_to_sleep([node for node in self._listening if not self.is_receiving(node)])
+
+    def _close_slot(self, would_idle: set[int]) -> None:
+        self._put_to_sleep(list(self._listening))
+        for node in sorted(would_idle):
+            self.skip_wakeup(node, timing.IDLE_CELL)
+
+    def _put_to_sleep(self, nodes: list[int]) -> None:
+        for node in sorted(self._listening.intersection(nodes)):
+            self._listening.discard(node)
+            self.sleep(node)
+
+    def _end(self, frame: MacFrame, heard: list[int]) -> None:
+        self._put_to_sleep(frame.decoded_by)
+        self.pass_up(frame, heard)
+        if frame.is_for_one:
+            self._await_ack(frame, heard)
+        elif frame.attempt < self._scheduler.blind_repeats(frame):
+            frame.attempt += 1
+            self.send(frame)
+        else:
+            self.done(frame)
+
+    # Acknowledgements
+
+    def _await_ack(self, frame: MacFrame, heard: list[int]) -> None:
+        for node in heard:
+            self.at(self.now + timing.ACK_AT, node, self._start_ack, self.ack_for(frame, node))
+        listen_at = self.now + timing.ACK_LISTEN_FROM
+        self.at(listen_at, frame.sender, self.listen, frame.sender)
+        self.at(listen_at + timing.ACK_WAIT, frame.sender, self._stop_awaiting, frame)
+
+    def _start_ack(self, ack: MacFrame) -> None:
+        self.transmit(ack, self._end_ack, airtime=timing.ACK_AIRTIME)
+
+    def _end_ack(self, ack: MacFrame, heard: list[int]) -> None:
+        self._acknowledged.update(heard)
+
+    def _stop_awaiting(self, frame: MacFrame) -> None:
+        self.sleep(frame.sender)
+        if frame.sender in self._acknowledged:
+            self._scheduler.on_acknowledged(frame)
+            self.done(frame)
+        elif frame.attempt < self.radios[frame.sender].retransmissions:
+            frame.attempt += 1
+            self.send(frame, self._scheduler.slots_to_skip(frame))
+        else:
+            self.done(frame, "no-ack")
