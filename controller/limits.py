@@ -4,6 +4,7 @@ import math
 
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.result import Ending, projected_end
+from beamcast.controller.stride import Stride
 from beamcast.phy.world import World
 from beamcast.text import YEAR, duration
 
@@ -38,10 +39,16 @@ def share_of_tick(world: World, tick: int, last: float) -> float:
 class Limits:
     """One run's limits: those that the user gave, and the defaults."""
 
-    def __init__(self, ledger: Ledger, ticks: int | None, seconds: float | None, *, is_open: bool) -> None:
+    def __init__(
+        self, ledger: Ledger, ticks: int | None, seconds: float | None, *, is_open: bool, stride: Stride | None = None
+    ) -> None:
         """A run `is_open` if it has no requests but those from outside."""
         self.given = ticks is not None or seconds is not None
-        self.last_second = last_second(ledger.world, ticks, seconds)
+        self.strides = 0
+        """How many strides the slot engine has taken. The default limit counts each as one tick."""
+        default_ticks = DEFAULT_TICK_LIMIT * (stride.ticks if stride else 1)
+        self._most_ticks = default_ticks if ticks is None else ticks
+        self.last_second = last_second(ledger.world, self._most_ticks, seconds)
         self._ledger = ledger
         self._ticks = ticks
         self._seconds = seconds
@@ -55,7 +62,7 @@ class Limits:
     def reached(self, tick: int, share: float) -> Ending | None:
         """The run's ending, if a limit keeps this tick from starting. The ledger then gets the count of ticks."""
         ledger = self._ledger
-        most_ticks = DEFAULT_TICK_LIMIT if self._ticks is None else self._ticks
+        most_ticks = self._most_ticks
         if not share and self.last_second < most_ticks * self._tick_seconds:
             ledger.ticks = math.ceil(self.last_second / self._tick_seconds - ROUNDING)
             if self._seconds is None:
@@ -65,6 +72,9 @@ class Limits:
             ledger.ticks = most_ticks
             kind = "default limit" if self._ticks is None else "limit"
             return self._ending_at(f"{kind} of {most_ticks:,} ticks")
+        if self._ticks is None and self.strides >= DEFAULT_TICK_LIMIT:
+            ledger.ticks = tick
+            return self._ending_at(f"default limit of {DEFAULT_TICK_LIMIT:,} plans (--ticks sets another)")
         if self._is_open and not ledger.energy.any():
             ledger.ticks = tick
             return Ending("depleted", None, "every node ran dry")

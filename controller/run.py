@@ -15,6 +15,7 @@ from beamcast.controller.presence import Presence
 from beamcast.controller.result import INTERRUPTED, Ending, Result
 from beamcast.controller.routing.registry import Router
 from beamcast.controller.sessions import Schedule, Session, Traffic
+from beamcast.controller.stride import Stride
 from beamcast.phy.world import World
 
 
@@ -32,13 +33,15 @@ class Run:
         faults: Iterable[NodeFault] = (),
         observers: Observers | None = None,
         unit: float = 1.0,
+        stride: Stride | None = None,
     ) -> None:
         self.world = world
         self.traffic = traffic
         self.router = router
+        self.stride = stride
         self.ledger = Ledger(world, observers or Observers())
         self.inputs = Inputs(world, unit)
-        self.limits = Limits(self.ledger, ticks, seconds, is_open=traffic.is_open)
+        self.limits = Limits(self.ledger, ticks, seconds, is_open=traffic.is_open, stride=stride)
         self.faults = sorted(faults, key=lambda fault: fault.tick)
         """The faults that are still to come, the earliest first."""
         self.presence = Presence(world, self.faults)

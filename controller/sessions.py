@@ -41,12 +41,16 @@ class Traffic:
         """Whether there are no requests but those from outside, so that the run waits for them tick after tick."""
         return not (self.requests or self.concurrent)
 
+    def ticks_for(self, volume: float) -> int:
+        """The ticks in which a session sends this much data."""
+        return math.ceil(volume / self.rate * (1.0 - 1e-12))
+
     def _spans(self) -> Iterator[tuple[int, int]]:
         """Each listed request's first tick, and the tick after its last."""
         end = 0
         for request in self.requests:
             start = end if request.start is None else request.start
-            end = start + math.ceil(request.volume / self.rate * (1.0 - 1e-12))
+            end = start + self.ticks_for(request.volume)
             yield start, end
 
     def most_at_once(self) -> int:
@@ -187,6 +191,12 @@ class Schedule:
                 session.volume = session.sent
                 self.given_up += 1
         self._active = [s for s in self._active if not s.done or s.number in self._followers]
+
+    def next_start(self, tick: int) -> float:
+        """The next tick after this one at which a listed request is due, other than by following one that sends."""
+        if any(s.done and s.number in self._followers for s in self._active):
+            return tick + 1  # the follower of one that was given up
+        return (self._timed[-1].start or 0) if self._timed else math.inf
 
     def next_busy(self, tick: int) -> int | None:
         """The first tick from this one on in which a session may send; None if all are done."""

@@ -8,7 +8,7 @@ import numpy as np
 from beamcast.phy import streams
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.geometry import distance_and_bearing
-from beamcast.phy.mobility import RandomWaypoint, Walk
+from beamcast.phy.mobility import mover_for
 from beamcast.phy.radio import Radio
 from beamcast.phy.world import World
 
@@ -29,11 +29,7 @@ class Channel:
     def __init__(self, world: World) -> None:
         self.world = world
         self.moves = world.mobility is not None
-        self._mover = (
-            Walk(world.mobility, world.positions, world.seed)
-            if isinstance(world.mobility, RandomWaypoint)
-            else world.mobility
-        )
+        self._mover = mover_for(world.mobility, world.positions, world.seed)
         self._tick = 0.0
         self._positions = world.positions
         self._exponent = world.column("path_loss_exponent")

@@ -1,5 +1,6 @@
 """Where moving nodes are at a tick. Places are in model units and times in ticks."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,9 @@ import numpy as np
 
 from beamcast.phy import streams
 from beamcast.phy.arrays import Floats, Ints
+
+_ROWS_AHEAD = 1024
+"""How much of a path is searched at once for a node's next move, so that a long log costs no more than a short one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,16 @@ class Tracks:
     def at(self, tick: float) -> Floats:
         return np.array([_along(path, tick) for path in self.paths])
 
+    def still_until(self, tick: float, distance: float, latest: float) -> float:
+        """A time, `latest` at most, before which no node gets farther than `distance` from its place at `tick`."""
+        for path in self.paths:
+            latest = min(latest, _near_until(path, tick, distance))
+        return latest
+
+    def least_time_to_move(self, distance: float) -> float:
+        """The least time in which a node travels this far. One that never leaves so small a patch does not count."""
+        return min(_least_time_along(path, distance) for path in self.paths)
+
 
 def _along(path: Floats, tick: float) -> Floats:
     after = int(path[:, 0].searchsorted(tick, side="right"))
@@ -29,6 +43,35 @@ def _along(path: Floats, tick: float) -> Floats:
         return path[max(after - 1, 0), 1:]
     start, end = path[after - 1], path[after]
     return np.asarray(start[1:] + (end[1:] - start[1:]) * ((tick - start[0]) / (end[0] - start[0])))
+
+
+def _least_time_along(path: Floats, distance: float) -> float:
+    """The least time in which a node travels this far from one of its path's points."""
+    if np.linalg.norm(np.ptp(path[:, 1:], axis=0)) <= distance:
+        return math.inf
+    times = path[:, 0]
+    legs = np.linalg.norm(np.diff(path[:, 1:], axis=0), axis=1)
+    travelled = np.concatenate([[0.0], legs.cumsum()])
+    goals = travelled[travelled + distance < travelled[-1]] + distance
+    last_legs = travelled.searchsorted(goals, side="right") - 1
+    shares = (goals - travelled[last_legs]) / legs[last_legs]
+    arrivals = times[last_legs] + shares * np.diff(times)[last_legs]
+    return float((arrivals - times[: len(goals)]).min(initial=math.inf))
+
+
+def _near_until(path: Floats, tick: float, distance: float) -> float:
+    """A time before which a node stays within `distance` of its place at `tick`."""
+    after = int(path[:, 0].searchsorted(tick, side="right"))
+    if after == len(path):
+        return math.inf
+    ahead = np.vstack([[tick, *_along(path, tick)], path[after : after + _ROWS_AHEAD]])
+    away = np.linalg.norm(ahead[:, 1:] - ahead[0, 1:], axis=1)
+    beyond = int((away > distance).argmax())
+    if not beyond:
+        return math.inf if after + _ROWS_AHEAD >= len(path) else float(ahead[-1, 0])
+    start = ahead[beyond - 1]
+    leg = ahead[beyond] - start
+    return float(start[0] + leg[0] * (distance - away[beyond - 1]) / np.linalg.norm(leg[1:]))
 
 
 @dataclass(frozen=True)
@@ -83,8 +126,19 @@ class Walk:
         share = np.minimum((tick - self._leaves) / (self._arrives - self._leaves), 1.0)
         return np.asarray(self._from + (self._to - self._from) * share[:, None])
 
+    def still_until(self, tick: float, distance: float, latest: float) -> float:
+        """A time, `latest` at most, before which no node gets farther than `distance` from its place at `tick`."""
+        self.at(tick)
+        walks_from = np.where(tick < self._arrives, tick, self._arrives + self._model.pause)
+        return min(latest, float(walks_from.min()) + distance / self._model.speed[1])
+
 
 Mobility = Tracks | RandomWaypoint
+
+
+def mover_for(mobility: Mobility | None, start: Floats, seed: int) -> Tracks | Walk | None:
+    """What works out the places of nodes that move in this way from these starting places."""
+    return Walk(mobility, start, seed) if isinstance(mobility, RandomWaypoint) else mobility
 
 
 def mobility_to_dict(mobility: Mobility) -> dict[str, Any]:

@@ -116,7 +116,8 @@ def _radio(scenario: "Scenario") -> str:
     world = scenario.world
     tick = world.seconds_per_tick or 0.0
     traffic = f"{world.radios[0].packet_bytes:,} bytes every {duration(tick / scenario.traffic.rate)}"
-    return f"{world.radio_name}, {traffic}, ticks of {duration(tick)}; batteries in joules"
+    strides = f" and strides of up to {duration(scenario.stride.ticks * tick)}" if scenario.stride else ""
+    return f"{world.radio_name}, {traffic}, ticks of {duration(tick)}{strides}; batteries in joules"
 
 
 def _say_map(scenario: "Scenario", places: "Floats", absent: tuple[str, ...]) -> None:

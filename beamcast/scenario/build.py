@@ -21,6 +21,7 @@ from beamcast.phy.radio import Radio
 from beamcast.phy.world import MAX_NODES, World, id_among
 from beamcast.scenario import links, movement
 from beamcast.scenario.cache import FileCache
+from beamcast.scenario.following import following_for
 from beamcast.scenario.medium import DEFAULT_TICK_S, build_medium
 from beamcast.scenario.patterns import read_pattern
 from beamcast.scenario.positions import Deployment, read_positions
@@ -31,9 +32,15 @@ from beamcast.scenario.radios import RadioBuilder
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import NodeTable, ScenarioFile
 from beamcast.scenario.text import Text, read_text
-from beamcast.scenario.tick import default_tick
-from beamcast.scenario.traffic import build_traffic, check_airtime, check_ids, packet_interval
-from beamcast.text import duration
+from beamcast.scenario.tick import Tick, default_tick, remark_on_default, remark_on_given, shortened
+from beamcast.scenario.traffic import (
+    build_traffic,
+    check_airtime,
+    check_ids,
+    never_started,
+    packet_interval,
+    side_by_side,
+)
 
 T = TypeVar("T")
 
@@ -56,17 +63,28 @@ class Builder:
     """Builds one resolved scenario from a checked scenario file, and reads the files that it names."""
 
     def __init__(
-        self, file: ScenarioFile, origin: str, positions: Text | None, cache: FileCache, mac: type | None = None
+        self,
+        file: ScenarioFile,
+        origin: str,
+        positions: Text | None,
+        cache: FileCache,
+        mac: type | None = None,
+        *,
+        corrected: bool = True,
     ) -> None:
         """`origin` starts each message. `positions` is the positions file, if it has been read already.
 
         `mac` is the class of a MAC that the user has named as their own.
+
+        Unless it is `corrected`, the scenario is that of 0.2.0: the default tick takes no notice of movement, and a
+        listed request waits even for one that never ends.
         """
         self._mac = mac
         self._file = file
         self._origin = origin
         self._positions = positions
         self._cache = cache
+        self._corrected = corrected
         self._remarks: list[str] = []
         self._files: list[Path] = []
         self._radios = RadioBuilder(file, self._error, self._read_pattern)
@@ -91,6 +109,10 @@ class Builder:
     def _error(self, place: str, problem: str) -> InputError:
         return InputError(f"{self._origin}{place}: {problem}")
 
+    def _remark(self, remark: str | None) -> None:
+        if remark:
+            self._remarks.append(remark)
+
     def build(self) -> Reading:
         file = self._file
         medium = build_medium(file, self._mac, self._error, self._remarks.append)
@@ -101,7 +123,8 @@ class Builder:
 
         world = self._static_world(deployment, tables, unit)
         world = self._with_links(replace(world, medium=medium), deployment)
-        seconds_per_tick = self._tick(world, deployment, stays)
+        tick = self._tick(world, deployment, unit, stays)
+        seconds_per_tick = tick.seconds
         world = replace(world, mobility=self._mobility(deployment, unit, seconds_per_tick))
 
         ticks = file.ticks
@@ -113,11 +136,13 @@ class Builder:
             ticks = limit if ticks is None else min(ticks, limit)
             seconds = None
 
-        traffic = build_traffic(file, world, self._error)
+        listed = build_traffic(file, world, self._error, tick.stride.ticks if tick.stride else 1)
+        traffic = self._started(listed)
         check_airtime(world, traffic, self._error)
         faults = self._faults(world, unit)
         if stays:
             faults = (*movement.comings_and_goings(deployment.ids, stays, seconds_per_tick), *faults)
+        self._remark(never_started(file, traffic, nodes_leave=any(fault.changes_presence for fault in faults)))
         scenario = Scenario(
             world,
             traffic,
@@ -128,7 +153,10 @@ class Builder:
             remarks=tuple(dict.fromkeys(self._remarks)),
             files=tuple(self._files),
             seconds=seconds,
+            stride=tick.stride,
         )
+        if tick.is_shortened or traffic != listed:
+            scenario = replace(scenario, uncorrected=partial(_uncorrected, file, self._origin, self._positions))
         return Reading(scenario, deployment, seconds_per_tick)
 
     def _static_world(self, deployment: Deployment, tables: _NodeTables, unit: float) -> World:
@@ -146,27 +174,35 @@ class Builder:
             energy.append(builder.energy(radio, table, deployment.energy.get(node)))
         return World(tuple(deployment.ids), positions, np.array(energy), tuple(radios.values()), self._file.seed)
 
-    def _tick(self, world: World, deployment: Deployment, stays: list[Stays] | None) -> float:
-        """The seconds in a tick: as the file gives them, or else the default for this radio and medium."""
+    def _tick(self, world: World, deployment: Deployment, unit: float, stays: list[Stays] | None) -> Tick:
+        """The tick: as the file gives it, or else the default for this radio and medium."""
         file = self._file
         given = {file.seconds_per_tick, file.mobility.given().get("seconds_per_tick")} - {None}
         if len(given) > 1:
             raise self._error("seconds_per_tick", "mobility.seconds_per_tick is another name for it; give only one")
-        if given or self._radios.model == PAPER:
-            return file.seconds_per_tick or file.mobility.seconds_per_tick
+        stated = file.seconds_per_tick or file.mobility.seconds_per_tick
+        if self._radios.model == PAPER:
+            return Tick(stated)
         if world.medium:
-            return DEFAULT_TICK_S
+            return Tick(stated if given else DEFAULT_TICK_S)
         every = packet_interval(file)
+        following = following_for(world, self._mobility(deployment, unit, 1.0), stays)
+        if given:
+            self._remark(remark_on_given(stated, following, every))
+            return Tick(stated)
         # A load that the radio cannot carry is refused before a trial run is made.
         check_airtime(replace(world, seconds_per_tick=every), Traffic(rate=1.0), self._error)
         limit = movement.changes_in(stays)[-1] if stays and file.seconds is None else file.seconds
-        traffic_in = partial(build_traffic, file, error=self._error)
-        tick = default_tick(world, traffic_in, every, limit)
-        moving = " Moving nodes are looked at only that often." if movement.moves(file.mobility, deployment) else ""
-        self._remarks.append(
-            f"A tick is {duration(tick)} for this network.{moving} --set seconds_per_tick=SECONDS sets another."
-        )
+        seconds = default_tick(world, self._trial_traffic, every, limit)
+        tick = shortened(seconds, following, every) if self._corrected else Tick(seconds)
+        self._remark(remark_on_default(tick, wanders=file.mobility.model == "random-waypoint"))
         return tick
+
+    def _trial_traffic(self, world: World) -> Traffic:
+        return self._started(build_traffic(self._file, world, self._error))
+
+    def _started(self, traffic: Traffic) -> Traffic:
+        return side_by_side(self._file, traffic) if self._corrected else traffic
 
     def _read_pattern(self, place: str, name: str) -> MeasuredPattern:
         if not Path(name).suffix and not Path(name).is_file():
@@ -328,3 +364,7 @@ class Builder:
                 raise self._error(place, problem)
             faults.append(fault)
         return tuple(faults)
+
+
+def _uncorrected(file: ScenarioFile, origin: str, positions: Text | None) -> Scenario:
+    return Builder(file, origin, positions, FileCache(), corrected=False).build().scenario

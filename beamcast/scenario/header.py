@@ -12,15 +12,16 @@ from beamcast.phy.antenna import PATTERNS
 from beamcast.phy.hardware import PAPER
 from beamcast.scenario.build import Builder
 from beamcast.scenario.cache import FileCache
+from beamcast.scenario.numbers import LARGEST
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3, 4, 5)
+VERSIONS = (1, 2, 3, 4, 5, 6)
 """2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
-and 5 nodes that come and go.
+5 nodes that come and go, and 6 strides.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -39,6 +40,8 @@ def header_line(scenario: Scenario) -> bytes:
 
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
+    if scenario.stride:
+        return 6
     if any(fault.changes_presence for fault in scenario.faults):
         return 5
     if not scenario.traffic.concurrent or any(fault.place for fault in scenario.faults):
@@ -93,6 +96,8 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         raise ValueError("real radios, and only those, have a seconds_per_tick")
     if tick is None and "medium" in world:
         raise ValueError("the packet medium needs real radios")
+    if "stride" in stored:
+        _check_stride(stored["stride"], world)
     radios = [common | node["radio"] for node in world["nodes"]]
     if tick is not None:
         rate = validated(ScenarioFile, {"traffic": {"rate": traffic.pop("rate")}}, origin).traffic.rate
@@ -123,6 +128,14 @@ def _as_medium_table(medium: dict[str, Any]) -> dict[str, Any]:
     if not (type(medium["mac"]) is str and type(medium.get("mac_options", {})) is dict):
         raise ValueError("its MAC is not a name with a table of options")
     return medium | {"mac": "ideal", "mac_options": {}}
+
+
+def _check_stride(stride: dict[str, Any], world: dict[str, Any]) -> None:
+    if "seconds_per_tick" not in world or "medium" in world:
+        raise ValueError("a stride is for real radios in slots")
+    ticks = stride["ticks"]
+    if type(ticks) is not int or not 1 <= ticks <= 10**15 or not 0.0 <= stride["metres"] <= LARGEST:
+        raise ValueError("a stride needs a whole number of ticks above 0, and a distance")
 
 
 def _as_table(radio: dict[str, Any]) -> dict[str, Any]:

@@ -5,9 +5,11 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from beamcast.controller.events import Slot
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.routing.registry import name_of
 from beamcast.controller.sessions import ListedRequest, Traffic
+from beamcast.controller.stride import Stride, ticks_gone_by
 from beamcast.phy.world import World
 
 
@@ -32,6 +34,10 @@ class Scenario:
     """The emulated time at which to stop. Only real radios have it."""
     recorded_in: Path | None = None
     """The trace that the scenario was read from. A run repeats the inputs from outside that the trace holds."""
+    stride: Stride | None = None
+    """How far one plan may hold while the nodes stand still. Only a default tick for moving nodes comes with one."""
+    uncorrected: "Callable[[], Scenario] | None" = field(default=None, repr=False)
+    """Builds the same input with the defaults of 0.2.0, if those differ. Its stored studies name their runs so."""
 
     @property
     def router_name(self) -> str:
@@ -40,6 +46,10 @@ class Scenario:
     def with_seed(self, seed: int) -> "Scenario":
         """A copy with another seed. The nodes keep their places, even if those were drawn at random."""
         return replace(self, world=replace(self.world, seed=seed))
+
+    def ticks_gone_by(self, slot: Slot) -> int:
+        """How many ticks have begun by the end of a slot of this scenario's."""
+        return ticks_gone_by(self.world, self.stride, slot.tick, slot.seconds)
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as plain data, as a trace stores it."""
@@ -55,6 +65,8 @@ class Scenario:
         }
         if self.world.physical:
             data["seconds"] = self.seconds
+        if self.stride:
+            data["stride"] = asdict(self.stride)
         return data
 
     @classmethod
@@ -75,6 +87,7 @@ class Scenario:
                 faults=tuple(NodeFault(**fault) for fault in data["faults"]),
                 unit=float(data["unit"]),
                 seconds=data.get("seconds"),
+                stride=Stride(**data["stride"]) if "stride" in data else None,
             )
         except (LookupError, TypeError) as error:
             raise ValueError(f"not a resolved scenario ({error!r})") from error

@@ -170,11 +170,17 @@ class TrafficTable(Table):
     destinations: Annotated[list[Id] | None, _OneOrMore] = key(None, "Its destinations; by default all.", min_length=1)
     volume: Annotated[list[Annotated[int, Field(ge=1, le=10**15)]], _OneOrTwo] = key(
         [10, 100],
-        "The least and greatest volume of a random request. With real radios, 1 to 10 ticks' packets.",
+        "The least and greatest volume of a random request. With real radios, 1 to 10 ticks' or strides' packets.",
         min_length=2,
         max_length=2,
     )
-    concurrent: int = key(1, "How many random requests run side by side. 0 makes up none.", ge=0, le=1000)
+    concurrent: int = key(
+        1,
+        "How many random requests run side by side. 0 makes up none. If set, it also caps the listed ones that run "
+        "beside an endless one for want of a `start`.",
+        ge=0,
+        le=1000,
+    )
 
 
 class MobilityTable(Table):
@@ -233,7 +239,9 @@ class RequestTable(Table):
     source: Id = key(..., "A node's id.")
     destinations: Annotated[list[Id], _OneOrMore] = key(..., "Their ids.", min_length=1)
     volume: Positive = key(100.0, "Units of data. With real radios it counts packets, and by default has no end.")
-    start: Tick | None = key(None, "A tick. Without it, once the request before is done.")
+    start: Tick | None = key(
+        None, "A tick. Without it, once the request before is done, or with it if that has no end."
+    )
 
 
 class FaultTable(Table):
@@ -275,8 +283,8 @@ class ScenarioFile(Table):
     seconds: Seconds | None = key(None, "Stop after this much emulated time.")
     seconds_per_tick: Positive | None = key(
         None,
-        "How often the controller plans. By default 1; with real radios, about a thousandth of the life; "
-        "on the packet medium, 10.",
+        "How often the controller plans. By default 1; with real radios, about a thousandth of the life, or less if "
+        "nodes move; on the packet medium, 10.",
     )
     router_options: dict[str, Any] = key({}, "A table of the router's options, such as D-MIP's `beta`.")
     network: NetworkTable = NetworkTable()

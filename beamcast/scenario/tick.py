@@ -1,11 +1,13 @@
 """The default tick for real radios: a round figure near a thousandth of the network's life.
 
 A short trial run estimates that life. It always uses D-MIP, so every router of a race or a study gets the same tick.
+Moving nodes may need a shorter one. The long tick then becomes a stride, which is taken while they stand still.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,14 +15,19 @@ from beamcast.controller.limits import DEFAULT_SECONDS_LIMIT
 from beamcast.controller.routing.registry import find_router
 from beamcast.controller.run import Run
 from beamcast.controller.sessions import Traffic
+from beamcast.controller.stride import Stride
 from beamcast.phy.energy.by_slot import SlotDrain
 from beamcast.phy.energy.harvest import DAY
 from beamcast.phy.world import World
+from beamcast.scenario.following import Following
+from beamcast.text import duration
 
 _TICKS_IN_A_LIFE = 1000
 _TRIAL_TICKS = (40, 100, 300)
 """The fewest ticks that make a trial good enough, the number aimed at, and the most that one may take."""
 _MOST_TRIALS = 8
+_MANY_TICKS = 100_000
+"""A run that plans this often takes long enough to be worth a word."""
 _ROUND_SECONDS = np.array(
     [
         *(step * 10.0**power for power in range(-6, 0) for step in (1, 2, 5)),
@@ -29,6 +36,52 @@ _ROUND_SECONDS = np.array(
         *(DAY * days for days in (1, 2, 3, 5, 7, 10, 14, 20, 30, 50, 100, 200, 365)),
     ]
 )
+
+
+class Tick(NamedTuple):
+    """A run's tick, and how it differs from the one that the same nodes would get if they stood still."""
+
+    seconds: float
+    stride: Stride | None = None
+    is_shortened: bool = False
+
+
+def shortened(tick: float, following: Following, every: float) -> Tick:
+    """A default tick, made short enough to follow the nodes. It stays no shorter than the time between packets."""
+    if following.seconds >= tick or tick <= every:
+        return Tick(tick)
+    fitting = _ROUND_SECONDS[following.seconds >= _ROUND_SECONDS].max(initial=0.0)
+    seconds = max(float(f"{fitting:.9g}"), every)
+    ticks = math.floor(tick / seconds + 1e-9)
+    return Tick(seconds, Stride(ticks, following.metres) if ticks > 1 else None, is_shortened=True)
+
+
+def remark_on_default(tick: Tick, *, wanders: bool) -> str:
+    """Tells the user of a default tick. `wanders` says that the nodes move by the random waypoint model."""
+    remark = f"A tick is {duration(tick.seconds)} for this network"
+    remark += ", to follow its moving nodes." if tick.is_shortened else "."
+    if tick.stride:
+        stride = tick.stride.ticks * tick.seconds
+        remark += f" While they stand still, one plan holds for up to {duration(stride)}."
+        ticks_in_a_life = float(f"{tick.stride.ticks * _TICKS_IN_A_LIFE:.1g}")
+        if wanders and ticks_in_a_life >= _MANY_TICKS:
+            return (
+                f"{remark} A whole run on the move is slow to follow, at some {ticks_in_a_life:,.0f} plans. --seconds "
+                f"stops sooner, and --set seconds_per_tick={stride:.9g} is quick but may miss a node being cut off."
+            )
+    elif wanders and not tick.is_shortened:
+        remark += " Moving nodes are looked at only that often."
+    return f"{remark} --set seconds_per_tick=SECONDS sets another."
+
+
+def remark_on_given(tick: float, following: Following, every: float) -> str | None:
+    """Warns of a tick of the user's own in which a node can cross a radio's whole range unseen."""
+    if tick <= max(following.seconds_to_cross, every):
+        return None
+    return (
+        f"Moving nodes are looked at only once a tick, and with ticks of {duration(tick)} one can leave and come back "
+        "unseen. Without seconds_per_tick, the tick follows the movement."
+    )
 
 
 def default_tick(world: World, traffic_in: Callable[[World], Traffic], every: float, limit: float | None) -> float:

@@ -1,7 +1,9 @@
 """From the `[traffic]` and `[[request]]` tables to a run's traffic."""
 
 import math
+from bisect import bisect_right, insort
 from collections.abc import Callable
+from dataclasses import replace
 
 from beamcast.controller.sessions import ENDLESS, ListedRequest, Traffic, group_problem
 from beamcast.errors import InputError
@@ -28,8 +30,11 @@ def check_ids(world: World, place: str, error: Error, *ids: str) -> None:
         raise error(place, str(problem)) from None
 
 
-def build_traffic(file: ScenarioFile, world: World, error: Error) -> Traffic:
-    """The traffic that a scenario file describes. With real radios, the world's tick decides the rate."""
+def build_traffic(file: ScenarioFile, world: World, error: Error, stride_ticks: int = 1) -> Traffic:
+    """The traffic that a scenario file describes. With real radios, the world's tick decides the rate.
+
+    A random request lasts 1 to 10 strides by default, so that the nodes' speed does not change the requests.
+    """
     table = file.traffic
     requests = _requests(file, world, error)
     least, most = table.volume
@@ -39,8 +44,8 @@ def build_traffic(file: ScenarioFile, world: World, error: Error) -> Traffic:
         return Traffic(table.rate, (least, most), table.concurrent, requests)
     rate = world.seconds_per_tick / packet_interval(file)
     if "volume" not in table.given():
-        least = _packets_in(1, rate)
-        most = _packets_in(10, rate)
+        least = _packets_in(stride_ticks, rate)
+        most = _packets_in(10 * stride_ticks, rate)
     return Traffic(rate, (least, most), table.concurrent, requests)
 
 
@@ -71,6 +76,61 @@ def _requests(file: ScenarioFile, world: World, error: Error) -> tuple[ListedReq
         if problem:
             raise error(place, problem)
     return tuple(listed.values())
+
+
+def side_by_side(file: ScenarioFile, traffic: Traffic) -> Traffic:
+    """The traffic with a start for each listed request that would wait for one with no volume, which never ends.
+
+    It starts together with that one, unless the user's own `concurrent` are running for good by then.
+    """
+    most = file.traffic.given().get("concurrent") or math.inf
+    requests = list(traffic.requests)
+    endless_starts: list[int] = []
+    joinable: int | None = None  # the start of the request before, if that never ends and has room beside it
+    end = 0.0
+    for number, request in enumerate(traffic.requests):
+        if request.start is None and joinable is not None:
+            request = replace(request, start=joinable)
+            requests[number] = request
+        start = end if request.start is None else request.start
+        joinable = None
+        if not _is_endless_by_default(file, request, number):
+            end = start + traffic.ticks_for(request.volume)
+            continue
+        end = math.inf
+        if start < math.inf:
+            insort(endless_starts, int(start))
+            running = bisect_right(endless_starts, start)
+            joinable = int(start) if running < most else None
+    return replace(traffic, requests=tuple(requests))
+
+
+def _is_endless_by_default(file: ScenarioFile, request: ListedRequest, number: int) -> bool:
+    """Whether a request never ends because it has no volume. Those of a trace all have one, and keep their starts."""
+    has_volume = bool(file.request) and "volume" in file.request[number].given()
+    return request.volume == ENDLESS and not has_volume
+
+
+def never_started(file: ScenarioFile, traffic: Traffic, *, nodes_leave: bool) -> str | None:
+    """A remark on the listed requests that wait for one that never ends, if there are any."""
+    stuck = []
+    blocked = False
+    for number, request in enumerate(traffic.requests):
+        blocked = blocked and request.start is None
+        if blocked:
+            stuck.append(number)
+        blocked = blocked or request.volume >= ENDLESS
+    if not stuck:
+        return None
+    awaited = stuck[0] - 1
+    remark = f"[[request]] {stuck[0] + 1} never starts: it waits for [[request]] {awaited + 1}, which has no end"
+    if nodes_leave:
+        remark += " unless its nodes leave"
+    if _is_endless_by_default(file, traffic.requests[awaited], awaited):
+        remark += f", and traffic.concurrent = {traffic.concurrent} lets no more run at once. Leave that key out"
+    else:
+        remark += ". Give it a start"
+    return f"{remark}. In all, {len(stuck):,} requests wait like this." if len(stuck) > 1 else f"{remark}."
 
 
 def check_airtime(world: World, traffic: Traffic, error: Error) -> None:

@@ -103,7 +103,7 @@ class Trace:
                 frames = last.frames
             if isinstance(last, Slot):
                 totals = last.totals
-                ticks = last.tick + 1
+                ticks = scenario.ticks_gone_by(last)
             elif isinstance(last, FaultApplied):
                 node = last.fault.node
                 if usage:

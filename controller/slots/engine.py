@@ -1,7 +1,8 @@
 """The slot engine's tick loop, which all three drivers share.
 
 A driver has the nodes carry out each plan, pause and fault, and enters the outcome in the ledger. A slot that was not
-entered, because a node was lost, is planned again. Inputs enter at the start of a tick.
+entered, because a node was lost, is planned again. Inputs enter at the start of a tick. A run with a stride
+plays several ticks as one while its nodes stand still.
 """
 
 import math
@@ -18,7 +19,9 @@ from beamcast.controller.run import Run
 from beamcast.controller.sessions import Session
 from beamcast.controller.slots.charging import charging_for
 from beamcast.controller.slots.plan import Pause, Plan, SlotWork, cost_per_unit
+from beamcast.controller.slots.strides import Strides
 from beamcast.controller.steering import end_or_give_up, obey, take_next_input
+from beamcast.controller.stride import ticks_gone_by
 from beamcast.protocol.messages import Command, Reply
 
 
@@ -33,6 +36,7 @@ class SlotEngine:
         """Set by a driver that has come back at the start of a tick for a waiting input, and not to play the tick."""
         self.steps = self._all_steps()
         self._inputs = _InputsInSlots(run)
+        self._strides = Strides(run)
         self._tick_seconds = run.world.seconds_per_tick or 0.0
 
     def close(self) -> Result:
@@ -58,16 +62,18 @@ class SlotEngine:
                 run.ledger.ticks = tick
                 return ending
             active = run.schedule.active(tick)
+            ticks = self._strides.ticks_from(tick, active)
             for session in active:
-                ending = yield from self._serve(session, run.traffic.rate * share, len(active))
+                ending = yield from self._serve(session, run.traffic.rate * share * ticks, len(active))
                 if ending:
                     ending = yield from end_or_give_up(run, session, ending)
                 if ending:
                     return ending
             if run.traffic.is_open:  # its ticks count though nothing is sent in them
-                yield from self._pause_until(tick + 1)
-                run.ledger.ticks = tick + 1
-            tick = run.schedule.next_busy(tick + 1)
+                yield from self._pause_until(tick + ticks)
+                run.ledger.ticks = tick + ticks
+            run.limits.strides += 1
+            tick = run.schedule.next_busy(tick + ticks)
         return run.requests_done()
 
     def _begin(self, tick: int) -> Steps[SlotWork]:
@@ -150,7 +156,8 @@ class SlotEngine:
         affordable = self.charging.affordable(tree, cost, wanted, sessions)
         volume = min(affordable, most)
         seconds = self.charging.seconds_for(volume, sessions)
-        plan = Plan(ledger.slots, ledger.tick, tree, cost, volume, most < affordable, ledger.seconds, seconds)
+        ticks = ticks_gone_by(self.run.world, self.run.stride, ledger.tick, ledger.seconds + seconds)
+        plan = Plan(ledger.slots, ledger.tick, tree, cost, volume, most < affordable, ledger.seconds, seconds, ticks)
         ledger.slots += 1
         return plan
 

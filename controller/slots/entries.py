@@ -38,6 +38,7 @@ def enter_slot(ledger: Ledger, plan: Plan, outcome: Outcome) -> None:
     if ledger.slots_are_observed:
         beams = tuple(plan.tree.beams.values())
         ledger.tell_slot(session, plan.number, plan.volume, outcome.missed, beams, ledger.dry_since(before))
+    ledger.ticks = plan.ticks_by_end  # only now, as a slot is told under the tick that it was planned at
 
 
 def _pass_time(ledger: Ledger, step: Plan | Pause, before: Floats, readings: Floats | None) -> None:

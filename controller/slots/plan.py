@@ -25,6 +25,8 @@ class Plan:
     """The emulated second at which the slot starts; 0 under the paper's radio."""
     seconds: float
     """The emulated time that the slot takes; 0 under the paper's radio."""
+    ticks_by_end: int
+    """How many ticks have begun by the slot's end. Only in a stride is that more than `tick + 1`."""
 
 
 @dataclass(frozen=True)
