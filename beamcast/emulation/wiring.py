@@ -55,6 +55,7 @@ def run_for(scenario: Scenario, on: On = None) -> Run:
         faults=scenario.faults,
         observers=observers,
         unit=scenario.unit,
+        stride=scenario.stride,
     )
 
 
