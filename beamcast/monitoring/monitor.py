@@ -124,11 +124,12 @@ class Monitor:
         last = self.slot
         before = self._sessions.get(slot.session)
         if last and last.tick != slot.tick:
-            self._history.append((last.tick + 1, self._energy))
-            fresh = slot.tick - 1
+            ticks = self.scenario.ticks_gone_by(last)
+            self._history.append((ticks, self._energy))
+            fresh = last.tick if self.scenario.stride else slot.tick - 1
             self._sessions = {n: s for n, s in self._sessions.items() if s.tick >= fresh and not _is_done(s)}
-            if last.tick + 1 >= self._curve[-1][0] + self._stride:
-                self._curve.append(self._point(last.tick + 1))
+            if ticks >= self._curve[-1][0] + self._stride:
+                self._curve.append(self._point(ticks))
             if len(self._curve) > _CURVE_POINTS:
                 self._curve = self._curve[::2]
                 self._stride *= 2
@@ -179,7 +180,7 @@ class Monitor:
         slot = self.slot
         energy = _array(self._energy)
         totals = slot.totals if slot else Totals()
-        ticks = slot.tick + 1 if slot else 0
+        ticks = self.scenario.ticks_gone_by(slot) if slot else 0
         since, earlier = self._history[0]
         positions = self._channel.positions(slot.tick if slot else 0)
         drain = tuple(((_array(earlier) - energy) / max(ticks - since, 1)).tolist())
