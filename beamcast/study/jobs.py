@@ -80,11 +80,23 @@ class JobMaker:
         self.physical = scenario.world.physical
         options = study.options(scenario.router_options) if scenario.router_options else {}
         files = self.code.get(run.router, {})
-        key = digest([network.digest, run.router, {name: text.hex() for name, text in files.items()}])
         own = replace(
             scenario, router=study.code_of(run.router), router_options=options.get(run.router, {}), recorded_in=None
         )
-        return Job(run, own, files, key, study.keeps_results)
+        return Job(run, replace(own, uncorrected=None), files, self._key(run, network.digest), study.keeps_results)
+
+    def uncorrected_key(self, run: Run) -> str | None:
+        """The key that 0.2.0 gave this run, if its scenario has had a default corrected since."""
+        scenario = self._network(run).scenario
+        if scenario.uncorrected is None:
+            return None
+        old = scenario.uncorrected().with_seed(scenario.world.seed)
+        then = replace(scenario, world=old.world, traffic=old.traffic, faults=old.faults, stride=None)
+        return self._key(run, self.digest(then))
+
+    def _key(self, run: Run, network: str) -> str:
+        files = self.code.get(run.router, {})
+        return digest([network, run.router, {name: text.hex() for name, text in files.items()}])
 
     def _network(self, run: Run) -> _Network:
         """The run's network. It is built anew only if the run before had another."""

@@ -20,7 +20,7 @@ from beamcast.study.jobs import Job, JobMaker
 from beamcast.study.measures import ENDED_ALIVE, ON_THE_MEDIUM, PER_PACKET, Better, default_measure, value_of
 from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Figures, Row
-from beamcast.study.store import OUTPUTS, Record, Store, default_folder
+from beamcast.study.store import OUTDATED, OUTPUTS, Record, Store, default_folder
 from beamcast.study.workers import Outcome, Outcomes, local_cores, perform, run_locally, run_on_cluster
 from beamcast.trace.export import write_csv
 
@@ -84,7 +84,7 @@ def carry_out(
             log(f"{total:,} runs, saved as they come in {folder}")
         saved = islice(filter(store.find, study.runs()), stored)
         for count, run in enumerate(saved, 1):
-            store.check(maker.job(run))
+            store.check(maker.job(run), maker)
             progress(min(count, done), total)
         if done < total:
             store.begin()
@@ -106,6 +106,8 @@ def carry_out(
                         errors[job.run] = outcome["error"]
                         on_failure(outcome)
                     progress(count, total)
+        if store.is_outdated:
+            log(f"{folder}: {OUTDATED}; name another folder with --out to make them anew")
         findings = _findings(study, maker, store, errors, measured)
         if tables:
             _write(findings, folder, log)

@@ -18,6 +18,9 @@ FORMAT = "beamcast-study"
 VERSION = 1
 
 OUTPUTS = ("runs.jsonl", "runs.csv", "summary.json", "summary.csv", "comparisons.csv", "plot.png")
+OUTDATED = (
+    "its runs were made when the default tick could step over movement, and a request could wait for an endless one"
+)
 
 Record = dict[str, Any]
 Label = tuple[str, int, str]
@@ -46,6 +49,8 @@ class Store:
         self._study = study
         self._log = folder / "runs.jsonl"
         self._release = __version__
+        self.is_outdated = False
+        """Whether a checked run was made with a default that has been corrected since."""
         self._check_manifest(folder / "study.json")
         self._records: dict[Label, Record] = {}
         for record in self._read():
@@ -110,16 +115,21 @@ class Store:
             return True
         return self._study.keeps_results and run.router != BOUND and "result" not in record
 
-    def check(self, job: Job) -> None:
+    def check(self, job: Job, maker: JobMaker) -> None:
         """Refuses the folder if it holds this job's run, but from other inputs."""
         record = self.find(job.run)
-        if record and record["key"] != job.key:
+        if not record or record["key"] == job.key:
+            return
+        if record["key"] != maker.uncorrected_key(job.run):
             raise self._refusal(f"its runs of {job.run.router} were made with other input files or other code")
+        self.is_outdated = True
 
     def begin(self) -> None:
         """Readies the folder for more runs. Another release's results can be read, but not added to."""
         if self._release != __version__:
             raise self._refusal(f"its results are from beamcast {self._release}, and this is {__version__}")
+        if self.is_outdated:
+            raise self._refusal(OUTDATED)
         with replacing(self._folder / "study.json") as draft, draft.open("w", encoding="utf-8") as file:
             file.writelines(self._manifest())
         if self._log.exists() and self._log.read_bytes()[-1:] not in b"\n":
