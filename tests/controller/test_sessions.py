@@ -146,3 +146,38 @@ def test_a_race_says_that_it_is_one_sample(cli):
     words = cli("simulate", "--router", "mlr-md,d-mip", "--ticks", 2).out
     assert "one sample" in words
     assert "beamcast study paper --routers mlr-md,d-mip" in words
+
+
+def test_listed_requests_without_an_end_run_at_once(cli):
+    ran = cli("simulate", CASES / "two-sources.toml", "--mac", "ideal", "--seconds", 20, "--json")
+    assert ran.json["packets"]["delivered"] == 40
+    assert "never starts" not in ran.err
+
+
+def test_a_request_that_the_users_concurrent_holds_back_for_good_is_named(cli):
+    ran = cli("simulate", CASES / "two-sources.toml", "--seconds", 20, "--set", "traffic.concurrent=1", "--json")
+    assert ran.json["sent"] == 20
+    assert "[[request]] 2 never starts" in ran.err
+    assert "traffic.concurrent = 1" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("requests", "traffic", "first_ticks", "remark"),
+    [
+        ([{}, {}, {}], {}, [0, 0, 0], ""),
+        ([{}, {}], {"concurrent": 0}, [0, 0], ""),
+        ([{}, {"volume": 2}, {"volume": 1}], {}, [0, 0, 2], ""),
+        ([{"volume": 3}, {}, {}], {}, [0, 3, 3], ""),
+        ([{"start": 4}, {}], {}, [4, 4], ""),
+        ([{}, {}, {}, {}], {"concurrent": 2}, [0, 0], "[[request]] 3 never starts"),
+        ([{}, {}, {}, {"start": 5}], {"concurrent": 1}, [0, 5], "In all, 2 requests wait"),
+        ([{"volume": 1e15}, {}], {}, [0], "Give it a start"),
+    ],
+)
+def test_when_requests_beside_endless_ones_start(requests, traffic, first_ticks, remark):
+    listed = [{"source": "a", "destinations": "b"} | request for request in requests]
+    data = {"node": LINE, "request": listed, "traffic": traffic, "seconds_per_tick": 1}
+    scenario = beamcast.load(data, radio="cc2420", ticks=8)
+    starts = {slot.session: slot.tick for slot in reversed(slots_of(scenario)[1])}
+    assert [starts[number] for number in sorted(starts)] == first_ticks
+    assert [remark in each for each in scenario.remarks] == ([True] if remark else [])

@@ -104,6 +104,31 @@ def test_a_scenario_and_a_trace_of_version_5_whose_nodes_come_and_go():
     assert beamcast.simulate(trace.path).energy == pytest.approx(trace.result().energy, rel=1e-9)
 
 
+def test_a_scenario_and_a_trace_of_version_6_with_strides():
+    trace = beamcast.Trace(STORED / "trace-6.jsonl")
+    assert trace.scenario.to_dict() == beamcast.load(STORED / "scenario-1-stride.toml").to_dict()
+    repeated = []
+    result = beamcast.simulate(trace.path, on={beamcast.Slot: repeated.append})
+    assert [slot.tick for slot in repeated] == [slot.tick for slot in trace.slots()]
+    assert (result.ticks, result.energy) == (200, pytest.approx(trace.result().energy, rel=1e-9))
+
+
+def test_a_trace_from_before_two_defaults_were_corrected_repeats_as_it_was():
+    trace = beamcast.Trace(STORED / "trace-2-uncorrected.jsonl")
+    assert beamcast.simulate(trace.path).energy == pytest.approx(trace.result().energy, rel=1e-9)
+
+
+@pytest.mark.slow
+def test_a_study_from_before_two_defaults_were_corrected_opens_and_says_so(cli):
+    shutil.copytree(STORED / "study-1-uncorrected", "out")
+    flags = ("study", STORED / "study-1-uncorrected.toml", "--out", "out", "--json")
+    ran = cli(*flags)
+    stored = [json.loads(line)["seconds"] for line in Path("out/runs.jsonl").read_text().splitlines()]
+    assert sorted(run["seconds"] for run in ran.json["runs"]) == sorted(stored)
+    assert "could step over movement" in ran.err
+    cli(*flags, "--topologies", 3).refused("name another folder")
+
+
 def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
     beamcast.simulate(STORED / "trace-1.jsonl", trace=tmp_path / "t")
     for ours, stored in zip(
