@@ -156,7 +156,7 @@ class Builder:
             stride=tick.stride,
         )
         if tick.is_shortened or traffic != listed:
-            scenario = replace(scenario, uncorrected=partial(_uncorrected, file, self._origin, self._positions))
+            scenario = replace(scenario, uncorrected=partial(_uncorrected, file, self._origin, self._positions, self._mac))
         return Reading(scenario, deployment, seconds_per_tick)
 
     def _static_world(self, deployment: Deployment, tables: _NodeTables, unit: float) -> World:
@@ -366,5 +366,5 @@ class Builder:
         return tuple(faults)
 
 
-def _uncorrected(file: ScenarioFile, origin: str, positions: Text | None) -> Scenario:
-    return Builder(file, origin, positions, FileCache(), corrected=False).build().scenario
+def _uncorrected(file: ScenarioFile, origin: str, positions: Text | None, mac: type | None) -> Scenario:
+    return Builder(file, origin, positions, FileCache(), mac, corrected=False).build().scenario

@@ -19,9 +19,9 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3, 4, 5, 6)
+VERSIONS = (1, 2, 3, 4, 5, 6, 7)
 """2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
-5 nodes that come and go, and 6 strides.
+5 nodes that come and go, 6 strides, and 7 the MACs after `ideal` and `csma`, and the cost of waking.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -40,15 +40,19 @@ def header_line(scenario: Scenario) -> bytes:
 
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
+    world = scenario.world
+    has_newer_mac = world.medium is not None and world.medium.mac not in ("ideal", "csma")
+    if has_newer_mac or any(getattr(radio.hardware, "wake_uj", None) is not None for radio in world.radios):
+        return 7
     if scenario.stride:
         return 6
     if any(fault.changes_presence for fault in scenario.faults):
         return 5
     if not scenario.traffic.concurrent or any(fault.place for fault in scenario.faults):
         return 4
-    if scenario.world.medium:
+    if world.medium:
         return 3
-    return 1 if scenario.world.is_plain else 2
+    return 1 if world.is_plain else 2
 
 
 def is_trace(path: Path) -> bool:
