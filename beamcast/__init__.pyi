@@ -18,6 +18,7 @@ from .controller.events import (
     Slot as Slot,
     Started as Started,
 )
+from .controller.packets.cells import Cell as Cell
 from .controller.result import Result as Result
 from .controller.routing.d_mip import d_mip as d_mip
 from .controller.routing.exact import exact as exact

@@ -9,7 +9,8 @@ from numbers import Integral
 from typing import Any, Unpack
 
 from beamcast.compiling import on_compile
-from beamcast.controller.planner import Planner
+from beamcast.controller.packets.cells import Cell, Slotframe, slotframe_of
+from beamcast.controller.planner import AimedTree, Planner
 from beamcast.controller.presence import Presence
 from beamcast.controller.result import UNITS, Result
 from beamcast.controller.routing.interface import Request
@@ -120,17 +121,28 @@ class Route:
     tick: int = 0
     """Where nodes come and go: the first tick in which the request can be sent."""
     scenario: Scenario | None = field(default=None, repr=False, compare=False)
+    slotframe: Slotframe | None = None
+    """Under a MAC that plans cells: the tree's cells, and after how many slots they come again."""
+
+    @property
+    def cells(self) -> tuple[Cell, ...]:
+        """The tree's cells, by slot. There are none unless the MAC plans them."""
+        return self.slotframe.cells if self.slotframe else ()
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         beams = [beam.to_dict() for beam in self.beams]
         lifetime = self.lifetime if math.isfinite(self.lifetime) else None
-        plain = {
+        plain: dict[str, Any] = {
             "destinations": list(self.destinations),
             "lifetime": lifetime,
             "beams": beams,
             "notes": dict(self.notes),
         }
+        if self.slotframe:
+            plain["slotframe"] = self.slotframe.slots
+            plain["slot_seconds"] = self.slotframe.slot_seconds
+            plain["cells"] = [vars(cell) | {"to": list(cell.to)} for cell in self.cells]
         head = {"router": self.router, "source": self.source} | ({"tick": self.tick} if self.tick else {})
         if self.seconds is None:
             return head | plain
@@ -154,34 +166,36 @@ def route(
     run.ledger.tick = start
     run.ledger.up = run.presence.at(start)
     with on_compile(partial(run.ledger.observers.emit, COMPILING)):
-        lifetime, beams, notes = _lone_tree(run, session)
+        lifetime, tree, notes = _lone_tree(run, session)
+        slotframe = slotframe_of(run, tree) if tree else None
     tick_seconds = resolved.world.seconds_per_tick
     return Route(
         router=run.router.name,
         source=resolved.world.ids[session.source],
         destinations=run.ledger.names(session.destinations),
         lifetime=lifetime,
-        beams=beams,
+        beams=tuple(tree.beams.values()) if tree else (),
         notes=notes,
         seconds=None if tick_seconds is None else lifetime * tick_seconds,
         tick=start,
         scenario=resolved,
+        slotframe=slotframe,
     )
 
 
-def _lone_tree(run: Run, session: Session) -> tuple[float, tuple[Beam, ...], Mapping[str, Any]]:
-    """The lifetime, the beams and the notes of the router's tree for a session."""
+def _lone_tree(run: Run, session: Session) -> tuple[float, AimedTree | None, Mapping[str, Any]]:
+    """The router's tree for a session, between its lifetime and the router's notes."""
     planner = Planner(run)
     network = planner.network()
     if not network.alive[[session.source, *session.destinations]].all():
-        return 0.0, (), {"unreachable": True, "why": "the source or a destination is dry"}
+        return 0.0, None, {"unreachable": True, "why": "the source or a destination is dry"}
     request = Request(session.source, session.destinations, min(session.volume, network.rate))
     tree = planner.decide(network, request)
     if tree is None:
         why = planner.why_no_tree(network, request)
-        return 0.0, (), {"unreachable": True} | ({"why": why} if why else {})
+        return 0.0, None, {"unreachable": True} | ({"why": why} if why else {})
     aimed = planner.aim(network, session, tree.parents)
-    return charging_for(run).capacity(aimed) / network.rate, tuple(aimed.beams.values()), tree.notes
+    return charging_for(run).capacity(aimed) / network.rate, aimed, tree.notes
 
 
 def _first_session(

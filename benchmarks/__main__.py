@@ -8,6 +8,7 @@ from benchmarks import (
     decisions,
     emulation,
     lifetimes,
+    macs,
     memory,
     packets,
     protocols,
@@ -28,6 +29,7 @@ SPEED = {
     "mqtt": emulation.against_bare_aiomqtt,
     "mqtt-packets": emulation.packets_by_driver,
     "flood": packets.flood,
+    "idling": macs.idling,
     "release": release.against_0_2_0,
     "realtime": realtime.one_process,
     "containers": realtime.containers,
@@ -38,6 +40,7 @@ ALL = SPEED | {"priced": lifetimes.priced_elsewhere, "exact": lifetimes.against_
 ALL |= {"steady": steady.against_the_bound, "radios": radios.gains, "curves": radios.curves}
 ALL |= {"ns3-figures": packets.figures, "ideal": packets.lifetimes}
 ALL |= {"delivery": protocols.delivery, "beamtree": protocols.beamtree}
+ALL |= {"tsch-figures": macs.against_tsch_sim, "capacity": macs.capacity, "macs": macs.comparison}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

@@ -15,6 +15,7 @@ from beamcast.text import with_prefix
 
 if TYPE_CHECKING:
     from beamcast.api import Route
+    from beamcast.controller.packets.cells import Slotframe
     from beamcast.phy.radio import Beam
 
 
@@ -77,3 +78,14 @@ def _say_route(found: "Route") -> None:
     say(f"This tree would last {how_long(found)}. Angles are degrees, counter-clockwise from +x.")
     for name, value in found.notes.items():
         say(f"{name}: {value}")
+    if found.slotframe:
+        _say_cells(found.slotframe)
+
+
+def _say_cells(slotframe: "Slotframe") -> None:
+    rows = [[str(cell.slot), str(cell.channel), cell.sender, ", ".join(cell.to)] for cell in slotframe.cells]
+    used = slotframe.cells[-1].slot + 1 if slotframe.cells else 0
+    say("")
+    say_table(["slot", "channel", "sender", "to"], rows, left=(2, 3))
+    slots = f"{used:,} of the slotframe's {slotframe.slots:,} slots of {with_prefix(slotframe.slot_seconds, 's')}"
+    say(f"A packet crosses the tree in {slots}. A channel is an offset into the hopping order.")

@@ -209,6 +209,8 @@ class MacLayer:
 
     def is_ready(self, node: int) -> bool:
         """Whether a node is on. Raises ValueError if it is sending, as its radio can then do nothing else."""
+        if not (isinstance(node, int) and 0 <= node < len(self._lives)):
+            raise ValueError(f"a node is a number from 0 to {len(self._lives) - 1} here, not {node!r}")
         if self.radios.is_sending(node):
             raise ValueError(f"node {self.mac.ids[node]!r} is sending, and can do nothing else until its frame ends")
         return node not in self.radios.off
@@ -235,6 +237,8 @@ class MacLayer:
     def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
         if frame.is_ack:
             raise ValueError("an acknowledgement is the MAC's own, and is not passed up")
+        if not hasattr(frame, "footprint"):
+            raise ValueError("the frame has not been on the air, so nobody has received it; transmit it first")
         if frame.has_this:
             nodes = [node for node in nodes if node not in frame.has_this]
         if frame.has_earlier is not None:

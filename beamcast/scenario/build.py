@@ -156,7 +156,9 @@ class Builder:
             stride=tick.stride,
         )
         if tick.is_shortened or traffic != listed:
-            scenario = replace(scenario, uncorrected=partial(_uncorrected, file, self._origin, self._positions, self._mac))
+            scenario = replace(
+                scenario, uncorrected=partial(_uncorrected, file, self._origin, self._positions, self._mac)
+            )
         return Reading(scenario, deployment, seconds_per_tick)
 
     def _static_world(self, deployment: Deployment, tables: _NodeTables, unit: float) -> World:

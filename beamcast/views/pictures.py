@@ -63,14 +63,21 @@ def save(picture: "Figure", path: Path) -> None:
 
 
 def draw_route(route: Route, *, pyplot: bool = False) -> "Figure":
+    from beamcast.views.cells import draw_cells
     from beamcast.views.drawing import TreeDrawing
 
     scenario = route.scenario
     if scenario is None:
         raise InputError("only a Route that beamcast.route returned can be drawn")
     world = scenario.world
-    picture = new_figure(6.8, 7.0, pyplot=pyplot)
-    drawing = TreeDrawing(picture.subplots(), world, Monitor(scenario).snapshot().area)
+    if route.slotframe:
+        picture = new_figure(6.8, 9.4, pyplot=pyplot)
+        tree_axes, cell_axes = picture.subplots(2, height_ratios=(3.4, 1.0))
+        draw_cells(cell_axes, route.slotframe)
+    else:
+        picture = new_figure(6.8, 7.0, pyplot=pyplot)
+        tree_axes = picture.subplots()
+    drawing = TreeDrawing(tree_axes, world, Monitor(scenario).snapshot().area)
     title = f"{route.router}: this tree lasts {how_long(route)}"
     places = Channel(world).positions(route.tick)
     present = Presence(world, scenario.faults).at(route.tick)

@@ -15,3 +15,24 @@ def run(places, router, settings=None, to=None, faults=(), **more):
     return beamcast.simulate(
         scenario | {"fault": list(faults)}, router=router, settings=settings, **{"seconds": 1} | more
     )
+
+
+def field(seed):
+    """20 CC2420s in 110 m, with one source and eight destinations."""
+    traffic = {"source": "0", "destinations": list("12345678")}
+    return {"seed": seed, "network": {"nodes": 20, "side": 110}, "traffic": traffic}
+
+
+def days(result):
+    return result.projected_seconds / 86_400
+
+
+def milliwatts(result, node):
+    return 1000 * sum(result.nodes[node].spent.values()) / result.seconds
+
+
+def frames_of(scenario, **arguments):
+    """A run's result, and all of its frames."""
+    frames = []
+    result = beamcast.simulate(scenario, on={beamcast.FrameSent: lambda sent: frames.append(sent.frame)}, **arguments)
+    return result, frames

@@ -1,0 +1,90 @@
+"""The MACs that sleep: their figures beside TSCH-Sim's, what a planned schedule carries, and what idling costs."""
+
+import re
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from statistics import fmean
+
+import beamcast
+from tests.mac import tsch_sim
+from tests.mac.support import field
+
+_FIELDS = range(20)
+
+
+def against_tsch_sim() -> Iterator[str]:
+    for (name, slotframe), rows in tsch_sim.cases().items():
+        theirs = tsch_sim.theirs(rows)
+        with tempfile.TemporaryDirectory() as folder:
+            runs = [tsch_sim.ours(name, slotframe, Path(folder), 36_000, seed) for seed in range(3)]
+        gaps = [fmean(run.awake[node] for run in runs) / share - 1 for node, share in theirs.awake.items()]
+        line = f"{name}, {slotframe} slots: awake {min(gaps):+.2%} to {max(gaps):+.2%}"
+        if name != "idle":
+            line += f"; latency {fmean(run.latency for run in runs):.4f} s against {theirs.latency:.4f}"
+            line += f" ({fmean(run.exact_latency for run in runs):.4f} to the end of the frame)"
+            line += f"; delivered {fmean(run.delivery for run in runs):.1%} against {theirs.delivery:.1%}"
+        yield line
+
+
+def capacity() -> Iterator[str]:
+    """The most packets a second that each source can send, as the refusal of more gives it."""
+    for nodes, side, sources in ((20, 110, 1), (20, 110, 4), (100, 250, 1), (100, 250, 4)):
+        for channels in (1, 16):
+            rates = [
+                f"{fmean(_most_traffic(seed, nodes, side, sources, width, channels) for seed in _FIELDS):.2f}"
+                for width in (30, 90, 360)
+            ]
+            setting = f"{nodes} nodes, {sources} sources, {channels} channels"
+            yield f"{setting}: {' / '.join(rates)} packets a second with beams of 30 / 90 / 360 degrees"
+
+
+def _most_traffic(seed: int, nodes: int, side: float, sources: int, width: float, channels: int) -> float:
+    everyone = [str(node) for node in range(nodes)]
+    scenario = {
+        "network": {"nodes": nodes, "side": side},
+        "radio": {"min_beamwidth": width},
+        "medium": {"mac": "tsch", "channels": channels},
+        "request": [
+            {"source": source, "destinations": everyone[sources : sources + 8], "start": 0}
+            for source in everyone[:sources]
+        ],
+    }
+    try:
+        beamcast.simulate(scenario, seed=seed, every=0.005, seconds=0.01)
+    except beamcast.InputError as refusal:
+        found = re.search(r"--every (\S+) would fit", str(refusal))
+        assert found, refusal
+        return 1.0 / float(found[1])
+    return 0.0  # the field is not connected with such beams
+
+
+def idling() -> Iterator[str]:
+    for mac, router in (("tsch", "flood"), ("tsch", "mlr-md"), ("lpl", "flood")):
+        second, day = (_cpu_seconds_of_idling(mac, router, seconds) for seconds in (1, 86_400))
+        yield f"{mac}, {router}: an idle day {1000 * day:.2f} ms, an idle second {1000 * second:.2f} ms; {day / second:.2f}"
+
+
+def _cpu_seconds_of_idling(mac: str, router: str, seconds: float) -> float:
+    scenario = beamcast.load(mac=mac, router=router, nodes=100, seconds=seconds, settings={"traffic.concurrent": 0})
+    times = []
+    for _ in range(30):
+        began = time.process_time()
+        beamcast.simulate(scenario)
+        times.append(time.process_time() - began)
+    return min(times)
+
+
+def comparison() -> Iterator[str]:
+    """What each MAC gives MLR-MD's trees, at a packet in 10 s."""
+    for mac, schedule in (("ideal", None), ("csma", None), ("tsch", "planned"), ("tsch", "minimal"), ("lpl", None)):
+        settings = {"medium.schedule": schedule} if schedule else {}
+        results = [
+            beamcast.simulate(field(seed), mac=mac, every=10, seconds=1000, settings=settings) for seed in _FIELDS
+        ]
+        days = fmean((result.projected_seconds or 0.0) / 86_400 for result in results)
+        delivered = fmean(result.delivery_ratio for result in results)
+        latency = fmean(1000 * result.packets.latency_mean for result in results)
+        awake = fmean(node.awake for result in results for node in result.nodes)
+        yield f"{mac} {schedule or ''}: {days:,.4g} days, {delivered:.1%} delivered in {latency:.0f} ms, awake {awake:.3%}"

@@ -1,0 +1,130 @@
+"""Low-power listening: wake-ups, trains, phase learning and what each costs."""
+
+from statistics import fmean
+
+import pytest
+
+import beamcast
+from tests.mac.support import AIRTIME, PAIR, days, frames_of
+from tests.support import nodes_at
+
+IDLE = 2 * 378e-6 / 0.125
+
+
+def lpl(places=PAIR, **tables):
+    return {"node": nodes_at(**places), "medium": {"mac": "lpl"}, "traffic": {"source": "a", "every": 10}} | tables
+
+
+class ToAll(beamcast.NodeProtocol):
+    def on_packet(self, packet):
+        self.after(self.random.random(), lambda: self.transmit(packet=packet))
+
+    def on_frame(self, frame):
+        self.deliver(frame.packet)
+
+
+def seconds_beyond_idling(result, node):
+    return (result.nodes[node].awake - IDLE) * result.seconds
+
+
+def test_idling():
+    result = beamcast.simulate(lpl(traffic={"concurrent": 0}), seconds=86_400)
+    assert (result.nodes[0].awake, days(result)) == pytest.approx((0.00605, 540.7), rel=1e-3)
+    assert "Waking every 125 ms" in result.advice
+
+
+def test_each_wake_up_pays_wake_uj():
+    result = beamcast.simulate(lpl(traffic={"concurrent": 0}, radio={"wake_uj": 5}), seconds=100)
+    assert sum(result.nodes[0].spent.values()) == pytest.approx(100 * (IDLE * 0.0564 + (1 - IDLE) * 6e-5) + 800 * 5e-6)
+
+
+def test_a_frame_to_all_is_one_train_of_a_period_and_a_frame():
+    places = {"a": (0, 0)} | {str(n): (n, 5) for n in range(12)}
+    result, frames = frames_of(lpl(places), router=ToAll, seconds=1000)
+    assert (result.frames.sent, result.frames.received, result.frames.acks, result.delivery_ratio) == (100, 1200, 0, 1)
+    assert [frame.end - frame.start for frame in frames] == pytest.approx([0.125 + AIRTIME] * 100)
+    assert seconds_beyond_idling(result, 0) / 100 == pytest.approx(0.125 + AIRTIME, rel=1e-3)
+    waits_and_receives = (AIRTIME + 0.0004) / 2 + AIRTIME - 756e-6
+    heard = fmean(seconds_beyond_idling(result, node) for node in range(1, 13)) / 100
+    assert heard == pytest.approx(waits_and_receives, rel=0.05)
+
+
+def test_each_node_gets_a_frame_when_it_wakes():
+    arrivals = []
+    places = {"a": (0, 0)} | {str(n): (n / 10, 5) for n in range(100)}
+    beamcast.simulate(lpl(places), router=ToAll, seconds=2, on={beamcast.PacketDelivered: arrivals.append})
+    times = [arrival.seconds for arrival in arrivals]
+    assert len(times) == 100
+    assert 0.11 < max(times) - min(times) <= 0.125
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sender_learns_the_receivers_phase(seed):
+    result, frames = frames_of(lpl(traffic={"source": "a", "every": 1.01}), seconds=50, seed=seed)
+    trains = [frame.end - frame.start for frame in frames if not frame.is_ack]
+    assert (len(trains), result.frames.acks, result.delivery_ratio) == (50, 50, 1)
+    assert trains[0] <= 0.125 + AIRTIME
+    assert all(0.013 < seconds <= 0.0159 + 2 * AIRTIME + 0.0004 for seconds in trains[1:])
+
+
+def test_a_receiver_that_reboots_is_found_at_its_new_phase():
+    faults = [{"tick": tick, "node": "b", "action": "reboot"} for tick in range(1, 9)]
+    result = beamcast.simulate(lpl(fault=faults), seconds=100)
+    assert (result.delivery_ratio, result.retransmissions) == (1, 0)
+
+
+def test_with_no_answer_a_train_is_repeated_and_then_given_up():
+    result = beamcast.simulate(lpl(radio={"frame_loss": 1}), seconds=10)
+    assert (result.frames.sent, result.frames.no_ack) == (4, 1)
+
+
+def test_waking_to_a_collision_costs_6_17_ms():
+    class Hidden(beamcast.NodeProtocol):
+        def on_start(self):
+            if self.id != "hub":
+                self.transmit(size=50)
+
+    places = {"hub": (0, 0), "n": (0, 60), "s": (0, -60), "e": (60, 0), "w": (-60, 0)}
+    result = beamcast.simulate(lpl(places, traffic={"concurrent": 0}), router=Hidden, seconds=1)
+    assert (result.frames.received, result.frames.collided) == (0, 1)
+    assert seconds_beyond_idling(result, 0) == pytest.approx(0.00617 - 756e-6)
+
+
+def test_neighbours_wait_for_each_others_trains():
+    places = {"a": (0, 0)} | {str(n): (n, 5) for n in range(4)}
+    result, frames = frames_of(lpl(places), router="flood", seconds=100)
+    assert all(earlier.end <= later.start for earlier, later in zip(frames, frames[1:], strict=False))
+    assert result.delivery_ratio == 1
+
+
+def test_a_sender_that_runs_dry_in_a_train_still_has_it_counted():
+    places = {"a": (0, 0, 0.005)} | {str(n): (n, 5) for n in range(9)}
+    result = beamcast.simulate(lpl(places), router=ToAll, seconds=10)
+    assert result.nodes[0].dry_at < 1.2
+    assert 0 < result.packets.delivered == result.frames.received < 9
+
+
+def test_a_large_packet_is_a_train_for_each_part():
+    result = beamcast.simulate(lpl(), bytes=300, seconds=10)
+    assert (result.frames.sent, result.delivery_ratio) == (3, 1)
+
+
+@pytest.mark.parametrize("mac", ["lpl", "tsch"])
+@pytest.mark.parametrize("to", ["b", None])
+def test_the_costs_that_protocols_see_are_those_that_nodes_pay(mac, to):
+    told = {}
+
+    class Steady(beamcast.NodeProtocol):
+        def on_start(self):
+            radio = self.radio
+            one = to is not None
+            frame = radio.transmit_cost(50, 0, to_one=one) if self.id == "a" else radio.receive_cost(50, to_one=one)
+            told[self.id] = radio.idle_cost + frame
+
+        def on_packet(self, packet):
+            self.after(self.random.random() / 2, lambda: self.transmit(packet=packet, to=to))
+
+    scenario = lpl(traffic={"source": "a"}, radio={"wake_uj": 3})
+    result = beamcast.simulate(scenario, mac=mac, router=Steady, seconds=300)
+    paid = {node.id: sum(node.spent.values()) / 300 for node in result.nodes}
+    assert paid == pytest.approx(told, rel=0.07)
