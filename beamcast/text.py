@@ -21,6 +21,11 @@ def nodes_counted(count: int) -> str:
     return "1 node" if count == 1 else f"{count} nodes"
 
 
+def counted(count: int, noun: str) -> str:
+    """A number with its noun: "1 packet", "2,000 packets"."""
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
 def nodes_named(ids: Sequence[str], most: int = 8) -> str:
     """The first few ids for a message, and a count of the rest: "nodes 'a', 'b' and 3 more"."""
     more = f" and {len(ids) - most:,} more" if len(ids) > most else ""
