@@ -4,23 +4,26 @@ import math
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from typing import Any, BinaryIO
 
-from beamcast.emulation.listeners import joined
+from beamcast.emulation.joining import joined
 from beamcast.emulation.remote import Remote
 from beamcast.errors import InputError, RunError, suggest
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.messages import Command, Reply
 from beamcast.protocol.mqtt import Connection
+from beamcast.text import counted
 from beamcast.worker import Worker
 
 PACKET_BYTES = 100
 """The default size of a packet. It leaves a node protocol room for its header in one frame of IEEE 802.15.4."""
-_ROOM_AGAIN_S = 0.05
+_ASK_AGAIN_S = 0.05
+_STRAGGLERS_S = 3.0
+"""The emulated time for which late packets are awaited. A node protocol may hold a packet back, or send it again."""
 USAGE = {
     "kill": "NODE",
     "revive": "NODE",
@@ -48,6 +51,21 @@ class Acknowledgement:
     """The emulated time with real radios, and otherwise None."""
 
 
+@dataclass(frozen=True)
+class Receipt:
+    """What became of the packets of one transfer."""
+
+    packets: int
+    """How many were sent."""
+    delivered: dict[str, int] | None
+    """How many each destination got. It is None if the run's controller is too old to tell."""
+
+    @property
+    def incomplete(self) -> dict[str, int]:
+        """The destinations that are known to lack packets, each with the number that it got."""
+        return {node: count for node, count in (self.delivered or {}).items() if count < self.packets}
+
+
 class _BlockingClient:
     """A connection to a run for synchronous code. It lives in a thread, so the caller may block as it likes."""
 
@@ -65,11 +83,20 @@ class _BlockingClient:
 
         self._worker.start(wait()).result()
 
+    @contextmanager
+    def waiting_for(self, what: str) -> Iterator[None]:
+        """Has the user told what is awaited, if the block takes long."""
+        self._worker.submit(partial(self.remote.waits_for, what))
+        try:
+            yield
+        finally:
+            self._worker.submit(partial(self.remote.waits_for, None))
+
     def ask(self, command: Command) -> Reply:
         """Send a command and wait for the reply. While the run's queue is full, the command is sent again."""
         replies: list[Reply] = []
         while not replies or replies[0].status == "full":
-            time.sleep(_ROOM_AGAIN_S * len(replies))
+            time.sleep(_ASK_AGAIN_S * len(replies))
             replies.clear()
             self.wait_until(lambda: replies, partial(self.remote.command, command, replies.append))
             if not replies:
@@ -147,7 +174,8 @@ def ctl(
 ) -> Acknowledgement:
     """Steer a live run, as in `ctl("move", "7", 10, 20)`. Raises InputError if the run refuses."""
     command = _command(action, arguments)
-    with _connected(broker, run, wait, log) as client:
+    awaited = "the run to finish its steps" if action == "step" else f"the run to take the command {action!r}"
+    with _connected(broker, run, wait, log) as client, client.waiting_for(awaited):
         reply = client.ask(command)
     if reply.status != "done":
         raise InputError(f"{action} was refused: {reply.reason}")
@@ -165,21 +193,77 @@ def send(
     wait: float = Timing.wait,
     log: Log | None = None,
 ) -> int:
-    """Multicast bytes through a live run, each packet once the last has left the network. Returns their count."""
+    """Multicast bytes through a live run, each packet once the last has left the network. Returns their count.
+
+    It does not wait to learn what arrives, as `transfer` does.
+    """
+    packet = _packet_command(source, destinations, size)
+    with _connected(broker, run, wait, log) as client:
+        return _send_all(client, packet, _packets(data, size)).packets
+
+
+def transfer(
+    source: str,
+    destinations: str | Iterable[str],
+    data: bytes | BinaryIO | Iterable[bytes],
+    *,
+    size: int = PACKET_BYTES,
+    broker: str | None = None,
+    run: str | None = None,
+    wait: float = Timing.wait,
+    log: Log | None = None,
+) -> Receipt:
+    """Multicast bytes as `send` does, wait for late packets, and tell how many each destination got."""
+    packet = _packet_command(source, destinations, size)
+    with _connected(broker, run, wait, log) as client:
+        receipt = _send_all(client, packet, _packets(data, size))
+        with client.waiting_for("the packets that have not arrived"):
+            return _await_stragglers(client, packet, receipt)
+
+
+def _packet_command(source: str, destinations: str | Iterable[str], size: int) -> Command:
+    """The command for a packet, as yet without its payload."""
     if type(size) is not int or not 1 <= size <= MAX_BYTES:
         raise InputError(f"a packet has 1 to {MAX_BYTES:,} bytes, not {size!r}")
     (node,) = _ids([source])
-    to = _ids(destinations)
-    count = 0
-    with _connected(broker, run, wait, log) as client:
-        for payload in _packets(data, size):
-            reply = client.ask(Command(0, "packet", node, destinations=to, payload=payload))
-            if reply.status != "done":
-                if count:
-                    raise RunError(f"{reply.reason}, after {count:,} packets")
+    return Command(0, "packet", node, destinations=_ids(destinations))
+
+
+def _send_all(client: _BlockingClient, packet: Command, payloads: Iterable[bytes]) -> Receipt:
+    receipt = Receipt(0, dict.fromkeys(packet.destinations, 0))
+    for payload in payloads:
+        with client.waiting_for("a packet to cross the network; the run may be paused, slow or not yet started"):
+            reply = client.ask(replace(packet, payload=payload))
+        if reply.status != "done":
+            if not receipt.packets:
                 raise InputError(reply.reason)
-            count += 1
-    return count
+            losses = "".join(f"; node {node!r} got {count:,}" for node, count in receipt.incomplete.items())
+            raise RunError(f"{reply.reason}, after {counted(receipt.packets, 'packet')}{losses}")
+        receipt = _receipt(receipt.packets + 1, packet, reply)
+    return receipt
+
+
+def _receipt(packets: int, packet: Command, reply: Reply) -> Receipt:
+    if reply.delivered is None:
+        return Receipt(packets, None)
+    return Receipt(packets, dict(zip(packet.destinations, reply.delivered, strict=False)))
+
+
+def _await_stragglers(client: _BlockingClient, packet: Command, receipt: Receipt) -> Receipt:
+    """The receipt once all packets have arrived, or no more have for a while, or the run has ended."""
+    give_up_at = None
+    while receipt.incomplete or receipt.delivered is None:
+        reply = client.ask(replace(packet, action="receipt"))
+        if reply.status != "done" or reply.seconds is None:
+            break
+        latest = _receipt(receipt.packets, packet, reply)
+        if give_up_at is None or latest != receipt:
+            give_up_at = reply.seconds + _STRAGGLERS_S
+        elif reply.seconds >= give_up_at:
+            break
+        receipt = latest
+        time.sleep(_ASK_AGAIN_S)
+    return receipt
 
 
 def _packets(data: Any, size: int) -> Iterator[bytes]:
@@ -202,17 +286,40 @@ def _packets(data: Any, size: int) -> Iterator[bytes]:
 def receive(
     node: str, *, broker: str | None = None, run: str | None = None, wait: float = Timing.wait, log: Log | None = None
 ) -> Iterator[bytes]:
-    """The payload of each packet that a node gets from `send`, until the run ends."""
-    tell = log or (lambda text: None)
-    told = 0
+    """The payload of each packet that a node gets from `send`, until the run ends.
+
+    If any could not be fetched, it gives all the others and then raises RunError.
+    """
     with _connected(broker, run, wait, log, *_ids([node])) as client:
         remote = client.remote
-        client.wait_until(lambda: remote.listening)
-        tell(f"Receiving at node {node!r}.")
-        while remote.unread or not remote.over:
+        with client.waiting_for("the run to answer"):
+            client.wait_until(lambda: remote.listening)
+        if not remote.listening:
+            raise RunError("the run ended before anything could be received")
+        remote.log(f"Receiving at node {node!r}.")
+        yield from _payloads(client)
+        missing = remote.dropped + remote.outstanding
+        if missing:
+            raise RunError(f"the output lacks {counted(missing, 'packet')} that node {node!r} got")
+
+
+def _payloads(client: _BlockingClient) -> Iterator[bytes]:
+    """What the client fetches until the run ends. If the run is lost, all that was fetched comes before the error."""
+    remote = client.remote
+    told = 0
+    failure = None
+    last_round = False
+    while not last_round:
+        try:
             client.wait_until(lambda: remote.unread)
-            if remote.missed > told:
-                tell(f"{remote.missed - told:,} packets were dropped, as they were not taken in time.")
-                told = remote.missed
-            while remote.unread:
-                yield remote.unread.popleft()
+        except RunError as error:
+            failure = error
+        last_round = remote.over or failure is not None
+        dropped = remote.dropped
+        if dropped > told:
+            remote.log(f"The run has dropped {counted(dropped - told, 'packet')} that no receiver took in time.")
+            told = dropped
+        while remote.unread:
+            yield remote.read()
+    if failure:
+        raise RunError(f"{failure}, so the output may lack its end")

@@ -18,14 +18,16 @@ from beamcast.protocol.messages import Command, Reply
 
 FAULTS: tuple[str, ...] = tuple(action for action in get_args(FaultAction) if action not in PRESENCE)
 PACING = ("pause", "resume", "step", "speed", "realtime")
-"""The commands that set a run's pace. They change no result, so they are not recorded."""
-ACTIONS = (*FAULTS, "request", "packet", "stop", *PACING)
+"""The commands that set a run's pace."""
+UNRECORDED = (*PACING, "receipt")
+"""The commands that change no result, and so are not recorded."""
+ACTIONS = (*FAULTS, "request", "packet", "stop", *UNRECORDED)
 MOST_WAITING = 256
 FULL = "its queue is full"
 NEEDS_MEDIUM = "needs the packet medium, as slots carry no bytes and keep no clock; add --mac csma to the run"
 
 
-_MEDIUM_ONLY = {"packet": "real traffic", "realtime": "real time"}
+_MEDIUM_ONLY = {"packet": "real traffic", "receipt": "real traffic", "realtime": "real time"}
 
 
 class QueuedInput(NamedTuple):
@@ -44,6 +46,8 @@ class Inputs:
         self.waiting: deque[QueuedInput] = deque()
         self.dropped = 0
         """How many packets from outside never entered the network."""
+        self.senders: dict[int, str] = {}
+        """Who sent each of the latest packets from outside, by the packet's id."""
         self.wake: Callable[[], None] = lambda: None
         """Tells the driver that an input has come. The driver sets it."""
         self.pace: Callable[[QueuedInput, Callable[[], Reply]], None] = lambda entry, done: entry.answer(done())

@@ -26,7 +26,7 @@ class Steerable(Protocol):
     def obstacle(self, command: Command) -> str | None:
         """Why this engine cannot obey a command now, if it has a reason of its own."""
 
-    def carry_out(self, command: Command) -> Steps[Any]:
+    def carry_out(self, command: Command, sender: str) -> Steps[Any]:
         """Applies a fault, or takes in a request or a packet."""
 
     def acknowledge(self, command: Command, answer: Callable[[], None]) -> None:
@@ -39,6 +39,9 @@ def take_next_input(run: Run, engine: Steerable) -> Steps[Any]:
     command = entry.command
     if command.action in PACING:
         yield on_event_loop(partial(run.inputs.pace, entry, partial(engine.done, command)))
+        return None
+    if command.action == "receipt":
+        yield on_event_loop(partial(entry.answer, engine.done(command)))
         return None
     obstacle = engine.obstacle(command) or _obstacle(run, command)
     if obstacle:
@@ -55,7 +58,7 @@ def obey(run: Run, engine: Steerable, event: InputApplied) -> Steps[Any]:
         yield on_event_loop(partial(run.ledger.observers.emit, event))
     if event.command.action == "stop":
         return STOPPED if event.sender else INTERRUPTED
-    return (yield from engine.carry_out(event.command))
+    return (yield from engine.carry_out(event.command, event.sender))
 
 
 def end_or_give_up(run: Run, session: Session, ending: Ending) -> Steps[Any]:

@@ -38,16 +38,18 @@ class Address:
 
         The broker that one of this user's runs has started gets that run's login.
         """
+        shown = url.rpartition("@")[2]
         try:
             parts = urlsplit(url)
             host = parts.hostname
-            port = parts.port or _DEFAULT_PORTS[parts.scheme]
+            port = _DEFAULT_PORTS[parts.scheme] if parts.port is None else parts.port
             if not host or parts.scheme not in _DEFAULT_PORTS or parts.path.strip("/") or parts.fragment:
                 raise ValueError
             host.encode("idna")
         except (ValueError, KeyError):
-            shown = url.rpartition("@")[2]
             raise InputError(f"broker {shown!r}: write it as mqtt://HOST:PORT or mqtts://HOST:PORT") from None
+        if port == 0:
+            raise InputError(f"broker {shown!r}: no broker listens on port 0; give its real port, from 1 to 65535")
         username, password = login_from_environment()
         if parts.username:
             username = unquote(parts.username)
@@ -98,6 +100,14 @@ class Address:
 def _refuse_passphrase() -> str:
     """Refuse a key that has a passphrase. OpenSSL would ask for it on the terminal, and a host has none."""
     raise InputError("the client certificate's key has a passphrase; `openssl pkey -in KEY -out PLAIN` removes it")
+
+
+def compose_port() -> int:
+    """The port on which a compose run publishes its broker: BEAMCAST_PORT, or else the usual one."""
+    port = os.environ.get("BEAMCAST_PORT") or str(_DEFAULT_PORTS["mqtt"])
+    if not re.fullmatch("[0-9]{1,5}", port) or not 1 <= int(port) <= 65535:
+        raise InputError(f"BEAMCAST_PORT {port!r}: give a port from 1 to 65535")
+    return int(port)
 
 
 def login_from_environment() -> tuple[str | None, str | None]:

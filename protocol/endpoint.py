@@ -15,6 +15,8 @@ from beamcast.protocol.messages import Message, Part
 from beamcast.protocol.parts import Reassembly
 
 WAKE_EVERY_S = 0.05
+TELL_AFTER_S = 2.0
+"""A wait that lasts this long says what it waits for."""
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,11 @@ class Endpoint:
         """Has the connection send what was posted. It is needed only outside the connection's own calls."""
         self._outbox: list[tuple[str, Message | None]] = []
         self._parts = Reassembly()
+
+    @property
+    def done_with_broker(self) -> bool:
+        """Whether the broker may go, so that its absence is not worth a word."""
+        return False
 
     def connected(self) -> None:
         """The connection is up, for the first time or again."""

@@ -1,7 +1,7 @@
 """Every message. A message's type on the wire is its class's name. docs/protocol.md has the flows."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from beamcast.phy.channel import Place
 from beamcast.phy.device import Action
@@ -253,9 +253,18 @@ class Bye(Message):
     junk: int
 
 
+class Delivered(NamedTuple):
+    """How many payloads from outside a node's application got in a whole run, IP packets apart."""
+
+    node: str
+    payloads: int
+
+
 @dataclass(frozen=True)
 class End(Message):
     reason: str
+    delivered: tuple[Delivered, ...] = ()
+    """Lets a listener tell whether it has all its payloads."""
 
 
 # Watchers
@@ -290,7 +299,7 @@ class Command(Message):
     destinations: tuple[str, ...] = ()
     payload: bytes = b""
     ip: bool = False
-    """The payload is an IPv4 packet, whose header gives the destinations."""
+    """The payload is an IPv4 packet. A client's `destinations` is then empty, or holds the next hop's address."""
 
 
 @dataclass(frozen=True)
@@ -302,6 +311,8 @@ class Reply(Message):
     tick: int = 0
     """The tick in which the command took effect."""
     seconds: float | None = None
+    delivered: tuple[int, ...] | None = None
+    """For `packet` and `receipt`: how many of the sender's packets each of the destinations has got so far."""
 
 
 @dataclass(frozen=True)
@@ -323,6 +334,8 @@ class Deliveries(Message):
     payloads: tuple[bytes, ...]
     oldest: int
     """The number of the oldest payload that the controller still has."""
+    overflowed: int = 0
+    """How many of the payloads just before `oldest` were dropped before any listener had taken them."""
 
 
 # Large payloads

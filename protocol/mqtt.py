@@ -10,7 +10,7 @@ import secrets
 import socket
 import time
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from typing import Any, Self
 
 import aiomqtt
@@ -20,13 +20,17 @@ from beamcast.errors import RunError
 from beamcast.protocol import probes, topics
 from beamcast.protocol.address import Address
 from beamcast.protocol.codec import STOCK_PAYLOAD
-from beamcast.protocol.endpoint import WAKE_EVERY_S, Endpoint
+from beamcast.protocol.endpoint import TELL_AFTER_S, WAKE_EVERY_S, Endpoint
 
 _KEEPALIVE_S = 5
 _RECONNECT_EVERY_S = 0.25
 _LARGE = 20_000
 _BAD_LOGIN = (4, 5, 134, 135)
 _QUIET = logging.Logger("beamcast.mqtt", logging.CRITICAL)  # the connection says in its own words what failed
+
+
+class NoBrokerError(RunError):
+    """Nothing answers at a broker's address."""
 
 
 class _Client(aiomqtt.Client):
@@ -90,6 +94,8 @@ class Connection:
         self._tls = address.tls_context()
         self._error: Exception | None = None
         self._closing = False
+        self._told = False
+        """Whether the user has been told of the present wait for the broker."""
         self._retain = True
         self._proven = False
         """Whether a connection has lasted, which shows that the settings suit the broker."""
@@ -151,26 +157,27 @@ class Connection:
     async def _keep_connected(self) -> None:
         give_up = time.monotonic() + (self._wait if self._patient else 0.0)
         was_up = False
-        told = False
         while not self._closing:
             try:
-                await self._one_connection(again=told)
+                await self._one_connection()
             except aiomqtt.MqttError as error:
                 if self.up:
                     give_up = time.monotonic() + self._wait
                     was_up = True
-                    told = False
                     self.call(self.endpoint.disconnected)
                 self.up = False
                 if await self._diagnose(error):
                     continue
                 if time.monotonic() >= give_up:
                     waited = f" for {self._wait:g} s" if was_up or self._patient else ""
-                    raise RunError(f"no MQTT broker answered at {self.address}{waited} ({error})") from None
-                if not told:
-                    self.endpoint.log(f"Waiting for the broker at {self.address}, for up to {self._wait:g} s.")
-                told = True
+                    raise NoBrokerError(f"no MQTT broker answered at {self.address}{waited} ({error})") from None
+                self._tell_of_waiting()
                 await asyncio.sleep(_RECONNECT_EVERY_S)
+
+    def _tell_of_waiting(self) -> None:
+        if not (self._told or self.endpoint.done_with_broker):
+            self.endpoint.log(f"Waiting for the broker at {self.address}, for up to {self._wait:g} s.")
+            self._told = True
 
     async def _diagnose(self, error: aiomqtt.MqttError) -> bool:
         """Look for the cause of a failure. Returns whether it was mended, so that a new try can follow at once.
@@ -246,15 +253,20 @@ class Connection:
             logger=_QUIET,
         )
 
-    async def _one_connection(self, *, again: bool) -> None:
-        async with self._new_client() as client:
+    async def _one_connection(self) -> None:
+        async with AsyncExitStack() as stack:
+            slow = asyncio.get_running_loop().call_later(TELL_AFTER_S, self._tell_of_waiting)
+            stack.callback(slow.cancel)
+            client = await stack.enter_async_context(self._new_client())
             wanted = [(self.prefix + topic, 0) for topic in self.endpoint.subscriptions]
             for (topic, _), code in zip(wanted, await client.subscribe(wanted), strict=False):
                 if getattr(code, "value", code) not in (0, 1, 2):
                     raise RunError(f"the broker at {self.address} refused a subscription to {topic}")
+            slow.cancel()
             self.up = True
-            if again:
+            if self._told:
                 self.endpoint.log("The broker is there.")
+            self._told = False
             self.call(self.endpoint.connected)
             await first_of(self._write(client), self._keep_time(), _until_broken(client))
 

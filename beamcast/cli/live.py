@@ -4,14 +4,18 @@ import os
 import sys
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, say, say_json
 from beamcast.cli.watch import WhichBroker, WhichRun
-from beamcast.errors import InputError
+from beamcast.errors import InputError, RunError
+from beamcast.text import counted, nodes_named
+
+if TYPE_CHECKING:
+    from beamcast.live import Receipt
 
 
 def ctl(
@@ -51,11 +55,16 @@ def send(
     destinations: Annotated[str, Argument(metavar="DEST,DEST", help="The nodes that are to get it.")],
     file: Annotated[Path | None, Argument(metavar="[FILE]", help="By default standard input.")] = None,
     size: Annotated[int, Option("--bytes", metavar="N", help="The most in one packet.")] = 100,
+    fail_on_loss: Annotated[bool, Option("--fail-on-loss", help="Fail if any destination lacks any packet.")] = False,
     broker: WhichBroker = None,
     name: WhichRun = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
+    json: flags.Json = False,
 ) -> None:
-    """Multicast a file through a live run on the packet medium, as fast as its network takes it."""
+    """Multicast a file through a live run on the packet medium, and tell how much of it each destination got.
+
+    It fails if a destination got nothing.
+    """
     from beamcast import live
 
     with ExitStack() as stack:
@@ -63,9 +72,30 @@ def send(
             data = sys.stdin.buffer if file in (None, Path("-")) else stack.enter_context(open(str(file), "rb"))
         except OSError as error:
             raise InputError(f"{file}: {error.strerror}") from None
+        if data.isatty():
+            note("Sending the lines that you type. Ctrl-D ends it.")
         to = flags.id_list(destinations)
-        count = live.send(source, to, data, size=size, broker=broker, run=name, wait=wait, log=note)
-    note("Sent 1 packet." if count == 1 else f"Sent {count:,} packets.")
+        receipt = live.transfer(source, to, data, size=size, broker=broker, run=name, wait=wait, log=note)
+    if json:
+        say_json({"packets": receipt.packets, "delivered": receipt.delivered})
+    note(f"Sent {counted(receipt.packets, 'packet')}.")
+    for node, count in (receipt.delivered or {}).items():
+        note(f"Node {node!r} got {count:,} of {receipt.packets:,}.")
+    _check_arrival(receipt, fail_on_loss)
+
+
+def _check_arrival(receipt: "Receipt", fail_on_loss: bool) -> None:
+    """Raises RunError if a destination got nothing, or with `fail_on_loss` unless all is known to have arrived."""
+    unreached = [node for node, count in receipt.incomplete.items() if not count]
+    if unreached:
+        raise RunError(f"no packet reached {nodes_named(unreached)}")
+    if fail_on_loss and receipt.incomplete:
+        raise RunError(f"not every packet reached {nodes_named(list(receipt.incomplete))}")
+    if receipt.delivered is None:
+        unknown = "did not say what arrived; a controller of beamcast 0.2.0 cannot"
+        if fail_on_loss:
+            raise RunError(f"the run {unknown}")
+        note(f"The run {unknown}.")
 
 
 def receive(
@@ -74,7 +104,10 @@ def receive(
     name: WhichRun = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
 ) -> None:
-    """Write the bytes that a node gets from `send` to standard output, until the run ends."""
+    """Write the bytes that a node gets from `send` to standard output, until the run ends.
+
+    It fails if any of them could not be written.
+    """
     from beamcast import live
 
     try:

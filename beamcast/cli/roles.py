@@ -3,8 +3,9 @@
 import json as json_format
 import os
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,9 @@ from beamcast.errors import InputError
 from beamcast.protocol.topics import DEFAULT_BROKER, DEFAULT_RUN
 
 Capture = Annotated[bool, Option("--pcap", help="Write every frame to capture.pcapng, beside the trace.")]
+
+_IMPORTED_ON_USE = ("uvloop", "concurrent.futures.thread", "encodings.idna")
+"""What a host imports only as it runs. Once root is dropped, Python's own files may be out of its reach."""
 
 
 def compose(
@@ -116,17 +120,11 @@ def host(
 ) -> None:
     """Run some of a network's nodes. The controller tells it all else."""
     chosen = _chosen_nodes(nodes, part)
-    device = None
-    if tun is not None:  # first, so that no code of the user's runs as root
-        from beamcast.compose.owner import drop_root
-        from beamcast.emulation.tun import Tun
+    if tun is not None and (isinstance(chosen, slice) or len(chosen) > 1):
+        raise InputError("an IP interface belongs to one node, so --tun needs --nodes with one id")
 
-        if isinstance(chosen, slice) or len(chosen) > 1:
-            raise InputError("an IP interface belongs to one node, so --tun needs --nodes with one id")
-        device = Tun(tun)
-        drop_root()
-
-    from beamcast.controller.routing.registry import find_router, is_protocol
+    from beamcast.controller.routing.registry import PROTOCOLS, find_router, is_protocol
+    from beamcast.emulation.joining import telling_of_absence
     from beamcast.nodes.agent import serve
     from beamcast.nodes.behaviours import checked_protocol, load_behaviours, parse_behaviours
     from beamcast.nodes.host import Host
@@ -135,23 +133,48 @@ def host(
     from beamcast.protocol.mqtt import first_of
 
     connector = Connector.at(broker, name, Timing(wait=wait))
-    behaviours = load_behaviours(_inherited_behaviours() | parse_behaviours(behaviour or []))
-    protocol = checked_protocol(find_router(router).code) if router and is_protocol(router) else None
+    device = None
+    if tun is not None:  # before any code of the user's is loaded, so that none runs as root
+        from beamcast.compose.owner import drop_root
+        from beamcast.emulation.tun import Tun, bridge
+
+        device = Tun(tun)
+        for module in _IMPORTED_ON_USE:
+            import_module(module)
+        for built_in in PROTOCOLS:
+            find_router(built_in)
+        drop_root()
+
+    with _naming_an_unreadable_python():
+        behaviours = load_behaviours(_inherited_behaviours() | parse_behaviours(behaviour or []))
+        protocol = checked_protocol(find_router(router).code) if router and is_protocol(router) else None
     endpoint = Host(chosen, connector.timing, behaviours, note, protocol)
 
     async def work(stop: Callable[[], None]) -> None:
-        if device is None or isinstance(chosen, slice):
-            await serve(endpoint, connector)
-        else:
-            from beamcast.emulation.tun import bridge
-
-            await first_of(serve(endpoint, connector), bridge(device, chosen[0], connector, note))
+        async with telling_of_absence(connector, lambda: endpoint.epoch, note):
+            if device is None or isinstance(chosen, slice):
+                await serve(endpoint, connector)
+            else:
+                await first_of(serve(endpoint, connector), bridge(device, chosen[0], connector, note))
 
     try:
         run_stoppable(work)
     except KeyboardInterrupt:
         if endpoint.ended is None:
             raise
+
+
+@contextmanager
+def _naming_an_unreadable_python() -> Iterator[None]:
+    """Adds the reason to an error in loading users' code, if this user cannot read Python's own library."""
+    try:
+        yield
+    except InputError as error:
+        library = os.path.dirname(os.__file__)
+        if not isinstance(error.__cause__, ImportError | PermissionError) or os.access(library, os.R_OK):
+            raise
+        why = f"--tun goes on as user {os.getuid()}, who cannot read {library}; use a Python that all users can read"
+        raise InputError(f"{error}; {why}") from error.__cause__
 
 
 def _chosen_nodes(nodes: str | None, part: str | None) -> list[str] | slice:

@@ -34,7 +34,7 @@ def watch(
     plain: flags.Plain = False,
 ) -> None:
     """Show a live run on the dashboard. Without --control it cannot disturb the run."""
-    from beamcast.emulation.listeners import joined
+    from beamcast.emulation.joining import joined
     from beamcast.emulation.remote import Remote
     from beamcast.protocol.mqtt import Connection
     from beamcast.views.dashboard import Dashboard
@@ -58,6 +58,7 @@ def watch(
                 await stack.enter_async_context(second)
                 feed.take_control(partial(second.call, remote.command))
             if feed.latest and live:
+                feed.watcher.log = lambda text: None  # the dashboard's top line tells of a silence
                 async with dashboard.open(stop):
                     await connection.until(lambda: feed.over)
             while feed.latest and not feed.over:
@@ -98,7 +99,8 @@ def tail(
     json: Annotated[bool, Option("--json", help="Print a JSON object a line.")] = False,
 ) -> None:
     """Print a live run's messages, decoded."""
-    from beamcast.emulation.listeners import Tail, joined
+    from beamcast.emulation.joining import joined
+    from beamcast.emulation.listeners import Tail
     from beamcast.errors import suggest
     from beamcast.protocol.codec import ENVELOPE_KEYS, TYPES
     from beamcast.text import describe_fields

@@ -1,19 +1,16 @@
-"""Endpoints that only listen: they find runs, ask for a run's state, read its messages, or await its end."""
+"""Endpoints that only listen: they ask for a run's state, read its messages, or await its end."""
 
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Callable
 from typing import Any
 
-from beamcast.errors import InputError, RunError
+from beamcast.errors import RunError
 from beamcast.protocol import topics
-from beamcast.protocol.address import Address
 from beamcast.protocol.codec import Envelope, Junk, unpack
-from beamcast.protocol.connector import Connector
-from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Timing
-from beamcast.protocol.local_runs import local_runs
-from beamcast.protocol.messages import PARTS, Announce, End, Message, Ping, State, Watch
-from beamcast.protocol.mqtt import Connection
+from beamcast.protocol.endpoint import TELL_AFTER_S, Endpoint, PeriodicTimer
+from beamcast.protocol.messages import PARTS, End, Message, Ping, State, Watch
 
+_PING_S = 1.0
+"""The longest time between a controller's pings."""
 _PATIENCE_S = 6
 """Whoever asks the controller something gives up after this many seconds and pings with no answer."""
 
@@ -24,12 +21,23 @@ class Listener(Endpoint):
     def __init__(self, wait: float, quiet: float = 1.5) -> None:
         super().__init__("watcher")
         self.subscriptions: tuple[str, ...] = (topics.HOSTS,)
+        self.heard = False
+        """Whether the run's controller has been heard at all."""
         self._wait = wait
         self._quiet = quiet
         self._heard_at = 0.0
         self._ended = False
         self._answered_at = 0.0
         self._pings_since = 0
+        self._told_of_silence = False
+        self._awaited: str | None = None
+        self._awaited_since = 0.0
+        self._told_of: set[str] = set()
+
+    def waits_for(self, what: str | None) -> None:
+        """Notes what is awaited of the run, or with None that nothing is. If it takes long, the user is told once."""
+        self._awaited = what
+        self._awaited_since = self.now
 
     def renew_patience(self) -> None:
         """Notes that the controller has answered, or has only just been asked."""
@@ -45,11 +53,19 @@ class Listener(Endpoint):
         return self._ended and self.silence >= self._quiet
 
     @property
+    def done_with_broker(self) -> bool:
+        return self._ended
+
+    @property
     def silence(self) -> float:
         return self.now - self._heard_at
 
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         if topic == topics.HOSTS and isinstance(message, Ping | End):
+            if not self.heard:
+                self._awaited_since = self.now
+            self.heard = True
+            self._told_of_silence = False
             self._heard_at = self.now
             self._ended = isinstance(message, End)
         self._pings_since += isinstance(message, Ping)
@@ -60,8 +76,21 @@ class Listener(Endpoint):
             self._quiet = 0.0
 
     def wake(self) -> None:
-        if self.silence > self._wait and not self._ended:
+        if self._ended:
+            return
+        if self.silence > self._wait:
             raise RunError(f"no word from the run's controller for {self._wait:g} s")
+        if self.heard:
+            self._tell_of_waiting()
+
+    def _tell_of_waiting(self) -> None:
+        if self.silence > _PING_S + TELL_AFTER_S:
+            if not self._told_of_silence:
+                self.log(f"The run's controller has fallen silent. Waiting for it, for up to {self._wait:g} s.")
+            self._told_of_silence = True
+        elif self._awaited and self._awaited not in self._told_of and self.now > self._awaited_since + TELL_AFTER_S:
+            self.log(f"Waiting for {self._awaited}.")
+            self._told_of.add(self._awaited)
 
 
 class Watcher(Listener):
@@ -72,6 +101,7 @@ class Watcher(Listener):
         self.subscriptions += (topics.STATE,)
         self._on_state = on_state
         self._ask = PeriodicTimer(1.0)
+        self.waits_for("the run to send its state")
 
     def connected(self) -> None:
         self.post(topics.CONTROL, Watch((PARTS,)))
@@ -90,6 +120,7 @@ class Watcher(Listener):
             )
         if isinstance(message, State):
             self.renew_patience()
+            self.waits_for(None)
             try:
                 self._on_state(message.view)
             except ValueError as error:
@@ -113,53 +144,3 @@ class Tail(Listener):
             bodies = [{"type": "Junk", "why": str(junk)}]
         for body in bodies:
             self._on_message(topic, body if isinstance(body, dict) else {"type": "Junk", "why": "not a map"})
-
-
-class _Finder(Endpoint):
-    """Collects the names of the runs on a broker."""
-
-    def __init__(self) -> None:
-        super().__init__("watcher")
-        self.subscriptions = (f"+/{topics.RUN}",)
-        self.runs: set[str] = set()
-
-    def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
-        if isinstance(message, Announce):
-            self.runs.add(topic.partition("/")[0])
-
-
-async def find_run(address: Address, wait: float, log: Callable[[str], None]) -> str:
-    """The run named `main`, or else the only one. With none, it waits for one to start."""
-    finder = _Finder()
-    async with Connection(address, f"{topics.ROOT}/", finder, wait=wait, patient=False) as connection:
-        await connection.until(lambda: topics.DEFAULT_RUN in finder.runs or finder.now >= 0.3)
-        if not finder.runs:
-            log(f"Waiting for a run to start at {address}, for up to {wait:g} s.")
-            await connection.until(lambda: finder.runs or finder.now > wait)
-    if not finder.runs:
-        raise RunError(f"no run started at {address} in {wait:g} s")
-    if topics.DEFAULT_RUN not in finder.runs and len(finder.runs) > 1:
-        raise InputError(f"{address} has several runs; choose one with --run: {', '.join(sorted(finder.runs))}")
-    return topics.DEFAULT_RUN if topics.DEFAULT_RUN in finder.runs else topics.checked_run_name(min(finder.runs))
-
-
-def _local_run(name: str | None) -> tuple[str, str | None]:
-    """The broker and name of this user's own run. With none, the usual port, which a compose run uses."""
-    runs = [(f"mqtt://127.0.0.1:{run.port}", run.name) for run in local_runs() if name in (None, run.name)]
-    if len(runs) > 1:
-        choices = " or ".join(f"--broker {url} --run {run}" for url, run in runs)
-        raise InputError(f"you have several runs on this machine; choose one with {choices}")
-    return runs[0] if runs else (topics.DEFAULT_BROKER, name)
-
-
-@asynccontextmanager
-async def joined(
-    broker: str | None, run: str | None, endpoint: Listener, wait: float, log: Callable[[str], None]
-) -> AsyncIterator[Connection]:
-    if broker is None:
-        broker, run = _local_run(run)
-    address = Address.parse(broker)
-    timing = Timing(wait=wait)
-    name = await find_run(address, timing.wait, log) if run is None else topics.checked_run_name(run)
-    async with Connector(address, name, timing).connection(endpoint, patient=False) as connection:
-        yield connection

@@ -1,7 +1,7 @@
 """The controller's side of `ctl`, `send`, `receive` and IP interfaces. Like the coordinator, it has no I/O."""
 
 import socket
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -14,7 +14,7 @@ from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.world import World
 from beamcast.protocol import topics
 from beamcast.protocol.endpoint import Endpoint
-from beamcast.protocol.messages import Command, Deliveries, Listen, Message, Refuse, Reply
+from beamcast.protocol.messages import Command, Delivered, Deliveries, Listen, Message, Refuse, Reply
 
 _MOST_SENDERS = 8192
 _MOST_REPLIES = 256
@@ -22,6 +22,8 @@ _MOST_KEPT = 16_384
 _MOST_KEPT_BYTES = 2**20
 _MOST_LISTENERS = 16_384
 _LISTENER_GONE_S = 30.0
+_MOST_NAMED_ADDRESSES = 16
+_OTHER_ADDRESSES = "other addresses"
 
 
 @dataclass
@@ -31,6 +33,8 @@ class _Sender:
     replies: dict[int, Reply] = field(default_factory=dict)
     forgotten: int = -1
     """A command with no higher number than this was dealt with long ago."""
+    delivered: Counter[str] = field(default_factory=Counter)
+    """How many of its packets each node has got."""
 
 
 @dataclass
@@ -50,6 +54,8 @@ class _Mailbox:
     payloads: deque[bytes] = field(default_factory=deque)
     oldest: int = 0
     size: int = 0
+    taken: int = 0
+    """The number of the first payload that no listener has taken."""
     listeners: dict[str, _Listener] = field(default_factory=dict)
 
     @property
@@ -78,6 +84,8 @@ class Clients:
         self._senders: dict[str, _Sender] = {}
         self._mailboxes: dict[tuple[str, bool], _Mailbox] = {}
         self._listeners: dict[str, _Mailbox] = {}
+        self._unclaimed: Counter[str] = Counter()
+        """How many IP packets were dropped for each address that no other node has."""
 
     def _post(self, name: str, message: Message) -> None:
         self._endpoint.post(topics.to(name), message)
@@ -96,6 +104,9 @@ class Clients:
             self._keep(sender, Reply(command.seq, "waiting"))
 
             def answer(reply: Reply) -> None:
+                if command.action in ("packet", "receipt") and not command.ip:
+                    nodes = map(self._world.named, command.destinations)
+                    reply = replace(reply, delivered=tuple(sender.delivered[node] for node in nodes))
                 self._keep(sender, reply)
                 post(reply)
 
@@ -103,9 +114,7 @@ class Clients:
             if problem:
                 answer(Reply(command.seq, "refused", problem))
             elif command.ip and command.action == "packet":  # an interface does not wait, as the queue drops for it
-                destinations = self._destinations(command)
-                if destinations:
-                    self._inputs.submit(replace(command, destinations=destinations), name, lambda reply: None)
+                self._submit_ip_packet(name, command)
                 answer(Reply(command.seq, "done"))
             else:
                 self._inputs.submit(command, name, answer)
@@ -129,14 +138,37 @@ class Clients:
             sender.forgotten = max(sender.forgotten, min(sender.replies))
             del sender.replies[min(sender.replies)]
 
-    def _destinations(self, command: Command) -> tuple[str, ...]:
+    # IP packets
+
+    def _submit_ip_packet(self, name: str, command: Command) -> None:
+        """Sends a packet to the other nodes that have its next hop's address. With none, it is counted as dropped."""
         packet = command.payload
         if len(packet) < 20 or packet[0] >> 4 != 4:
-            return ()
-        address = socket.inet_ntoa(packet[16:20])
+            self._inputs.dropped += 1
+            return
+        address = command.destinations[0] if command.destinations else socket.inet_ntoa(packet[16:20])
         boxes = (box for (node, ip), box in self._mailboxes.items() if ip and node != command.node)
         nodes = {each.asked.node for box in boxes for each in box.listeners.values() if address in each.asked.addresses}
-        return tuple(sorted(nodes, key=self._world.index.__getitem__))
+        if nodes:
+            destinations = tuple(sorted(nodes, key=self._world.index.__getitem__))
+            self._inputs.submit(replace(command, destinations=destinations), name, lambda reply: None)
+        else:
+            self._drop_unclaimed(address)
+
+    def _drop_unclaimed(self, address: str) -> None:
+        self._inputs.dropped += 1
+        if address not in self._unclaimed:
+            if len(self._unclaimed) < _MOST_NAMED_ADDRESSES:
+                self._endpoint.log(f"IP packets to {address:.15} are dropped while no other node has that address.")
+            else:
+                address = _OTHER_ADDRESSES
+        self._unclaimed[address] += 1
+
+    def tell_of_unclaimed(self) -> None:
+        """Says how many IP packets were dropped for each address that no other node had."""
+        if self._unclaimed:
+            counts = ", ".join(f"{count:,} to {address:.15}" for address, count in self._unclaimed.items())
+            self._endpoint.log(f"IP packets that were for no node: {counts}.")
 
     # Deliveries
 
@@ -156,6 +188,7 @@ class Clients:
         stalled = before is None or before.taken == taken
         listener = _Listener(listen, self._endpoint.now, taken, before.sent if before else taken)
         box.listeners[name] = listener
+        box.taken = max(box.taken, listen.next or 0)
         box.trim()
         if stalled:
             listener.sent = taken
@@ -175,6 +208,7 @@ class Clients:
 
     def delivered(self, event: PacketDelivered) -> None:
         if event.payload is not None:
+            self._sender(self._inputs.senders[event.packet]).delivered[event.node] += 1
             box = self._mailbox(event.node, event.ip)
             box.payloads.append(event.payload)
             box.size += len(event.payload)
@@ -185,13 +219,18 @@ class Clients:
     def _push(self, name: str, listener: _Listener, box: _Mailbox) -> None:
         first = max(listener.sent, box.oldest)
         payloads = tuple(islice(reversed(box.payloads), max(box.end - first, 0)))[::-1]
-        self._post(name, Deliveries(first, payloads, box.oldest))
+        self._post(name, Deliveries(first, payloads, box.oldest, max(box.oldest - box.taken, 0)))
         listener.sent = first + len(payloads)
 
     def forget_the_gone(self) -> None:
         for name, box in list(self._listeners.items()):
             if self._endpoint.now - box.listeners[name].heard_at > _LISTENER_GONE_S:
                 del self._listeners[name], box.listeners[name]
+
+    @property
+    def totals(self) -> tuple[Delivered, ...]:
+        """How many payloads each node has got, IP packets apart."""
+        return tuple(Delivered(node, box.end) for (node, ip), box in self._mailboxes.items() if not ip)
 
     @property
     def all_taken(self) -> bool:

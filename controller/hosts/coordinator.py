@@ -69,7 +69,8 @@ class Coordinator(Endpoint):
 
     def end(self, reason: str) -> None:
         if self.claim.held:
-            self._end = m.End(reason)
+            self._end = m.End(reason, self.clients.totals)
+            self.clients.tell_of_unclaimed()
             self._ended_at = self.now
             self.publisher.tell_watchers(at_once=True)
             self.claim.release()
@@ -255,7 +256,7 @@ class Coordinator(Endpoint):
                 self._start()
         elif hosts.beat * self._timing.ping > self._timing.wait:
             raise RunError(f"no host came for {hosts.describe(missing)} in {self._timing.wait:g} s")
-        elif hosts.beat % 15 == 5:
+        elif hosts.beat % 15 == (2 if self.claim.shared else 5):  # a run's own hosts may take seconds to start
             self.log(f"Waiting for {hosts.describe(missing)} to join.")
 
     def _lose(self, nodes: list[int]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from beamcast.controller.inputs import Inputs
 from beamcast.controller.packets.medium import Medium
 from beamcast.controller.packets.tally import MOST_AWAITED
 from beamcast.controller.sessions import Session
@@ -27,27 +28,29 @@ class _FollowedPacket:
 class Flows:
     """The sessions of the packets from outside, and the senders that wait for theirs."""
 
-    def __init__(self, medium: Medium, new_session: Callable[[Command], Session]) -> None:
+    def __init__(self, medium: Medium, inputs: Inputs) -> None:
         self.followed: list[_FollowedPacket] = []
         self._medium = medium
-        self._new_session = new_session
+        self._inputs = inputs
         self._sessions: dict[tuple[str | None, frozenset[str]], Session] = {}
 
     def session(self, command: Command) -> Session:
         """The session of the flow that a packet belongs to."""
         key = command.node, frozenset(command.destinations)
-        session = self._sessions.pop(key, None) or self._new_session(command)
+        session = self._sessions.pop(key, None) or self._inputs.session(command)
         self._sessions[key] = session  # the latest last
         if len(self._sessions) > _MOST_FLOWS:
             del self._sessions[next(iter(self._sessions))]
         return session
 
-    def entered(self, packet: int, *, ip: bool) -> None:
-        """Marks a packet as one from outside, whose deliveries carry its bytes."""
+    def entered(self, packet: int, sender: str, *, ip: bool) -> None:
+        """Marks a packet as one from outside, whose deliveries carry its bytes and are counted for its sender."""
         outside = self._medium.outside
         outside[packet] = ip
+        self._inputs.senders[packet] = sender
         if len(outside) > MOST_AWAITED:
-            del outside[next(iter(outside))]
+            oldest = next(iter(outside))
+            del outside[oldest], self._inputs.senders[oldest]
 
     def follow_latest(self, then: Callable[[], None]) -> None:
         """Calls back when the latest packet has left the network. A sender that waits does not collide with itself."""

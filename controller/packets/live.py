@@ -51,7 +51,7 @@ class LiveInputs:
         self._routes = routes
         self._faults = faults
         self._hold = hold
-        self._flows = Flows(medium, run.inputs.session)
+        self._flows = Flows(medium, run.inputs)
         self._input_at: int | None = None
         """When the input that has waited longest is to enter."""
 
@@ -119,10 +119,10 @@ class LiveInputs:
         else:
             answer()
 
-    def carry_out(self, command: Command) -> Steps[Batch]:
+    def carry_out(self, command: Command, sender: str) -> Steps[Batch]:
         self._timeline.stop_skipping()
         if command.action == "packet":
-            return (yield from self._send_packet(command))
+            return (yield from self._send_packet(command, sender))
         if command.action in FAULTS:
             self._faults.apply(self._run.inputs.fault(command, self._run.ledger.tick))
         else:
@@ -137,7 +137,7 @@ class LiveInputs:
         self._timeline.requests_end_at = math.inf
         self._timeline.look_for_the_end(self._run.ledger.tick)
 
-    def _send_packet(self, command: Command) -> Steps[Batch]:
+    def _send_packet(self, command: Command, sender: str) -> Steps[Batch]:
         session = self._flows.session(command)
         stream = self._sources.stream_of(session)
         if stream is None:
@@ -147,5 +147,5 @@ class LiveInputs:
                 return ending
         self._sources.limit = math.inf
         packet = self._sources.offer(stream, command.payload)
-        self._flows.entered(packet, ip=command.ip)
+        self._flows.entered(packet, sender, ip=command.ip)
         return None

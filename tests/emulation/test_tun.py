@@ -1,0 +1,134 @@
+"""IP interfaces, in network namespaces that these tests make. They need root."""
+
+import json
+import os
+import re
+import secrets
+import shutil
+import subprocess
+import sys
+import time
+
+import pytest
+
+from tests.support import BEAMCAST, wait_for
+
+pytestmark = pytest.mark.slow
+
+HUB = "198.18.0.1"
+BROKER = ("--broker", f"mqtt://{HUB}:1883")
+RECEIVER = """
+import socket
+listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+listener.bind(("", 5000))
+print("ready", flush=True)
+for _ in range(100):
+    print(listener.recv(100).decode(), flush=True)
+"""
+SENDER = """
+import socket, sys
+for address in sys.argv[1:]:
+    sender = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
+    sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+    sender.sendto(address.encode(), (address, 5000))
+"""
+WATCHING_IMPORTS = """
+import os, sys
+from beamcast.cli.main import main
+
+def audit(event, arguments):
+    if event == "import" and os.getuid() != 0:
+        print("imported without root:", arguments[0], file=sys.stderr)
+
+sys.addaudithook(audit)
+main()
+"""
+
+
+class Namespaces:
+    """A hub for the broker and the controller, and the nodes a and g. None has a way out to any other network."""
+
+    def __init__(self, start):
+        self._start = start
+        self._names = {each: f"beamcast-{secrets.token_hex(4)}-{each}" for each in ("hub", "a", "g")}
+
+    def make(self):
+        for place, name in self._names.items():
+            subprocess.run(["ip", "netns", "add", name], check=True)
+            self.ip(place, "link set lo up")
+        self.ip("hub", f"address add {HUB}/32 dev lo")
+        for number, node in enumerate("ag", 2):
+            self.ip("hub", f"link add to-{node} type veth peer name wire netns {self._names[node]}")
+            self.ip("hub", f"link set to-{node} up", f"route add 198.18.0.{number} dev to-{node}")
+            self.ip(node, f"address add 198.18.0.{number}/24 dev wire", "link set wire up")
+
+    def remove(self):
+        for name in self._names.values():
+            subprocess.run(["ip", "netns", "delete", name], check=False)
+
+    def ip(self, place, *commands):
+        for command in commands:
+            subprocess.run(["ip", "-n", self._names[place], *command.split()], check=True)
+
+    def start(self, place, *arguments, program=BEAMCAST):
+        return self._start(*arguments, program=["ip", "netns", "exec", self._names[place], *program])
+
+    def python(self, place, code, *arguments):
+        return self.start(place, *arguments, program=[sys.executable, "-c", code])
+
+
+@pytest.fixture
+def namespaces(start):
+    usable = os.geteuid() == 0 and shutil.which("ip") and os.path.exists("/dev/net/tun")
+    if not usable or subprocess.run(["unshare", "--net", "true"], check=False).returncode:
+        pytest.skip("this needs root, iproute2, network namespaces and /dev/net/tun")
+    namespaces = Namespaces(start)
+    try:
+        namespaces.make()
+        yield namespaces
+    finally:
+        namespaces.remove()
+
+
+def start_run(namespaces, folder):
+    """Returns the controller, and the hosts of a and g once their interfaces carry packets."""
+    (folder / "nodes.csv").write_text("id,x,y\na,0,0\ng,10,0\n")
+    namespaces.start("hub", "broker", "--bind", HUB)
+    flags = ["--router", "flood", "--mac", "ideal", "--realtime", "--set", "traffic.concurrent=0", "--json"]
+    controller = namespaces.start("hub", "controller", "nodes.csv", *flags, *BROKER)
+    hosts = []
+    for number, node in enumerate("ag", 1):
+        flags = ["--nodes", node, "--router", "flood", "--tun", f"10.44.0.{number}/16", *BROKER]
+        hosts.append(namespaces.python(node, WATCHING_IMPORTS, "host", *flags))
+    for host in hosts:
+        wait_for(lambda host=host: "on beam0" in host.err or host.poll(), "the interface")
+        assert host.poll() is None, host.err
+    return controller, hosts
+
+
+def test_a_host_imports_nothing_once_it_has_dropped_root(namespaces, tmp_path):
+    _, hosts = start_run(namespaces, tmp_path)
+    namespaces.start("hub", "ctl", "stop", *BROKER).finish()
+    for host in hosts:
+        assert not re.findall("imported without root: (.*)", host.finish().err)
+
+
+def test_gateways_and_broadcasts_are_served_and_the_rest_is_counted_and_named(namespaces, tmp_path):
+    controller, (a, _) = start_run(namespaces, tmp_path)
+    namespaces.ip("g", "address add 192.0.2.9/32 dev lo", "address add 10.44.7.7/16 dev beam0")
+    namespaces.ip("a", "route add 192.0.2.0/24 via 10.44.0.2", "route add 192.0.2.128/25 via 10.44.0.99")
+    namespaces.ip("a", "address add 2001:db8::1/64 dev beam0 nodad")
+    receiver = namespaces.python("g", RECEIVER)
+    wait_for(lambda: receiver.out, "the receiver")
+    namespaces.python("a", SENDER, "2001:db8::2", "10.44.0.77", "10.44.0.77", "192.0.2.200").finish()
+    carried = ["192.0.2.9", "255.255.255.255"]
+    namespaces.python("a", SENDER, *carried).finish()
+    wait_for(lambda: receiver.out.split()[1:] == carried, "the packets", 20)
+    time.sleep(2)  # a host tells the controller its addresses and its drops once a second
+    namespaces.python("a", SENDER, "10.44.7.7").finish()
+    wait_for(lambda: "10.44.7.7" in receiver.out, "the packet to the second address", 20)
+    namespaces.start("hub", "ctl", "stop", *BROKER).finish()
+
+    assert json.loads(controller.finish().out)["inputs_dropped"] == 4
+    assert "IP packets that were for no node: 2 to 10.44.0.77, 1 to 10.44.0.99." in controller.err
+    assert "drops the IPv6 packets" in a.err
