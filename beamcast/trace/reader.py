@@ -10,7 +10,7 @@ from typing import BinaryIO
 import numpy as np
 
 from beamcast.controller.events import Ended, Event, FaultApplied, Idle, InputApplied, NodesLost, Slot, Started
-from beamcast.controller.inputs import PACING, Inputs
+from beamcast.controller.inputs import UNRECORDED, Inputs
 from beamcast.controller.result import Ending, Result, Totals, Usage
 from beamcast.errors import InputError
 from beamcast.phy.channel import Channel
@@ -52,7 +52,7 @@ class Trace:
     def _check(self, event: InputApplied) -> None:
         world = self.scenario.world
         command = event.command
-        if command.action in PACING or (event.nanoseconds is None) != (world.medium is None) or not event.sender:
+        if command.action in UNRECORDED or (event.nanoseconds is None) != (world.medium is None) or not event.sender:
             raise ValueError("no run records such an input")
         problem = Inputs(world, self.scenario.unit).problem(command)
         if problem:

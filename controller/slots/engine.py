@@ -177,7 +177,7 @@ class _InputsInSlots:
     def obstacle(self, command: Command) -> None:
         return None
 
-    def carry_out(self, command: Command) -> Steps[SlotWork]:
+    def carry_out(self, command: Command, sender: str) -> Steps[SlotWork]:
         run = self._run
         if command.action not in FAULTS:
             run.schedule.add(run.inputs.session(command))
