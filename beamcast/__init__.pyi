@@ -34,7 +34,14 @@ from .errors import (
     RunError as RunError,
 )
 from .figures import plot as plot
-from .live import Acknowledgement as Acknowledgement, ctl as ctl, receive as receive, send as send
+from .live import (
+    Acknowledgement as Acknowledgement,
+    Receipt as Receipt,
+    ctl as ctl,
+    receive as receive,
+    send as send,
+    transfer as transfer,
+)
 from .mac.base import Mac as Mac
 from .mac.frames import MacFrame as MacFrame
 from .mac.plans import (
