@@ -1,16 +1,19 @@
 # Written by `beamcast compose`. `docker compose up` runs the network to its end and leaves the trace
 # and the result in ./results. Meanwhile, `beamcast watch` shows it. BEAMCAST_SPEED=0 runs it flat out.
+# If port 1883 is taken, set BEAMCAST_PORT to a free one, both for `up` and for `watch`.
 
 x-environment: &environment
   BEAMCAST_BROKER: mqtt://broker:1883
   BEAMCAST_USERNAME: ${BEAMCAST_USERNAME:-}
   BEAMCAST_PASSWORD: ${BEAMCAST_PASSWORD:-}
+  BEAMCAST_LOGIN_FOLDER: /login  # with no login set, the broker puts a random one here
   BEAMCAST_WAIT: ${BEAMCAST_WAIT:-300}
 
 x-member: &member
   image: beamcast:0.2.0
   pull_policy: never
   depends_on: [broker]
+  volumes: ["./.beamcast-login/shared:/login:ro,z"]
   healthcheck:  # connected to port 1883
     test: [CMD, grep, -q, ":075B 01", /proc/net/tcp]
     interval: 20s
@@ -26,8 +29,14 @@ services:
       args:
         BASE: ${BEAMCAST_BASE:-python:3.12-slim}
         PACKAGES: ""
-    command: [broker, --mosquitto, --bind, 0.0.0.0, --until-end-of, main]
-    environment: *environment
+    # It starts as root only to keep ./.beamcast-login for this file's owner, and then runs as that user.
+    user: root
+    command: [broker, --mosquitto, --bind, 0.0.0.0, --until-end-of, main,
+              --as-owner-of, /compose.yml, --private, /private]
+    environment:
+      <<: *environment
+      BEAMCAST_PORT: ${BEAMCAST_PORT:-1883}
+    volumes: ["./.beamcast-login:/private:z", "./.beamcast-login/shared:/login:z", "./docker-compose.yml:/compose.yml:ro,z"]
     ports: ["127.0.0.1:${BEAMCAST_PORT:-1883}:1883"]
     healthcheck:  # listening on port 1883
       test: [CMD, grep, -q, ":075B 00000000:0000 0A", /proc/net/tcp]
@@ -43,7 +52,7 @@ services:
       <<: *environment
       BEAMCAST_SPEED: ${BEAMCAST_SPEED:-5}
       BEAMCAST_GRACE: ${BEAMCAST_GRACE:-60}
-    volumes: ["./results:/results:z", "./docker-compose.yml:/compose.yml:ro,z"]
+    volumes: ["./results:/results:z", "./docker-compose.yml:/compose.yml:ro,z", "./.beamcast-login/shared:/login:ro,z"]
 
   node-0:
     <<: *member

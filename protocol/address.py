@@ -8,9 +8,11 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 from beamcast.errors import InputError
+from beamcast.protocol import compose_login
 from beamcast.protocol.local_runs import local_runs
 
 TLS_FILE_VARIABLES = ("BEAMCAST_CA_FILE", "BEAMCAST_CERT_FILE", "BEAMCAST_KEY_FILE")
+LOOPBACK_NAMES = ("127.0.0.1", "localhost")
 
 _DEFAULT_PORTS = {"mqtt": 1883, "mqtts": 8883}
 
@@ -54,7 +56,7 @@ class Address:
         if parts.username:
             username = unquote(parts.username)
             password = unquote(parts.password or "") or password
-        elif parts.scheme == "mqtt" and host in ("127.0.0.1", "localhost"):
+        elif parts.scheme == "mqtt" and host in LOOPBACK_NAMES:
             logins = {run.port: (run.username, run.password) for run in local_runs()}
             username, password = logins.get(port, (username, password))
         if password and not username:
@@ -111,7 +113,10 @@ def compose_port() -> int:
 
 
 def login_from_environment() -> tuple[str | None, str | None]:
-    """The broker's user name and password, from the environment. Each is None if it is not set."""
+    """The broker's user name and password, from the environment. Each is None if it is not set.
+
+    With neither set, a compose project's container takes the project's random login.
+    """
     password = os.environ.get("BEAMCAST_PASSWORD")
     path = os.environ.get("BEAMCAST_PASSWORD_FILE")
     if path:
@@ -121,6 +126,10 @@ def login_from_environment() -> tuple[str | None, str | None]:
             why = getattr(error, "strerror", "it is not UTF-8")
             raise InputError(f"BEAMCAST_PASSWORD_FILE {path!r} cannot be read: {why}") from None
     username = os.environ.get("BEAMCAST_USERNAME")
+    folder = os.environ.get(compose_login.VARIABLE)
+    shared = compose_login.ComposeLogin.read(Path(folder)) if folder else None
+    if shared and not (username or password):
+        return shared.username, shared.password
     if re.search("[\0\ud800-\udfff]", f"{username}{password}"):
         raise InputError("the broker's user name and password must be UTF-8 text")
     return username or None, password or None

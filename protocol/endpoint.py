@@ -52,7 +52,7 @@ class Publication(NamedTuple):
 
     @property
     def retain(self) -> bool:
-        return self.topic == topics.RUN
+        return self.topic in topics.RETAINED
 
     def payloads(self) -> list[bytes]:
         return [b""] if self.envelope is None else encode(self.envelope, whole=self.whole)
@@ -132,7 +132,7 @@ class Endpoint:
         self._outbox = []
         groups: dict[tuple[str, int], list[Message]] = {}
         for place, (topic, message) in enumerate(posted):
-            alone = topic == topics.RUN or not self.batches
+            alone = topic in topics.RETAINED or not self.batches
             group = groups.setdefault((topic, place if alone else -1), [])
             if message is not None:
                 group.append(message)

@@ -229,10 +229,21 @@ class Probe(Message):
 
 @dataclass(frozen=True)
 class Announce(Message):
-    """The one retained message: this run exists."""
+    """Retained: this run exists."""
 
     router: str
     nodes: int
+
+
+@dataclass(frozen=True)
+class Login(Message):
+    """Retained, from a compose project's broker: where its owner finds the password. It holds no secret."""
+
+    username: str
+    device: str
+    """The file system that has the login's folder, as `major:minor`."""
+    folder: str
+    """The folder's path within that file system."""
 
 
 @dataclass(frozen=True)
@@ -370,6 +381,7 @@ BUILT_IN: tuple[type[Message], ...] = (
     Refuse,
     Probe,
     Announce,
+    Login,
     Ping,
     Alive,
     Bye,

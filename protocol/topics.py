@@ -10,6 +10,9 @@ DEFAULT_RUN = "main"
 
 RUN = "run"
 """The topic of the retained Announce."""
+LOGIN = "login"
+"""The topic of the retained Login."""
+RETAINED = (RUN, LOGIN)
 CONTROL = "control"
 """The topic of messages to the controller."""
 HOSTS = "hosts"

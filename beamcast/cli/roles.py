@@ -14,7 +14,7 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.emulate import notice, reporting
 from beamcast.cli.output import note, run_stoppable, say
-from beamcast.errors import InputError
+from beamcast.errors import InputError, RunError
 from beamcast.protocol.topics import DEFAULT_BROKER, DEFAULT_RUN
 
 Capture = Annotated[bool, Option("--pcap", help="Write every frame to capture.pcapng, beside the trace.")]
@@ -40,8 +40,11 @@ def compose(
     """Write a docker-compose project for a scenario."""
     from beamcast.compose.file import LiveOptions
     from beamcast.compose.project import write_project
+    from beamcast.emulation.broker import free_port
     from beamcast.nodes.behaviours import parse_behaviours
+    from beamcast.protocol.address import compose_port
 
+    port = compose_port()
     scenario = given.scenario()
     behaviours = parse_behaviours(behaviour or [])
     live = LiveOptions(realtime=realtime or tun, pcap=pcap or tun, tun=tun)
@@ -51,6 +54,10 @@ def compose(
     usual = path.name == "docker-compose.yml" and path.parent == Path()
     file_flag = "" if usual else f"-f {path} "
     say(f"Wrote {path}. Start it with: docker compose {file_flag}up --build")
+    try:
+        free_port(port=port)
+    except RunError:
+        note(f"Port {port} is not free. Set BEAMCAST_PORT to one that is, both for `up` and for `watch`.")
 
 
 def controller(
@@ -80,6 +87,7 @@ def controller(
         become_owner(as_owner_of, out)
     scenario = given.scenario()
 
+    from beamcast.compose.login import wait_for_login
     from beamcast.controller.events import Notice, Subscriptions
     from beamcast.emulation.pace import Pace
     from beamcast.emulation.wiring import serve_as_controller
@@ -88,7 +96,9 @@ def controller(
     from beamcast.views.summary import plain_progress
 
     given.load_code([scenario])
-    connector = Connector.at(broker, name, Timing(grace, wait))
+    timing = Timing(grace, wait)
+    wait_for_login(timing.wait, note)
+    connector = Connector.at(broker, name, timing)
     pace = Pace.chosen(speed, realtime)
     with reporting(1, json) as (ending,):
         on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, ending]
@@ -123,6 +133,7 @@ def host(
     if tun is not None and (isinstance(chosen, slice) or len(chosen) > 1):
         raise InputError("an IP interface belongs to one node, so --tun needs --nodes with one id")
 
+    from beamcast.compose.login import wait_for_login
     from beamcast.controller.routing.registry import PROTOCOLS, find_router, is_protocol
     from beamcast.emulation.joining import telling_of_absence
     from beamcast.nodes.agent import serve
@@ -132,7 +143,9 @@ def host(
     from beamcast.protocol.endpoint import Timing
     from beamcast.protocol.mqtt import first_of
 
-    connector = Connector.at(broker, name, Timing(wait=wait))
+    timing = Timing(wait=wait)
+    wait_for_login(timing.wait, note)
+    connector = Connector.at(broker, name, timing)
     device = None
     if tun is not None:  # before any code of the user's is loaded, so that none runs as root
         from beamcast.compose.owner import drop_root
@@ -205,17 +218,24 @@ def broker(
     mosquitto: Annotated[bool, Option("--mosquitto", help="Start Mosquitto in place of the built-in broker.")] = False,
     until_end_of: Annotated[str | None, Option(metavar="RUN", help="Stop when this run is over.")] = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
+    as_owner_of: Annotated[Path | None, Option(hidden=True)] = None,
+    private: Annotated[Path | None, Option(hidden=True)] = None,
 ) -> None:
     """Run an MQTT broker. With BEAMCAST_USERNAME and a password set, it asks for that login."""
+    from beamcast.compose.login import BrokerKeeper, hand_to_owner, login_folder, share_login
     from beamcast.emulation.broker import LocalBroker
     from beamcast.emulation.broker_config import Access
-    from beamcast.emulation.listeners import Listener
+    from beamcast.emulation.joining import telling_of_absence
     from beamcast.protocol.address import login_from_environment
+    from beamcast.protocol.compose_login import FILE
     from beamcast.protocol.connector import Connector
     from beamcast.protocol.endpoint import Timing
     from beamcast.protocol.topics import checked_run_name
 
-    access = Access(*login_from_environment())
+    if as_owner_of and private:
+        hand_to_owner(as_owner_of, private)
+    folder = login_folder()
+    access = share_login(folder) if folder else Access(*login_from_environment())
 
     async def serve(stop: Callable[[], None]) -> None:
         with LocalBroker(port=port, bind=bind, mosquitto=mosquitto, access=access) as local:
@@ -229,9 +249,14 @@ def broker(
                 await local.child.watch()
                 return
             connector = Connector(local.address, checked_run_name(until_end_of), Timing(wait=wait))
-            listener = Listener(wait, quiet=2.5)
-            async with connector.connection(listener, patient=True) as connection:
-                await connection.until(lambda: listener.over)
+            keeper = BrokerKeeper(wait, access, folder)
+            async with (
+                connector.connection(keeper, patient=True) as connection,
+                telling_of_absence(connector, lambda: keeper.heard, note),
+            ):
+                await connection.until(lambda: keeper.over)
+            if folder:
+                (folder / FILE).unlink(missing_ok=True)
 
     with suppress(KeyboardInterrupt):  # being stopped is how a broker ends
         run_stoppable(serve)

@@ -6,22 +6,26 @@ from collections.abc import Mapping, Sequence
 from ipaddress import IPv4Network
 from typing import NamedTuple
 
+from beamcast.protocol.compose_login import PRIVATE_FOLDER, SHARED_FOLDER
 from beamcast.version import __version__
 
 _HEAD = """\
 # Written by `beamcast compose`. `docker compose up` runs the network to its end and leaves the trace
 # and the result in ./results. Meanwhile, `beamcast watch` shows it.{flat_out}
+# If port 1883 is taken, set BEAMCAST_PORT to a free one, both for `up` and for `watch`.
 
 x-environment: &environment
   BEAMCAST_BROKER: mqtt://broker:1883
   BEAMCAST_USERNAME: ${{BEAMCAST_USERNAME:-}}
   BEAMCAST_PASSWORD: ${{BEAMCAST_PASSWORD:-}}
+  BEAMCAST_LOGIN_FOLDER: /login  # with no login set, the broker puts a random one here
   BEAMCAST_WAIT: ${{BEAMCAST_WAIT:-300}}{path}
 
 x-member: &member
   image: {image}
   pull_policy: never
-  depends_on: [broker]{shared}{member_health}
+  depends_on: [broker]
+  volumes: {shared}{member_health}
 
 services:
   broker:
@@ -32,8 +36,14 @@ services:
       args:
         BASE: ${{BEAMCAST_BASE:-python:3.12-slim}}
         PACKAGES: {packages}
-    command: [broker, --mosquitto, --bind, 0.0.0.0, --until-end-of, main]
-    environment: *environment
+    # It starts as root only to keep ./{private} for this file's owner, and then runs as that user.
+    user: root
+    command: [broker, --mosquitto, --bind, 0.0.0.0, --until-end-of, main,
+              --as-owner-of, /compose.yml, --private, /private]
+    environment:
+      <<: *environment
+      BEAMCAST_PORT: ${{BEAMCAST_PORT:-1883}}
+    volumes: {broker_volumes}
     ports: ["127.0.0.1:${{BEAMCAST_PORT:-1883}}:1883"]{broker_health}
 
   controller:
@@ -97,7 +107,10 @@ def compose_text(
     mount as /input, and `arguments` are the controller's. `for_hosts` holds variables that only the hosts get.
     """
     # With `z`, Docker labels a mount so that SELinux lets containers use it. Elsewhere it does nothing.
-    mounts = [f"{inputs}:/input:ro,z"] if inputs else []
+    mounts = [f"./{SHARED_FOLDER}:/login:ro,z"]
+    if inputs:
+        mounts.append(f"{inputs}:/input:ro,z")
+    own_file = f"./{name}:/compose.yml:ro,z"
     command = ["controller", *arguments]
     if live.realtime:
         command.append("--realtime")
@@ -114,9 +127,11 @@ def compose_text(
         dockerfile=f"\n      dockerfile: {quoted(dockerfile)}" if dockerfile else "",
         packages=quoted(packages),
         path="\n  PYTHONPATH: /input" if inputs else "",
-        shared=f"\n  volumes: {quoted(mounts)}" if inputs else "",
+        shared=quoted(mounts),
+        private=PRIVATE_FOLDER,
+        broker_volumes=quoted([f"./{PRIVATE_FOLDER}:/private:z", f"./{SHARED_FOLDER}:/login:z", own_file]),
         command=quoted(command),
-        volumes=quoted(["./results:/results:z", f"./{name}:/compose.yml:ro,z", *mounts]),
+        volumes=quoted(["./results:/results:z", own_file, *mounts]),
     )
     by_id = all(len(group) == 1 and re.fullmatch(r"[a-z0-9]{1,24}", group[0]) for group in groups)
     for number, group in enumerate(groups):

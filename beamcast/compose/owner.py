@@ -28,6 +28,13 @@ def become_owner(reference: Path, folder: Path) -> None:
     drop_root(user, group)
 
 
+def keep_for_owner(reference: Path, folder: Path) -> None:
+    """Let only whoever owns the reference file into the folder."""
+    owner = reference.stat()
+    os.chown(folder, owner.st_uid, owner.st_gid)
+    folder.chmod(0o700)
+
+
 def drop_root(user: int = _IMAGE_USER, group: int = _IMAGE_USER) -> None:
     """Go on as this user and group, if the process is root. Root and all capabilities are given up for good."""
     if os.geteuid() != 0:

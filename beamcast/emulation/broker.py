@@ -1,5 +1,6 @@
 """A broker of our own, as a child process: nats-server from its wheel, or else Mosquitto."""
 
+import errno
 import ipaddress
 import os
 import shutil
@@ -81,7 +82,8 @@ def free_port(bind: str = LOOPBACK, port: int = 0) -> int:
         with socket.create_server((bind, port), family=socket.AF_INET6 if ":" in bind else socket.AF_INET) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
-        raise RunError(f"a broker cannot listen on {bind}:{port}: {os.strerror(error.errno or 0)}") from None
+        mend = "; choose another with --port" if error.errno == errno.EADDRINUSE else ""
+        raise RunError(f"a broker cannot listen on {bind}:{port}: {os.strerror(error.errno or 0)}{mend}") from None
 
 
 def _nats_server() -> str | None:

@@ -34,8 +34,8 @@ class Access:
             raise InputError("a broker's login needs a password; set BEAMCAST_PASSWORD or BEAMCAST_PASSWORD_FILE too")
 
     @classmethod
-    def for_one_run(cls) -> "Access":
-        return cls("beamcast", secrets.token_urlsafe(24), open_to_listeners=True)
+    def for_one_run(cls, username: str = "beamcast") -> "Access":
+        return cls(username, secrets.token_urlsafe(24), open_to_listeners=True)
 
 
 def nats_config(folder: Path, bind: str, port: int, access: Access) -> str:

@@ -3,16 +3,18 @@
 import asyncio
 from collections.abc import AsyncIterator, Callable, Collection
 from contextlib import asynccontextmanager
+from dataclasses import replace
 
 from beamcast.emulation.listeners import Listener
 from beamcast.errors import InputError, RunError
 from beamcast.protocol import topics
-from beamcast.protocol.address import Address, compose_port
+from beamcast.protocol.address import LOOPBACK_NAMES, Address, compose_port
 from beamcast.protocol.codec import Envelope
+from beamcast.protocol.compose_login import PRIVATE_FOLDER, find_login
 from beamcast.protocol.connector import Connector
 from beamcast.protocol.endpoint import TELL_AFTER_S, Endpoint, Timing
 from beamcast.protocol.local_runs import local_runs
-from beamcast.protocol.messages import Announce, Message
+from beamcast.protocol.messages import Announce, Login, Message
 from beamcast.protocol.mqtt import Connection, NoBrokerError
 
 _RETAINED_S = 0.3
@@ -22,22 +24,25 @@ Log = Callable[[str], None]
 
 
 class _Finder(Endpoint):
-    """Collects the names of the runs on a broker."""
+    """Collects the names of the runs on a broker, and what it tells of its login."""
 
     def __init__(self, log: Log) -> None:
         super().__init__("watcher", log)
-        self.subscriptions = (f"+/{topics.RUN}",)
+        self.subscriptions = (f"+/{topics.LOGIN}", f"+/{topics.RUN}")
+        self.login: Login | None = None
         self.runs: set[str] = set()
 
     def receive(self, topic: str, payload: bytes) -> None:
         if payload:
             super().receive(topic, payload)
-        else:
+        elif topic.endswith(topics.RUN):
             self.runs.discard(topic.partition("/")[0])
 
     def handle(self, topic: str, envelope: Envelope, message: Message) -> None:
         if isinstance(message, Announce):
             self.runs.add(topic.partition("/")[0])
+        elif isinstance(message, Login):
+            self.login = message
 
     def connection(self, address: Address, wait: float) -> Connection:
         return Connection(address, f"{topics.ROOT}/", self, wait=wait, patient=False)
@@ -57,6 +62,27 @@ async def _find_run(address: Address, wait: float, log: Log) -> str:
     if topics.DEFAULT_RUN not in runs and len(runs) > 1:
         raise InputError(f"{address} has several runs; choose one with --run: {', '.join(sorted(runs))}")
     return topics.DEFAULT_RUN if topics.DEFAULT_RUN in runs else topics.checked_run_name(min(runs))
+
+
+async def _with_compose_login(address: Address, wait: float, log: Log) -> Address:
+    """The address with the random login of its broker, if that belongs to a compose project of this user's."""
+    if address.username or address.tls or address.host not in LOOPBACK_NAMES:
+        return address
+    finder = _Finder(log)
+    try:
+        async with finder.connection(address, wait) as connection:
+            await connection.until(lambda: finder.login or finder.runs or finder.now >= _RETAINED_S)
+    except NoBrokerError:
+        raise
+    except RunError:  # a broker may let this user into one run, and not list the others
+        return address
+    if finder.login is None:
+        return address
+    login = find_login(finder.login, address.port)
+    if login is None:
+        log(f"Only listening is allowed, as this user finds no login for {address} in a project's {PRIVATE_FOLDER}.")
+        return address
+    return replace(address, username=login.username, password=login.password)
 
 
 def _runs_named(runs: Collection[str]) -> str:
@@ -120,8 +146,11 @@ async def joined(
     address = Address.parse(broker)
     timing = Timing(wait=wait)
     endpoint.log = log
+    if run is not None:
+        topics.checked_run_name(run)
     try:
-        name = await _find_run(address, timing.wait, log) if run is None else topics.checked_run_name(run)
+        address = await _with_compose_login(address, timing.wait, log)
+        name = await _find_run(address, timing.wait, log) if run is None else run
         connector = Connector(address, name, timing)
         async with connector.connection(endpoint, patient=False) as connection:
             await connection.until(lambda: connection.up)

@@ -1,5 +1,6 @@
 import pytest
 
+from beamcast.emulation.broker import free_port
 from tests.compose import stack as stacks
 
 
@@ -12,3 +13,9 @@ def compose_command():
 def stack(compose_command, tmp_path):
     with stacks.stack_in(tmp_path) as stack:
         yield stack
+
+
+@pytest.fixture(autouse=True)
+def own_port(monkeypatch):
+    """No test looks at port 1883, which may be somebody else's."""
+    monkeypatch.setenv("BEAMCAST_PORT", str(free_port()))

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import socket
 from pathlib import Path
 
 import yaml
@@ -52,6 +53,17 @@ def test_ids_stay_plain_and_the_scenario_goes_along(cli):
     assert beamcast.simulate("stack/docker-compose.beamcast/input/scenario.jsonl") == expected
 
 
+def test_a_port_that_is_taken_is_named_with_what_to_set(cli, monkeypatch):
+    assert "BEAMCAST_PORT" not in cli("compose").err
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        monkeypatch.setenv("BEAMCAST_PORT", str(port))
+        assert f"Port {port} is not free. Set BEAMCAST_PORT" in cli("compose", "--overwrite").err
+        cli("broker", "--port", port).refused("choose another with --port", status=1)
+    monkeypatch.setenv("BEAMCAST_PORT", "0")
+    cli("compose", "--overwrite").refused("BEAMCAST_PORT '0'")
+
+
 def test_an_existing_file_is_kept(cli):
     Path("docker-compose.yml").write_text("mine")
     cli("compose").refused("exists", "--overwrite")
@@ -62,7 +74,7 @@ def test_an_existing_file_is_kept(cli):
 def test_every_bind_mount_is_labelled_for_selinux(cli):
     assert cli("compose", "--nodes", 2).status == 0
     mounts = [mount for service in services("docker-compose.yml").values() for mount in service.get("volumes", [])]
-    assert len(mounts) == 5
+    assert len(mounts) == 11
     assert all("z" in mount.rpartition(":")[2].split(",") for mount in mounts)
 
 

@@ -40,6 +40,29 @@ def test_up_runs_twenty_containers_to_the_end_and_exits(checkout):
     assert {path.stat().st_uid for path in (results, *results.iterdir())} == {OWNER}
 
 
+def test_only_the_owner_can_steer_and_needs_no_set_up(stack, start, tmp_path_factory):
+    flags = ["--nodes", "3", "--nodes-per-container", "3", "--set", "network.energy=1e9"]
+    subprocess.run([*BEAMCAST, "compose", *flags], cwd=stack.folder, check=True)
+    os.chown(stack.folder / "docker-compose.yml", OWNER, -1)
+    stack.run("up", "--detach", "--build")
+    wait_for_more_slots(stack.trace)
+    private = stack.folder / ".beamcast-login"
+    assert (private.stat().st_uid, private.stat().st_mode & 0o777) == (OWNER, 0o700)
+    password = json.loads((private / "shared/login.json").read_text())["password"]
+
+    env = {"BEAMCAST_PORT": str(stack.port)}
+    hidden = private.rename(stack.folder / "out-of-reach")
+    assert "does not let this user publish" in start("ctl", "stop", env=env).finish(1).err
+    hidden.rename(private)
+    docker("exec", *stack.containers("host-0"), "beamcast", "ctl", "step")
+    subprocess.run([*BEAMCAST, "ctl", "stop"], cwd=tmp_path_factory.mktemp("other"), env=os.environ | env, check=True)
+
+    wait_for(lambda: all(state["Status"] == "exited" for state in stack.states()), "the end")
+    assert {state["ExitCode"] for state in stack.states()} == {0}
+    assert password not in stack.run("logs")
+    assert not (private / "shared/login.json").exists()
+
+
 def test_kills_and_a_network_cut_change_nothing(checkout):
     checkout.run("up", "--detach", "--build", BEAMCAST_SPEED="1")
     wait_for(checkout.trace.exists, "the run to start", 300)

@@ -29,7 +29,7 @@ def test_a_wrong_name_soon_brings_the_names_of_the_brokers_runs(start, mosquitto
 @pytest.mark.slow
 def test_a_paused_run_and_a_silent_controller_are_named(start, mosquitto):
     shared = ["--broker", mosquitto.url, "--run", "main"]
-    run = start("run", "--nodes", 2, "--router", "flood", "--realtime", *shared)
+    run = start("run", "--nodes", 2, "--router", "flood", "--realtime", "--set", "traffic.concurrent=0", *shared)
     beamcast.ctl("pause", broker=mosquitto.url)
     sender = start("send", 0, 1, __file__, *shared)
     assert says(sender, "the run may be paused")
