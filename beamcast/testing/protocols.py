@@ -4,8 +4,9 @@ import gc
 import random
 import sys
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import partial
 from types import FunctionType, ModuleType
 from typing import Any
 
@@ -15,6 +16,7 @@ from beamcast.controller.routing.registry import is_protocol, name_of
 from beamcast.emulation.media import PacketEmulation
 from beamcast.emulation.wiring import run_for
 from beamcast.errors import InputError, RouterError
+from beamcast.mac.registry import MACS
 from beamcast.nodes.station import Station
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
@@ -28,10 +30,14 @@ _BURST = 300
 _GROWTH = 1.15
 _SLACK_BYTES = 2000
 
+_Load = Callable[..., Scenario]
+"""`load`, with the protocol and its options filled in."""
+
 
 def check_protocol(
     protocol: str | Callable[..., Any],
     *,
+    macs: Iterable[Any] | str | type | None = None,
     cases: int = 4,
     seed: int = 0,
     patience: int = 30,
@@ -43,7 +49,10 @@ def check_protocol(
 
     No packet is on the air `patience` seconds after the last was made. Delivery resumes within that time after a
     relay is killed. A second run, through the hosts' protocol, repeats the first. The nodes keep no more state
-    after twice as many `packets` as after that many. `settings` hold in every case, as in `{"medium.mac": "csma"}`.
+    after twice as many `packets` as after that many.
+
+    Every property is checked under each of `macs`, which are whatever `mac=` takes. By default they are all the
+    built-in MACs that suit the radio. `settings` hold in every case, as in `{"radio.model": "nrf52840"}`.
     """
     __tracebackhide__ = True
     if not is_protocol(protocol):
@@ -51,41 +60,83 @@ def check_protocol(
     if min(cases, patience, packets) < 1:
         raise InputError("check_protocol needs `cases`, `patience` and `packets` of at least 1")
     given = dict(settings or {})
-    world = load(router=protocol, settings=given).world
-    macs = ["ideal", "csma"] if world.transceivers[0].levels else ["ideal"]
+    load_with_protocol = partial(load, router=protocol, router_options=router_options)
+    chosen = _chosen_macs(macs, given, load_with_protocol)
+    for checks in [_Checks(load_with_protocol, mac, given, seed) for mac in chosen]:
+        for number in range(cases):
+            checks.packets_end(number, patience)
+            checks.repeats_and_recovers(number, patience)
+        checks.state_is_bounded(packets)
 
-    @contextmanager
-    def case(what: str, data: dict[str, Any]) -> Iterator[Scenario]:
-        data = overlay(data, given)
-        try:
-            yield load(data, router=protocol, router_options=router_options)
-        except (RouterError, AssertionError) as error:
-            raise AssertionError(f"{what}: {error}\n\nTo run it again: beamcast.simulate({data}, router=...)") from None
 
-    def ladder(number: int, rungs: int) -> dict[str, Any]:
-        nodes = _ladder(rungs, step_on_the_medium(world), random.Random(seed + number))
-        return {
-            "seed": seed + number,
-            "node": nodes,
-            "medium": {"mac": macs[number % len(macs)]},
-            "seconds_per_tick": 1,
-        }
+def _chosen_macs(
+    macs: Iterable[Any] | str | type | None, settings: dict[str, Any], load_with_protocol: _Load
+) -> list[Any]:
+    """The MACs that the caller names, in `macs` or in the settings, or else the built-in ones that suit the radio."""
+    medium = overlay({}, settings).get("medium")
+    if isinstance(medium, Mapping) and medium.get("mac"):
+        if macs is not None:
+            raise InputError("check_protocol takes its MACs from `macs` or from the setting medium.mac, not from both")
+        return [medium["mac"]]
+    if macs is None:
+        load_with_protocol(settings=settings)  # so that a bad setting is not taken for a MAC that does not suit
+        suitable = []
+        for mac in MACS:
+            with suppress(InputError):
+                load_with_protocol(settings=settings, mac=mac)
+                suitable.append(mac)
+        return suitable
+    named = [macs] if isinstance(macs, str | type) else list(macs)
+    if not named:
+        raise InputError("check_protocol needs at least one MAC in `macs`")
+    return named
 
-    for number in range(cases):
-        burst = {"source": "a0", "destinations": ["a3", "b3"], "volume": _BURST if number % 4 < 2 else 5}
-        data = ladder(number, 4) | {"request": [burst, burst | {"volume": 1, "start": 4 * patience + 10}]}
-        with case("no packet circles for ever", data | {"traffic": {"every": 0.01}}) as scenario:
+
+class _Checks:
+    """The checks of one protocol under one MAC. Each case has a number, which chooses its network."""
+
+    def __init__(self, load_with_protocol: _Load, mac: Any, settings: dict[str, Any], seed: int) -> None:
+        self._load = partial(load_with_protocol, mac=mac)
+        self._mac = mac
+        self._settings = settings
+        self._seed = seed
+        self._step = step_on_the_medium(self._load(settings=settings).world)
+
+    def packets_end(self, number: int, patience: int) -> None:
+        burst = {"source": "a0", "destinations": ["a3", "b3"], "volume": 5 if number % 2 else _BURST}
+        later = burst | {"volume": 1, "start": 4 * patience + 10}
+        data = self._network(number, 4) | {"request": [burst, later], "traffic": {"every": 0.01}}
+        with self._case("no packet circles for ever", data) as scenario:
             _check_packets_end(scenario, patience)
-        data = ladder(number, 4) | {"traffic": {"source": "a0", "destinations": ["a3", "b3"]}}
-        with case("a run repeats exactly", data | {"seconds": _KILLED_AT_S}) as scenario:
+
+    def repeats_and_recovers(self, number: int, patience: int) -> None:
+        data = self._network(number, 4) | {"traffic": {"source": "a0", "destinations": ["a3", "b3"]}}
+        with self._case("a run repeats exactly", data | {"seconds": _KILLED_AT_S}) as scenario:
             relay = _busiest_relay(scenario)
         data |= {"seconds": _KILLED_AT_S + patience + _WATCHED_S}
         data |= {"fault": [{"tick": _KILLED_AT_S, "node": relay, "action": "kill"}]}
-        with case(f"delivery resumes after relay {relay!r} is killed", data) as scenario:
+        with self._case(f"delivery resumes after relay {relay!r} is killed", data) as scenario:
             _check_delivery(scenario, _KILLED_AT_S + patience)
-    data = ladder(0, 2) | {"seconds_per_tick": 2, "network": {"energy": 1e6}}
-    with case("state stays bounded", data | {"seconds": 2 * packets}) as scenario:
-        _check_state(scenario, packets)
+
+    def state_is_bounded(self, packets: int) -> None:
+        data = self._network(0, 2) | {"seconds_per_tick": 2, "network": {"energy": 1e6}, "seconds": 2 * packets}
+        with self._case("state stays bounded", data) as scenario:
+            _check_state(scenario, packets)
+
+    def _network(self, number: int, rungs: int) -> dict[str, Any]:
+        seed = self._seed + number
+        return {"seed": seed, "node": _ladder(rungs, self._step, random.Random(seed)), "seconds_per_tick": 1}
+
+    @contextmanager
+    def _case(self, what: str, data: dict[str, Any]) -> Iterator[Scenario]:
+        """Gives a case's scenario. A failure within is raised again with the property, the MAC and the scenario."""
+        data = overlay(data, self._settings)
+        try:
+            yield self._load(data)
+        except (RouterError, AssertionError) as error:
+            mac = getattr(self._mac, "__name__", repr(self._mac))
+            again = f"beamcast.simulate({data}, mac={mac}, router=...)"
+            raise AssertionError(f"{what}: {error}\n\nThe MAC was {mac}. To run it again: {again}") from None
 
 
 def _ladder(rungs: int, step: float, dice: random.Random) -> list[dict[str, Any]]:

@@ -1,12 +1,18 @@
 import random
+from functools import partial
 from statistics import fmean, geometric_mean
 
 import pytest
 
 from beamcast.controller.routing.registry import PROTOCOLS
+from beamcast.errors import InputError
+from beamcast.mac.registry import MACS
 from beamcast.multicast.flood import Flood
 from beamcast.testing import check_protocol
 from tests.multicast.settings import beside_mlr_md, connected_seeds, under_csma
+
+BRIEFLY = {"cases": 1, "patience": 5, "packets": 300, "router_options": {"history": 16}}
+"""Arguments for a short check that `Flood` itself passes, as its history is full long before the end."""
 
 
 @pytest.mark.slow
@@ -50,7 +56,74 @@ class Loyal(Flood):
 @pytest.mark.slow
 def test_the_check_finds_each_fault(protocol, complaint):
     with pytest.raises(AssertionError, match=complaint):
-        check_protocol(protocol, cases=1, patience=5, packets=300)
+        check_protocol(protocol, **BRIEFLY)
+
+
+class HoardingUnderCsma(Flood):
+    """Keeps something of each packet that takes another time to send than the last did, as none does under `ideal`."""
+
+    def on_start(self):
+        self.offered_at = None
+        self.delay = 0.0
+        self.hoard = []
+
+    def on_packet(self, packet):
+        self.offered_at = self.now
+        super().on_packet(packet)
+
+    def on_sent(self, frame, outcome):
+        if self.offered_at is not None:
+            delay = self.now - self.offered_at
+            if abs(delay - self.delay) > 2e-4:
+                self.hoard.append(bytes(200))
+            self.delay = delay
+            self.offered_at = None
+
+
+@pytest.mark.slow
+def test_state_that_grows_only_under_csma_is_found_with_one_case():
+    with pytest.raises(AssertionError, match=r"(?s)state stays bounded.*The MAC was 'csma'.*mac='csma'"):
+        check_protocol(HoardingUnderCsma, **BRIEFLY)
+    check_protocol(HoardingUnderCsma, macs=["ideal"], **BRIEFLY)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "macs"),
+    [
+        ({}, list(MACS)),
+        ({"macs": ["csma", "ideal"]}, ["csma", "ideal"]),
+        ({"macs": "csma"}, ["csma"]),
+        ({"settings": {"medium.mac": "csma"}}, ["csma"]),
+        ({"settings": {"radio.model": "first-order"}}, ["ideal"]),
+    ],
+)
+def test_each_property_is_checked_under_each_mac(monkeypatch, arguments, macs):
+    checks = ["_check_packets_end", "_busiest_relay", "_check_delivery", "_check_state"]
+    made = []
+
+    def record(check, scenario, *_):
+        made.append((scenario.world.medium.mac, check))
+        return "a1"
+
+    for check in checks:
+        monkeypatch.setattr(f"beamcast.testing.protocols.{check}", partial(record, check))
+    check_protocol("flood", cases=1, **arguments)
+    assert made == [(mac, check) for mac in macs for check in checks]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "complaint"),
+    [
+        ({"macs": []}, "at least one MAC"),
+        ({"macs": ["ideal", "cmsa"]}, "no MAC 'cmsa'"),
+        ({"macs": ["csma"], "settings": {"radio.model": "first-order"}}, "has no csma"),
+        ({"macs": ["csma"], "settings": {"medium.mac": "ideal"}}, "not from both"),
+        ({"settings": {"radio.modle": "cc2420"}}, "modle"),
+    ],
+)
+def test_macs_that_cannot_be_checked_are_refused_before_any_run(arguments, complaint):
+    with pytest.raises(InputError, match=complaint):
+        check_protocol(Forgetful, **arguments)
 
 
 @pytest.mark.parametrize(
