@@ -3,11 +3,13 @@
 import asyncio
 import json
 import math
+import os
 import signal
 import sys
 from collections.abc import Callable, Coroutine, Sequence
 from typing import Any
 
+from beamcast.emulation.child_output import NOTE_MARK_VARIABLE
 from beamcast.emulation.loop import run_sync
 from beamcast.errors import traceback_of
 from beamcast.text import printable
@@ -27,8 +29,8 @@ def say(*lines: str) -> None:
 
 
 def note(line: str) -> None:
-    """Print a line on standard error, with control characters spelt out."""
-    print(printable(line), file=sys.stderr, flush=True)
+    """Print a line on standard error, with control characters spelt out. A host that `run` started marks it."""
+    print(os.environ.get(NOTE_MARK_VARIABLE, "") + printable(line), file=sys.stderr, flush=True)
 
 
 def note_traceback(error: BaseException) -> None:

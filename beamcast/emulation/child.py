@@ -5,11 +5,11 @@ import json
 import os
 import subprocess
 import sys
-import tempfile
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Self
 
+from beamcast.emulation.child_output import KeptOutput, RelayedOutput
 from beamcast.errors import InputError, RemoteTraceback, RunError
 
 _GUARD = str(Path(__file__).with_name("guard.py"))
@@ -25,16 +25,20 @@ class Child:
         *,
         environment: Mapping[str, str] | None = None,
         leftovers: Sequence[Path] = (),
+        relayed: bool = False,
     ) -> None:
-        """`leftovers` are files and folders to remove when the child is gone."""
+        """`leftovers` are files and folders to remove when the child is gone.
+
+        What a `relayed` child prints is printed by this process. Such a child must be watched, or it would stall.
+        """
         self._what = what
-        self._output = tempfile.TemporaryFile()  # noqa: SIM115
+        self._output = RelayedOutput() if relayed else KeptOutput()
         self._guard = subprocess.Popen(
             [sys.executable, "-I", "-S", _GUARD, json.dumps(list(map(str, leftovers))), *command],
             stdin=subprocess.PIPE,
-            stdout=self._output,
-            stderr=self._output,
-            env={**os.environ, **(environment or {})},
+            stdout=self._output.stdout,
+            stderr=self._output.stderr,
+            env={**os.environ, **self._output.environment, **(environment or {})},
             start_new_session=True,
         )
 
@@ -49,13 +53,14 @@ class Child:
         """Raises if the child has failed, with its last words."""
         status = self._guard.poll()
         if status:
-            self._output.seek(0)
-            *earlier, last = self._output.read().decode(errors="replace").strip().split("\n")
+            *earlier, last = self._output.last_words().strip().split("\n")
             if status == 2 and last.startswith("beamcast: "):
                 raise InputError(last.removeprefix("beamcast: ")) from RemoteTraceback("\n".join(earlier))
             raise RunError(f"{self._what} stopped: {last or 'it was killed again and again'}")
 
     async def watch(self) -> None:
+        """Passes the child's output on, if it is relayed, until the child fails."""
         while True:
             self.check()
-            await asyncio.sleep(0.1)
+            is_printing = self._output.pass_on()
+            await asyncio.sleep(0.002 if is_printing else 0.1)

@@ -122,7 +122,7 @@ def host_jobs(
     def job(share: slice) -> Job:
         part = f"{share.start + 1}/{share.step}"
         return lambda: stack.enter_context(
-            Child(f"host {part}", [*command, "--part", part], environment=environment)
+            Child(f"host {part}", [*command, "--part", part], environment=environment, relayed=True)
         ).watch()
 
     return [job(share) for share in shares(hosts, nodes)]
