@@ -15,6 +15,7 @@ from beamcast.controller.routing.registry import find_router
 from beamcast.controller.run import Run
 from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.broker_config import Access
+from beamcast.emulation.gauge import EngineMade
 from beamcast.emulation.media import COMPILING, Emulation, PacketEmulation, SlotEmulation
 from beamcast.emulation.memory import drive_in_memory
 from beamcast.emulation.mqtt import control, host_jobs
@@ -75,6 +76,7 @@ def emulation_for(scenario: Scenario, on: On = None) -> Emulation:
         emulation = SlotEmulation(run)
     if scenario.recorded_in is not None and scenario.recorded_in.is_file():
         emulation.repeat(Trace(scenario.recorded_in), scenario)
+    run.ledger.observers.emit(EngineMade(emulation.engine))
     return emulation
 
 
