@@ -138,8 +138,10 @@ def draw_trace(
     return picture, show
 
 
-def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
-    """Write a picture of a trace at a tick, or a GIF of the run from that tick on."""
+def plot_trace(
+    trace: Trace, path: Path, tick: int, panels: str, on_frame: Callable[[int], None] = lambda tick: None
+) -> None:
+    """Write a picture of a trace at a tick, or a GIF of the run from then on. `on_frame` is told each frame's tick."""
     moving = path.suffix.lower() == ".gif"
     picture, show = draw_trace(trace, tick, panels, moving=moving)
     if not moving:
@@ -155,6 +157,7 @@ def plot_trace(trace: Trace, path: Path, tick: int, panels: str) -> None:
         for slot in _sampled(trace, tick, _MOST_FRAMES):
             show(slot)
             writer.grab_frame()
+            on_frame(slot.tick)
 
 
 def _sampled(trace: Trace, start: int, most: int) -> Iterator[Slot]:
