@@ -6,11 +6,11 @@ is only ever lowered to a figure that is proven, so the work can stop at any mom
 """
 
 import math
-import time
 from functools import partial
 
 import numpy as np
 
+from beamcast.bounds.deadline import Deadline
 from beamcast.bounds.demand import WORTH, Demand
 from beamcast.bounds.relaxation import SOLVER_SLACK, Relaxation, relaxed_beams
 from beamcast.controller.routing import highs
@@ -72,7 +72,7 @@ def balance(mixture: Mixture, demand: Demand) -> float:
 class ColumnGeneration:
     """Lowers the bound and improves the mixture by turns, until they meet or time runs out."""
 
-    def __init__(self, network: Network, demand: Demand, mixture: Mixture, deadline: float) -> None:
+    def __init__(self, network: Network, demand: Demand, mixture: Mixture, deadline: Deadline) -> None:
         self._network = network
         self._demand = demand
         self._mixture = mixture
@@ -80,26 +80,25 @@ class ColumnGeneration:
         self._beams = relaxed_beams(network)
         self._gap = _SMALL_GAP if len(network) <= _SMALL else _GAP
         self.timed_out = False
-
-    def _is_late(self) -> bool:
-        return time.monotonic() >= self._deadline
+        self.proven: tuple[float, Floats] | None = None
+        """The lowest bound so far on the data that can be carried, with its prices."""
 
     def _improve(self, rounds_per_node: int) -> float:
         """Search for better trees, and return the data that the mixture then carries."""
-        self._mixture.improve(rounds_per_node * min(len(self._network), 40), self._is_late)
+        self._mixture.improve(rounds_per_node * min(len(self._network), 40), self._deadline.has_passed)
         return balance(self._mixture, self._demand)
 
     def prove(self, prices: Floats) -> tuple[float, Floats]:
         """The most data that can be carried, and the prices that prove it. The search starts from `prices`."""
         bound = self._bound_at(prices, None)
+        self.proven = bound, prices
         reached = self._improve(_FIRST_ROUNDS)
         exactly = False  # whether proofs use the integer program
         stalled = False
         for step in range(_MOST_STEPS):
             if bound <= reached * (1.0 + self._gap):
                 break
-            if self._is_late():
-                self.timed_out = True
+            if self._deadline.has_passed():
                 break
             # Halfway to the best prices so far, as the program's own swing from one extreme to another.
             trial = self._mixture.prices if stalled else (prices + self._mixture.prices) / 2.0
@@ -110,6 +109,7 @@ class ColumnGeneration:
             if proven < bound:
                 bound = proven
                 prices = trial
+                self.proven = bound, prices
             found = len(self._mixture.columns) > known_trees
             if found:
                 reached = self._improve(_LATER_ROUNDS)
@@ -117,10 +117,10 @@ class ColumnGeneration:
             stalled = not (progress or found)
             if (stalled_before and stalled) or (not exactly and step >= _RELAXED_STEPS):
                 if exactly or not highs.is_installed():
-                    self.timed_out = self._is_late()
                     break
                 exactly = True
                 stalled = False
+        self.timed_out = self._deadline.has_passed() and bound > reached * (1.0 + self._gap)
         return bound, prices
 
     def _leeway(self, bound: float, reached: float) -> float:

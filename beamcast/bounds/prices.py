@@ -1,11 +1,11 @@
 """Looks for prices that give a low bound, however many requests there are, and proves the bound at those prices."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from beamcast.bounds.deadline import Deadline
 from beamcast.bounds.demand import WORTH, Demand
 from beamcast.bounds.relaxation import Relaxation, relaxed_beams
 from beamcast.controller.routing import highs
@@ -28,6 +28,8 @@ class PriceSearch:
         self._trees: dict[int, Ints | None] = {}
         self._round = 0
         self.timed_out = False
+        self.share_proven = 0.0
+        """Roughly, the share of the requests that the proof has dealt with."""
         self.served: dict[int, float] = {}
         """The data of each request in the latest estimate."""
 
@@ -72,10 +74,9 @@ class PriceSearch:
                 spent += self.served[number] * load
         return volume, spent / np.where(self._network.alive, self._network.energy, 1.0)
 
-    def find_prices(self, deadline: float) -> Floats:
+    def find_prices(self, deadline: Deadline) -> Floats:
         """Raise the price of what is overspent and lower the rest, in ever smaller steps."""
         log_shares = np.zeros(len(self._network))
-        began = time.monotonic()
         best = self.prices_of(log_shares)
         best_volume = math.inf
         progress = 0.0
@@ -92,12 +93,13 @@ class PriceSearch:
             step = 0.5 * 0.004**progress
             log_shares += step * np.clip(used / usual - 1.0, -1.0, 3.0)
             rounds += 1
-            share_of_time = (time.monotonic() - began) / max(deadline - began, 1e-9)
-            progress = max(rounds / _ROUNDS, share_of_time - 0.1)
+            # The clock starts behind the rounds, so that a search which has time enough repeats exactly.
+            progress_by_clock = 1.0 - 1.1 * (1.0 - deadline.share_gone)
+            progress = max(rounds / _ROUNDS, progress_by_clock)
         self.timed_out = progress >= 1.0 and rounds < _ROUNDS
         return best
 
-    def prove(self, prices: Floats, deadline: float) -> float:
+    def prove(self, prices: Floats, deadline: Deadline) -> float:
         """The most data that can be carried, as these prices prove it."""
         beams = relaxed_beams(self._network)
         least: dict[int, float] = {}
@@ -108,12 +110,12 @@ class PriceSearch:
             known = math.inf if load is None else float(prices @ load)
             relaxation = Relaxation(self._network, beams, self._demand.requests[number], prices, known)
             if highs.is_installed():
-                now = time.monotonic()
                 requests_left = max(expected - len(least), 1)
-                own_deadline = now + (deadline - now) * min(4.0 / requests_left, 0.5)
+                own_deadline = deadline.part(min(4.0 / requests_left, 0.5))
                 relaxation.tighten(own_deadline)
-                self.timed_out |= time.monotonic() >= own_deadline
+                self.timed_out |= own_deadline.has_passed()
             least[number] = relaxation.least
+            self.share_proven = len(least) / max(expected, len(least) + 1)
             return relaxation.least
 
         return self._demand.affordable(WORTH, unit_cost)[0]

@@ -1,11 +1,11 @@
 """The mixture that `bound` reports, with a lifetime that is worked out from its trees alone."""
 
-import time
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from beamcast.bounds.deadline import Deadline
 from beamcast.bounds.demand import Demand, seconds_until
 from beamcast.bounds.lasting import balance
 from beamcast.controller.routing.drains import idling_of, load_of, waiting_of
@@ -44,7 +44,7 @@ class TreeMixture:
         return {key: value for key, value in asdict(self).items() if value is not None}
 
 
-def reached(scenario: Scenario, network: Network, demand: Demand, mixture: Mixture, deadline: float) -> TreeMixture:
+def reached(scenario: Scenario, network: Network, demand: Demand, mixture: Mixture, deadline: Deadline) -> TreeMixture:
     """The trees that the mixture uses, with the lifetime that they reach in this scenario."""
     idling = idling_of(network, scenario.traffic.most_at_once())
     if idling.any():
@@ -75,7 +75,7 @@ def reached(scenario: Scenario, network: Network, demand: Demand, mixture: Mixtu
 
 
 def _with_off_tree_idling(
-    network: Network, demand: Demand, mixture: Mixture, idling: Floats, deadline: float
+    network: Network, demand: Demand, mixture: Mixture, idling: Floats, deadline: Deadline
 ) -> Mixture:
     """The mixture planned again, with nodes off the tree paying for their idling.
 
@@ -85,7 +85,7 @@ def _with_off_tree_idling(
     other = Mixture(network, requests, mixture.shares, idling, waiting_of(network, requests, idling))
     for column in mixture.columns:
         other.add(column.request, column.parents)
-    other.improve(_ROUNDS, lambda: time.monotonic() >= deadline)
+    other.improve(_ROUNDS, deadline.has_passed)
     balance(other, demand)
     return other
 

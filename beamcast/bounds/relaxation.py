@@ -6,10 +6,9 @@ the tolls, less each node's best profit, are at most any tree's cost. That holds
 bound does not rest on a solver's accuracy. Dual ascent finds fair tolls and a linear program the best.
 """
 
-import time
-
 import numpy as np
 
+from beamcast.bounds.deadline import Deadline
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power
 from beamcast.controller.routing.exact.program import Solution, solve
@@ -101,7 +100,7 @@ class Relaxation:
         covers_some = cuts.astype(np.float32) @ beams.covers.T.astype(np.float32) > 0
         return np.asarray(covers_some & ~cuts[:, beams.owner])
 
-    def tighten(self, deadline: float) -> None:
+    def tighten(self, deadline: Deadline) -> None:
         """Solve the linear program, bringing in cuts and beams as they turn out to matter."""
         scale = (self._known if self._known < np.inf else self.least) - self._base
         if scale <= _TINY * self._base or self.least >= self._known * (1.0 - 1e-6):
@@ -119,7 +118,7 @@ class Relaxation:
         enters = np.empty((0, len(costs)), bool)  # [cut, beam]
         new_cuts = self._cuts
         new_columns = np.flatnonzero(self._tight)
-        while (new_cuts or len(new_columns)) and time.monotonic() < deadline:
+        while (new_cuts or len(new_columns)) and not deadline.has_passed():
             owned = beams.owner[new_columns] == np.arange(count)[:, None]
             entries = np.vstack([owned, enters[:, new_columns]])
             highs.add_columns(solver, costs[new_columns], np.inf, highs.ones_at(entries))
@@ -153,11 +152,11 @@ class Relaxation:
             # A listed cut can seem violated, as the dear column may be what enters it.
             new_cuts = [cut for cut in violated if cut.tobytes() not in listed]
 
-    def rounded_tree(self, deadline: float) -> Ints | None:
+    def rounded_tree(self, deadline: Deadline) -> Ints | None:
         """The cheapest tree of the beams that the linear program uses. They are few, so this is quick."""
         return self._solve(self._in_use, self._known, deadline).parents if len(self._in_use) else None
 
-    def prove_or_find(self, target: float, deadline: float) -> Ints | None:
+    def prove_or_find(self, target: float, deadline: Deadline) -> Ints | None:
         """Prove with the integer program that no tree costs less than `target`, or else return the cheapest.
 
         The tolls rule out most beams beforehand, and the more the lower the target is.
@@ -168,10 +167,10 @@ class Relaxation:
         self.least = max(self.least, min(found.least_cost, target) * (1.0 - SOLVER_SLACK))
         return found.parents
 
-    def _solve(self, chosen: Ints, cutoff: float, deadline: float) -> Solution:
+    def _solve(self, chosen: Ints, cutoff: float, deadline: Deadline) -> Solution:
         """Run the integer program on the chosen beams. It may overlook trees that cost more than `cutoff`."""
         scale = _CUTOFF / max(cutoff - self._base, _TINY * cutoff)
-        seconds = deadline - time.monotonic()
+        seconds = deadline.seconds_left
         found = solve(self._beams.where(chosen), scale * self._costs[chosen], self._request, seconds, _CUTOFF)
         return found._replace(least_cost=self._base + found.least_cost / scale)
 

@@ -1,11 +1,12 @@
 """Proves a lifetime that no router can pass."""
 
-import time
+import math
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 
+from beamcast.bounds.deadline import Deadline
 from beamcast.bounds.demand import Demand, seconds_until
 from beamcast.bounds.lasting import ColumnGeneration, first_mixture
 from beamcast.bounds.prices import PriceSearch
@@ -15,12 +16,18 @@ from beamcast.controller.routing.drains import idling_of, with_idling
 from beamcast.controller.routing.priced.simplex import load_kernel
 from beamcast.controller.routing.topology import Topology
 from beamcast.errors import InputError
+from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.scenario.resolved import Scenario
 
 MAX_NODES = 300
 DEFAULT_TIME_LIMIT_S = 50.0
+_SHARE_FOR_PRICES = 0.44
+"""The share of the time limit that the search for prices may take."""
+
+LimitedBy = Literal["network", "tick-limit", "requests-done"]
+CutShort = Literal["time-limit", "interrupted"]
 
 
 @dataclass(frozen=True)
@@ -36,51 +43,117 @@ class Bound:
     """The time that no run can outlast. It is None unless the radios are real ones."""
     mixture: TreeMixture | None = None
     """Trees that come near the bound. It is None unless there are only a few requests, and no faults."""
+    limited_by: LimitedBy = "network"
+    """What sets the figure. Unless that is the `network`, the figure is only where the scenario's runs stop, at their
+    `tick-limit` or with their `requests-done`, and the network itself may live longer."""
+    cut_short: CutShort | None = None
+    """What stopped the search before it was done, if anything did. The bound holds all the same."""
 
 
 def bound(
     scenario: Source = None, *, time_limit: float = DEFAULT_TIME_LIMIT_S, **overrides: Unpack[Overrides]
 ) -> Bound:
     """An upper bound on the lifetime of any router, even one that knows the future. More time may lower it."""
-    resolved = load(scenario, **overrides)
-    check_boundable(resolved)
-    if not time_limit > 0.0:
-        raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
-    at_start = Topology(Channel(resolved.world), resolved.traffic.rate).at_start
-    physical = resolved.world.physical
-    # A node on the tree is alive, so it surely pays for idling while its slot lasts. One off the tree may be dry.
-    idling = idling_of(at_start, resolved.traffic.most_at_once())
-    network = with_idling(at_start, idling)
-    demand = Demand(resolved)
-    if not network.alive.any():
-        return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds_until(resolved, 0.0) if physical else None)
-    search = PriceSearch(network, demand)
-    search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
-    load_kernel()
-    began = time.monotonic()
-    deadline = began + time_limit
-    prices = search.find_prices(began + 0.4 * time_limit)
-    trees = first_mixture(at_start, demand, search.served, idling)
-    mixture = None
-    if trees:
-        generation = ColumnGeneration(network, demand, trees, deadline)
-        volume, prices = generation.prove(prices)
-        timed_out = generation.timed_out
-        if not resolved.faults:
-            mixture = reached(resolved, at_start, demand, trees, deadline)
-    else:
-        volume = search.prove(prices, deadline)
-        timed_out = search.timed_out
-    remarks = []
-    if not highs.is_installed():
-        remarks.append("With HiGHS the bound would be lower: pip install 'beamcast[exact]'")
-    if timed_out:
-        remarks.append(
-            f"The time limit of {time_limit:g} s cut the search short. The bound holds, but more time may lower it."
-        )
-    shares = dict(zip(network.ids, (prices * network.energy).tolist(), strict=True))
-    seconds = seconds_until(resolved, float(volume) * (1.0 + 1e-9)) if physical else None
-    return Bound(float(volume) / network.rate * (1.0 + 1e-9), shares, tuple(remarks), seconds, mixture)
+    return BoundSearch(load(scenario, **overrides), time_limit).run()
+
+
+class BoundSearch:
+    """One search for a bound. While it runs, another thread may look at it and interrupt it."""
+
+    def __init__(self, scenario: Scenario, time_limit: float) -> None:
+        check_boundable(scenario)
+        if not time_limit > 0.0:
+            raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
+        self._scenario = scenario
+        self._time_limit = time_limit
+        self._at_start = Topology(Channel(scenario.world), scenario.traffic.rate).at_start
+        # A node on the tree is alive, so it surely pays for idling while its slot lasts. One off the tree may be dry.
+        self._idling = idling_of(self._at_start, scenario.traffic.most_at_once())
+        self._network = with_idling(self._at_start, self._idling)
+        self._demand = Demand(scenario)
+        self._interruption = Deadline(math.inf)
+        self._generation: ColumnGeneration | None = None
+        self.prices = PriceSearch(self._network, self._demand)
+        self.deadline: Deadline | None = None
+        """When the time limit is up. It is None until the kernels are loaded and the search has begun."""
+
+    def run(self) -> Bound:
+        """Searches until it is done, its time is up or it is interrupted, and returns what it has proven."""
+        scenario = self._scenario
+        network = self._network
+        search = self.prices
+        if not network.alive.any():
+            seconds = seconds_until(scenario, 0.0) if scenario.world.physical else None
+            return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds)
+        search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
+        load_kernel()
+        deadline = Deadline(self._time_limit, within=self._interruption)
+        self.deadline = deadline
+        prices = search.find_prices(deadline.part(_SHARE_FOR_PRICES))
+        trees = first_mixture(self._at_start, self._demand, search.served, self._idling)
+        if not trees:
+            volume = search.prove(prices, deadline)
+            return self._report(self._demand, volume, prices, None, timed_out=search.timed_out)
+        self._generation = ColumnGeneration(network, self._demand, trees, deadline)
+        volume, prices = self._generation.prove(prices)
+        mixture = None if scenario.faults else reached(scenario, self._at_start, self._demand, trees, deadline)
+        return self._report(self._demand, volume, prices, mixture, timed_out=self._generation.timed_out)
+
+    def interrupt(self) -> None:
+        """Has `run` finish as it does when its time is up. A solver that is at work is not stopped."""
+        self._interruption.expire()
+
+    def proven_so_far(self) -> Bound | None:
+        """The lowest bound that the unfinished search has proven, without a mixture. None if it has no proof yet."""
+        proven = self._generation.proven if self._generation else None
+        if proven is None:
+            return None
+        return self._report(Demand(self._scenario), *proven, None, timed_out=True)  # the search is using its own
+
+    def _report(
+        self, demand: Demand, volume: float, prices: Floats, mixture: TreeMixture | None, *, timed_out: bool
+    ) -> Bound:
+        """The bound for a proof that no more than this volume of data can be carried."""
+        scenario = self._scenario
+        network = self._network
+        limited_by = _limited_by(scenario, demand, volume)
+        cut_short: CutShort | None = None
+        if timed_out:
+            cut_short = "interrupted" if self._interruption.has_passed() else "time-limit"
+        shares = dict(zip(network.ids, (prices * network.energy).tolist(), strict=True))
+        seconds = seconds_until(scenario, float(volume) * (1.0 + 1e-9)) if scenario.world.physical else None
+        lifetime = float(volume) / network.rate * (1.0 + 1e-9)
+        remarks = self._remarks(limited_by, cut_short, is_found=limited_by == "network" and math.isfinite(volume))
+        return Bound(lifetime, shares, remarks, seconds, mixture, limited_by, cut_short)
+
+    def _remarks(self, limited_by: LimitedBy, cut_short: CutShort | None, *, is_found: bool) -> tuple[str, ...]:
+        remarks = []
+        if limited_by == "tick-limit":
+            is_given = self._scenario.ticks is not None or self._scenario.seconds is not None
+            advice = "Raise --seconds or --ticks, or leave them out" if is_given else "--seconds and --ticks raise it"
+            remarks.append(f"That is the run's own limit, and the network may live longer. {advice}.")
+        if limited_by == "requests-done":
+            remarks.append("The network may live longer. Give it more data, or an endless request with --source.")
+        if limited_by == "network" and not highs.is_installed():
+            remarks.append("With HiGHS the bound would be lower: pip install 'beamcast[exact]'")
+        if cut_short:
+            cause = "An interrupt" if cut_short == "interrupted" else f"The time limit of {self._time_limit:g} s"
+            hope = "The bound holds, but more time may lower it" if is_found else "More time may find a bound"
+            remarks.append(f"{cause} cut the search short. {hope}.")
+        return tuple(remarks)
+
+
+def _limited_by(scenario: Scenario, demand: Demand, volume: float) -> LimitedBy:
+    """Whether the network keeps a run from carrying more than this volume, or the run has no more to carry."""
+    if math.isinf(volume):
+        return "network"
+    with_rounding = volume * (1.0 + 1e-9)
+    offered, _ = demand.affordable(with_rounding + scenario.traffic.rate, lambda _: 1.0)
+    if offered > with_rounding:
+        return "network"
+    requests = scenario.traffic.requests
+    all_are_sent = requests and sum(request.volume for request in requests) <= with_rounding
+    return "requests-done" if all_are_sent else "tick-limit"
 
 
 def check_boundable(scenario: Scenario) -> None:

@@ -1,14 +1,24 @@
 """The `bound` command."""
 
+import math
+from concurrent.futures import Future, wait
+from functools import partial
+from itertools import count
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, say, say_json
+from beamcast.cli.progress import ProgressDisplay, Status
+from beamcast.worker import Worker
 
 if TYPE_CHECKING:
     from beamcast.bounds.reached import TreeMixture
+    from beamcast.bounds.search import Bound, BoundSearch
+
+_WIND_UP_S = 1.0
+"""After Ctrl-C, the time that the search gets to finish before its last proof is taken."""
 
 
 def bound(
@@ -21,30 +31,78 @@ def bound(
     """Prove a lifetime that no router can pass, even one that knows the future."""
     scenario = given.scenario()
 
-    from beamcast.bounds import search
-    from beamcast.compiling import on_compile
-    from beamcast.emulation.media import COMPILING
-    from beamcast.views.summary import life
+    from beamcast.bounds.search import BoundSearch
+    from beamcast.compiling import COMPILING_TEXT, on_compile
 
-    with on_compile(lambda: note(COMPILING.text)):
-        found = search.bound(scenario, time_limit=time_limit)
+    search = BoundSearch(scenario, time_limit)
+    with ProgressDisplay() as display, Worker() as worker, on_compile(lambda: note(COMPILING_TEXT)):
+        display.follow(partial(_status, search))
+        outcome = worker.submit(search.run)
+        try:
+            found = outcome.result()
+        except KeyboardInterrupt:
+            _say_bound(_wind_up(search, outcome), json)
+            raise
+    _say_bound(found, json)
+
+
+def _status(search: "BoundSearch") -> Status:
+    if search.deadline is None:
+        return Status("Preparing the search")
+    seconds_left = search.deadline.seconds_left
+    if not seconds_left:
+        return Status("Finishing the proof", search.prices.share_proven or None)
+    if math.isinf(seconds_left):
+        return Status("Searching for a bound")
+    return Status("Searching for a bound", search.deadline.share_gone, seconds_left)
+
+
+def _wind_up(search: "BoundSearch", outcome: "Future[Bound]") -> "Bound":
+    """Interrupts a search, and returns its best bound. If it has no proof yet, that is waited for."""
+    search.interrupt()
+    if search.deadline is None and not wait([outcome], _WIND_UP_S).done:
+        note("The search had not begun, so no bound is proven.")
+        raise KeyboardInterrupt
+    for waits in count():
+        if wait([outcome], _WIND_UP_S).done:
+            break
+        proven = search.proven_so_far()
+        if proven:
+            return proven
+        if not waits:
+            note("Proving a bound at the best prices so far. Press Ctrl-C again to leave without one.")
+    return outcome.result()
+
+
+def _say_bound(found: "Bound", json: bool) -> None:
+    if not json:
+        say(*_findings(found), *found.remarks)
+        return
     for remark in found.remarks:
         note(remark)
-    if json:
-        fields: dict[str, Any] = {"bound": found.bound, "prices": found.prices}
-        if found.seconds is not None:
-            fields["seconds"] = found.seconds
-        fields["mixture"] = found.mixture and found.mixture.to_dict()
-        say_json(fields)
-    elif found.bound == float("inf"):
-        say("No bound: the links are so cheap that the batteries outlast all the requests that were tried.")
-    else:
-        lines = [f"No router can keep this network alive for more than {life(found.bound, found.seconds)}."]
-        if found.mixture:
-            lines.append(_reached(found.bound, found.mixture))
-        dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
-        prices = ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest)
-        say(*lines, f"The batteries that matter most: {prices}")
+    fields: dict[str, Any] = {"bound": found.bound, "prices": found.prices}
+    if found.seconds is not None:
+        fields["seconds"] = found.seconds
+    fields["mixture"] = found.mixture and found.mixture.to_dict()
+    say_json(fields | {"limited_by": found.limited_by, "cut_short": found.cut_short})
+
+
+def _findings(found: "Bound") -> list[str]:
+    """The sentences that say what was proven, and claim no more."""
+    from beamcast.views.summary import life
+
+    if math.isinf(found.bound):
+        return ["No bound was found: at the best prices, the batteries pay for all the requests that were tried."]
+    length = life(found.bound, found.seconds)
+    if found.limited_by != "network":
+        end = "the run stops" if found.limited_by == "tick-limit" else "the requests are over"
+        return [f"No bound on this network's life was found before {end}, after {length}."]
+    lines = [f"No router can keep this network alive for more than {length}."]
+    if found.mixture:
+        lines.append(_reached(found.bound, found.mixture))
+    dearest = sorted(found.prices, key=lambda node: -found.prices[node])[:5]
+    prices = ", ".join(f"{node!r} {found.prices[node]:.0%}" for node in dearest)
+    return [*lines, f"The batteries that matter most: {prices}"]
 
 
 def _reached(bound: float, mixture: "TreeMixture") -> str:

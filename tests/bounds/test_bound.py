@@ -1,17 +1,23 @@
+import json
+import signal
 import sys
+import threading
 from collections import Counter
 from math import inf
+from pkgutil import resolve_name
 
 import numpy as np
 import pytest
 
 import beamcast
+from beamcast.bounds.deadline import Deadline
 from beamcast.bounds.relaxation import Relaxation, relaxed_beams
+from beamcast.bounds.search import BoundSearch
 from beamcast.testing.routers import awkward_scenarios
 from tests.controller.routing.oracle import Model
 from tests.controller.routing.steady import endless, optimum, tiny_networks
 from tests.controller.routing.test_optimal import all_trees, small_problems
-from tests.support import CASES, PAPER_ROUTERS, nodes_at
+from tests.support import CASES, PAPER_ROUTERS, nodes_at, wait_for
 
 
 def test_the_relay_case(cli):
@@ -52,7 +58,7 @@ def test_the_relaxation_is_below_every_tree_and_near_the_cheapest():
             )
         relaxation = Relaxation(network, relaxed_beams(network), request, prices, inf)
         ascent = relaxation.least
-        relaxation.tighten(inf)
+        relaxation.tighten(Deadline(inf))
         assert ascent <= relaxation.least <= min(costs) * (1 + 1e-9), data
         shares.append(relaxation.least / min(costs) if min(costs) else 1)
     assert np.mean(shares) > 0.95
@@ -166,6 +172,91 @@ def test_faults_leave_the_bound_without_a_mixture():
 def test_free_links_have_no_bound(monkeypatch):
     monkeypatch.setattr("beamcast.bounds.demand.DEFAULT_TICK_LIMIT", 1000)
     assert beamcast.bound({"node": nodes_at(a=(0, 0), b=(0, 0)), "traffic": {"volume": 10**9}}).bound == inf
+
+
+@pytest.mark.parametrize(
+    ("flags", "end"),
+    [
+        (("--radio", "nrf52840", "--source", 1, "--seconds", 120), "after 2 minutes"),
+        (("--source", 1, "--ticks", 3), "after 3.00 time units"),
+        (("--ticks", 3, "--set", "traffic.volume=10"), "after 3.00 time units"),
+    ],
+)
+def test_the_limit_of_a_run_is_not_given_out_as_a_bound(cli, flags, end):
+    said = cli("bound", "--nodes", 6, *flags).out
+    assert "No router can" not in said
+    assert "matter most" not in said
+    assert f"No bound on this network's life was found before the run stops, {end}." in said
+    assert cli("bound", "--nodes", 6, *flags, "--json").json["limited_by"] == "tick-limit"
+
+
+@pytest.mark.parametrize(
+    ("volume", "ticks", "limited_by", "lifetime"),
+    [
+        (25, None, "requests-done", 2.5),
+        (30, 3, "requests-done", 3),
+        (1e9, 19, "tick-limit", 19),
+        (1e9, 21, "network", 20),
+        (201, None, "network", 20),
+    ],
+)
+def test_it_says_what_sets_the_figure(volume, ticks, limited_by, lifetime):
+    data = {"node": nodes_at(a=(0, 0, 200), b=(1, 0, 200)), "request": [endless("a", "b", volume=volume)]}
+    data["radio"] = {"min_beamwidth": 360}
+    found = beamcast.bound(data, ticks=ticks)
+    assert (found.limited_by, found.bound) == (limited_by, pytest.approx(lifetime))
+    assert any("may live longer" in remark for remark in found.remarks) == (limited_by != "network")
+
+
+@pytest.mark.parametrize("traffic", [("--source", 1), ("--set", "network.energy=20")])
+def test_it_says_when_its_time_limit_cut_the_search_short(cli, traffic):
+    flags = "bound", "--nodes", 12, *traffic, "--time-limit", 1e-9
+    assert "The time limit of 1e-09 s cut the search short" in cli(*flags).out
+    assert cli(*flags, "--json").json["cut_short"] == "time-limit"
+
+
+def test_a_finished_search_is_not_called_cut_short(cli):
+    found = cli("bound", CASES / "relay.toml", "--json").json
+    assert (found["cut_short"], found["limited_by"]) == (None, "network")
+
+
+@pytest.mark.parametrize(
+    ("traffic", "step", "is_stuck"),
+    [
+        (("--set", "network.energy=20"), "prices.PriceSearch.find_prices", False),
+        (("--source", 1), "prices.PriceSearch.find_prices", False),
+        (("--source", 1), "lasting.ColumnGeneration._improve", True),
+    ],
+    ids=["many requests", "one request", "in a solver that does not stop"],
+)
+def test_ctrl_c_gives_the_best_bound_so_far(cli, monkeypatch, traffic, step, is_stuck):
+    interrupted = threading.Event()
+    reported = threading.Event()
+    interrupt = BoundSearch.interrupt
+    take_step = resolve_name(f"beamcast.bounds.{step}")
+
+    def interrupt_and_tell(search):
+        interrupt(search)
+        interrupted.set()
+
+    def press_ctrl_c(*arguments):
+        if not interrupted.is_set():
+            main = threading.main_thread().ident
+            wait_for(lambda: sys._current_frames()[main].f_code.co_name == "wait", "the command to await the search")
+            signal.pthread_kill(main, signal.SIGINT)
+            (reported if is_stuck else interrupted).wait(20)
+        return take_step(*arguments)
+
+    monkeypatch.setattr(BoundSearch, "interrupt", interrupt_and_tell)
+    monkeypatch.setattr(f"beamcast.bounds.{step}", press_ctrl_c)
+    before = set(threading.enumerate())
+    ran = cli("bound", "--nodes", 12, *traffic, "--json")
+    reported.set()
+    for thread in set(threading.enumerate()) - before:
+        thread.join(20)
+    found = json.loads(ran.out)
+    assert (ran.status, found["cut_short"]) == (130, "interrupted")
+    assert found["bound"] >= cli("simulate", "--nodes", 12, *traffic, "--json").json["lifetime"] > 0
 
 
 def test_what_it_cannot_bound_is_refused(cli):
