@@ -12,11 +12,14 @@ from typer import Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, run_stoppable, say, say_json
+from beamcast.cli.progress import ProgressDisplay, Status
 from beamcast.errors import InputError
+from beamcast.text import duration
 
 if TYPE_CHECKING:
     from beamcast.controller.events import Subscriptions
     from beamcast.controller.result import Result
+    from beamcast.emulation.gauge import Gauge
     from beamcast.protocol.messages import Command, Reply
     from beamcast.scenario.resolved import Scenario
 
@@ -81,11 +84,12 @@ def run(
         "behaviours": behaviours,
     }
     given.load_code(scenarios, behaviours)
+    progress = RunProgress()
 
     async def emulate(number: int) -> None:
         scenario = scenarios[number]
         shown = [monitors[number].subscriptions] if live else [plain_progress(scenario, say), {Notice: notice}]
-        observers = [*shown, endings[number]]
+        observers = [*shown, progress.observer(scenario), endings[number]]
         run_name = f"{name}-{number + 1}" if name and len(scenarios) > 1 else name
         await run_async(scenario, trace=traces[number], pcap=captures[number], run=run_name, on=observers, **shared)
 
@@ -100,6 +104,8 @@ def run(
         async with AsyncExitStack() as stack:
             if live:
                 await stack.enter_async_context(dashboard.open(stop))
+            else:
+                stack.enter_context(ProgressDisplay(plain=plain)).follow(progress.status)
             try:
                 async with asyncio.TaskGroup() as group:
                     for number in range(len(scenarios)):
@@ -127,9 +133,43 @@ def simulate(
 
     traces = _output_paths("--trace", trace, overwrite, scenarios)
     captures = _output_paths("--pcap", pcap, overwrite, scenarios)
-    with reporting(len(scenarios), json) as endings:
-        for scenario, path, capture, ending in zip(scenarios, traces, captures, endings, strict=True):
-            api.simulate(scenario, trace=path, pcap=capture, overwrite=overwrite, on=[{Notice: notice}, ending])
+    with reporting(len(scenarios), json) as endings, ProgressDisplay() as display:
+        for number, scenario in enumerate(scenarios):
+            progress = RunProgress(f" ({number + 1} of {len(scenarios)})" if len(scenarios) > 1 else "")
+            display.follow(progress.status)
+            observers: list[Subscriptions] = [{Notice: notice}, progress.observer(scenario), endings[number]]
+            api.simulate(scenario, trace=traces[number], pcap=captures[number], overwrite=overwrite, on=observers)
+
+
+class RunProgress:
+    """The status of runs that go on side by side, which is that of the one furthest from its end."""
+
+    def __init__(self, after_name: str = "") -> None:
+        """`after_name` is shown after the router's name."""
+        self._after_name = after_name
+        self._gauges: dict[str, Gauge] = {}
+
+    def observer(self, scenario: "Scenario") -> "Subscriptions":
+        """The observer that adds a scenario's run, for as long as it lasts."""
+        from beamcast.controller.events import Ended
+        from beamcast.emulation.gauge import EngineMade, Gauge
+
+        def add(made: EngineMade) -> None:
+            gauge = Gauge(scenario, made.engine)
+            if not gauge.waits_for_inputs:
+                self._gauges[scenario.router_name] = gauge
+
+        return {EngineMade: add, Ended: lambda _: self._gauges.pop(scenario.router_name, None)}
+
+    def status(self) -> Status | None:
+        gauges = self._gauges.copy()
+        if not gauges:
+            return None
+        router = min(gauges, key=lambda router: gauges[router].share)
+        gauge = gauges[router]
+        seconds = gauge.seconds
+        place = f"tick {gauge.tick:,}" if seconds is None else f"{duration(seconds)} emulated"
+        return Status(f"{router}{self._after_name}: {place}", gauge.share)
 
 
 def notice(event: Any) -> None:

@@ -11,6 +11,7 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.emulate import notice
 from beamcast.cli.output import say, say_json, say_table
+from beamcast.cli.progress import ProgressDisplay, Status
 from beamcast.text import with_prefix
 
 if TYPE_CHECKING:
@@ -41,7 +42,8 @@ def route(
         members = [to]
     else:
         members = flags.id_list(to)
-    with redirect_stdout(sys.stderr):
+    with redirect_stdout(sys.stderr), ProgressDisplay() as display:
+        display.follow(lambda: Status(f"{scenario.router_name}: looking for a tree"))
         found = api.route(scenario, source=source, to=members, on={Notice: notice})
     if plot:
         pictures.save(pictures.draw_route(found), plot)

@@ -1,16 +1,22 @@
 """The `replay`, `export`, `plot` and `dissector` commands."""
 
+import os
+import stat
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 from typer import Option
 
 from beamcast.cli import flags
 from beamcast.cli.emulate import say_results
 from beamcast.cli.output import note, run_stoppable, say
+from beamcast.cli.progress import ProgressDisplay, Status
+
+if TYPE_CHECKING:
+    from beamcast.trace.reader import Trace
 
 Format = StrEnum("Format", ["csv", "jsonl"])
 Table = StrEnum("Table", ["nodes", "slots"])
@@ -45,11 +51,15 @@ def replay(
     else:
         due = tick
         router = trace.scenario.router_name
-        for slot in trace.slots(tick):  # all of it is read, so that damage shows
-            if slot.tick >= due and not json:
-                due = slot.tick + (trace.last_tick or 0) // 10 + 1
-                lifetime = slot.totals.delivered / trace.scenario.traffic.rate
-                say(progress_line(router, slot.tick, lifetime, list(slot.energy.values()), slot.seconds))
+        progress = _TraceProgress("Reading", trace, tick)
+        with ProgressDisplay(plain=plain) as display:
+            display.follow(progress.status)
+            for slot in trace.slots(tick):  # all of it is read, so that damage shows
+                progress.reach(slot.tick)
+                if slot.tick >= due and not json:
+                    due = slot.tick + (trace.last_tick or 0) // 10 + 1
+                    lifetime = slot.totals.delivered / trace.scenario.traffic.rate
+                    say(progress_line(router, slot.tick, lifetime, list(slot.energy.values()), slot.seconds))
     say_results([trace.result()], json)
 
 
@@ -69,11 +79,21 @@ def export(
     named_as_json = out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
     as_json = form == Format.jsonl if form else named_as_json
 
+    progress = _TraceProgress("Exporting", trace)
+
+    def rows() -> Iterator[dict[str, Any]]:
+        for row in TABLES[table](trace):
+            progress.reach(row["tick"])
+            yield row
+
     def write(stream: TextIO) -> None:
-        if as_json:
-            write_json_lines(stream, TABLES[table](trace))
-        else:
-            write_csv(stream, columns_of(trace, table), TABLES[table](trace))
+        with ProgressDisplay() as display:
+            if _is_file(stream):  # or the rows may be on the screen, perhaps in a pager
+                display.follow(progress.status)
+            if as_json:
+                write_json_lines(stream, rows())
+            else:
+                write_csv(stream, columns_of(trace, table), rows())
 
     if out is None:
         write(sys.stdout)
@@ -98,7 +118,10 @@ def plot(
 
     trace = Trace(file)
     pictures.check_picture(out, trace.scenario, overwrite=overwrite, moving=True)
-    pictures.plot_trace(trace, out, tick, panels)
+    progress = _TraceProgress("Drawing", trace, tick)
+    with ProgressDisplay() as display:
+        display.follow(progress.status)
+        pictures.plot_trace(trace, out, tick, panels, progress.reach)
     note(f"Wrote {out}.")
 
 
@@ -116,3 +139,30 @@ def dissector(
     check_output(out, overwrite=overwrite)
     write_whole(out, pcap.dissector())
     say(f"Wrote {out}. Open a capture with: wireshark -X lua_script:{out} FILE")
+
+
+class _TraceProgress:
+    """The status of work that goes through a trace's ticks, from `first_tick` to the last."""
+
+    def __init__(self, doing: str, trace: "Trace", first_tick: int = 0) -> None:
+        self._doing = doing
+        self._first_tick = first_tick
+        self._last_tick = trace.last_tick or 0
+        self._tick: int | None = None
+
+    def reach(self, tick: int) -> None:
+        self._tick = tick
+
+    def status(self) -> Status:
+        if self._tick is None:
+            return Status(self._doing)
+        share = (self._tick - self._first_tick) / max(self._last_tick + 1 - self._first_tick, 1)
+        return Status(f"{self._doing} tick {self._tick:,} of {self._last_tick:,}", min(share, 1.0))
+
+
+def _is_file(stream: TextIO) -> bool:
+    """Whether a stream goes to a file on disk."""
+    try:
+        return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+    except OSError:
+        return False
