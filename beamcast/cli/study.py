@@ -1,10 +1,6 @@
 """The `study` command."""
 
 import logging
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +8,7 @@ from typer import Argument, Option
 
 from beamcast.cli import flags
 from beamcast.cli.output import note, say_json
+from beamcast.cli.progress import ProgressDisplay
 from beamcast.errors import InputError, RemoteTraceback, RunError
 from beamcast.scenario.overrides import Overrides
 
@@ -68,7 +65,8 @@ def study(
         if not tracebacks and outcome.get("traceback"):
             tracebacks.append(outcome["traceback"])
 
-    with _progress_bar() as progress:
+    with ProgressDisplay(threaded=False) as display:  # with no thread, workers can be forked
+        progress = display.counter("runs")
         findings = carry_out(planned, out, jobs, scheduler, note, progress, on_failure)
     if json:
         say_json(findings.to_dict())
@@ -79,41 +77,3 @@ def study(
     if findings.failures:
         first = RemoteTraceback("".join(tracebacks))
         raise RunError(f"{len(findings.failures):,} of the runs failed; the others are saved") from first
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """Gives a function that shows progress: as a bar on a terminal, and otherwise as an occasional line.
-
-    It starts no thread, so that workers can be forked.
-    """
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = Progress(
-        *columns,
-        console=Console(stderr=True),
-        auto_refresh=False,
-        redirect_stdout=False,
-        redirect_stderr=False,
-    )
-    task = bar.add_task("runs")
-    live = sys.stderr.isatty()
-    due = 0.0
-
-    def progress(done: int, total: int) -> None:
-        nonlocal due
-        if time.monotonic() >= due or done == total:
-            due = time.monotonic() + (0.2 if live else 5.0)
-            if live:
-                bar.start()
-                bar.update(task, completed=done, total=total, refresh=True)
-            else:
-                note(f"{done:,} of {total:,} runs")
-
-    try:
-        yield progress
-    finally:
-        if bar.live.is_started:
-            bar.stop()
