@@ -12,8 +12,9 @@ from typing import Annotated
 from typer import Option
 
 from beamcast.cli import flags
-from beamcast.cli.emulate import notice, reporting
+from beamcast.cli.emulate import RunProgress, notice, reporting
 from beamcast.cli.output import note, run_stoppable, say
+from beamcast.cli.progress import ProgressDisplay
 from beamcast.errors import InputError, RunError
 from beamcast.protocol.topics import DEFAULT_BROKER, DEFAULT_RUN
 
@@ -100,8 +101,10 @@ def controller(
     wait_for_login(timing.wait, note)
     connector = Connector.at(broker, name, timing)
     pace = Pace.chosen(speed, realtime)
-    with reporting(1, json) as (ending,):
-        on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, ending]
+    progress = RunProgress()
+    with reporting(1, json) as (ending,), ProgressDisplay() as display:
+        display.follow(progress.status)
+        on: list[Subscriptions] = [plain_progress(scenario, say), {Notice: notice}, progress.observer(scenario), ending]
         run_stoppable(lambda stop: serve_as_controller(scenario, connector, out, pace, on, capture=pcap))
 
 
