@@ -63,7 +63,8 @@ def _most_traffic(seed: int, nodes: int, side: float, sources: int, width: float
 def idling() -> Iterator[str]:
     for mac, router in (("tsch", "flood"), ("tsch", "mlr-md"), ("lpl", "flood")):
         second, day = (_cpu_seconds_of_idling(mac, router, seconds) for seconds in (1, 86_400))
-        yield f"{mac}, {router}: an idle day {1000 * day:.2f} ms, an idle second {1000 * second:.2f} ms; {day / second:.2f}"
+        times = f"an idle day {1000 * day:.2f} ms, an idle second {1000 * second:.2f} ms"
+        yield f"{mac}, {router}: {times}; {day / second:.2f} times as long"
 
 
 def _cpu_seconds_of_idling(mac: str, router: str, seconds: float) -> float:
@@ -87,4 +88,5 @@ def comparison() -> Iterator[str]:
         delivered = fmean(result.delivery_ratio for result in results)
         latency = fmean(1000 * result.packets.latency_mean for result in results)
         awake = fmean(node.awake for result in results for node in result.nodes)
-        yield f"{mac} {schedule or ''}: {days:,.4g} days, {delivered:.1%} delivered in {latency:.0f} ms, awake {awake:.3%}"
+        name = f"{mac}, {schedule}" if schedule else mac
+        yield f"{name}: {days:,.4g} days, {delivered:.1%} delivered in {latency:.0f} ms, awake {awake:.3%}"

@@ -13,6 +13,8 @@ DEFAULT_SECONDS_LIMIT = 100 * YEAR
 """The limit for real radios, which may harvest more than they spend."""
 FRUITLESS_LIMIT = 10_000
 """With no tick limit given, a run also stops after this many slots in a row that bring its end no nearer."""
+_ALL_TICKS = 10**21
+"""More ticks than any run has."""
 ROUNDING = 1e-7
 """The share of a tick that is too little to count."""
 
@@ -36,6 +38,13 @@ def share_of_tick(world: World, tick: int, last: float) -> float:
     return share if share > ROUNDING else 0.0
 
 
+def _default_ticks(world: World, stride: Stride | None) -> int:
+    """The limit of a run that is given none in ticks. Under a MAC that skips idle time, only its seconds count."""
+    if world.medium and not world.medium.is_of_0_2_0:
+        return _ALL_TICKS
+    return DEFAULT_TICK_LIMIT * (stride.ticks if stride else 1)
+
+
 class Limits:
     """One run's limits: those that the user gave, and the defaults."""
 
@@ -46,8 +55,7 @@ class Limits:
         self.given = ticks is not None or seconds is not None
         self.strides = 0
         """How many strides the slot engine has taken. The default limit counts each as one tick."""
-        default_ticks = DEFAULT_TICK_LIMIT * (stride.ticks if stride else 1)
-        self._most_ticks = default_ticks if ticks is None else ticks
+        self._most_ticks = _default_ticks(ledger.world, stride) if ticks is None else ticks
         self.last_second = last_second(ledger.world, self._most_ticks, seconds)
         self._ledger = ledger
         self._ticks = ticks

@@ -35,6 +35,11 @@ class MediumSettings:
     costs: MacCosts | None = None
     """What the MAC adds to frames and idling, if anything. It is known once a run has its router."""
 
+    @property
+    def is_of_0_2_0(self) -> bool:
+        """Whether release 0.2.0 has this MAC. Its runs keep that release's traces, with a line for each idle tick."""
+        return self.mac in ("ideal", "csma")
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data. It has only the keys that 0.2.0 knows, as long as the others have their defaults."""
         data: dict[str, Any] = {"mac": self.mac, "queue": self.queue}

@@ -137,7 +137,7 @@ class Lpl(Mac):
         sender = frame.sender
         state = self._nodes[sender]
         if self.is_clear(sender, self.radios[sender].sensitivity_dbm):
-            self._start_train(frame)
+            self.at(self.now, sender, self._start_train, frame, last=True)  # so that a check at this instant misses it
             return
         self._rest(sender)
         state.busy_checks += 1

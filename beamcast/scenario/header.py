@@ -41,7 +41,7 @@ def header_line(scenario: Scenario) -> bytes:
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
     world = scenario.world
-    has_newer_mac = world.medium is not None and world.medium.mac not in ("ideal", "csma")
+    has_newer_mac = world.medium is not None and not world.medium.is_of_0_2_0
     if has_newer_mac or any(getattr(radio.hardware, "wake_uj", None) is not None for radio in world.radios):
         return 7
     if scenario.stride:

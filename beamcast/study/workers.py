@@ -43,8 +43,9 @@ def perform(job: Job) -> Outcome:
     try:
         if job.run.router == BOUND:
             limit = bound(job.scenario)
-            outcome: Outcome = {"lifetime": limit.bound if math.isfinite(limit.bound) else None}
-            if limit.seconds is not None:
+            is_found = math.isfinite(limit.bound) and limit.limited_by == "network"
+            outcome: Outcome = {"lifetime": limit.bound if is_found else None}
+            if is_found and limit.seconds is not None:
                 outcome["seconds"] = limit.seconds
             return outcome
         with redirect_stdout(sys.stderr):

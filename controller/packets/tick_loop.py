@@ -106,6 +106,8 @@ class TickLoop:
             elif self.faults.due_now:
                 self.faults.apply(self.faults.due_now.pop(0))
             elif self.routes.needs_plan or medium.depleted:
+                if medium.depleted and timeline.skips_all_waiting:
+                    timeline.stop_skipping()
                 ending = yield from self.routes.plan()
             elif queue.now >= timeline.requests_end_at and (medium.quiet or timeline.has_lingered):
                 ending = self._requests_done()

@@ -2,6 +2,7 @@
 
 import math
 
+from beamcast.controller.limits import ROUNDING
 from beamcast.controller.packets.sources import Sources
 from beamcast.controller.run import Run
 from beamcast.phy.clock import NANOSECONDS, EventQueue, nanoseconds
@@ -44,14 +45,26 @@ class Timeline:
         self.look_for_the_end(tick)
         next_tick = tick + 1
         if idle:
-            due = self._run.schedule.next_busy(next_tick) or 0
+            due = self._next_request(next_tick)
             if self._run.faults:
                 due = min(due, self._run.faults[0].tick)
             next_tick = max(due, next_tick)
         self._end_before(next_tick)
 
+    @property
+    def skips_all_waiting(self) -> bool:
+        """Whether the run has only inputs to wait for, and takes no ticks meanwhile."""
+        medium = self._run.world.medium
+        return self._run.traffic.is_open and medium is not None and not medium.is_of_0_2_0
+
+    def _next_request(self, tick: int) -> int:
+        """The first tick, from this one on, in which a request may send. With none to come, it is the run's last."""
+        if self.skips_all_waiting:
+            return math.ceil(self._run.limits.last_second / self.tick_seconds - ROUNDING)
+        return self._run.schedule.next_busy(tick) or 0
+
     def stop_skipping(self) -> None:
-        """Makes the tick that the clock is in the one under way, as an input has ended an idle stretch."""
+        """Makes the tick that the clock is in the one under way, as an input or a death has ended an idle stretch."""
         ledger = self._run.ledger
         if self.next_tick > ledger.tick + 1:
             ledger.tick = min(self.tick_now, self.next_tick - 1)

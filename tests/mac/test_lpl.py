@@ -1,5 +1,6 @@
 """Low-power listening: wake-ups, trains, phase learning and what each costs."""
 
+from itertools import pairwise
 from statistics import fmean
 
 import pytest
@@ -93,7 +94,7 @@ def test_waking_to_a_collision_costs_6_17_ms():
 def test_neighbours_wait_for_each_others_trains():
     places = {"a": (0, 0)} | {str(n): (n, 5) for n in range(4)}
     result, frames = frames_of(lpl(places), router="flood", seconds=100)
-    assert all(earlier.end <= later.start for earlier, later in zip(frames, frames[1:], strict=False))
+    assert all(earlier.end <= later.start for earlier, later in pairwise(frames))
     assert result.delivery_ratio == 1
 
 

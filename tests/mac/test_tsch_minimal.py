@@ -1,6 +1,7 @@
 """TSCH's slots under the minimal schedule: worked answers, hopping, backoff, capture, and TSCH-Sim's figures."""
 
 from collections import Counter
+from itertools import pairwise
 
 import pytest
 
@@ -52,7 +53,19 @@ def test_each_cell_pays_for_one_wake_up_whether_or_not_it_is_used():
 
 def test_an_idle_battery_runs_dry_on_time_with_no_event_for_each_cell():
     result = beamcast.simulate(minimal(traffic={"concurrent": 0}), seconds=200 * 86_400)
-    assert result.nodes[0].dry_at / 86_400 == pytest.approx(118.35, rel=1e-4)
+    assert (result.nodes[0].dry_at / 86_400, result.seconds / 86_400) == pytest.approx((118.35, 118.35), rel=1e-4)
+    assert result.ended.reason == "depleted"
+
+
+@pytest.mark.parametrize("mac", ["tsch", "lpl"])
+def test_an_idle_year_has_as_few_events_as_an_idle_minute(mac):
+    def events(seconds):
+        seen = []
+        settings = {"traffic.concurrent": 0, "network.energy": 1e6}
+        beamcast.simulate(mac=mac, router="flood", seconds=seconds, settings=settings, on={beamcast.Event: seen.append})
+        return len(seen)
+
+    assert events(365 * 86_400) == events(60) < 6
 
 
 @pytest.mark.parametrize("channels", [16, 3, 1])
@@ -72,13 +85,13 @@ def test_frames_start_in_the_shared_cell_and_hop(channels):
 
 def test_the_backoff_window_starts_at_four_cells_and_grows_to_thirty_two():
     radio = {"frame_loss": 1, "retransmissions": 6}
-    _, frames = frames_of(minimal(radio=radio, traffic={"source": "a", "every": 20}), seconds=20_000)
-    skipped = [
-        round((later.start - earlier.start) / 0.07) - 1 for earlier, later in zip(frames, frames[1:7], strict=False)
-    ]
+    _, frames = frames_of(
+        minimal(radio=radio, traffic={"source": "a", "every": 20}), seconds=6000, settings={"seconds_per_tick": 6000}
+    )
+    skipped = [round((later.start - earlier.start) / 0.07) - 1 for earlier, later in pairwise(frames[:7])]
     assert all(0 <= cells < 2 ** min(2 + failure, 5) for failure, cells in enumerate(skipped))
-    assert len(frames) == 7000
-    last_waits = {round((frames[n + 6].start - frames[n + 5].start) / 0.07) - 1 for n in range(0, 7000, 7)}
+    assert len(frames) == 2100
+    last_waits = {round((frames[n + 6].start - frames[n + 5].start) / 0.07) - 1 for n in range(0, 2100, 7)}
     assert last_waits == set(range(32))
 
 

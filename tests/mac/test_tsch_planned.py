@@ -28,9 +28,8 @@ def test_the_worked_answer():
 def test_only_a_beams_children_wake():
     places = nodes_at(a=(0, 0), bystander=(10, 0), b=(20, 0))
     scenario = {"node": places, "traffic": {"source": "a", "destinations": ["b"]}, "medium": {"sync_seconds": 0}}
-    assert (
-        planned(scenario, router="omni-optimal", seconds=10, settings={"radio.levels": [[0, 17.4]]}).nodes[1].awake == 0
-    )
+    result = planned(scenario, router="d-mip", seconds=10, settings={"radio.levels": [[0, 17.4]]})
+    assert (result.delivery_ratio, result.nodes[1].awake) == (1, 0)
 
 
 def test_a_child_listens_in_its_cell_even_if_nothing_comes():
@@ -146,7 +145,8 @@ def test_a_relay_that_dies_is_planned_round():
     }
     result = planned(scenario)
     assert result.ended.reason == "unreachable"
-    assert result.packets.due - 2 <= result.packets.delivered > 40
+    assert all(node.dry_at for node in result.nodes[1:3])
+    assert result.packets.delivered >= result.packets.due - 2
 
 
 def test_a_node_protocol_has_nothing_to_plan():
