@@ -123,7 +123,7 @@ STEERED = {
     "live-paper": paper("mlr-md", 20, energy=5000.0, traffic=ONE_SOURCE, ticks=5000),
     "live-slots": slots("d-mip", 21, energy=5000.0, traffic={"concurrent": 0}, ticks=5000),
     "live-csma": packets("mlr-md", "csma", 22, traffic={"concurrent": 0}, seconds=600),
-    "live-beamtree": packets("beamtree", "ideal", 23, traffic=ONE_SOURCE, seconds=600),
+    "live-beamtree": packets("beamtree", "csma", 23, traffic=ONE_SOURCE, seconds=600),
 }
 """These take commands and packets from outside, so only their traces can repeat them."""
 

@@ -55,8 +55,27 @@ def as_far_as_in(old, new):
     return new
 
 
+ENERGIES = {"energy", "usage", "spent", "projected_seconds"}
+CORRECTED = {
+    "slots-daily-harvest": {"detail"},  # it never dies, which that release saw only by day
+    "ideal-mpr": ENERGIES,  # that release charged a radio for each of several frames that overlap
+    "ideal-flood": ENERGIES,
+    "ideal-smf": ENERGIES,
+    "ideal-beamtree": ENERGIES | {"data"},  # its messages carry prices
+}
+"""The fields that the release had wrong in some runs."""
+
+
+def without(fields, data):
+    if isinstance(data, dict):
+        return {key: without(fields, value) for key, value in data.items() if key not in fields}
+    return [without(fields, each) for each in data] if isinstance(data, list) else data
+
+
 def assert_same_events(recorded, name, events):
     old = json.loads((recorded / f"{name}.json").read_text())
+    if name in CORRECTED:
+        old = without(CORRECTED[name], old)
     for before, now in zip(old, events, strict=True):
         assert as_far_as_in(before, now) == before
 
