@@ -15,6 +15,8 @@ FRUITLESS_LIMIT = 10_000
 """With no tick limit given, a run also stops after this many slots in a row that bring its end no nearer."""
 _ALL_TICKS = 10**21
 """More ticks than any run has."""
+_RESERVE = 1.0 / 3.0
+"""A short run promises no endless life unless this much of each battery outlasts the night, as traffic varies."""
 ROUNDING = 1e-7
 """The share of a tick that is too little to count."""
 
@@ -108,6 +110,7 @@ class Limits:
             energy = ledger.energy.item(node)
             if energy <= 0.0 < world.energy[node]:
                 return False
-            if projected_end(world, node, energy, usage, ledger.seconds) < math.inf:
+            reserve = _RESERVE * world.energy.item(node) if ledger.seconds < YEAR else 0.0
+            if projected_end(world, node, energy, usage, ledger.seconds, reserve) < math.inf:
                 return False
         return True

@@ -277,14 +277,15 @@ def _projected(world: World, nodes: tuple[NodeResult, ...], seconds: float) -> f
     return first if first < math.inf else None
 
 
-def projected_end(world: World, node: int, energy: float, usage: Usage, seconds: float) -> float:
+def projected_end(world: World, node: int, energy: float, usage: Usage, seconds: float, reserve: float = 0.0) -> float:
     """When a battery would be empty at the drain seen over so many seconds; infinite if never.
 
-    What faults took is not a drain that goes on.
+    What faults took is not a drain that goes on. Under a daily harvest, a `reserve` of so many joules counts as empty.
     """
     drawn = sum((usage.transmit, usage.receive, usage.listen, usage.sleep))
     harvest = Harvest(world.radios[node].harvest_mw)
     if not harvest.is_steady and seconds:
-        return seconds + seconds_left(energy, world.energy.item(node), drawn / seconds, harvest, seconds)
+        capacity = world.energy.item(node) - reserve
+        return seconds + seconds_left(max(energy - reserve, 0.0), capacity, drawn / seconds, harvest, seconds)
     lost = drawn - usage.harvested
     return seconds + energy * seconds / lost if lost > 1e-9 * usage.harvested else math.inf

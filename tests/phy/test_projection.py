@@ -7,6 +7,7 @@ import pytest
 import beamcast
 from beamcast.phy.energy.harvest import DAY, Harvest
 from beamcast.phy.energy.projection import seconds_left
+from tests.releases.runs import RUNS
 from tests.support import TOP
 
 FAULTS = TOP / "tests/data/faults"
@@ -23,6 +24,12 @@ def test_a_dark_morning_does_not_promise_a_death(arguments):
     result = beamcast.simulate(FAULTS / "afternoon-sun.toml", seconds=600, **arguments)
     assert "for ever" in result.ended.detail
     assert result.projected_seconds is None
+
+
+def test_a_battery_that_barely_outlasts_the_night_promises_nothing():
+    scenario = RUNS["slots-daily-harvest"]
+    assert "for ever" not in beamcast.simulate(scenario).ended.detail
+    assert beamcast.simulate(scenario, ticks=2000).ended.reason == "depleted"
 
 
 def test_the_projection_is_the_life_that_a_whole_run_has():

@@ -57,7 +57,6 @@ def as_far_as_in(old, new):
 
 ENERGIES = {"energy", "usage", "spent", "projected_seconds"}
 CORRECTED = {
-    "slots-daily-harvest": {"detail"},  # it never dies, which that release saw only by day
     "ideal-mpr": ENERGIES,  # that release charged a radio for each of several frames that overlap
     "ideal-flood": ENERGIES,
     "ideal-smf": ENERGIES,
