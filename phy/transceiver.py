@@ -83,15 +83,19 @@ class Transceiver:
         """All that sending a payload takes under the MAC, to several nodes or to one."""
         joules = self.transmit_joules(size, dbm)
         if self._mac_costs and self._chip:
-            joules += self._frames(size) * self._joules_for(self._mac_costs.frame(to_one=to_one).sender, dbm)
+            joules += self.frames(size) * self._joules_for(self._mac_costs.frame(to_one=to_one).sender, dbm)
         return joules
 
-    def receive_cost(self, size: int, *, to_one: bool = False) -> float:
-        """All that receiving a payload takes under the MAC. An acknowledgement counts at the highest level."""
+    def receive_cost(self, size: int, *, to_one: bool = False, dbm: float | None = None) -> float:
+        """All that receiving a payload takes under the MAC.
+
+        An acknowledgement counts at the highest level, unless `dbm` gives the level at which the payload was sent.
+        """
         joules = self.receive_joules(size)
         if self._mac_costs and self._chip:
             on_time = self._mac_costs.frame(to_one=to_one).receiver
-            joules += self._frames(size) * self._joules_for(on_time, self.highest_dbm)
+            ack_dbm = self.highest_dbm if dbm is None else self.ack_dbm(dbm)
+            joules += self.frames(size) * self._joules_for(on_time, ack_dbm)
         return joules
 
     @property
@@ -103,7 +107,12 @@ class Transceiver:
         idling = self._mac_costs.idling
         return self._joules_for(idling, self.highest_dbm) + (1.0 - idling.listening - idling.sending) * sleep_watts
 
-    def _frames(self, size: int) -> int:
+    def ack_dbm(self, dbm: float) -> float:
+        """The level at which it acknowledges a frame that was sent at this one."""
+        return next((level for level in self.levels if level >= dbm), self.highest_dbm)
+
+    def frames(self, size: int) -> int:
+        """The number of frames that a payload takes."""
         return max(-(-size // self.frame_bytes), 1)
 
     def _joules_for(self, on_time: OnTime, dbm: float) -> float:

@@ -231,8 +231,7 @@ class MacLayer:
             orientation = float(sector_centres(np.array(orientation), radio.sectors))
             if count % 2 == 0:
                 orientation += each / 2.0
-        dbm = next((level for level in radio.levels if level >= frame.dbm), radio.highest_dbm)
-        return MacFrame(node, frozenset([frame.sender]), 0, orientation, width, dbm)
+        return MacFrame(node, frozenset([frame.sender]), 0, orientation, width, radio.ack_dbm(frame.dbm))
 
     def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
         if frame.is_ack:
