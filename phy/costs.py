@@ -1,5 +1,6 @@
 """What a MAC keeps a radio on for, besides its frames. Routers and node protocols plan with it. Times are seconds."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +12,10 @@ class OnTime:
     listening: float = 0.0
     sending: float = 0.0
     wakeups: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not math.isfinite(self.listening + self.sending + self.wakeups):
+            raise ValueError(f"an OnTime holds finite numbers, unlike {self}")
 
 
 @dataclass(frozen=True)

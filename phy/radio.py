@@ -58,6 +58,30 @@ class Radio:
             return self.hardware.curve(self.packet_bytes)
         return Segment(self.min_power, self.min_power, 0.0), Segment(self.max_power, 0.0, 1.0)
 
+    @property
+    def for_one(self) -> "Radio":
+        """The radio with the prices of a frame to one node. It is this radio itself unless a MAC makes them differ."""
+        return self
+
+    def for_children(self, count: int) -> "Radio":
+        """The radio with the prices of a beam that has so many children."""
+        return self.for_one if count == 1 else self
+
+    def receive_cost_at(self, dbm: float | None) -> float:
+        """What receiving a unit of data takes if it was sent at this level, which an acknowledgement would repeat."""
+        return self.receive_cost
+
+    @property
+    def idle_watts(self) -> float:
+        """The mean power that the radio draws with no traffic."""
+        return sum(self.hardware.idle_watts(self.hardware.duty_cycle)) if self.hardware else 0.0
+
+    @cached_property
+    def idle_savings(self) -> tuple[float, float]:
+        """The joules of idling that are not spent while a packet is sent, and while one is received."""
+        saving = self.idle_watts * self.hardware.airtime(self.packet_bytes) if self.hardware else 0.0
+        return saving, saving
+
     def share(self, width: Any) -> Any:
         """One over the gain on the beam's axis. It takes an array too."""
         return ratio(-self.antenna.gain_dbi) if isinstance(self.antenna, MeasuredPattern) else width / 360.0
@@ -112,7 +136,7 @@ class Radio:
 
     def to_dict(self) -> dict[str, Any]:
         """The radio as one flat table, with a scenario file's keys."""
-        data = {each.name: getattr(self, each.name) for each in fields(self) if each.name != "hardware"}
+        data = {each.name: getattr(self, each.name) for each in fields(Radio) if each.name != "hardware"}
         data = {key: value for key, value in data.items() if key not in _NEWER or value != getattr(Radio, key)}
         if self.hardware:
             implied = set(PAPER_COSTS)
@@ -157,7 +181,7 @@ class Beam:
     reach: float
     """The largest path loss that the beam overcomes on its axis."""
     power: float
-    """Energy per unit of data."""
+    """Energy per unit of data. On the packet medium it includes what the MAC adds to a frame."""
     children: tuple[str, ...]
     dbm: float | None = None
     """The transmit level, on a chip."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from beamcast.controller.routing.graph import NONE, Graph, clear, graph_of, link, sector_over
 from beamcast.controller.routing.interface import Network
+from beamcast.controller.routing.trees import child_counts
 from beamcast.jit import kernel
 from beamcast.phy.antenna import reach_needed
 from beamcast.phy.arrays import Floats, Ints
@@ -61,8 +62,9 @@ def _apply_real_radios(network: Network, parents: Ints, sectors: Sectors) -> Non
     _raise_for_patterns(network, parents, sectors)
     widths = sectors.width.tolist()
     reaches = sectors.reach.tolist()
+    counts = child_counts(parents).tolist()
     for u in senders:
-        radio = network.radios[u]
+        radio = network.radios[u].for_children(counts[u])
         too_wide = widths[u] > radio.max_beamwidth + ANGLE_TOLERANCE_DEG
         sectors.power[u] = np.inf if too_wide else radio.power(widths[u], reaches[u])
 

@@ -28,11 +28,29 @@ class Candidates(NamedTuple):
 
 def narrowest_power(network: Network, u: int, loss: Floats) -> Floats:
     """The least power with which any beam of `u` can overcome each loss."""
-    return network.beam_power(u, network.min_beamwidth[u], loss)
+    power = network.beam_power(u, network.min_beamwidth[u], loss)
+    if network.unicast_differs:
+        power = np.minimum(power, network.beam_power(u, network.min_beamwidth[u], loss, to_one=True))
+    return power
 
 
 def beams_of(network: Network, u: int, targets: Ints, most_power: float = np.inf) -> Candidates:
-    """The useful beams of `u` over these targets. A sector is fixed by its farthest target, its first and its last."""
+    """The useful beams of `u` over these targets.
+
+    Where `unicast_differs`, a beam that covers one target has the price of a frame to one. Any other beam has its price
+    only with two children or more.
+    """
+    beams = _sectors_of(network, u, targets, most_power)
+    if not network.unicast_differs:
+        return beams
+    power = network.beam_power(u, network.beam_width(u, np.zeros(len(targets))), network.loss[u, targets], to_one=True)
+    to_one = Candidates(np.full(len(targets), u), power, targets[:, None] == np.arange(len(network)))
+    possible = np.isfinite(power) & (power <= most_power)
+    return Candidates.joined([to_one.where(possible), beams.where(beams.covers.sum(axis=1) > 1)])
+
+
+def _sectors_of(network: Network, u: int, targets: Ints, most_power: float) -> Candidates:
+    """The beams at the price of a frame to several. A sector is fixed by its farthest target, first and last."""
     loss = network.loss[u, targets]
     bearing = network.aimed_bearing[u, targets]
     # A switched beam covers whole sectors, so it ends half a sector past the middle of its last one.
@@ -68,12 +86,16 @@ def beams_of(network: Network, u: int, targets: Ints, most_power: float = np.inf
 
 def undominated(beams: Candidates, *, by_power: bool = True) -> Candidates:
     """The beams that no other outdoes by covering more at no more power. They must be one node's, and all different."""
-    inside = beams.covers.astype(np.float32)
-    keep = np.empty(len(beams.power), bool)
+    return beams.where(is_undominated(beams.covers, beams.power if by_power else np.zeros(len(beams.power))))
+
+
+def is_undominated(covers: Bools, costs: Floats) -> Bools:
+    """For each of these different sets of nodes, whether no other holds it and costs no more."""
+    inside = covers.astype(np.float32)
+    keep = np.empty(len(costs), bool)
     for start in range(0, len(keep), 512):
         rows = slice(start, start + 512)
         outdone = inside[rows] @ (1.0 - inside.T) == 0.0
-        if by_power:
-            outdone &= beams.power <= beams.power[rows, None]
+        outdone &= costs <= costs[rows, None]
         keep[rows] = outdone.sum(axis=1) == 1
-    return beams.where(keep)
+    return keep

@@ -2,26 +2,63 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from beamcast.controller.routing.aiming import aim_in_truth
+from beamcast.controller.routing.aiming import Sectors, aim, aim_in_truth
 from beamcast.controller.routing.interface import Network, Request
-from beamcast.controller.routing.trees import fixed_costs, wanted_nodes
+from beamcast.controller.routing.trees import child_counts, fixed_costs, wanted_nodes
 from beamcast.errors import RouterError
 from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.hardware import Chip
+
+SAME = 1e-9
+"""Lifetimes and powers this close, relatively, are taken to be one."""
 
 
-def idle_saving(network: Network) -> Floats:
-    """The idle energy that each node does not spend while it sends or receives one packet."""
-    if "idle saving" not in network.cache:
-        saving = network.cache["idle saving"] = np.zeros(len(network))
+class IdleSavings(NamedTuple):
+    """The idle energy that each node does not spend while it sends one packet, and while it receives one."""
+
+    sending: Floats
+    receiving: Floats
+
+
+def idle_savings(network: Network, *, to_one: bool = False) -> IdleSavings:
+    """The savings with a frame to several nodes, or to one."""
+    key = "idle savings to one" if to_one else "idle savings"
+    if key not in network.cache:
+        savings = np.zeros((2, len(network)))
         for node, radio in enumerate(network.radios):
-            hardware = radio.hardware
-            if hardware:
-                idle_watts = sum(hardware.idle_watts(hardware.duty_cycle))
-                saving[node] = idle_watts * hardware.airtime(radio.packet_bytes)
-    return np.asarray(network.cache["idle saving"])
+            savings[:, node] = (radio.for_one if to_one else radio).idle_savings
+        network.cache[key] = IdleSavings(*savings)
+    return cast(IdleSavings, network.cache[key])
+
+
+class PacketCosts(NamedTuple):
+    """What a unit of data on one tree means for each node. All are 0 off the tree."""
+
+    sending: Floats
+    receiving: Floats
+    idle_saved: Floats
+
+
+def packet_costs(network: Network, parents: Ints, sectors: Sectors) -> PacketCosts:
+    """What each node pays to send and to receive on a tree with these beams, and the idling that it saves."""
+    receives = parents >= 0
+    several = idle_savings(network)
+    receiving = network.receive_cost * receives
+    saved_sending = several.sending * (sectors.power > 0.0)
+    saved_receiving = several.receiving * receives
+    if network.unicast_differs:
+        one = idle_savings(network, to_one=True)
+        for v in np.flatnonzero(receives & (child_counts(parents)[parents] == 1)).tolist():
+            u = parents[v]
+            dbm = network.radios[u].dbm(sectors.width[u], sectors.reach[u])
+            receiving[v] = network.radios[v].for_one.receive_cost_at(dbm)
+            saved_sending[u] = one.sending[u]
+            saved_receiving[v] = one.receiving[v]
+    return PacketCosts(sectors.power, receiving, saved_sending + saved_receiving)
 
 
 def idling_of(network: Network, at_once: float) -> Floats:
@@ -43,12 +80,10 @@ def waiting_of(network: Network, requests: Sequence[Request], idling: Floats) ->
 
 def load_of(network: Network, request: Request, parents: Ints, idling: Floats, waiting: Floats) -> Floats:
     """All that a unit of data takes from each node. Idling costs `idling` on the tree, and `waiting` off it."""
-    power = aim_in_truth(network, parents).power
-    receives = parents >= 0
-    frames = (power > 0.0).astype(float) + receives
-    busy = idle_saving(network) * frames
-    on_tree = receives | (np.arange(len(network)) == request.source)
-    return np.where(on_tree, power + fixed_costs(network, request) + np.maximum(idling - busy, 0.0), waiting)
+    costs = packet_costs(network, parents, aim_in_truth(network, parents))
+    fixed = network.processing_cost + costs.receiving
+    on_tree = (parents >= 0) | (np.arange(len(network)) == request.source)
+    return np.where(on_tree, costs.sending + fixed + np.maximum(idling - costs.idle_saved, 0.0), waiting)
 
 
 def with_idling(network: Network, idling: Floats) -> Network:
@@ -58,9 +93,9 @@ def with_idling(network: Network, idling: Floats) -> Network:
     """
     if network.idle_cost is None:
         return network
-    saving = idle_saving(network)
-    processing = np.maximum(idling - saving, 0.0)
-    receiving = network.receive_cost - saving
+    savings = idle_savings(network)
+    processing = np.maximum(idling - savings.sending, 0.0)
+    receiving = network.receive_cost - savings.receiving
     return replace(network, processing_cost=processing, receive_cost=receiving, idle_cost=None, cache={})
 
 
@@ -72,16 +107,36 @@ def why_not_sectors(network: Network) -> str | None:
     return None
 
 
+def _least_reception_alone(network: Network) -> Floats:
+    """The least that receiving a packet adds to each node's drain, if it is an only child."""
+    costs = {}
+    for radio in set(network.radios):
+        levels = radio.hardware.levels if isinstance(radio.hardware, Chip) else ()
+        costs[radio] = min((radio.for_one.receive_cost_at(dbm) for dbm, _ in levels), default=radio.receive_cost)
+    least: Floats = np.array([costs[radio] for radio in network.radios])
+    return least - idle_savings(network, to_one=True).receiving
+
+
 class Drains:
-    """All that a node of one tree loses for each unit of data, idling included."""
+    """All that a node of one tree loses for each unit of data, idling included.
+
+    Where `unicast_differs`, a node's drain depends on the whole tree. Then `leaf` and `of` are lower bounds,
+    `most_power` is an upper bound, and only `life_of` is exact.
+    """
 
     def __init__(self, router: str, network: Network, request: Request) -> None:
-        self._saving = idle_saving(network)
-        self.leaf = fixed_costs(network, request)
+        self._network = network
+        self._source = request.source
+        savings = idle_savings(network)
+        self._saving = np.maximum(savings.sending, idle_savings(network, to_one=True).sending)
+        idling = idling_of(network, 1.0)
+        receives = np.arange(len(network)) != request.source
+        self.unused = network.processing_cost + idling
+        """The drain of each node of the tree, but for sending and receiving."""
+        self.leaf = fixed_costs(network, request) + idling - savings.receiving * receives
         """The drain of each node if it is on the tree and has no beam."""
-        if network.idle_cost is not None:
-            receives = np.arange(len(network)) != request.source
-            self.leaf = self.leaf + network.idle_cost - self._saving * receives
+        if network.unicast_differs:
+            self.leaf = np.minimum(self.leaf, self.unused + _least_reception_alone(network) * receives)
         why = why_not_sectors(network) or self._why_not_provable(network)
         if why:
             raise RouterError(f"router {router} cannot find the best tree here: {why}; use --router priced")
@@ -101,6 +156,18 @@ class Drains:
     def of(self, nodes: Ints | int, power: Floats) -> Floats:
         """The drain of these nodes, with beams of these powers."""
         return np.asarray(np.where(power > 0.0, power - self._saving[nodes], 0.0) + self.leaf[nodes])
+
+    def life_of(self, parents: Ints) -> float:
+        """The data that a tree can carry until one of its nodes runs dry."""
+        network = self._network
+        members = np.flatnonzero((parents >= 0) | (np.arange(len(network)) == self._source))
+        costs = packet_costs(network, parents, aim(network, parents))
+        if network.unicast_differs:
+            drain = (self.unused + costs.sending + costs.receiving - costs.idle_saved)[members]
+        else:
+            drain = self.of(members, costs.sending[members])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return float(np.where(drain > 0.0, network.energy[members] / drain, np.inf).min())
 
     def most_power(self, node: int, drain: float) -> float:
         """The power of the beam with which a node has this drain."""

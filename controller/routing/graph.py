@@ -42,7 +42,8 @@ class Graph(NamedTuple):
     nodes: Records
     """A record for each node. It holds the radio's columns, `energy`, `fixed` (the cost per unit on the tree), `idle`
     (the cost per unit even off the tree), `alive`, `wanted` (the source or a destination), `on_tree`, the links to
-    relatives, the `loss` and `bearing` from the parent, and the node's own Sector."""
+    relatives, the `loss` and `bearing` from the parent, and the node's own Sector. `ack_cost` is the most that it
+    pays on top of `fixed` if it is an only child."""
     tables: Floats
     """The price tables that the module `prices` lays out. The array is empty for the paper's radio."""
 
@@ -168,6 +169,28 @@ def unlink(graph: Graph, v: int) -> None:
 
 
 @inlined
+def is_unicast(graph: Graph, u: int, add: int, drop: int) -> bool:
+    """Whether `u`'s beam, with the child `add` and without the child `drop`, has the price of a frame to one node."""
+    node = graph.nodes[u]
+    if node["curve_to_one"] == node["curve"]:
+        return False
+    count = 0 if add == NONE else 1
+    child = node["first_child"]
+    while child != NONE and count < 2:
+        if child != add and child != drop:
+            count += 1
+        child = graph.nodes[child]["next_sibling"]
+    return count == 1
+
+
+@inlined
+def only_child(graph: Graph, u: int) -> int:
+    """`u`'s child if it has just one, and else NONE."""
+    child: int = graph.nodes[u]["first_child"]
+    return child if child != NONE and graph.nodes[child]["next_sibling"] == NONE else NONE
+
+
+@inlined
 def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
     """The beam that `u` would have with the child `add` and without the child `drop`. Either may be NONE."""
     node = graph.nodes[u]
@@ -212,7 +235,8 @@ def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
     elif node["curve"] == NO_TABLE:
         power = max(width / 360.0 * reach, node["min_power"])
     else:
-        power = price(graph.tables, node, width, reach)
+        curve = node["curve_to_one"] if is_unicast(graph, u, add, drop) else node["curve"]
+        power = price(graph.tables, node, curve, width, reach)
     return Sector(start - (width - arc) / 2.0, width, reach, power)
 
 
@@ -228,6 +252,17 @@ def sector_of(graph: Graph, u: int) -> Sector:
     """The beam that `u` was last given."""
     node = graph.nodes[u]
     return Sector(node["edge"], node["width"], node["reach"], node["power"])
+
+
+@inlined
+def open_to_others(graph: Graph, u: int, drop: int, sector: Sector) -> Sector:
+    """The part of `u`'s beam without the child `drop` in which another child joins at the same price.
+
+    It has no width if the beam has the price of a frame to one node, since a second child changes that.
+    """
+    if is_unicast(graph, u, NONE, drop):
+        return Sector(sector.edge, 0.0, sector.reach, sector.power)
+    return sector
 
 
 @inlined
@@ -251,7 +286,10 @@ def least_power(graph: Graph, u: int, loss: float) -> float:
     reach = max(loss, node["reach"])
     if node["curve"] == NO_TABLE:
         return float(width * reach * (1.0 / (360.0 * SLACK)))
-    return price(graph.tables, node, width, reach / SLACK)
+    least = price(graph.tables, node, node["curve"], width, reach / SLACK)
+    if node["curve_to_one"] != node["curve"]:
+        least = min(least, price(graph.tables, node, node["curve_to_one"], width, reach / SLACK))
+    return least
 
 
 @inlined

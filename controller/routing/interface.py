@@ -41,6 +41,7 @@ class Network:
     min_power: Floats
     processing_cost: Floats
     receive_cost: Floats
+    """What each node pays to receive a unit of data. Where `unicast_differs`, an only child pays `receive_costs`."""
     rate: float = 10.0
     tick: int = 0
     seed: int = 0
@@ -55,6 +56,8 @@ class Network:
     """The nodes of each shaped antenna."""
     mobile: bool = False
     """Whether the nodes move from tick to tick."""
+    unicast_differs: bool = False
+    """Whether the MAC prices a frame to one node apart from a frame to several, at either end."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -64,6 +67,21 @@ class Network:
         targets = list(children)
         if not targets:
             return 0.0
+        width, reach = self._beam_over(node, targets)
+        if width > self.max_beamwidth[node] + ANGLE_TOLERANCE_DEG:
+            return float("inf")
+        return float(self.beam_power(node, width, reach, to_one=len(set(targets)) == 1))
+
+    def receive_costs(self, node: int, children: Iterable[int]) -> Floats:
+        """What each of these children pays to receive a unit of data from one beam of this node."""
+        targets = list(children)
+        if not self.unicast_differs or len(set(targets)) != 1:
+            return self.receive_cost[targets]
+        dbm = self.radios[node].dbm(*self._beam_over(node, targets))
+        return np.array([self.radios[child].for_one.receive_cost_at(dbm) for child in targets])
+
+    def _beam_over(self, node: int, targets: list[int]) -> tuple[float, float]:
+        """The width and the reach of the node's beam over one or more targets."""
         loss = self.loss[node, targets]
         bearings = np.sort(self.aimed_bearing[node, targets])
         bearings = bearings[~np.isnan(bearings)]
@@ -73,13 +91,11 @@ class Network:
         arc = 360.0 - gaps.max()
         reach = loss.max()
         width = self.beam_width(node, arc)
-        if width > self.max_beamwidth[node] + ANGLE_TOLERANCE_DEG:
-            return float("inf")
         antenna = self.radios[node].antenna if self.radios else "sector"
         if antenna != "sector" and len(bearings):
             orientation = bearings[gaps.argmax()] + arc / 2
             reach = reach_needed(antenna, width, orientation, self.bearing[node, targets], loss).max()
-        return float(self.beam_power(node, width, reach))
+        return width, reach
 
     @property
     def aimed_bearing(self) -> Floats:
@@ -100,10 +116,11 @@ class Network:
             arc = (np.rint(arc * sectors / 360.0) + 1.0) * 360.0 / sectors
         return np.maximum(arc, self.min_beamwidth[node])
 
-    def beam_power(self, node: int, width: Any, reach: Any) -> Floats:
-        """The price of beams of these widths and reaches. It takes numbers or arrays."""
+    def beam_power(self, node: int, width: Any, reach: Any, *, to_one: bool = False) -> Floats:
+        """The price of beams of these widths and reaches, to several children or to one. It takes numbers or arrays."""
         if self.radios:
-            return self.radios[node].powers(width, reach)
+            radio = self.radios[node]
+            return (radio.for_one if to_one else radio).powers(width, reach)
         return np.asarray(np.maximum(width / 360.0 * reach, self.min_power[node]))
 
 

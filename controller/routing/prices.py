@@ -1,7 +1,8 @@
 """How kernels price a beam when the radios are not the paper's: power levels, fixed sectors and shaped antennas.
 
 All nodes' tables share one array, and each node's record says where its own start. A price curve is rows of limit, base
-and slope. A shaped antenna also has the load on each unit of loss, for each whole degree of arc.
+and slope. Where a MAC prices a frame to one node apart, a node has a second curve for a beam with one child. A shaped
+antenna also has the load on each unit of loss, for each whole degree of arc.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,8 +19,8 @@ from beamcast.phy.hardware import Segment
 from beamcast.phy.radio import Radio
 from beamcast.phy.world import nodes_by
 
-FLOAT_FIELDS = "sectors least_slope"
-INT_FIELDS = "curve shares"
+FLOAT_FIELDS = "sectors least_slope ack_cost"
+INT_FIELDS = "curve curve_to_one shares"
 NO_TABLE = -1
 
 CurveOf = Callable[[Radio], Sequence[Segment]]
@@ -39,17 +40,20 @@ def fill_tables(nodes: NDArray[Any], radios: Sequence[Radio], curve_of: CurveOf)
     For switched and shaped antennas a kernel's "width" is only the arc between the outermost aimed bearings. So a node
     inside it can join at no cost, as on the paper's antenna.
     """
-    nodes["curve"] = nodes["shares"] = NO_TABLE
+    nodes["curve"] = nodes["curve_to_one"] = nodes["shares"] = NO_TABLE
     tables: list[float] = []
     for radio, owners in nodes_by(radios).items():
         curve = curve_of(radio)
+        curve_to_one = curve_of(radio.for_one)
         least_share = radio.share(radio.min_beamwidth)
-        nodes["curve"][owners] = len(tables)
+        nodes["curve"][owners] = nodes["curve_to_one"][owners] = len(tables)
+        tables += _rows(curve)
+        if curve_to_one != curve:
+            nodes["curve_to_one"][owners] = len(tables)
+            tables += _rows(curve_to_one)
+        nodes["ack_cost"][owners] = max(radio.for_one.receive_cost - radio.receive_cost, 0.0)
         nodes["sectors"][owners] = radio.sectors
-        for segment in curve:
-            tables += [segment.limit, segment.base, segment.slope]
-        tables += [np.inf, np.inf, 0.0]  # any higher load has an infinite price
-        slopes = [segment.slope + segment.base / segment.limit for segment in curve if segment.limit]
+        slopes = [segment.slope + segment.base / segment.limit for segment in (*curve, *curve_to_one) if segment.limit]
         nodes["least_slope"][owners] = min(slopes) * least_share
         if radio.sectors:
             nodes["min_beamwidth"][owners] = max(radio.min_beamwidth - 360.0 / radio.sectors, _NO_WIDTH)
@@ -59,6 +63,11 @@ def fill_tables(nodes: NDArray[Any], radios: Sequence[Radio], curve_of: CurveOf)
             nodes["min_beamwidth"][owners] = _NO_WIDTH
             tables += _share_table(radio)
     return np.array(tables)
+
+
+def _rows(curve: Sequence[Segment]) -> list[float]:
+    """A price curve as one list. Its last row gives any higher load an infinite price."""
+    return [*(value for segment in curve for value in segment[:3]), np.inf, np.inf, 0.0]
 
 
 @lru_cache(maxsize=16)
@@ -89,10 +98,10 @@ def _share(tables: Floats, node: Any, width: float) -> float:
 
 
 @part
-def price(tables: Floats, node: Any, width: float, reach: float) -> float:
-    """The energy per unit of data of a node's beam. It is infinite if the radio is too weak for it."""
+def price(tables: Floats, node: Any, curve: int, width: float, reach: float) -> float:
+    """The energy per unit of data of a node's beam, on one of its curves. It is infinite if the radio is too weak."""
     load = _share(tables, node, width) * reach
-    row = node["curve"]
+    row = curve
     if load == np.inf:
         return np.inf
     while load > tables[row]:

@@ -1,5 +1,6 @@
 """The part of a router's Network that stays the same from tick to tick: the radios and the links."""
 
+from dataclasses import replace
 from statistics import fmean
 from typing import Any, TypeVar
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 from beamcast.controller.routing.interface import Network
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
-from beamcast.phy.energy.by_slot import SlotDrain
+from beamcast.phy.mac_radio import under_mac
 
 T = TypeVar("T", bound=np.generic)
 
@@ -22,14 +23,18 @@ class Topology:
     def __init__(self, channel: Channel, rate: float) -> None:
         world = channel.world
         self._channel = channel
+        if world.medium and world.medium.costs:
+            priced = {radio: under_mac(radio, world.medium.costs) for radio in set(world.radios)}
+            world = replace(world, radios=tuple(priced[radio] for radio in world.radios))
         self._fields: dict[str, Any] = {name: _read_only(world.column(name)) for name in RADIO_COLUMNS}
+        self._fields["unicast_differs"] = any(radio.for_one is not radio for radio in world.radios)
         self._fields |= {"ids": world.ids, "initial_energy": _read_only(world.energy.copy())}
         self._fields |= {"rate": rate, "seed": world.seed, "mobile": channel.moves, "patterns": world.patterns}
         if not world.is_plain:
             self._fields["radios"] = world.radios
         if world.seconds_per_tick:
             harvest = np.array([fmean(radio.harvest_mw or [0.0]) / 1000.0 for radio in world.radios])
-            watts = SlotDrain(world.radios, world.energy).idle_watts - harvest
+            watts = world.column("idle_watts") - harvest
             self._fields["idle_cost"] = _read_only(watts * world.seconds_per_tick / rate)
         self._tick = 0
         """The tick at which the links were measured."""

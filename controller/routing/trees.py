@@ -7,7 +7,7 @@ from beamcast.phy.arrays import Bools, Floats, Ints
 
 
 def fixed_costs(network: Network, request: Request) -> Floats:
-    """What each node would pay per unit of data just for being on the tree."""
+    """What each node would pay per unit of data just for being on the tree, as one of several children."""
     receives = np.arange(len(network)) != request.source
     return np.asarray(network.processing_cost + network.receive_cost * receives)
 
@@ -15,6 +15,21 @@ def fixed_costs(network: Network, request: Request) -> Floats:
 def wanted_nodes(network: Network, request: Request) -> Bools:
     """A mask of the source and the destinations."""
     return np.isin(np.arange(len(network)), [request.source, *request.destinations])
+
+
+def child_counts(parents: Ints) -> Ints:
+    """The number of each node's children."""
+    return np.bincount(parents[parents >= 0], minlength=len(parents))
+
+
+def joined_part(parents: Ints, source: int) -> Ints:
+    """The parents without the nodes from which they do not lead to the source."""
+    joined = np.arange(len(parents)) == source
+    frontier = joined
+    while frontier.any():
+        frontier = (parents >= 0) & frontier[parents] & ~joined
+        joined = joined | frontier
+    return np.where(joined, parents, -1)
 
 
 def spanning_tree(weights: Floats, request: Request) -> Ints | None:

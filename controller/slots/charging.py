@@ -8,12 +8,15 @@ import numpy as np
 
 from beamcast.controller.limits import DEFAULT_SECONDS_LIMIT
 from beamcast.controller.planner import AimedTree
+from beamcast.controller.routing.drains import packet_costs
 from beamcast.controller.run import Run
 from beamcast.controller.slots.plan import Outcome, Pause, Plan, cost_per_unit
 from beamcast.phy.arrays import Floats
 from beamcast.phy.device import Device, activity_of
 from beamcast.phy.energy.battery import DRY_SHARE, take_from_all
 from beamcast.phy.energy.by_slot import Activity, SlotDrain
+from beamcast.phy.energy.meter import OTHER
+from beamcast.phy.world import World
 
 
 class Charging(ABC):
@@ -72,6 +75,19 @@ class PaperCharging(Charging):
         pass  # they have paid as they took part
 
 
+class _SteadyDrain(SlotDrain):
+    """Batteries that lose so many watts whatever their nodes do, and that may harvest."""
+
+    def __init__(self, world: World, watts: Floats) -> None:
+        super().__init__(world.radios, world.energy)
+        self._watts = watts
+
+    def demand(self, activity: Activity, seconds: float) -> Floats:
+        ways = np.zeros((OTHER, len(self._watts)))
+        ways[0] = self._watts * seconds * activity.on
+        return ways
+
+
 class RealCharging(Charging):
     """Real radios pay for their packets, drain while they idle, and may harvest."""
 
@@ -91,7 +107,22 @@ class RealCharging(Charging):
         return volume * (self._seconds_per_packet / sessions)
 
     def capacity(self, tree: AimedTree) -> float:
+        medium = self.ledger.world.medium
+        if medium and medium.costs:
+            return self._capacity_under_mac(tree)
         return self._packets_until_dry(tree, self._most_packets, 1)
+
+    def _capacity_under_mac(self, tree: AimedTree) -> float:
+        """The packets that a tree carries at its MAC's costs, if no frame is repeated or overheard."""
+        network = tree.network
+        costs = packet_costs(network, tree.parents, tree.sectors)
+        watts = (costs.sending + costs.receiving - costs.idle_saved) / self._seconds_per_packet
+        watts += [radio.idle_watts for radio in network.radios]
+        span = self.seconds_for(self._most_packets, 1)
+        drain = _SteadyDrain(self.ledger.world, watts)
+        no_more = self._activity(tree, 0.0)
+        seconds = drain.first_dry(network.energy, no_more, np.array(tree.members), self.ledger.seconds, span)
+        return math.inf if seconds is None else seconds / self._seconds_per_packet
 
     def _packets_until_dry(self, tree: AimedTree, horizon: float, sessions: int) -> float:
         """The packets that a tree carries until a node runs dry; infinite if none does within `horizon` packets."""

@@ -7,7 +7,7 @@ import numpy as np
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.candidates import Candidates
 from beamcast.controller.routing.interface import Request
-from beamcast.controller.routing.trees import pruned, spanning_tree
+from beamcast.controller.routing.trees import joined_part, pruned, spanning_tree
 from beamcast.phy.arrays import Floats, Ints
 
 _MOST_FLOWS = 300_000
@@ -22,10 +22,34 @@ class Solution(NamedTuple):
     least_cost: float
 
 
-def solve(beams: Candidates, costs: Floats, request: Request, seconds: float, cutoff: float = np.inf) -> Solution:
+class Receptions(NamedTuple):
+    """What receiving adds to a node's drain where that depends on its parent's beam, and how much of it is bearable."""
+
+    shared: Floats
+    """For each node, as one of several children."""
+    alone: Floats
+    """For each beam that covers one node, for that node."""
+    most_with_beam: Floats
+    """For each beam, the most that its owner can bear."""
+    most_as_leaf: Floats
+    """For each node, the most that it can bear with no beam."""
+    joining_cost: Floats
+    """For each node, what the link to it adds to a tree's cost."""
+
+
+def solve(
+    beams: Candidates,
+    costs: Floats,
+    request: Request,
+    seconds: float,
+    cutoff: float = np.inf,
+    *,
+    receptions: Receptions | None = None,
+) -> Solution:
     """Look for the cheapest tree of these beams, for up to so many seconds.
 
-    Trees that cost more than `cutoff` may be overlooked, so `least_cost` holds only up to it.
+    Trees that cost more than `cutoff` may be overlooked, so `least_cost` holds only up to it. With `receptions`, a beam
+    that covers several nodes must have two children or more, and the tree may have leaves that are no destinations.
     """
     if _tree_over(beams, request) is None:
         return Solution(None, True, np.inf)
@@ -37,14 +61,20 @@ def solve(beams: Candidates, costs: Floats, request: Request, seconds: float, cu
         solver, time_limit=float(seconds), mip_rel_gap=1e-9, mip_abs_gap=1e-12, objective_bound=float(cutoff)
     )
     _formulate(solver, beams, costs, links, request)
+    if receptions:
+        _count_children(solver, beams, links, receptions.joining_cost)
+        _limit_receptions(solver, beams, links, receptions)
     status = highs.run(solver, "kOptimal", "kInfeasible", "kTimeLimit")
     info = solver.getInfo()
     if status == "kInfeasible":
         return Solution(None, True, np.inf)
     parents = None
     if info.primal_solution_status == 2:  # feasible
-        chosen = np.array(solver.getSolution().col_value[: len(costs)]) > 0.5
-        parents = _tree_over(beams.where(chosen), request)
+        chosen = np.array(solver.getSolution().col_value[: len(costs) + len(links)]) > 0.5
+        if receptions:
+            parents = _tree_of(links[chosen[len(costs) :]], beams.covers.shape[1], request)
+        else:
+            parents = _tree_over(beams.where(chosen[: len(costs)]), request)
     settled = status == "kOptimal" and parents is not None
     return Solution(parents, settled, max(info.mip_dual_bound, 0.0))
 
@@ -62,6 +92,13 @@ def _tree_over(beams: Candidates, request: Request) -> Ints | None:
     weights[_links(beams)[1]] = 1.0
     parents = spanning_tree(weights.reshape(count, count), request)
     return None if parents is None else pruned(parents, request)
+
+
+def _tree_of(links: Ints, count: int, request: Request) -> Ints:
+    """The tree that these links form from the source. No two of them may lead to one node."""
+    parents = np.full(count, -1)
+    parents[links % count] = links // count
+    return joined_part(parents, request.source)
 
 
 def _formulate(solver: Any, beams: Candidates, costs: Floats, links: Ints, request: Request) -> None:
@@ -103,3 +140,35 @@ def _formulate(solver: Any, beams: Candidates, costs: Floats, links: Ints, reque
         constrain(balance, balance, (sender, flow, 1.0), (target, flow, -1.0))
         at_most(0.0, size, (each, flow, 1.0), (each, used, -1.0))
         at_most(0.0, count, (sender, flow, 1.0), (beams.owner, chosen, -1.0))  # not needed, but much tighter
+
+
+def _count_children(solver: Any, beams: Candidates, links: Ints, joining_cost: Floats) -> None:
+    """Make each link a choice with a cost. A beam over one node needs its link, and any other beam needs two."""
+    count = beams.covers.shape[1]
+    chosen = np.arange(len(beams.owner))
+    used = (len(chosen) + np.arange(len(links))).astype(np.int32)
+    highs.check(solver.changeColsIntegrality(len(used), used, np.ones(len(used), np.uint8)), "mark the integer links")
+    highs.check(solver.changeColsCost(len(used), used, joining_cost[links % count]), "give the links their costs")
+    rows = np.concatenate([beams.owner, links // count])
+    values = np.concatenate([np.minimum(beams.covers.sum(axis=1), 2.0), np.full(len(used), -1.0)])
+    highs.add_rows(solver, np.full(count, -np.inf), np.zeros(count), (rows, np.concatenate([chosen, used]), values))
+
+
+def _limit_receptions(solver: Any, beams: Candidates, links: Ints, receptions: Receptions) -> None:
+    """For each node and each of its receptions: it has a lower one, or no beam that cannot bear this one."""
+    count = beams.covers.shape[1]
+    to_one = beams.covers.sum(axis=1) == 1
+    for node in range(count):
+        to_it_alone = to_one & beams.covers[:, node]
+        for reception in np.unique([receptions.shared[node], *receptions.alone[to_it_alone]]):
+            # The node is one of several children if a link leads to it, and no beam to it alone.
+            if_shared = float(receptions.shared[node] >= reception)
+            if_alone = to_it_alone * ((receptions.alone >= reception) - if_shared)
+            is_bearable = receptions.most_as_leaf[node] >= reception
+            too_weak = (beams.owner == node) & (receptions.most_with_beam < reception) & is_bearable
+            if is_bearable and not too_weak.any():
+                continue
+            row = np.concatenate([if_alone + too_weak, if_shared * (links % count == node)])
+            columns = np.flatnonzero(row)
+            limit = np.array([float(is_bearable)])
+            highs.add_rows(solver, np.array([-np.inf]), limit, (np.zeros_like(columns), columns, row[columns]))

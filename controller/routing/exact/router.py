@@ -1,18 +1,20 @@
 """Starts from MLR-MD's tree, and asks the integer program for better ones."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.aiming import aim
 from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power, undominated
-from beamcast.controller.routing.drains import Drains
-from beamcast.controller.routing.exact.program import solve
+from beamcast.controller.routing.drains import SAME, Drains, packet_costs
+from beamcast.controller.routing.exact.program import Solution, solve
+from beamcast.controller.routing.exact.unicast import UnicastProgram
 from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.mlr_md import mlr_md
 from beamcast.controller.routing.mpr import mpr
-from beamcast.controller.routing.trees import fixed_costs, wanted_nodes
+from beamcast.controller.routing.trees import fixed_costs, joined_part, pruned, wanted_nodes
 from beamcast.errors import RouterError, missing_extra, suggest
 from beamcast.phy.arrays import Floats, Ints
 
@@ -20,8 +22,6 @@ OBJECTIVES = ("lifetime", "power", "lifetime-then-power")
 
 _MOST_TARGETS = 60
 _MOST_CELLS = 2 * 10**8
-_SAME = 1e-9
-"""Lifetimes and powers this close, relatively, are taken to be one."""
 
 
 def exact(network: Network, request: Request, *, objective: str = "lifetime", time_limit: float = 30.0) -> Tree | None:
@@ -64,7 +64,8 @@ class Problem:
 
     def _costs(self, parents: Ints) -> Floats:
         """What each node pays for a unit of data on this tree."""
-        return aim(self._network, parents).power + self._fixed * (self._wanted | (parents >= 0))
+        costs = packet_costs(self._network, parents, aim(self._network, parents))
+        return costs.sending + (self._network.processing_cost + costs.receiving) * (self._wanted | (parents >= 0))
 
     def _lives(self, nodes: Ints, power: Floats) -> Floats:
         """The life of each of these nodes, with beams of these powers."""
@@ -74,10 +75,10 @@ class Problem:
 
     def life(self) -> float:
         """The life of the best tree, or 0 if none is known."""
-        if self.best is None:
-            return 0.0
-        members = np.flatnonzero(self._wanted | (self.best >= 0))
-        return float(self._lives(members, aim(self._network, self.best).power[members]).min())
+        return 0.0 if self.best is None else self._drains.life_of(self.best)
+
+    def _seconds_left(self) -> float:
+        return self._deadline - time.monotonic()
 
     def _beams(self, life: float, most_power: float) -> list[Candidates] | None:
         """Each live node's beams that last this long. None if they are too many, or time runs out."""
@@ -112,23 +113,21 @@ class Problem:
         It is a binary search over the lifetimes that beams have, asking each time whether any tree lasts so long.
         """
         ceiling = self._ceiling()
-        if self.life() * (1.0 + _SAME) >= ceiling:
+        if self.life() * (1.0 + SAME) >= ceiling:
             return 0.0
         parts = self._beams(self.life(), np.inf)
         if parts is not None:
-            lives = [self._lives(part.owner, part.power) for part in parts]
-            levels = np.unique(np.minimum(np.concatenate(lives), ceiling))
+            lives, any_lasting = self._search_over(parts)
+            levels = np.unique(np.minimum(lives, ceiling))
             while True:
-                levels = levels[levels > self.life() * (1.0 + _SAME)]
+                levels = levels[levels > self.life() * (1.0 + SAME)]
                 if not len(levels):
                     return 0.0
                 level = levels[len(levels) // 2]
                 ceiling = float(levels[-1])
-                lasting = (part.where(life >= level) for part, life in zip(parts, lives, strict=True))
-                beams = Candidates.joined([undominated(part, by_power=False) for part in lasting])
-                found = solve(beams, np.zeros(len(beams.power)), self._request, self._deadline - time.monotonic())
+                found = any_lasting(level, self._seconds_left())
                 if found.parents is not None:
-                    self.best = found.parents
+                    self.best = self._trimmed(found.parents)
                     levels = levels[levels > level]
                 elif found.settled:
                     levels = levels[levels < level]
@@ -136,23 +135,62 @@ class Problem:
                     break
         return ceiling / self.life() - 1.0 if self.life() else np.inf
 
+    def _search_over(self, parts: list[Candidates]) -> tuple[Floats, Callable[[float, float], Solution]]:
+        """The lives that trees of these beams can have, and a search that takes a least life and its seconds."""
+        if self._network.unicast_differs:
+            program = UnicastProgram(self._network, self._request, self._drains, Candidates.joined(parts))
+            return program.lives(), program.any_lasting
+        lives = [self._lives(part.owner, part.power) for part in parts]
+
+        def any_lasting(least: float, seconds: float) -> Solution:
+            lasting = (part.where(life >= least) for part, life in zip(parts, lives, strict=True))
+            beams = Candidates.joined([undominated(part, by_power=False) for part in lasting])
+            return solve(beams, np.zeros(len(beams.power)), self._request, seconds)
+
+        return np.concatenate(lives), any_lasting
+
+    def _trimmed(self, parents: Ints) -> Ints:
+        """The tree without the branches that hold no destination, but for those without which it would die sooner.
+
+        Such a branch can spare its parent and a sibling the acknowledgements of a frame to one node.
+        """
+        life = self._drains.life_of(parents) * (1.0 - SAME)
+        bare = pruned(parents, self._request)
+        if self._drains.life_of(bare) >= life:
+            return bare
+        while True:
+            spare = np.flatnonzero(parents != bare)
+            cuts = (np.where(np.arange(len(parents)) == v, -1, parents) for v in spare)
+            smaller = (joined_part(cut, self._request.source) for cut in cuts)
+            as_good = next((tree for tree in smaller if self._drains.life_of(tree) >= life), None)
+            if as_good is None:
+                return parents
+            parents = as_good
+
     def minimise_power(self, life: float) -> float:
         """Make `best` the cheapest tree that lasts this long, and return the relative gap that is left unproven.
 
         A tree's cost is its total power, fixed costs included.
         """
-        base = float(self._fixed[self._wanted].sum())
+        network = self._network
+        unavoidable = network.processing_cost if network.unicast_differs else self._fixed
+        base = float(unavoidable[self._wanted].sum())
         total = np.inf if self.best is None else float(self._costs(self.best).sum())
         if total <= base:
             return 0.0
-        parts = self._beams(min(life * (1.0 - _SAME), 1e300), (total - base) * (1.0 + _SAME))
+        least_life = min(life * (1.0 - SAME), 1e300)
+        parts = self._beams(least_life, (total - base) * (1.0 + SAME))
         if parts is None:
             return 1.0 - base / total
         beams = Candidates.joined(parts)
         costs = beams.power + (self._fixed * ~self._wanted)[beams.owner]
         usual_cost = total - base if total < np.inf else (costs.max(initial=0.0) or 1.0)
         scale = 1000.0 / usual_cost
-        found = solve(beams, scale * costs, self._request, self._deadline - time.monotonic())
+        if network.unicast_differs:
+            program = UnicastProgram(network, self._request, self._drains, beams)
+            found = program.cheapest_lasting(least_life, scale, self._seconds_left())
+        else:
+            found = solve(beams, scale * costs, self._request, self._seconds_left())
         if found.parents is not None:
             found_total = float(self._costs(found.parents).sum())
             if found_total < total:
@@ -161,4 +199,4 @@ class Problem:
         if found.settled:
             return 0.0
         least_total = base + found.least_cost / scale
-        return max(1.0 - least_total / total, _SAME)
+        return max(1.0 - least_total / total, SAME)

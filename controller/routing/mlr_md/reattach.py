@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from beamcast.controller.routing.graph import NONE, Sector, covers, least_power, ranked, sector_over
+from beamcast.controller.routing.graph import NONE, Sector, covers, least_power, open_to_others, ranked, sector_over
 from beamcast.controller.routing.mlr_md.state import Search, is_removed, life_at, lowest_bit
 from beamcast.jit import inlined
 
@@ -24,7 +24,7 @@ class Cut(NamedTuple):
     old_life: float
     """`i`'s life before the cut. Every node that a move burdens must outlive it."""
     shrunk: Sector
-    """`i`'s beam without `j`."""
+    """`i`'s beam without `j`, as far as it is open to other children."""
     life_loss_limit: float
     """No node's life, times the loss of a link that it sends over, can be more than this."""
 
@@ -40,7 +40,7 @@ class Move(NamedTuple):
 @inlined
 def remove_link(search: Search, i: int, j: int, life_loss_limit: float) -> Move:
     """The move that gives `i`'s child `j` another parent, by the first of the paper's cases that has one."""
-    shrunk = sector_over(search.graph, i, NONE, j)
+    shrunk = open_to_others(search.graph, i, j, sector_over(search.graph, i, NONE, j))
     cut = Cut(i, j, search.labels[i]["life"], shrunk, life_loss_limit)
     move = case_1b(search, cut)
     if move.v == NONE:

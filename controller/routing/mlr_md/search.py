@@ -10,6 +10,7 @@ from beamcast.controller.routing.graph import (
     begin,
     is_idle,
     link,
+    only_child,
     sector_over,
     unlink,
 )
@@ -36,7 +37,7 @@ def mlr_md(network: Network, request: Request) -> Ints | None:
     It starts from one beam over all destinations, or from the D-MIP tree where no such beam exists.
     """
     search = search_of(network)
-    problem = (network.energy, network.alive, request.source, request.destinations)
+    problem = (network.energy, network.alive, request.source, request.destinations, network.unicast_differs)
     star = np.full(len(network), NONE)
     star[request.destinations] = request.source
     if _improve(search, star, *problem):
@@ -48,13 +49,24 @@ def mlr_md(network: Network, request: Request) -> Ints | None:
 
 
 @kernel
-def _improve(search: Search, parents: Ints, energy: Floats, alive: Bools, source: int, destinations: Ints) -> bool:
-    """Improve the tree in place, as far as its last gain. False if the source cannot form its beam in the first one."""
+def _improve(
+    search: Search, parents: Ints, energy: Floats, alive: Bools, source: int, destinations: Ints, unicast_differs: bool
+) -> bool:
+    """Improve the tree in place, as far as its last gain. False if the source cannot form its beam in the first one.
+
+    Where `unicast_differs`, moves are weighed as if every node acknowledged its frames. A move can then burden a node
+    that it leaves with one child, and that child. So a gain counts only if the tree lives as long as the last one kept.
+    """
     begin(search.graph, energy, alive, source, destinations)
+    if unicast_differs:
+        for v in range(len(parents)):
+            if v != source:
+                search.graph.nodes[v]["fixed"] += search.graph.nodes[v]["ack_cost"]
     life_loss_limit = _load_tree(search, parents)
     if search.graph.nodes[source]["power"] == np.inf:
         return False
     network_life = -1.0
+    kept_life = _tree_life(search.graph) if unicast_differs else 0.0
     while True:
         sort_by_life(search)
         number_subtrees(search, source)
@@ -65,9 +77,27 @@ def _improve(search: Search, parents: Ints, energy: Floats, alive: Bools, source
         moved, gained = _relieve_weakest_node(search, life_loss_limit)
         if not moved:
             return True
+        if gained and unicast_differs:
+            life = _tree_life(search.graph)
+            gained = life >= kept_life
+            kept_life = max(life, kept_life)
         if gained:
             for v in range(len(parents)):
                 parents[v] = search.graph.nodes[v]["parent"]
+
+
+@part
+def _tree_life(graph: Graph) -> float:
+    """How much data the tree could carry, if only the nodes that have no sibling acknowledge."""
+    life = np.inf
+    for v in range(len(graph.nodes)):
+        node = graph.nodes[v]
+        if node["on_tree"]:
+            fixed = node["fixed"]
+            if node["parent"] != NONE and only_child(graph, node["parent"]) == NONE:
+                fixed -= node["ack_cost"]
+            life = min(life, node["energy"] / (node["power"] + fixed + node["idle"]))
+    return life
 
 
 @part
@@ -115,6 +145,7 @@ def _rank_children(search: Search, i: int) -> None:
 
     A border child is one whose removal lengthens `i`'s life: only the farthest, or one beside a wide gap, can
     be. Or it shares the rim or an edge with another, as on a grid, so that the gain comes when both have gone.
+    Where a frame to one node is the dearer kind, no child is one whose removal would shorten `i`'s life.
     """
     graph = search.graph
     node = graph.nodes[i]
@@ -130,6 +161,8 @@ def _rank_children(search: Search, i: int) -> None:
         if on_border or (is_wide and _bearing_after(graph, i, child) - before > 360.0 - node["width"] - 1e-9):
             power = sector_over(graph, i, NONE, child).power
             shares_border = on_border and node["power"] > node["min_power"]
+            if power > node["power"] and node["curve_to_one"] != node["curve"]:
+                shares_border = False
             if shares_border or life_at(search, i, power) > search.labels[i]["life"]:
                 search.labels[child]["power_without"] = power
         if not np.isnan(bearing):

@@ -14,6 +14,7 @@ from beamcast.controller.routing.graph import (
     covers,
     graph_of,
     nearest_of,
+    open_to_others,
     reaim,
     records,
     sector_of,
@@ -37,7 +38,7 @@ class Search(NamedTuple):
     by_life: Ints
     """The nodes, shortest-lived first."""
     coverers: Bits
-    """Bit `k` of row `v` is set if `k`'s beam covers `v`."""
+    """Bit `k` of row `v` is set if `k`'s beam covers `v`, so that `v` could join it at the same price."""
     removed: Bits
     """Bit `v` of row `u` is set if the link from `u` to `v` is barred until the network's lifetime rises."""
 
@@ -93,7 +94,7 @@ def refresh(search: Search, u: int) -> None:
     graph = search.graph
     old_reach = graph.nodes[u]["reach"]
     reaim(graph, u)
-    sector = sector_of(graph, u)
+    sector = open_to_others(graph, u, NONE, sector_of(graph, u))
     label = search.labels[u]
     label["life"] = life_at(search, u, sector.power) if graph.nodes[u]["on_tree"] else np.inf
     label["ranked"] = False

@@ -6,8 +6,8 @@ links from there up to the orphan are turned round.
 
 import numpy as np
 
-from beamcast.controller.routing.graph import NONE, least_power, ranked, sector_over
-from beamcast.controller.routing.priced.draft import Draft, cost_at, drop_idle, is_present, set_parent
+from beamcast.controller.routing.graph import NONE, least_power, only_child, ranked, sector_over
+from beamcast.controller.routing.priced.draft import Draft, ack_cost, cost_at, drop_idle, is_present, set_parent
 from beamcast.jit import inlined, part
 
 _USUAL_BREADTH = 8
@@ -59,12 +59,18 @@ def connect(draft: Draft, orphan: int, budget: float) -> bool:
 
 @inlined
 def _extra_cost(draft: Draft, u: int, child: int, limit: float) -> float:
-    """What `u`'s cost would rise by with this child. It may be given as infinite if it is at least `limit`."""
+    """What `u`'s cost would rise by with this child. It may be given as infinite if it is at least `limit`.
+
+    It is negative for a second child if the MAC makes a frame to one node the dearer kind.
+    """
     least = least_power(draft.graph, u, draft.graph.loss[u, child])
     if cost_at(draft, u, least) - draft.labels[u]["cost"] >= limit:
         return np.inf
     power = sector_over(draft.graph, u, child, NONE).power
-    return float(cost_at(draft, u, power) - draft.labels[u]["cost"])
+    cost = cost_at(draft, u, power)
+    if len(draft.graph.tables) and draft.graph.nodes[u]["first_child"] == NONE:
+        cost += ack_cost(draft, child)
+    return float(cost - draft.labels[u]["cost"])
 
 
 @inlined
@@ -128,6 +134,8 @@ def _start_frontier(draft: Draft, orphan: int, budget: float, most: int) -> int:
         while child != NONE and size < most:
             v_cost = cost_at(draft, v, sector_over(draft.graph, v, above, child).power)
             child_cost = cost_at(draft, child, sector_over(draft.graph, child, v, NONE).power)
+            if len(draft.graph.tables):  # who acknowledges is taken to stay as it is
+                child_cost += ack_cost(draft, only_child(draft.graph, child))
             turned = v_cost + (child_cost - draft.labels[child]["cost"])
             if before + turned < budget:
                 size = _push_frontier(draft, size, child, before + turned, NONE)

@@ -15,6 +15,7 @@ from beamcast.controller.routing.graph import (
     graph_of,
     link,
     nearest_of,
+    only_child,
     reaim,
     records,
     unlink,
@@ -70,6 +71,14 @@ def cost_at(draft: Draft, v: int, power: float) -> float:
 
 
 @inlined
+def ack_cost(draft: Draft, child: int) -> float:
+    """The priced cost of an only child's acknowledgements, or 0 for NONE. It counts toward the parent's cost."""
+    if child == NONE:
+        return 0.0
+    return float(draft.labels[child]["price"] * draft.graph.nodes[child]["ack_cost"])
+
+
+@inlined
 def is_present(draft: Draft, v: int) -> bool:
     """Whether `v` is part of the draft: it is wanted, or has a parent or a child."""
     node = draft.graph.nodes[v]
@@ -90,6 +99,8 @@ def random_below(draft: Draft, limit: int) -> int:
 def _recost(draft: Draft, v: int) -> None:
     """Bring `v`'s cost, and the total, up to date."""
     cost = cost_at(draft, v, draft.graph.nodes[v]["power"]) if is_present(draft, v) else 0.0
+    if len(draft.graph.tables):
+        cost += ack_cost(draft, only_child(draft.graph, v))
     draft.counters[0]["total"] += cost - draft.labels[v]["cost"]
     draft.labels[v]["cost"] = cost
 

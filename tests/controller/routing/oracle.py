@@ -25,18 +25,32 @@ class Model:
         arcs += [(before - after + 360.0, after) for before, after in pairwise(bearings)]
         arc, start = min(arcs)
         width, reach = max(arc, self.min_beamwidth[u]), max(self.loss[u][v] for v in children)
-        power = max(width / 360.0 * reach, self.min_power[u]) if arc <= self.max_beamwidth[u] + 1e-9 else inf
+        power = self.price(u, width, reach, len(children)) if arc <= self.max_beamwidth[u] + 1e-9 else inf
         return start - (width - arc) / 2.0, width, reach, power
+
+    def price(self, u, width, reach, count):
+        if self.radios:
+            return self.radios[u].for_children(count).power(width, reach)
+        return max(width / 360.0 * reach, self.min_power[u])
+
+    def has_two_prices(self, u):
+        return bool(self.radios) and self.radios[u].for_one.curve != self.radios[u].curve
 
     def power(self, u, children):
         return self.beam(u, children)[3]
 
-    def life(self, u, children):
+    def life(self, u, children, *, has_sibling=False):
         fixed = self.processing_cost[u] + (0.0 if u == self.source else self.receive_cost[u])
-        cost = self.power(u, children) + fixed
+        if self.unicast_differs and u != self.source:
+            ack = max(self.radios[u].for_one.receive_cost - self.receive_cost[u], 0.0)
+            fixed = fixed + ack - ack * has_sibling
+        cost = self.power(u, children) + fixed + (max(self.idle_cost[u], 0.0) if self.idle_cost else 0.0)
         return self.energy[u] / cost if cost else inf
 
     def covered(self, u, children):
+        """The nodes that could join the beam at the same price."""
+        if len(children) == 1 and self.has_two_prices(u):
+            return []
         edge, width, reach, _ = self.beam(u, children)
         in_range = [v for v in self.live if children and self.loss[u][v] <= reach]
         return [v for v in in_range if isnan(self.bearing[u][v]) or (self.bearing[u][v] - edge) % 360.0 <= width]
@@ -44,6 +58,8 @@ class Model:
     def is_on_border(self, u, children, v):
         """On the rim or an edge that makes the power what it is, though perhaps not alone there."""
         edge, width, reach, power = self.beam(u, children)
+        if self.has_two_prices(u) and self.power(u, children - {v}) > power:
+            return False
         turn = (self.bearing[u][v] - edge) % 360.0
         on_edge = width > self.min_beamwidth[u] and (turn == 0.0 or abs(turn - width) < 1e-9)
         return power > self.min_power[u] and (self.loss[u][v] == reach or on_edge)
@@ -57,6 +73,12 @@ class Model:
     def network_life(self, tree):
         children = self.children(tree)
         return min(self.life(v, children[v]) for v in [self.source, *tree])
+
+    def life_by_siblings(self, tree):
+        """The network's life if only the nodes that have no sibling acknowledge."""
+        children = self.children(tree)
+        lives = [self.life(v, children[v], has_sibling=len(children[u]) > 1) for v, u in tree.items()]
+        return min(self.life(self.source, children[self.source]), *lives)
 
     def pruned(self, tree):
         kept = {}
@@ -111,7 +133,8 @@ def mlr_md(model, used=None):
         if used is not None:
             used[case] += 1
         tree = model.pruned(tree | links)
-        if model.life(i, cut.children[i]) > cut.old_life:
+        is_worse = model.unicast_differs and model.life_by_siblings(tree) < model.life_by_siblings(best)
+        if model.life(i, cut.children[i]) > cut.old_life and not is_worse:
             best = tree
         removed.add((i, j))
         if model.network_life(tree) > network_life:
