@@ -7,6 +7,7 @@ import sys
 from benchmarks import (
     decisions,
     emulation,
+    life,
     lifetimes,
     macs,
     memory,
@@ -29,6 +30,7 @@ SPEED = {
     "mqtt": emulation.against_bare_aiomqtt,
     "mqtt-packets": emulation.packets_by_driver,
     "flood": packets.flood,
+    "life-cost": life.cost,
     "idling": macs.idling,
     "release": release.against_0_2_0,
     "realtime": realtime.one_process,
@@ -41,6 +43,7 @@ ALL |= {"steady": steady.against_the_bound, "radios": radios.gains, "curves": ra
 ALL |= {"ns3-figures": packets.figures, "ideal": packets.lifetimes}
 ALL |= {"delivery": protocols.delivery, "beamtree": protocols.beamtree}
 ALL |= {"tsch-figures": macs.against_tsch_sim, "capacity": macs.capacity, "macs": macs.comparison}
+ALL |= {"life-slots": life.against_slots, "life-plain": life.against_plain_runs, "life-gain": life.gain_under_tsch}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

@@ -41,8 +41,9 @@ class QueuedInput(NamedTuple):
 class Inputs:
     """Checks commands from outside, and keeps them until the engine takes them."""
 
-    def __init__(self, world: World, unit: float = 1.0) -> None:
-        """`unit` is the input's units of length to one model unit."""
+    def __init__(self, world: World, unit: float = 1.0, *, sped_up: bool = False) -> None:
+        """`unit` is the input's units of length to one model unit. A run that is `sped_up` can only be paced."""
+        self._sped_up = sped_up
         self.waiting: deque[QueuedInput] = deque()
         self.dropped = 0
         """How many packets from outside never entered the network."""
@@ -117,6 +118,8 @@ class Inputs:
         """Why this run can never obey a command of this kind."""
         if action not in ACTIONS:
             return f"there is no command {action!r:.40}; {suggest(action, ACTIONS)}"
+        if self._sped_up and action not in (*PACING, "stop"):
+            return f"a run with --life takes no {action}, as each of its seconds stands for many; run it without --life"
         if action in _MEDIUM_ONLY and not self._world.medium:
             return f"{_MEDIUM_ONLY[action]} {NEEDS_MEDIUM}"
         return None

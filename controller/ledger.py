@@ -13,6 +13,7 @@ from beamcast.controller.sessions import Session
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.device import Action
+from beamcast.phy.energy.life_clock import LifeClock
 from beamcast.phy.energy.meter import COLUMNS, LASTED, OTHER
 from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
@@ -47,6 +48,8 @@ class Ledger:
         """How many of the latest slots in a row either cost nothing or did not arrive."""
         self.seconds = 0.0
         """The emulated time that real radios have paid for."""
+        self.life_clock = LifeClock()
+        """On the packet medium, `seconds` is on this clock, which runs ahead where the life is sped up."""
         self.packets: PacketCounts | None = None
         """The packet medium's counts of packets so far."""
         self.frames: FrameCounts | None = None

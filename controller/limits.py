@@ -65,6 +65,12 @@ class Limits:
         self._is_open = is_open
         self._tick_seconds = ledger.world.seconds_per_tick or 0.0
 
+    def stop_at(self, seconds: float) -> None:
+        """Sets the run's one limit, before it starts."""
+        self.given = True
+        self.last_second = self._seconds = seconds
+        self._most_ticks = _ALL_TICKS
+
     def share_of(self, tick: int) -> float:
         """How much of a tick comes before the last second, from 0 to 1."""
         return share_of_tick(self._ledger.world, tick, self.last_second)

@@ -64,8 +64,10 @@ class Planner:
     def __init__(self, run: Run) -> None:
         self._run = run
         self._channel = run.ledger.channel
-        self._topology = Topology(self._channel, run.traffic.rate)
-        self._history = TrafficHistory()
+        self._speed_up = run.ledger.life_clock.speed_up
+        """Where a life is sped up, each packet stands for so many, and routers are told of them all."""
+        self._topology = Topology(self._channel, run.traffic.rate, self._speed_up)
+        self._history = TrafficHistory(self._speed_up)
         self.decide: Callable[[Network, Request], Tree | None] = Decider(run.router, self._topology.at_start)
         """Calls the router."""
 
@@ -81,7 +83,9 @@ class Planner:
         if kept is not None:
             return Tree(kept)
         history = self._history.current(network, run.schedule.open, run.ledger.drains)
-        request = Request(session.source, session.destinations, volume, session.tree, history, divisible)
+        request = Request(
+            session.source, session.destinations, volume * self._speed_up, session.tree, history, divisible
+        )
         tree = self.decide(network, request)
         if tree is not None:
             return tree

@@ -1,7 +1,7 @@
 """How a run went."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
@@ -29,6 +29,10 @@ class Ending:
 UNITS = {"length": "m", "energy": "J", "data": "packets"}
 """The units of a run with real radios."""
 BY_TYPE = ("sent", "control_bytes", "data_bytes")
+FAILURES = ("depleted", "unreachable", "lost")
+"""The reasons for which a run ends because its network has come to the end of its life."""
+SETTLED = 0.05
+"""A measured life with a larger `life_error` is said not to have settled."""
 INTERRUPTED = Ending("interrupted", None, "the run was stopped before its end")
 STOPPED = Ending("interrupted", None, "the run was stopped by a command")
 
@@ -178,6 +182,12 @@ class Result:
     """Sentences on what the figures do not say, such as why little arrived."""
     advice: str | None = field(default=None, compare=False)
     """The MAC's sentence on what decides the life, and what to try."""
+    life_seconds: float | None = None
+    """With `life`: how long the network lived. None if it never dies, or if the run was interrupted."""
+    life_error: float | None = None
+    """With `life`: the estimated error of `life_seconds`, as a share of it."""
+    speed_up: float | None = None
+    """With `life`: how many times each joule counted. `seconds` and `dry_at` are then on the life's clock."""
 
     @property
     def energy(self) -> dict[str, float]:
@@ -189,6 +199,8 @@ class Result:
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
         plain = {key: value for key, value in plain.items() if value is not None}
         plain |= {"ended": asdict(self.ended), "nodes": [node.to_dict() for node in self.nodes]}
+        if self.speed_up:
+            plain |= {"life_seconds": self.life_seconds, "life_error": self.life_error}
         if self.remarks:
             plain["remarks"] = list(self.remarks)
         if self.packets and self.frames:
@@ -268,13 +280,17 @@ def _node_results(
 
 def _projected(world: World, nodes: tuple[NodeResult, ...], seconds: float) -> float | None:
     """When the first battery would be empty at the drains seen."""
-    ends = [node.dry_at for node in nodes if node.dry_at]
+    deaths = [node.dry_at for node in nodes if node.dry_at]
+    first = min([*deaths, *projected_ends(world, nodes, seconds)], default=math.inf)
+    return first if first < math.inf else None
+
+
+def projected_ends(world: World, nodes: tuple[NodeResult, ...], seconds: float) -> Iterator[float]:
+    """When each battery that is not yet empty would be, at the drains seen."""
     for number, node in enumerate(nodes):
         if node.energy > 0.0:
             usage = Usage(**(node.spent or {}), harvested=node.harvested or 0.0, dry_at=None)
-            ends.append(projected_end(world, number, node.energy, usage, seconds))
-    first = min(ends, default=math.inf)
-    return first if first < math.inf else None
+            yield projected_end(world, number, node.energy, usage, seconds)
 
 
 def projected_end(world: World, node: int, energy: float, usage: Usage, seconds: float, reserve: float = 0.0) -> float:

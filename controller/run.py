@@ -1,7 +1,7 @@
 """The state of one run that both engines use: its sessions, faults, inputs, limits and ledger."""
 
 from bisect import insort
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from beamcast.controller.inputs import Inputs
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.limits import Limits
 from beamcast.controller.presence import Presence
-from beamcast.controller.result import INTERRUPTED, Ending, Result
+from beamcast.controller.result import FAILURES, INTERRUPTED, Ending, Result
 from beamcast.controller.routing.registry import Router
 from beamcast.controller.sessions import Schedule, Session, Traffic
 from beamcast.controller.stride import Stride
@@ -34,13 +34,16 @@ class Run:
         observers: Observers | None = None,
         unit: float = 1.0,
         stride: Stride | None = None,
+        life: bool = False,
     ) -> None:
         self.world = world
         self.traffic = traffic
         self.router = router
         self.stride = stride
+        self.life = life
+        """Whether the run is to measure its life."""
         self.ledger = Ledger(world, observers or Observers())
-        self.inputs = Inputs(world, unit)
+        self.inputs = Inputs(world, unit, sped_up=life and world.medium is not None)
         self.limits = Limits(self.ledger, ticks, seconds, is_open=traffic.is_open, stride=stride)
         self.faults = sorted(faults, key=lambda fault: fault.tick)
         """The faults that are still to come, the earliest first."""
@@ -48,6 +51,10 @@ class Run:
         self.schedule = Schedule(traffic, world, self.presence)
         self.ending: Ending | None = None
         """Why the run has ended, once its engine has taken the last step."""
+
+    def afresh(self) -> "Run":
+        """A plain run of the same network, traffic and faults, with no observers. Ask for it before the start."""
+        return Run(self.world, self.traffic, self.router, faults=self.faults)
 
     def add_fault(self, fault: NodeFault) -> None:
         insort(self.faults, fault, key=lambda fault: fault.tick)
@@ -97,8 +104,8 @@ class Run:
         share = f"only {totals.delivered / totals.sent:.1%}" if totals.delivered else "none"
         return f"every request was sent, but {share} of the data reached all of its destinations"
 
-    def close(self, remarks: Iterable[str] = (), advice: str | None = None) -> Result:
-        """Refuses all further inputs, and tells observers the result as the ledger has it."""
+    def close(self, complete: Callable[[Result], Result] = lambda result: result) -> Result:
+        """Refuses all further inputs, and tells observers the ledger's result, as the engine has completed it."""
         self.inputs.close()
         ledger = self.ledger
         result = Result.of(
@@ -115,8 +122,11 @@ class Run:
             frames=ledger.frames,
             seconds_awake=ledger.seconds_awake,
         )
-        result = replace(
-            result, inputs_dropped=self.inputs.dropped or None, remarks=tuple(remarks) or None, advice=advice
-        )
+        result = replace(result, inputs_dropped=self.inputs.dropped or None)
+        if self.life and result.seconds is not None:
+            result = replace(result, speed_up=1.0)
+            if result.ended.reason in FAILURES:
+                result = replace(result, life_seconds=result.seconds, life_error=0.0)
+        result = complete(result)
         ledger.observers.emit(Ended(result))
         return result

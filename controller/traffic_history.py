@@ -18,7 +18,9 @@ class TrafficHistory:
     - a fault moves or drains a node, or one comes to be usable or unusable.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, speed_up: float = 1.0) -> None:
+        """With a `speed_up`, each unit of data stands for so many."""
+        self._speed_up = speed_up
         self._history: History | None = None
         self._latest: list[Session] = []
         self._open: list[Session] = []
@@ -41,7 +43,8 @@ class TrafficHistory:
         oldest_open = [session for session in self._open[:REMEMBERED] if not session.done]
         listed = dict.fromkeys([*self._latest, *oldest_open])
         sent = self._sent_by_closed + sum(session.sent for session in self._open)
-        self._history = History(network, tuple(map(_as_seen, listed)), self._count, sent)
+        seen = tuple(_as_seen(session, self._speed_up) for session in listed)
+        self._history = History(network, seen, self._count, sent * self._speed_up)
         self._groups = set(map(_group, listed))
         self._asked_then = self._asked
         self._drains_then = drains
@@ -60,9 +63,9 @@ class TrafficHistory:
         return self._asked >= _GROWTH * self._asked_then or not self._groups.issuperset(map(_group, started))
 
 
-def _as_seen(session: Session) -> SeenSession:
+def _as_seen(session: Session, speed_up: float) -> SeenSession:
     pending = max(session.volume - session.sent, 0.0)
-    return SeenSession(session.source, session.destinations, session.sent, pending)
+    return SeenSession(session.source, session.destinations, session.sent * speed_up, pending * speed_up)
 
 
 def _group(session: Session) -> tuple[int, bytes]:

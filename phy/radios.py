@@ -15,6 +15,7 @@ from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, nanoseconds
 from beamcast.phy.energy.by_event import ClockedBattery, read_all, start_harvest
 from beamcast.phy.energy.harvest import Harvest
+from beamcast.phy.energy.life_clock import LifeClock
 from beamcast.phy.energy.meter import LISTEN, RECEIVE, SLEEP, TRANSMIT
 from beamcast.phy.propagation import Footprint, Propagation
 from beamcast.phy.transceiver import Transceiver
@@ -90,6 +91,7 @@ class Radios(ABC):
         """The nodes that are switched off or dry."""
         self.drop_filter: Callable[[Any], bool] | None = None
         """Lets a test lose chosen frames."""
+        self.life_clock = LifeClock()
         self.lost_by_chance = 0
         """How often `frame_loss` has taken a frame from a hearer."""
         self._on_frame = on_frame
@@ -98,9 +100,25 @@ class Radios(ABC):
         self._frame_loss = random.Random(f"{world.seed} frame loss")
         self._frame_ends: list[Entry | None] = [None] * len(world.ids)
         self.batteries = [self._battery(node, left, listening) for node, left in enumerate(energy.tolist())]
-        for profile, nodes in nodes_by(radio.harvest_mw for radio in world.radios).items():
+
+    def start_batteries(self, clock: LifeClock) -> None:
+        """Starts the harvest, and has the batteries follow the life's clock."""
+        self.life_clock = clock
+        for profile, nodes in nodes_by(radio.harvest_mw for radio in self.world.radios).items():
             if profile:
-                start_harvest(self.queue, [self.batteries[node] for node in nodes], Harvest(profile))
+                start_harvest(self.queue, [self.batteries[node] for node in nodes], Harvest(profile), clock)
+        if clock.speed_up != 1.0:
+            self.queue.at(nanoseconds(clock.start), self._speed_up, clock, FIRST)
+
+    def _speed_up(self, clock: LifeClock) -> None:
+        for battery in self.batteries:
+            battery.speed_up(clock)
+
+    @property
+    def mean_speed_up(self) -> float:
+        """The seconds of the life for each emulated one, so far."""
+        seconds = self.queue.now / NANOSECONDS
+        return self.life_clock.lived(seconds) / seconds if seconds else 1.0
 
     def _battery(self, node: int, energy: float, listening: bool) -> ClockedBattery:
         idle_way = LISTEN if listening else SLEEP

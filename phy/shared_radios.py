@@ -88,7 +88,7 @@ class SharedAirRadios(Radios):
         """Every battery's energy and meter. The time for which a radio was locked on frames counts as receiving."""
         energy, meters = super().read_batteries()
         seconds = sum(air.seconds_receiving() for air in self._airs.values())
-        receiving = (seconds * self._receive_watts).clip(max=meters[:, LISTEN])
+        receiving = (seconds * self.mean_speed_up * self._receive_watts).clip(max=meters[:, LISTEN])
         meters[:, LISTEN] -= receiving
         meters[:, RECEIVE] += receiving
         return energy, meters

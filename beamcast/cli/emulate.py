@@ -167,6 +167,8 @@ class RunProgress:
             return None
         router = min(gauges, key=lambda router: gauges[router].share)
         gauge = gauges[router]
+        if gauge.makes_trials:
+            return Status(f"{router}{self._after_name}: making trial runs, to choose how far to speed its life up")
         seconds = gauge.seconds
         place = f"tick {gauge.tick:,}" if seconds is None else f"{duration(seconds)} emulated"
         return Status(f"{router}{self._after_name}: {place}", gauge.share)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from beamcast.cli.output import say, say_table
+from beamcast.controller.result import SETTLED
 from beamcast.study.measures import ENDED_ALIVE, LIFETIMES, PER_PACKET, shown
 from beamcast.study.runner import Findings
 from beamcast.study.statistics import Row, delivered_in_full
@@ -84,8 +85,11 @@ def _caveats(findings: Findings) -> list[str]:
     if alive and findings.measure in ("lifetime", "seconds"):
         lines.append(f"In {alive:,} {of_all} the network was still alive at the end, so its life is longer than shown.")
     cut_off = sum(run["reason"] == "unreachable" for run in runs)
-    if cut_off and findings.measure not in ("lifetime", "seconds"):
+    if cut_off and findings.measure not in ("lifetime", "seconds", "life_seconds"):
         lines.append(f"In {cut_off:,} {of_all} a destination could not be reached, which ended the run.")
+    unsettled = sum((run.get("life_error") or 0.0) > SETTLED for run in runs)
+    if unsettled and findings.measure == "life_seconds":
+        lines.append(f"In {unsettled:,} {of_all} the life has not settled: its error may be more than {SETTLED:.0%}.")
     missing = sum(run[findings.measure] is None for run in runs)
     if missing:
         lines.append(f"In {missing:,} {of_all} {_why_missing(findings.measure)}. The means leave those out.")
@@ -97,6 +101,8 @@ def _caveats(findings: Findings) -> list[str]:
 
 def _why_missing(measure: str) -> str:
     """Why a run can have no figure for a measure."""
+    if measure == "life_seconds":
+        return "the network never dies, or the life was not measured with --life"
     if measure == "projected_seconds":
         return "no battery was running down"
     if measure in PER_PACKET:

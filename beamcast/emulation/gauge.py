@@ -36,7 +36,7 @@ class Gauge:
         self._engine = engine
         self._ledger = run.ledger
         self._last_tick = min(DEFAULT_TICK_LIMIT if scenario.ticks is None else scenario.ticks, run.traffic.last_tick())
-        self.waits_for_inputs = run.traffic.is_open and not run.limits.given
+        self.waits_for_inputs = run.traffic.is_open and not (run.limits.given or run.life)
         """Whether the run goes on until somebody stops it, so that no share of it is ever over."""
         if run.traffic.is_open and scenario.recorded_in is not None and scenario.recorded_in.is_file():
             recorded_ticks = Trace(scenario.recorded_in).result().ticks
@@ -53,6 +53,12 @@ class Gauge:
         return self._engine.loop if isinstance(self._engine, PacketEngine) else None
 
     @property
+    def makes_trials(self) -> bool:
+        """Whether the run has yet to start, as trial runs are choosing how far to speed its life up."""
+        engine = self._engine
+        return isinstance(engine, PacketEngine) and engine.life is not None and engine.life.is_choosing
+
+    @property
     def tick(self) -> int:
         return self._ledger.tick
 
@@ -60,14 +66,14 @@ class Gauge:
     def seconds(self) -> float | None:
         """The emulated time, which on the packet medium moves within a tick. None under the paper's radio."""
         loop = self._loop
-        return loop.medium.queue.now / NANOSECONDS if loop else self._ledger.elapsed
+        return self._ledger.life_clock.lived(loop.medium.queue.now / NANOSECONDS) if loop else self._ledger.elapsed
 
     @property
     def share(self) -> float:
         """The share of the run that is over, from 0 to just under 1."""
         ticks = float(self.tick)
         shares = [self._share_of_batteries()]
-        seconds = self.seconds
+        seconds = self._ledger.life_clock.emulated(self.seconds or 0.0)
         if seconds:
             ticks = seconds / (self._scenario.world.seconds_per_tick or math.inf)
             shares.append(seconds / self._engine.run.limits.last_second)

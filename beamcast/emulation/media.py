@@ -16,6 +16,8 @@ from beamcast.controller.hosts.link import HostLink
 from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.engine import PacketEngine
 from beamcast.controller.packets.exchange import PacketExchange
+from beamcast.controller.packets.life import SpeedUp
+from beamcast.controller.result import Result
 from beamcast.controller.routing.registry import TREE_ROUTERS, find_router
 from beamcast.controller.run import Run
 from beamcast.controller.slots.direct import drive_slots_directly
@@ -127,7 +129,14 @@ class PacketEmulation(Emulation):
 
     def __init__(self, run: Run) -> None:
         super().__init__(run)
-        self.engine = PacketEngine(run)
+        self.engine = PacketEngine(run, self._trial if run.life else None)
+
+    def _trial(self, speed_up: SpeedUp) -> Result:
+        """A run of the same scenario with this speed-up, with no observers and no messages."""
+        trial = PacketEmulation(self.run.afresh())
+        trial.engine.speed_up(speed_up)
+        trial.drive_directly()
+        return trial.engine.close()
 
     def exchange(self, link: HostLink) -> Exchange:
         return PacketExchange(self.engine, link)

@@ -57,6 +57,7 @@ def run_for(scenario: Scenario, on: On = None) -> Run:
         observers=observers,
         unit=scenario.unit,
         stride=scenario.stride,
+        life=scenario.life,
     )
 
 
@@ -84,7 +85,9 @@ def check_pace(scenario: Scenario, pace: Pace) -> None:
     """Refuses a pace that the scenario cannot keep, or at which it would never do anything."""
     if pace.realtime and not scenario.world.medium:
         raise InputError(f"--realtime {NEEDS_MEDIUM}")
-    is_limited = scenario.ticks is not None or scenario.seconds is not None
+    if pace.realtime and scenario.life:
+        raise InputError("--life lets each second stand for many, so it cannot run in real time; leave out one of them")
+    is_limited = scenario.life or scenario.ticks is not None or scenario.seconds is not None
     if is_limited or pace.speed or pace.realtime or not scenario.traffic.is_open:
         return
     repeats_a_run = scenario.recorded_in and next(iter(Trace(scenario.recorded_in)), None)

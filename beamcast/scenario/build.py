@@ -22,7 +22,7 @@ from beamcast.phy.world import MAX_NODES, World, id_among
 from beamcast.scenario import links, movement
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.following import following_for
-from beamcast.scenario.medium import DEFAULT_TICK_S, build_medium
+from beamcast.scenario.medium import build_medium, default_tick_on_medium
 from beamcast.scenario.patterns import read_pattern
 from beamcast.scenario.positions import Deployment, read_positions
 from beamcast.scenario.positions.deployment import Stays
@@ -186,7 +186,7 @@ class Builder:
         if self._radios.model == PAPER:
             return Tick(stated)
         if world.medium:
-            return Tick(stated if given else DEFAULT_TICK_S)
+            return Tick(stated if given else default_tick_on_medium(file))
         every = packet_interval(file)
         following = following_for(world, self._mobility(deployment, unit, 1.0), stays)
         if given:

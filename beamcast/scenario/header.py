@@ -19,9 +19,10 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3, 4, 5, 6, 7)
+VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8)
 """2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
-5 nodes that come and go, 6 strides, and 7 the MACs after `ideal` and `csma`, and the cost of waking.
+5 nodes that come and go, 6 strides, 7 the MACs after `ideal` and `csma` and the cost of waking,
+and 8 measured lives.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -40,6 +41,8 @@ def header_line(scenario: Scenario) -> bytes:
 
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
+    if scenario.life:
+        return 8
     world = scenario.world
     has_newer_mac = world.medium is not None and not world.medium.is_of_0_2_0
     if has_newer_mac or any(getattr(radio.hardware, "wake_uj", None) is not None for radio in world.radios):

@@ -18,7 +18,7 @@ from beamcast.scenario.cache import FileCache
 from beamcast.scenario.emane import is_eel
 from beamcast.scenario.header import is_trace, read_header
 from beamcast.scenario.links import holds_links
-from beamcast.scenario.medium import own_mac, with_medium_defaults
+from beamcast.scenario.medium import own_mac, with_life, with_medium_defaults
 from beamcast.scenario.overrides import Overrides as Overrides, settings_of
 from beamcast.scenario.positions import Deployment
 from beamcast.scenario.positions.objects import NAME, holds_positions, objects_of
@@ -128,7 +128,7 @@ def stated_router(name: str, origin: str) -> str:
 def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
     """Applies settings to a scenario that is resolved already, in which only a few keys can change."""
     scenario, settings = _with_own_mac(scenario, settings)
-    changeable = ["ticks", "seed", "router_options"]
+    changeable = ["ticks", "seed", "router_options", "life"]
     if scenario.world.physical:
         changeable.append("seconds")
     for name in settings:
@@ -140,6 +140,8 @@ def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str
     scenario = replace(scenario, router_options={**scenario.router_options, **file.router_options})
     limits = {limit: getattr(file, limit) for limit in ("ticks", "seconds") if limit in settings}
     scenario = replace(scenario, **limits)
+    if "life" in settings or (scenario.life and limits):
+        scenario = with_life(scenario) if settings.get("life", True) else replace(scenario, life=False)
     if "seed" in settings and file.seed != scenario.world.seed:
         remark = f"{origin}the nodes start where they did; the new seed changes only what else is random."
         scenario = replace(scenario.with_seed(file.seed), remarks=(*scenario.remarks, remark))
@@ -225,7 +227,7 @@ def _build(
     file = with_medium_defaults(file, protocol=protocol)
     reading = Builder(file, origin, positions, cache, mac).build()
     own_files = [Path(source).absolute()] if isinstance(source, str | os.PathLike) else []
-    scenario = reading.scenario
+    scenario = with_life(reading.scenario) if file.life else reading.scenario
     scenario = replace(scenario, remarks=(*remarks, *scenario.remarks), files=(*own_files, *scenario.files))
     return replace(reading, scenario=scenario), file.router
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from beamcast.errors import InputError
@@ -9,11 +10,12 @@ from beamcast.mac.registry import MACS, checked_options, load_mac, option_defaul
 from beamcast.phy.hardware import FIRST_ORDER, PAPER
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.phy.world import MediumSettings
+from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import MediumTable, ScenarioFile
 from beamcast.scenario.settings import validated
 from beamcast.usercode import names_code
 
-DEFAULT_TICK_S = 10.0
+_DEFAULT_TICK_S = 10.0
 _OPTION_KEYS = MediumTable.model_fields.keys() - {"mac", "queue", "mac_options"}
 """The built-in MACs' options, which are keys of `[medium]` itself."""
 
@@ -28,6 +30,24 @@ def with_medium_defaults(file: ScenarioFile, *, protocol: bool) -> ScenarioFile:
     radio = file.radio.model_copy(update={"model": file.radio.model or "cc2420"})
     medium = file.medium.model_copy(update={"mac": mac})
     return file.model_copy(update={"medium": medium, "radio": radio})
+
+
+def default_tick_on_medium(file: ScenarioFile) -> float:
+    """The seconds between plans. A life is measured with no more plans than packets, unless events are set in ticks."""
+    is_timed = file.fault or any(request.start for request in file.request)
+    if file.life and not is_timed:
+        return max(_DEFAULT_TICK_S, file.traffic.every or 0.0)
+    return _DEFAULT_TICK_S
+
+
+def with_life(scenario: Scenario) -> Scenario:
+    """The scenario with its life to be measured. It loses its limits, as such a run goes on to the end."""
+    remarks = list(scenario.remarks)
+    if scenario.ticks is not None or scenario.seconds is not None:
+        remarks.append("--life goes on to the end of the life, so the limit in seconds or ticks is left out.")
+    if not scenario.world.medium:
+        remarks.append("In slots every run measures its life, so --life changes nothing. --mac sends frame by frame.")
+    return replace(scenario, life=True, ticks=None, seconds=None, remarks=tuple(remarks))
 
 
 def own_mac(settings: dict[str, Any]) -> tuple[dict[str, Any], type | None]:

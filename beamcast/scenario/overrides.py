@@ -39,6 +39,7 @@ class OverridesWithoutRequest(TypedDict, total=False):
     seed: Annotated[int | None, Flag("--seed", "S", "The seed of everything random.", "seed")]
     ticks: Annotated[int | None, Flag("--ticks", "N", "Stop after this many ticks.", "ticks")]
     seconds: Annotated[float | None, Flag("--seconds", "SECONDS", "Stop after this much emulated time.", "seconds")]
+    life: Annotated[bool | None, Flag("--life", "", "Measure the life frame by frame, in seconds of CPU.", "life")]
     radio: Annotated[
         str | None, Flag("--radio", "MODEL", "paper (the default), cc2420, nrf52840 or first-order.", "radio.model")
     ]

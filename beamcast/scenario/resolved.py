@@ -38,6 +38,8 @@ class Scenario:
     """How far one plan may hold while the nodes stand still. Only a default tick for moving nodes comes with one."""
     uncorrected: "Callable[[], Scenario] | None" = field(default=None, repr=False)
     """Builds the same input with the defaults of 0.2.0, if those differ. Its stored studies name their runs so."""
+    life: bool = False
+    """Whether a run measures the life, however long that is."""
 
     @property
     def router_name(self) -> str:
@@ -67,6 +69,8 @@ class Scenario:
             data["seconds"] = self.seconds
         if self.stride:
             data["stride"] = asdict(self.stride)
+        if self.life:
+            data["life"] = True
         return data
 
     @classmethod
@@ -88,6 +92,7 @@ class Scenario:
                 unit=float(data["unit"]),
                 seconds=data.get("seconds"),
                 stride=Stride(**data["stride"]) if "stride" in data else None,
+                life=data.get("life") is True,
             )
         except (LookupError, TypeError) as error:
             raise ValueError(f"not a resolved scenario ({error!r})") from error

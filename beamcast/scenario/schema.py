@@ -281,6 +281,7 @@ class ScenarioFile(Table):
     router: str = key("mlr-md", "A built-in or installed router, in any letter case.")
     ticks: Tick | None = key(None, "Stop after this many ticks.")
     seconds: Seconds | None = key(None, "Stop after this much emulated time.")
+    life: bool = key(False, "Measure the life on the packet medium, by letting every joule count many times.")
     seconds_per_tick: Positive | None = key(
         None,
         "How often the controller plans. By default 1; with real radios, about a thousandth of the life, or less if "

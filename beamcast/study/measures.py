@@ -18,7 +18,7 @@ from beamcast.usercode import blame
 Better = Literal["higher", "lower"]
 MeasureFunction = Callable[[Result], float | None]
 
-LIFETIMES = ("lifetime", "seconds", "projected_seconds")
+LIFETIMES = ("lifetime", "seconds", "projected_seconds", "life_seconds")
 PER_PACKET = {"frames_per_packet": "frames.sent", "control_bytes_per_packet": "frames.control_bytes"}
 """Measures of overhead that compare between runs of different lengths, each with the count that it divides."""
 ON_THE_MEDIUM = (
@@ -28,7 +28,7 @@ ON_THE_MEDIUM = (
 """The measures whose means a study on the packet medium shows, whatever it compares."""
 ENDED_ALIVE = ("tick-limit", "requests-done")
 """The reasons for which a run ends while its network is still alive."""
-_WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds")
+_WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds", "life_seconds", "life_error")
 _KNOWN = (*_WITHOUT_MEDIUM, "projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET)
 _OTHER_COLUMNS = (
     *("nodes", "topology", "seed", "router", "ticks", "seconds_per_tick", "reason", "bound", "runs", "baseline"),
@@ -109,6 +109,8 @@ def figures_of(result: Result) -> dict[str, Any]:
     }
     if result.seconds is not None:
         figures["seconds"] = result.seconds
+    if result.speed_up:
+        figures |= {"life_seconds": result.life_seconds, "life_error": result.life_error}
     if result.packets and result.frames:
         figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
     return figures
@@ -129,11 +131,13 @@ def checked_measure(name: str, world: World) -> Measure:
     return built_in_measure(found[0])
 
 
-def default_measure(*, physical: bool, cut_short: bool) -> Measure:
+def default_measure(*, physical: bool, cut_short: bool, life: bool = False) -> Measure:
     """The measure that a study compares if none is chosen.
 
     `cut_short` says that a run on the packet medium ended with the network alive, so its seconds are no lifetime.
     """
+    if life:
+        return built_in_measure("life_seconds")
     if cut_short:
         return built_in_measure("projected_seconds")
     return built_in_measure("seconds" if physical else "lifetime")
@@ -167,7 +171,7 @@ def shown(summary: Sequence[dict[str, Any]], measure: str) -> Shown:
     if measure == "lifetime":
         return Shown("lifetime", 1.0, "time units")
     if measure in LIFETIMES:
-        name = "lifetime" if measure == "seconds" else "projected life of the first battery"
+        name = "projected life of the first battery" if measure == "projected_seconds" else "lifetime"
         longest = max((row[measure] or 0.0 for row in summary), default=0.0)
         return Shown(name, *time_unit(longest))
     if measure == "delivery_ratio":

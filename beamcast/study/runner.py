@@ -138,7 +138,8 @@ def _findings(
     swept = [key for key in study.points.axes if key != "network.nodes"]
     on_medium = [record for record in map(store.find, study.runs()) if record and "frames.sent" in record]
     cut_short = any(record["reason"] in ENDED_ALIVE for record in on_medium)
-    measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short)
+    life = any("life_seconds" in record for record in map(store.find, study.runs()) if record)
+    measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short, life=life)
     names = _figure_names(measure.name, on_medium)
     as_published = study.source is None and not study.settings and measure.name == "lifetime" and not on_medium
     findings = Findings(

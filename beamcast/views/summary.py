@@ -5,14 +5,13 @@ import time
 from collections.abc import Callable, Sequence
 
 from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot, Subscriptions
-from beamcast.controller.result import NodeResult, Result
+from beamcast.controller.result import FAILURES, NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.ranking import delivers_clearly_less, is_clear_lead
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import duration, printable, with_prefix
 
 _PROGRESS_EVERY_S = 2.0
-_FAILURES = ("depleted", "unreachable", "lost")
 _WAYS = {
     "transmit": "sending",
     "receive": "receiving",
@@ -42,7 +41,7 @@ def summary(result: Result) -> list[str]:
     weakest_first = sorted(result.nodes, key=lambda node: node.energy)
     lowest = ", ".join(f"{node.id!r} {energy_text(node.energy, physical)}" for node in weakest_first[:3])
     mean = sum(node.energy for node in weakest_first) / len(weakest_first)
-    lived = "lived" if result.ended.reason in _FAILURES else "has lived"
+    lived = "lived" if result.ended.reason in FAILURES else "has lived"
     delivered = _data(result.delivered, physical)
     if physical:
         radio = f"radio {' under '.join(filter(None, (result.radio, result.mac)))}, "
@@ -60,7 +59,12 @@ def summary(result: Result) -> list[str]:
         f"  batteries  mean {energy_text(mean, physical)}; lowest {lowest}",
     ]
     if result.mac:
-        return [*lines, *_projection(result), *_where_the_energy_went(result), *(result.remarks or ())]
+        return [
+            *lines,
+            *(_measured_life(result) or _projection(result)),
+            *_where_the_energy_went(result),
+            *(result.remarks or ()),
+        ]
     if result.failed_slots or result.retransmissions:
         lines.append(
             f"  radio      delivery ratio {result.delivery_ratio:.2%}, {result.retransmissions:,} retransmissions"
@@ -105,7 +109,27 @@ def _projection(result: Result) -> list[str]:
         return []
     if result.projected_seconds is None:
         return ["  projected  at these drains, no battery would ever be empty"]
-    return [f"  projected  the first battery would be empty after {duration(result.projected_seconds, years=True)}"]
+    after = duration(result.projected_seconds, years=True)
+    return [f"  projected  the first battery would be empty after {after}; this is an estimate, and --life measures it"]
+
+
+def _measured_life(result: Result) -> list[str]:
+    """The lines about a life that was measured with `--life`."""
+    if not result.speed_up or result.ended.reason == "interrupted":
+        return []
+    if result.life_seconds is None:
+        lived = "it does not end"
+    elif result.life_error:
+        lived = f"{duration(result.life_seconds, years=True)}, give or take {result.life_error:.1%}"
+    else:
+        lived = f"{duration(result.life_seconds, years=True)}, run plainly to its end"
+    if result.speed_up == 1.0:
+        return [f"  life       {lived}"]
+    times = f"{result.speed_up:,.0f}" if result.speed_up >= 10 else f"{result.speed_up:.1f}"
+    return [
+        f"  life       {lived}",
+        f"             each joule counted {times} times, so the packets and frames are a sample of the whole life",
+    ]
 
 
 def _data(volume: float, physical: bool) -> str:
@@ -156,12 +180,14 @@ def _shares(node: NodeResult) -> dict[str, float]:
 
 
 def _actual_life(result: Result) -> float:
+    if result.speed_up and result.mac and result.ended.reason != "interrupted":
+        return math.inf if result.life_seconds is None else result.life_seconds
     return result.lifetime if result.seconds is None else result.seconds
 
 
 def _projected_life(result: Result) -> float:
     """When the first battery would be empty. A run that has ended for a reason of its own lived only until then."""
-    if result.ended.reason in _FAILURES:
+    if result.ended.reason in FAILURES:
         return _actual_life(result)
     return math.inf if result.projected_seconds is None else result.projected_seconds
 
@@ -171,7 +197,7 @@ def race_summary(results: Sequence[Result]) -> list[str]:
     lines = [line for result in results for line in summary(result)]
     if len(results) < 2:
         return lines
-    projected = any(result.mac and result.ended.reason not in _FAILURES for result in results)
+    projected = any(result.mac and not result.speed_up and result.ended.reason not in FAILURES for result in results)
     length = _projected_life if projected else _actual_life
     ranked = sorted(results, key=lambda result: -length(result))
     routers = ",".join(result.router for result in results)
@@ -213,7 +239,7 @@ def _verdict(ranked: Sequence[Result], length: Callable[[Result], float], *, pro
         return [f"{best.router} delivered clearly more than {_listed(out)}, so their lives are not compared."]
     lines = [f"{_listed(out)} delivered clearly less, and cannot win."] if out else []
     level = [other for other in others if not _outlives(length(best), length(other))]
-    is_cut_short = not projected and best.ended.reason not in _FAILURES
+    is_cut_short = not (projected or best.speed_up) and best.ended.reason not in FAILURES
     if level and is_cut_short:
         return [*lines, f"There is no winner: the network outlived the run under {_listed([best, *level])}."]
     if level:

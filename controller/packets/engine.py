@@ -1,6 +1,7 @@
 """The packet engine, as drivers see it."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ from beamcast.controller.engine import DriverCall, in_worker
 from beamcast.controller.events import AirFrame
 from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.faults import HostRestarts
+from beamcast.controller.packets.life import LifeSearch, SpeedUp, Trial
 from beamcast.controller.packets.live import ClockHold
 from beamcast.controller.packets.medium import Medium
 from beamcast.controller.packets.routes import routes_for
@@ -25,7 +27,8 @@ _LONGEST_S = 200 * YEAR
 class PacketEngine:
     """Moves data frame by frame, on a virtual clock. The batteries and the antennas are in the controller here."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, trial: Trial | None = None) -> None:
+        """A run that measures its life needs a way to make `trial` runs."""
         if run.limits.last_second > _LONGEST_S:
             raise InputError("the packet medium's clock holds 200 years; make --seconds or --ticks smaller")
         self.run = run
@@ -37,9 +40,18 @@ class PacketEngine:
         """The run under way. The first step makes it, once the hosts have said what is in their batteries."""
         self.steps = self._all_steps()
         self._make_routes = routes_for(run)
+        self.life = LifeSearch(run, trial) if trial else None
+
+    def speed_up(self, chosen: SpeedUp) -> None:
+        """Lets every joule count several times. It must be called before the medium is made."""
+        self.run.ledger.life_clock = chosen.clock
+        self.run.limits.stop_at(chosen.last_second)
+        self._make_routes = routes_for(self.run)
 
     def _all_steps(self) -> Iterator[Batch | DriverCall[Any] | int]:
         run = self.run
+        if self.life:
+            self.speed_up((yield from self.life.choose()))
         confirms = run.router.has_hook("on_sent")
         mac = mac_for(run.world, has_controller=not run.router.runs_in_nodes)
         medium = yield from in_worker(partial(Medium, run.ledger, mac, self.drop_filter, confirms=confirms))
@@ -50,4 +62,8 @@ class PacketEngine:
         if not self.loop:
             return self.run.close()
         self.loop.close()
-        return self.run.close(self.loop.remarks(), self.loop.advice())
+        return self.run.close(partial(self._complete, self.loop))
+
+    def _complete(self, loop: TickLoop, result: Result) -> Result:
+        result = replace(result, remarks=tuple(loop.remarks()) or None, advice=loop.advice())
+        return self.life.conclude(result, self.run.ledger.life_clock) if self.life else result

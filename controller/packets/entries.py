@@ -26,10 +26,11 @@ class Entries:
         """Brings the ledger up to this instant."""
         ledger = self._ledger
         tally = self._medium.tally
+        radios = self._medium.radios
         before = ledger.energy
-        ledger.energy, ledger.meters = self._medium.radios.read_batteries()
-        ledger.seconds = self._medium.queue.now / NANOSECONDS
-        ledger.seconds_awake = self._medium.radios.seconds_awake()
+        ledger.energy, ledger.meters = radios.read_batteries()
+        ledger.seconds = ledger.life_clock.lived(self._medium.queue.now / NANOSECONDS)
+        ledger.seconds_awake = [awake * radios.mean_speed_up for awake in radios.seconds_awake()]
         ledger.totals = tally.totals(self._failed_slots)
         ledger.packets = tally.packet_counts()
         ledger.frames = tally.frame_counts()
@@ -43,7 +44,8 @@ class Entries:
         self._failed_slots += sum(map(bool, missed))
         self.update()
         assert ledger.world.seconds_per_tick is not None
-        ledger.ticks = max(ledger.tick + 1, math.ceil(ledger.seconds / ledger.world.seconds_per_tick - ROUNDING))
+        emulated = self._medium.queue.now / NANOSECONDS
+        ledger.ticks = max(ledger.tick + 1, math.ceil(emulated / ledger.world.seconds_per_tick - ROUNDING))
         for stream, nodes in zip(streams, missed, strict=True):
             session = stream.session
             session.sent = self._sources.sent_by_now(stream)

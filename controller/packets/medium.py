@@ -32,6 +32,7 @@ class Medium:
         self.propagation = Propagation(ledger.channel, self.queue, ledger.aim_error)
         self.log = FrameLog(ledger, self.tally, self.propagation)
         self.radios = radios_for(mac, world, self.propagation, ledger.energy, self.log.enter, self._ran_dry)
+        self.radios.start_batteries(ledger.life_clock)
         self.batteries = self.radios.batteries
         self.mac = MacLayer(mac, self.radios, self, world.medium.queue)
         if drop_filter:

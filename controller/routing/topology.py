@@ -20,7 +20,8 @@ RADIO_COLUMNS = ("min_beamwidth", "max_beamwidth", "min_power", "processing_cost
 class Topology:
     """Makes the Network that a router sees. It works the links out again only when nodes have moved."""
 
-    def __init__(self, channel: Channel, rate: float) -> None:
+    def __init__(self, channel: Channel, rate: float, speed_up: float = 1.0) -> None:
+        """With a `speed_up`, each of the `rate` packets of a tick stands for so many."""
         world = channel.world
         self._channel = channel
         if world.medium and world.medium.costs:
@@ -29,7 +30,12 @@ class Topology:
         self._fields: dict[str, Any] = {name: _read_only(world.column(name)) for name in RADIO_COLUMNS}
         self._fields["unicast_differs"] = any(radio.for_one is not radio for radio in world.radios)
         self._fields |= {"ids": world.ids, "initial_energy": _read_only(world.energy.copy())}
-        self._fields |= {"rate": rate, "seed": world.seed, "mobile": channel.moves, "patterns": world.patterns}
+        self._fields |= {
+            "rate": rate * speed_up,
+            "seed": world.seed,
+            "mobile": channel.moves,
+            "patterns": world.patterns,
+        }
         if not world.is_plain:
             self._fields["radios"] = world.radios
         if world.seconds_per_tick:

@@ -9,6 +9,7 @@ from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, EventQueue, nanoseconds
 from beamcast.phy.energy.battery import Battery
 from beamcast.phy.energy.harvest import Harvest
+from beamcast.phy.energy.life_clock import LifeClock
 from beamcast.phy.energy.meter import HARVESTED, LASTED, OTHER
 
 _LAST_LOOK_NS = 10**6
@@ -35,6 +36,8 @@ class ClockedBattery(Battery):
         self.dry = energy <= 0.0
         self.meter[LASTED] = 0.0 if self.dry else math.nan
         self._queue = queue
+        self._life_clock = LifeClock()
+        self._speed_up = 1.0
         self._on_dry = on_dry
         self._idle_way = idle_way
         self._idle_watts = idle_watts
@@ -61,7 +64,7 @@ class ClockedBattery(Battery):
         """Brings the energy and the meter up to this instant."""
         now = self._queue.now
         left = self.level()
-        seconds = (now - self._since) / NANOSECONDS
+        seconds = (now - self._since) / NANOSECONDS * self._speed_up
         idled = self._watts_out * seconds
         steady = self._steady_watts * seconds
         stored = 0.0
@@ -81,7 +84,8 @@ class ClockedBattery(Battery):
             return False
         self.settle()
         meter = self.meter
-        refund = self._watts_out * seconds
+        joules *= self._speed_up
+        refund = self._watts_out * seconds * self._speed_up
         if refund > meter[self._idle_way]:
             refund = max(meter[self._idle_way], 0.0)
         meter[self._idle_way] -= refund
@@ -132,7 +136,7 @@ class ClockedBattery(Battery):
         if self.dry:
             return
         self.settle()
-        joules = min(joules, self.meter[way])
+        joules = min(joules * self._speed_up, self.meter[way])
         self.meter[way] -= joules
         spilt = max(self.energy + joules - self.capacity, 0.0)
         self.meter[HARVESTED] = max(self.meter[HARVESTED] - spilt, 0.0)
@@ -146,6 +150,14 @@ class ClockedBattery(Battery):
             self._watts_in = watts
             self._watch()
 
+    def speed_up(self, clock: LifeClock) -> None:
+        """Lets every joule count as many times as this clock says, from now on."""
+        if not self.dry:
+            self.settle()
+            self._life_clock = clock
+            self._speed_up = clock.speed_up
+            self._watch()
+
     def watch_until(self, time: int) -> None:
         """Lets the clock go as far as this time. Most batteries then need no alarm in the queue."""
         self._queue.cancel(self._alarm)
@@ -155,7 +167,7 @@ class ClockedBattery(Battery):
 
     def _watch(self) -> None:
         """Looks again before idling can empty it. That is halfway there, so that few frames have to move the alarm."""
-        self._slope = (self._watts_in - self._watts_out - self._steady_watts) / NANOSECONDS
+        self._slope = (self._watts_in - self._watts_out - self._steady_watts) / NANOSECONDS * self._speed_up
         left_at_alarm = self.energy + self._slope * (self._alarm_at - self._since)
         if left_at_alarm <= 0.0 and self._slope < 0.0:
             self._queue.cancel(self._alarm)
@@ -171,20 +183,20 @@ class ClockedBattery(Battery):
         self.dry = True
         self.energy = 0.0
         self._watts_out = self._steady_watts = self._watts_in = self._slope = 0.0
-        self.meter[LASTED] = self._queue.now / NANOSECONDS
+        self.meter[LASTED] = self._life_clock.lived(self._queue.now / NANOSECONDS)
         self._queue.cancel(self._alarm)
         self._on_dry()
 
 
-def start_harvest(queue: EventQueue, batteries: list[ClockedBattery], harvest: Harvest) -> None:
-    """Feeds batteries that share one daily profile, for the rest of the run."""
+def start_harvest(queue: EventQueue, batteries: list[ClockedBattery], harvest: Harvest, clock: LifeClock) -> None:
+    """Feeds batteries that share one daily profile, for the rest of the run. Its days are those of the life's clock."""
 
     def change(period: int) -> None:
         watts = harvest.watts(period)
         for battery in batteries:
             battery.harvest(watts)
         if not harvest.is_steady:
-            queue.at(nanoseconds(harvest.start_of(period + 1)), change, period + 1, FIRST)
+            queue.at(nanoseconds(clock.emulated(harvest.start_of(period + 1))), change, period + 1, FIRST)
 
     change(0)
 
