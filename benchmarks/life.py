@@ -1,4 +1,4 @@
-"""`--life`: how right it is, and what it costs. The fields have 20 CC2420s in 110 m, a source and eight destinations."""
+"""`--life`: how right it is, and what it costs, on fields of 20 CC2420s with a source and eight destinations."""
 
 import time
 from collections.abc import Iterator

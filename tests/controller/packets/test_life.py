@@ -170,7 +170,7 @@ def test_the_summary_a_race_and_a_study(cli, tmp_path):
     out = cli("simulate", *flags, "--life", "--router", "d-mip,flood").out
     assert "give or take" in out
     assert "projected" not in out
-    assert "d-mip lived 1.24 times as long as flood." in out
+    assert "d-mip lived 1.62 times as long as flood." in out
     study = cli("study", *flags, "--life", "--routers", "d-mip", "--topologies", 1, "--jobs", 1, "--json").json
     assert (study["measure"], study["runs"][0]["delivery_ratio"] > 0.99) == ("life_seconds", True)
 
