@@ -45,6 +45,7 @@ class Services(Protocol):
 
     id: str
     energy: float
+    mains: bool
     random: random.Random
     radio: Transceiver
 
@@ -77,8 +78,13 @@ class NodeProtocol:
 
     @property
     def energy(self) -> float:
-        """The joules in this node's battery."""
+        """The joules in this node's battery. On mains they are 1e30, and never fall."""
         return self._station.energy
+
+    @property
+    def mains(self) -> bool:
+        """Whether this node is on mains, so that its energy is free."""
+        return self._station.mains
 
     @property
     def position(self) -> tuple[float, float]:

@@ -95,6 +95,7 @@ class Station:
         self.radio = radio
         self.protocol: Any = None
         self.energy = 0.0
+        self.mains = shared.world.index[node] in shared.world.mains
         self._acted_at = self._acted_in = self._acts = self._rounds = -1
         self.random: random.Random
         self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}

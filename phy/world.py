@@ -10,13 +10,18 @@ import numpy as np
 
 from beamcast.errors import InputError, suggest
 from beamcast.phy.antenna import Antenna
-from beamcast.phy.arrays import Floats, Ints
+from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.costs import MacCosts
 from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
 from beamcast.phy.radio import Radio
 from beamcast.phy.transceiver import Transceiver
 
 MAX_NODES = 5000
+MAINS_ENERGY = 1e30
+"""The energy of a node on mains. Whatever the node pays is lost in the rounding, so this never falls.
+
+It is finite, so that messages and traces can hold it, and any host or router can take it for a very large battery.
+"""
 
 K = TypeVar("K")
 
@@ -63,7 +68,7 @@ class World:
     positions: Floats
     """Rows of x, y, z at tick 0, in model units."""
     energy: Floats
-    """The batteries at the start."""
+    """The batteries at the start. That of a node on mains is always MAINS_ENERGY."""
     radios: tuple[Radio, ...]
     seed: int = 0
     links: Floats | None = None
@@ -73,6 +78,17 @@ class World:
     """A tick's length, which only real radios have. With them, lengths are metres and the unit of data is a packet."""
     medium: MediumSettings | None = None
     """The packet medium's settings; None where data moves in slots."""
+    mains: frozenset[int] = frozenset()
+    """The numbers of the nodes that are on mains, and so never run dry."""
+
+    def __post_init__(self) -> None:
+        if self.mains:
+            object.__setattr__(self, "energy", np.where(self.has_battery, self.energy, MAINS_ENERGY))
+
+    @cached_property
+    def has_battery(self) -> Bools:
+        """Whether each node runs on a battery, and not on mains."""
+        return np.isin(np.arange(len(self.ids)), list(self.mains), invert=True)
 
     @property
     def physical(self) -> bool:
@@ -116,6 +132,10 @@ class World:
             if node not in self.index:
                 raise InputError(f"the network has no node {node!r}; {suggest(node, self.ids)}")
 
+    def on_batteries(self, by_id: Mapping[str, K]) -> dict[str, K]:
+        """These values by id, less those of the nodes on mains."""
+        return {node: value for node, value in by_id.items() if self.index[node] not in self.mains}
+
     def column(self, name: str) -> Floats:
         """One numeric radio parameter of every node."""
         return np.array([getattr(radio, name) for radio in self.radios], dtype=float)
@@ -131,6 +151,8 @@ class World:
             own = common if radio == self.radios[0] else dict.fromkeys(common) | radio.to_dict()
             differs = {key: value for key, value in own.items() if value != common.get(key)}
             nodes.append({"id": node, "x": x, "y": y, "z": z, "energy": energy, "radio": differs})
+        for number in self.mains:
+            nodes[number]["mains"] = True
         more: dict[str, Any] = {"seconds_per_tick": self.seconds_per_tick} if self.physical else {}
         if self.medium:
             more["medium"] = self.medium.to_dict()
@@ -164,6 +186,7 @@ class World:
                 mobility=None if mobility is None else mobility_from_dict(mobility, len(nodes)),
                 seconds_per_tick=None if seconds is None else float(seconds),
                 medium=MediumSettings.from_dict(data["medium"]) if seconds and "medium" in data else None,
+                mains=frozenset(number for number, node in enumerate(nodes) if node.get("mains") is True),
             )
         except (LookupError, TypeError, OverflowError, AttributeError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error

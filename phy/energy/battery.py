@@ -1,9 +1,12 @@
 """One node's battery, and its rule for a whole array of them. Both do the same arithmetic, to the last bit."""
 
+import math
+
 import numpy as np
 
 from beamcast.phy.arrays import Floats
 from beamcast.phy.energy.meter import COLUMNS
+from beamcast.phy.world import MAINS_ENERGY
 
 DRY_SHARE = 1e-12
 """A battery that pays and is left with this share of its capacity, or less, is dry: that is rounding."""
@@ -24,6 +27,8 @@ class Battery:
 
     def take(self, joules: float) -> float:
         """Takes energy out, and returns how much that was. A negative amount charges it, up to its capacity."""
+        if self.capacity == MAINS_ENERGY:
+            return joules if 0.0 < joules < math.inf else 0.0
         before = self.energy
         left = before - joules
         if joules < 0.0:
