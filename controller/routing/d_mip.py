@@ -9,10 +9,11 @@ from beamcast.controller.routing.graph import (
     parents_of,
 )
 from beamcast.controller.routing.growth import Offers, grow, offers_of
-from beamcast.controller.routing.interface import Network, Request
+from beamcast.controller.routing.interface import FREE, Network, Request
 from beamcast.controller.routing.priced.feasible import any_tree
 from beamcast.jit import kernel
 from beamcast.phy.arrays import Bools, Floats, Ints
+from beamcast.phy.world import MAINS_ENERGY
 
 
 def d_mip(network: Network, request: Request, *, beta: float = 1.0) -> Ints | None:
@@ -39,4 +40,6 @@ def _d_mip(
     begin(graph, energy, alive, source, destinations)
     for v in range(len(energy)):
         offers.nodes[v]["weight"] = min((initial[v] / energy[v]) ** beta, 1e150) if alive[v] else 0.0
+        if initial[v] == MAINS_ENERGY:
+            offers.nodes[v]["weight"] = FREE
     return grow(graph, nearest, offers, source, len(destinations))

@@ -74,7 +74,7 @@ def waiting_of(network: Network, requests: Sequence[Request], idling: Floats) ->
     """
     needed = np.any([wanted_nodes(network, request) for request in requests], axis=0)
     share_idled = idling / np.where(network.energy > 0.0, network.energy, np.inf)
-    fastest = share_idled[needed].max()
+    fastest = np.where(network.mains, 0.0, share_idled)[needed].max()
     return np.asarray(np.minimum(idling, fastest * network.energy) * network.alive)
 
 

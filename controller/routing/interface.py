@@ -19,6 +19,10 @@ from beamcast.phy.antenna import Antenna, reach_needed
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG, sector_centres
 from beamcast.phy.radio import Radio
+from beamcast.phy.world import MAINS_ENERGY
+
+FREE = 1.0 / MAINS_ENERGY
+"""The weight of power that is drawn from mains. It is above 0, so that the lesser of two free beams still wins."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,11 @@ class Network:
 
     def __len__(self) -> int:
         return len(self.ids)
+
+    @property
+    def mains(self) -> Bools:
+        """Whether each node is on mains, so that its energy is free. Its `energy` is then 1e30, and never falls."""
+        return np.asarray(self.initial_energy == MAINS_ENERGY)
 
     def power(self, node: int, children: Iterable[int]) -> float:
         """Energy per unit of data for one beam over these children; infinite if the node can form none."""

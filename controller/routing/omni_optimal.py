@@ -13,7 +13,7 @@ import numpy as np
 
 from beamcast.controller.routing.candidates import narrowest_power
 from beamcast.controller.routing.drains import SAME, Drains
-from beamcast.controller.routing.interface import Network, Request, Tree
+from beamcast.controller.routing.interface import FREE, Network, Request, Tree
 from beamcast.controller.routing.mlr_md import mlr_md
 from beamcast.controller.routing.trees import pruned, spanning_tree
 from beamcast.errors import RouterError
@@ -39,9 +39,10 @@ def omni_optimal(network: Network, request: Request) -> Ints | Tree | None:
         receiver_lasts = network.energy / drains.leaf
         lasts = np.minimum(sender_lasts, receiver_lasts)
     lifetimes = np.unique(lasts[usable])
+    cost = power * np.where(network.mains, FREE, 1.0)[:, None]
 
     def tree_lasting(lifetime: float) -> Ints | None:
-        return spanning_tree(np.where(usable & (lasts >= lifetime), power, np.inf), request)
+        return spanning_tree(np.where(usable & (lasts >= lifetime), cost, np.inf), request)
 
     feasible = bisect_left(lifetimes, True, key=lambda lifetime: tree_lasting(lifetime) is None)
     parents = tree_lasting(lifetimes[feasible - 1]) if feasible else None

@@ -58,18 +58,20 @@ class Problem:
         self._request = request
         self._deadline = deadline
         self._drains = drains
-        self._fixed = fixed_costs(network, request)
+        self._mains = network.mains
+        self._fixed = fixed_costs(network, request) * ~self._mains
         self._wanted = wanted_nodes(network, request)
         self.best = best
 
     def _costs(self, parents: Ints) -> Floats:
-        """What each node pays for a unit of data on this tree."""
+        """What each node pays for a unit of data on this tree. Mains is free."""
         costs = packet_costs(self._network, parents, aim(self._network, parents))
-        return costs.sending + (self._network.processing_cost + costs.receiving) * (self._wanted | (parents >= 0))
+        paid = costs.sending + (self._network.processing_cost + costs.receiving) * (self._wanted | (parents >= 0))
+        return np.asarray(paid * ~self._mains)
 
     def _lives(self, nodes: Ints, power: Floats) -> Floats:
         """The life of each of these nodes, with beams of these powers."""
-        costs = self._drains.of(nodes, power)
+        costs = np.where(self._mains[nodes] & np.isfinite(power), 0.0, self._drains.of(nodes, power))
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.where(costs > 0.0, self._network.energy[nodes] / costs, np.inf)
 
@@ -88,7 +90,7 @@ class Problem:
         open_to = network.alive & (np.arange(len(network)) != self._request.source)
         for u in np.flatnonzero(network.alive).tolist():
             lasting_power = self._drains.most_power(u, network.energy[u] / life) if life else np.inf
-            most = min(most_power, lasting_power)
+            most = np.inf if self._mains[u] else min(most_power, lasting_power)
             in_reach = np.isfinite(network.loss[u]) & (narrowest_power(network, u, network.loss[u]) <= most)
             targets = np.flatnonzero(open_to & in_reach)
             if len(targets) > _MOST_TARGETS or cells > _MOST_CELLS or time.monotonic() > self._deadline:
@@ -183,7 +185,7 @@ class Problem:
         if parts is None:
             return 1.0 - base / total
         beams = Candidates.joined(parts)
-        costs = beams.power + (self._fixed * ~self._wanted)[beams.owner]
+        costs = beams.power * ~self._mains[beams.owner] + (self._fixed * ~self._wanted)[beams.owner]
         usual_cost = total - base if total < np.inf else (costs.max(initial=0.0) or 1.0)
         scale = 1000.0 / usual_cost
         if network.unicast_differs:

@@ -42,7 +42,7 @@ class UnicastProgram:
         """
         receptions = np.unique([self._shared[node], *self._alone[self._to_one & (self._child == node)]])
         sending = np.append(self._sending[self._beams.owner == node], 0.0)
-        drain = self._unused[node] + receptions + sending[:, None]
+        drain = (self._unused[node] + receptions + sending[:, None]) * (not self._network.mains[node])
         with np.errstate(divide="ignore", invalid="ignore"):
             return receptions, np.where(drain > 0.0, self._network.energy[node] / drain, np.inf)
 
@@ -77,9 +77,11 @@ class UnicastProgram:
         Its cost is `scale` times all that its nodes pay, but for the processing of the source and the destinations.
         """
         network = self._network
-        joining = network.receive_cost + network.processing_cost * ~wanted_nodes(network, self._request)
+        pays = ~network.mains
+        joining = (network.receive_cost + network.processing_cost * ~wanted_nodes(network, self._request)) * pays
         receptions = self._receptions(life)._replace(joining_cost=scale * joining)
-        costs = self._beams.power + self._to_one * (self._child_pays - network.receive_cost[self._child])
+        acknowledging = self._to_one * (self._child_pays - network.receive_cost[self._child])
+        costs = self._beams.power * pays[self._beams.owner] + acknowledging * pays[self._child]
         return self._solve(np.isfinite(receptions.most_with_beam), scale * costs, receptions, seconds)
 
     def _solve(self, useful: Bools, costs: Floats, receptions: Receptions, seconds: float) -> Solution:

@@ -77,7 +77,8 @@ class Mixture:
                 trees.append((number, parents))
         self.is_possible = len(trees) == len(requests)
         """Whether there is a tree for every request."""
-        drain = max((float((self._load(*tree) / self._full).max()) for tree in trees), default=0.0)
+        batteries = np.where(network.mains, np.inf, self._full)
+        drain = max((float((self._load(*tree) / batteries).max()) for tree in trees), default=0.0)
         self._unit = 1.0 / drain if drain else network.rate
         """The data that 1 stands for in the program, whose numbers should be of the order of 1."""
         self.shares = shares / shares.sum()
