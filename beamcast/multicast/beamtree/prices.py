@@ -4,6 +4,8 @@ from beamcast import NodeProtocol, Target
 
 CHEAP = 2.5
 """A control frame is worth up to this many times what a packet's beam takes."""
+MAINS_PRICE = 1e-12
+"""The price of a joule from mains. It is next to nothing, but above 0, as ranks and ceilings are ratios of prices."""
 
 
 class Pricing:
@@ -26,6 +28,8 @@ class Pricing:
 
     def joule_price(self) -> float:
         """The price of a joule. It rises steeply as the battery empties, which turns the tree away from weak nodes."""
+        if self._node.mains:
+            return MAINS_PRICE
         capacity = self._capacity
         energy = max(self._node.energy, 1e-4 * capacity)
         return float((capacity / energy) ** self._exponent / capacity)
