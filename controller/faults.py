@@ -43,6 +43,8 @@ class NodeFault:
             return "misaim needs an amount, in degrees"
         if action == "drain" and (self.amount or 0.0) < 0.0:
             return "the amount to drain is negative"
+        if action == "drain" and world.index.get(self.node) in world.mains:
+            return f"node {self.node!r} is on mains, so it has no battery to drain; kill switches it off"
         if action == "reboot" and not world.medium:
             return "in slots a node has no state to lose; reboot is for the packet medium"
         if action not in ("drain", "misaim") and self.amount is not None:

@@ -91,11 +91,13 @@ class Limits:
         if self._ticks is None and self.strides >= DEFAULT_TICK_LIMIT:
             ledger.ticks = tick
             return self._ending_at(f"default limit of {DEFAULT_TICK_LIMIT:,} plans (--ticks sets another)")
-        if self._is_open and not ledger.energy.any():
+        mains = ledger.world.mains
+        if self._is_open and len(mains) < 2 and not ledger.energy[ledger.world.has_battery].any():
             ledger.ticks = tick
-            return Ending("depleted", None, "every node ran dry")
+            return Ending("depleted", None, f"every {'battery' if mains else 'node'} ran dry")
         if self._ticks is None and ledger.fruitless_slots >= FRUITLESS_LIMIT:
-            why = "nothing arrives" if ledger.totals.failed_slots >= FRUITLESS_LIMIT else "every link is free"
+            free = "only nodes on mains pay" if mains else "every link is free"
+            why = "nothing arrives" if ledger.totals.failed_slots >= FRUITLESS_LIMIT else free
             stop = f"it stopped at the default limit of {FRUITLESS_LIMIT:,} such ticks (--ticks sets another)"
             return Ending("tick-limit", None, f"{why}, so the run would never end: {stop}")
         return None

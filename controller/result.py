@@ -126,6 +126,7 @@ class NodeResult:
     x: float
     y: float
     energy: float
+    """What its battery has left. On mains it is infinite, which is null in JSON."""
     spent: dict[str, float] | None = None
     """With real radios: the joules that went each way."""
     harvested: float | None = None
@@ -134,14 +135,19 @@ class NodeResult:
     """With real radios: the emulated second at which the battery ran out."""
     awake: float | None = field(default=None, compare=False)
     """On the packet medium: the share of the run for which its radio was on."""
+    mains: bool = False
+
+    def __post_init__(self) -> None:
+        if self.mains:
+            object.__setattr__(self, "energy", math.inf)
 
     def to_dict(self) -> dict[str, Any]:
-        if not self.spent:
-            return {"id": self.id, "x": self.x, "y": self.y, "energy": self.energy}
-        plain = asdict(self)
-        if self.awake is None:
-            del plain["awake"]
-        return plain
+        plain: dict[str, Any] = {"id": self.id, "x": self.x, "y": self.y, "energy": self.energy}
+        if self.spent:
+            plain |= {"spent": dict(self.spent), "harvested": self.harvested, "dry_at": self.dry_at}
+            if self.awake is not None:
+                plain["awake"] = self.awake
+        return plain | {"energy": None, "mains": True} if self.mains else plain
 
 
 @dataclass(frozen=True)
@@ -211,7 +217,10 @@ class Result:
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Result":
         """The reverse of `to_dict`. Raises ValueError for anything else."""
-        result: Result = reader_for(cls)(dict(data))
+        plain = dict(data)
+        if isinstance(plain.get("nodes"), list):
+            plain["nodes"] = [_with_a_number_for_energy(node) for node in plain["nodes"]]
+        result: Result = reader_for(cls)(plain)
         return result
 
     @classmethod
@@ -265,6 +274,11 @@ class Result:
         )
 
 
+def _with_a_number_for_energy(node: Any) -> Any:
+    """A node's plain data, with a number in place of the null that a node on mains has. NodeResult replaces it."""
+    return node | {"energy": 0.0} if isinstance(node, dict) and node.get("mains") is True else node
+
+
 def _node_results(
     channel: Channel, tick: float, energy: Floats, usage: Mapping[str, Usage] | None
 ) -> tuple[NodeResult, ...]:
@@ -275,6 +289,8 @@ def _node_results(
             nodes.append(NodeResult(node, x, y, left, spent, usage[node].harvested, usage[node].dry_at))
         else:
             nodes.append(NodeResult(node, x, y, left))
+    for number in channel.world.mains:
+        nodes[number] = replace(nodes[number], mains=True)
     return tuple(nodes)
 
 
@@ -298,6 +314,8 @@ def projected_end(world: World, node: int, energy: float, usage: Usage, seconds:
 
     What faults took is not a drain that goes on. Under a daily harvest, a `reserve` of so many joules counts as empty.
     """
+    if node in world.mains:
+        return math.inf
     drawn = sum((usage.transmit, usage.receive, usage.listen, usage.sleep))
     harvest = Harvest(world.radios[node].harvest_mw)
     if not harvest.is_steady and seconds:

@@ -11,6 +11,7 @@ from beamcast.controller.faults import NodeFault
 from beamcast.controller.inputs import Inputs
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.limits import Limits
+from beamcast.controller.mains import with_word_on_mains
 from beamcast.controller.presence import Presence
 from beamcast.controller.result import FAILURES, INTERRUPTED, Ending, Result
 from beamcast.controller.routing.registry import Router
@@ -115,7 +116,7 @@ class Run:
             ticks=ledger.ticks,
             totals=ledger.totals,
             energy=ledger.energy,
-            ended=self.ending or INTERRUPTED,
+            ended=with_word_on_mains(self.ending or INTERRUPTED, ledger, self.traffic),
             seconds=ledger.seconds,
             usage=ledger.usage(),
             packets=ledger.packets,

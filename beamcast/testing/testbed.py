@@ -369,6 +369,9 @@ class Testbed:
 
     def drain(self, node: str, energy: float | None = None, *, tick: int | None = None) -> None:
         """Take energy from a node's battery, by default all of it."""
+        problem = NodeFault(0, node, "drain").problem(self._run.world)
+        if problem:
+            raise InputError(problem)
         self._fault(node, "drain", energy, tick)
 
     def misaim(self, node: str, degrees: float, *, tick: int | None = None) -> None:

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from beamcast.controller.events import Ended, Event, FaultApplied, Idle, InputApplied, NodesLost, Slot, Started
-from beamcast.controller.result import Usage
+from beamcast.controller.result import Result, Usage
 from beamcast.protocol.fields import reader_for
 from beamcast.scenario.header import json_line
 
@@ -63,7 +63,7 @@ def read_event(line: bytes, ids: tuple[str, ...], physical: bool) -> Event:
             raise ValueError("usage, with the paper's radio")
         if kind is InputApplied:
             record["command"]["payload"] = b64decode(record["command"].get("payload", ""), validate=True)
-        event: Event = reader_for(kind)(record)
+        event: Event = Ended(Result.from_dict(record["result"])) if kind is Ended else reader_for(kind)(record)
     except (LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(repr(error)) from error
     if not set(ids).issuperset(_nodes_named(event)):

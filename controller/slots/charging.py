@@ -65,7 +65,7 @@ class PaperCharging(Charging):
 
     def capacity(self, tree: AimedTree) -> float:
         cost = cost_per_unit(tree)
-        paying = cost > 0.0
+        paying = (cost > 0.0) & self.ledger.world.has_battery
         return float((tree.network.energy[paying] / cost[paying]).min(initial=np.inf))
 
     def flawless(self, plan: Plan) -> Outcome:

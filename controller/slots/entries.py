@@ -8,6 +8,7 @@ from beamcast.controller.result import Totals
 from beamcast.controller.slots.plan import Outcome, Pause, Plan
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.energy.meter import LASTED
+from beamcast.phy.world import World
 
 
 def enter_pause(ledger: Ledger, pause: Pause, outcome: Outcome) -> None:
@@ -28,7 +29,7 @@ def enter_slot(ledger: Ledger, plan: Plan, outcome: Outcome) -> None:
     session.sent += plan.volume
     session.tree = plan.tree.parents
     ledger.totals = _added(ledger.totals, plan, outcome)
-    if outcome.missed or not np.count_nonzero(plan.cost):
+    if outcome.missed or _is_free(ledger.world, plan):
         ledger.fruitless_slots += 1
     else:
         ledger.fruitless_slots = 0
@@ -39,6 +40,13 @@ def enter_slot(ledger: Ledger, plan: Plan, outcome: Outcome) -> None:
         beams = tuple(plan.tree.beams.values())
         ledger.tell_slot(session, plan.number, plan.volume, outcome.missed, beams, ledger.dry_since(before))
     ledger.ticks = plan.ticks_by_end  # only now, as a slot is told under the tick that it was planned at
+
+
+def _is_free(world: World, plan: Plan) -> bool:
+    """Whether a slot takes nothing from any battery. Real radios drain as its time passes, even off the tree."""
+    if world.mains and not world.physical:
+        return not np.count_nonzero(plan.cost[world.has_battery])
+    return not np.count_nonzero(plan.cost)
 
 
 def _pass_time(ledger: Ledger, step: Plan | Pause, before: Floats, readings: Floats | None) -> None:
