@@ -40,6 +40,8 @@ def inspect(
         {"id": node, "x": x, "y": y, "z": z, "energy": energy}
         for node, (x, y, z), energy in zip(world.ids, raw.tolist(), world.energy.tolist(), strict=True)
     ]
+    for number in world.mains:
+        nodes[number] |= {"energy": None, "mains": True}
     if presence.varies:
         for node, present in zip(nodes, presence.at(tick + 1e-6).tolist(), strict=True):
             node["present"] = present
@@ -63,13 +65,26 @@ def _say_first_nodes(nodes: list[dict[str, Any]], absent: int, at: float) -> Non
     """Print a table of the first few nodes that are present, and count the rest."""
     shown = [node for node in nodes if node.get("present", True)][:5]
     keys = ("x", "y", "z", "energy")
-    say_table(["id", *keys], [[str(node["id"]), *(f"{node[key]:.8g}" for key in keys)] for node in shown])
+    say_table(["id", *keys], [[str(node["id"]), *(_cell(node[key]) for key in keys)] for node in shown])
     if len(nodes) > len(shown):
         more = f"... and {len(nodes) - len(shown):,} more"
         if absent:
             more += f", of which {absent:,} are absent at {at:g} s"
         say(more)
     say("")
+
+
+def _cell(value: float | None) -> str:
+    """A coordinate or an energy as text. Only a node on mains has no energy."""
+    return "mains" if value is None else f"{value:.8g}"
+
+
+def _on_mains(scenario: "Scenario") -> str:
+    """The first few ids of the nodes on mains, and a count of the rest."""
+    world = scenario.world
+    numbers = sorted(world.mains)
+    first = ", ".join(repr(world.ids[number]) for number in numbers[:8])
+    return f"{first} and {len(numbers) - 8:,} more" if len(numbers) > 8 else first
 
 
 def _extent(reading: "Reading") -> str:
@@ -98,6 +113,7 @@ def _say_reading(reading: "Reading") -> None:
         "format": reading.deployment.format,
         "columns": ", ".join(f"{role}: {where}" for role, where in reading.deployment.columns.items()),
         "nodes": f"{len(world.ids):,}, {'moving, at first ' if world.mobility else ''}over {_extent(reading)}",
+        "mains": _on_mains(scenario),
         "unit": unit,
         "radio": radio,
         "links": "" if world.links is None else f"{len(world.links):,} measured",

@@ -22,6 +22,7 @@ from beamcast.phy.world import MAX_NODES, World, id_among
 from beamcast.scenario import links, movement
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.following import following_for
+from beamcast.scenario.mains import with_mains
 from beamcast.scenario.medium import build_medium, default_tick_on_medium
 from beamcast.scenario.patterns import read_pattern
 from beamcast.scenario.positions import Deployment, read_positions
@@ -121,7 +122,7 @@ class Builder:
         stays = self._stays(deployment)
         unit = self._unit(deployment, stays)
 
-        world = self._static_world(deployment, tables, unit)
+        world = with_mains(self._static_world(deployment, tables, unit), deployment.mains, tables, self._error)
         world = self._with_links(replace(world, medium=medium), deployment)
         tick = self._tick(world, deployment, unit, stays)
         seconds_per_tick = tick.seconds

@@ -22,7 +22,7 @@ FORMAT = "beamcast-trace"
 VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8)
 """2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
 5 nodes that come and go, 6 strides, 7 the MACs after `ideal` and `csma` and the cost of waking,
-and 8 measured lives.
+and 8 measured lives, nodes on mains, and runs that go on until silence.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -41,9 +41,9 @@ def header_line(scenario: Scenario) -> bytes:
 
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
-    if scenario.life:
-        return 8
     world = scenario.world
+    if scenario.life or world.mains:
+        return 8
     has_newer_mac = world.medium is not None and not world.medium.is_of_0_2_0
     if has_newer_mac or any(getattr(radio.hardware, "wake_uj", None) is not None for radio in world.radios):
         return 7
@@ -111,7 +111,7 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         traffic |= {"every": tick / rate, "bytes": common["packet_bytes"]}
         if any(radio["packet_bytes"] != common["packet_bytes"] for radio in radios):
             raise ValueError("all nodes need the same packet_bytes")
-    places = [{key: node[key] for key in ("id", "x", "y", "z", "energy")} for node in world["nodes"]]
+    places = [_as_place(node) for node in world["nodes"]]
     data = {
         **{key: stored[key] for key in ("router", "router_options", "ticks")},
         "seed": world["seed"],
@@ -126,6 +126,12 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         "fault": stored["faults"],
     }
     Builder(validated(ScenarioFile, data, origin), origin, None, FileCache()).build()
+
+
+def _as_place(node: dict[str, Any]) -> dict[str, Any]:
+    """A header's node as the keys of a `[[node]]` table, less those of its radio."""
+    supply = "mains" if node.get("mains") else "energy"
+    return {key: node[key] for key in ("id", "x", "y", "z", supply)}
 
 
 def _as_medium_table(medium: dict[str, Any]) -> dict[str, Any]:

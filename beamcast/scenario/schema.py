@@ -231,6 +231,7 @@ class NodeTable(RadioTable):
     z: Number | None = key(None, "It counts in distance, not in bearing.")
     energy: Amount | None = key(None, "This node's battery.")
     battery_mah: Amount | None = key(None, "Chips: its battery in mAh, in place of `energy`.")
+    mains: bool | None = key(None, "It has no battery: it never runs dry, and routers take its energy as free.")
 
 
 class RequestTable(Table):

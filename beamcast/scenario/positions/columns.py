@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from beamcast.scenario.cells import Row, cell_of
 from beamcast.scenario.numbers import count_numbers, is_gap, looks_numeric
+from beamcast.scenario.positions.mains import FLAG_NAMES, SUPPLY_NAMES, is_about_mains
 from beamcast.scenario.positions.units import ANY_UNIT
 from beamcast.scenario.table import Columns, Table
 
@@ -23,6 +24,7 @@ _SPELLINGS = {
     "lon": f"{_PADDING}(?:lon|lng|long|longitude){_PADDING}",
     "energy": "(?:node|init|initial|start|remaining|residual)?"
     "(?:energy|energie|battery|batt)(?:level|energy)?(?:j|joules?)?",
+    "mains": f"{FLAG_NAMES}|{SUPPLY_NAMES}",
     "time": "(?:timestep)?(?:t|time)(?:s|sec|seconds)?",
 }
 _IDS = (
@@ -65,6 +67,8 @@ def from_header(table: Table, *, repeats_are_errors: bool = True) -> Columns:
     columns: Columns = {}
     for index, name in enumerate(table.names):
         role = role_of(name)
+        if role == "mains" and not is_about_mains(_plain(name), table.column(index)):
+            continue
         if role in columns and role in _AXES:
             both = f"{table.names[columns[role]]!r} and {name!r}"
             raise table.text.error(f"both {both} could be {role}; {ASK}", table.header and table.header.place)

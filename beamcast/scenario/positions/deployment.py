@@ -38,6 +38,8 @@ class Deployment:
     """When each node is listed. None if the file has no times."""
     comes_and_goes: bool = False
     """Whether the format means that a node is absent while it is not listed."""
+    mains: frozenset[str] = frozenset()
+    """The ids of the nodes that the file puts on mains."""
 
     @classmethod
     def moving(cls, format: str, paths: dict[str, Floats]) -> "Deployment":

@@ -12,6 +12,7 @@ from beamcast.scenario.cells import SEPARATORS, Row, cell_of
 from beamcast.scenario.numbers import is_gap, looks_numeric, number
 from beamcast.scenario.positions.columns import ASK, from_header, from_option, names_a_place, role_of
 from beamcast.scenario.positions.deployment import MAX_ID_LENGTH, Deployment, check_count, jumping, stays_of
+from beamcast.scenario.positions.mains import MainsReader, names_mains
 from beamcast.scenario.positions.projection import looks_like_degrees, project
 from beamcast.scenario.positions.units import metres_in, without_unit
 from beamcast.scenario.table import Columns, Table, table_of
@@ -72,7 +73,7 @@ class _RowReader:
         self._table = table
         self._columns = columns
         self._named_by_user = bool(options.columns)
-        self.mark = options.mark or table.mark(index for role, index in columns.items() if role != "id")
+        self.mark = options.mark or table.mark(index for role, index in columns.items() if role not in ("id", "mains"))
         self.row_remarks = RowRemarks()
         units = {role: self._unit_of(columns[role]) for role in "xyz" if role in columns}
         self.metres = _metres_per_unit(columns, units)
@@ -98,7 +99,7 @@ class _RowReader:
             if unit:
                 scale = unit / (self.metres or 1.0)
         optional = role in ("z", "energy")
-        if role not in self._columns or (optional and is_gap(cell)):
+        if role not in self._columns or (optional and is_gap(cell)) or (role == "energy" and names_mains(cell)):
             return np.nan
         if optional and not self._named_by_user and not looks_numeric(cell):
             label = self._table.label(self._columns[role])
@@ -128,6 +129,7 @@ def from_rows(
     """Makes a deployment of a table's rows. With a `time` column, each row is a point on its node's path."""
     text = table.text
     reader = _RowReader(table, columns, options)
+    mains = MainsReader(table, columns, reader.row_remarks, named_by_user=bool(options.columns))
     axes = ("lon", "lat") if "lat" in columns else ("x", "y")
     roles = ("time", *axes, "z")
     first_seen: dict[str, int | str] = {}
@@ -152,6 +154,7 @@ def from_rows(
         check_count(text, len(first_seen))
         owners.append(node)
         values.extend(reader.value(row, role) for role in roles)
+        mains.read(node, row)
         if "energy" in columns:
             charge = reader.value(row, "energy")
             if not np.isnan(charge):
@@ -159,7 +162,8 @@ def from_rows(
     reader.row_remarks.remark(text)
     if not owners:
         raise text.error("none of its nodes has a place")
-    no_energy = len(first_seen) - len(energy)
+    mains.remark()
+    no_energy = len(first_seen.keys() - energy.keys() - mains.nodes)
     if "energy" in columns and no_energy:
         text.remark(f"the energy of {no_energy:,} of the nodes is not given, so they have the default battery.")
 
@@ -176,6 +180,7 @@ def from_rows(
     else:
         deployment = Deployment(format, owners, points[:, 1:])
     deployment.energy = energy
+    deployment.mains = frozenset(mains.nodes)
     deployment.metres = reader.metres
     deployment.listed = len(first_seen) + unplaced
     for role, index in sorted(columns.items(), key=lambda item: item[1]):

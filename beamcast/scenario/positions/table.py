@@ -28,7 +28,7 @@ def read_position_table(text: Text, options: ReadOptions) -> Deployment:
     width = cells.usual_width(table.sample)
     if options.columns:
         columns = from_option(table, options.columns)
-        width = max(width, len(table.names))
+        width = max(width, len(table.names), columns.get("mains", 0) + 1)
     elif known:
         columns = from_header(table)
         width = len(table.names)
@@ -38,7 +38,8 @@ def read_position_table(text: Text, options: ReadOptions) -> Deployment:
             titles.append(table.header)
     table.remark_on_unused(columns.values(), width)
     timing = SUMO if "timestep_time" in table.names else Timing()
-    rows = table.rows_of_width(width, columns, ASK)
+    filled = {role: index for role, index in columns.items() if role != "mains"}  # a row may end before a blank flag
+    rows = table.rows_of_width(width, filled, ASK)
     deployment = from_rows(table, "table", rows, columns, options, timing)
     counts = [row for row in titles if len(row.cells) == 1 and row.cells[0].isdigit()]
     for place, (count,) in counts:
