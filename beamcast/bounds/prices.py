@@ -17,6 +17,8 @@ from beamcast.controller.routing.trees import fixed_costs
 from beamcast.phy.arrays import Floats, Ints
 
 _ROUNDS = 400
+_MAINS_SHARE = 1e-12
+"""The share of the worth that a node on mains gets. It is above 0, as the search for trees needs every price to be."""
 
 
 class PriceSearch:
@@ -36,7 +38,9 @@ class PriceSearch:
     def prices_of(self, log_shares: Floats) -> Floats:
         """The prices at which the batteries' shares of the worth have these logarithms, up to a constant."""
         network = self._network
-        shares = np.exp(log_shares - log_shares[network.alive].max()) * network.alive
+        batteries = network.alive & ~network.mains
+        shares = np.exp(log_shares - log_shares[batteries].max()) * batteries
+        shares[network.mains] = _MAINS_SHARE
         return np.asarray(shares / shares.sum() / np.where(network.alive, network.energy, 1.0))
 
     def _load(self, number: int, prices: Floats, effort: float) -> Floats | None:

@@ -1,7 +1,7 @@
 """Proves a lifetime that no router can pass."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Unpack
 
 import numpy as np
@@ -11,6 +11,9 @@ from beamcast.bounds.demand import Demand, seconds_until
 from beamcast.bounds.lasting import ColumnGeneration, first_mixture
 from beamcast.bounds.prices import PriceSearch
 from beamcast.bounds.reached import TreeMixture, reached
+from beamcast.controller.events import Observers
+from beamcast.controller.ledger import Ledger
+from beamcast.controller.mains import NO_BATTERY_MATTERS, why_no_battery_matters
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.drains import idling_of, with_idling
 from beamcast.controller.routing.priced.simplex import load_kernel
@@ -37,7 +40,7 @@ class Bound:
     bound: float
     """The lifetime that no router can pass. It is infinite where none could be proven, as when links are free."""
     prices: dict[str, float]
-    """Each full battery's share of the network's worth, at the prices that prove it."""
+    """Each full battery's share of the network's worth, at the prices that prove it. Mains has none."""
     remarks: tuple[str, ...]
     seconds: float | None = None
     """The time that no run can outlast. It is None unless the radios are real ones."""
@@ -85,6 +88,9 @@ class BoundSearch:
         if not network.alive.any():
             seconds = seconds_until(scenario, 0.0) if scenario.world.physical else None
             return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds)
+        why = why_no_battery_matters(Ledger(scenario.world, Observers()), scenario.traffic)
+        if why or not network.alive[scenario.world.has_battery].any():
+            return self._unbounded(why or f"only nodes on mains have any energy, {NO_BATTERY_MATTERS}")
         search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
         load_kernel()
         deadline = Deadline(self._time_limit, within=self._interruption)
@@ -98,6 +104,11 @@ class BoundSearch:
         volume, prices = self._generation.prove(prices)
         mixture = None if scenario.faults else reached(scenario, self._at_start, self._demand, trees, deadline)
         return self._report(self._demand, volume, prices, mixture, timed_out=self._generation.timed_out)
+
+    def _unbounded(self, why: str) -> Bound:
+        """The answer for a network that lives on mains."""
+        found = self._report(self._demand, math.inf, np.zeros(len(self._network)), None, timed_out=False)
+        return replace(found, remarks=(f"{why.capitalize()}.",))
 
     def interrupt(self) -> None:
         """Has `run` finish as it does when its time is up. A solver that is at work is not stopped."""
@@ -120,7 +131,7 @@ class BoundSearch:
         cut_short: CutShort | None = None
         if timed_out:
             cut_short = "interrupted" if self._interruption.has_passed() else "time-limit"
-        shares = dict(zip(network.ids, (prices * network.energy).tolist(), strict=True))
+        shares = scenario.world.on_batteries(dict(zip(network.ids, (prices * network.energy).tolist(), strict=True)))
         seconds = seconds_until(scenario, float(volume) * (1.0 + 1e-9)) if scenario.world.physical else None
         lifetime = float(volume) / network.rate * (1.0 + 1e-9)
         remarks = self._remarks(limited_by, cut_short, is_found=limited_by == "network" and math.isfinite(volume))

@@ -37,18 +37,21 @@ _PHYSICAL = {"nodes": ("seconds", "dbm", *_USAGE, "length_unit", "energy_unit"),
 
 
 def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
-    """The names of a table's columns. Real radios add some at the end, and the packet medium more."""
+    """The names of a table's columns. Real radios add some at the end, and the packet medium and mains more."""
     world = trace.scenario.world
     columns: tuple[str, ...] = COLUMNS[table]
     if world.physical:
         columns += _PHYSICAL[table]
     if world.medium and table == "slots":
         columns += tuple(flat_counts(PacketCounts(), FrameCounts()))
+    if world.mains and table == "nodes":
+        columns += ("mains",)
     return columns
 
 
 def node_rows(trace: Trace) -> Iterator[Record]:
-    """A row for each node in each slot."""
+    """A row for each node in each slot. A node on mains has no `energy`."""
+    world = trace.scenario.world
     channel = trace.channel()
     columns = columns_of(trace, "nodes")
     for slot in trace.slots():
@@ -59,6 +62,7 @@ def node_rows(trace: Trace) -> Iterator[Record]:
         places = channel.positions(slot.tick).tolist()
         for (node, energy), (x, y, _) in zip(slot.energy.items(), places, strict=True):
             beam = (getattr(beams.get(node), name, None) for name in _BEAM)
+            on_mains = world.index[node] in world.mains
             values = (
                 slot.tick,
                 slot.number,
@@ -66,7 +70,7 @@ def node_rows(trace: Trace) -> Iterator[Record]:
                 node,
                 x,
                 y,
-                energy,
+                None if on_mains else energy,
                 roles.get(node, "idle"),
                 parents.get(node),
             )
@@ -74,14 +78,15 @@ def node_rows(trace: Trace) -> Iterator[Record]:
             if slot.usage:
                 dbm = getattr(beams.get(node), "dbm", None)
                 real = slot.seconds, dbm, *slot.usage[node][: len(_USAGE)], UNITS["length"], UNITS["energy"]
-            yield dict(zip(columns, (*values, *beam, *real), strict=True))
+            supply = (on_mains,) if world.mains else ()
+            yield dict(zip(columns, (*values, *beam, *real, *supply), strict=True))
 
 
 def slot_rows(trace: Trace) -> Iterator[Record]:
-    """A row for each slot."""
+    """A row for each slot. Its lowest and mean energy are those of the batteries."""
     columns = columns_of(trace, "slots")
     for slot in trace.slots():
-        energy = slot.energy.values()
+        energy = trace.scenario.world.on_batteries(slot.energy).values()
         values = (
             slot.tick,
             slot.number,
@@ -93,8 +98,8 @@ def slot_rows(trace: Trace) -> Iterator[Record]:
             slot.totals.delivered / trace.scenario.traffic.rate,
             len(slot.beams),
             sum(beam.power for beam in slot.beams),
-            min(energy),
-            sum(energy) / len(energy),
+            min(energy, default=None),
+            sum(energy) / len(energy) if energy else None,
         )
         real = (slot.seconds, UNITS["energy"]) if slot.usage else ()
         row = dict(zip(columns, (*values, *real), strict=False))
