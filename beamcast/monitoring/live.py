@@ -18,6 +18,7 @@ from beamcast.monitoring.snapshot import Line, Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.clock import NANOSECONDS
+from beamcast.phy.world import MAINS_ENERGY
 from beamcast.protocol import messages as m
 from beamcast.protocol.packets import addressed
 
@@ -164,7 +165,7 @@ def _of_message(time: str, message: m.NodeMessage) -> Iterator[Line]:
     elif isinstance(message, m.Fault):
         text += f" {message.action}"
     elif isinstance(message, m.Report):
-        text += f" energy {message.energy:.4g}"
+        text += " on mains" if message.energy == MAINS_ENERGY else f" energy {message.energy:.4g}"
         if message.attempts:
             yield Line(time, message.node, message.reached[:_MOST_NAMED], f"Data slot {message.slot}")
     yield Line(time, sender, tuple(node for node in to if node is not None) or None, text)

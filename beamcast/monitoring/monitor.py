@@ -163,7 +163,8 @@ class Monitor:
 
     def _point(self, tick: int) -> tuple[int, float, float]:
         full = self._world.energy
-        charge = _array(self._energy)[full > 0] / full[full > 0]
+        counted = (full > 0) & self._world.has_battery
+        charge = _array(self._energy)[counted] / full[counted]
         return (tick, float(charge.min()), float(charge.mean())) if len(charge) else (tick, 0.0, 0.0)
 
     def snapshot(self) -> Snapshot:

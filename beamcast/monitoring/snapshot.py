@@ -5,6 +5,7 @@ from functools import cached_property
 
 from beamcast.controller.result import FrameCounts, PacketCounts
 from beamcast.phy.radio import Beam
+from beamcast.phy.world import MAINS_ENERGY
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,11 @@ class Snapshot:
         return {node: number for number, node in enumerate(self.ids)}
 
     @cached_property
+    def mains(self) -> list[bool]:
+        """Whether each node is on mains."""
+        return [full == MAINS_ENERGY for full in self.capacity]
+
+    @cached_property
     def charge(self) -> list[float]:
         """Each battery, as a share of a full one."""
         return [
@@ -138,7 +144,8 @@ class Snapshot:
     def bottleneck(self) -> int | None:
         """The node that the present tree would empty first."""
         paying = [node for node, cost in enumerate(self.cost) if cost > 0 and self.roles[node] != "idle"]
-        return min(paying, key=lambda node: self.energy[node] / self.cost[node], default=None)
+        on_batteries = [node for node in paying if not self.mains[node]]
+        return min(on_batteries, key=lambda node: self.energy[node] / self.cost[node], default=None)
 
     def beam_of(self, node: int) -> Beam | None:
         return next((beam for beam in self.beams if beam.node == self.ids[node]), None)

@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Any
 
 import numpy as np
-from matplotlib import font_manager
+from matplotlib import colormaps, font_manager
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PatchCollection
@@ -21,6 +21,7 @@ from beamcast.text import duration, printable, time_unit
 from beamcast.views.summary import figure
 
 _BEAM = "#3b7dd8"
+_MAINS = "#b9a0e8"
 _MARKERS = {"source": ("*", 5.0), "destination": ("o", 1.4), "relay": ("^", 1.4), "idle": ("s", 0.45)}
 _MOST_LABELS = 120
 
@@ -70,7 +71,9 @@ class TreeDrawing:
         axes.figure.colorbar(scale, ax=axes, shrink=0.6, label="charge (%)")
         keys: list[Artist] = [_legend_key(role, marker, size) for role, (marker, size) in _MARKERS.items()]
         keys.append(Patch(facecolor=_BEAM, alpha=0.3, label="beam"))
-        axes.figure.legend(handles=keys, loc="outside lower left", ncols=5, frameon=False)
+        if world.mains:
+            keys.append(Patch(facecolor=_MAINS, label="mains"))
+        axes.figure.legend(handles=keys, loc="outside lower left", ncols=len(keys), frameon=False)
 
     def show(
         self,
@@ -106,8 +109,9 @@ class TreeDrawing:
         roles[index[source]] = "source"
         roles[~present] = "absent"
         charge = 100 * energy / np.maximum(self._world.energy, 1e-300)
+        charge[~self._world.has_battery] = -1.0  # below the scale, where the colour of mains is
         colours: dict[str, Any] = {
-            "cmap": "RdYlGn",
+            "cmap": colormaps["RdYlGn"].with_extremes(under=_MAINS),
             "vmin": 0,
             "vmax": 100,
             "edgecolors": "k",
@@ -140,18 +144,26 @@ def draw_energy(axes: Axes, world: World, samples: Sequence[tuple[float, Sequenc
     """Plot every battery against time. A sample is a time in ticks, and each node's energy at that time."""
     scale, unit = time_axis(world, result)
     ticks = scale * np.array([0, *(tick for tick, _ in samples)])
-    energy = np.array([world.energy, *(values for _, values in samples)])
-    curves = [np.column_stack([ticks, column]) for column in energy.T]
-    axes.add_collection(LineCollection(curves, color="0.6", linewidth=0.6, alpha=0.6, label="each node"))
-    axes.plot(ticks, energy.mean(axis=1), color=_BEAM, linewidth=2, label="mean")
-    axes.plot(ticks, energy.min(axis=1), color="#d62728", linewidth=2, label="lowest")
+    energy = np.array([world.energy, *(values for _, values in samples)])[:, world.has_battery]
+    _draw_batteries(axes, ticks, energy)
     axes.set(
         xlabel=unit,
         ylabel="energy left (J)" if world.physical else "energy left",
         xlim=(0, ticks[-1]),
-        ylim=(0, 1.03 * energy.max() or 1.0),
+        ylim=(0, 1.03 * energy.max(initial=0.0) or 1.0),
     )
     length = figure(result.lifetime) if result.seconds is None else duration(result.seconds)
     cause = result.ended.reason + (f", node {result.ended.node}" if result.ended.node else "")
     axes.title.set(**literal(f"lifetime {length} ({cause})"))
+
+
+def _draw_batteries(axes: Axes, ticks: Floats, energy: Floats) -> None:
+    """Plot each column of `energy`, with their mean and their lowest."""
+    if not energy.size:
+        axes.text(0.5, 0.5, "Every node is on mains.", ha="center", transform=axes.transAxes)
+        return
+    curves = [np.column_stack([ticks, column]) for column in energy.T]
+    axes.add_collection(LineCollection(curves, color="0.6", linewidth=0.6, alpha=0.6, label="each node"))
+    axes.plot(ticks, energy.mean(axis=1), color=_BEAM, linewidth=2, label="mean")
+    axes.plot(ticks, energy.min(axis=1), color="#d62728", linewidth=2, label="lowest")
     axes.legend(loc="lower left")

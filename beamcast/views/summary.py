@@ -5,11 +5,13 @@ import time
 from collections.abc import Callable, Sequence
 
 from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot, Subscriptions
+from beamcast.controller.mains import NO_BATTERY_MATTERS
 from beamcast.controller.result import FAILURES, NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
+from beamcast.phy.world import MAINS_ENERGY
 from beamcast.ranking import delivers_clearly_less, is_clear_lead
 from beamcast.scenario.resolved import Scenario
-from beamcast.text import duration, printable, with_prefix
+from beamcast.text import duration, nodes_counted, printable, with_prefix
 
 _PROGRESS_EVERY_S = 2.0
 _WAYS = {
@@ -38,9 +40,6 @@ def energy_text(energy: float, physical: bool) -> str:
 def summary(result: Result) -> list[str]:
     """The lines that report one run's result."""
     physical = result.seconds is not None
-    weakest_first = sorted(result.nodes, key=lambda node: node.energy)
-    lowest = ", ".join(f"{node.id!r} {energy_text(node.energy, physical)}" for node in weakest_first[:3])
-    mean = sum(node.energy for node in weakest_first) / len(weakest_first)
     lived = "lived" if result.ended.reason in FAILURES else "has lived"
     delivered = _data(result.delivered, physical)
     if physical:
@@ -56,7 +55,8 @@ def summary(result: Result) -> list[str]:
         f"  ended      {result.ended.reason}: {result.ended.detail}",
         f"  run        {len(result.nodes):,} nodes, {radio}seed {result.seed}, {result.ticks:,} ticks{tick}",
         *traffic,
-        f"  batteries  mean {energy_text(mean, physical)}; lowest {lowest}",
+        *_batteries(result),
+        *_mains(result),
     ]
     if result.mac:
         return [
@@ -75,6 +75,25 @@ def summary(result: Result) -> list[str]:
             f"{_data(result.sent - result.delivered, physical)} cost energy, were not sent again, and add no lifetime"
         )
     return lines + _where_the_energy_went(result)
+
+
+def _batteries(result: Result) -> list[str]:
+    """The line with the mean battery and the lowest ones, unless every node is on mains."""
+    physical = result.seconds is not None
+    weakest_first = sorted((node for node in result.nodes if not node.mains), key=lambda node: node.energy)
+    if not weakest_first:
+        return []
+    lowest = ", ".join(f"{node.id!r} {energy_text(node.energy, physical)}" for node in weakest_first[:3])
+    mean = sum(node.energy for node in weakest_first) / len(weakest_first)
+    return [f"  batteries  mean {energy_text(mean, physical)}; lowest {lowest}"]
+
+
+def _mains(result: Result) -> list[str]:
+    """The line that counts the nodes on mains, with what real radios have drawn from it."""
+    on_mains = [node for node in result.nodes if node.mains]
+    drawn = sum(sum(node.spent.values()) for node in on_mains if node.spent)
+    spent = f", which spent {with_prefix(drawn, 'J')}" if drawn else ""
+    return [f"  mains      {nodes_counted(len(on_mains))}{spent}"] if on_mains else []
 
 
 def _on_the_medium(result: Result) -> list[str]:
@@ -105,7 +124,7 @@ def _on_the_medium(result: Result) -> list[str]:
 
 def _projection(result: Result) -> list[str]:
     """The line that says when the first battery would be empty, if none is yet."""
-    if not result.seconds or any(node.dry_at for node in result.nodes):
+    if not result.seconds or any(node.dry_at for node in result.nodes) or not _batteries(result):
         return []
     if result.projected_seconds is None:
         return ["  projected  at these drains, no battery would ever be empty"]
@@ -139,9 +158,9 @@ def _data(volume: float, physical: bool) -> str:
 def _where_the_energy_went(result: Result) -> list[str]:
     """The lines that say what one node spent its energy on, and whether a router could have helped.
 
-    That node is the one that ran dry first, or else the one that spent most.
+    That node is the one that ran dry first, or else the one that spent most of a battery.
     """
-    spenders = [node for node in result.nodes if node.spent and sum(node.spent.values()) > 0.0]
+    spenders = [node for node in result.nodes if node.spent and sum(node.spent.values()) > 0.0 and not node.mains]
     if not spenders:
         return []
     dead = [node for node in spenders if node.dry_at is not None]
@@ -150,7 +169,7 @@ def _where_the_energy_went(result: Result) -> list[str]:
         who = f"node {first.id!r} ran dry first, after {duration(first.dry_at or 0.0)}"
     else:
         first = max(spenders, key=lambda node: sum((node.spent or {}).values()))
-        who = f"node {first.id!r} spent most"
+        who = f"node {first.id!r} spent most{' of those on batteries' if _mains(result) else ''}"
     ways = [f"{_WAYS[way]} {share:.0%}" for way, share in _shares(first).items() if way != "other" or share]
     harvest = f"; it harvested {with_prefix(first.harvested, 'J')}" if first.harvested else ""
     lines = [f"  energy     {who}{harvest}", f"             it went on {', '.join(ways)}"]
@@ -160,6 +179,8 @@ def _where_the_energy_went(result: Result) -> list[str]:
     shares = _shares(last)
     idle = shares["listen"] + shares["sleep"]
     cause = "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
+    if result.ended.detail.endswith(NO_BATTERY_MATTERS):
+        return lines
     if result.advice:
         return [*lines, result.advice]
     if not (dead or result.projected_seconds) or idle < 0.5 or last.harvested:
@@ -266,9 +287,12 @@ def _listed(results: Sequence[Result]) -> str:
 
 def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[float], seconds: float | None) -> str:
     physical = seconds is not None
-    lowest = energy_text(min(energy), physical)
-    mean = energy_text(sum(energy) / len(energy), physical)
     so_far = f"lifetime {figure(lifetime)}" if seconds is None else duration(seconds)
+    batteries = [left for left in energy if left != MAINS_ENERGY]
+    if not batteries:
+        return f"{router}: tick {tick:,}, {so_far}, all on mains"
+    lowest = energy_text(min(batteries), physical)
+    mean = energy_text(sum(batteries) / len(batteries), physical)
     return f"{router}: tick {tick:,}, {so_far}, lowest battery {lowest}, mean {mean}"
 
 

@@ -54,6 +54,7 @@ def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked:
         drain = snapshot.drain[node]
         style = charge_style(snapshot.charge[node])
         left = short(time_scale * energy / drain) if drain > 0 else "-"
+        figures = f" {short(energy):>5} {short(drain_scale * drain):>5} {left:>6}"
         name = theme.padded_name(snapshot.ids[node], name_width)
         lines.append(
             Text.assemble(
@@ -62,7 +63,7 @@ def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked:
                 (name, "reverse" if node == picked else ""),
                 " ",
                 _bar(snapshot.charge[node], bar_width, style, theme),
-                f" {short(energy):>5} {short(drain_scale * drain):>5} {left:>6}",
+                " mains" if snapshot.mains[node] else figures,
             )
         )
     return lines
@@ -134,13 +135,16 @@ def _message(line: Line, width: int, theme: Theme) -> Text:
 def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, theme: Theme) -> list[Text]:
     """Four lines about one node: its role, how long its battery will last, and its beam."""
     if node is None:
-        return [heading(title, width, theme), Text("No node pays anything now.", "dim"), Text(), Text()]
+        nobody = "No battery" if any(snapshot.mains) else "No node"
+        return [heading(title, width, theme), Text(f"{nobody} pays anything now.", "dim"), Text(), Text()]
     name = theme.name(snapshot.ids[node], max(width - len(title) - 10, 4))
     cost = snapshot.cost[node]
     beam = snapshot.beam_of(node)
     tick = snapshot.seconds_per_tick
     lasts = "pays nothing now"
-    if cost > 0:
+    if snapshot.mains[node]:
+        lasts = "on mains"
+    elif cost > 0:
         ticks = snapshot.energy[node] / cost
         lasts = f"dry in {duration(ticks * tick)}" if tick else f"dry in {short(ticks)} ticks"
     lines = [
@@ -181,6 +185,9 @@ def sessions(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[
 
 def curve(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[Text]:
     """A chart of the mean and the lowest charge against time."""
+    if all(snapshot.mains):
+        note = Text("Every node is on mains.", "dim")
+        return [heading("Charge", width, theme), note, *(Text() for _ in range(height - 2))]
     mean = snapshot.curve_mean[-1] if snapshot.curve_mean else 0.0
     lowest = snapshot.curve_lowest[-1] if snapshot.curve_lowest else 0.0
     title = Text.assemble(
