@@ -13,7 +13,7 @@ from beamcast.bounds.prices import PriceSearch
 from beamcast.bounds.reached import TreeMixture, reached
 from beamcast.controller.events import Observers
 from beamcast.controller.ledger import Ledger
-from beamcast.controller.mains import NO_BATTERY_MATTERS, why_no_battery_matters
+from beamcast.controller.mains import why_no_battery_matters
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.drains import idling_of, with_idling
 from beamcast.controller.routing.priced.simplex import load_kernel
@@ -90,7 +90,7 @@ class BoundSearch:
             return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds)
         why = why_no_battery_matters(Ledger(scenario.world, Observers()), scenario.traffic)
         if why or not network.alive[scenario.world.has_battery].any():
-            return self._unbounded(why or f"only nodes on mains have any energy, {NO_BATTERY_MATTERS}")
+            return self._unbounded(why or "only nodes on mains have any energy, so there is no battery to price")
         search.estimate(search.prices_of(np.zeros(len(network))))  # kernels are compiled before the clock starts
         load_kernel()
         deadline = Deadline(self._time_limit, within=self._interruption)
