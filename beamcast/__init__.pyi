@@ -1,6 +1,7 @@
 from .api import Route as Route, route as route, run as run, run_async as run_async, simulate as simulate
 from .bounds.reached import MixedTree as MixedTree, TreeMixture as TreeMixture
 from .bounds.search import Bound as Bound, bound as bound
+from .controller.deaths import Deaths as Deaths
 from .controller.events import (
     AirFrame as AirFrame,
     Depletion as Depletion,

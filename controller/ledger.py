@@ -34,6 +34,8 @@ class Ledger:
         self.up: Bools = np.ones(len(world.ids), dtype=bool)
         """Whether each node is neither switched off, absent nor lost."""
         self.lost: set[int] = set()
+        self.lost_in: dict[int, int] = {}
+        """For each node that was up until it was lost, the tick of its loss."""
         self.aim_error = np.zeros(len(world.ids))
         self.totals = Totals()
         self.tick = 0
@@ -57,6 +59,8 @@ class Ledger:
         self.seconds_awake: list[float] | None = None
         """On the packet medium: how long each node's radio has been on."""
         self._switches = Switches()
+        self._delivered_at_death: dict[str, float] = {}
+        """For each dry node, the data that had been delivered when it ran dry."""
 
     # Looking
 
@@ -85,6 +89,13 @@ class Ledger:
             usage[node] = Usage._make([*meter[:LASTED], dry_at])
         return usage
 
+    def dry_at(self, rate: float) -> dict[str, float | None]:
+        """When the nodes ran dry: in seconds, or under the paper's radio in time units of this much data."""
+        usage = self.usage()
+        if usage:
+            return {node: each.dry_at for node, each in usage.items()}
+        return {node: delivered / rate for node, delivered in self._delivered_at_death.items()}
+
     def dry_since(self, before: Floats) -> tuple[str, ...]:
         """The nodes that have run dry since the batteries were as in `before`."""
         return self.names(np.flatnonzero((before > 0.0) & (self.energy <= 0.0)))
@@ -94,6 +105,12 @@ class Ledger:
     def set_energy(self, node: int, energy: float) -> None:
         self.energy = self.energy.copy()
         self.energy[node] = energy
+
+    def note_deaths(self) -> None:
+        """Notes the data delivered so far for each node that has just run dry. That is the paper's radio's clock."""
+        if np.count_nonzero(self.energy) + len(self._delivered_at_death) != len(self.energy):
+            for node in self.names(np.flatnonzero(self.energy <= 0.0)):
+                self._delivered_at_death.setdefault(node, self.totals.delivered)
 
     def action_of(self, fault: NodeFault) -> Action | None:
         """What a fault that is due does to the node's hardware, which knows nothing of coming and going."""
@@ -110,6 +127,7 @@ class Ledger:
         if ran_dry:
             self.meters[node, LASTED] = self.seconds
         self.set_energy(node, energy)
+        self.note_deaths()
         on = self._switches.take(fault)
         if on is not None:
             self.up[node] = on
@@ -123,8 +141,9 @@ class Ledger:
         if ran_dry:
             self.observers.emit(Depletion(self.tick, fault.node))
 
-    def enter_loss(self, nodes: list[int], batch: int | None = None) -> None:
-        """Enters that the hosts of some nodes have stayed away past the grace period."""
+    def enter_loss(self, nodes: list[int], batch: int | None = None, tick: int | None = None) -> None:
+        """Enters that the hosts of some nodes have stayed away past the grace period, by default in this tick."""
+        self.lost_in |= dict.fromkeys((node for node in nodes if self.up[node]), self.tick if tick is None else tick)
         self.lost.update(nodes)
         self.up[nodes] = False
         self.observers.emit(NodesLost(self.tick, self.names(nodes), batch))

@@ -1,6 +1,7 @@
 """Asks a run's router for trees, and turns them into beams."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -12,8 +13,9 @@ from beamcast.controller.routing.interface import Network, Request, Tree
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.run import Run
 from beamcast.controller.sessions import Session
+from beamcast.controller.survivors import Survivors
 from beamcast.controller.traffic_history import TrafficHistory
-from beamcast.phy.arrays import Ints
+from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.channel import Channel
 from beamcast.phy.radio import Beam
 
@@ -70,29 +72,72 @@ class Planner:
         self._history = TrafficHistory(self._speed_up)
         self.decide: Callable[[Network, Request], Tree | None] = Decider(run.router, self._topology.at_start)
         """Calls the router."""
+        self.survivors = Survivors(run, self._links) if run.until == "silence" else None
+        """Who can still reach whom. Only a run until silence asks."""
+        self._known_links: tuple[Floats, Bools] | None = None
+        """The latest losses, and which of them are links."""
 
     def network(self) -> Network:
         """The network as a router sees it now."""
         ledger = self._run.ledger
         return self._topology.network(ledger.tick, ledger.energy, ledger.alive())
 
-    def tree(self, network: Network, session: Session, volume: float, *, divisible: bool = False) -> Tree | Ending:
-        """The tree for a session's next data; or the run's ending, if there is none."""
+    def _links(self) -> Bools:
+        loss = self.network().loss
+        if self._known_links is None or self._known_links[0] is not loss:
+            self._known_links = loss, np.isfinite(loss)
+        return self._known_links[1]
+
+    def tree(
+        self, network: Network, session: Session, volume: float, *, divisible: bool = False
+    ) -> Tree | Ending | None:
+        """The tree for a session's next data; or the run's ending, if there is none.
+
+        In a run until silence, the session loses the destinations that no tree is found for. None says that was all.
+        """
         run = self._run
         kept = self._kept_tree(network, session)
         if kept is not None:
             return Tree(kept)
-        history = self._history.current(network, run.schedule.open, run.ledger.drains)
+        sessions = run.schedule.open
+        if self.survivors:
+            sessions = [each for each in sessions if len(each.destinations)]
+        history = self._history.current(network, sessions, run.ledger.drains)
         request = Request(
             session.source, session.destinations, volume * self._speed_up, session.tree, history, divisible
         )
         tree = self.decide(network, request)
         if tree is not None:
             return tree
+        if not self.survivors:
+            return Ending("unreachable", None, self._refusal(network, session, request, "all destinations"))
+        tree, served = self._tree_to_some(network, request)
+        if tree is None:
+            self.survivors.give_up_on(session, self._refusal(network, session, request, "any destination"))
+        else:
+            self.survivors.leave_out(session, np.setdiff1d(session.destinations, served))
+        return tree
+
+    def _tree_to_some(self, network: Network, request: Request) -> tuple[Tree | None, list[int]]:
+        """A tree to as many destinations as the router can add one by one, and those destinations."""
+        tree = None
+        served: list[int] = []
+        for node in request.destinations.tolist():
+            destinations = np.array([*served, node])
+            destinations.flags.writeable = False  # as in every request; a kernel would be compiled anew
+            wider = self.decide(network, replace(request, destinations=destinations, previous=None))
+            if wider is not None:
+                tree = wider
+                served.append(node)
+        return tree, served
+
+    def _refusal(self, network: Network, session: Session, request: Request, to_whom: str) -> str:
+        """Says that the router has found no tree, and why if that is known."""
+        run = self._run
         source = run.world.ids[session.source]
-        detail = f"{run.router.name} found no tree from {source!r} to all destinations of session {session.number}"
+        detail = f"{run.router.name} found no tree from {source!r} to {to_whom} of session {session.number}"
         why = self.why_no_tree(network, request)
-        return Ending("unreachable", None, f"{detail}: {why}" if why else detail)
+        return f"{detail}: {why}" if why else detail
 
     def why_no_tree(self, network: Network, request: Request) -> str | None:
         return why_no_tree(self._run.router, self._channel, network, request)

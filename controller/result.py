@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple
 
+from beamcast.controller.deaths import Deaths, deaths_in
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.energy.harvest import Harvest
@@ -14,6 +15,10 @@ from beamcast.phy.world import World
 from beamcast.protocol.fields import reader_for
 
 Reason = Literal["depleted", "unreachable", "lost", "requests-done", "tick-limit", "interrupted"]
+FAILURES = ("depleted", "unreachable", "lost")
+"""The reasons for which a run ends because its network can do no more."""
+Until = Literal["failure", "silence"]
+"""What a run goes on until: the first request that cannot be served, or the time when nothing can be delivered."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,7 @@ class Totals(NamedTuple):
     delivered: float = 0.0
     """What reached all of its destinations."""
     copies_due: float = 0.0
-    """Volume times destinations."""
+    """Volume times destinations. Until silence, that takes in the destinations that are dead or cut off."""
     copies_missed: float = 0.0
     failed_slots: int = 0
     retransmissions: int = 0
@@ -194,6 +199,10 @@ class Result:
     """With `life`: the estimated error of `life_seconds`, as a share of it."""
     speed_up: float | None = None
     """With `life`: how many times each joule counted. `seconds` and `dry_at` are then on the life's clock."""
+    deaths: Deaths | None = field(default=None, compare=False)
+    """When the first battery, half of them and the last had run dry. Only results that 0.2.0 stored have None."""
+    until: Until | None = field(default=None, compare=False)
+    """It is "silence" for a run that went on past failures, and else None."""
 
     @property
     def energy(self) -> dict[str, float]:
@@ -207,6 +216,8 @@ class Result:
         plain |= {"ended": asdict(self.ended), "nodes": [node.to_dict() for node in self.nodes]}
         if self.speed_up:
             plain |= {"life_seconds": self.life_seconds, "life_error": self.life_error}
+        if self.deaths:
+            plain["deaths"] = asdict(self.deaths)
         if self.remarks:
             plain["remarks"] = list(self.remarks)
         if self.packets and self.frames:
@@ -239,8 +250,10 @@ class Result:
         packets: PacketCounts | None = None,
         frames: FrameCounts | None = None,
         seconds_awake: Sequence[float] | None = None,
+        dry_at: Mapping[str, float | None],
+        until: Until,
     ) -> "Result":
-        """The result of a run that has come to this state."""
+        """The result of a run that has come to this state. `dry_at` is in seconds, or else in time units."""
         world = channel.world
         result = cls(
             router=router,
@@ -254,6 +267,8 @@ class Result:
             failed_slots=totals.failed_slots,
             retransmissions=totals.retransmissions,
             nodes=_node_results(channel, ticks, energy, usage),
+            deaths=deaths_in(world, dry_at),
+            until=until if until == "silence" else None,
         )
         if world.seconds_per_tick is None:
             return result

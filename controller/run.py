@@ -13,7 +13,7 @@ from beamcast.controller.ledger import Ledger
 from beamcast.controller.limits import Limits
 from beamcast.controller.mains import with_word_on_mains
 from beamcast.controller.presence import Presence
-from beamcast.controller.result import FAILURES, INTERRUPTED, Ending, Result
+from beamcast.controller.result import FAILURES, INTERRUPTED, Ending, Result, Until
 from beamcast.controller.routing.registry import Router
 from beamcast.controller.sessions import Schedule, Session, Traffic
 from beamcast.controller.stride import Stride
@@ -36,6 +36,7 @@ class Run:
         unit: float = 1.0,
         stride: Stride | None = None,
         life: bool = False,
+        until: Until = "failure",
     ) -> None:
         self.world = world
         self.traffic = traffic
@@ -43,6 +44,7 @@ class Run:
         self.stride = stride
         self.life = life
         """Whether the run is to measure its life."""
+        self.until = until
         self.ledger = Ledger(world, observers or Observers())
         self.inputs = Inputs(world, unit, sped_up=life and world.medium is not None)
         self.limits = Limits(self.ledger, ticks, seconds, is_open=traffic.is_open, stride=stride)
@@ -55,7 +57,7 @@ class Run:
 
     def afresh(self) -> "Run":
         """A plain run of the same network, traffic and faults, with no observers. Ask for it before the start."""
-        return Run(self.world, self.traffic, self.router, faults=self.faults)
+        return Run(self.world, self.traffic, self.router, faults=self.faults, until=self.until)
 
     def add_fault(self, fault: NodeFault) -> None:
         insort(self.faults, fault, key=lambda fault: fault.tick)
@@ -80,14 +82,18 @@ class Run:
             on_the_tree = np.flatnonzero(ledger.up & (session.tree >= 0)).tolist()
             needed += [(node, "a relay on the fixed tree") for node in on_the_tree]
         for node, role in needed:
-            name = self.world.ids[node]
-            who = f"node {name!r}, {role} of session {session.number},"
-            if ledger.energy[node] <= 0.0:
-                return Ending("depleted", name, f"{who} ran dry")
-            if not ledger.up[node]:
-                how = "stayed away past the grace period" if node in ledger.lost else "was switched off"
-                return Ending("lost", name, f"{who} {how}")
+            if ledger.energy[node] <= 0.0 or not ledger.up[node]:
+                return self.failure_of(node, f"{role} of session {session.number}")
         return None
+
+    def failure_of(self, node: int, role: str) -> Ending:
+        """The ending that blames a node which is dry or switched off."""
+        name = self.world.ids[node]
+        who = f"node {name!r}, {role},"
+        if self.ledger.energy[node] <= 0.0:
+            return Ending("depleted", name, f"{who} ran dry")
+        how = "stayed away past the grace period" if node in self.ledger.lost else "was switched off"
+        return Ending("lost", name, f"{who} {how}")
 
     def requests_done(self) -> Ending:
         """The ending of a run that has no requests left."""
@@ -102,6 +108,8 @@ class Run:
             return f"the requests are over, and {given_up:,} of them ended early because their nodes left"
         if not totals.copies_missed:
             return "every request was served"
+        if self.until == "silence":
+            return f"the requests are over, and {totals.delivery_ratio:.1%} of their copies arrived"
         share = f"only {totals.delivered / totals.sent:.1%}" if totals.delivered else "none"
         return f"every request was sent, but {share} of the data reached all of its destinations"
 
@@ -122,6 +130,8 @@ class Run:
             packets=ledger.packets,
             frames=ledger.frames,
             seconds_awake=ledger.seconds_awake,
+            dry_at=ledger.dry_at(self.traffic.rate),
+            until=self.until,
         )
         result = replace(result, inputs_dropped=self.inputs.dropped or None)
         if self.life and result.seconds is not None:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate, count
+from typing import Protocol
 
 import numpy as np
 
@@ -69,12 +70,14 @@ class Session:
     number: int
     source: int
     destinations: Ints
-    """Those of its `group` that are present."""
+    """Those of its `group` that are present. In a run until silence, they must also be alive and within reach."""
     volume: float
     start: int | None = None
     sent: float = 0.0
     tree: Ints | None = None
     """The parents that carried its last slot."""
+    left_out: int = 0
+    """In a run until silence: how many of its group are present, but dead or cut off. Their copies count as missed."""
     group: Ints = field(init=False)
 
     def __post_init__(self) -> None:
@@ -133,11 +136,29 @@ def sessions(traffic: Traffic, world: World) -> Iterator[Session]:
     return (_drawn(traffic, world.seed, number, np.arange(len(world.ids))) for number in count())
 
 
+class Reach(Protocol):
+    """What a schedule asks about the living nodes, in a run until silence."""
+
+    alive: Bools
+
+    def begin_tick(self) -> None:
+        """Takes in the deaths, faults and movement up to the start of this tick."""
+
+    def narrow(self, session: Session) -> None:
+        """Has a session send to those of its group that it can deliver to, which may be none."""
+
+    def any_can_deliver(self) -> bool:
+        """Whether any node can deliver to another."""
+
+
 class Schedule:
     """Opens sessions as their time comes.
 
     A session sends to those of its group that are present. While none is, or its source is not, a listed one waits for
     them. It is given up if they will not come, and so is a random one at once.
+
+    In a run until silence, a listed session that can reach nobody keeps its timetable, and its data is lost. A random
+    one makes way for another, which is drawn among the living.
     """
 
     def __init__(self, traffic: Traffic, world: World, presence: Presence | None = None) -> None:
@@ -165,28 +186,64 @@ class Schedule:
         self._active.append(session)
         self._stalled_at = None
 
-    def active(self, tick: int) -> list[Session]:
-        """The sessions that send in this tick, oldest first."""
+    def upcoming(self) -> Iterator[Session]:
+        """The listed sessions that have yet to start, but for those that wait for one with no end."""
+        yield from reversed(self._timed)
+        for session in [*self._active, *self._timed]:
+            last = session
+            while last.number in self._followers and (last.volume < ENDLESS or self._presence.varies):
+                last = self._followers[last.number]
+                yield last
+
+    def active(self, tick: int, reach: Reach | None = None) -> list[Session]:
+        """The sessions that send in this tick, oldest first. A run until silence gives its `reach`."""
         opened = [self._followers.pop(s.number) for s in self._active if s.done and s.number in self._followers]
         self._active = [s for s in self._active if not s.done]
         while self._timed and (self._timed[-1].start or 0) <= tick:
             opened.append(self._timed.pop())
         self._active += sorted(opened, key=lambda s: s.number)
         if self._presence.varies:
-            self._take_attendance(tick)
-        while self._numbers and len(self._active) < self._traffic.concurrent and self._present.sum() > 1:
-            self._active.append(_drawn(self._traffic, self._seed, next(self._numbers), np.flatnonzero(self._present)))
+            self._take_attendance(tick, narrows=reach is None)
+        if reach:
+            self._keep_to_the_living(reach)
+        else:
+            self._draw_among_the_present()
         if not self._presence.varies:
             return list(self._active)
         sending = [s for s in self._active if s.can_send(self._present)]
-        self._stalled_at = None if sending or self._traffic.is_open or any(s.done for s in self._active) else tick
+        has_enough_nodes = bool(sending) or (self._numbers is not None and self._present.sum() > 1)
+        goes_on = has_enough_nodes or self._traffic.is_open or any(s.done for s in self._active)
+        self._stalled_at = None if goes_on else tick
         return sending
 
-    def _take_attendance(self, tick: int) -> None:
+    def _draw_among_the_present(self) -> None:
+        while self._numbers and len(self._active) < self._traffic.concurrent and self._present.sum() > 1:
+            self._active.append(_drawn(self._traffic, self._seed, next(self._numbers), np.flatnonzero(self._present)))
+
+    def _keep_to_the_living(self, reach: Reach) -> None:
+        """Narrows the open sessions to the nodes that they can reach, and draws the random ones that are due."""
+        reach.begin_tick()
+        for session in self._active:
+            reach.narrow(session)
+        if not self._numbers:
+            return
+        for session in self._active:
+            if not len(session.destinations):
+                session.volume = session.sent
+        self._active = [s for s in self._active if not s.done]
+        while len(self._active) < self._traffic.concurrent and reach.any_can_deliver():
+            session = _drawn(self._traffic, self._seed, next(self._numbers), np.flatnonzero(reach.alive))
+            reach.narrow(session)
+            if len(session.destinations):
+                self._active.append(session)
+
+    def _take_attendance(self, tick: int, *, narrows: bool) -> None:
+        """Gives up the sessions whose nodes have left. If it `narrows`, the others send to those that are present."""
         self._present = self._presence.at(tick)
         awaited = self._present if self._numbers else self._presence.now_or_later(tick)
         for session in self._active:
-            session.send_to(self._present)
+            if narrows:
+                session.send_to(self._present)
             if not session.can_send(awaited):
                 session.volume = session.sent
                 self.given_up += 1

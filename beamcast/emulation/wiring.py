@@ -58,6 +58,7 @@ def run_for(scenario: Scenario, on: On = None) -> Run:
         unit=scenario.unit,
         stride=scenario.stride,
         life=scenario.life,
+        until=scenario.until,
     )
 
 

@@ -155,6 +155,7 @@ class Builder:
             files=tuple(self._files),
             seconds=seconds,
             stride=tick.stride,
+            until=file.until,
         )
         if tick.is_shortened or traffic != listed:
             scenario = replace(

@@ -42,7 +42,7 @@ def header_line(scenario: Scenario) -> bytes:
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
     world = scenario.world
-    if scenario.life or world.mains:
+    if scenario.life or world.mains or scenario.until != "failure":
         return 8
     has_newer_mac = world.medium is not None and not world.medium.is_of_0_2_0
     if has_newer_mac or any(getattr(radio.hardware, "wake_uj", None) is not None for radio in world.radios):
@@ -103,6 +103,8 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         raise ValueError("real radios, and only those, have a seconds_per_tick")
     if tick is None and "medium" in world:
         raise ValueError("the packet medium needs real radios")
+    if stored.get("until", "silence") != "silence":
+        raise ValueError("its until is not 'silence'")
     if "stride" in stored:
         _check_stride(stored["stride"], world)
     radios = [common | node["radio"] for node in world["nodes"]]

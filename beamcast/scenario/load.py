@@ -128,7 +128,7 @@ def stated_router(name: str, origin: str) -> str:
 def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str) -> Reading:
     """Applies settings to a scenario that is resolved already, in which only a few keys can change."""
     scenario, settings = _with_own_mac(scenario, settings)
-    changeable = ["ticks", "seed", "router_options", "life"]
+    changeable = ["ticks", "until", "seed", "router_options", "life"]
     if scenario.world.physical:
         changeable.append("seconds")
     for name in settings:
@@ -138,7 +138,7 @@ def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str
             )
     file = validated(ScenarioFile, overlay({}, settings), "")
     scenario = replace(scenario, router_options={**scenario.router_options, **file.router_options})
-    limits = {limit: getattr(file, limit) for limit in ("ticks", "seconds") if limit in settings}
+    limits = {limit: getattr(file, limit) for limit in ("ticks", "seconds", "until") if limit in settings}
     scenario = replace(scenario, **limits)
     if "life" in settings or (scenario.life and limits):
         scenario = with_life(scenario) if settings.get("life", True) else replace(scenario, life=False)

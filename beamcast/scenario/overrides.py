@@ -40,6 +40,7 @@ class OverridesWithoutRequest(TypedDict, total=False):
     ticks: Annotated[int | None, Flag("--ticks", "N", "Stop after this many ticks.", "ticks")]
     seconds: Annotated[float | None, Flag("--seconds", "SECONDS", "Stop after this much emulated time.", "seconds")]
     life: Annotated[bool | None, Flag("--life", "", "Measure the life frame by frame, in seconds of CPU.", "life")]
+    until: Annotated[str | None, Flag("--until", "END", "failure (the default), or silence: past deaths.", "until")]
     radio: Annotated[
         str | None, Flag("--radio", "MODEL", "paper (the default), cc2420, nrf52840 or first-order.", "radio.model")
     ]

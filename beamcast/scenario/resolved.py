@@ -7,6 +7,7 @@ from typing import Any
 
 from beamcast.controller.events import Slot
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.result import Until
 from beamcast.controller.routing.registry import name_of
 from beamcast.controller.sessions import ListedRequest, Traffic
 from beamcast.controller.stride import Stride, ticks_gone_by
@@ -40,6 +41,8 @@ class Scenario:
     """Builds the same input with the defaults of 0.2.0, if those differ. Its stored studies name their runs so."""
     life: bool = False
     """Whether a run measures the life, however long that is."""
+    until: Until = "failure"
+    """With "silence", the run goes on past deaths until nothing can be delivered."""
 
     @property
     def router_name(self) -> str:
@@ -71,6 +74,8 @@ class Scenario:
             data["stride"] = asdict(self.stride)
         if self.life:
             data["life"] = True
+        if self.until != "failure":
+            data["until"] = self.until
         return data
 
     @classmethod
@@ -93,6 +98,7 @@ class Scenario:
                 seconds=data.get("seconds"),
                 stride=Stride(**data["stride"]) if "stride" in data else None,
                 life=data.get("life") is True,
+                until=data.get("until", "failure"),
             )
         except (LookupError, TypeError) as error:
             raise ValueError(f"not a resolved scenario ({error!r})") from error

@@ -283,6 +283,9 @@ class ScenarioFile(Table):
     ticks: Tick | None = key(None, "Stop after this many ticks.")
     seconds: Seconds | None = key(None, "Stop after this much emulated time.")
     life: bool = key(False, "Measure the life on the packet medium, by letting every joule count many times.")
+    until: Annotated[Literal["failure", "silence"], _AnyCase] = key(
+        "failure", "End at the first request that cannot be served, or go on until nothing can be delivered."
+    )
     seconds_per_tick: Positive | None = key(
         None,
         "How often the controller plans. By default 1; with real radios, about a thousandth of the life, or less if "

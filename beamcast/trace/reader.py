@@ -3,12 +3,14 @@
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
+from beamcast.controller.deaths import deaths_in
 from beamcast.controller.events import Ended, Event, FaultApplied, Idle, InputApplied, NodesLost, Slot, Started
 from beamcast.controller.inputs import UNRECORDED, Inputs
 from beamcast.controller.result import Ending, Result, Totals, Usage
@@ -112,7 +114,7 @@ class Trace:
                     usage[node] = usage[node]._replace(other=other, dry_at=dry_at)
                 energy[node] = last.energy
         if isinstance(last, Ended):
-            return last.result
+            return self._with_deaths(last.result)
         return Result.of(
             self.channel(),
             scenario.router_name,
@@ -125,7 +127,32 @@ class Trace:
             usage=usage,
             packets=packets,
             frames=frames,
+            dry_at={node: each.dry_at for node, each in usage.items()} if usage else self._dry_at_in_time_units(energy),
+            until=scenario.until,
         )
+
+    def _with_deaths(self, result: Result) -> Result:
+        """A stored result with its deaths, which are worked out if it is from before results had them."""
+        if result.deaths:
+            return result
+        world = self.scenario.world
+        in_seconds = {node.id: node.dry_at for node in result.nodes}
+        dry_at = in_seconds if world.physical else self._dry_at_in_time_units(result.energy)
+        return replace(result, deaths=deaths_in(world, dry_at))
+
+    def _dry_at_in_time_units(self, energy_at_end: dict[str, float]) -> dict[str, float]:
+        """When each node ran dry under the paper's radio. If any did, it takes reading the whole trace."""
+        dry_at: dict[str, float] = {}
+        if all(energy_at_end.values()):
+            return dry_at
+        now = 0.0
+        for event in self:
+            if isinstance(event, Slot):
+                now = event.totals.delivered / self.scenario.traffic.rate
+                dry_at = dict.fromkeys(event.depleted, now) | dry_at
+            elif isinstance(event, FaultApplied) and event.energy <= 0.0:
+                dry_at.setdefault(event.fault.node, now)
+        return dry_at
 
     def _offset_of(self, file: BinaryIO, tick: int) -> int:
         found = self._next_slot(file, self._bisect(file, tick))

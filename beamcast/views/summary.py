@@ -40,7 +40,9 @@ def energy_text(energy: float, physical: bool) -> str:
 def summary(result: Result) -> list[str]:
     """The lines that report one run's result."""
     physical = result.seconds is not None
-    lived = "lived" if result.ended.reason in FAILURES else "has lived"
+    lived = "has lived"
+    if result.ended.reason in FAILURES:
+        lived = "fell silent after" if result.until else "lived"
     delivered = _data(result.delivered, physical)
     if physical:
         radio = f"radio {' under '.join(filter(None, (result.radio, result.mac)))}, "
@@ -54,7 +56,9 @@ def summary(result: Result) -> list[str]:
         f"The network {lived} {life(result.lifetime, result.seconds)} under {result.router}.",
         f"  ended      {result.ended.reason}: {result.ended.detail}",
         f"  run        {len(result.nodes):,} nodes, {radio}seed {result.seed}, {result.ticks:,} ticks{tick}",
+        *_deaths(result),
         *traffic,
+        *_left_out(result),
         *_batteries(result),
         *_mains(result),
     ]
@@ -94,6 +98,35 @@ def _mains(result: Result) -> list[str]:
     drawn = sum(sum(node.spent.values()) for node in on_mains if node.spent)
     spent = f", which spent {with_prefix(drawn, 'J')}" if drawn else ""
     return [f"  mains      {nodes_counted(len(on_mains))}{spent}"] if on_mains else []
+
+
+def _deaths(result: Result) -> list[str]:
+    """The line that says when the batteries ran dry, if the run went past the first."""
+    deaths = result.deaths
+    if not deaths or deaths.first is None:
+        return []
+    if not result.until and deaths.first >= _actual_life(result) * (1.0 - 1e-9):
+        return []
+    parts = [f"the first after {_time(result, deaths.first)}"]
+    parts.append("fewer than half by the end" if deaths.half is None else f"half after {_time(result, deaths.half)}")
+    if deaths.last is not None:
+        parts.append(f"the last after {_time(result, deaths.last)}")
+    return [f"  deaths     {', '.join(parts)}"]
+
+
+def _time(result: Result, time: float) -> str:
+    """A time on a run's own clock, in words."""
+    return life(time, None) if result.seconds is None else duration(time)
+
+
+def _left_out(result: Result) -> list[str]:
+    """The line that says what counts as delivered in a run until silence."""
+    if not result.until:
+        return []
+    if result.packets:
+        return ["             a packet goes only to the destinations that are left, but its copies are due to them all"]
+    arrived = f"{_delivery(result):.1%} of the copies due to the whole groups"
+    return [f"             to the destinations that were left, which is {arrived}"]
 
 
 def _on_the_medium(result: Result) -> list[str]:
@@ -227,9 +260,22 @@ def race_summary(results: Sequence[Result]) -> list[str]:
         "",
         *_standings(ranked, length, projected=projected),
         *_verdict(ranked, length, projected=projected),
+        *([] if projected else _what_silence_hides(results)),
         "One network is one sample, and another seed may have another winner.",
         f"To compare over many: beamcast study paper --routers {routers} (or your own input and flags)",
     ]
+
+
+def _what_silence_hides(results: Sequence[Result]) -> list[str]:
+    """The lines that keep the lives of runs until silence from being taken for those of whole networks."""
+    if not results[0].until:
+        return []
+    lines = ["Each life is the time for which anything could be delivered, however few nodes were left."]
+    firsts = [(result, result.deaths.first) for result in results if result.deaths and result.deaths.first is not None]
+    if firsts:
+        times = ", ".join(f"{_time(result, first)} under {result.router}" for result, first in firsts)
+        lines.append(f"The first node ran dry after {times}.")
+    return lines
 
 
 def _delivery(result: Result) -> float:

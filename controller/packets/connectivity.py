@@ -23,20 +23,24 @@ class Connectivity:
         self._links = None
         self._joined.clear()
 
+    def links(self) -> Bools:
+        """Whether each node can reach each other one now."""
+        if self._links is None or self._radios.world.mobility:
+            self._links = self._radios.propagation.links(self._radios.weakest_mw)
+        return self._links
+
     def no_path(self, session: Session, alive: Bools) -> Ending | None:
         """The run's ending, if no path is left to one of a session's destinations."""
         world = self._radios.world
         propagation = self._radios.propagation
         weakest_mw = self._radios.weakest_mw
-        if self._links is None or world.mobility:
-            self._links = propagation.links(weakest_mw)
         if world.mobility or len(self._joined) > _MOST_REMEMBERED:
             self._joined.clear()
         key = session.source, session.destinations.tobytes(), alive.tobytes()
         if key in self._joined:
             return None
         request = Request(session.source, session.destinations, 0.0)
-        nodes = apart(self._links, alive, request)
+        nodes = apart(self.links(), alive, request)
         if not len(nodes):
             self._joined.add(key)
             return None

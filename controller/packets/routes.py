@@ -21,6 +21,7 @@ from beamcast.controller.routing.cut_off import apart
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.run import Run
 from beamcast.controller.steering import end_or_give_up
+from beamcast.controller.survivors import Survivors
 from beamcast.errors import InputError
 from beamcast.mac.plans import NoSchedule, Plan
 from beamcast.phy.clock import NANOSECONDS
@@ -31,8 +32,12 @@ from beamcast.text import duration
 class Routes(ABC):
     """Sees to it that each stream has a way to its destinations, and ends the run when one has none."""
 
-    def __init__(self, run: Run, medium: Medium, sources: Sources, entries: Entries) -> None:
+    def __init__(
+        self, run: Run, medium: Medium, sources: Sources, entries: Entries, survivors: Survivors | None
+    ) -> None:
         self.run = run
+        self.survivors = survivors
+        """Who can still reach whom. Only a run until silence asks."""
         self.medium = medium
         self.sources = sources
         self.needs_plan = False
@@ -46,7 +51,23 @@ class Routes(ABC):
         self.needs_plan = False
         self.medium.depleted.clear()
         self._entries.update()
-        return (yield from self.route(self.sources.under_way()))
+        streams = self.sources.under_way()
+        if self.survivors:
+            return (yield from self._route_the_living(streams, self.survivors))
+        return (yield from self.route(streams))
+
+    def _route_the_living(self, streams: list[Stream], survivors: Survivors) -> Steps[Batch]:
+        """Routes each stream to the destinations that are left to it, and ends the run when none will have any."""
+        requests = [stream for stream in streams if not stream.is_flow]
+        survivors.update()
+        for stream in requests:
+            survivors.narrow(stream.session)
+        ending = yield from self.route([stream for stream in streams if len(stream.session.destinations)])
+        for stream in requests:
+            self.sources.address(stream)
+            if not stream.destinations and not stream.packets:
+                self.beams.pop(stream.session.number, None)
+        return ending or survivors.silence([stream.session for stream in requests])
 
     @abstractmethod
     def route(self, streams: list[Stream]) -> Steps[Batch]:
@@ -70,7 +91,7 @@ class PlannedRoutes(Routes):
     """The trees of a router of the controller's."""
 
     def __init__(self, run: Run, planner: Planner, medium: Medium, sources: Sources, entries: Entries) -> None:
-        super().__init__(run, medium, sources, entries)
+        super().__init__(run, medium, sources, entries, planner.survivors)
         self._planner = planner
         self._configuration = TreeConfiguration(medium)
 
@@ -78,11 +99,14 @@ class PlannedRoutes(Routes):
         trees: list[tuple[Stream, AimedTree]] = []
         for stream in streams:
             session = stream.session
-            found: AimedTree | Ending
+            found: AimedTree | Ending | None
             if stream.is_flow:
                 found = yield from in_worker(partial(self._tree_for_flow, stream))
             else:
-                found = self.run.casualty(session) or (yield from in_worker(partial(self._tree_for_request, stream)))
+                casualty = None if self.survivors else self.run.casualty(session)
+                found = casualty or (yield from in_worker(partial(self._tree_for_request, stream)))
+            if found is None:
+                continue
             if isinstance(found, AimedTree):
                 trees.append((stream, found))
                 session.tree = found.parents
@@ -121,11 +145,11 @@ class PlannedRoutes(Routes):
             sources.stop(stream)
             yield from end_or_give_up(self.run, stream.session, Ending("unreachable", None, why))
 
-    def _tree_for_request(self, stream: Stream) -> AimedTree | Ending:
+    def _tree_for_request(self, stream: Stream) -> AimedTree | Ending | None:
         network = self._planner.network()
         session = stream.session
         tree = self._planner.tree(network, session, session.sent - self.sources.sent_by_now(stream))
-        if isinstance(tree, Ending):
+        if tree is None or isinstance(tree, Ending):
             return tree
         return self._planner.aim(network, session, tree.parents)
 
@@ -147,10 +171,13 @@ class ProtocolRoutes(Routes):
     """The routes of a node protocol. The controller only checks that a path is left, and notes the way taken."""
 
     def __init__(self, run: Run, medium: Medium, sources: Sources, entries: Entries) -> None:
-        super().__init__(run, medium, sources, entries)
         self._connectivity = Connectivity(medium.radios)
+        survivors = Survivors(run, self._connectivity.links) if run.until == "silence" else None
+        super().__init__(run, medium, sources, entries, survivors)
 
     def route(self, streams: list[Stream]) -> Steps[Batch]:
+        if self.survivors:
+            return None  # the streams have only such destinations as a path leads to
         alive = self.run.ledger.alive()
         for session in [stream.session for stream in streams if not stream.is_flow]:
             ending = self.run.casualty(session) or self._connectivity.no_path(session, alive)

@@ -20,13 +20,15 @@ class Stream:
     start: int
     sent_before: float
     """The volume that the session had sent by the stream's start."""
-    destinations: tuple[str, ...]
-    destination_bits: int
-    """The destinations as a number, with a bit for each."""
     is_flow: bool
     """Whether its packets come from outside, whenever they like."""
+    destinations: tuple[str, ...] = ()
+    destination_bits: int = 0
+    """The destinations as a number, with a bit for each."""
     first_packet: int = -1
     packets: int = 0
+    unsent: int = 0
+    """How many packets fell due while the session could reach nobody."""
     is_stopped: bool = False
 
 
@@ -63,12 +65,16 @@ class Sources:
         return self._new_stream(session, is_flow=True)
 
     def _new_stream(self, session: Session, *, is_flow: bool) -> Stream:
-        nodes = session.destinations.tolist()
-        names = tuple(self._medium.world.ids[node] for node in nodes)
-        bits = sum(1 << node for node in nodes)
-        stream = Stream(session, self._medium.queue.now, session.sent, names, bits, is_flow)
+        stream = Stream(session, self._medium.queue.now, session.sent, is_flow)
+        self.address(stream)
         self.streams.append(stream)
         return stream
+
+    def address(self, stream: Stream) -> None:
+        """Has a stream's next packets go to the destinations that its session has now."""
+        nodes = stream.session.destinations.tolist()
+        stream.destinations = tuple(self._medium.world.ids[node] for node in nodes)
+        stream.destination_bits = sum(1 << node for node in nodes)
 
     def stop(self, stream: Stream) -> None:
         """Has a stream make no more packets."""
@@ -103,7 +109,7 @@ class Sources:
 
     def next_packet_at(self, stream: Stream) -> int:
         """When a stream's session makes its next packet, which may be in a later tick."""
-        return self._time_of(stream, math.ceil(stream.sent_before - _ROUNDING) + stream.packets)
+        return self._time_of(stream, math.ceil(stream.sent_before - _ROUNDING) + stream.packets + stream.unsent)
 
     def _time_of(self, stream: Stream, number: int) -> int:
         return stream.start + max(nanoseconds((number - stream.sent_before) * self._every), 0)
@@ -119,7 +125,11 @@ class Sources:
         if self._medium.tally.packets >= self.limit:
             self._medium.queue.interrupted = True
             return
-        self.offer(stream, self._payload)
+        self._medium.tally.left_out += stream.session.left_out
+        if stream.destinations:
+            self.offer(stream, self._payload)
+        else:
+            stream.unsent += 1
         self._schedule(stream, number + 1)
 
     def offer(self, stream: Stream, payload: bytes) -> int:

@@ -36,6 +36,8 @@ class Tally:
     def __init__(self) -> None:
         self.packets = self.due = self.copies = self.complete = 0
         self.frames = self.received = self.collided = self.acks = self.repeats = 0
+        self.left_out = 0
+        """In a run until silence: the copies that were never sent, as their destinations were dead or cut off."""
         self.too_weak = 0
         """How often a frame for named nodes arrived at one of them below its sensitivity."""
         self.for_nodes_off = 0
@@ -116,18 +118,19 @@ class Tally:
         entry[2] += size - control
 
     def totals(self, failed_slots: int) -> Totals:
-        sent, complete, due, missed = map(float, (self.packets, self.complete, self.due, self.due - self.copies))
+        owed = self.due + self.left_out
+        sent, complete, due, missed = map(float, (self.packets, self.complete, owed, owed - self.copies))
         return Totals(sent, complete, due, missed, failed_slots, self.repeats)
 
     def packet_counts(self) -> PacketCounts:
         if not self.copies:
-            return PacketCounts(self.packets, self.due, 0, None, None, None)
+            return PacketCounts(self.packets, self.due + self.left_out, 0, None, None, None)
         bins = [self._bins[key] for key in sorted(self._bins)]
         running = zip(accumulate(count for count, _ in bins), bins, strict=True)
         p95 = next(longest for so_far, (_, longest) in running if 100 * so_far >= 95 * self.copies)
         return PacketCounts(
             sent=self.packets,
-            due=self.due,
+            due=self.due + self.left_out,
             delivered=self.copies,
             latency_mean=self._latency / self.copies / NANOSECONDS,
             latency_p95=p95 / NANOSECONDS,

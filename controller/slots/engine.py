@@ -18,6 +18,7 @@ from beamcast.controller.result import Ending, Result
 from beamcast.controller.run import Run
 from beamcast.controller.sessions import Session
 from beamcast.controller.slots.charging import charging_for
+from beamcast.controller.slots.entries import enter_unsent
 from beamcast.controller.slots.plan import Pause, Plan, SlotWork, cost_per_unit
 from beamcast.controller.slots.strides import Strides
 from beamcast.controller.steering import end_or_give_up, obey, take_next_input
@@ -37,6 +38,7 @@ class SlotEngine:
         self.steps = self._all_steps()
         self._inputs = _InputsInSlots(run)
         self._strides = Strides(run)
+        self._survivors = self.planner.survivors
         self._tick_seconds = run.world.seconds_per_tick or 0.0
 
     def close(self) -> Result:
@@ -61,15 +63,20 @@ class SlotEngine:
             if ending:
                 run.ledger.ticks = tick
                 return ending
-            active = run.schedule.active(tick)
+            active = run.schedule.active(tick, self._survivors)
+            ending = self._survivors.silence() if self._survivors else None
+            if ending:
+                run.ledger.ticks = tick
+                return ending
             ticks = self._strides.ticks_from(tick, active)
+            senders = sum(1 for session in active if len(session.destinations))
             for session in active:
-                ending = yield from self._serve(session, run.traffic.rate * share * ticks, len(active))
-                if ending:
+                ending = yield from self._serve(session, run.traffic.rate * share * ticks, max(senders, 1))
+                if ending and not self._survivors:
                     ending = yield from end_or_give_up(run, session, ending)
                 if ending:
                     return ending
-            if run.traffic.is_open:  # its ticks count though nothing is sent in them
+            if run.traffic.is_open or (active and not senders):  # such ticks count though nothing is sent in them
                 yield from self._pause_until(tick + ticks)
                 run.ledger.ticks = tick + ticks
             run.limits.strides += 1
@@ -126,19 +133,25 @@ class SlotEngine:
         """
         run = self.run
         ledger = run.ledger
-        ending = run.casualty(session)
+        ending = self._take_stock(session)
         while not ending:
-            network = self.planner.network()
             wanted = min(left, session.volume - session.sent)
+            if not len(session.destinations):
+                enter_unsent(ledger, session, wanted)
+                break
+            network = self.planner.network()
             tree = self.planner.tree(network, session, wanted, divisible=run.router.splits_ticks)
             if isinstance(tree, Ending):
                 return tree
+            if tree is None:
+                ending = self._take_stock(session)
+                continue
             plan = self._plan(self.planner.aim(network, session, tree.parents), wanted, tree.volume, sessions)
             totals_before = ledger.totals
             yield plan
             if session.done:
                 return None
-            ending = run.casualty(session)
+            ending = self._take_stock(session)
             if ledger.totals is totals_before:
                 continue  # the slot was not entered
             left -= plan.volume
@@ -148,6 +161,13 @@ class SlotEngine:
             if not (plan.hands_over or relay_ran_dry):
                 break
         return ending
+
+    def _take_stock(self, session: Session) -> Ending | None:
+        """The run's ending, if deaths and faults have brought it. A run until silence first narrows its sessions."""
+        if not self._survivors:
+            return self.run.casualty(session)
+        self._survivors.update()
+        return None if len(session.destinations) else self._survivors.silence()
 
     def _plan(self, tree: AimedTree, wanted: float, most: float, sessions: int) -> Plan:
         """The next slot. `most` is the volume after which the router wants to be asked again."""

@@ -5,6 +5,7 @@ import numpy as np
 from beamcast.controller.events import FrameHeard, FrameSent
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.result import Totals
+from beamcast.controller.sessions import Session
 from beamcast.controller.slots.plan import Outcome, Pause, Plan
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.energy.meter import LASTED
@@ -29,6 +30,7 @@ def enter_slot(ledger: Ledger, plan: Plan, outcome: Outcome) -> None:
     session.sent += plan.volume
     session.tree = plan.tree.parents
     ledger.totals = _added(ledger.totals, plan, outcome)
+    ledger.note_deaths()
     if outcome.missed or _is_free(ledger.world, plan):
         ledger.fruitless_slots += 1
     else:
@@ -49,6 +51,14 @@ def _is_free(world: World, plan: Plan) -> bool:
     return not np.count_nonzero(plan.cost)
 
 
+def enter_unsent(ledger: Ledger, session: Session, volume: float) -> None:
+    """Enters data that fell due while a session could reach nobody. It is lost to the whole group."""
+    session.sent += volume
+    copies = volume * session.left_out
+    totals = ledger.totals
+    ledger.totals = totals._replace(copies_due=totals.copies_due + copies, copies_missed=totals.copies_missed + copies)
+
+
 def _pass_time(ledger: Ledger, step: Plan | Pause, before: Floats, readings: Floats | None) -> None:
     if readings is not None:
         ledger.meters[:, :LASTED] += readings[:, :LASTED]
@@ -59,13 +69,14 @@ def _pass_time(ledger: Ledger, step: Plan | Pause, before: Floats, readings: Flo
 
 def _added(totals: Totals, plan: Plan, outcome: Outcome) -> Totals:
     volume = plan.volume
+    session = plan.tree.session
     failed = bool(outcome.missed)
     repeats = sum(max(frame.attempts - 1, 0) for frame in outcome.frames.values())
     return Totals(
         totals.sent + volume,
         totals.delivered + (0.0 if failed else volume),
-        totals.copies_due + volume * len(plan.tree.session.destinations),
-        totals.copies_missed + volume * len(outcome.missed),
+        totals.copies_due + volume * (len(session.destinations) + session.left_out),
+        totals.copies_missed + volume * (len(outcome.missed) + session.left_out),
         totals.failed_slots + failed,
         totals.retransmissions + repeats,
     )

@@ -29,7 +29,7 @@ def resume(engine: SlotEngine, recorded: Iterable[Event], also: Callable[[Event]
         if isinstance(event, Started):
             ledger.energy = _batteries(event)
         elif isinstance(event, NodesLost):
-            ledger.enter_loss([ledger.world.index[node] for node in event.nodes])
+            ledger.enter_loss([ledger.world.index[node] for node in event.nodes], tick=event.tick)
         elif isinstance(event, InputApplied):
             if not _reaches(engine, event):
                 raise _mismatch(event.tick)
@@ -54,11 +54,13 @@ def _replay_slot(engine: SlotEngine, slot: Slot) -> None:
     parents = np.full(len(index), -1)
     for beam in slot.beams:
         parents[[index[child] for child in beam.children]] = index[beam.node]
-    destinations = [index[node] for node in slot.destinations]
+    destinations = {index[node] for node in slot.destinations}
 
     def recorded_tree(network: Network, request: Request) -> Tree | None:
-        """Any other request that is asked about first was one from outside, and was given up."""
-        is_served = request.source == index[slot.source] and request.destinations.tolist() == destinations
+        """Any other request that is asked about first had no tree. A run until silence also asks about parts."""
+        asked = set(request.destinations.tolist())
+        fits = asked <= destinations if engine.planner.survivors else asked == destinations
+        is_served = fits and request.source == index[slot.source] and network.tick == slot.tick
         return Tree(parents, volume=slot.volume) if is_served else None
 
     engine.planner.decide = recorded_tree

@@ -14,6 +14,14 @@ from tests.support import TOP
 STORED = TOP / "tests/data/stored"
 
 
+def stored_result(trace):
+    return json.loads(trace.path.read_text().splitlines()[-1])["result"]
+
+
+def without_deaths(result):
+    return {key: value for key, value in result.to_dict().items() if key != "deaths"}
+
+
 def test_a_scenario_and_a_trace_of_version_1():
     trace = beamcast.Trace(STORED / "trace-1.jsonl")
     stored = json.loads((STORED / "trace-1.jsonl").read_text().splitlines()[-1])["result"]
@@ -43,7 +51,7 @@ def test_a_study_of_version_1_opens_in_a_later_release_but_takes_no_more_runs(cl
 
 def test_a_scenario_with_real_radios_and_a_trace_of_version_2():
     trace = beamcast.Trace(STORED / "trace-2.jsonl")
-    assert trace.result().to_dict() == json.loads((STORED / "trace-2.jsonl").read_text().splitlines()[-1])["result"]
+    assert without_deaths(trace.result()) == stored_result(trace)
     kinds = "Started Slot Slot Idle FaultApplied Idle Slot Slot Ended"
     assert [type(event).__name__ for event in trace] == kinds.split()
     for source in (STORED / "scenario-1-real-radios.toml", trace.scenario):
@@ -68,7 +76,7 @@ def test_a_study_with_whole_results_opens(tmp_path, monkeypatch):
 
 def test_a_scenario_on_the_packet_medium_a_trace_of_version_3_and_a_study(cli, monkeypatch):
     trace = beamcast.Trace(STORED / "trace-3.jsonl")
-    assert trace.result().to_dict() == json.loads((STORED / "trace-3.jsonl").read_text().splitlines()[-1])["result"]
+    assert without_deaths(trace.result()) == stored_result(trace)
     assert [type(event).__name__ for event in trace] == [
         "Started",
         "Slot",
@@ -134,5 +142,7 @@ def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
     for ours, stored in zip(
         *(path.read_text().splitlines() for path in (tmp_path / "t", STORED / "trace-1.jsonl")), strict=True
     ):
-        ours, stored = (re.sub(r'"beamcast":"[\d.]+"|(?<=\.\d{6})\d+', "", line) for line in (ours, stored))
+        ours, stored = (
+            re.sub(r'"beamcast":"[\d.]+"|,"deaths":{.*?}|(?<=\.\d{6})\d+', "", line) for line in (ours, stored)
+        )
         assert ours == stored
