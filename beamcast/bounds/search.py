@@ -182,6 +182,8 @@ def check_boundable(scenario: Scenario) -> None:
         raise InputError(
             "the bound is for fixed nodes that stay, so it takes no move fault, and none may enter or leave"
         )
+    if scenario.until == "silence":
+        raise InputError("the bound is on the life until the first failure, so leave out --until silence")
     if scenario.traffic.is_open:
         raise InputError("the bound needs requests, and traffic.concurrent = 0 makes up none")
     if world.column("frame_loss").any() or any(fault.action == "misaim" for fault in scenario.faults):

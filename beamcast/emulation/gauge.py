@@ -87,7 +87,20 @@ class Gauge:
 
     def _share_of_batteries(self) -> float:
         """The greatest share that is gone of a vital battery. Empty ones are left out, as the run has outlived them."""
+        if self._scenario.until == "silence":
+            return self._share_until_silence()
         energy = self._ledger.energy
         at_start = self._scenario.world.energy
         counted = self._vital & (energy > 0.0) & (at_start > 0.0) & np.isfinite(at_start)
         return float((1.0 - energy[counted] / at_start[counted]).max(initial=0.0))
+
+    def _share_until_silence(self) -> float:
+        """The share that is gone of the batteries that keep the longest-lived request going; else of all batteries."""
+        world = self._scenario.world
+        counted = (world.energy > 0.0) & np.isfinite(world.energy)
+        gone = 1.0 - np.divide(self._ledger.energy, world.energy, out=(world.energy > 0.0) * 1.0, where=counted)
+        shares = [
+            max(gone[world.index[request.source]], min(gone[world.index[node]] for node in request.destinations))
+            for request in self._scenario.traffic.requests
+        ]
+        return float(min(shares, default=gone.mean()))
