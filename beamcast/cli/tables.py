@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from beamcast.cli.output import say, say_table
 from beamcast.controller.result import SETTLED
-from beamcast.study.measures import ENDED_ALIVE, LIFETIMES, PER_PACKET, shown
+from beamcast.study.measures import DEATHS, ENDED_ALIVE, LIFETIMES, PER_PACKET, shown
 from beamcast.study.runner import Findings
 from beamcast.study.statistics import Row, delivered_in_full
 
@@ -84,7 +84,9 @@ def _caveats(findings: Findings) -> list[str]:
     alive = sum(run["reason"] in ENDED_ALIVE for run in runs)
     if alive and findings.measure in ("lifetime", "seconds"):
         lines.append(f"In {alive:,} {of_all} the network was still alive at the end, so its life is longer than shown.")
-    cut_off = sum(run["reason"] == "unreachable" for run in runs)
+    if any(run.get("until") for run in runs) and findings.measure in ("lifetime", "seconds", "life_seconds"):
+        lines.append("Until silence, a life lasts while anything is delivered. Compare --measure deaths.half too.")
+    cut_off = sum(run["reason"] == "unreachable" and not run.get("until") for run in runs)
     if cut_off and findings.measure not in ("lifetime", "seconds", "life_seconds"):
         lines.append(f"In {cut_off:,} {of_all} a destination could not be reached, which ended the run.")
     unsettled = sum((run.get("life_error") or 0.0) > SETTLED for run in runs)
@@ -105,6 +107,8 @@ def _why_missing(measure: str) -> str:
         return "the network never dies, or the life was not measured with --life"
     if measure == "projected_seconds":
         return "no battery was running down"
+    if measure in DEATHS:
+        return f"the end came before the {DEATHS[measure]} (--until silence goes on for as long as data arrives)"
     if measure in PER_PACKET:
         return "no packet was sent"
     return "no packet was delivered"

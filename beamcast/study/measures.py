@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from decimal import Decimal
 from numbers import Real
 from typing import Any, Literal, NamedTuple, get_args
@@ -19,6 +19,8 @@ Better = Literal["higher", "lower"]
 MeasureFunction = Callable[[Result], float | None]
 
 LIFETIMES = ("lifetime", "seconds", "projected_seconds", "life_seconds")
+DEATHS = {"deaths.first": "first death", "deaths.half": "death of half the nodes", "deaths.last": "last death"}
+"""The measures that say when batteries ran dry, each with what it is the time until."""
 PER_PACKET = {"frames_per_packet": "frames.sent", "control_bytes_per_packet": "frames.control_bytes"}
 """Measures of overhead that compare between runs of different lengths, each with the count that it divides."""
 ON_THE_MEDIUM = (
@@ -28,11 +30,11 @@ ON_THE_MEDIUM = (
 """The measures whose means a study on the packet medium shows, whatever it compares."""
 ENDED_ALIVE = ("tick-limit", "requests-done")
 """The reasons for which a run ends while its network is still alive."""
-_WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds", "life_seconds", "life_error")
+_WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds", "life_seconds", "life_error", *DEATHS)
 _KNOWN = (*_WITHOUT_MEDIUM, "projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET)
 _OTHER_COLUMNS = (
     *("nodes", "topology", "seed", "router", "ticks", "seconds_per_tick", "reason", "bound", "runs", "baseline"),
-    *("mean", "best", "worst", "deviation", "share_of_bound", "delivered_less"),
+    *("mean", "best", "worst", "deviation", "share_of_bound", "delivered_less", "until", "unit"),
 )
 """The columns of a study's tables that are no measure. A user's function must not take one of their names."""
 _BY_TYPE = re.compile(rf"frames\.by_type\.\w+\.({'|'.join(BY_TYPE)})")
@@ -52,6 +54,8 @@ class Measure:
 
     def of(self, record: dict[str, Any]) -> Any:
         """The figure of a stored run, or None if the run has none."""
+        if self.name in DEATHS and "reason" in record and self.name not in record:
+            raise InputError(f"the study's runs were saved without {self.name}; name another folder with --out")
         if self.function is None:
             return value_of(record, self.name)
         if "result" not in record:
@@ -77,7 +81,7 @@ def built_in_measure(name: str) -> Measure:
     """The measure with this full name. Life and packets are gains. Latency, hops and frames are costs."""
     if name == "delivery_ratio":
         return Measure(name, "higher", most=1.0)
-    if name in (*LIFETIMES, "packets.sent", "packets.due", "packets.delivered"):
+    if name in (*LIFETIMES, *DEATHS, "packets.sent", "packets.due", "packets.delivered"):
         return Measure(name, "higher")
     if name == "packets.hops_mean":
         return Measure(name, "lower", least=1.0)
@@ -111,6 +115,10 @@ def figures_of(result: Result) -> dict[str, Any]:
         figures["seconds"] = result.seconds
     if result.speed_up:
         figures |= {"life_seconds": result.life_seconds, "life_error": result.life_error}
+    if result.deaths:
+        figures |= {f"deaths.{name}": time for name, time in asdict(result.deaths).items()}
+    if result.until:
+        figures["until"] = result.until
     if result.packets and result.frames:
         figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
     return figures
@@ -166,14 +174,21 @@ class Shown(NamedTuple):
     unit: str
 
 
+def _unit_of_time(summary: Sequence[dict[str, Any]], measure: str) -> tuple[float, str]:
+    return time_unit(max((row[measure] or 0.0 for row in summary), default=0.0))
+
+
 def shown(summary: Sequence[dict[str, Any]], measure: str) -> Shown:
     """Chooses the name and the unit under which a summary's measure is shown."""
     if measure == "lifetime":
         return Shown("lifetime", 1.0, "time units")
     if measure in LIFETIMES:
         name = "projected life of the first battery" if measure == "projected_seconds" else "lifetime"
-        longest = max((row[measure] or 0.0 for row in summary), default=0.0)
-        return Shown(name, *time_unit(longest))
+        return Shown(name, *_unit_of_time(summary, measure))
+    if measure in DEATHS:
+        in_seconds = any(row["unit"] == "seconds" for row in summary)
+        size, unit = _unit_of_time(summary, measure) if in_seconds else (1.0, "time units")
+        return Shown(f"time until the {DEATHS[measure]}", size, unit)
     if measure == "delivery_ratio":
         return Shown("delivery ratio", 0.01, "percent")
     if measure in PER_PACKET:

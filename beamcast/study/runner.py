@@ -17,7 +17,7 @@ from beamcast.errors import BeamcastError, missing_extra
 from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
 from beamcast.study.jobs import Job, JobMaker
-from beamcast.study.measures import ENDED_ALIVE, ON_THE_MEDIUM, PER_PACKET, Better, default_measure, value_of
+from beamcast.study.measures import DEATHS, ENDED_ALIVE, ON_THE_MEDIUM, PER_PACKET, Better, default_measure, value_of
 from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Figures, Row
 from beamcast.study.store import OUTDATED, OUTPUTS, Record, Store, default_folder
@@ -140,7 +140,9 @@ def _findings(
     cut_short = any(record["reason"] in ENDED_ALIVE for record in on_medium)
     life = any("life_seconds" in record for record in map(store.find, study.runs()) if record)
     measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short, life=life)
-    names = _figure_names(measure.name, on_medium)
+    until_silence = any("until" in (store.find(run) or ()) for run in study.runs())
+    names = _figure_names(measure.name, on_medium, until_silence=until_silence)
+    unit = {"unit": "seconds" if maker.physical else "time units"} if measure.name in DEATHS else {}
     as_published = study.source is None and not study.settings and measure.name == "lifetime" and not on_medium
     findings = Findings(
         swept, runs=[], summary=[], comparisons=[], failures=[], measure=measure.name, better=measure.better
@@ -172,15 +174,17 @@ def _findings(
         published = head["nodes"] if as_published else None
         summary = statistics.summarise(figures, deliveries, study.routers, measure, published_for=published)
         means = statistics.means(runs, ON_THE_MEDIUM) if on_medium else {}
-        findings.summary.extend(head | row | means.get(row["router"], {}) for row in summary)
+        findings.summary.extend(head | row | unit | means.get(row["router"], {}) for row in summary)
         comparisons = statistics.compare(figures, deliveries, study.routers, measure)
         findings.comparisons.extend(head | row for row in comparisons)
     return findings
 
 
-def _figure_names(measure: str, on_medium: list[Record]) -> list[str]:
+def _figure_names(measure: str, on_medium: list[Record], *, until_silence: bool) -> list[str]:
     """The figures in each row of `runs`, in order. Runs on the packet medium add every figure that any of them has."""
     names = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio"))
+    if until_silence:
+        names |= dict.fromkeys(("until", *DEATHS))
     for record in on_medium:
         names |= dict.fromkeys(name for name in record if name not in ("key", "settings", "seed", "router", "result"))
     if on_medium:
