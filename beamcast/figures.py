@@ -1,20 +1,25 @@
 """Pictures from Python."""
 
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from beamcast.api import Route
-from beamcast.errors import InputError, suggest
+from beamcast.errors import InputError
 from beamcast.study.runner import Findings
 from beamcast.trace.reader import Trace
-from beamcast.views.pictures import PANELS, check_matplotlib, draw_route, draw_trace
+from beamcast.views.pictures import check_matplotlib, chosen_panels, draw_route, draw_trace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Recorded = Trace | str | os.PathLike[str]
 
-def plot(what: Route | Trace | Findings | str | os.PathLike[str], *, tick: int = 0, panels: str = "both") -> "Figure":
-    """A matplotlib figure of a route, a study or a trace. `tick` and `panels` are as in `beamcast plot`."""
+
+def plot(
+    what: Route | Findings | Recorded | Sequence[Recorded], *, tick: int = 0, panels: str | None = None
+) -> "Figure":
+    """A matplotlib figure of a route, a study, or one trace or several. The keywords are as in `beamcast plot`."""
     check_matplotlib()
     if isinstance(what, Route):
         return draw_route(what, pyplot=True)
@@ -22,11 +27,18 @@ def plot(what: Route | Trace | Findings | str | os.PathLike[str], *, tick: int =
         from beamcast.study.plot import draw_summary
 
         return draw_summary(what.summary, what.swept, what.measure, what.better, pyplot=True)
-    if not isinstance(what, Trace | str | os.PathLike):
-        hint = "to draw a run, record it with trace=FILE"
-        raise InputError(f"plot takes a Route, a study's Findings or a trace, not a {type(what).__name__}; {hint}")
-    if panels not in PANELS:
-        raise InputError(f"there are no panels {panels!r}; {suggest(panels, PANELS)}")
-    trace = what if isinstance(what, Trace) else Trace(what)
-    picture, _ = draw_trace(trace, tick, panels, pyplot=True)
+    traces = [_trace(each) for each in what] if isinstance(what, list | tuple) else [_trace(what)]
+    panels = chosen_panels(panels, several=isinstance(what, list | tuple), tick=tick)
+    if panels == "alive":
+        from beamcast.views.survival import draw_survival
+
+        return draw_survival(traces, pyplot=True)
+    picture, _ = draw_trace(traces[0], tick, panels, pyplot=True)
     return picture
+
+
+def _trace(given: object) -> Trace:
+    if not isinstance(given, Trace | str | os.PathLike):
+        hint = "to draw a run, record it with trace=FILE"
+        raise InputError(f"plot takes a Route, a study's Findings or a trace, not a {type(given).__name__}; {hint}")
+    return given if isinstance(given, Trace) else Trace(given)

@@ -140,6 +140,15 @@ def dashboard() -> None:
         photograph(screen.grid, DOCS / "images/dashboard.png")
 
 
+def _plot_alive(folder: Path) -> None:
+    routers = ["mpr", "d-mip", "mlr-md"]
+    field = ["--radio", "cc2420", "--set", "network.side=110", "--source", "0", "--until", "silence"]
+    race = ["simulate", *field, "--router", ",".join(routers), "--trace", str(folder / "life.jsonl")]
+    subprocess.run([*BEAMCAST, *race], check=True)
+    traces = [str(folder / f"life.{router}.jsonl") for router in routers]
+    subprocess.run([*BEAMCAST, "plot", *traces, "--out", str(DOCS / "images/alive.png"), "--overwrite"], check=True)
+
+
 def plots() -> None:
     """They take some minutes."""
     studies = {
@@ -151,6 +160,7 @@ def plots() -> None:
         subprocess.run([*BEAMCAST, "simulate", "--seed", "5", "--trace", f"{folder}/t"], check=True)
         plot = ["plot", f"{folder}/t", "--tick", "60", "--out", DOCS / "images/plot.png", "--overwrite"]
         subprocess.run([*BEAMCAST, *plot], check=True)
+        _plot_alive(Path(folder))
     for name, flags in studies.items():
         out = DOCS.parent / "results" / f"docs-{name}"
         subprocess.run([*BEAMCAST, "study", *flags, "--out", out], check=True)

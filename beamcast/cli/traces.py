@@ -8,7 +8,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
-from typer import Option
+from typer import Argument, Option
 
 from beamcast.cli import flags
 from beamcast.cli.emulate import say_results
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 Format = StrEnum("Format", ["csv", "jsonl"])
 Table = StrEnum("Table", ["nodes", "slots"])
-Panels = StrEnum("Panels", ["both", "tree", "energy"])
+Panels = StrEnum("Panels", ["both", "tree", "energy", "alive"])
 
 
 def replay(
@@ -106,23 +106,45 @@ def export(
 
 
 def plot(
-    file: flags.TraceIn,
+    files: Annotated[list[Path], Argument(metavar="TRACE...", help="Files that --trace recorded.", show_default=False)],
     out: Annotated[Path, Option(metavar="FILE", help=".png, .svg or .pdf; or .gif for the whole run in motion.")],
     tick: Annotated[int, Option(metavar="N", min=0, help="The tick whose tree is drawn, or where a GIF starts.")] = 0,
-    panels: Annotated[Panels, Option(help="What to draw.")] = Panels.both,
+    panels: Annotated[Panels | None, Option(help="What to draw: both, or for several traces alive.")] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Draw a trace: a tree with its beams, and energy against time."""
+    """Draw a trace: a tree with its beams, and energy against time. Or draw nodes alive and delivery."""
     from beamcast.trace.reader import Trace
     from beamcast.views import pictures
 
-    trace = Trace(file)
-    pictures.check_picture(out, trace.scenario, overwrite=overwrite, moving=True)
-    progress = _TraceProgress("Drawing", trace, tick)
-    with ProgressDisplay() as display:
-        display.follow(progress.status)
-        pictures.plot_trace(trace, out, tick, panels, progress.reach)
+    traces = [Trace(file) for file in files]
+    chosen = pictures.chosen_panels(panels, several=len(traces) > 1, tick=tick)
+    for trace in traces:
+        pictures.check_picture(out, trace.scenario, overwrite=overwrite, moving=chosen != "alive")
+    if chosen == "alive":
+        _plot_survival(traces, out)
+    else:
+        progress = _TraceProgress("Drawing", traces[0], tick)
+        with ProgressDisplay() as display:
+            display.follow(progress.status)
+            pictures.plot_trace(traces[0], out, tick, chosen, progress.reach)
     note(f"Wrote {out}.")
+
+
+def _plot_survival(traces: list["Trace"], out: Path) -> None:
+    from beamcast.views.pictures import save
+    from beamcast.views.survival import draw_survival
+
+    progress = {trace: _TraceProgress(f"Reading {trace.path.name},", trace) for trace in traces}
+    latest = progress[traces[0]]
+
+    def on_slot(trace: "Trace", tick: int) -> None:
+        nonlocal latest
+        latest = progress[trace]
+        latest.reach(tick)
+
+    with ProgressDisplay() as display:
+        display.follow(lambda: latest.status())
+        save(draw_survival(traces, on_slot), out)
 
 
 def dissector(

@@ -87,6 +87,8 @@ class Snapshot:
     """In real time: the seconds by which the run is behind."""
     absent: tuple[str, ...] = ()
     """Nodes that have left, or are yet to enter. They are not drawn."""
+    mains: tuple[str, ...] = ()
+    """Nodes on mains, which are not counted among the living or the dead."""
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
@@ -139,6 +141,13 @@ class Snapshot:
                 if node is not None:
                     roles[self.index[node]] = role
         return [role if left > 0 or role == "absent" else "dry" for role, left in zip(roles, self.energy, strict=True)]
+
+    @cached_property
+    def alive(self) -> tuple[int, int]:
+        """How many battery nodes are neither dry nor switched off, and how many are present."""
+        not_counted = {*self.mains, *self.absent}
+        roles = [role for node, role in zip(self.ids, self.roles, strict=True) if node not in not_counted]
+        return sum(role not in ("dry", "down") for role in roles), len(roles)
 
     @cached_property
     def bottleneck(self) -> int | None:

@@ -70,11 +70,17 @@ def _so_far(snapshot: Snapshot) -> str:
     return f"lifetime {snapshot.lifetime:.1f}" if snapshot.seconds is None else duration(snapshot.seconds)
 
 
+def _living(snapshot: Snapshot) -> Text:
+    """How many nodes are alive. It is empty while all are."""
+    alive, present = snapshot.alive
+    return Text(f"{alive} of {present} alive" if alive < present else "", "yellow")
+
+
 def _headline(snapshot: Snapshot, theme: Theme, *, brief: bool) -> Text:
     """The top line: the router, the network's size, and how far the run has come."""
     parts = [
         Text(theme.name(snapshot.router, 16 if brief else 40), "bold"),
-        Text(f"{len(snapshot.ids)} nodes" + ("" if brief else f", seed {snapshot.seed}")),
+        Text.assemble(_living(snapshot) or f"{len(snapshot.ids)} nodes", "" if brief else f", seed {snapshot.seed}"),
         Text(f"tick {snapshot.tick}"),
         Text(_so_far(snapshot), "bold green"),
     ]
@@ -154,6 +160,8 @@ def _full(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focu
 def _compact(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
     """One run in one narrow column, for a small window or a race."""
     title = Text.assemble((theme.name(snapshot.router, 16), "bold"), " ", (_so_far(snapshot), "bold green"))
+    if _living(snapshot):
+        title = Text.assemble(title, " ", _living(snapshot))
     state = Text(theme.text(snapshot.ended), "yellow") if snapshot.ended else Text(f"tick {snapshot.tick}", "dim")
     battery_rows = min(max(height // 6, 4), len(snapshot.ids) + 2)
     below = widgets.batteries(snapshot, width, battery_rows, theme, focus.picked)

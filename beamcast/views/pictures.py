@@ -11,7 +11,7 @@ import numpy as np
 from beamcast.api import Route
 from beamcast.controller.events import Slot
 from beamcast.controller.presence import Presence
-from beamcast.errors import InputError, missing_extra
+from beamcast.errors import InputError, missing_extra, suggest
 from beamcast.monitoring.monitor import Monitor
 from beamcast.outputs import check_output, replacing
 from beamcast.phy.channel import Channel
@@ -23,7 +23,7 @@ from beamcast.views.summary import life
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PANELS = {"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0)}
+PANELS = {"both": (12.0, 6.2), "tree": (6.8, 7.0), "energy": (8.0, 5.0), "alive": (8.0, 6.2)}
 """The choices of panels, each with its picture's size in inches."""
 _STILL = (".png", ".svg", ".pdf")
 _MOST_SAMPLES = 400
@@ -37,6 +37,19 @@ def check_picture(path: Path, scenario: Scenario, *, overwrite: bool, moving: bo
         raise InputError(f"{path}: a picture's name must end in {', '.join(endings[:-1])} or {endings[-1]}")
     check_output(path, overwrite=overwrite, inputs=scenario.files)
     check_matplotlib()
+
+
+def chosen_panels(panels: str | None, *, several: bool, tick: int) -> str:
+    """The panels to draw of one trace or of `several`. Raises InputError if the choices do not go together."""
+    if panels is None:
+        panels = "alive" if several else "both"
+    if panels not in PANELS:
+        raise InputError(f"there are no panels {panels!r}; {suggest(panels, PANELS)}")
+    if several and panels != "alive":
+        raise InputError(f"--panels {panels} draws one trace; only --panels alive draws several")
+    if tick and panels == "alive":
+        raise InputError("--tick picks a tree, but nodes alive and delivery are drawn for the whole run")
+    return panels
 
 
 def check_matplotlib() -> None:
