@@ -8,7 +8,7 @@ import numpy as np
 from beamcast.phy.air import LOCK_SINR, Air
 from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import FIRST, NANOSECONDS
-from beamcast.phy.energy.meter import LISTEN, RECEIVE, TRANSMIT
+from beamcast.phy.energy.meter import LISTEN, RECEIVE, SLEEP, TRANSMIT
 from beamcast.phy.hardware import ratio
 from beamcast.phy.power import PowerState
 from beamcast.phy.propagation import Propagation
@@ -87,6 +87,9 @@ class SharedAirRadios(Radios):
     def read_batteries(self) -> tuple[Floats, Floats]:
         """Every battery's energy and meter. The time for which a radio was locked on frames counts as receiving."""
         energy, meters = super().read_batteries()
+        unslept = meters[:, SLEEP].clip(max=0.0)  # steady wake-ups stand in for sleep, of which a busy radio had none
+        meters[:, SLEEP] -= unslept
+        meters[:, LISTEN] += unslept
         seconds = sum(air.seconds_receiving() for air in self._airs.values())
         receiving = (seconds * self._receive_watts).clip(max=meters[:, LISTEN])
         meters[:, LISTEN] -= receiving

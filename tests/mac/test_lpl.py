@@ -6,7 +6,7 @@ from statistics import fmean
 import pytest
 
 import beamcast
-from tests.mac.support import AIRTIME, PAIR, days, frames_of
+from tests.mac.support import AIRTIME, PAIR, days, frames_of, run
 from tests.support import nodes_at
 
 IDLE = 2 * 378e-6 / 0.125
@@ -129,3 +129,8 @@ def test_the_costs_that_protocols_see_are_those_that_nodes_pay(mac, to):
     result = beamcast.simulate(scenario, mac=mac, router=Steady, seconds=300)
     paid = {node.id: sum(node.spent.values()) / 300 for node in result.nodes}
     assert paid == pytest.approx(told, rel=0.07)
+
+
+def test_a_radio_that_has_never_slept_has_no_negative_meter():
+    node = run(PAIR, "flood", mac="lpl", seconds=0.1).nodes[0]
+    assert (node.awake, node.spent["sleep"]) == (1, 0)
