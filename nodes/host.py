@@ -16,6 +16,7 @@ from beamcast.protocol import topics
 from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 from beamcast.protocol.messages import (
+    MACS,
     MOVES,
     PACKETS,
     PARTS,
@@ -79,7 +80,7 @@ class Host(Endpoint):
         self._wanted = nodes
         self.timing = timing
         self.behaviours = behaviours or {}
-        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MOVES)
+        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MACS, MOVES)
         if self.behaviours:
             self._features += (POLL,)
         self._metering: Metering | None = None

@@ -104,6 +104,13 @@ class World:
         shared = {radio: Transceiver(radio, costs) for radio in set(self.radios)}
         return [shared[radio] for radio in self.radios]
 
+    @cached_property
+    def needs_newer_macs(self) -> bool:
+        """Whether the world has a MAC or a cost of waking that release 0.2.0 does not know."""
+        if self.medium is not None and not self.medium.is_of_0_2_0:
+            return True
+        return any(getattr(radio.hardware, "wake_uj", None) is not None for radio in self.radios)
+
     def named(self, name: str) -> str:
         """The id that a user means. A table's `7.0` is the node `7`, and goes by either name."""
         return id_among(self.index, name) if isinstance(name, str) else name

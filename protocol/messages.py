@@ -16,6 +16,8 @@ REAL_RADIOS = "real-radios"
 """A feature: the sender knows real radios, `max_power`, `sectors` and measured antennas."""
 PACKETS = "packets"
 """A feature: the sender knows the packet medium."""
+MACS = "macs"
+"""A feature: the sender knows MACs other than `ideal` and `csma`, their `costs` and `mac_options`, and `wake_uj`."""
 MOVES = "moves"
 """A feature: the sender knows Move."""
 POLL = "poll"
@@ -43,7 +45,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS, PACKETS, MOVES and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, MOVES and POLL."""
 
 
 @dataclass(frozen=True)
@@ -324,6 +326,8 @@ class Reply(Message):
     seconds: float | None = None
     delivered: tuple[int, ...] | None = None
     """For `packet` and `receipt`: how many of the sender's packets each of the destinations has got so far."""
+    mac_period: float | None = None
+    """For `receipt`: the seconds between a node's chances to send, which are 0 unless the MAC sleeps."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
 from beamcast.protocol.messages import (
+    MACS,
     MOVES,
     PARTS,
     REAL_RADIOS,
@@ -84,6 +85,8 @@ class Publisher:
         for feature, refusal in self._required_features.items():
             if feature not in ask.features:
                 return refusal
+        if MACS not in ask.features and self._run.world.needs_newer_macs:
+            return "this run's MAC or its radio.wake_uj needs a host of a beamcast later than 0.2.0; upgrade this one"
         if MOVES not in ask.features and self._run.will_move:
             return "nodes are moved in this run, which needs a host that knows `Move`"
         return None

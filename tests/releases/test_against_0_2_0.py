@@ -149,3 +149,12 @@ def test_its_host_joins_a_run_beside_one_of_today(as_released, flags, mosquitto,
     assert json.loads(controller.finish().out) == cli("simulate", *scenario, "--json").json
     for host in hosts:
         host.finish()
+
+
+@pytest.mark.parametrize("flags", [["--mac", "tsch"], ["--mac", "csma", "--set", "radio.wake_uj=5"]], ids=" ".join)
+def test_its_host_is_refused_by_a_run_that_it_could_not_follow(as_released, flags, mosquitto, start):
+    broker = ["--broker", mosquitto.url]
+    controller = start("controller", *flags, "--nodes", 3, "--ticks", 1, *broker)
+    assert "later than 0.2.0" in start("host", "--part", "1/1", *broker, env=as_released).finish(1).err
+    start("host", "--part", "1/1", *broker).finish()
+    controller.finish()
