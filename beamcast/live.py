@@ -24,6 +24,8 @@ PACKET_BYTES = 100
 _ASK_AGAIN_S = 0.05
 _STRAGGLERS_S = 3.0
 """The emulated time for which late packets are awaited. A node protocol may hold a packet back, or send it again."""
+_STRAGGLERS_PERIODS = 40
+"""Under a MAC that sleeps, late packets are awaited for so many of its periods more."""
 USAGE = {
     "kill": "NODE",
     "revive": "NODE",
@@ -258,7 +260,7 @@ def _await_stragglers(client: _BlockingClient, packet: Command, receipt: Receipt
             break
         latest = _receipt(receipt.packets, packet, reply)
         if give_up_at is None or latest != receipt:
-            give_up_at = reply.seconds + _STRAGGLERS_S
+            give_up_at = reply.seconds + _STRAGGLERS_S + _STRAGGLERS_PERIODS * (reply.mac_period or 0.0)
         elif reply.seconds >= give_up_at:
             break
         receipt = latest

@@ -123,7 +123,8 @@ class PacketPacer(Pacer):
             hold.horizon = hold.repeats_until
             return
 
-        is_skipping = now > (self._ledger.tick + 1) * self._tick_ns - 1 and not (pace.realtime or pace.paused)
+        keeps_pace = pace.realtime or pace.paused or self._engine.run.traffic.is_open  # an open run waits for inputs
+        is_skipping = now > (self._ledger.tick + 1) * self._tick_ns - 1 and not keeps_pace
         if is_skipping:
             pace.skip_to(now / self._tick_ns)
         else:

@@ -12,7 +12,8 @@ from beamcast.protocol.messages import Command
 
 _MOST_FLOWS = 1024
 _SILENCE = nanoseconds(0.25)
-"""A packet that no queue has held for so long is taken for lost."""
+_SILENT_PERIODS = 4
+"""A packet that no queue has held for so long, and for so many periods of a MAC that sleeps, is taken for lost."""
 
 
 @dataclass
@@ -32,6 +33,7 @@ class Flows:
         self.followed: list[_FollowedPacket] = []
         self._medium = medium
         self._inputs = inputs
+        self._silence = _SILENCE + nanoseconds(_SILENT_PERIODS * medium.world.transceivers[0].mac_period)
         self._sessions: dict[tuple[str | None, frozenset[str]], Session] = {}
 
     def session(self, command: Command) -> Session:
@@ -65,7 +67,7 @@ class Flows:
         for each in list(self.followed):
             if each.packet in queued:
                 each.queued_at = now
-            elif not self._medium.tally.is_awaited(each.packet) or now >= each.queued_at + _SILENCE:
+            elif not self._medium.tally.is_awaited(each.packet) or now >= each.queued_at + self._silence:
                 self.followed.remove(each)
                 each.then()
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from beamcast.controller.engine import Steps, on_event_loop
 from beamcast.controller.inputs import FAULTS, FULL
@@ -103,7 +103,10 @@ class LiveInputs:
         return self._medium.queue.now
 
     def done(self, command: Command) -> Reply:
-        return Reply(command.seq, "done", "", self._timeline.tick_now, self.nanoseconds / NANOSECONDS)
+        reply = Reply(command.seq, "done", "", self._timeline.tick_now, self.nanoseconds / NANOSECONDS)
+        if command.action == "receipt":
+            return replace(reply, mac_period=self._run.world.transceivers[0].mac_period)
+        return reply
 
     def obstacle(self, command: Command) -> str | None:
         if command.action != "packet":

@@ -35,8 +35,8 @@ class TickLoop:
         """How many batches the nodes have been given."""
         self._run = run
         self._restarts = restarts
-        self._timeline = Timeline(run, medium.queue, self.sources)
-        self._live = LiveInputs(run, medium, self.sources, self._timeline, self.routes, self.faults, hold)
+        self.timeline = Timeline(run, medium.queue, self.sources)
+        self._live = LiveInputs(run, medium, self.sources, self.timeline, self.routes, self.faults, hold)
 
     def close(self) -> None:
         """Answers the senders that still wait, and brings the ledger up to this instant."""
@@ -60,7 +60,7 @@ class TickLoop:
         tick = 0
         while True:
             share = run.limits.share_of(tick)
-            if medium.queue.now >= self._timeline.requests_end_at and (medium.quiet or not share):
+            if medium.queue.now >= self.timeline.requests_end_at and (medium.quiet or not share):
                 return self._requests_done()
             ending = run.limits.reached(tick, share)
             if ending:
@@ -74,7 +74,7 @@ class TickLoop:
                 self.routes.end_tick()
             if ending:
                 return ending
-            tick = self._timeline.next_tick
+            tick = self.timeline.next_tick
 
     def _begin(self, tick: int, share: float) -> None:
         run = self._run
@@ -83,17 +83,20 @@ class TickLoop:
         is_busy = run.schedule.next_busy(tick) == tick
         self.sources.begin_tick(run.schedule.active(tick) if is_busy else [], share)
         self.routes.needs_plan = True
-        self._timeline.begin_tick(tick, idle=not self.sources.streams and self.medium.quiet)
+        self.timeline.begin_tick(tick, idle=not self.sources.streams and self.medium.quiet)
         for battery in self.medium.batteries:
-            battery.watch_until(self._timeline.tick_ends_at)
+            battery.watch_until(self.timeline.tick_ends_at)
 
     def _run_to_next_tick(self) -> Steps[Batch]:
         medium = self.medium
         queue = medium.queue
         tally = medium.tally
-        timeline = self._timeline
+        timeline = self.timeline
+        skips_all_waiting = timeline.skips_all_waiting
         ending = None
         while not ending:
+            if skips_all_waiting:
+                timeline.follow_the_clock()
             limit = self.sources.limit
             if medium.events:
                 self.batches += 1
@@ -106,7 +109,7 @@ class TickLoop:
             elif self.faults.due_now:
                 self.faults.apply(self.faults.due_now.pop(0))
             elif self.routes.needs_plan or medium.depleted:
-                if medium.depleted and timeline.skips_all_waiting:
+                if medium.depleted and skips_all_waiting:
                     timeline.stop_skipping()
                 ending = yield from self.routes.plan()
             elif queue.now >= timeline.requests_end_at and (medium.quiet or timeline.has_lingered):

@@ -63,6 +63,12 @@ class Timeline:
             return math.ceil(self._run.limits.last_second / self.tick_seconds - ROUNDING)
         return self._run.schedule.next_busy(tick) or 0
 
+    def follow_the_clock(self) -> None:
+        """Counts the ticks that have been skipped so far as gone by, so that inputs and watchers get the true one."""
+        ledger = self._run.ledger
+        ledger.tick = min(self.tick_now, self.next_tick - 1)
+        ledger.ticks = max(ledger.ticks, ledger.tick)
+
     def stop_skipping(self) -> None:
         """Makes the tick that the clock is in the one under way, as an input or a death has ended an idle stretch."""
         ledger = self._run.ledger

@@ -29,8 +29,8 @@ def open_run(start, tmp_path):
     """Starts a run in which b is beside a, and nothing reaches far. Returns its process, and what reaches it."""
     (tmp_path / "nodes.csv").write_text("id,x,y\na,0,0\nb,10,0\nfar,50000,0\n")
 
-    def open_run(router="flood"):
-        flags = ["--router", router, "--mac", "ideal", "--speed", 20, "--set", "traffic.concurrent=0", "--json"]
+    def open_run(router="flood", mac="ideal"):
+        flags = ["--router", router, "--mac", mac, "--speed", 20, "--set", "traffic.concurrent=0", "--json"]
         run = start("run", "nodes.csv", *flags, "--trace", "t")
         return run, joined(run)
 
@@ -98,6 +98,36 @@ def test_send_tells_what_each_destination_got_and_fails_if_one_got_nothing(open_
     assert beamcast.send("a", "far", bytes(200), **where) == 2
     beamcast.ctl("stop", **where)
     assert json.loads(run.finish().out) == cli("simulate", "t", "--json").json
+
+
+@pytest.mark.parametrize(("router", "mac"), [("mlr-md", "tsch"), ("flood", "lpl")])
+def test_a_run_that_skips_idle_ticks_keeps_its_pace_and_counts_them(open_run, cli, router, mac):
+    run, where = open_run(router, mac)
+    paused = beamcast.ctl("pause", **where)
+    stepped = beamcast.ctl("step", 50, **where)
+    assert stepped.tick == paused.tick + 50
+    beamcast.ctl("resume", **where)
+    assert beamcast.transfer("a", "b", bytes(200), **where) == beamcast.Receipt(2, {"b": 2})
+    beamcast.ctl("stop", **where)
+    assert json.loads(run.finish().out) == cli("simulate", "t", "--json").json
+    inputs = list(beamcast.Trace("t").inputs())
+    assert [event.tick for event in inputs] == [event.nanoseconds // 10**10 for event in inputs]
+
+
+def test_late_packets_are_awaited_for_longer_under_a_mac_that_sleeps(open_run, tmp_path):
+    (tmp_path / "late.py").write_text(LATE.replace("1.0", "6.0"))
+    _, where = open_run("late.py:Late", "lpl")
+    beamcast.ctl("speed", 0.5, **where)
+    assert beamcast.transfer("a", "b", b"a", **where) == beamcast.Receipt(1, {"b": 1})
+
+
+def test_a_request_that_no_schedule_can_carry_is_given_up(start):
+    flags = ["--mac", "tsch", "--nodes", 3, "--every", 0.001, "--set", "traffic.concurrent=0", "--speed", 1]
+    run = start("run", *flags, "--set", "network.side=20", "--json")
+    where = joined(run)
+    beamcast.ctl("request", "0", ["1"], **where)
+    wait_for(lambda: "given up: no schedule can carry" in run.err, "the notice")
+    assert beamcast.transfer("0", "1", b"a", **where) == beamcast.Receipt(1, {"1": 1})
 
 
 def test_a_late_packet_counts_and_a_partial_loss_fails_only_on_request(open_run, cli, tmp_path):

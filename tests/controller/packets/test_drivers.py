@@ -16,7 +16,7 @@ from beamcast.protocol.endpoint import Timing
 from beamcast.testing import Match
 from tests.controller.slots.test_fault_schedules import Storm
 from tests.nodes.protocols import Chatty
-from tests.support import TOP, drive, wait_for, wait_for_more_slots
+from tests.support import DRIVERS, TOP, drive, wait_for, wait_for_more_slots
 
 SCHEDULES = int(os.environ.get("BEAMCAST_SCHEDULES", "24"))
 CHATTY = f"{TOP / 'tests/nodes/protocols.py'}:Chatty"
@@ -39,18 +39,36 @@ def scenario_with(feature, router, mac, seed=0, seconds=3):
     )
 
 
-@pytest.mark.parametrize("mac", ["ideal", "csma"])
-@pytest.mark.parametrize("router", [Chatty, "mlr-md"])
-@pytest.mark.parametrize("feature", FEATURES)
-def test_the_drivers_write_the_same_trace_and_capture(feature, router, mac, tmp_path):
-    scenario, written = scenario_with(feature, router, mac), set()
-    for driver in ("direct", "memory", "mqtt")[: 3 if mac == "csma" else 2]:
+def assert_drivers_agree(scenario, drivers, tmp_path):
+    written = set()
+    for driver in drivers:
         files = {"trace": tmp_path / f"{driver}.jsonl", "pcap": tmp_path / f"{driver}.pcapng"}
         result = drive(driver, scenario, **files, **({"hosts": 3} if driver == "memory" else {}))
         written.add(tuple(path.read_bytes() for path in files.values()))
     assert len(written) == 1
     assert result.packets.delivered > 0
     assert beamcast.Trace(files["trace"]).result() == result
+
+
+@pytest.mark.parametrize("mac", ["ideal", "csma"])
+@pytest.mark.parametrize("router", [Chatty, "mlr-md"])
+@pytest.mark.parametrize("feature", FEATURES)
+def test_the_drivers_write_the_same_trace_and_capture(feature, router, mac, tmp_path):
+    assert_drivers_agree(scenario_with(feature, router, mac), DRIVERS[: 3 if mac == "csma" else 2], tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("feature", "router", "mac", "last_driver"),
+    [
+        ("lossy", "mlr-md", "tsch", "mqtt"),
+        ("moving", "mlr-md", "tsch", "memory"),
+        ("faults", Chatty, "tsch", "memory"),
+        ("moving", "mlr-md", "lpl", "memory"),
+        ("faults", Chatty, "lpl", "mqtt"),
+    ],
+)
+def test_the_drivers_agree_under_the_macs_that_sleep(feature, router, mac, last_driver, tmp_path):
+    assert_drivers_agree(scenario_with(feature, router, mac), DRIVERS[: DRIVERS.index(last_driver) + 1], tmp_path)
 
 
 def test_host_processes_find_the_protocol_and_its_messages():
@@ -116,8 +134,11 @@ def test_a_restarted_host_reboots_its_node_and_a_lost_one_switches_it_off(testbe
 
 
 @pytest.mark.slow
-def test_real_processes_with_the_broker_a_host_and_the_controller_killed(start, mosquitto, tmp_path):
+@pytest.mark.parametrize("mac", ["csma", "lpl"])
+def test_real_processes_with_the_broker_a_host_and_the_controller_killed(start, mosquitto, tmp_path, mac):
     flags = [
+        "--mac",
+        mac,
         "--nodes",
         6,
         "--router",
