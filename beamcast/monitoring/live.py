@@ -11,13 +11,14 @@ import numpy as np
 
 from beamcast.controller.events import Internal
 from beamcast.controller.packets.engine import PacketEngine
-from beamcast.controller.packets.frame_log import RecentFrame
+from beamcast.controller.packets.frame_log import RecentFrame, length_of_train
 from beamcast.controller.packets.tick_loop import TickLoop
 from beamcast.controller.run import Run
 from beamcast.monitoring.snapshot import Line, Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.clock import NANOSECONDS
+from beamcast.phy.world import World
 from beamcast.protocol import messages as m
 from beamcast.protocol.packets import addressed
 
@@ -111,6 +112,7 @@ class PacketView:
             frames=medium.tally.frame_counts(),
             delivery_ratio=medium.tally.totals(0).delivery_ratio,
             load=self._load(medium.queue.now, medium.log.airtime),
+            channels=max(len(medium.log.channels), 1),
         )
         return self._with_streams(snapshot, loop)
 
@@ -119,7 +121,7 @@ class PacketView:
         on_map_from = math.inf
         if frames and loop.medium.queue.now - frames[-1].end <= _STAYS_S * NANOSECONDS:
             on_map_from = frames[-1].end - _ON_THE_MAP_S * NANOSECONDS
-        return tuple(_of_frame(frame, self._world.ids, on_map=frame.end >= on_map_from) for frame in frames)
+        return tuple(_of_frame(frame, self._world, on_map=frame.end >= on_map_from) for frame in frames)
 
     def _load(self, now: int, airtime: int) -> float:
         self._airtimes.append((now, airtime))
@@ -170,7 +172,8 @@ def _of_message(time: str, message: m.NodeMessage) -> Iterator[Line]:
     yield Line(time, sender, tuple(node for node in to if node is not None) or None, text)
 
 
-def _of_frame(frame: RecentFrame, ids: tuple[str, ...], *, on_map: bool) -> Line:
+def _of_frame(frame: RecentFrame, world: World, *, on_map: bool) -> Line:
+    ids = world.ids
     request = frame.request
     parts = []
     if request.message:
@@ -178,6 +181,8 @@ def _of_frame(frame: RecentFrame, ids: tuple[str, ...], *, on_map: bool) -> Line
     if request.packet:
         parts.append(f"packet {request.packet.id}")
     text = "ack" if frame.is_ack else f"{' '.join(parts) or 'empty'}, {frame.size} B"
+    if not frame.is_ack:
+        text += length_of_train(world, frame.size, frame.airtime / NANOSECONDS)
     if frame.attempt:
         text += f", try {frame.attempt + 1}"
     return Line(

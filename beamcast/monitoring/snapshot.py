@@ -86,6 +86,8 @@ class Snapshot:
     """In real time: the seconds by which the run is behind."""
     absent: tuple[str, ...] = ()
     """Nodes that have left, or are yet to enter. They are not drawn."""
+    channels: int = 1
+    """How many channels have had frames. `load` is the sum over them all."""
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)

@@ -3,14 +3,17 @@
 import os
 import struct
 from binascii import crc_hqx
+from collections.abc import Hashable
 from importlib.resources import files
 from pathlib import Path
 from typing import BinaryIO, Self
 
 from beamcast.controller.events import AirFrame, FrameSent, InputApplied, PacketDelivered, Started, Subscriptions
+from beamcast.controller.packets.frame_log import length_of_train
 from beamcast.errors import InputError
 from beamcast.outputs import check_output, may_be_there, open_locked, writing
 from beamcast.phy.clock import NANOSECONDS
+from beamcast.phy.world import World
 from beamcast.protocol.address import credential_files
 from beamcast.protocol.packets import Payload, addressed
 from beamcast.protocol.payloads import decode_message
@@ -37,6 +40,7 @@ _BROADCAST = 0xFFFF
 _DATA = 0x8841
 _ACK = 0x0002
 _ACK_REQUEST = 0x0020
+_SEQUENCE_NUMBERS = 256
 _ACKNOWLEDGING = ("csma", "tsch", "lpl")
 
 # The payload that the dissector reads
@@ -74,6 +78,8 @@ class PcapWriter:
         self._file: BinaryIO | None = None
         self._sequence: dict[str, int] = {}
         """The sequence number of each node's last frame."""
+        self._numbers: dict[str, dict[Hashable, int]] = {}
+        """The sequence numbers of each node's latest new frames, as others may be sent before one is repeated."""
         self._has_ip = False
 
     @property
@@ -130,7 +136,7 @@ class PcapWriter:
             tap += _option(_TAP_CHANNEL, struct.pack("<HB", frame.channel, 0))
         body = self._mac_frame(frame, repeat=event.attempts > 1)
         data = struct.pack("<BBH", 0, 0, 4 + len(tap)) + tap + body + _checksum(body)
-        self._put(_packet(0, round(frame.end * NANOSECONDS), data, _comment(frame)))
+        self._put(_packet(0, round(frame.end * NANOSECONDS), data, _comment(frame, self._world)))
 
     def _mac_frame(self, frame: AirFrame, *, repeat: bool) -> bytes:
         """The frame as IEEE 802.15.4 has it, without its checksum. A repeat keeps its sequence number."""
@@ -138,10 +144,7 @@ class PcapWriter:
         to = addressed(frame.request.to)
         if frame.is_ack:
             return struct.pack("<HB", _ACK, self._sequence.get(to[0], 0) if to else 0)
-        number = self._sequence.get(sender, -1)
-        if not repeat:
-            number += 1
-        number %= 256
+        number = self._number_of(frame, repeat=repeat)
         self._sequence[sender] = number
         index = self._world.index
         medium = self._world.medium
@@ -152,6 +155,18 @@ class PcapWriter:
             if medium is not None and medium.mac in _ACKNOWLEDGING:
                 control |= _ACK_REQUEST
         return struct.pack("<HBHHH", control, number, _PAN, destination, index[sender]) + self._payload(frame)
+
+    def _number_of(self, frame: AirFrame, *, repeat: bool) -> int:
+        request = frame.request
+        numbers = self._numbers.setdefault(request.node, {})
+        key = request.packet and request.packet.id, addressed(request.to)
+        if not (repeat and key in numbers):
+            latest = next(reversed(numbers.values()), -1)
+            numbers.pop(key, None)  # so that it comes last
+            numbers[key] = (latest + 1) % _SEQUENCE_NUMBERS
+            if len(numbers) > _SEQUENCE_NUMBERS:
+                del numbers[next(iter(numbers))]
+        return numbers[key]
 
     def _payload(self, frame: AirFrame) -> bytes:
         """A description of the frame, padded to the frame's true size where that has room for it."""
@@ -192,11 +207,14 @@ def _values(message: Payload) -> str:
         return message.data.hex()
 
 
-def _comment(frame: AirFrame) -> str:
+def _comment(frame: AirFrame, world: World) -> str:
     request = frame.request
     heard = [f"{node} ({dbm:.1f} dBm)" for node, dbm in frame.rssi_dbm.items()]
     text = f"{request.node} to {_listed(addressed(request.to)) or 'all'}: beam {request.width:.4g} degrees wide at "
-    text += f"{request.orientation % 360.0:.4g}, {request.dbm:.4g} dBm; heard by {_listed(tuple(heard)) or 'none'}"
+    text += f"{request.orientation % 360.0:.4g}, {request.dbm:.4g} dBm"
+    if not frame.is_ack:
+        text += length_of_train(world, frame.size, frame.end - frame.start)
+    text += f"; heard by {_listed(tuple(heard)) or 'none'}"
     if frame.collided:
         text += f"; collided at {_listed(frame.collided)}"
     return printable(text)

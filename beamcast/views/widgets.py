@@ -78,14 +78,21 @@ def medium(snapshot: Snapshot, width: int, theme: Theme) -> list[Text]:
         latency = f"latency {with_prefix(packets.latency_mean, 's')}, p95 {with_prefix(packets.latency_p95, 's')}"
     overhead = frames.control_bytes / max(frames.control_bytes + frames.data_bytes, 1)
     collided = frames.collided / max(frames.collided + frames.received, 1)
-    load = "" if snapshot.load is None else f", channel load {snapshot.load:.0%}"
     return [
-        heading(f"Packets{load}", width, theme),
+        heading(f"Packets{_load(snapshot)}", width, theme),
         Text(f"{packets.sent:,} sent, {snapshot.delivery_ratio:.1%} delivered"),
         Text(latency),
         Text(f"{frames.sent:,} frames, {collided:.1%} collided"),
         Text(f"{packets.hops_mean or 0.0:.1f} hops, {overhead:.0%} control bytes"),
     ]
+
+
+def _load(snapshot: Snapshot) -> str:
+    """The words that a heading has for the air's load. With several channels, it is the sum of their loads."""
+    if snapshot.load is None:
+        return ""
+    what = "channels' total" if snapshot.channels > 1 else "channel"
+    return f", {what} load {snapshot.load:.0%}"
 
 
 def messages(snapshot: Snapshot, width: int, height: int, theme: Theme, picked: int | None) -> list[Text]:

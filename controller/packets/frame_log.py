@@ -12,7 +12,11 @@ from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.hardware import ratio
 from beamcast.phy.propagation import Propagation
 from beamcast.phy.radio import Beam
+from beamcast.phy.world import World
 from beamcast.protocol.packets import Transmit, addressed
+from beamcast.text import with_prefix
+
+_ROUNDING_S = 1e-5
 
 
 class RecentFrame(NamedTuple):
@@ -25,6 +29,13 @@ class RecentFrame(NamedTuple):
     attempt: int
     heard: list[int]
     collided: list[int]
+    airtime: int
+
+
+def length_of_train(world: World, size: int, seconds: float) -> str:
+    """Words such as `, for 127 ms` if a frame of this size was on the air for longer than one copy; else nothing."""
+    is_longer = seconds > _ROUNDING_S + world.transceivers[0].airtime(size)
+    return f", for {with_prefix(seconds, 's')}" if is_longer else ""
 
 
 class FrameLog:
@@ -35,6 +46,8 @@ class FrameLog:
         """The latest frames, once a driver has asked for them."""
         self.airtime = 0
         """The nanoseconds of all frames together, from when a driver has asked for the latest ones."""
+        self.channels: set[int | None] = set()
+        """The channels that those frames were on."""
         self.narrowest_width = 360.0
         """The narrowest beam that any frame has had."""
         self.highest_dbm = -math.inf
@@ -64,7 +77,9 @@ class FrameLog:
         if self.recent is not None:
             now = self._propagation.queue.now
             request = self._request(frame)
-            self.recent.append(RecentFrame(now, request, frame.size, frame.is_ack, frame.attempt, heard, collided))
+            recent = RecentFrame(now, request, frame.size, frame.is_ack, frame.attempt, heard, collided, airtime)
+            self.recent.append(recent)
+            self.channels.add(frame.channel)
             self.airtime += airtime
         if self._is_observed:
             self._tell(frame, heard, self.describe(frame, airtime, heard, collided, dropped))

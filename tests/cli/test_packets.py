@@ -95,6 +95,35 @@ def tshark(*arguments):
     return [line.split("\t") for line in done.stdout.splitlines()]
 
 
+@pytest.mark.parametrize("mac", ["tsch", "lpl"])
+def test_tshark_shows_channels_and_trains_and_pairs_each_acknowledgement(cli, mac):
+    frames = []
+    settings = {"network.side": 150, "radio.frame_loss": 0.2, "traffic.concurrent": 2}
+    on = {beamcast.FrameSent: lambda sent: frames.append(sent.frame)}
+    beamcast.simulate(nodes=6, mac=mac, seconds=4, settings=settings, pcap="x.pcapng", on=on)
+    fields = ("-ewpan-tap.ch_num", "-ewpan.ack_to", "-eframe.comment")
+    rows = tshark("-2", "-r", "x.pcapng", "-o", "wpan.802154_ack_tracking:TRUE", "-T", "fields", *fields)
+    assert any(frame.is_ack for frame in frames)
+    for frame, (channel, acknowledged, _) in zip(frames, rows, strict=True):
+        assert channel == str(frame.channel or "")
+        if frame.is_ack:
+            assert frames[int(acknowledged) - 1].request.node == frame.request.to
+    assert any(", for 127 ms;" in comment for *_, comment in rows) == (mac == "lpl")
+
+
+def test_a_repeat_keeps_its_sequence_number_though_another_frame_came_between(cli):
+    sent = []
+    requests = [{"source": "0", "destinations": [node], "volume": 40} for node in "12"]
+    settings = {"network.side": 40, "radio.frame_loss": 0.4, "traffic.every": 0.1, "medium.slotframe": 40}
+    scenario = {"request": requests, "seconds_per_tick": 0.2}
+    beamcast.simulate(scenario, nodes=3, mac="tsch", settings=settings, pcap="x", on={beamcast.FrameSent: sent.append})
+    numbers = {}
+    for event, (number,) in zip(sent, tshark("-r", "x", "-T", "fields", "-ewpan.seq_no"), strict=True):
+        if event.node == "0" and not event.frame.is_ack:
+            assert numbers.setdefault(event.frame.request.packet.id, number) == number
+    assert len(set(numbers.values())) == len(numbers) > 50
+
+
 def test_tshark_reads_the_capture_with_and_without_the_dissector(cli):
     frames, on = [], {beamcast.FrameSent: lambda sent: frames.append(sent.frame)}
     settings = {"network.side": 100, "traffic.bytes": 150}

@@ -110,3 +110,12 @@ def test_watch_joins_late_and_leaves_the_run_alone(start, mosquitto, tmp_path):
         result["nodes"] == beamcast.simulate(ticks=result["ticks"], settings={"network.energy": 1e6}).to_dict()["nodes"]
     )
     assert f"lived {result['lifetime']:.2f} time units" in plain.finish().out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mac", "words"), [("tsch", "channels' total load"), ("lpl", "50 B, for 127 ms")])
+def test_channels_and_trains_are_shown_for_what_they_are(mac, words):
+    with Screen("run", "--mac", mac, "--router", "flood", "--nodes", 4, "--set", "network.side=40") as screen:
+        screen.wait_for(words)
+        screen.press("q")
+        screen.finish()
