@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from beamcast.errors import InputError
-from beamcast.mac.registry import MACS
+from beamcast.mac.registry import MACS, load_mac, option_defaults
 from beamcast.phy.antenna import PATTERNS
 from beamcast.phy.hardware import PAPER
 from beamcast.scenario.build import Builder
@@ -41,8 +41,7 @@ def header_line(scenario: Scenario) -> bytes:
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
     world = scenario.world
-    has_newer_mac = world.medium is not None and not world.medium.is_of_0_2_0
-    if has_newer_mac or any(getattr(radio.hardware, "wake_uj", None) is not None for radio in world.radios):
+    if world.needs_newer_macs:
         return 7
     if scenario.stride:
         return 6
@@ -127,11 +126,21 @@ def _check(stored: dict[str, Any], origin: str) -> None:
 
 def _as_medium_table(medium: dict[str, Any]) -> dict[str, Any]:
     """A header's medium as a `[medium]` table. Only built-in MACs are loaded here, so `ideal` stands in for others."""
-    if not medium or medium["mac"] in MACS:
+    if not medium:
         return medium
-    if not (type(medium["mac"]) is str and type(medium.get("mac_options", {})) is dict):
+    for key in medium.keys() - {"mac", "queue", "mac_options"}:
+        raise ValueError(f"its medium has the unknown key {key!r:.40}")
+    table = dict(medium)
+    options = table.pop("mac_options", {})
+    if not (type(table["mac"]) is str and type(options) is dict):
         raise ValueError("its MAC is not a name with a table of options")
-    return medium | {"mac": "ideal", "mac_options": {}}
+    if table["mac"] not in MACS:
+        return table | {"mac": "ideal"}
+    defaults = option_defaults(load_mac(table["mac"]))
+    for key, value in options.items():
+        if key not in defaults or value is None:
+            raise ValueError(f"its MAC cannot have {key!r:.40} set to {value!r:.40}")
+    return table | options
 
 
 def _check_stride(stride: dict[str, Any], world: dict[str, Any]) -> None:

@@ -4,9 +4,11 @@ import csv
 import json
 import re
 from collections.abc import Callable, Iterator
+from statistics import fmean
 from typing import Any, TextIO
 
-from beamcast.controller.result import UNITS, FrameCounts, PacketCounts, flat_counts
+from beamcast.controller.events import Slot
+from beamcast.controller.result import UNITS, FrameCounts, PacketCounts, Result, flat_counts
 from beamcast.phy.energy.meter import SPENT
 from beamcast.trace.reader import Trace
 
@@ -34,6 +36,14 @@ COLUMNS = {
 
 _USAGE = (*(f"{way}_j" for way in SPENT), "harvested_j")
 _PHYSICAL = {"nodes": ("seconds", "dbm", *_USAGE, "length_unit", "energy_unit"), "slots": ("seconds", "energy_unit")}
+AWAKE = ("awake_mean", "awake_max")
+"""The mean and the highest, over the nodes, of the share of a run for which a radio was on."""
+
+
+def awake_figures(result: Result) -> dict[str, float]:
+    """A result's figures by the names in AWAKE. Only a run on the packet medium has any."""
+    shares = [node.awake for node in result.nodes if node.awake is not None]
+    return dict(zip(AWAKE, (fmean(shares), max(shares)), strict=True)) if shares else {}
 
 
 def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
@@ -44,14 +54,17 @@ def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
         columns += _PHYSICAL[table]
     if world.medium and table == "slots":
         columns += tuple(flat_counts(PacketCounts(), FrameCounts()))
+    if world.medium:
+        columns += AWAKE if table == "slots" else ("awake",)
     return columns
 
 
 def node_rows(trace: Trace) -> Iterator[Record]:
-    """A row for each node in each slot."""
+    """A row for each node in each slot. `awake` is of the whole run, so only the last tick's rows have it."""
     channel = trace.channel()
     columns = columns_of(trace, "nodes")
     for slot in trace.slots():
+        awake = {node.id: node.awake for node in trace.result().nodes} if _has_awake(trace, slot) else {}
         beams = {beam.node: beam for beam in slot.beams}
         parents = {child: beam.node for beam in slot.beams for child in beam.children}
         roles = dict.fromkeys(parents, "relay") | dict.fromkeys(slot.destinations, "destination")
@@ -74,11 +87,17 @@ def node_rows(trace: Trace) -> Iterator[Record]:
             if slot.usage:
                 dbm = getattr(beams.get(node), "dbm", None)
                 real = slot.seconds, dbm, *slot.usage[node][: len(_USAGE)], UNITS["length"], UNITS["energy"]
+            if trace.scenario.world.medium:
+                real += (awake.get(node),)
             yield dict(zip(columns, (*values, *beam, *real), strict=True))
 
 
+def _has_awake(trace: Trace, slot: Slot) -> bool:
+    return trace.scenario.world.medium is not None and slot.tick == trace.last_tick
+
+
 def slot_rows(trace: Trace) -> Iterator[Record]:
-    """A row for each slot."""
+    """A row for each slot. The figures in AWAKE are of the whole run, so only the last tick's rows have them."""
     columns = columns_of(trace, "slots")
     for slot in trace.slots():
         energy = slot.energy.values()
@@ -99,6 +118,8 @@ def slot_rows(trace: Trace) -> Iterator[Record]:
         real = (slot.seconds, UNITS["energy"]) if slot.usage else ()
         row = dict(zip(columns, (*values, *real), strict=False))
         counts = flat_counts(slot.packets, slot.frames) if slot.packets and slot.frames else {}
+        if _has_awake(trace, slot):
+            counts |= awake_figures(trace.result())
         yield row | {name: counts.get(name) for name in columns[len(row) :]}
 
 

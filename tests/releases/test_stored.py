@@ -113,6 +113,49 @@ def test_a_scenario_and_a_trace_of_version_6_with_strides():
     assert (result.ticks, result.energy) == (200, pytest.approx(trace.result().energy, rel=1e-9))
 
 
+@pytest.mark.parametrize("mac", ["tsch", "lpl"])
+def test_a_scenario_and_a_trace_of_version_7_whose_radios_sleep(cli, mac):
+    trace = beamcast.Trace(STORED / f"trace-7-{mac}.jsonl")
+    assert trace.scenario.to_dict() == beamcast.load(STORED / f"scenario-1-{mac}.toml").to_dict()
+    stored = trace.result()
+    repeated = beamcast.simulate(trace.path)
+    assert (repeated.frames, repeated.energy) == (stored.frames, pytest.approx(stored.energy, rel=1e-9))
+    awake = [node.awake for node in stored.nodes]
+    assert [node.awake for node in repeated.nodes] == pytest.approx(awake)
+
+    cli("export", trace.path, "--out", "nodes.jsonl")
+    cli("export", trace.path, "--table", "slots", "--out", "slots.jsonl")
+    assert [row["awake"] for row in rows_of("nodes.jsonl")] == [None] * 3 + awake
+    assert [row["awake_max"] for row in rows_of("slots.jsonl")] == [None, max(awake)]
+
+
+def rows_of(path):
+    return [json.loads(line) for line in Path(path).read_text().splitlines()]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        {"costs": {"period": 1e9}},
+        {"mac_options": 7},
+        {"mac_options": {"slotframe": "7"}},
+        {"mac_options": {"slotframe": -1}},
+        {"mac_options": {"wake_ms": 5}},
+        {"mac_options": {"queue": 5}},
+        {"mac_options": {"channels": None}},
+        {"slotframe": 9},
+        {"mac": "m.py:M", "costs": {}},
+        {"mac": 7},
+    ],
+    ids=str,
+)
+def test_a_damaged_medium_in_a_header_is_refused(cli, damage):
+    header = rows_of(STORED / "trace-7-tsch.jsonl")[0]
+    header["scenario"]["world"]["medium"] |= damage
+    Path("t.jsonl").write_text(json.dumps(header) + "\n")
+    cli("simulate", "t.jsonl").refused("t.jsonl, line 1")
+
+
 def test_a_trace_from_before_two_defaults_were_corrected_repeats_as_it_was():
     trace = beamcast.Trace(STORED / "trace-2-uncorrected.jsonl")
     assert beamcast.simulate(trace.path).energy == pytest.approx(trace.result().energy, rel=1e-9)
