@@ -6,6 +6,7 @@ from beamcast.cli.output import say, say_table
 from beamcast.study.measures import ENDED_ALIVE, LIFETIMES, PER_PACKET, shown
 from beamcast.study.runner import Findings
 from beamcast.study.statistics import Row, delivered_in_full
+from beamcast.trace.export import AWAKE
 
 Column = Callable[[Row], str]
 """A function that gives a row's cell in one column."""
@@ -47,6 +48,7 @@ _MEDIUM = {
     "latency ms": _number("packets.latency_mean", unit=1e-3),
     "p95 ms": _number("packets.latency_p95", unit=1e-3),
     "hops": _number("packets.hops_mean", ".2f"),
+    "awake": _number("awake_mean", ".2%"),
     "collided": _number("frames.collided", ",.0f"),
     "frames/packet": _number("frames_per_packet"),
     "control bytes/packet": _number("control_bytes_per_packet"),
@@ -99,9 +101,16 @@ def _why_missing(measure: str) -> str:
     """Why a run can have no figure for a measure."""
     if measure == "projected_seconds":
         return "no battery was running down"
+    if measure in AWAKE:
+        return "no time awake was stored"
     if measure in PER_PACKET:
         return "no packet was sent"
     return "no packet was delivered"
+
+
+def _style_of(measure: str) -> str:
+    """The format of a measure's figures. A radio that sleeps may be awake for a few hundredths of a percent."""
+    return ".3f" if measure in AWAKE else ".1f"
 
 
 def _say_titled_table(title: str, rows: Sequence[Row], columns: dict[str, Column]) -> None:
@@ -114,7 +123,7 @@ def _say_titled_table(title: str, rows: Sequence[Row], columns: dict[str, Column
 
 def _say_topologies(title: str, findings: Findings, point: dict[str, Column], size: float) -> None:
     """Print a row for each topology, with a column for each router."""
-    figure = _number(findings.measure, unit=size)
+    figure = _number(findings.measure, _style_of(findings.measure), size)
     delivered = _delivered(findings).get("delivered")
     rows: dict[str, Row] = {}
     for run in findings.runs:
@@ -130,10 +139,11 @@ def _say_topologies(title: str, findings: Findings, point: dict[str, Column], si
 
 
 def _say_means(title: str, findings: Findings, head: dict[str, Column], size: float) -> None:
+    style = _style_of(findings.measure)
     columns = head | {
         "runs": _text("runs"),
-        "mean": _number(findings.measure, unit=size),
-        "95% interval": _interval(findings.measure, unit=size),
+        "mean": _number(findings.measure, style, size),
+        "95% interval": _interval(findings.measure, style, size),
     }
     columns |= _delivered(findings)
     if any("share_of_bound" in row for row in findings.summary):

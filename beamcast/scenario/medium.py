@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from beamcast.errors import InputError
 from beamcast.mac.registry import MACS, checked_options, load_mac, option_defaults
@@ -30,14 +30,28 @@ def with_medium_defaults(file: ScenarioFile, *, protocol: bool) -> ScenarioFile:
     return file.model_copy(update={"medium": medium, "radio": radio})
 
 
+class LoadedMac(NamedTuple):
+    """A MAC of the user's own that has been loaded already, so that its file is not read again."""
+
+    name: str
+    code: type
+
+
 def own_mac(settings: dict[str, Any]) -> tuple[dict[str, Any], type | None]:
     """Loads a MAC of the user's own that the overrides name. Returns them with its name in its place, and its class."""
     mac = settings.get("medium.mac")
+    if isinstance(mac, LoadedMac):
+        return settings | {"medium.mac": mac.name}, mac.code
     if isinstance(mac, str) and names_code(mac):
         return settings, load_mac(mac)
     if isinstance(mac, type):
-        return settings | {"medium.mac": f"{mac.__module__}:{mac.__name__}"}, load_mac(mac)
+        return settings | {"medium.mac": name_of_class(mac)}, load_mac(mac)
     return settings, None
+
+
+def name_of_class(mac: type) -> str:
+    """The name that results and traces have for a MAC that was given as a class."""
+    return f"{mac.__module__}:{mac.__name__}"
 
 
 def build_medium(

@@ -51,12 +51,13 @@ def run_study(
     )
     if not (jobs is None or (isinstance(jobs, int) and jobs >= 1)):
         raise InputError(f"jobs must be a whole number from 1, not {jobs!r}")
-    if study.functions and (out or scheduler):
+    if study.has_code_without_files and (out or scheduler):
+        kind = "router" if study.functions else "MAC"
         raise InputError(
-            "with `out` or `scheduler`, name a router of your own as FILE.py:NAME, so that its code is known"
+            f"with `out` or `scheduler`, name a {kind} of your own as FILE.py:NAME, so that its code is known"
         )
     failed: list[Outcome] = []
-    in_this_process = bool(study.functions) or jobs == 1 or not (jobs or can_start_workers())
+    in_this_process = study.has_code_without_files or jobs == 1 or not (jobs or can_start_workers())
     workers = 0 if in_this_process else jobs
     with tempfile.TemporaryDirectory(prefix="beamcast-study-") if out is None else nullcontext(out) as folder:
         findings = carry_out(

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from beamcast.controller.routing.registry import names_code
@@ -27,6 +27,21 @@ class Job:
     """A digest of all that decides the result, but for beamcast's version."""
     keeps_result: bool
     """Whether the outcome is to hold the whole result beside its figures."""
+    mac: str | None = None
+    """A MAC of the user's own, as `file.py:name` or `module:name`. The worker loads it, as a class cannot be sent."""
+    mac_code: dict[str, bytes] = field(default_factory=dict)
+    """That MAC's files, by name."""
+
+
+def with_mac_class(scenario: Scenario, code: type | None) -> Scenario:
+    """A scenario on the packet medium with this class for its own MAC, or with none."""
+    world = scenario.world
+    assert world.medium is not None
+    return replace(scenario, world=replace(world, medium=replace(world.medium, code=code)))
+
+
+def _as_text(files: dict[str, bytes]) -> dict[str, str]:
+    return {name: text.hex() for name, text in files.items()}
 
 
 def digest(data: Any) -> str:
@@ -67,6 +82,8 @@ class JobMaker:
     def __init__(self, study: Study) -> None:
         self._study = study
         self.code = {router: source_files(router) if names_code(router) else {} for router in study.routers}
+        """The files of each router and of each MAC of the user's own, by its name."""
+        self.code |= {mac: source_files(mac) for mac in study.own_macs.specs}
         self.nodes: dict[int, int] = {}
         """The size of the network at each point that has been built."""
         self.physical = False
@@ -83,7 +100,14 @@ class JobMaker:
         own = replace(
             scenario, router=study.code_of(run.router), router_options=options.get(run.router, {}), recorded_in=None
         )
-        return Job(run, replace(own, uncorrected=None), files, self._key(run, network.digest), study.keeps_results)
+        own = replace(own, uncorrected=None)
+        key = self._key(run, network.digest)
+        medium = scenario.world.medium
+        if medium is None or medium.mac not in study.own_macs.specs:
+            return Job(run, own, files, key, study.keeps_results)
+        mac_files = self.code[medium.mac]
+        key = digest([key, _as_text(mac_files)])
+        return Job(run, with_mac_class(own, None), files, key, study.keeps_results, medium.mac, mac_files)
 
     def uncorrected_key(self, run: Run) -> str | None:
         """The key that 0.2.0 gave this run, if its scenario has had a default corrected since."""
@@ -95,8 +119,7 @@ class JobMaker:
         return self._key(run, self.digest(then))
 
     def _key(self, run: Run, network: str) -> str:
-        files = self.code.get(run.router, {})
-        return digest([network, run.router, {name: text.hex() for name, text in files.items()}])
+        return digest([network, run.router, _as_text(self.code.get(run.router, {}))])
 
     def _network(self, run: Run) -> _Network:
         """The run's network. It is built anew only if the run before had another."""

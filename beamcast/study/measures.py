@@ -13,6 +13,7 @@ from beamcast.errors import InputError, suggest
 from beamcast.phy.world import World
 from beamcast.scenario.settings import without_numpy
 from beamcast.text import time_unit
+from beamcast.trace.export import AWAKE, awake_figures
 from beamcast.usercode import blame
 
 Better = Literal["higher", "lower"]
@@ -23,13 +24,13 @@ PER_PACKET = {"frames_per_packet": "frames.sent", "control_bytes_per_packet": "f
 """Measures of overhead that compare between runs of different lengths, each with the count that it divides."""
 ON_THE_MEDIUM = (
     *("packets.latency_mean", "packets.latency_p95", "packets.hops_mean"),
-    *("frames.sent", "frames.collided", "frames.control_bytes", *PER_PACKET),
+    *("frames.sent", "frames.collided", "frames.control_bytes", *PER_PACKET, *AWAKE),
 )
 """The measures whose means a study on the packet medium shows, whatever it compares."""
 ENDED_ALIVE = ("tick-limit", "requests-done")
 """The reasons for which a run ends while its network is still alive."""
 _WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds")
-_KNOWN = (*_WITHOUT_MEDIUM, "projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET)
+_KNOWN = (*_WITHOUT_MEDIUM, "projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET, *AWAKE)
 _OTHER_COLUMNS = (
     *("nodes", "topology", "seed", "router", "ticks", "seconds_per_tick", "reason", "bound", "runs", "baseline"),
     *("mean", "best", "worst", "deviation", "share_of_bound", "delivered_less"),
@@ -79,6 +80,8 @@ def built_in_measure(name: str) -> Measure:
         return Measure(name, "higher", most=1.0)
     if name in (*LIFETIMES, "packets.sent", "packets.due", "packets.delivered"):
         return Measure(name, "higher")
+    if name in AWAKE:
+        return Measure(name, "lower", most=1.0)
     if name == "packets.hops_mean":
         return Measure(name, "lower", least=1.0)
     return Measure(name, "lower")
@@ -111,7 +114,7 @@ def figures_of(result: Result) -> dict[str, Any]:
         figures["seconds"] = result.seconds
     if result.packets and result.frames:
         figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
-    return figures
+    return figures | awake_figures(result)
 
 
 def checked_measure(name: str, world: World) -> Measure:
@@ -172,6 +175,8 @@ def shown(summary: Sequence[dict[str, Any]], measure: str) -> Shown:
         return Shown(name, *time_unit(longest))
     if measure == "delivery_ratio":
         return Shown("delivery ratio", 0.01, "percent")
+    if measure in AWAKE:
+        return Shown(measure, 0.01, "percent")
     if measure in PER_PACKET:
         return Shown(measure.replace("_", " "), 1.0, "")
     if ".latency_" in measure:

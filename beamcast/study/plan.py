@@ -19,6 +19,7 @@ from beamcast.controller.routing.registry import (
     options_among,
 )
 from beamcast.errors import InputError
+from beamcast.mac.registry import mac_for
 from beamcast.phy.hardware import PAPER
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.header import is_trace
@@ -30,6 +31,7 @@ from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, validated, without_numpy
 from beamcast.study import paper
+from beamcast.study.macs import MAC_KEY, OwnMacs, check_named_by_caller, with_macs_named
 from beamcast.study.measures import Better, Measure, MeasureFunction, checked_better, checked_measure, own_measure
 
 BOUND = "bound"
@@ -90,6 +92,7 @@ class Study:
     """The figure to compare. None leaves the choice until the runs have shown how they end."""
     functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)
     """The routers that were given as they are, by the names that they have among `routers`."""
+    own_macs: OwnMacs = field(default_factory=OwnMacs)
 
     def __len__(self) -> int:
         return len(self.points) * len(self.seeds) * len(self.routers_and_bound)
@@ -98,6 +101,11 @@ class Study:
     def routers_and_bound(self) -> list[str]:
         """What is run on each network: every router, and then BOUND if the bound is wanted."""
         return [*self.routers, BOUND] if self.bound else self.routers
+
+    @property
+    def has_code_without_files(self) -> bool:
+        """Whether a router or a MAC was given as a function or a class, which cannot be stored or sent to workers."""
+        return bool(self.functions or self.own_macs.classes)
 
     @property
     def keeps_results(self) -> bool:
@@ -114,7 +122,7 @@ class Study:
         return given
 
     def scenario(self, point: Point, seed: int) -> Scenario:
-        settings = self.settings_at(point)
+        settings = self.own_macs.with_class(self.settings_at(point))
         return read(self.source, self.cache, seed=seed, router=self.code_of(self.leader), settings=settings).scenario
 
     def code_of(self, router: str) -> str | Callable[..., Any]:
@@ -151,7 +159,7 @@ def plan_study(
     """Plans a study of any input, with its `[study]` table if it has one. Everything is checked here."""
     source = os.fspath(given) if isinstance(given, os.PathLike) else given
     origin = f"{source}: " if isinstance(source, str) else ""
-    settings = _given_settings(overrides, topologies, sweep)
+    settings, own_macs = with_macs_named(_given_settings(overrides, topologies, sweep), source)
     routers = _one_or_many("router", overrides.get("router"), "routers", routers)
     sizes = _one_or_many("nodes", overrides.get("nodes"), "sizes", sizes)
     cache = FileCache()
@@ -159,6 +167,7 @@ def plan_study(
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     table = file.study
     axes = _axes(table.sweep, settings, origin)
+    check_named_by_caller(axes.get(MAC_KEY, ()), own_macs, origin)
     if sizes:
         axes["network.nodes"] = list(sizes)
     seeds: Sequence[int] = range(file.seed, file.seed + table.topologies)
@@ -183,6 +192,7 @@ def plan_study(
         cache=cache,
         leader=name_of(leader),
         functions=functions,
+        own_macs=own_macs,
     )
     _check_points(study)
     return replace(study, measure=_chosen_measure(study, table.measure if measure is None else measure, better))
@@ -328,7 +338,10 @@ def _check_points(study: Study) -> None:
             raise InputError("study: the paper's time units and real radios' seconds cannot be compared in one sweep")
         known_options: set[str] = set()
         for name, options in study.options(scenario.router_options).items():
-            known_options.update(find_router(study.code_of(name), options).options)
+            router = find_router(study.code_of(name), options)
+            known_options.update(router.options)
+            if scenario.world.medium:
+                mac_for(scenario.world, has_controller=not router.runs_in_nodes)
         for option in scenario.router_options.keys() - known_options:
             raise InputError(f"none of the study's routers has the option {option!r}")
         if study.bound:

@@ -22,7 +22,7 @@ from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Figures, Row
 from beamcast.study.store import OUTDATED, OUTPUTS, Record, Store, default_folder
 from beamcast.study.workers import Outcome, Outcomes, local_cores, perform, run_locally, run_on_cluster
-from beamcast.trace.export import write_csv
+from beamcast.trace.export import AWAKE, write_csv
 
 
 @dataclass(frozen=True)
@@ -183,7 +183,7 @@ def _figure_names(measure: str, on_medium: list[Record]) -> list[str]:
     for record in on_medium:
         names |= dict.fromkeys(name for name in record if name not in ("key", "settings", "seed", "router", "result"))
     if on_medium:
-        names |= dict.fromkeys(PER_PACKET)
+        names |= dict.fromkeys((*AWAKE, *PER_PACKET))
     return list(names)
 
 

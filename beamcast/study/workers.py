@@ -24,7 +24,8 @@ from typing import Any
 from beamcast.api import simulate
 from beamcast.bounds.search import bound
 from beamcast.errors import BeamcastError, RunError, missing_extra, traceback_of
-from beamcast.study.jobs import Job
+from beamcast.mac.registry import load_mac
+from beamcast.study.jobs import Job, with_mac_class
 from beamcast.study.measures import figures_of
 from beamcast.study.plan import BOUND
 from beamcast.usercode import USER_ERRORS, blame, relocated, unpack_sources
@@ -40,16 +41,20 @@ _ANSWER_WAIT_S = 20.0
 
 def perform(job: Job) -> Outcome:
     """Makes one run in this process. An error in the run is returned as its outcome."""
+    scenario = job.scenario
     try:
+        if job.mac:
+            with redirect_stdout(sys.stderr):
+                scenario = with_mac_class(scenario, load_mac(job.mac))
         if job.run.router == BOUND:
-            limit = bound(job.scenario)
+            limit = bound(scenario)
             is_found = math.isfinite(limit.bound) and limit.limited_by == "network"
             outcome: Outcome = {"lifetime": limit.bound if is_found else None}
             if is_found and limit.seconds is not None:
                 outcome["seconds"] = limit.seconds
             return outcome
         with redirect_stdout(sys.stderr):
-            result = simulate(job.scenario)
+            result = simulate(scenario)
     except BeamcastError as error:
         return {"error": str(error), "traceback": traceback_of(error.__cause__)}
     except USER_ERRORS as error:
@@ -215,12 +220,14 @@ def _perform_remotely(job: Job, version: str) -> Outcome:
     if job.code:
         folder = _unpacked(tuple(job.code.items())).name
         job = replace(job, scenario=replace(job.scenario, router=relocated(job.run.router, folder)))
+    if job.mac and job.mac_code:
+        job = replace(job, mac=relocated(job.mac, _unpacked(tuple(job.mac_code.items())).name))
     return perform(job)
 
 
 @cache
 def _unpacked(files: tuple[tuple[str, bytes], ...]) -> tempfile.TemporaryDirectory[str]:
-    """Writes a user's router's files to a temporary folder on the import path, once in each worker."""
+    """Writes the files of a user's router or MAC to a temporary folder on the import path, once in each worker."""
     folder = tempfile.TemporaryDirectory(prefix="beamcast-code-")
     unpack_sources(dict(files), Path(folder.name))
     sys.path.append(folder.name)

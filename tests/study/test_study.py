@@ -2,6 +2,7 @@ import csv
 import json
 import os
 import resource
+import shutil
 import sys
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from beamcast.emulation.broker import free_port
 from beamcast.study import statistics
 from beamcast.study.measures import built_in_measure
 from tests.emulation.test_lifecycle import living
-from tests.support import wait_for
+from tests.support import TOP, wait_for
 
 SWEEP = """
 seed = 5
@@ -151,6 +152,20 @@ def test_on_a_dask_cluster_with_a_worker_killed_midway(start, cli, cluster):
         beamcast.simulate(nodes=6, seed=seed, router=r).lifetime for seed in range(20) for r in ("mpr", "d-mip")
     ]
     assert [run["lifetime"] for run in json.loads(study.finish().out)["runs"]] == expected
+
+
+@pytest.mark.slow
+def test_a_mac_of_ones_own_is_sent_to_a_cluster(start, cli, cluster):
+    url, _, _ = cluster
+    shutil.copy(TOP / "examples/slotted_aloha.py", "code")
+    mac = "code/slotted_aloha.py:SlottedAloha"
+    expected = [beamcast.simulate(nodes=6, seed=seed, mac=mac, router="flood", seconds=3) for seed in range(40)]
+    flags = ("--routers", "flood", "--mac", mac, "--seconds", 3, "--topologies", 40, "--scheduler", url)
+    study = start(*SMALL, *flags)
+    wait_for(lambda: "40 runs" in study.err, "the study's start")
+    os.remove("code/slotted_aloha.py")
+    runs = json.loads(study.finish().out)["runs"]
+    assert [run["frames.sent"] for run in runs] == [result.frames.sent for result in expected]
 
 
 def test_the_papers_tables_and_the_bound_are_printed(cli):
