@@ -10,6 +10,7 @@ from beamcast.compose.file import LiveOptions, compose_text
 from beamcast.controller.inputs import NEEDS_MEDIUM
 from beamcast.controller.routing.registry import BUILT_IN, find_router, installed
 from beamcast.errors import InputError
+from beamcast.mac import registry as macs
 from beamcast.nodes.behaviours import checked_protocol, load_behaviours
 from beamcast.nodes.host import BEHAVIOURS_NEED_SLOTS, EVERY_NODE
 from beamcast.outputs import check_not_input, check_output, write_whole, writing
@@ -65,7 +66,8 @@ def write_project(
     scenario.world.check_ids([node for node in behaviours if node != EVERY_NODE])
     load_behaviours(behaviours)
     own_router = [] if router in BUILT_IN else [installed().get(router, router)]
-    files = _user_files([*own_router, *behaviours.values()])
+    own_mac = _own_mac(scenario, has_controller=not found.runs_in_nodes)
+    files = _user_files([*own_router, *own_mac, *behaviours.values()])
     path.parent.mkdir(parents=True, exist_ok=True)
     check_output(path, overwrite=overwrite, inputs=scenario.files)
     support = path.with_suffix(".beamcast")
@@ -89,6 +91,8 @@ def write_project(
         arguments.append("/input/scenario.jsonl")
         if own_router:
             arguments += ["--router", relocated(own_router[0], "/input")]
+        if own_mac:
+            arguments += ["--mac", relocated(own_mac[0], "/input")]
         with writing(support):
             _write_inputs(support / "input", files | {"scenario.jsonl": header_line(scenario)})
     ids = scenario.world.ids
@@ -105,8 +109,17 @@ def write_project(
     return path
 
 
+def _own_mac(scenario: Scenario, *, has_controller: bool) -> list[str]:
+    """The MAC as `file.py:name` or `module:name`, unless it is built in. One that could not run is refused here."""
+    medium = scenario.world.medium
+    if medium is None:
+        return []
+    macs.mac_for(scenario.world, has_controller=has_controller)
+    return [] if medium.mac in macs.MACS else [macs.installed().get(medium.mac, medium.mac)]
+
+
 def _user_files(specs: list[str]) -> dict[str, bytes]:
-    """The source files that these routers and behaviours need, by name."""
+    """The source files that these routers, MACs and behaviours need, by name."""
     files: dict[str, bytes] = {}
     for spec in specs:
         for name, text in source_files(spec).items():

@@ -13,6 +13,7 @@ import numpy as np
 
 from beamcast.controller.routing.registry import is_protocol, known_name, names_code
 from beamcast.errors import InputError
+from beamcast.mac.registry import MACS
 from beamcast.scenario.build import Builder, Reading
 from beamcast.scenario.cache import FileCache
 from beamcast.scenario.emane import is_eel
@@ -148,9 +149,9 @@ def _override_resolved(scenario: Scenario, settings: dict[str, Any], origin: str
 
 
 def _with_own_mac(scenario: Scenario, settings: dict[str, Any]) -> tuple[Scenario, dict[str, Any]]:
-    """Gives a scenario that had a MAC of the user's own the one that the settings name. Returns the other settings."""
+    """Gives a scenario whose MAC is not built in the one that the settings name. Returns the other settings."""
     medium = scenario.world.medium
-    if medium is None or not names_code(medium.mac):
+    if medium is None or medium.mac in MACS:
         return scenario, settings
     named, code = own_mac(settings)
     if code is None:

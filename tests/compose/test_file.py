@@ -5,6 +5,7 @@ import shutil
 import socket
 from pathlib import Path
 
+import pytest
 import yaml
 
 import beamcast
@@ -89,3 +90,19 @@ def test_only_the_nodes_of_a_tun_project_get_privileges_and_each_an_address(cli)
     cli("compose", "--tun", "--mac", "csma", "--nodes-per-container", 2, "--out", "two").refused("a container for each")
     cli("host", "--nodes", "a,b", "--tun", "10.44.0.1/16").refused("one id")
     cli("host", "--nodes", "a", "--tun", "nowhere").refused("ADDRESS/BITS")
+
+
+@pytest.mark.parametrize("mac", ["slotted_aloha.py:SlottedAloha", "installed"])
+def test_only_the_controller_gets_a_mac_of_the_users_own(cli, monkeypatch, mac):
+    shutil.copy(TOP / "examples/slotted_aloha.py", ".")
+    with monkeypatch.context() as here:
+        here.setattr("beamcast.mac.registry.installed", lambda: {"installed": "slotted_aloha.py:SlottedAloha"})
+        flags = ("--mac", mac, "--nodes", 3, "--seconds", 3, "--set", "medium.mac_options.chance=0.5")
+        expected = cli("simulate", *flags, "--json").json
+        assert cli("compose", *flags).status == 0
+    written = services("docker-compose.yml")
+    assert "aloha" not in json.dumps(written["node-0"])
+    Path("slotted_aloha.py").unlink()
+    arguments = [each.replace("/input", "docker-compose.beamcast/input") for each in written["controller"]["command"]]
+    assert cli("simulate", *arguments[1:4], "--json").json | {"mac": mac} == expected
+    cli("compose", arguments[1], "--out", "again").refused("name it with --mac")
