@@ -21,7 +21,7 @@ class SeenFrame(Frame):
 
 @dataclass(frozen=True)
 class MacAck:
-    """An acknowledgement of the `csma` MAC. It is no Frame, as no protocol sends or sees it."""
+    """An acknowledgement that a MAC has sent. It is no Frame, as no protocol sends or sees it."""
 
     sender: str
     to: str

@@ -1,6 +1,7 @@
 """The property checks that the built-in node protocols pass, for any node protocol."""
 
 import gc
+import math
 import random
 import sys
 from collections import Counter
@@ -16,15 +17,18 @@ from beamcast.controller.routing.registry import is_protocol, name_of
 from beamcast.emulation.media import PacketEmulation
 from beamcast.emulation.wiring import run_for
 from beamcast.errors import InputError, RouterError
-from beamcast.mac.registry import MACS
+from beamcast.mac.registry import with_mac_costs
 from beamcast.nodes.station import Station
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.settings import overlay
 from beamcast.testing.layout import step_on_the_medium
 
-_KILLED_AT_S = 20
-_WATCHED_S = 10
+_DEFAULT_MACS = ("ideal", "csma")
+_PERIODS_A_TICK = 40
+"""A case's tick is a second, or under a MAC that sleeps at least so many of its periods."""
+_KILLED_AT = 20
+_WATCHED_TICKS = 10
 _BURST = 300
 # State may grow by this much, as tables that are full still vary in size.
 _GROWTH = 1.15
@@ -51,8 +55,9 @@ def check_protocol(
     relay is killed. A second run, through the hosts' protocol, repeats the first. The nodes keep no more state
     after twice as many `packets` as after that many.
 
-    Every property is checked under each of `macs`, which are whatever `mac=` takes. By default they are all the
-    built-in MACs that suit the radio. `settings` hold in every case, as in `{"radio.model": "nrf52840"}`.
+    Every property is checked under each of `macs`, which are whatever `mac=` takes. By default they are `ideal`
+    and, if it suits the radio, `csma`. Under a MAC that sleeps, the cases and `patience` are slowed down to suit its
+    period. `settings` hold in every case, as in `{"radio.model": "nrf52840"}`.
     """
     __tracebackhide__ = True
     if not is_protocol(protocol):
@@ -72,7 +77,7 @@ def check_protocol(
 def _chosen_macs(
     macs: Iterable[Any] | str | type | None, settings: dict[str, Any], load_with_protocol: _Load
 ) -> list[Any]:
-    """The MACs that the caller names, in `macs` or in the settings, or else the built-in ones that suit the radio."""
+    """The MACs that the caller names, in `macs` or in the settings, or else the default ones that suit the radio."""
     medium = overlay({}, settings).get("medium")
     if isinstance(medium, Mapping) and medium.get("mac"):
         if macs is not None:
@@ -81,7 +86,7 @@ def _chosen_macs(
     if macs is None:
         load_with_protocol(settings=settings)  # so that a bad setting is not taken for a MAC that does not suit
         suitable = []
-        for mac in MACS:
+        for mac in _DEFAULT_MACS:
             with suppress(InputError):
                 load_with_protocol(settings=settings, mac=mac)
                 suitable.append(mac)
@@ -100,32 +105,37 @@ class _Checks:
         self._mac = mac
         self._settings = settings
         self._seed = seed
-        self._step = step_on_the_medium(self._load(settings=settings).world)
+        world = with_mac_costs(self._load(settings=settings).world, has_controller=False)
+        self._step = step_on_the_medium(world)
+        self._tick = max(math.ceil(_PERIODS_A_TICK * world.transceivers[0].mac_period), 1)
+        """The seconds of a tick, in which a source makes one packet. All of a case's times are counted in these."""
 
     def packets_end(self, number: int, patience: int) -> None:
         burst = {"source": "a0", "destinations": ["a3", "b3"], "volume": 5 if number % 2 else _BURST}
         later = burst | {"volume": 1, "start": 4 * patience + 10}
-        data = self._network(number, 4) | {"request": [burst, later], "traffic": {"every": 0.01}}
+        data = self._network(number, 4) | {"request": [burst, later], "traffic": {"every": 0.01 * self._tick}}
         with self._case("no packet circles for ever", data) as scenario:
-            _check_packets_end(scenario, patience)
+            _check_packets_end(scenario, patience, self._tick)
 
     def repeats_and_recovers(self, number: int, patience: int) -> None:
-        data = self._network(number, 4) | {"traffic": {"source": "a0", "destinations": ["a3", "b3"]}}
-        with self._case("a run repeats exactly", data | {"seconds": _KILLED_AT_S}) as scenario:
+        traffic = {"source": "a0", "destinations": ["a3", "b3"], "every": self._tick}
+        data = self._network(number, 4) | {"traffic": traffic}
+        with self._case("a run repeats exactly", data | {"seconds": _KILLED_AT * self._tick}) as scenario:
             relay = _busiest_relay(scenario)
-        data |= {"seconds": _KILLED_AT_S + patience + _WATCHED_S}
-        data |= {"fault": [{"tick": _KILLED_AT_S, "node": relay, "action": "kill"}]}
+        data |= {"seconds": (_KILLED_AT + patience + _WATCHED_TICKS) * self._tick}
+        data |= {"fault": [{"tick": _KILLED_AT, "node": relay, "action": "kill"}]}
         with self._case(f"delivery resumes after relay {relay!r} is killed", data) as scenario:
-            _check_delivery(scenario, _KILLED_AT_S + patience)
+            _check_delivery(scenario, _KILLED_AT + patience, self._tick)
 
     def state_is_bounded(self, packets: int) -> None:
-        data = self._network(0, 2) | {"seconds_per_tick": 2, "network": {"energy": 1e6}, "seconds": 2 * packets}
+        data = self._network(0, 2) | {"network": {"energy": 1e6}, "traffic": {"every": self._tick}}
+        data |= {"seconds_per_tick": 2 * self._tick, "seconds": 2 * packets * self._tick}
         with self._case("state stays bounded", data) as scenario:
-            _check_state(scenario, packets)
+            _check_state(scenario, packets, self._tick)
 
     def _network(self, number: int, rungs: int) -> dict[str, Any]:
         seed = self._seed + number
-        return {"seed": seed, "node": _ladder(rungs, self._step, random.Random(seed)), "seconds_per_tick": 1}
+        return {"seed": seed, "node": _ladder(rungs, self._step, random.Random(seed)), "seconds_per_tick": self._tick}
 
     @contextmanager
     def _case(self, what: str, data: dict[str, Any]) -> Iterator[Scenario]:
@@ -148,14 +158,14 @@ def _ladder(rungs: int, step: float, dice: random.Random) -> list[dict[str, Any]
     ]
 
 
-def _check_packets_end(scenario: Scenario, patience: int) -> None:
+def _check_packets_end(scenario: Scenario, patience: int, tick: int) -> None:
     """Checks that a burst, which overfills queues and tables, leaves the air. A later packet keeps the run going."""
     first = scenario.traffic.requests[0].volume
 
     def watch(event: FrameSent) -> None:
         assert event.frame is not None
         packet = event.frame.request.packet
-        age = event.frame.end - first * 0.01
+        age = event.frame.end / tick - first * 0.01
         if packet and packet.id < first and (age > patience or packet.hops > 255):
             raise AssertionError(
                 f"{event.node!r} sent packet {packet.id} at {event.frame.end:g} s, after {packet.hops} hops"
@@ -173,24 +183,24 @@ def _busiest_relay(scenario: Scenario) -> str:
     return relays.most_common(1)[0][0] if relays else "a1"
 
 
-def _check_delivery(scenario: Scenario, since: int) -> None:
+def _check_delivery(scenario: Scenario, since: int, tick: int) -> None:
     deliveries: list[PacketDelivered] = []
     simulate(scenario, on={PacketDelivered: deliveries.append})
     got = Counter(event.node for event in deliveries if event.packet >= since)
     for node in ("a3", "b3"):
-        if 2 * got[node] < _WATCHED_S:
-            raise AssertionError(f"{node!r} got {got[node]} of the {_WATCHED_S} packets from {since} s on")
+        if 2 * got[node] < _WATCHED_TICKS:
+            raise AssertionError(f"{node!r} got {got[node]} of the {_WATCHED_TICKS} packets from {since * tick} s on")
 
 
-def _check_state(scenario: Scenario, packets: int) -> None:
+def _check_state(scenario: Scenario, packets: int, tick: int) -> None:
     """Checks that nodes keep no more state in a run's second half than in its first, under many short sessions."""
     sizes: list[Counter[str]] = [Counter(), Counter()]
     due = packets / 8
 
     def sample(event: Slot) -> None:
         nonlocal due
-        if event.seconds and event.seconds >= due:
-            half = event.seconds > packets
+        if event.seconds and event.seconds >= due * tick:
+            half = event.seconds > packets * tick
             due += packets / 8
             sizes[half] |= Counter({node: _bytes_of(station.state) for node, station in stations.by_id.items()})
 

@@ -8,8 +8,10 @@ from typing import Any, Self, Unpack
 from beamcast.controller.engine import DriverCall
 from beamcast.controller.events import Event, FrameSent, Notice, PacketDelivered
 from beamcast.controller.faults import NodeFault
+from beamcast.controller.limits import ROUNDING
 from beamcast.controller.packets.engine import PacketEngine
 from beamcast.controller.packets.tick_loop import TickLoop
+from beamcast.controller.packets.timeline import Timeline
 from beamcast.controller.result import Result
 from beamcast.emulation.wiring import On, emulation_for
 from beamcast.errors import InputError, RunError
@@ -175,8 +177,18 @@ class Testbed:
         self.join()
         start = len(self._entries)
         for _ in range(count):
-            self._until(lambda: self._between_ticks)
+            timeline = self._timeline_that_skips()
+            if timeline:
+                ticks = math.floor(self.now / timeline.tick_seconds + ROUNDING) + 1
+                self.advance(ticks * timeline.tick_seconds - self.now)
+            else:
+                self._until(lambda: self._between_ticks)
         return self._flow(start)
+
+    def _timeline_that_skips(self) -> Timeline | None:
+        """The run's timeline if it takes no ticks while it waits for inputs, so that it would skip to its end."""
+        loop = self._packets and self._packets.loop
+        return loop.timeline if loop and loop.timeline.skips_all_waiting else None
 
     def advance(self, seconds: float) -> Flow:
         """On the packet medium: run for this long, or to the end of the run. Returns the frames that ended in it."""
@@ -356,6 +368,9 @@ class Testbed:
             under_way = self._coordinator.started and not self._between_ticks
             tick = self._run.ledger.tick + 1 if under_way else self._run.ledger.tick
         self._run.add_fault(NodeFault(tick, node, action, amount))
+        timeline = self._timeline_that_skips()
+        if timeline:
+            timeline.stop_skipping()
 
     def kill(self, node: str, *, tick: int | None = None) -> None:
         self._fault(node, "kill", None, tick)

@@ -6,7 +6,6 @@ import pytest
 
 from beamcast.controller.routing.registry import PROTOCOLS
 from beamcast.errors import InputError
-from beamcast.mac.registry import MACS
 from beamcast.multicast.flood import Flood
 from beamcast.testing import check_protocol
 from tests.multicast.settings import beside_mlr_md, connected_seeds, under_csma
@@ -59,6 +58,15 @@ def test_the_check_finds_each_fault(protocol, complaint):
         check_protocol(protocol, **BRIEFLY)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("mac", ["tsch", "lpl"])
+def test_the_cases_slow_down_for_a_mac_that_sleeps(mac):
+    arguments = {"macs": mac, "cases": 1, "packets": 100, "router_options": {"history": 16, "jitter": 1.0}}
+    check_protocol(Flood, **arguments)
+    with pytest.raises(AssertionError, match="no packet circles for ever"):
+        check_protocol(Forgetful, **arguments)
+
+
 class HoardingUnderCsma(Flood):
     """Keeps something of each packet that takes another time to send than the last did, as none does under `ideal`."""
 
@@ -90,7 +98,7 @@ def test_state_that_grows_only_under_csma_is_found_with_one_case():
 @pytest.mark.parametrize(
     ("arguments", "macs"),
     [
-        ({}, list(MACS)),
+        ({}, ["ideal", "csma"]),
         ({"macs": ["csma", "ideal"]}, ["csma", "ideal"]),
         ({"macs": "csma"}, ["csma"]),
         ({"settings": {"medium.mac": "csma"}}, ["csma"]),

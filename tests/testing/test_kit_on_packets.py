@@ -101,3 +101,22 @@ def test_what_belongs_to_the_other_medium_is_refused(testbed):
         check_router(Flood)
     with pytest.raises(beamcast.InputError, match="can be dropped, but not delayed"):
         testbed("a b", router=Flood).delay(Frame)
+
+
+@pytest.mark.parametrize("mac", ["csma", "tsch", "lpl"])
+def test_a_dropped_frame_is_repeated_and_acknowledged_under_each_mac(testbed, mac):
+    bed = testbed("a b", mac=mac, volume=1)
+    bed.drop(Match(Frame, "a"))
+    bed.advance(2).expect_exactly(Match(Frame, "a", heard=[]), Match(Frame, "a", heard=["b"]), Match(MacAck, "b"))
+    assert bed.delivered("b") == [0]
+
+
+@pytest.mark.parametrize("mac", ["csma", "lpl"])
+def test_ticks_and_faults_keep_their_times_in_a_run_with_no_requests(testbed, mac):
+    bed = testbed(scenario={"traffic": {"concurrent": 0}}, nodes=3, mac=mac)
+    bed.advance(25)
+    bed.drain("1", tick=4)
+    bed.tick()
+    assert (bed.now, bed.energy("1") > 0) == (30, True)
+    bed.tick(2)
+    assert (bed.now, bed.energy("1")) == (50, 0)
