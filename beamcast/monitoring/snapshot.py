@@ -89,6 +89,8 @@ class Snapshot:
     """Nodes that have left, or are yet to enter. They are not drawn."""
     mains: tuple[str, ...] = ()
     """Nodes on mains, which are not counted among the living or the dead."""
+    channels: int = 1
+    """How many channels have had frames. `load` is the sum over them all."""
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
