@@ -7,8 +7,10 @@ from beamcast.controller.packets.sources import Sources
 from beamcast.controller.run import Run
 from beamcast.phy.clock import NANOSECONDS, EventQueue, nanoseconds
 
-_LINGER = nanoseconds(10.0)
+_LINGER_S = 10.0
 """How long the last packets are waited for, where the nodes never fall quiet."""
+_LINGER_PERIODS = 400
+"""Under a MAC that sleeps, they are waited for so many of its periods, if that is longer."""
 
 
 class Timeline:
@@ -21,6 +23,7 @@ class Timeline:
         self.tick_ends_at = 0
         self.requests_end_at = math.inf
         """When the last request has made all its packets; infinite until that is known."""
+        self._linger = nanoseconds(max(_LINGER_S, _LINGER_PERIODS * run.world.transceivers[0].mac_period))
         self._run = run
         self._queue = queue
         self._sources = sources
@@ -38,7 +41,7 @@ class Timeline:
     @property
     def has_lingered(self) -> bool:
         """Whether the last packets have had all the time that they get."""
-        return self._queue.now >= self.requests_end_at + _LINGER
+        return self._queue.now >= self.requests_end_at + self._linger
 
     def begin_tick(self, tick: int, *, idle: bool) -> None:
         """Sets the end of a tick whose streams are open. An `idle` one lasts until a request or a fault is due."""
@@ -93,7 +96,7 @@ class Timeline:
     def _end_requests_at(self, time: int) -> None:
         self.requests_end_at = time
         self._queue.at(time, self._interrupt)
-        self._queue.at(time + _LINGER, self._interrupt)
+        self._queue.at(time + self._linger, self._interrupt)
 
     def _interrupt(self, _: None) -> None:
         self._queue.interrupted = True
