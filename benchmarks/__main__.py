@@ -44,6 +44,7 @@ ALL |= {"ns3-figures": packets.figures, "ideal": packets.lifetimes}
 ALL |= {"delivery": protocols.delivery, "beamtree": protocols.beamtree}
 ALL |= {"tsch-figures": macs.against_tsch_sim, "capacity": macs.capacity, "macs": macs.comparison}
 ALL |= {"life-slots": life.against_slots, "life-plain": life.against_plain_runs, "life-gain": life.gain_under_tsch}
+ALL |= {"sleeping": protocols.sleeping, "sleeping-limits": protocols.sleeping_limits}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

@@ -1,14 +1,24 @@
-"""The built-in node protocols: what they deliver under `csma`, and how long `beamtree` lives."""
+"""The built-in node protocols: what they deliver under each MAC, and how long `beamtree` lives."""
 
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from statistics import fmean
 from typing import Any
 
+from beamcast import Result
 from beamcast.controller.routing.registry import PROTOCOLS
 from beamcast.study.statistics import geometric_with_interval
-from tests.multicast.settings import MOVING, beside_mlr_md, connected_seeds, under_csma
+from tests.multicast.settings import (
+    MOVING,
+    SLEEPING_MACS,
+    TRAFFIC,
+    beside_mlr_md,
+    connected_seeds,
+    under_csma,
+    under_sleeping_mac,
+)
 
 
 def delivery() -> Iterator[str]:
@@ -16,10 +26,38 @@ def delivery() -> Iterator[str]:
     with ProcessPoolExecutor() as pool:
         for router in (*PROTOCOLS, "mlr-md"):
             results = list(pool.map(partial(under_csma, router), seeds))
-            shares, latency = [each.delivery_ratio for each in results], fmean(r.packets.latency_mean for r in results)
-            frames = fmean(each.frames.sent / each.packets.sent for each in results)
-            delivered = f"{fmean(shares):.2%}, at worst {min(shares):.1%}"
-            yield f"{router}: {delivered}; {1e3 * latency:.1f} ms; {frames:.1f} frames a packet"
+            yield f"{router}: {_summary(results)}"
+
+
+def sleeping(fields: int = 10) -> Iterator[str]:
+    """Delivery under the MACs that sleep, at a packet in 10 s."""
+    with ProcessPoolExecutor() as pool:
+        for router, mac, side, traffic in product(PROTOCOLS, SLEEPING_MACS, (110, 160), TRAFFIC):
+            run = partial(under_sleeping_mac, router, mac, TRAFFIC[traffic] | {"network.side": side})
+            results = list(pool.map(run, connected_seeds(fields, side)))
+            yield f"{router} under {mac}, {side} m, {traffic}: {_summary(results)}"
+
+
+def sleeping_limits(fields: int = 5) -> Iterator[str]:
+    """Delivery under the MACs that sleep, with longer periods, more traffic or movement."""
+    longer = {"tsch": {"medium.slotframe": 101}, "lpl": {"medium.wake_ms": 500}}
+    with ProcessPoolExecutor() as pool:
+        for router, mac in product(PROTOCOLS, SLEEPING_MACS):
+            cases: dict[str, tuple[dict[str, Any], int]] = {
+                "a longer period": (longer[mac], 600),
+                "a packet a second": ({"traffic.every": 1}, 100),
+                "walking": (MOVING, 600),
+            }
+            for name, (settings, seconds) in cases.items():
+                run = partial(under_sleeping_mac, router, mac, TRAFFIC["to eight"] | settings, seconds=seconds)
+                yield f"{router} under {mac}, {name}: {_summary(list(pool.map(run, connected_seeds(fields))))}"
+
+
+def _summary(results: list[Result]) -> str:
+    shares = [each.delivery_ratio for each in results]
+    latency = fmean(each.packets.latency_mean for each in results)
+    frames = fmean(each.frames.sent / each.packets.sent for each in results)
+    return f"{fmean(shares):.2%}, at worst {min(shares):.1%}; {1e3 * latency:.1f} ms; {frames:.1f} frames a packet"
 
 
 def beamtree() -> Iterator[str]:

@@ -1,18 +1,30 @@
 """Flooding: every node repeats each packet once, after a short random wait."""
 
+from functools import cached_property
 from math import inf
 
 from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet
+
+JITTER_S = 0.01
+JITTER_PERIODS = 8
+"""Under a MAC that sleeps, the default jitter spreads the repeats over so many of its periods."""
 
 
 class Flood(NodeProtocol):
     """Repeats each packet within `jitter` seconds, and remembers the newest `history` packets."""
 
-    def __init__(self, jitter: float = 0.01, history: int = 256) -> None:
-        if not 0.0 <= jitter < inf or history < 1:
+    def __init__(self, jitter: float | None = None, history: int = 256) -> None:
+        is_seconds = isinstance(jitter, int | float) and not isinstance(jitter, bool) and 0.0 <= jitter < inf
+        if not (jitter is None or is_seconds) or history < 1:
             raise ValueError("jitter is seconds from 0 up, and history is at least 1")
-        self.jitter = jitter
+        if jitter is not None:
+            self.jitter = jitter
         self.duplicates = DuplicateFilter(history)
+
+    @cached_property
+    def jitter(self) -> float:
+        """The longest wait before a repeat, in seconds. Unless the option is given, it fits the MAC."""
+        return max(JITTER_S, JITTER_PERIODS * self.radio.mac_period)
 
     def on_packet(self, packet: Packet) -> None:
         self.duplicates.is_new(packet)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf
 
 from beamcast import Frame, NodeProtocol, Packet, Timer
@@ -11,6 +12,9 @@ SEQUENCES = 256
 SEED_LIFETIME_S = 30 * 60.0
 OPTION_BYTES = 4
 """The option's type, length, flags and sequence. The seed is the packet's source, so its id is not sent again."""
+IMIN_S = 0.05
+IMIN_PERIODS = 10
+"""Under a MAC that sleeps, the shortest interval is by default so many of its periods, as in the RFC."""
 
 
 @dataclass
@@ -89,19 +93,32 @@ class Mpl(NodeProtocol):
     """An MPL forwarder. It accepts the newest `window` messages of each seed; its other options are Trickle's."""
 
     def __init__(
-        self, imin: float = 0.05, doublings: int = 0, k: int = 1, expirations: int = 3, window: int = 64
+        self, imin: float | None = None, doublings: int = 0, k: int = 1, expirations: int = 3, window: int = 64
     ) -> None:
-        if not (0.0 < imin < inf and 0 <= doublings <= 32 and k >= 1 and expirations >= 1 and 1 <= window <= 128):
+        is_seconds = isinstance(imin, int | float) and not isinstance(imin, bool) and 0.0 < imin < inf
+        counts_fit = 0 <= doublings <= 32 and k >= 1 and expirations >= 1 and 1 <= window <= 128
+        if not (imin is None or is_seconds) or not counts_fit:
             raise ValueError(
                 "imin is seconds above 0, doublings is 0 to 32, k and expirations are at least 1, window is 1 to 128"
             )
-        self.imin = imin
-        self.imax = imin * 2**doublings
+        if imin is not None:
+            self.imin = imin
+        self.doublings = doublings
         self.k = k
         self.expirations = expirations
         self.window = window
         self.seeds: dict[str, Seed] = {}
         self.sent = 0
+
+    @cached_property
+    def imin(self) -> float:
+        """Trickle's shortest interval, in seconds. Unless the option is given, it fits the MAC."""
+        return max(IMIN_S, IMIN_PERIODS * self.radio.mac_period)
+
+    @cached_property
+    def imax(self) -> float:
+        """Trickle's longest interval, in seconds."""
+        return self.imin * 2.0**self.doublings
 
     def on_packet(self, packet: Packet) -> None:
         seed = self.seeds.get(self.id)

@@ -4,11 +4,18 @@ Nodes learn who is within two hops from the HELLOs of NHDP (RFC 6130).
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import inf, log10
 
 from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet
 
 HIGHEST_PRIORITY = 127
+HELLO_S = 2.0
+HELLO_PERIODS = 600
+"""Under a MAC that sleeps, a HELLO takes up a whole period, so by default they are so many periods apart."""
+JITTER_S = 0.02
+JITTER_PERIODS = 16
+"""Under a MAC that sleeps, the default jitter spreads the repeats over so many of its periods."""
 
 
 @dataclass
@@ -34,29 +41,61 @@ class Link:
     symmetric_until: float
 
 
+def is_seconds(value: object) -> bool:
+    """Whether an option is a finite number from 0 up."""
+    return isinstance(value, int | float) and not isinstance(value, bool) and 0.0 <= value < inf
+
+
 class Smf(NodeProtocol):
     """An SMF router. Its `priority` as a relay is its number of neighbours (`degree`) or its battery (`energy`)."""
 
     def __init__(
-        self, priority: str = "degree", hello_interval: float = 2.0, jitter: float = 0.02, history: int = 256
+        self,
+        priority: str = "degree",
+        hello_interval: float | None = None,
+        jitter: float | None = None,
+        history: int = 256,
     ) -> None:
         if priority not in ("degree", "energy"):
             raise ValueError(f"priority is degree or energy, not {priority!r}")
-        if not (0.0 < hello_interval < inf and 0.0 <= jitter < inf and history >= 1):
+        times = [time for time in (hello_interval, jitter) if time is not None]
+        if not all(map(is_seconds, times)) or hello_interval == 0.0 or history < 1:
             raise ValueError(
                 "hello_interval is seconds above 0, jitter is seconds from 0 up, and history is at least 1"
             )
         self.by_energy = priority == "energy"
-        self.interval = hello_interval
-        self.jitter = jitter
-        self.hold_time = 3.0 * hello_interval
-        self.hello_jitter = hello_interval / 4.0
+        if hello_interval is not None:
+            self.interval = hello_interval
+        if jitter is not None:
+            self.jitter = jitter
         self.started = 0.0
         """When the node was switched on."""
         self.links: dict[str, Link] = {}
         self.duplicates = DuplicateFilter(history)
         self.priority = 0
         """The priority that the node last announced, since neighbours must compare the same values."""
+
+    # Timers, in seconds
+
+    @cached_property
+    def interval(self) -> float:
+        """The longest time between HELLOs. Unless `hello_interval` is given, it fits the MAC."""
+        return max(HELLO_S, HELLO_PERIODS * self.radio.mac_period)
+
+    @cached_property
+    def jitter(self) -> float:
+        """The longest wait before a relay repeats a packet. Unless the option is given, it fits the MAC."""
+        return max(JITTER_S, JITTER_PERIODS * self.radio.mac_period)
+
+    @cached_property
+    def hold_time(self) -> float:
+        """For how long a HELLO is valid."""
+        return 3.0 * self.interval
+
+    @cached_property
+    def hello_jitter(self) -> float:
+        """The most by which a HELLO comes early."""
+        return self.interval / 4.0
 
     # Neighbourhood discovery
 

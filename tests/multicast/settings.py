@@ -6,13 +6,20 @@ import beamcast
 from beamcast.phy.geometry import longest_spanning_edge
 
 MOVING = {"mobility.model": "random-waypoint", "mobility.speed": [0.5, 1.5]}
+SLEEPING_MACS = ("tsch", "lpl")
+TRAFFIC = {
+    "to all": {"traffic.source": "0", "traffic.destinations": [str(node) for node in range(1, 20)]},
+    "to eight": {"traffic.source": "0", "traffic.destinations": list("12345678")},
+    "random requests": {},
+}
 
 
-def connected_seeds(how_many):
+def connected_seeds(how_many, side=None):
     """The first default fields that links without beams join, with the radio's margin."""
+    settings = {"network.side": side} if side else {}
 
     def connected(seed):
-        world = beamcast.load(mac="csma", seed=seed).world
+        world = beamcast.load(mac="csma", seed=seed, settings=settings).world
         return longest_spanning_edge(world.positions) <= world.radios[0].hardware.range(3)
 
     return list(islice(filter(connected, count()), how_many))
@@ -21,6 +28,12 @@ def connected_seeds(how_many):
 def under_csma(router, seed):
     """The result of 200 s on one default field."""
     return beamcast.simulate(router=router, mac="csma", seed=seed, seconds=200)
+
+
+def under_sleeping_mac(router, mac, settings, seed, seconds=600):
+    """The result on one field, by default at a packet in 10 s."""
+    settings = {"traffic.every": 10} | settings
+    return beamcast.simulate(router=router, mac=mac, seed=seed, seconds=seconds, settings=settings)
 
 
 def beside_mlr_md(seed, nodes=20, settings=None):

@@ -75,6 +75,10 @@ class BeamTree(NodeProtocol):
     def on_sent(self, frame: Frame, outcome: str) -> None:
         if outcome != "sent" and isinstance(frame.message, Report):
             self.reporter.retry(frame.message)
+        elif outcome == "no-ack" and frame.packet and self.radio.mac_period:
+            # Under a MAC that sleeps, frames to a lost child would block the queue for seconds each.
+            assert frame.to is not None
+            self.reporter.drop_child(frame.packet.session, frame.to[0])
 
     # The source is built on the other parts, so they reach it through these two.
 

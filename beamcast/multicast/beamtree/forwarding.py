@@ -7,7 +7,7 @@ from beamcast import DuplicateFilter, NodeProtocol, Packet
 from .messages import Poll
 from .neighbours import NeighbourTable
 from .reports import Reporter
-from .transmitter import PACKET_FRAMES, Transmitter
+from .transmitter import BEFORE_RELAYING, Transmitter
 from .tree import Tree
 
 
@@ -44,7 +44,7 @@ class Forwarder:
         if poll and poll.place:
             self._neighbours.hear_place(sender, poll.place)
         if tree.children or poll:
-            self._transmitter.after_jitter(PACKET_FRAMES * tree.crowding, self.forward, tree, packet, bool(poll))
+            self._transmitter.after_jitter(BEFORE_RELAYING, tree.crowding, self.forward, tree, packet, bool(poll))
 
     def forward(self, tree: Tree, packet: Packet, polls: bool) -> None:
         """Send a packet to the children. If it `polls`, the count starts afresh, and a leaf reports."""

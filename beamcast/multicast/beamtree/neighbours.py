@@ -12,6 +12,8 @@ GUARD_DB = 0.05
 """A beam allows for this much rounding."""
 QUEUED_S = 0.1
 """A beam allows for nodes that move for this long while its frame waits."""
+QUEUED_PERIODS = 4
+"""What a MAC that sleeps adds to `QUEUED_S`, in its periods."""
 
 
 @dataclass
@@ -84,7 +86,8 @@ class NeighbourTable:
         north = neighbour.place.y - own.y
         distance = math.hypot(east, north)
         age_s = self._node.now - neighbour.heard_at
-        drift = neighbour.place.speed * (age_s + QUEUED_S) + own.speed * QUEUED_S
+        queued_s = QUEUED_S + QUEUED_PERIODS * self._node.radio.mac_period
+        drift = neighbour.place.speed * (age_s + queued_s) + own.speed * queued_s
         if drift < distance:
             spread = math.degrees(math.asin(drift / distance))
         elif drift > 0.0:

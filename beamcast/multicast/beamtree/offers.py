@@ -39,10 +39,10 @@ class OfferSender:
         place = self._neighbours.locate()
         is_search = ceiling == math.inf
         on_tree = tree.member or tree.children or tree.parent is None
-        attach = 0.0 if on_tree else tree.link_price + price * radio.receive_cost(first.packet_bytes)
+        attach = 0.0 if on_tree else tree.link_price + price * radio.receive_cost(first.packet_bytes, to_one=True)
         children = [(child.bearing, child.loss_db) for child in map(self._neighbours.target, tree.children)]
 
-        def charged_offer(width: float, dbm: float) -> Offer:
+        def charged_offer(width: float, dbm: float, *, to_one: bool = False) -> Offer:
             """The offer for one beam, whose cost is taken from the tree's credit."""
             offer = Offer(
                 session=first.session,
@@ -59,7 +59,7 @@ class OfferSender:
                 destinations=first.destinations,
             )
             if ceiling < math.inf:  # what a search takes, the next round will not
-                tree.round_credit -= radio.transmit_cost(offer.size(), dbm) / self._overhead
+                tree.round_credit -= radio.transmit_cost(offer.size(), dbm, to_one=to_one) / self._overhead
             return offer
 
         if is_search or self._pricing.is_flat:
@@ -68,7 +68,9 @@ class OfferSender:
             self._node.broadcast(offer, width=width, size=offer.size())
         else:
             for beam in radio.beams_over(self._affordable_targets(tree, price, ceiling), first.packet_bytes):
-                self._transmitter.send(charged_offer(beam.width, beam.dbm), beam, None)
+                to_one = len(beam.to) == 1 and self._pricing.is_cheaper_to_one
+                offer = charged_offer(beam.width, beam.dbm, to_one=to_one)
+                self._transmitter.send(offer, beam, beam.to if to_one else None)
 
     def _affordable_targets(self, tree: Tree, price: float, ceiling: float) -> list[Target]:
         """The neighbours that have no parent yet and whose links cost at most `ceiling`, at this price for a joule."""

@@ -17,14 +17,17 @@ class Pricing:
         self._capacity = 0.0
         self.is_flat = False
         """Whether the highest level costs little more than the lowest, so that control frames go at the highest."""
+        self.is_cheaper_to_one = False
+        """Whether the MAC takes less for a frame to one node than for a frame that others may overhear."""
 
     def start(self) -> None:
         """Take the battery with which the node is switched on for its capacity, and compare the radio's levels."""
         radio = self._node.radio
         self._capacity = self._node.energy
-        highest = radio.transmit_cost(50, radio.highest_dbm)
+        highest = radio.transmit_cost(50, radio.highest_dbm, to_one=True)
         lowest = radio.aim([Target("", 0, 0)], 50).cost
         self.is_flat = highest < CHEAP * lowest
+        self.is_cheaper_to_one = highest < radio.transmit_cost(50, radio.highest_dbm)
 
     def joule_price(self) -> float:
         """The price of a joule. It rises steeply as the battery empties, which turns the tree away from weak nodes."""

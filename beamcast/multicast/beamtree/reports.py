@@ -8,7 +8,7 @@ from .messages import Asymmetry, Place, Report
 from .neighbours import GUARD_DB, NeighbourTable
 from .offers import OfferSender
 from .prices import CHEAP, Pricing
-from .transmitter import REPORT_FRAMES, Transmitter
+from .transmitter import BEFORE_REPORT, Transmitter
 from .tree import WIDE_SEARCH, Tree
 
 DEARER = 1.5
@@ -47,7 +47,7 @@ class Reporter:
         """Report soon, if all children have reported. The wait lets several changes share one frame."""
         if all(tree.children.values()) and not tree.report_pending:
             tree.report_pending = True
-            self._transmitter.after_jitter(REPORT_FRAMES * tree.crowding, self._report, tree)
+            self._transmitter.after_jitter(BEFORE_REPORT, tree.crowding, self._report, tree)
 
     def retry(self, failed: Report) -> None:
         """Report again, as the MAC could not deliver this report."""
@@ -108,8 +108,16 @@ class Reporter:
             tree.planned_price = self._pricing.joule_price() * tree.beam_joules()
             if len(tree.children) == 1:  # the node has joined the tree, so others can attach to it for less
                 ceiling = min(CHEAP * tree.planned_price, tree.offer.ceiling)
-                self._transmitter.after_jitter(REPORT_FRAMES * tree.crowding, self._offers.send, tree, ceiling)
+                self._transmitter.after_jitter(BEFORE_REPORT, tree.crowding, self._offers.send, tree, ceiling)
         self.report_when_complete(tree)
+
+    def drop_child(self, session: int, child: str) -> None:
+        """Stop sending to a child that does not answer. The count falls short, so the source starts a round."""
+        tree = self._trees.get(session)
+        if tree and child in tree.children:
+            del tree.children[child]
+            self._neighbours.aim_at_children(tree)
+            self.report_when_complete(tree)
 
     def _measure_child(self, frame: Frame, link: tuple[Place, float, float], is_new: bool) -> None:
         """Measure the link from a child, and tell a new child if the two directions differ."""

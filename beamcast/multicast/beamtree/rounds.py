@@ -10,12 +10,14 @@ from .neighbours import Neighbour, NeighbourTable
 from .offers import OfferSender
 from .prices import Pricing
 from .reports import Reporter
-from .transmitter import OFFER_FRAMES, Transmitter
+from .transmitter import BEFORE_OFFER, Transmitter
 from .tree import WIDE_SEARCH, Tree
 
 MOST_SESSIONS = 64
 PACE_S = 0.005
 """What a node waits before it offers, for each factor of e by which its rank lies above its parent's."""
+PACE_PERIODS = 1
+"""What a MAC that sleeps adds to `PACE_S`, in its periods."""
 STEEPNESS = 3.0
 """A rank is this norm of the prices along a path, so the dearest link counts most."""
 CROWD = 20
@@ -107,8 +109,9 @@ class Rounds:
 
     def _wait_to_settle(self, tree: Tree, parent_rank: float) -> None:
         """Wait the longer the dearer the link to the parent is. A new parent never lengthens a wait."""
-        wait = PACE_S * math.log(max(tree.rank / parent_rank, 1.0))
-        wait += self._transmitter.jitter(OFFER_FRAMES * tree.crowding)
+        pace = PACE_S + PACE_PERIODS * self._node.radio.mac_period
+        wait = pace * math.log(max(tree.rank / parent_rank, 1.0))
+        wait += self._transmitter.jitter(BEFORE_OFFER, tree.crowding)
         due = self._node.now + wait
         if due < tree.offer_due:
             if tree.offer_timer:

@@ -11,12 +11,18 @@ from .messages import Offer
 from .neighbours import NeighbourTable
 from .prices import Pricing
 from .rounds import Rounds
-from .transmitter import OFFER_FRAMES, REPORT_FRAMES, Transmitter
+from .transmitter import BEFORE_OFFER, BEFORE_REPORT, Transmitter
 from .tree import NARROW_SEARCH, Tree
 
 MOST_HELD = 64
 ROUND_S = 0.9
 """How long the source waits for a whole count, beyond the random waits."""
+ROUND_PERIODS = 200
+"""What a MAC that sleeps adds to the wait for a round's count, in its periods."""
+POLL_PERIODS = 80
+"""What a MAC that sleeps adds to the wait for a poll's count, in its periods. A poll waits for no offers."""
+SPACING_PERIODS = 6
+"""Under a MAC that sleeps, held packets leave so many periods apart, or each would meet the relays of the last."""
 LONGEST_BACKOFF_S = 64.0
 HEADROOM = 2.0
 """The ceiling on a link's price is this many times the last tree's dearest link."""
@@ -38,6 +44,8 @@ class Session:
     """How many packets are left before the next poll."""
     count_due: float = 0.0
     """When the latest count should be whole."""
+    spacing_timer: Timer | None = None
+    """Releases the next of the held packets."""
 
 
 class Source:
@@ -93,7 +101,7 @@ class Source:
             session.round_timer = None
             session.until_poll = self._packets_per_poll
             self._rounds.ceiling = HEADROOM * dearest
-            self._transmitter.after_jitter(REPORT_FRAMES, self._release_held, tree.offer.session)
+            self._transmitter.after_jitter(BEFORE_REPORT, 1.0, self._release_held, tree.offer.session)
         elif wants_round:
             self._start_round(session.latest)
 
@@ -110,7 +118,7 @@ class Source:
         next_round = old.offer.round + 1 if old else 0
         size = len(packet.payload)
         price = self._pricing.joule_price()
-        rank = price * self._node.radio.receive_cost(max(size, 1)) + 1e-30
+        rank = price * self._node.radio.receive_cost(max(size, 1), to_one=True) + 1e-30
         offer = Offer(
             session=packet.session,
             round=max(next_round, packet.id),
@@ -127,12 +135,14 @@ class Source:
         )
         tree = self._rounds.enter(offer)
         tree.rank = rank
-        session.round_timer = self._node.after(self._count_timeout(tree), self._round_timed_out, packet)
+        timeout = self._count_timeout(tree, ROUND_PERIODS)
+        session.round_timer = self._node.after(timeout, self._round_timed_out, packet)
         self._rounds.settle(tree)
 
-    def _count_timeout(self, tree: Tree) -> float:
+    def _count_timeout(self, tree: Tree, periods: int) -> float:
         """The seconds within which a round or a poll should have counted every destination."""
-        return ROUND_S + 4 * OFFER_FRAMES * self._transmitter.frame_s * tree.crowding
+        awake_s = ROUND_S + 4 * BEFORE_OFFER.frames * self._transmitter.frame_s * tree.crowding
+        return awake_s + periods * self._node.radio.mac_period * tree.crowding
 
     def _round_timed_out(self, packet: Packet) -> None:
         """Try a more thorough round. After the last kind, send on the tree as it is, and back off."""
@@ -149,13 +159,23 @@ class Source:
             self._release_held(packet.session)
 
     def _release_held(self, session_id: int) -> None:
-        """Forward the packets that are held, each with a poll if one is due, until a round starts."""
+        """Forward the packets that are held, each with a poll if one is due, until a round starts.
+
+        Under a MAC that sleeps only the oldest leaves now. The next follows after a while, or when the application
+        sends another, so the backlog shrinks at any rate of traffic.
+        """
         session = self._sessions.get(session_id)
+        if session and session.spacing_timer:
+            session.spacing_timer.cancel()
+        spacing = SPACING_PERIODS * self._node.radio.mac_period
         while session and session.held and not session.round_timer:
             tree = self._trees[session_id]
             session.until_poll -= 1
             polls = session.until_poll <= 0 and self._node.now >= session.count_due and not session.failures
             if polls:
                 session.until_poll = self._packets_per_poll
-                session.count_due = self._node.now + self._count_timeout(tree)
+                session.count_due = self._node.now + self._count_timeout(tree, POLL_PERIODS)
             self._forwarder.forward(tree, session.held.popleft(), polls)
+            if spacing and session.held:
+                session.spacing_timer = self._node.after(spacing, self._release_held, session_id)
+                return

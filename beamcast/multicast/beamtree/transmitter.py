@@ -1,18 +1,25 @@
 """Puts frames on the air, and spaces them with random waits."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from beamcast import Aim, NodeProtocol, Packet
 
 from .messages import Message
 
-OFFER_FRAMES = 100
-"""The longest random wait before an offer, in the airtimes of a frame of 50 bytes."""
-REPORT_FRAMES = 30
-"""The longest random wait before a report, in the airtimes of a frame of 50 bytes."""
-PACKET_FRAMES = 4
-"""The longest random wait before a packet is relayed, in the airtimes of a frame of 50 bytes."""
+
+class Jitter(NamedTuple):
+    """The longest that a random wait can be. Its two parts are added."""
+
+    frames: int
+    """In the airtimes of a frame of 50 bytes."""
+    periods: int
+    """In the periods of a MAC that sleeps, under which only one frame gets through in each."""
+
+
+BEFORE_OFFER = Jitter(frames=100, periods=24)
+BEFORE_REPORT = Jitter(frames=30, periods=8)
+BEFORE_RELAYING = Jitter(frames=4, periods=4)
 
 
 class Transmitter:
@@ -38,13 +45,14 @@ class Transmitter:
             message, packet=packet, to=to, orientation=beam.orientation, width=beam.width, dbm=beam.dbm, size=size
         )
 
-    def jitter(self, frames: float) -> float:
-        """A random number of seconds, up to the airtime of so many frames."""
-        return self._node.random.uniform(0, frames * self.frame_s) if self.frame_s else 0.0
+    def jitter(self, longest: Jitter, crowding: float) -> float:
+        """A random number of seconds, up to the longest times the `crowding`."""
+        seconds = longest.frames * crowding * self.frame_s + longest.periods * crowding * self._node.radio.mac_period
+        return self._node.random.uniform(0, seconds) if seconds else 0.0
 
-    def after_jitter(self, frames: float, action: Callable[..., None], *arguments: Any) -> None:
-        """Call `action` after a random wait of up to so many frames, or at once if frames take no time."""
+    def after_jitter(self, longest: Jitter, crowding: float, action: Callable[..., None], *arguments: Any) -> None:
+        """Call `action` after a random wait, or at once if frames take no time."""
         if self.frame_s:
-            self._node.after(self.jitter(frames), action, *arguments)
+            self._node.after(self.jitter(longest, crowding), action, *arguments)
         else:
             action(*arguments)
