@@ -60,6 +60,7 @@ def draw_summary(
         axes.set_xlim(-0.5, len(points) - 0.5)  # so that a bar that is missing leaves a gap
         axes.xaxis.label.set(**literal(", ".join(keys)))
         axes.yaxis.label.set(**literal(title))
+        axes.yaxis.label.set_text("\n".join(literal(line)["text"] for line in title.split("\n")))
         axes.spines[["top", "right"]].set_visible(False)
     _add_legend(picture, grid[1], routers, hatched=any(row["delivered_less"] for row in summary))
     return picture
