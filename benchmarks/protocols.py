@@ -38,7 +38,7 @@ def sleeping(fields: int = 10) -> Iterator[str]:
             yield f"{router} under {mac}, {side} m, {traffic}: {_summary(results)}"
 
 
-def sleeping_limits(fields: int = 5) -> Iterator[str]:
+def sleeping_limits(fields: int = 3) -> Iterator[str]:
     """Delivery under the MACs that sleep, with longer periods, more traffic or movement."""
     longer = {"tsch": {"medium.slotframe": 101}, "lpl": {"medium.wake_ms": 500}}
     with ProcessPoolExecutor() as pool:

@@ -1,6 +1,6 @@
 """The built-in protocols fit their timers to a MAC that sleeps."""
 
-from itertools import pairwise
+from itertools import cycle, pairwise
 from statistics import fmean
 
 import pytest
@@ -94,7 +94,7 @@ def test_a_run_waits_for_the_last_packet_under_a_slow_mac():
     ("protocol", "mac"), [(name, mac) for name in PROTOCOLS for mac in SLEEPING_MACS if (name, mac) != ("mpl", "lpl")]
 )
 def test_they_pass_the_check(protocol, mac):
-    """Full queues take over a minute to drain under lpl, and the check's packet a second is more than mpl gets over."""
+    """Under lpl, full queues take over a minute to drain, and mpl cannot carry the check's packet a second."""
     check_protocol(protocol, cases=2, patience=90 if mac == "lpl" else 30, settings={"medium.mac": mac})
 
 
@@ -102,5 +102,8 @@ def test_they_pass_the_check(protocol, mac):
 @pytest.mark.parametrize("mac", SLEEPING_MACS)
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_each_delivers_95_percent_at_a_packet_in_ten_seconds(protocol, mac):
-    cases = zip(TRAFFIC.values(), connected_seeds(len(TRAFFIC)), strict=True)
-    assert fmean(under_sleeping_mac(protocol, mac, traffic, seed).delivery_ratio for traffic, seed in cases) >= 0.95
+    """These are the docs' ten fields of 160 m, in shorter runs."""
+    seconds = 360 if protocol == "smf" else 120  # smf floods for up to 225 s before it elects its relays
+    cases = zip(cycle(TRAFFIC.values()), connected_seeds(10))
+    results = [under_sleeping_mac(protocol, mac, traffic, seed, seconds) for traffic, seed in cases]
+    assert fmean(result.delivery_ratio for result in results) >= 0.95
