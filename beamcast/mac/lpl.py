@@ -23,6 +23,8 @@ _NOISE = 6170 * _US
 _TURNAROUND = 192 * _US
 _ACK_AIRTIME = 352 * _US
 _ACK_WAIT = 864 * _US
+_FIRST_WAIT = 8 * 320 * _US
+"""The longest random wait before a first check, which keeps sources with one timetable apart."""
 
 _MOST_CHECKS = 8
 """A frame fails as `busy` when the channel has been busy so many times in a row."""
@@ -111,7 +113,7 @@ class Lpl(Mac):
 
     def send(self, frame: MacFrame) -> None:
         self._nodes[frame.sender].busy_checks = 0
-        self._try_from(frame, self.now)
+        self._try_from(frame, self.now + self.random.randrange(_FIRST_WAIT))
 
     def _try_from(self, frame: MacFrame, earliest: int) -> None:
         """Checks the channel as soon as possible; or, if the receiver's phase is known, just before that wakes."""

@@ -207,7 +207,6 @@ class Monitor:
             cost=drain if self._world.medium else self._cost(),
             down=tuple(sorted(self._down)),
             absent=self._absent(self._tick),
-            mains=tuple(self._world.ids[node] for node in sorted(self._world.mains)),
             source=slot.source if slot else None,
             destinations=slot.destinations if slot else (),
             beams=slot.beams if slot else (),

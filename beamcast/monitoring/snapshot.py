@@ -87,8 +87,6 @@ class Snapshot:
     """In real time: the seconds by which the run is behind."""
     absent: tuple[str, ...] = ()
     """Nodes that have left, or are yet to enter. They are not drawn."""
-    mains: tuple[str, ...] = ()
-    """Nodes on mains, which are not counted among the living or the dead."""
     channels: int = 1
     """How many channels have had frames. `load` is the sum over them all."""
 
@@ -147,8 +145,7 @@ class Snapshot:
     @cached_property
     def alive(self) -> tuple[int, int]:
         """How many battery nodes are neither dry nor switched off, and how many are present."""
-        not_counted = {*self.mains, *self.absent}
-        roles = [role for node, role in zip(self.ids, self.roles, strict=True) if node not in not_counted]
+        roles = [role for role, mains in zip(self.roles, self.mains, strict=True) if role != "absent" and not mains]
         return sum(role not in ("dry", "down") for role in roles), len(roles)
 
     @cached_property

@@ -85,7 +85,7 @@ def test_waking_to_a_collision_costs_6_17_ms():
             if self.id != "hub":
                 self.transmit(size=50)
 
-    places = {"hub": (0, 0), "n": (0, 60), "s": (0, -60), "e": (60, 0), "w": (-60, 0)}
+    places = {"hub": (0, 0), "a": (0, 60), "b": (52, -30), "c": (-52, -30)}
     result = beamcast.simulate(lpl(places, traffic={"concurrent": 0}), router=Hidden, seconds=1)
     assert (result.frames.received, result.frames.collided) == (0, 1)
     assert seconds_beyond_idling(result, 0) == pytest.approx(0.00617 - 756e-6)
@@ -96,6 +96,13 @@ def test_neighbours_wait_for_each_others_trains():
     result, frames = frames_of(lpl(places), router="flood", seconds=100)
     assert all(earlier.end <= later.start for earlier, later in pairwise(frames))
     assert result.delivery_ratio == 1
+
+
+def test_sources_with_one_timetable_do_not_start_their_trains_together():
+    requests = [{"source": source, "destinations": ["hub"], "start": 0} for source in "ab"]
+    scenario = lpl({"hub": (0, 0), "a": (0, 5), "b": (0, -5)}, traffic={"every": 10}, request=requests)
+    result = beamcast.simulate(scenario, router="flood", seconds=200)
+    assert (result.delivery_ratio, result.frames.collided) == (1, 0)
 
 
 def test_a_sender_that_runs_dry_in_a_train_still_has_it_counted():
