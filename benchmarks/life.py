@@ -11,8 +11,8 @@ from tests.mac.support import field
 
 _SEEDS = range(10)
 _TREE_ROUTERS = ("mlr-md", "priced", "d-mip", "mpr")
-_JOULES = {("mlr-md", "tsch"): 4.0, ("mlr-md", "lpl"): 12.0, ("beamtree", "tsch"): 24.0, ("beamtree", "lpl"): 12.0}
-"""Batteries that last about ten thousand packets."""
+_JOULES = {("mlr-md", "tsch"): 2.0, ("mlr-md", "lpl"): 7.0, ("beamtree", "tsch"): 10.0, ("beamtree", "lpl"): 7.0}
+"""Batteries that last about five thousand packets."""
 
 
 def _share_of_slots(router: str, seed: int) -> float:

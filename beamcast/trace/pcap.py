@@ -40,6 +40,8 @@ _BROADCAST = 0xFFFF
 _DATA = 0x8841
 _ACK = 0x0002
 _ACK_REQUEST = 0x0020
+_SPREAD = 99
+"""The step between the first sequence numbers of neighbouring nodes."""
 _SEQUENCE_NUMBERS = 256
 _ACKNOWLEDGING = ("csma", "tsch", "lpl")
 
@@ -156,12 +158,17 @@ class PcapWriter:
                 control |= _ACK_REQUEST
         return struct.pack("<HBHHH", control, number, _PAN, destination, index[sender]) + self._payload(frame)
 
+    def _first_number(self, node: str) -> int:
+        """Where a node's sequence numbers start. They are spread, so that one slot's acknowledgements differ."""
+        medium = self._world.medium
+        return 0 if medium is None or medium.is_of_0_2_0 else _SPREAD * self._world.index[node] % 256
+
     def _number_of(self, frame: AirFrame, *, repeat: bool) -> int:
         request = frame.request
         numbers = self._numbers.setdefault(request.node, {})
         key = request.packet and request.packet.id, addressed(request.to)
         if not (repeat and key in numbers):
-            latest = next(reversed(numbers.values()), -1)
+            latest = next(reversed(numbers.values()), self._first_number(request.node) - 1)
             numbers.pop(key, None)  # so that it comes last
             numbers[key] = (latest + 1) % _SEQUENCE_NUMBERS
             if len(numbers) > _SEQUENCE_NUMBERS:

@@ -8,6 +8,7 @@ from beamcast.phy.clock import EventQueue, nanoseconds
 from beamcast.phy.energy.by_event import ClockedBattery, read_all, start_harvest
 from beamcast.phy.energy.by_slot import Activity, SlotDrain
 from beamcast.phy.energy.harvest import DAY, Harvest
+from beamcast.phy.energy.life_clock import LifeClock
 from beamcast.phy.energy.meter import LASTED, SLEEP
 
 
@@ -24,7 +25,7 @@ def test_an_idle_battery_drains_fills_and_dies_alike(harvest_mw, capacity):
 
     queue = EventQueue()
     battery = ClockedBattery(queue, capacity, capacity, SLEEP, drain.idle_watts[0], lambda: None)
-    start_harvest(queue, [battery], Harvest(radio.harvest_mw))
+    start_harvest(queue, [battery], Harvest(radio.harvest_mw), LifeClock())
     battery.watch_until(nanoseconds(seconds))
     queue.run(nanoseconds(seconds))
     (left_by_event,), (meter_by_event,) = read_all([battery])

@@ -186,6 +186,15 @@ def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
         *(path.read_text().splitlines() for path in (tmp_path / "t", STORED / "trace-1.jsonl")), strict=True
     ):
         ours, stored = (
-            re.sub(r'"beamcast":"[\d.]+"|,"deaths":{.*?}|(?<=\.\d{6})\d+', "", line) for line in (ours, stored)
+            re.sub(r'"beamcast":"[\w.]+"|,"deaths":{.*?}|(?<=\.\d{6})\d+', "", line) for line in (ours, stored)
         )
         assert ours == stored
+
+
+def test_a_scenario_and_a_trace_of_version_8_whose_life_was_measured():
+    trace = beamcast.Trace(STORED / "trace-8-life.jsonl")
+    assert trace.scenario.to_dict() == beamcast.load(STORED / "scenario-1-life.toml").to_dict()
+    stored = trace.result()
+    assert stored.speed_up > 1
+    assert stored.life_seconds == stored.deaths.last == pytest.approx(2 * stored.deaths.first, rel=0.01)
+    assert beamcast.simulate(trace.path).life_seconds == pytest.approx(stored.life_seconds, rel=stored.life_error)

@@ -68,7 +68,9 @@ def test_the_drivers_write_the_same_trace_and_capture(feature, router, mac, tmp_
     ],
 )
 def test_the_drivers_agree_under_the_macs_that_sleep(feature, router, mac, last_driver, tmp_path):
-    assert_drivers_agree(scenario_with(feature, router, mac), DRIVERS[: DRIVERS.index(last_driver) + 1], tmp_path)
+    assert_drivers_agree(
+        scenario_with(feature, router, mac, seconds=6), DRIVERS[: DRIVERS.index(last_driver) + 1], tmp_path
+    )
 
 
 def test_host_processes_find_the_protocol_and_its_messages():

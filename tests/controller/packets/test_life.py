@@ -75,11 +75,13 @@ def test_it_follows_the_day():
     assert result.speed_up > 10
 
 
+@pytest.mark.slow
 def test_a_harvest_that_falls_a_little_short_makes_a_long_life():
     result = measured(PAIR | {"radio": {"harvest_mw": [0.48, 0]}})
     assert result.life_seconds == pytest.approx(18_720 / 0.02648e-3, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("harvest", [[0, 0, 300, 300], 60])
 def test_a_network_that_never_dies(cli, harvest):
     flags = ["simulate", "--mac", "csma", "--life", "--nodes", 2, "--set", "network.side=20", "--source", 0]
@@ -155,6 +157,7 @@ def test_in_slots_it_is_the_life_that_they_give_anyway():
     assert (result.life_seconds, result.life_error) == (result.seconds, 0)
 
 
+@pytest.mark.slow
 def test_the_drivers_agree_and_the_trace_repeats(tmp_path):
     scenario = beamcast.load(PAIR, mac="tsch", life=True)
     result = drive("direct", scenario, trace=tmp_path / "direct")
