@@ -29,17 +29,30 @@ def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) ->
 
 
 def check_not_input(path: Path, inputs: Iterable[Path]) -> None:
-    """Raises InputError if the path is one of the inputs.
+    """Raises InputError if the path is one of the inputs."""
+    check_none_is_input([path], inputs)
+
+
+def check_none_is_input(paths: Iterable[Path], inputs: Iterable[Path]) -> None:
+    """Raises InputError if any of the paths is one of the inputs.
 
     Python files that have been imported count as inputs too: they include users' routers and their helpers.
     """
-    if not path.is_file():
+    files = {_identity(path): path for path in paths if path.is_file()}
+    if not files:
         return
     code = [getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values())]
     for source in (*inputs, *filter(None, code)):
         with suppress(OSError, TypeError):
-            if path.samefile(source):
+            path = files.get(_identity(source))
+            if path:
                 raise InputError(f"{path}: this file is one of the inputs, so it is never replaced; name another")
+
+
+def _identity(path: Path | str) -> tuple[int, int]:
+    """What a file has in common with all its other names."""
+    status = os.stat(path)
+    return status.st_dev, status.st_ino
 
 
 def exists(path: Path) -> InputError:

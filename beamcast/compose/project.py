@@ -13,7 +13,7 @@ from beamcast.errors import InputError
 from beamcast.mac import registry as macs
 from beamcast.nodes.behaviours import checked_protocol, load_behaviours
 from beamcast.nodes.host import BEHAVIOURS_NEED_SLOTS, EVERY_NODE
-from beamcast.outputs import check_not_input, check_output, write_whole, writing
+from beamcast.outputs import check_none_is_input, check_output, write_whole, writing
 from beamcast.scenario.header import header_line
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
@@ -73,8 +73,7 @@ def write_project(
     support = path.with_suffix(".beamcast")
     if support.exists() and not overwrite:
         raise InputError(f"{support}: the folder exists; name another --out, or add --overwrite")
-    for earlier in support.rglob("*"):
-        check_not_input(earlier, scenario.files)
+    check_none_is_input(support.rglob("*"), scenario.files)
 
     if _is_checkout(path.parent):
         context = "."
