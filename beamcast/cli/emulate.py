@@ -208,7 +208,7 @@ def reporting(runs: int, json: bool, above: Above = lambda summary: None) -> "It
 def say_results(
     results: "Sequence[Result]", json: bool, *, race: bool = False, above: Above = lambda summary: None
 ) -> None:
-    from beamcast.views.summary import race_summary
+    from beamcast.views.race import race_summary
 
     if results and json:
         say_json({"results": [result.to_dict() for result in results]} if race else results[0].to_dict())

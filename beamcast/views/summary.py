@@ -9,7 +9,6 @@ from beamcast.controller.mains import NO_BATTERY_MATTERS
 from beamcast.controller.result import FAILURES, NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.phy.world import MAINS_ENERGY
-from beamcast.ranking import delivers_clearly_less, is_clear_lead
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import duration, nodes_counted, printable, with_prefix
 
@@ -105,16 +104,18 @@ def _deaths(result: Result) -> list[str]:
     deaths = result.deaths
     if not deaths or deaths.first is None:
         return []
-    if not result.until and deaths.first >= _actual_life(result) * (1.0 - 1e-9):
+    if not result.until and deaths.first >= actual_life(result) * (1.0 - 1e-9):
         return []
-    parts = [f"the first after {_time(result, deaths.first)}"]
-    parts.append("fewer than half by the end" if deaths.half is None else f"half after {_time(result, deaths.half)}")
+    parts = [f"the first after {time_text(result, deaths.first)}"]
+    parts.append(
+        "fewer than half by the end" if deaths.half is None else f"half after {time_text(result, deaths.half)}"
+    )
     if deaths.last is not None:
-        parts.append(f"the last after {_time(result, deaths.last)}")
+        parts.append(f"the last after {time_text(result, deaths.last)}")
     return [f"  deaths     {', '.join(parts)}"]
 
 
-def _time(result: Result, time: float) -> str:
+def time_text(result: Result, time: float) -> str:
     """A time on a run's own clock, in words."""
     return life(time, None) if result.seconds is None else duration(time)
 
@@ -125,7 +126,7 @@ def _left_out(result: Result) -> list[str]:
         return []
     if result.packets:
         return ["             a packet goes only to the destinations that are left, but its copies are due to them all"]
-    arrived = f"{_delivery(result):.1%} of the copies due to the whole groups"
+    arrived = f"{delivered_share(result):.1%} of the copies due to the whole groups"
     return [f"             to the destinations that were left, which is {arrived}"]
 
 
@@ -233,102 +234,16 @@ def _shares(node: NodeResult) -> dict[str, float]:
     return {way: joules / sum(spent.values()) for way, joules in spent.items()}
 
 
-def _actual_life(result: Result) -> float:
+def actual_life(result: Result) -> float:
+    """How long a run lived, on its own clock. A measured life that never ends is infinite."""
     if result.speed_up and result.mac and result.ended.reason != "interrupted":
         return math.inf if result.life_seconds is None else result.life_seconds
     return result.lifetime if result.seconds is None else result.seconds
 
 
-def _projected_life(result: Result) -> float:
-    """When the first battery would be empty. A run that has ended for a reason of its own lived only until then."""
-    if result.ended.reason in FAILURES:
-        return _actual_life(result)
-    return math.inf if result.projected_seconds is None else result.projected_seconds
-
-
-def race_summary(results: Sequence[Result]) -> list[str]:
-    """Each run's summary and, if there are several, how they compare."""
-    lines = [line for result in results for line in summary(result)]
-    if len(results) < 2:
-        return lines
-    projected = any(result.mac and not result.speed_up and result.ended.reason not in FAILURES for result in results)
-    length = _projected_life if projected else _actual_life
-    ranked = sorted(results, key=lambda result: -length(result))
-    routers = ",".join(result.router for result in results)
-    return [
-        *lines,
-        "",
-        *_standings(ranked, length, projected=projected),
-        *_verdict(ranked, length, projected=projected),
-        *([] if projected else _what_silence_hides(results)),
-        "One network is one sample, and another seed may have another winner.",
-        f"To compare over many: beamcast study paper --routers {routers} (or your own input and flags)",
-    ]
-
-
-def _what_silence_hides(results: Sequence[Result]) -> list[str]:
-    """The lines that keep the lives of runs until silence from being taken for those of whole networks."""
-    if not results[0].until:
-        return []
-    lines = ["Each life is the time for which anything could be delivered, however few nodes were left."]
-    firsts = [(result, result.deaths.first) for result in results if result.deaths and result.deaths.first is not None]
-    if firsts:
-        times = ", ".join(f"{_time(result, first)} under {result.router}" for result, first in firsts)
-        lines.append(f"The first node ran dry after {times}.")
-    return lines
-
-
-def _delivery(result: Result) -> float:
+def delivered_share(result: Result) -> float:
     """The delivery ratio, which is 0 for a run that sent nothing."""
     return result.delivery_ratio if result.sent else 0.0
-
-
-def _standings(ranked: Sequence[Result], length: Callable[[Result], float], *, projected: bool) -> list[str]:
-    """A table with each router's life and delivery."""
-    rows = [("router", "projected life" if projected else "life", "delivered")]
-    for result in ranked:
-        seconds = None if result.seconds is None else length(result)
-        lived = "for ever" if seconds == math.inf else life(result.lifetime, seconds)
-        rows.append((result.router, lived, f"{_delivery(result):.1%}"))
-    name_width = max(len(row[0]) for row in rows)
-    life_width = max(len(row[1]) for row in rows)
-    return [f"  {name:<{name_width}}  {lived:>{life_width}}  {delivered:>9}" for name, lived, delivered in rows]
-
-
-def _verdict(ranked: Sequence[Result], length: Callable[[Result], float], *, projected: bool) -> list[str]:
-    """The lines that name the winner, if there is one. A router that delivered clearly less cannot win."""
-    most = max(map(_delivery, ranked))
-    if not most:
-        return ["No router delivered anything, so there is no winner."]
-    out = [result for result in ranked if delivers_clearly_less(_delivery(result), most)]
-    best, *others = [result for result in ranked if not delivers_clearly_less(_delivery(result), most)]
-    if not others:
-        return [f"{best.router} delivered clearly more than {_listed(out)}, so their lives are not compared."]
-    lines = [f"{_listed(out)} delivered clearly less, and cannot win."] if out else []
-    level = [other for other in others if not _outlives(length(best), length(other))]
-    is_cut_short = not (projected or best.speed_up) and best.ended.reason not in FAILURES
-    if level and is_cut_short:
-        return [*lines, f"There is no winner: the network outlived the run under {_listed([best, *level])}."]
-    if level:
-        return [*lines, f"There is no winner: the lives under {_listed([best, *level])} are within 1% of each other."]
-    if length(best) == math.inf:
-        return [*lines, f"Only under {best.router} would no battery ever be empty."]
-    what = f"Under {best.router} the first battery would last" if projected else f"{best.router} lived"
-    if is_cut_short:
-        what += " at least"
-    ratios = [
-        f"{length(best) / length(other):.2f} times as long as {other.router}" for other in others if length(other)
-    ]
-    return [*lines, f"{what} {' and '.join(ratios)}."] if ratios else lines
-
-
-def _outlives(longer: float, shorter: float) -> bool:
-    return shorter < math.inf and (not shorter or is_clear_lead(longer / shorter))
-
-
-def _listed(results: Sequence[Result]) -> str:
-    *earlier, last = [result.router for result in results]
-    return f"{', '.join(earlier)} and {last}" if earlier else last
 
 
 def progress_line(router: str, tick: int, lifetime: float, energy: Sequence[float], seconds: float | None) -> str:
