@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, TypeVar
 from beamcast.mac.frames import MacFrame, SendOutcome
 from beamcast.mac.plans import Plan, Schedule
 from beamcast.phy.arrays import Floats
-from beamcast.phy.clock import Entry
+from beamcast.phy.clock import Entry, EventQueue
 from beamcast.phy.costs import MacCosts, OnTime
 from beamcast.phy.propagation import Footprint
 from beamcast.phy.transceiver import Transceiver
@@ -26,11 +26,9 @@ OnCopy = Callable[[int, MacFrame, bool], object]
 class Services(Protocol):
     """What a MAC needs of the layer that runs it."""
 
-    clock: Any
     radios: Any
+    air: "SharedAirRadios"
 
-    @property
-    def air(self) -> "SharedAirRadios": ...
     def at(self, time: int, node: int | None, callback: Any, arguments: tuple[Any, ...], last: bool) -> Entry: ...
     def guarded(self, node: int, callback: Callable[..., object]) -> Callable[..., None]: ...
     def while_on(self, node: int, callback: Callable[..., object]) -> Callable[..., None]: ...
@@ -63,6 +61,7 @@ class Mac:
     has_controller: bool
     """Whether a router of the controller's plans the trees, so that `on_plan` is called."""
     _layer: Services
+    _clock: EventQueue
 
     # Hooks
 
@@ -100,8 +99,7 @@ class Mac:
     @property
     def now(self) -> int:
         """Nanoseconds since the run began."""
-        now: int = self._layer.clock.now
-        return now
+        return self._clock.now
 
     def at(
         self, time: int, node: int | None, callback: Callable[..., object], *arguments: Any, last: bool = False
@@ -114,7 +112,7 @@ class Mac:
 
     def cancel(self, timer: Entry | None) -> None:
         """Stop a timer. That does nothing if it has gone off."""
-        self._layer.clock.cancel(timer)
+        self._clock.cancel(timer)
 
     # Frames
 

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Hashable, Iterator
 from functools import partial
 from numbers import Integral
-from typing import Any, Protocol, get_args
+from typing import Any, NoReturn, Protocol, cast, get_args
 
 import numpy as np
 
@@ -36,6 +36,13 @@ class UpperLayer(Protocol):
         """The MAC has finished with a payload."""
 
 
+class _NoAir:
+    """Stands in for the shared air under a MAC whose frames do not collide."""
+
+    def __getattr__(self, name: str) -> NoReturn:
+        raise TypeError("with collides = False, radios sleep and wake by themselves, and have no channel to sense")
+
+
 def radios_for(
     mac: Mac, world: World, propagation: Propagation, energy: Floats, on_frame: OnFrame, on_dry: OnDry
 ) -> Radios:
@@ -52,6 +59,7 @@ class MacLayer:
         count = len(radios.transceivers)
         self.mac = mac
         self.radios = radios
+        self.air = radios if isinstance(radios, SharedAirRadios) else cast(SharedAirRadios, _NoAir())
         self.clock = radios.queue
         self.backlog = 0
         """How many transmissions wait or are under way, at all nodes together."""
@@ -64,6 +72,7 @@ class MacLayer:
         self._instant = -1
         self._set_at_once = 0
         mac._layer = self
+        mac._clock = self.clock
         self._call(None, mac.on_start)
 
     # What the layer above calls
@@ -177,12 +186,6 @@ class MacLayer:
         return RouterError(f"{who} failed at {when} s: {blame(error)}")
 
     # What the MAC calls
-
-    @property
-    def air(self) -> SharedAirRadios:
-        if not isinstance(self.radios, SharedAirRadios):
-            raise TypeError("with collides = False, radios sleep and wake by themselves, and have no channel to sense")
-        return self.radios
 
     def at(self, time: int, node: int | None, callback: Any, arguments: tuple[Any, ...], last: bool) -> Entry:
         if type(time) is not int or time <= self.clock.now:

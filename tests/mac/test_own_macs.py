@@ -125,6 +125,13 @@ def test_a_mistake_is_named_with_the_node_the_time_and_the_line(what, words):
     assert "(test_own_macs.py, line " in message
 
 
+def test_radios_that_do_not_collide_have_no_channel_to_sense():
+    faulty = mistake(lambda mac, frame: mac.is_clear(0))
+    faulty.collides = False
+    with pytest.raises(beamcast.RouterError, match="with collides = False"):
+        run(PAIR, "mlr-md", mac=faulty)
+
+
 def test_a_mac_that_never_finishes_a_frame_is_seen_in_the_result():
     class Stuck(beamcast.Mac):
         def send(self, frame): ...
@@ -169,7 +176,7 @@ def test_the_built_in_macs_use_nothing_that_a_users_cannot():
     assert len(registry.MACS) == 4
     for path in files:
         tree = ast.parse(path.read_text())
-        assert "_layer" not in {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
+        assert not {"_layer", "_clock"} & {node.attr for node in ast.walk(tree) if isinstance(node, ast.Attribute)}
         imports = [node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
         ours = [node for node in imports if node.module.startswith("beamcast.") and ".tsch" not in node.module]
         names = {alias.name for node in ours for alias in node.names}
