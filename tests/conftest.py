@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 from typing import NamedTuple
 
 import pytest
@@ -29,6 +30,12 @@ class Ran(NamedTuple):
         assert self.status == status, self.err
         (message,) = [line for line in self.err.splitlines() if line.startswith("beamcast: ")]
         assert all(word in message for word in words), message
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_works():
+    """A shell starts its background jobs with Ctrl-C ignored, and the tests press it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)

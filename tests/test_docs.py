@@ -17,6 +17,7 @@ from docs.make import refreshed
 from tests.support import TOP
 
 PAGES = {path.name: path for path in [TOP / "README.md", *sorted((TOP / "docs").glob("*.md"))]}
+SLOW_PAGES = ("tutorial.md", "real-radios.md", "life.md")
 
 
 def text_of(page):
@@ -29,7 +30,7 @@ def blocks_of(page):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(page, marks=[pytest.mark.slow] * (page == "tutorial.md")) for page in PAGES if blocks_of(page)],
+    [pytest.param(page, marks=[pytest.mark.slow] * (page in SLOW_PAGES)) for page in PAGES if blocks_of(page)],
 )
 def test_the_code_runs(page, cli, start):
     """A block that starts with a file's name in a comment is saved under it. Blocks marked `text` are not run."""

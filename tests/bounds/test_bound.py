@@ -41,6 +41,7 @@ def test_no_router_passes_it():
     assert np.median(shares) > 0.5
 
 
+@pytest.mark.slow
 def test_it_holds_where_far_beams_are_relaxed():
     data = {"network": {"nodes": 30, "energy": 10}}
     assert 1 <= beamcast.bound(data, time_limit=2).bound / beamcast.simulate(data, router="priced").lifetime < 4
@@ -64,6 +65,7 @@ def test_the_relaxation_is_below_every_tree_and_near_the_cheapest():
     assert np.mean(shares) > 0.95
 
 
+@pytest.mark.slow
 def test_the_bound_and_the_mixture_equal_the_full_linear_program():
     mixed = 0
     for data, best in tiny_networks(24, seed=200):

@@ -23,6 +23,7 @@ def moving(tmp_path):
     return tmp_path / "moving.movements"
 
 
+@pytest.mark.slow
 def test_a_large_description_passes_a_stock_mosquitto(new_mosquitto, moving):
     url = new_mosquitto(OPEN, STOCK_LIMIT).url
     assert beamcast.run(moving, broker=url, ticks=2, hosts=2, wait=20) == beamcast.simulate(moving, ticks=2)

@@ -164,6 +164,7 @@ def test_a_finished_folder_is_kept_and_a_new_run_starts(roles, cli, mosquitto, t
     assert slots_in(tmp_path / "results/trace.1.jsonl") == slots_in(roles.trace) == 3
 
 
+@pytest.mark.slow
 def test_tail_filters_by_node_and_type(start, cli, mosquitto):
     start("run", CASES / "relay.toml", "--broker", mosquitto.url, "--speed", 10)
     flags = ("tail", "--broker", mosquitto.url, "--count", 4)

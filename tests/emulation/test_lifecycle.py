@@ -74,6 +74,7 @@ def test_a_thousand_nodes_on_four_hosts_with_few_descriptors(start):
     assert json.loads(run.finish().out) == beamcast.simulate(nodes=1000, ticks=2).to_dict()
 
 
+@pytest.mark.slow
 def test_a_behaviour_runs_in_other_processes_and_its_crash_is_one_message(cli, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import beamcast\n"

@@ -23,6 +23,7 @@ def ladder(tmp_path):
     return tmp_path / "ladder.jsonl"
 
 
+@pytest.mark.slow
 def test_a_file_and_a_pipe_cross_a_run_in_real_time(start, cli, ladder, tmp_path):
     run = start("run", ladder, "--realtime", "--trace", "t", "--json", "--hosts", 2)
     where, data = joined(run), random.Random(0).randbytes(1500).hex().encode()
@@ -55,6 +56,7 @@ def test_a_file_and_a_pipe_cross_a_run_in_real_time(start, cli, ladder, tmp_path
     assert result == cli("simulate", "t", "--json").json
 
 
+@pytest.mark.slow
 def test_send_waits_for_room_in_a_full_queue(start):
     busy = ["--source", "0", "--every", 0.002, "--set", "medium.queue=2", "--set", "network.side=20"]
     run = start("run", "--mac", "ideal", "--nodes", 2, *busy, "--speed", 0.02, "--json")

@@ -77,6 +77,7 @@ def test_a_router_that_outlasts_the_keepalive_and_the_wait_changes_nothing(start
     assert "Waiting for the broker" not in run.err
 
 
+@pytest.mark.slow
 def test_the_dashboard_says_that_it_waits_for_the_router(tmp_path):
     with Screen("run", "--router", "mine.py:hangs", "--speed", 0, cwd=tmp_path) as screen:
         screen.wait_for("tick 4", "waiting for the router")

@@ -74,6 +74,7 @@ def test_a_sweep_gives_tidy_tables_whatever_the_workers(cli):
     assert len(saved()) == 16
 
 
+@pytest.mark.slow
 def test_changed_code_or_data_is_never_mixed_in(cli):
     Path("p.txt").write_text("a 0 0\nb 1 0\nc 3 1\n")
     flags = ("study", "p.txt", "--topologies", 1, "--routers", "mpr", "--json")

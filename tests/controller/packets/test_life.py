@@ -166,6 +166,7 @@ def test_the_drivers_agree_and_the_trace_repeats(tmp_path):
     assert beamcast.simulate(tmp_path / "direct") == beamcast.Trace(tmp_path / "direct").result() == result
 
 
+@pytest.mark.slow
 def test_the_summary_a_race_and_a_study(cli, tmp_path):
     (tmp_path / "line.csv").write_text("id,x,y\na,0,0\nb,20,0\n")
     flags = ["line.csv", "--source", "a", "--mac", "ideal"]

@@ -115,6 +115,7 @@ def test_so_does_omni_optimal():
         assert beamcast.route(scenario, router="omni-optimal").lifetime == pytest.approx(longest_life(scenario))
 
 
+@pytest.mark.slow
 def test_the_heuristics_find_a_tree_wherever_exact_does():
     found = []
     for seed in range(40):

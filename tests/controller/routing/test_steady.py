@@ -47,6 +47,7 @@ def test_the_simplex_method_agrees_with_highs():
             assert (matrix @ solved.solution <= limits + 1e-6).all()
 
 
+@pytest.mark.slow
 def test_it_reaches_the_full_linear_programs_optimum(monkeypatch):
     cases = [(data, best) for data, best in tiny_networks(24, seed=300) if len(data["request"]) == 1]
     monkeypatch.setitem(sys.modules, "highspy", None)
