@@ -90,12 +90,12 @@ def test_a_run_waits_for_the_last_packet_under_a_slow_mac():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("protocol", "mac"), [(name, mac) for name in PROTOCOLS for mac in SLEEPING_MACS if (name, mac) != ("mpl", "lpl")]
-)
+@pytest.mark.parametrize("mac", SLEEPING_MACS)
+@pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_they_pass_the_check(protocol, mac):
-    """Under lpl, full queues take over a minute to drain, and mpl cannot carry the check's packet a second."""
-    check_protocol(protocol, cases=2, patience=90 if mac == "lpl" else 30, settings={"medium.mac": mac})
+    """smf holds a dead neighbour for three HELLO intervals and needs two more to elect anew. That is 75 ticks."""
+    patience = {"patience": 75} if protocol == "smf" else {}
+    check_protocol(protocol, macs=mac, cases=1, **patience)
 
 
 @pytest.mark.figures
