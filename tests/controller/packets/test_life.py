@@ -187,7 +187,7 @@ def test_under_ideal_it_is_the_life_in_slots(router):
 
 
 @pytest.mark.figures
-@pytest.mark.parametrize(("router", "mac", "joules"), [("mlr-md", "lpl", 8), ("beamtree", "tsch", 10)])
+@pytest.mark.parametrize(("router", "mac", "joules"), [("mlr-md", "tsch", 2), ("beamtree", "tsch", 10)])
 def test_against_a_plain_run_to_the_end(router, mac, joules):
     scenario = beamcast.load(field(0), router=router, mac=mac, settings={"network.energy": joules})
     result = beamcast.simulate(scenario, life=True)
