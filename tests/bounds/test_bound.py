@@ -141,6 +141,7 @@ def follower(trees):
     ],
     ids=["paper", "two requests", "first-order", "listening", "omni", "late"],
 )
+@pytest.mark.slow
 def test_a_run_that_follows_the_mixture_lives_as_long_as_it_says(more):
     data = {"network": {"nodes": 8}, "request": [endless(0, [1, 2, 3])]} | more
     data["request"] = [

@@ -151,6 +151,7 @@ def test_a_study_compares_seconds(cli):
     cli("study", "s.toml").refused("cannot be compared")
 
 
+@pytest.mark.slow
 def test_the_dashboard_carries_the_units():
     with Screen("run", *LAB) as terminal:
         terminal.wait_for(" days", " J ", " uW ", "dry in 1,", " sent", "20 ticks/s")

@@ -29,6 +29,7 @@ def test_a_large_description_passes_a_stock_mosquitto(new_mosquitto, moving):
     assert beamcast.run(moving, broker=url, ticks=2, hosts=2, wait=20) == beamcast.simulate(moving, ticks=2)
 
 
+@pytest.mark.slow
 def test_and_a_stock_nats_server(start, moving, tmp_path):
     port = free_port()
     config = f'server_name: x, host: 127.0.0.1, port: -1, jetstream {{store_dir: "{tmp_path}"}}'
@@ -99,6 +100,7 @@ def test_the_wrong_scheme_is_named(cli, secured, mosquitto):
     cli("host", "--nodes", "a", "--broker", wrong, "--wait", 5).refused("has no TLS", status=1)
 
 
+@pytest.mark.slow
 def test_client_certificates(cli, start, secured, monkeypatch, tmp_path):
     flags = ("run", "--broker", secured("require_certificate true"), "--ticks", 2, "--json")
 

@@ -148,6 +148,7 @@ async def test_of_two_controllers_that_start_together_one_stays(mosquitto):
     assert {type(outcome) for outcome in outcomes} == {beamcast.Result, beamcast.RunError}
 
 
+@pytest.mark.slow
 def test_every_wait_has_a_limit_and_says_for_whom(cli, mosquitto):
     flags = ("--broker", mosquitto.url, "--wait", 0.5)
     cli("controller", "--nodes", 2, *flags).refused("no host came for nodes '0', '1' in 0.5 s", status=1)
@@ -156,6 +157,7 @@ def test_every_wait_has_a_limit_and_says_for_whom(cli, mosquitto):
     cli("tail", "--run", "main", *flags).refused("no word from the run's controller", status=1)
 
 
+@pytest.mark.slow
 def test_a_finished_folder_is_kept_and_a_new_run_starts(roles, cli, mosquitto, tmp_path):
     for _ in range(2):
         host = roles.host("a,b")

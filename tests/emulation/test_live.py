@@ -69,6 +69,7 @@ def test_send_waits_for_room_in_a_full_queue(start):
     assert result["frames"]["queue_full"] > 0 and "inputs_dropped" not in result
 
 
+@pytest.mark.slow
 def test_real_time_is_not_outrun_and_a_lag_is_told():
     class Slow(beamcast.NodeProtocol):
         def on_packet(self, packet):

@@ -132,6 +132,7 @@ def test_half_a_login_starts_no_broker(start, mosquitto, login, words):
     assert words in start("broker", *flags, env=login).finish(2).err
 
 
+@pytest.mark.slow
 def test_a_broker_that_is_open_to_other_machines_says_so(own_broker):
     exposed, _ = own_broker("--bind", "0.0.0.0")
     exposed.terminate()
@@ -139,6 +140,7 @@ def test_a_broker_that_is_open_to_other_machines_says_so(own_broker):
     assert not own_broker()[0].err
 
 
+@pytest.mark.slow
 def test_the_broker_listens_on_ipv6(own_broker):
     try:
         socket.create_server(("::1", 0), family=socket.AF_INET6).close()

@@ -118,6 +118,7 @@ def test_a_function_takes_no_other_columns_name():
     assert all(run["lifetime"] > 0 for run in findings)
 
 
+@pytest.mark.slow
 def test_a_folder_gains_whole_results_once_and_then_serves_any_function(tmp_path):
     log = tmp_path / "runs.jsonl"
     plain = beamcast.run_study(out=tmp_path, **SMALL)

@@ -169,6 +169,7 @@ def test_a_mac_of_ones_own_is_sent_to_a_cluster(start, cli, cluster):
     assert [run["frames.sent"] for run in runs] == [result.frames.sent for result in expected]
 
 
+@pytest.mark.slow
 def test_the_papers_tables_and_the_bound_are_printed(cli):
     shown = cli("study", "paper", "--sizes", 10, "--topologies", 2, "--list", "--bound").out
     assert all(

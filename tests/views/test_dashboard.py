@@ -62,6 +62,7 @@ def test_the_terminal_is_restored_on_every_exit(stop, tmp_path):
         assert b"Traceback" not in screen.raw
 
 
+@pytest.mark.slow
 def test_a_race_in_ascii_with_no_colour_and_awkward_ids(tmp_path):
     beamcast.simulate(awkward_network(), trace=tmp_path / "in")
     with Screen(
@@ -75,6 +76,7 @@ def test_a_race_in_ascii_with_no_colour_and_awkward_ids(tmp_path):
         assert not re.search(rb"\x1b\[[0-9;]*[39][0-8](;[0-9;]*)?m", drawn)
 
 
+@pytest.mark.slow
 def test_replay_seeks(tmp_path):
     result = beamcast.simulate(trace=tmp_path / "t", ticks=41)
     with Screen("replay", tmp_path / "t", "--speed", 0.01) as screen:

@@ -73,6 +73,7 @@ def test_the_drivers_agree_under_the_macs_that_sleep(feature, router, mac, last_
     )
 
 
+@pytest.mark.slow
 def test_host_processes_find_the_protocol_and_its_messages():
     scenario = scenario_with("moving", Chatty, "csma")
     assert beamcast.run(scenario, hosts=2, router=CHATTY, router_options={"period": 0.4}) == beamcast.simulate(
@@ -176,6 +177,7 @@ def test_real_processes_with_the_broker_a_host_and_the_controller_killed(start, 
     assert json.loads(controller.out)["seconds"] == 40
 
 
+@pytest.mark.slow
 def test_a_host_runs_no_code_that_it_was_not_given(start, mosquitto):
     start("controller", "--nodes", 2, "--router", CHATTY, "--broker", mosquitto.url)
     host = start("host", "--broker", mosquitto.url, "--part", "1/1").finish(2)

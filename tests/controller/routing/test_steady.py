@@ -75,6 +75,7 @@ def test_it_comes_near_the_bound_and_outlives_the_others(scenario):
     ],
     ids=["endless", "chips", "repeated", "lossy", "faults"],
 )
+@pytest.mark.slow
 def test_a_resumed_run_and_one_over_messages_give_the_same_result(tmp_path, scenario):
     result = beamcast.simulate(scenario, trace=tmp_path / "trace")
     events = list(beamcast.Trace(tmp_path / "trace"))
