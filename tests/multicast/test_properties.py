@@ -17,7 +17,7 @@ BRIEFLY = {"cases": 1, "patience": 5, "packets": 300, "router_options": {"histor
 @pytest.mark.slow
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_the_built_in_protocols_pass_the_check(protocol):
-    check_protocol(protocol)
+    check_protocol(protocol, cases=2)
 
 
 class Forgetful(Flood):

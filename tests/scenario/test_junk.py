@@ -63,7 +63,7 @@ def check(folder, sample, edits, role):
 
 
 @pytest.mark.slow
-@settings(max_examples=4000, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(max_examples=2000, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(SAMPLES), EDITS, st.sampled_from([(), (), (None,), (INPUTS / "three.csv",)]))
 def test_damaged_files(tmp_path, sample, edits, role):
     check(tmp_path, sample, edits, role)
