@@ -97,5 +97,5 @@ class Process(subprocess.Popen):
 
     def finish(self, status=0):
         assert self.wait(timeout=120) == status, self.err
-        assert "Traceback" not in self.err
+        assert "Traceback" not in self.err, self.err
         return self
