@@ -76,6 +76,12 @@ def blame(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}{place}"
 
 
+def failed_at(who: str, seconds: float, error: BaseException) -> str:
+    """The message for an exception in the user's code at an emulated time."""
+    when = f"{seconds:.6f}".rstrip("0").rstrip(".")
+    return f"{who} failed at {when} s: {blame(error)}"
+
+
 def source_files(spec: str) -> dict[str, bytes]:
     """What another machine needs to load `file.py:name` or `module:name`: files by their relative names.
 

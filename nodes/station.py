@@ -17,7 +17,7 @@ from beamcast.phy.transceiver import MAX_BYTES, Transceiver
 from beamcast.phy.world import World
 from beamcast.protocol import packets as p
 from beamcast.protocol.payloads import decode_message, encode_message
-from beamcast.usercode import USER_ERRORS, blame
+from beamcast.usercode import USER_ERRORS, failed_at
 
 _MOST_AT_ONCE = 20_000
 """The most frames and timers of one node at one instant. More is taken for a loop."""
@@ -80,9 +80,8 @@ class Stations:
                         message = payload and decode_message(payload, self.types.find)
                         station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size))
         except USER_ERRORS as error:
-            when = f"{self.now:.6f}".rstrip("0").rstrip(".")
             who = f"protocol {self.protocol.__name__} of node {node!r}"
-            raise RouterError(f"{who} failed at {when} s: {blame(error)}") from error
+            raise RouterError(failed_at(who, self.now, error)) from error
         return self.actions
 
 

@@ -19,7 +19,7 @@ from beamcast.phy.propagation import Propagation
 from beamcast.phy.radios import IdealRadios, OnDry, OnFrame, Radios
 from beamcast.phy.shared_radios import SharedAirRadios
 from beamcast.phy.world import World
-from beamcast.usercode import USER_ERRORS, blame
+from beamcast.usercode import USER_ERRORS, failed_at
 
 _OUTCOMES = get_args(SendOutcome)
 _MOST_AT_ONCE = 200_000
@@ -182,8 +182,7 @@ class MacLayer:
         who = f"MAC {type(self.mac).__name__}"
         if node is not None:
             who += f" of node {self.mac.ids[node]!r}"
-        when = f"{self.clock.now / NANOSECONDS:.6f}".rstrip("0").rstrip(".")
-        return RouterError(f"{who} failed at {when} s: {blame(error)}")
+        return RouterError(failed_at(who, self.clock.now / NANOSECONDS, error))
 
     # What the MAC calls
 
