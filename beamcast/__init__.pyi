@@ -57,7 +57,7 @@ from .nodes.node import Node as Node
 from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol, Timer as Timer
 from .phy.beamforming import Aim as Aim, Target as Target
 from .phy.costs import FrameCost as FrameCost, MacCosts as MacCosts, OnTime as OnTime
-from .phy.radio import Beam as Beam
+from .phy.radio import Beam as Beam, ReceivingBeam as ReceivingBeam
 from .protocol.codec import message as message
 from .protocol.messages import (
     Actions as Actions,

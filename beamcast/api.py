@@ -34,7 +34,7 @@ from beamcast.errors import InputError
 from beamcast.nodes.behaviours import load_behaviours
 from beamcast.nodes.host import BEHAVIOURS_NEED_SLOTS, EVERY_NODE
 from beamcast.nodes.node import Node
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import Beam, ReceivingBeam, ShownTree
 from beamcast.protocol.address import Address
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.topics import checked_run_name
@@ -123,6 +123,8 @@ class Route:
     scenario: Scenario | None = field(default=None, repr=False, compare=False)
     slotframe: Slotframe | None = None
     """Under a MAC that plans cells: the tree's cells, and after how many slots they come again."""
+    receiving_beams: tuple[ReceivingBeam, ...] = ()
+    """The beams that children point at their parents, if their radios have a `receive_beamwidth`."""
 
     @property
     def cells(self) -> tuple[Cell, ...]:
@@ -139,6 +141,8 @@ class Route:
             "beams": beams,
             "notes": dict(self.notes),
         }
+        if self.receiving_beams:
+            plain["receiving_beams"] = [vars(beam) for beam in self.receiving_beams]
         if self.slotframe:
             plain["slotframe"] = self.slotframe.slots
             plain["slot_seconds"] = self.slotframe.slot_seconds
@@ -168,18 +172,20 @@ def route(
     with on_compile(partial(run.ledger.observers.emit, COMPILING)):
         lifetime, tree, notes = _lone_tree(run, session)
         slotframe = slotframe_of(run, tree) if tree else None
+    shown = tree.shown if tree else ShownTree()
     tick_seconds = resolved.world.seconds_per_tick
     return Route(
         router=run.router.name,
         source=resolved.world.ids[session.source],
         destinations=run.ledger.names(session.destinations),
         lifetime=lifetime,
-        beams=tuple(tree.beams.values()) if tree else (),
+        beams=shown.beams,
         notes=notes,
         seconds=None if tick_seconds is None else lifetime * tick_seconds,
         tick=start,
         scenario=resolved,
         slotframe=slotframe,
+        receiving_beams=shown.receiving_beams,
     )
 
 

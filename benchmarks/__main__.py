@@ -5,6 +5,7 @@ import platform
 import sys
 
 from benchmarks import (
+    beams,
     decisions,
     emulation,
     life,
@@ -45,6 +46,8 @@ ALL |= {"delivery": protocols.delivery, "beamtree": protocols.beamtree}
 ALL |= {"tsch-figures": macs.against_tsch_sim, "capacity": macs.capacity, "macs": macs.comparison}
 ALL |= {"life-slots": life.against_slots, "life-plain": life.against_plain_runs, "life-gain": life.gain_under_tsch}
 ALL |= {"sleeping": protocols.sleeping, "sleeping-limits": protocols.sleeping_limits}
+ALL |= {"ns3-beams": packets.fading_and_beams, "moving": beams.moving, "margin": beams.margin}
+ALL |= {"receiving": beams.receiving}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

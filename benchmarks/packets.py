@@ -41,23 +41,38 @@ def flood() -> Iterator[str]:
             yield line
 
 
-def figures() -> Iterator[str]:
-    def beside(ours: float, theirs: str) -> str:
-        return f"{ours:.5g} against {theirs} ({ours / float(theirs) - 1:+.1%})"
+def _beside(ours: float, theirs: str) -> str:
+    return f"{ours:.5g} against {theirs} ({ours / float(theirs) - 1:+.1%})"
 
+
+def figures() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         for row in ns3.rows("saturation"):
             ours = fmean(ns3.saturate(row, Path(folder), seed, 30)["delivered"] for seed in range(5))
-            yield f"{row['scenario']}, {row['mode']}, {row['senders']}: {beside(ours, row['unique_delivered_per_s'])}"
+            yield f"{row['scenario']}, {row['mode']}, {row['senders']}: {_beside(ours, row['unique_delivered_per_s'])}"
     for row in ns3.rows("delay"):
         arrived, confirmed = map(fmean, ns3.delays(row["mode"], int(row["frames"])))
-        yield f"delay, {row['mode']}: {beside(arrived, row['mean_ms'])}; {beside(confirmed, row['mean_confirm_ms'])}"
+        yield f"delay, {row['mode']}: {_beside(arrived, row['mean_ms'])}; {_beside(confirmed, row['mean_confirm_ms'])}"
     for row in ns3.rows("flood"):
         with tempfile.TemporaryDirectory() as folder:
             results = [beamcast.simulate(ns3.flood_of(row, Path(folder), seed)) for seed in range(5)]
-        frames = beside(fmean(result.frames.sent for result in results), row["frames_aired"])
-        delay = beside(fmean(1000 * result.packets.latency_mean for result in results), row["mean_delay_ms"])
+        frames = _beside(fmean(result.frames.sent for result in results), row["frames_aired"])
+        delay = _beside(fmean(1000 * result.packets.latency_mean for result in results), row["mean_delay_ms"])
         yield f"flood, {row['nodes']} nodes, cut-off {row['max_loss_db']}: frames {frames}; delay {delay}"
+
+
+def fading_and_beams() -> Iterator[str]:
+    for row in ns3.rows("fading"):
+        ours = ns3.share_under_fading(row, int(row["frames_aired"]))
+        theirs = float(row["share_received"])
+        yield f"m = {row['nakagami_m']}, {row['metres']} m: {ours:.4f} against {theirs:.4f} ({ours - theirs:+.4f})"
+    with tempfile.TemporaryDirectory() as folder:
+        for row in ns3.rows("beams"):
+            runs = [ns3.two_links(row, Path(folder), seed, 30) for seed in range(int(row["runs"]))]
+            first, second = map(fmean, zip(*runs, strict=True))
+            total = _beside(first + second, row["delivered_per_s"])
+            links = f"{_beside(first, row['link1_per_s'])} and {_beside(second, row['link2_per_s'])}"
+            yield f"{row['geometry']}, beams on {row['beams_on']}: {total}; {links}"
 
 
 def lifetimes() -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.result import FrameCounts, PacketCounts, Result, Totals, Usage
 from beamcast.errors import InputError
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import Beam, ReceivingBeam
 from beamcast.protocol.messages import Command
 from beamcast.protocol.packets import Transmit
 
@@ -55,6 +55,8 @@ class Slot(Event):
     """On the packet medium: the counts of packets so far."""
     frames: FrameCounts | None = None
     """On the packet medium: the counts of frames so far."""
+    receiving_beams: tuple[ReceivingBeam, ...] = ()
+    """Where children point their receivers; under a node protocol, where any node does as the tick ends."""
 
 
 @dataclass(frozen=True)

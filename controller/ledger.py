@@ -15,7 +15,7 @@ from beamcast.phy.channel import Channel
 from beamcast.phy.device import Action
 from beamcast.phy.energy.life_clock import LifeClock
 from beamcast.phy.energy.meter import COLUMNS, LASTED, OTHER
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import ShownTree
 from beamcast.phy.world import World
 
 
@@ -173,7 +173,7 @@ class Ledger:
         number: int,
         volume: float,
         missed: list[int],
-        beams: tuple[Beam, ...],
+        tree: ShownTree,
         depleted: tuple[str, ...],
     ) -> None:
         """Tells of data that a session has sent, and of the nodes that ran dry meanwhile."""
@@ -190,12 +190,13 @@ class Ledger:
             depleted=depleted,
             down=self.names(np.flatnonzero(~self.up)),
             totals=self.totals,
-            beams=beams,
+            beams=tree.beams,
             energy=self.batteries(),
             seconds=self.elapsed,
             usage=self.usage(),
             packets=self.packets,
             frames=self.frames,
+            receiving_beams=tree.receiving_beams,
         )
         self.observers.emit(slot)
         self._tell_depletions(slot.tick, depleted)

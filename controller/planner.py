@@ -1,12 +1,14 @@
 """Asks a run's router for trees, and turns them into beams."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from beamcast.controller.result import Ending
+from beamcast.controller.room import Room
 from beamcast.controller.routing.aiming import aim, aim_in_truth
 from beamcast.controller.routing.decider import Decider, why_no_tree
 from beamcast.controller.routing.interface import Network, Request, Tree
@@ -17,18 +19,23 @@ from beamcast.controller.survivors import Survivors
 from beamcast.controller.traffic_history import TrafficHistory
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.channel import Channel
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import Beam, ShownTree
 
 
 class AimedTree:
     """One session's tree, with a beam for each parent. Nodes are numbers here."""
 
-    def __init__(self, channel: Channel, network: Network, session: Session, parents: Ints) -> None:
+    def __init__(self, channel: Channel, at: float, network: Network, session: Session, parents: Ints) -> None:
+        self.at = at
+        """The time in ticks, with its fraction, for whose places the beams are aimed."""
+        self.positions = channel.positions(at)
         self.network = network
         """The network for which the tree was chosen."""
         self.session = session
         self.parents = parents
         self.sectors = aim_in_truth(network, parents)
+        self.is_strained = False
+        """Whether moving nodes have taken some beam past what its radio can do with room and margin to spare."""
         self._channel = channel
 
     @cached_property
@@ -41,7 +48,7 @@ class AimedTree:
         """Each parent's beam."""
         world = self._channel.world
         ids = world.ids
-        positions = self._channel.positions(self.network.tick)
+        positions = self.positions
         below = np.flatnonzero(self.parents >= 0)
         above = self.parents[below]
         radii = np.zeros(len(ids))
@@ -59,6 +66,12 @@ class AimedTree:
             beams[node] = Beam(ids[node], orientation, width, radius, reach, power, tuple(children[node]), dbm)
         return beams
 
+    @property
+    def shown(self) -> ShownTree:
+        """The parents' beams, and those that the children point at them."""
+        beams = tuple(self.beams.values())
+        return ShownTree(beams, self._channel.receiving_beams(beams, self.at))
+
 
 class Planner:
     """Gives a router of the controller's the network as it is now, and takes its trees."""
@@ -70,17 +83,28 @@ class Planner:
         """Where a life is sped up, each packet stands for so many, and routers are told of them all."""
         self._topology = Topology(self._channel, run.traffic.rate, self._speed_up)
         self._history = TrafficHistory(self._speed_up)
-        self.decide: Callable[[Network, Request], Tree | None] = Decider(run.router, self._topology.at_start)
-        """Calls the router."""
+        self.ask_router: Callable[[Network, Request], Tree | None] = Decider(run.router, self._topology.at_start)
+        self.room = Room(self._channel) if run.world.medium and self._channel.moves else None
+        """Only on the packet medium do nodes move while their data is under way."""
+        self.clock: Callable[[], float] = lambda: run.ledger.tick
+        """The time in ticks for whose places trees are planned. An engine that uses the `room` sets a finer one."""
         self.survivors = Survivors(run, self._links) if run.until == "silence" else None
         """Who can still reach whom. Only a run until silence asks."""
         self._known_links: tuple[Floats, Bools] | None = None
         """The latest losses, and which of them are links."""
 
     def network(self) -> Network:
-        """The network as a router sees it now."""
+        """The network as it is now."""
         ledger = self._run.ledger
-        return self._topology.network(ledger.tick, ledger.energy, ledger.alive())
+        return self._topology.network(ledger.tick, ledger.energy, ledger.alive(), self.clock())
+
+    def decide(self, network: Network, request: Request) -> Tree | None:
+        """Calls the router. It is charged for the room that moving nodes need, unless no tree can leave that."""
+        charged = self.room.charged(network, self.clock()) if self.room else network
+        tree = self.ask_router(charged, request)
+        if tree is None and charged is not network:
+            return self.ask_router(network, request)
+        return tree
 
     def _links(self) -> Bools:
         loss = self.network().loss
@@ -140,10 +164,22 @@ class Planner:
         return f"{detail}: {why}" if why else detail
 
     def why_no_tree(self, network: Network, request: Request) -> str | None:
-        return why_no_tree(self._run.router, self._channel, network, request)
+        return why_no_tree(self._run.router, self._channel, self.clock(), network, request)
 
     def aim(self, network: Network, session: Session, parents: Ints) -> AimedTree:
-        return AimedTree(self._channel, network, session, parents)
+        """The tree with its beams, for where the nodes are now."""
+        return self.aim_again(AimedTree(self._channel, self.clock(), network, session, parents))
+
+    def aim_again(self, tree: AimedTree) -> AimedTree:
+        """The same tree, with beams that leave its nodes room to move from now on; itself, if none moves."""
+        at = self.clock()
+        if not (self.room and self.room.is_needed(tree.members, tree.positions, at)):
+            return tree
+        aimed = copy(tree)
+        aimed.at = at
+        aimed.positions = self._channel.positions(at)
+        aimed.beams, aimed.is_strained = self.room.aim(tree.parents, tree.session.source, at)
+        return aimed
 
     def _kept_tree(self, network: Network, session: Session) -> Ints | None:
         """A per-session router's tree, unless a relay is down or motion has torn a beam too wide."""

@@ -7,7 +7,7 @@ from beamcast.nodes.station import Stations
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.protocol.codec import MAX_PAYLOAD, Envelope, Junk, encode
 from beamcast.protocol.messages import Actions, Events
-from beamcast.protocol.packets import Failure, NodeAction, NodeEvent, Reception
+from beamcast.protocol.packets import Failure, Moved, NodeAction, NodeEvent, Reception
 
 _SURELY_SMALL = 50
 """So many actions always fit into a payload."""
@@ -33,6 +33,7 @@ class Batches:
         if batch.batch <= self._number or self._left:
             return
         events = [each for event in batch.events for each in _by_node(event)]
+        events = [(self._handler(node, event), event) for node, event in events]
         if not all(node in self.stations.by_id for node, _ in events):
             raise Junk("an Events for a node of another host")
         self._number = batch.batch
@@ -41,6 +42,12 @@ class Batches:
         self._actions = []
         for node, event in events:
             deliver(node, self._run, node, batch.now, event)
+
+    def _handler(self, node: str, event: NodeEvent) -> str:
+        """The node that handles an event. Any of this host's may note that another host's node has moved."""
+        own = self.stations.by_id
+        is_news = isinstance(event, Moved) and node not in own and node in self.stations.world.index
+        return next(iter(own), node) if is_news else node
 
     def _run(self, node: str, now: int, event: NodeEvent) -> None:
         try:

@@ -16,6 +16,7 @@ from beamcast.protocol import topics
 from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 from beamcast.protocol.messages import (
+    BOTH_ENDS,
     MACS,
     MOVES,
     PACKETS,
@@ -80,7 +81,7 @@ class Host(Endpoint):
         self._wanted = nodes
         self.timing = timing
         self.behaviours = behaviours or {}
-        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MACS, MOVES)
+        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, MOVES)
         if self.behaviours:
             self._features += (POLL,)
         self._metering: Metering | None = None
@@ -213,10 +214,10 @@ class Host(Endpoint):
         self._batteries = None
         self._waiting_poll = None
         self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
-        self.batches_of_events = self._on_the_medium(world, description.protocol) if world.medium else None
+        self.batches_of_events = self._on_the_medium(channel, description.protocol) if world.medium else None
         self._known = world.index
 
-    def _on_the_medium(self, world: World, protocol: dict[str, Any] | None) -> Batches:
+    def _on_the_medium(self, channel: Channel, protocol: dict[str, Any] | None) -> Batches:
         wanted = (protocol or {}).get("name")
         options = (protocol or {}).get("options", {})
         if self.behaviours:
@@ -224,7 +225,7 @@ class Host(Endpoint):
         if wanted and wanted != getattr(self._protocol, "__name__", None):
             raise InputError(f"this run's nodes run the protocol {wanted!r}; give this host the controller's --router")
         try:
-            stations = Stations(world, self.nodes, self._protocol if wanted else None, options)
+            stations = Stations(channel, self.nodes, self._protocol if wanted else None, options)
         except (TypeError, ValueError):
             raise Junk("a Description whose options are not plain data") from None
         return Batches(stations, partial(self.post, topics.CONTROL))

@@ -24,6 +24,8 @@ class Frame:
     rssi_dbm: float | None
     """The strength with which it arrived; None in `on_sent`."""
     size: int
+    bearing: float | None = None
+    """Where it came from, in degrees counter-clockwise from +x; None in `on_sent`."""
 
 
 class Timer:
@@ -53,6 +55,7 @@ class Services(Protocol):
     def now(self) -> float: ...
     def position(self) -> tuple[float, float]: ...
     def transmit(self, *arguments: Any) -> None: ...
+    def listen(self, orientation: float, width: float) -> None: ...
     def after(self, seconds: float, callback: Callable[..., object], arguments: tuple[Any, ...]) -> Timer: ...
     def deliver(self, packet: Packet) -> None: ...
 
@@ -127,6 +130,10 @@ class NodeProtocol:
         width = self.radio.max_beamwidth if width is None else width
         for orientation in self.radio.sweep(width):
             self.transmit(message, packet=packet, orientation=orientation, width=width, size=size)
+
+    def listen(self, orientation: float = 0, width: float = 360) -> None:
+        """Point the receiver, until the next call. It gains within the beam, and is deaf outside it."""
+        self._station.listen(orientation, width)
 
     def after(self, seconds: float, callback: Callable[..., object], *arguments: Any) -> Timer:
         """Call something with these arguments after so many emulated seconds."""

@@ -8,13 +8,14 @@ from numbers import Integral
 from typing import Any
 
 from beamcast.errors import RouterError
+from beamcast.nodes.bearings import Bearings
 from beamcast.nodes.forwarding import TreeForwarding
 from beamcast.nodes.message_types import MessageTypes
 from beamcast.nodes.protocol import Frame, NodeProtocol, Timer
+from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel, Place
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.transceiver import MAX_BYTES, Transceiver
-from beamcast.phy.world import World
 from beamcast.protocol import packets as p
 from beamcast.protocol.payloads import decode_message, encode_message
 from beamcast.usercode import USER_ERRORS, failed_at
@@ -31,11 +32,12 @@ class Stations:
     """The nodes of one host, or all of them under the direct driver."""
 
     def __init__(
-        self, world: World, ids: Iterable[str], protocol: type[NodeProtocol] | None, options: Mapping[str, Any]
+        self, channel: Channel, ids: Iterable[str], protocol: type[NodeProtocol] | None, options: Mapping[str, Any]
     ) -> None:
         """With no protocol, the nodes forward along the controller's trees."""
+        world = channel.world
         self.world = world
-        self.channel = Channel(world)
+        self.channel = channel
         self.protocol = protocol or TreeForwarding
         self.options = json.dumps(dict(options) if protocol else {})
         """The options as text, so that every node gets its own copy, with the same types under every driver."""
@@ -46,6 +48,9 @@ class Stations:
         self.now = 0.0
         """The present time in seconds."""
         self.actions: list[p.NodeAction] = []
+        self._reads_bearings = protocol is not None
+        self._placings = 0
+        """How many times a node had been placed when the bearings were worked out."""
         self.by_id = {node: Station(self, node, world.transceivers[world.index[node]]) for node in ids}
 
     def handle(self, batch: int, now: int, events: Iterable[p.NodeEvent]) -> list[p.NodeAction]:
@@ -73,16 +78,29 @@ class Stations:
                     continue
                 sender, to, payload, packet, size = event.of[:5]
                 packet = packet and packet.one_hop_on()
+                if self._placings != len(self.channel.placings):
+                    self._forget_bearings()
                 for node, energy, rssi_dbm in zip(event.nodes, event.energy, event.rssi_dbm):  # noqa: B905 - for speed
                     station = by_id[node]
                     if station.protocol is not None:
                         station.energy = energy
                         message = payload and decode_message(payload, self.types.find)
-                        station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size))
+                        bearing = station.bearing_of(sender) if self._reads_bearings else None
+                        station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size, bearing))
         except USER_ERRORS as error:
             who = f"protocol {self.protocol.__name__} of node {node!r}"
             raise RouterError(failed_at(who, self.now, error)) from error
         return self.actions
+
+    def _forget_bearings(self) -> None:
+        self._placings = len(self.channel.placings)
+        for station in self.by_id.values():
+            station.bearings.clear()
+
+    def positions(self) -> Floats:
+        """Where all nodes are now."""
+        assert self.world.seconds_per_tick is not None
+        return self.channel.positions(self.now / self.world.seconds_per_tick)
 
 
 class Station:
@@ -97,6 +115,8 @@ class Station:
         self.mains = shared.world.index[node] in shared.world.mains
         self._acted_at = self._acted_in = self._acts = self._rounds = -1
         self.random: random.Random
+        self.bearings = Bearings(shared.world, node, shared.positions)
+        self._bearing_errors: random.Random
         self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}
         self._next_timer = 0
         self._checked_beam = (math.nan,) * 3
@@ -111,6 +131,8 @@ class Station:
     def boot(self, event: p.Boot) -> None:
         shared = self._shared
         self.random = random.Random(f"{shared.world.seed} {event.earlier} {self.id}")
+        if not self.bearings.is_exact:
+            self._bearing_errors = random.Random(f"{shared.world.seed} {event.earlier} bearings of {self.id}")
         self._timers = {}
         self.protocol = shared.protocol.__new__(shared.protocol)
         self.protocol._station = self  # first, so that __init__ can use it
@@ -134,6 +156,13 @@ class Station:
     def configure(self, event: p.Forwarding) -> None:
         self.protocol.configure(event)
 
+    def bearing_of(self, sender: str) -> float:
+        """The direction from which a frame of this sender's seems to come."""
+        bearings = self.bearings
+        if self._shared.channel.moves:
+            bearings.clear()
+        return bearings[sender] if bearings.is_exact else bearings.as_read(sender, self._bearing_errors)
+
     # What the protocol calls
 
     @property
@@ -141,9 +170,7 @@ class Station:
         return self._shared.now
 
     def position(self) -> tuple[float, float]:
-        world = self._shared.world
-        assert world.seconds_per_tick is not None
-        x, y, _ = self._shared.channel.positions(self.now / world.seconds_per_tick)[world.index[self.id]].tolist()
+        x, y, _ = self._shared.positions()[self._shared.world.index[self.id]].tolist()
         return x, y
 
     def transmit(
@@ -174,6 +201,12 @@ class Station:
         if isinstance(to, set | frozenset):
             nodes.sort(key=world.index.__getitem__)
         return str(to) if isinstance(to, str) else tuple(map(str, nodes))
+
+    def listen(self, orientation: float, width: float) -> None:
+        point = p.Point(self.id, float(orientation), float(width))
+        world = self._shared.world
+        world.radios[world.index[self.id]].check_receiving(point.orientation, point.width)
+        self._act(point)
 
     def after(self, seconds: float, callback: Callable[..., object], arguments: tuple[Any, ...]) -> Timer:
         if not 0.0 <= seconds < math.inf:

@@ -90,6 +90,13 @@ class Air:
         self._cells[node, _SINCE] = start - self._origin
         self._listens_from[node] = start
 
+    def turn(self, node: int, now: int, milliwatts: float) -> None:
+        """The radio's antenna has turned, and now hears so much in all. It loses the frame that it is locked on."""
+        if self._cells[node, _LOCK] >= 0.0:
+            self.deafen(node, now)
+            self.listen(node, now)
+        self._cells[node, _POWER] = milliwatts
+
     def start(self, milliwatts: Floats, now: int, *, has_preamble: bool = True) -> int:
         """Puts a signal on the air, and returns its serial number. Without a preamble, no radio locks on it."""
         if now - self._origin > _EXACT_NS:
@@ -156,7 +163,7 @@ def _close_stretch(rows: Floats, v: int, now: int, bits_per_ns: float, capture: 
 
 
 @inlined
-def _mixed(state: np.uint64, key: int) -> np.uint64:
+def mixed(state: np.uint64, key: int) -> np.uint64:
     """SplitMix64, as in `phy.streams`."""
     z = (state ^ np.uint64(key)) + np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -167,7 +174,7 @@ def _mixed(state: np.uint64, key: int) -> np.uint64:
 @inlined
 def _log_draw(stream: np.uint64, v: int) -> float:
     """The logarithm of one node's uniform draw for a frame."""
-    return math.log(((_mixed(stream, v) >> np.uint64(11)) + np.uint64(1)) * 2.0**-53)
+    return math.log(((mixed(stream, v) >> np.uint64(11)) + np.uint64(1)) * 2.0**-53)
 
 
 @kernel
@@ -197,7 +204,7 @@ def _release(rows: Floats, v: int, serial: int, now: int, bits_per_ns: float, ca
         return False
     _close_stretch(rows, v, now, bits_per_ns, capture)
     rows[v, _LOCK] = _FREE
-    stream = _mixed(_mixed(_mixed(np.uint64(0), seed), serial), now)
+    stream = mixed(mixed(mixed(np.uint64(0), seed), serial), now)
     return bool(_log_draw(stream, v) <= rows[v, _LOG_SUCCESS])
 
 
@@ -222,7 +229,7 @@ def _end(
     count = len(milliwatts)
     whole = 0
     spoilt = count + 1
-    stream = _mixed(_mixed(np.uint64(0), seed), serial)
+    stream = mixed(mixed(np.uint64(0), seed), serial)
     for v in range(count):
         signal = milliwatts[v]
         ours = rows[v, _LOCK] == serial

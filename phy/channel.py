@@ -9,7 +9,7 @@ from beamcast.phy import streams
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.geometry import distance_and_bearing
 from beamcast.phy.mobility import mover_for
-from beamcast.phy.radio import Radio
+from beamcast.phy.radio import Beam, Radio, ReceivingBeam
 from beamcast.phy.world import World
 
 _ROWS_AT_ONCE = 256
@@ -35,6 +35,7 @@ class Channel:
         self._exponent = world.column("path_loss_exponent")
         self._shadowing_db = world.column("shadowing_db")
         self._sensitivity_dbm = np.array([getattr(radio.hardware, "sensitivity_dbm", 0.0) for radio in world.radios])
+        self._receive_share = np.array([radio.receive_share for radio in world.radios])
         self._links = None if world.links is None else world.links[world.links[:, 0].argsort(kind="stable")]
         self.placed: dict[str, Place] = {}
         """The latest place of each node that was moved."""
@@ -70,7 +71,7 @@ class Channel:
             return [place for since, place in self.placings if since <= tick]
         return self.placed.values()
 
-    def matrices(self, tick: int) -> tuple[Floats, Floats]:
+    def matrices(self, tick: float) -> tuple[Floats, Floats]:
         """`loss[u, v]`, infinite where there is no link, and `bearing[u, v]`, NaN where there is none."""
         count = len(self.world.ids)
         loss = np.empty((count, count))
@@ -83,7 +84,8 @@ class Channel:
     def rows(self, senders: Ints, tick: float, *, true: bool = False) -> tuple[Floats, Floats]:
         """The rows of `matrices` for these senders.
 
-        A hearer that is less sensitive than the sender counts as farther away, unless the `true` loss is asked for.
+        A hearer that is less sensitive than the sender counts as farther away, and one that points a receiving beam at
+        it as nearer. The `true` loss has neither.
         """
         positions = self.positions(tick)
         distance, bearing = distance_and_bearing(positions[senders], positions)
@@ -98,6 +100,8 @@ class Channel:
                 loss = distance ** self._exponent[senders, None]
             if not true and self._sensitivity_dbm.any():
                 loss *= 10.0 ** ((self._sensitivity_dbm - self._sensitivity_dbm[senders, None]) / 10.0)
+            if not true and self.world.points_receivers:
+                loss *= self._receive_share
             if self._shadowing_db[senders].any():
                 loss *= 10.0 ** (self._shadowing_db[senders, None] * self._shadows(senders) / 10.0)
             for row, sender in enumerate(senders):
@@ -106,6 +110,32 @@ class Channel:
                     loss[row] *= 10.0 ** (_direction_loss_db(table, bearing[row]) / 10.0)
         loss[np.arange(len(senders)), senders] = np.inf
         return loss, bearing
+
+    def bearing(self, node: int, toward: int, tick: float) -> float:
+        """The direction from one node to another. It is 0 if both have one x and y."""
+        x, y, _ = np.subtract(*self.positions(tick)[[toward, node]]).tolist()
+        return float(np.degrees(np.arctan2(y, x)) % 360.0)
+
+    def receiving_beams(self, beams: Iterable[Beam], tick: float) -> tuple[ReceivingBeam, ...]:
+        """The beams that the children of these beams point at their parents."""
+        world = self.world
+        if not world.points_receivers:
+            return ()
+        pointed = []
+        for beam in beams:
+            for child in beam.children:
+                radio = world.radios[world.index[child]]
+                if radio.receive_beamwidth < 360.0:
+                    bearing = self.bearing(world.index[child], world.index[beam.node], tick)
+                    pointed.append(ReceivingBeam(child, *radio.beam_at(bearing, radio.receive_beamwidth)))
+        return tuple(pointed)
+
+    def speeds(self, tick: float) -> Floats:
+        """How fast each node moves at this instant, in model units a tick."""
+        speeds = np.zeros(len(self.world.ids)) if self._mover is None else self._mover.speeds(tick)
+        for place in self._places_at(tick):
+            speeds[self.world.index[place.node]] = 0.0
+        return speeds
 
     def _shadows(self, senders: Ints) -> Floats:
         """One standard normal draw for each pair of nodes: the same both ways, and for the whole run."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from beamcast.phy import streams
 from beamcast.phy.antenna import reach_needed
-from beamcast.phy.arrays import Ints
+from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.channel import Channel
 from beamcast.phy.energy.battery import Battery
 from beamcast.phy.energy.by_slot import Activity
@@ -114,13 +114,23 @@ class Device(ABC):
     def _covered(self, beam: Beam, tick: int) -> Ints:
         """The nodes that the beam reaches, from its geometry alone."""
         orientation = beam.orientation + self.aim_error_deg
-        key = (orientation, beam.width, beam.reach, tick if self._channel.moves else 0, len(self._channel.placings))
+        channel = self._channel
+        key = (orientation, beam, tick if channel.moves else 0, len(channel.placings))
         if self._last is None or self._last[0] != key:
-            loss, bearing = self._channel.rows(np.array([self._number]), tick)
+            loss, bearing = channel.rows(np.array([self._number]), tick)
+            if channel.world.points_receivers:
+                loss = loss / self._shares_of_bystanders(beam)
             needed = reach_needed(self.radio.antenna, beam.width, orientation, bearing[0], loss[0])
             audible = max(self.radio.audible_loss(beam.width, beam.reach), beam.reach)
             self._last = key, np.flatnonzero(needed <= audible * (1.0 + REACH_TOLERANCE))
         return self._last[1]
+
+    def _shares_of_bystanders(self, beam: Beam) -> Floats:
+        """The receiving gains that the channel has counted for nodes that are no children, and so do not point."""
+        world = self._channel.world
+        shares = np.array([radio.receive_share for radio in world.radios])
+        shares[[world.index[child] for child in beam.children]] = 1.0
+        return shares
 
 
 class PaperDevice(Device):

@@ -51,6 +51,7 @@ class Chip:
     noise_dbm: float | None = None
     cca_dbm: float | None = None
     wake_uj: float | None = None
+    fading_m: float | None = None
 
     def airtime(self, payload_bytes: int) -> float:
         frames = -(-payload_bytes // self.frame_bytes)

@@ -26,6 +26,9 @@ class Tracks:
     def at(self, tick: float) -> Floats:
         return np.array([_along(path, tick) for path in self.paths])
 
+    def speeds(self, tick: float) -> Floats:
+        return np.array([_speed_along(path, tick) for path in self.paths])
+
     def still_until(self, tick: float, distance: float, latest: float) -> float:
         """A time, `latest` at most, before which no node gets farther than `distance` from its place at `tick`."""
         for path in self.paths:
@@ -43,6 +46,14 @@ def _along(path: Floats, tick: float) -> Floats:
         return path[max(after - 1, 0), 1:]
     start, end = path[after - 1], path[after]
     return np.asarray(start[1:] + (end[1:] - start[1:]) * ((tick - start[0]) / (end[0] - start[0])))
+
+
+def _speed_along(path: Floats, tick: float) -> float:
+    after = int(path[:, 0].searchsorted(tick, side="right"))
+    if after in (0, len(path)):
+        return 0.0
+    ticks, *leg = (path[after] - path[after - 1]).tolist()
+    return float(math.hypot(*leg) / ticks)
 
 
 def _least_time_along(path: Floats, distance: float) -> float:
@@ -125,6 +136,11 @@ class Walk:
             self._set_out(due)
         share = np.minimum((tick - self._leaves) / (self._arrives - self._leaves), 1.0)
         return np.asarray(self._from + (self._to - self._from) * share[:, None])
+
+    def speeds(self, tick: float) -> Floats:
+        self.at(tick)
+        on_the_leg = np.linalg.norm(self._to - self._from, axis=1) / (self._arrives - self._leaves)
+        return np.where(tick < self._arrives, on_the_leg, 0.0)
 
     def still_until(self, tick: float, distance: float, latest: float) -> float:
         """A time, `latest` at most, before which no node gets farther than `distance` from its place at `tick`."""

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from beamcast.phy.antenna import gain_db
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
 from beamcast.phy.clock import NANOSECONDS, EventQueue
 from beamcast.phy.hardware import decibels, ratio
+from beamcast.phy.receivers import Pointing, Receivers
 from beamcast.phy.transceiver import LEAST_LOSS
 
 TOLERANCE = 1.0 - 1e-8
@@ -42,6 +42,36 @@ class Footprint:
         return nodes
 
 
+class Arrival(Footprint):
+    """How strongly one frame arrives, with its fades and through the receiving beams."""
+
+    def __init__(self, mean: Footprint, fades: Floats | float, gains: Floats | float) -> None:
+        """`mean` is its footprint with no fading, at receivers that hear all round."""
+        super().__init__(mean.milliwatts * fades * gains, mean._sensitivity_mw)
+        self._mean = mean
+        self._fades = fades
+        self._gains = gains
+
+    @classmethod
+    def of(cls, footprint: Footprint) -> "Arrival":
+        """A frame's footprint as an Arrival, if it is not one already."""
+        return footprint if isinstance(footprint, Arrival) else cls(footprint, 1.0, 1.0)
+
+    def with_gain(self, node: int, gain: float) -> "Arrival":
+        """The same frame, after one node has turned its receiver."""
+        gains = self._gains * np.ones(len(self.milliwatts))
+        gains[node] = gain
+        return Arrival(self._mean, self._fades, gains)
+
+    def faded_away(self) -> set[int]:
+        """The nodes at which it would be audible but for its fade."""
+        return set(Arrival(self._mean, 1.0, self._gains).audible).difference(self.audible)
+
+    def shut_out(self) -> set[int]:
+        """The nodes at which it would be audible if they did not point their receivers elsewhere."""
+        return set(Arrival(self._mean, self._fades, 1.0).audible).difference(self.audible)
+
+
 class Propagation:
     """Works out footprints and distances at the present time of a clock."""
 
@@ -54,6 +84,7 @@ class Propagation:
         self._radios = radios
         self._aim_error = aim_error
         self.sensitivity_mw = np.array([ratio(radio.sensitivity_dbm) for radio in radios])
+        self.receivers = Receivers(channel.world, aim_error)
         self._known: dict[tuple[float, ...], Footprint] = {}
         self._most_known = len(radios) + min(4 * len(radios), 1000)
 
@@ -73,8 +104,7 @@ class Propagation:
         if found:
             return found
         (loss,), (bearing,) = self._channel.rows(np.array([sender]), self._tick, true=True)
-        radio = self._world.radios[sender]
-        gain = 10.0 ** (gain_db(radio.antenna, width, orientation, bearing) / 10.0) / radio.share(width)
+        gain = self._world.radios[sender].gain(width, orientation, bearing)
         found = Footprint(np.nan_to_num(ratio(dbm) * gain / np.maximum(loss, LEAST_LOSS)), self.sensitivity_mw)
         if not self._channel.moves:
             if len(self._known) >= self._most_known:
@@ -82,9 +112,19 @@ class Propagation:
             self._known[key] = found
         return found
 
-    def bearing(self, node: int, toward: int) -> float:
-        x, y, _ = np.subtract(*self._channel.positions(self._tick)[[toward, node]]).tolist()
-        return float(np.degrees(np.arctan2(y, x)) % 360.0)
+    def arrival(self, sender: int, mean: Footprint, fades: Floats | float) -> Arrival:
+        """How a frame with this footprint and these fades arrives, as the receivers point now."""
+        if not self.receivers.have_pointed:
+            return Arrival(mean, fades, 1.0)
+        return Arrival(mean, fades, self.receivers.gains_from(sender, self._channel.positions(self._tick)))
+
+    def beam_at(self, node: int, toward: int, width: float) -> Pointing:
+        """The orientation and the width of a beam that one node points at another."""
+        return self._world.radios[node].beam_at(self._channel.bearing(node, toward, self._tick), width)
+
+    def receiving_gains(self, node: int, beam: Pointing) -> Floats:
+        """One node's gain toward each sender, if it listened with this beam."""
+        return self.receivers.gains_of(node, beam, self._channel.positions(self._tick))
 
     def distance(self, node: int, others: list[int]) -> float:
         """The distance from a node to the farthest of some others."""
@@ -92,10 +132,10 @@ class Propagation:
         return float(np.linalg.norm(positions[others] - positions[node], axis=1).max())
 
     def shortfall(self, senders: slice, weakest_mw: Floats) -> Floats:
-        """How many times too weak each sender is at each node, with its highest level and narrowest beam."""
+        """How many times too weak each sender is at each node, with its highest level and narrowest beams."""
         strongest = [ratio(each.highest_dbm + each.gain_db(each.min_beamwidth)) for each in self._radios[senders]]
         loss, _ = self._channel.rows(np.arange(len(self._radios))[senders], self._tick, true=True)
-        return np.asarray(loss * (weakest_mw * TOLERANCE) / np.array(strongest)[:, None])
+        return np.asarray(loss * (weakest_mw / self.receivers.best_gain * TOLERANCE) / np.array(strongest)[:, None])
 
     def shortfall_with(self, width: float, dbm: float, *, at_start: bool = False) -> Floats:
         """How many times too weak each node is for each other one's sensitivity, with one width and level."""
@@ -104,7 +144,8 @@ class Propagation:
         ]
         channel = Channel(self._world) if at_start else self._channel
         loss, _ = channel.rows(np.arange(len(self._radios)), 0 if at_start else self._tick, true=True)
-        return np.asarray(loss * (self.sensitivity_mw * TOLERANCE) / np.array(strongest)[:, None])
+        needed_mw = self.sensitivity_mw * TOLERANCE / (self.receivers.best_gain if self.receivers.have_pointed else 1.0)
+        return np.asarray(loss * needed_mw / np.array(strongest)[:, None])
 
     def links(self, weakest_mw: Floats) -> Bools:
         """Whether each node can reach each other one, with its highest level and narrowest beam."""

@@ -3,17 +3,17 @@
 import math
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from beamcast.phy.antenna import Antenna, MeasuredPattern
+from beamcast.phy.antenna import Angles, Antenna, MeasuredPattern, gain_db
 from beamcast.phy.arrays import Floats
-from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
+from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG, sector_centres
 from beamcast.phy.hardware import FIRST_ORDER, PAPER, Chip, FirstOrder, Hardware, Segment, ratio
 
 PAPER_COSTS = ("min_power", "processing_cost", "receive_cost")
-_NEWER = ("max_power", "sectors", "model", "harvest_mw", "packet_bytes")
+_NEWER = ("max_power", "sectors", "model", "harvest_mw", "packet_bytes", "receive_beamwidth", "bearing_error_deg")
 """Keys that a description leaves out while they have their defaults, so that 0.1.0 can read the paper's radio."""
 
 
@@ -44,6 +44,10 @@ class Radio:
     harvest_mw: tuple[float, ...] = ()
     """The power that comes in, as equal periods of each day."""
     packet_bytes: int = 0
+    receive_beamwidth: float = 360.0
+    """The width of the beam that the node points at a sender whom it expects."""
+    bearing_error_deg: float = 0.0
+    """The standard deviation of the error in the bearing that the node reads from a frame."""
 
     @cached_property
     def is_plain(self) -> bool:
@@ -86,6 +90,26 @@ class Radio:
         """One over the gain on the beam's axis. It takes an array too."""
         return ratio(-self.antenna.gain_dbi) if isinstance(self.antenna, MeasuredPattern) else width / 360.0
 
+    def gain(self, width: Angles, orientation: Angles, bearings: Floats) -> Floats:
+        """A beam's gain toward each bearing, as a ratio."""
+        return np.asarray(10.0 ** (gain_db(self.antenna, width, orientation, bearings) / 10.0) / self.share(width))
+
+    @property
+    def receive_share(self) -> float:
+        """One over the gain toward a sender at whom the node points its receiver."""
+        return float(self.share(self.receive_beamwidth)) if self.receive_beamwidth < 360.0 else 1.0
+
+    def beam_at(self, bearing: float, width: float) -> tuple[float, float]:
+        """The orientation and the width of a beam toward one bearing. With sectors, it is of as many as fit."""
+        if not self.sectors:
+            return bearing, width
+        each = 360.0 / self.sectors
+        count = max(int(width / each + 1e-9), 1)
+        orientation = float(sector_centres(np.array(bearing), self.sectors))
+        if count % 2 == 0:
+            orientation += each / 2.0
+        return orientation, count * each
+
     def _segment(self, load: float) -> Segment | None:
         for segment in self.curve:
             if load <= segment.limit:
@@ -122,6 +146,16 @@ class Radio:
         if not self.min_beamwidth <= width <= self.max_beamwidth + ANGLE_TOLERANCE_DEG:
             widths = f"{self.min_beamwidth:g} to {self.max_beamwidth:g}"
             raise ValueError(f"the beam is {width:g} degrees wide, and this radio forms {widths}")
+        self._check_orientation(orientation, width)
+
+    def check_receiving(self, orientation: float, width: float) -> None:
+        """Raises ValueError unless this antenna can listen with such a beam."""
+        narrowest = min(self.min_beamwidth, self.receive_beamwidth)
+        if not narrowest <= width <= 360.0:
+            raise ValueError(f"the beam is {width:g} degrees wide, and this radio listens with {narrowest:g} to 360")
+        self._check_orientation(orientation, width)
+
+    def _check_orientation(self, orientation: float, width: float) -> None:
         if not math.isfinite(orientation):
             raise ValueError(f"no beam points at {orientation:g} degrees")
         if self.sectors and width < 360.0:
@@ -191,3 +225,20 @@ class Beam:
         if self.dbm is None:
             del plain["dbm"]
         return plain
+
+
+@dataclass(frozen=True)
+class ReceivingBeam:
+    """Where one node points its receiver."""
+
+    node: str
+    orientation: float
+    """Degrees, counter-clockwise from +x."""
+    width: float
+
+
+class ShownTree(NamedTuple):
+    """The beams at both ends of a tree's links, as observers and pictures get them."""
+
+    beams: tuple[Beam, ...] = ()
+    receiving_beams: tuple[ReceivingBeam, ...] = ()

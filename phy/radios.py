@@ -17,7 +17,9 @@ from beamcast.phy.energy.by_event import ClockedBattery, read_all, start_harvest
 from beamcast.phy.energy.harvest import Harvest
 from beamcast.phy.energy.life_clock import LifeClock
 from beamcast.phy.energy.meter import LISTEN, RECEIVE, SLEEP, TRANSMIT
-from beamcast.phy.propagation import Footprint, Propagation
+from beamcast.phy.fading import HIGHEST_FADE, Fading
+from beamcast.phy.propagation import Arrival, Footprint, Propagation
+from beamcast.phy.receivers import ALL_ROUND, Pointing
 from beamcast.phy.transceiver import Transceiver
 from beamcast.phy.world import World, nodes_by
 
@@ -98,6 +100,8 @@ class Radios(ABC):
         self._on_dry = on_dry
         self._price = lru_cache(4096)(_price)
         self._frame_loss = random.Random(f"{world.seed} frame loss")
+        self._fading = Fading(world.seed)
+        self._receivers = propagation.receivers
         self._frame_ends: list[Entry | None] = [None] * len(world.ids)
         self.batteries = [self._battery(node, left, listening) for node, left in enumerate(energy.tolist())]
 
@@ -156,6 +160,25 @@ class Radios(ABC):
         self.batteries[node].switch(on=False)
         self.queue.cancel(self._frame_ends[node])
         self._frame_ends[node] = None
+        self.point(node, ALL_ROUND, by_mac=True)
+        self.point(node, ALL_ROUND, by_mac=False)
+
+    def point(self, node: int, beam: Pointing, *, by_mac: bool) -> None:
+        """Points a node's receiver, as its MAC or its protocol asks."""
+        if self._receivers.point(node, beam, by_mac=by_mac):
+            self._has_turned(node)
+
+    def _has_turned(self, node: int) -> None:  # noqa: B027 - to an ideal radio, only a frame's start counts
+        """A node's receiver has turned, perhaps while frames are on the air."""
+
+    def may_hear(self, sender: int, mean: Footprint) -> list[int]:
+        """The nodes at which a frame with this footprint can be audible, however it fades and they turn."""
+        fades = self.transceivers[sender].fading_m is not None
+        points = self._receivers.have_pointed
+        if not (fades or points):
+            return mean.audible
+        gains = self._receivers.best_gain.clip(min=1.0) if points else 1.0
+        return Arrival(mean, HIGHEST_FADE if fades else 1.0, gains).audible
 
     def transmit(self, frame: RadioFrame, on_end: OnEnd, airtime: int | None = None) -> None:
         """Puts a frame on the air now. By default its airtime follows from its size.
@@ -175,7 +198,12 @@ class Radios(ABC):
         )
 
     def _aim(self, frame: RadioFrame) -> None:
-        frame.footprint = self.propagation.footprint(frame.sender, frame.orientation, frame.width, frame.dbm)
+        sender = frame.sender
+        frame.footprint = self.propagation.footprint(sender, frame.orientation, frame.width, frame.dbm)
+        fading_m = self.transceivers[sender].fading_m
+        if fading_m or self._receivers.have_pointed:
+            fades = self._fading.draw(fading_m, len(self.transceivers)) if fading_m else 1.0
+            frame.footprint = self.propagation.arrival(sender, frame.footprint, fades)
 
     def _end(self, sending: tuple[RadioFrame, _Price, OnEnd]) -> None:
         frame, price, on_end = sending

@@ -11,7 +11,7 @@ from beamcast.phy.clock import FIRST, NANOSECONDS
 from beamcast.phy.energy.meter import LISTEN, RECEIVE, SLEEP, TRANSMIT
 from beamcast.phy.hardware import ratio
 from beamcast.phy.power import PowerState
-from beamcast.phy.propagation import Propagation
+from beamcast.phy.propagation import Arrival, Propagation
 from beamcast.phy.radios import OnDry, OnEnd, OnFrame, RadioFrame, Radios
 from beamcast.phy.world import World
 
@@ -70,8 +70,8 @@ class SharedAirRadios(Radios):
         self._air_of = [self._air(None)] * count
         self._all_listen = True
         """Whether no radio has ever slept or left the first channel."""
-        self._on_air: list[tuple[int, Floats] | None] = [None] * count
-        """For each node that is sending: its frame's serial number, and the milliwatts at each node."""
+        self._on_air: dict[int, tuple[int, RadioFrame]] = {}
+        """For each node that is sending: the serial number of its signal, and its frame."""
         self._receive_watts = np.array([radio.receive_watts for radio in self.transceivers])
 
     def _air(self, channel: int | None) -> Air:
@@ -111,10 +111,9 @@ class SharedAirRadios(Radios):
         self.power[node].switch_off()
         air = self._air_of[node]
         air.deafen(node, self.queue.now)
-        on_air = self._on_air[node]
-        if on_air:
-            self._on_air[node] = None
-            air.end(*on_air, self.queue.now, 0)
+        if node in self._on_air:
+            serial, frame = self._on_air.pop(node)
+            air.end(serial, frame.footprint.milliwatts, self.queue.now, 0)
         train = self.trains.pop(node, None)
         if train and train.heard:
             self._on_frame(train.frame, self.queue.now - train.start, train.heard, train.collided, train.dropped)
@@ -143,6 +142,16 @@ class SharedAirRadios(Radios):
         if self.power[node].listens:
             self._air_of[node].listen(node, self.queue.now)
 
+    def _has_turned(self, node: int) -> None:
+        """Has the frames on the air arrive through the node's new beam. It loses any that it is receiving."""
+        heard = dict.fromkeys(self._airs.values(), 0.0)
+        for sender, (_, frame) in self._on_air.items():
+            gains = self.propagation.receiving_gains(node, self._receivers.beam_of(node))
+            frame.footprint = Arrival.of(frame.footprint).with_gain(node, gains.item(sender))
+            heard[self._air_of[sender]] += frame.footprint.milliwatts.item(node)
+        for air, milliwatts in heard.items():
+            air.turn(node, self.queue.now, milliwatts)
+
     def stop_listening(self, node: int) -> None:
         """Turns a radio round to send. It loses any frame that it is receiving."""
         self._air_of[node].deafen(node, self.queue.now)
@@ -160,20 +169,16 @@ class SharedAirRadios(Radios):
         sender = frame.sender
         now = self.queue.now
         air = self._air_of[sender]
-        milliwatts = frame.footprint.milliwatts
         frame.channel = self._channels[sender]
         air.deafen(sender, now)
-        self._on_air[sender] = air.start(milliwatts, now, has_preamble=not is_train), milliwatts
+        self._on_air[sender] = air.start(frame.footprint.milliwatts, now, has_preamble=not is_train), frame
 
     def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
         sender = frame.sender
         now = self.queue.now
         air = self._air_of[sender]
-        on_air = self._on_air[sender]
-        assert on_air is not None
-        self._on_air[sender] = None
-        serial, milliwatts = on_air
-        heard, collided = air.end(serial, milliwatts, now, airtime)
+        serial, _ = self._on_air.pop(sender)
+        heard, collided = air.end(serial, frame.footprint.milliwatts, now, airtime)
         if self.power[sender].listens:
             air.listen(sender, now + self.turnaround)
         else:
@@ -183,7 +188,7 @@ class SharedAirRadios(Radios):
         return heard, collided
 
     def _is_awake(self, node: int) -> bool:
-        return self.power[node].listens or self._on_air[node] is not None
+        return self.power[node].listens or node in self._on_air
 
     def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
         return nodes  # receiving draws what listening does
@@ -236,11 +241,10 @@ class SharedAirRadios(Radios):
     def _start_copy(self, catching: tuple[int, Train, OnCopy]) -> None:
         node, train, _ = catching
         sender = train.frame.sender
-        on_air = self._on_air[sender]
         serial = None
-        if on_air and self.trains.get(sender) is train and self._air_of[node] is self._air_of[sender]:
-            serial = on_air[0]
-            self._air_of[node].lock(node, *on_air, self.queue.now)
+        if sender in self._on_air and self.trains.get(sender) is train and self._air_of[node] is self._air_of[sender]:
+            serial, frame = self._on_air[sender]
+            self._air_of[node].lock(node, serial, frame.footprint.milliwatts, self.queue.now)
         self.queue.at(self.queue.now + train.airtime, self._end_copy, (*catching, serial), FIRST)
 
     def _end_copy(self, catching: tuple[int, Train, OnCopy, int | None]) -> None:

@@ -38,6 +38,7 @@ class Transceiver:
         self.frame_loss = radio.frame_loss
         self.min_beamwidth = radio.min_beamwidth
         self.max_beamwidth = radio.max_beamwidth
+        self.receive_beamwidth = radio.receive_beamwidth
         self.sectors = radio.sectors
         chip = radio.hardware if isinstance(radio.hardware, Chip) else None
         self._chip = chip
@@ -58,6 +59,8 @@ class Transceiver:
             self.header_bytes = 0
             self.bit_rate = math.inf
         self.wake_joules = (chip.wake_uj or 0.0) * 1e-6 if chip else 0.0
+        self.fading_m = chip.fading_m if chip else None
+        """The shape of the Nakagami fading of this radio's frames; None if they do not fade."""
         self.levels = tuple(self._watts)
         """The transmit levels in dBm, rising. The first-order radio has none, and takes any up to its highest."""
         self.noise_dbm = chip.noise_dbm if chip and chip.noise_dbm is not None else self.sensitivity_dbm + _NOISE_DB

@@ -39,6 +39,8 @@ class MediumSettings:
     """The class of a user's own MAC. It is never stored, so no file can make beamcast run code."""
     costs: MacCosts | None = None
     """What the MAC adds to frames and idling, if anything. It is known once a run has its router."""
+    points_receivers: bool = True
+    """Whether the MAC has a frame's addressees point at its sender. It too is known once a run has its router."""
 
     @property
     def is_of_0_2_0(self) -> bool:
@@ -126,6 +128,21 @@ class World:
         if self.medium is not None and not self.medium.is_of_0_2_0:
             return True
         return any(getattr(radio.hardware, "wake_uj", None) is not None for radio in self.radios)
+
+    @cached_property
+    def needs_beams_at_both_ends(self) -> bool:
+        """Whether a radio has a receiving beam, an error in its bearings or fading, which release 0.2.0 lacks."""
+        return any(
+            radio.receive_beamwidth < 360.0 or radio.bearing_error_deg or getattr(radio.hardware, "fading_m", None)
+            for radio in set(self.radios)
+        )
+
+    @cached_property
+    def points_receivers(self) -> bool:
+        """Whether any node points a receiving beam at its parent, so that routers count that gain."""
+        if self.medium and not self.medium.points_receivers:
+            return False
+        return any(radio.receive_beamwidth < 360.0 for radio in self.radios)
 
     def named(self, name: str) -> str:
         """The id that a user means. A table's `7.0` is the node `7`, and goes by either name."""

@@ -18,6 +18,8 @@ PACKETS = "packets"
 """A feature: the sender knows the packet medium."""
 MACS = "macs"
 """A feature: the sender knows MACs other than `ideal` and `csma`, their `costs` and `mac_options`, and `wake_uj`."""
+BOTH_ENDS = "both-ends"
+"""A feature: the sender knows `receive_beamwidth`, `bearing_error_deg` and `fading_m`, and takes any node's Moved."""
 MOVES = "moves"
 """A feature: the sender knows Move."""
 POLL = "poll"
@@ -45,7 +47,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, MOVES and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, MOVES and POLL."""
 
 
 @dataclass(frozen=True)

@@ -69,6 +69,15 @@ class Deliver(NamedTuple):
     kind: Literal["deliver"] = "deliver"
 
 
+class Point(NamedTuple):
+    """A node points its receiver."""
+
+    node: str
+    orientation: float
+    width: float
+    kind: Literal["point"] = "point"
+
+
 class Failure(NamedTuple):
     """The node's protocol raised an error, which ends the run."""
 
@@ -78,7 +87,7 @@ class Failure(NamedTuple):
     kind: Literal["failure"] = "failure"
 
 
-NodeAction = Transmit | SetTimer | Deliver | Failure
+NodeAction = Transmit | SetTimer | Deliver | Point | Failure
 
 
 class Boot(NamedTuple):
@@ -144,7 +153,7 @@ class Forwarding(NamedTuple):
 
 
 class Moved(NamedTuple):
-    """The node is here from now on. This may come before its Boot."""
+    """The node is here from now on. This may come before its Boot, and to the hosts of other nodes too."""
 
     node: str
     x: float

@@ -30,6 +30,7 @@ from beamcast.mac.registry import MACS
 from beamcast.monitoring.live import LiveView, PacketView, SlotView
 from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.station import Stations
+from beamcast.phy.channel import Channel
 from beamcast.phy.clock import NANOSECONDS, nanoseconds
 from beamcast.protocol.endpoint import Timing
 from beamcast.scenario.load import load
@@ -145,7 +146,7 @@ class PacketEmulation(Emulation):
         """Every node, in this process."""
         world = self.run.world
         router = self.run.router
-        return Stations(world, world.ids, checked_protocol(router.code), router.options)
+        return Stations(Channel(world), world.ids, checked_protocol(router.code), router.options)
 
     def drive_directly(self, stations: Stations | None = None) -> None:
         stations = stations or self.all_stations()

@@ -40,6 +40,11 @@ from beamcast.trace.writer import TraceWriter
 PathLike = str | os.PathLike[str]
 On = Subscriptions | Sequence[Subscriptions] | None
 
+_NOBODY_POINTS = (
+    "Under this MAC a node does not know who will send, so receive_beamwidth is ignored. "
+    "It counts in slots, under ideal, and in the planned cells of tsch."
+)
+
 
 def run_for(scenario: Scenario, on: On = None) -> Run:
     """A scenario's run, with its router and its observers."""
@@ -47,8 +52,11 @@ def run_for(scenario: Scenario, on: On = None) -> Run:
     observers = Observers(*on) if isinstance(on, Sequence) else Observers(on)
     for remark in router.remarks:
         observers.emit(Notice(remark))
+    world = with_mac_costs(scenario.world, has_controller=not router.runs_in_nodes)
+    if world.points_receivers != scenario.world.points_receivers and not router.runs_in_nodes:
+        observers.emit(Notice(_NOBODY_POINTS))
     return Run(
-        with_mac_costs(scenario.world, has_controller=not router.runs_in_nodes),
+        world,
         scenario.traffic,
         router,
         ticks=scenario.ticks,

@@ -10,6 +10,7 @@ from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import Entry, EventQueue
 from beamcast.phy.costs import MacCosts, OnTime
 from beamcast.phy.propagation import Footprint
+from beamcast.phy.receivers import ALL_ROUND
 from beamcast.phy.transceiver import Transceiver
 from beamcast.phy.world import World
 
@@ -51,6 +52,9 @@ class Mac:
     capture_db: ClassVar[float | None] = None
     """If set, a frame also needs this lead over the sum of all others. The strongest of those that start together
     is then the one that a radio locks on."""
+
+    points_receivers: bool = False
+    """Set it if a frame's addressees `point` at its sender. Routers then count the gain of their receiving beams."""
 
     ids: tuple[str, ...]
     """Each node's id."""
@@ -160,11 +164,27 @@ class Mac:
         return bool(frame.queue) and frame.queue[0] is frame
 
     def footprint(self, frame: MacFrame) -> Footprint:
-        """How a frame would arrive if it were sent now: its `milliwatts` at each node, and where it is `audible`."""
+        """How a frame would arrive if it were sent now: its `milliwatts` at each node, and where it is `audible`.
+
+        That is with no fading, and at receivers that hear all round.
+        """
         found: Footprint = self._layer.radios.propagation.footprint(
             frame.sender, frame.orientation, frame.width, frame.dbm
         )
         return found
+
+    def may_hear(self, frame: MacFrame) -> list[int]:
+        """The nodes at which a frame that is sent now can be audible, however it fades and their receivers turn."""
+        nodes: list[int] = self._layer.radios.may_hear(frame.sender, self.footprint(frame))
+        return nodes
+
+    def receiving_gains(self, node: int, toward: int) -> Floats:
+        """A node's gain toward each sender, if it were to `point` at this one."""
+        propagation = self._layer.radios.propagation
+        width = self.radios[node].receive_beamwidth
+        beam = propagation.beam_at(node, toward, width) if width < 360.0 else ALL_ROUND
+        gains: Floats = propagation.receiving_gains(node, beam)
+        return gains
 
     def bit_error_rate(self, sinr: Floats) -> Floats:
         """The chance that a bit is wrong, at each of these ratios of signal to interference and noise."""
@@ -194,6 +214,17 @@ class Mac:
             raise ValueError(f"a channel is a number from 0 to 255, not {channel!r}")
         if self._layer.is_ready(node):
             self._layer.air.tune(node, channel)
+
+    def point(self, node: int, toward: int | None) -> None:
+        """Point a radio's `receive_beamwidth` at another node; with None, have it hear all round again.
+
+        A radio that turns loses any frame that it is receiving. One that its protocol has pointed stays so.
+        """
+        width = self.radios[node].receive_beamwidth
+        if width < 360.0 and self.is_on(node):
+            radios = self._layer.radios
+            beam = ALL_ROUND if toward is None else radios.propagation.beam_at(node, toward, width)
+            radios.point(node, beam, by_mac=True)
 
     def turn_round(self, node: int) -> None:
         """Have a listening radio get ready to send. It is deaf until it has done so, or is told to `listen`."""

@@ -9,6 +9,7 @@ class Ideal(Mac):
     """Sends each frame at once. Frames never collide, and a radio sleeps but for those that are for it."""
 
     collides = False
+    points_receivers = True
 
     def costs(self, airtime: float) -> MacCosts | None:
         if not any(radio.wake_joules for radio in self.radios):
@@ -17,7 +18,12 @@ class Ideal(Mac):
         return MacCosts(frame, frame)
 
     def send(self, frame: MacFrame) -> None:
+        addressees = frame.to or ()
+        for node in addressees:
+            self.point(node, frame.sender)
         self.transmit(frame, self._end)
+        for node in addressees:  # only a frame's start counts, so a node can take several at once
+            self.point(node, None)
 
     def _end(self, frame: MacFrame, heard: list[int]) -> None:
         self.pass_up(frame, heard)

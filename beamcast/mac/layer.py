@@ -6,15 +6,13 @@ from functools import partial
 from numbers import Integral
 from typing import Any, NoReturn, Protocol, cast, get_args
 
-import numpy as np
-
 from beamcast.errors import BeamcastError, RouterError
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame, SendOutcome
 from beamcast.mac.plans import NoSchedule, Plan, Schedule
 from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import LAST, NANOSECONDS, NORMAL, Entry
-from beamcast.phy.geometry import sector_centres
+from beamcast.phy.hardware import decibels
 from beamcast.phy.propagation import Propagation
 from beamcast.phy.radios import IdealRadios, OnDry, OnFrame, Radios
 from beamcast.phy.shared_radios import SharedAirRadios
@@ -220,20 +218,17 @@ class MacLayer:
     def ack_for(self, frame: MacFrame, node: int) -> MacFrame:
         """A node's acknowledgement of a frame.
 
-        It is aimed back, with the nearest that the node's radio has to the frame's width and level. So a link that
-        needs a beam works both ways.
+        It is aimed back, with the nearest that the node's radio has to the frame's width and level. It is stronger by
+        any gain that the node's receiving beam has over the sender's. So a link that needs a beam works both ways.
         """
         radio = self.radios.transceivers[node]
         width = min(max(frame.width, radio.min_beamwidth), radio.max_beamwidth)
-        orientation = self.radios.propagation.bearing(node, frame.sender)
-        if radio.sectors:
-            each = 360.0 / radio.sectors
-            count = max(int(width / each + 1e-9), 1)
-            width = count * each
-            orientation = float(sector_centres(np.array(orientation), radio.sectors))
-            if count % 2 == 0:
-                orientation += each / 2.0
-        return MacFrame(node, frozenset([frame.sender]), 0, orientation, width, radio.ack_dbm(frame.dbm))
+        orientation, width = self.radios.propagation.beam_at(node, frame.sender, width)
+        dbm = frame.dbm
+        world = self.radios.world
+        if world.points_receivers:
+            dbm += max(decibels(world.radios[frame.sender].receive_share / world.radios[node].receive_share), 0.0)
+        return MacFrame(node, frozenset([frame.sender]), 0, orientation, width, radio.ack_dbm(dbm))
 
     def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
         if frame.is_ack:

@@ -153,7 +153,7 @@ class Lpl(Mac):
         self._trains[frame.sender] = frame
         self._nodes[frame.sender].woke_at = self.now - _WAKEUP
         self.transmit_train(frame, self._end_train, duration=duration, gap=_GAP)
-        for node in self.footprint(frame).audible:
+        for node in self.may_hear(frame):
             self._watch_wakeup(node, self.now)
 
     def _airtime(self, frame: MacFrame) -> int:

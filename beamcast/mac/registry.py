@@ -88,7 +88,7 @@ def mac_for(world: World, *, has_controller: bool) -> Mac:
 
 
 def with_mac_costs(world: World, *, has_controller: bool) -> World:
-    """The world with what its MAC adds to frames and idling, for routers and node protocols to plan with."""
+    """The world with what its MAC costs and whether it points receivers, for routers and protocols to plan with."""
     if world.medium is None:
         return world
     mac = mac_for(world, has_controller=has_controller)
@@ -99,6 +99,5 @@ def with_mac_costs(world: World, *, has_controller: bool) -> World:
             raise TypeError(f"costs returns a beamcast.MacCosts, not {costs!r:.40}")
     except USER_ERRORS as error:
         raise RouterError(f"MAC {type(mac).__name__} failed to give its costs: {blame(error)}") from error
-    if costs == world.medium.costs:
-        return world
-    return replace(world, medium=replace(world.medium, costs=costs))
+    medium = replace(world.medium, costs=costs, points_receivers=bool(mac.points_receivers))
+    return world if medium == world.medium else replace(world, medium=medium)

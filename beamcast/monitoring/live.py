@@ -135,7 +135,8 @@ class PacketView:
         ids = self._world.ids
         streams = loop.sources.streams
         if not streams:
-            return replace(snapshot, sessions=(), source=None, destinations=(), beams=())
+            listening = loop.medium.propagation.receivers.of_protocols()
+            return replace(snapshot, sessions=(), source=None, destinations=(), beams=(), receiving_beams=listening)
         sessions = []
         for stream in streams:
             session = stream.session
@@ -144,12 +145,14 @@ class PacketView:
                 Progress(session.number, ids[session.source], len(stream.destinations), sent, session.volume)
             )
         busiest = max(streams, key=lambda stream: stream.packets)
+        tree = loop.routes.tree_of(busiest)
         return replace(
             snapshot,
             sessions=tuple(sessions),
             source=ids[busiest.session.source],
             destinations=busiest.destinations,
-            beams=loop.routes.beams_of(busiest),
+            beams=tree.beams,
+            receiving_beams=tree.receiving_beams,
         )
 
 

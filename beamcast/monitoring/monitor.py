@@ -210,6 +210,7 @@ class Monitor:
             source=slot.source if slot else None,
             destinations=slot.destinations if slot else (),
             beams=slot.beams if slot else (),
+            receiving_beams=slot.receiving_beams if slot else (),
             sessions=tuple(
                 Progress(s.session, s.source, len(s.destinations), s.session_sent, s.session_volume)
                 for s in self._sessions.values()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from beamcast.controller.result import FrameCounts, PacketCounts
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import Beam, ReceivingBeam
 from beamcast.phy.world import MAINS_ENERGY
 
 
@@ -89,10 +89,12 @@ class Snapshot:
     """Nodes that have left, or are yet to enter. They are not drawn."""
     channels: int = 1
     """How many channels have had frames. `load` is the sum over them all."""
+    receiving_beams: tuple[ReceivingBeam, ...] = ()
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
         named = [node for beam in self.beams for node in (beam.node, *beam.children)]
+        named += [beam.node for beam in self.receiving_beams]
         named += [node for line in self.lines or () for node in line.nodes]
         if (
             not self.ids

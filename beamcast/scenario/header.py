@@ -19,10 +19,10 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8)
+VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 9)
 """2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
 5 nodes that come and go, 6 strides, 7 the MACs after `ideal` and `csma` and the cost of waking,
-and 8 measured lives, nodes on mains, and runs that go on until silence.
+8 measured lives, nodes on mains and runs that go on until silence, and 9 receiving beams and fading.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -42,6 +42,8 @@ def header_line(scenario: Scenario) -> bytes:
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
     world = scenario.world
+    if world.needs_beams_at_both_ends:
+        return 9
     if scenario.life or world.mains or scenario.until != "failure":
         return 8
     if world.needs_newer_macs:

@@ -89,6 +89,8 @@ def build_medium(
             raise error(f"medium.{key}", f"this key is for the packet medium; choose a --mac of {', '.join(MACS)}")
         if any(table.wake_uj for table in radio_tables):
             remark("wake_uj is for the packet medium. In slots, waking costs nothing.")
+        if any(table.fading_m for table in radio_tables):
+            remark("fading_m is for the packet medium, which --mac turns on. In slots, nothing fades.")
         return None
     if code is None and names_code(mac):
         raise error("medium.mac", f"a file cannot make beamcast run code; name it yourself with --mac {mac!r}")

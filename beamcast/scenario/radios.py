@@ -125,6 +125,7 @@ class RadioBuilder:
         sectors = values.get("sectors")
         least = values.get("min_beamwidth", Radio.min_beamwidth)
         most = values.get("max_beamwidth", Radio.max_beamwidth)
+        receiving = values.get("receive_beamwidth", Radio.receive_beamwidth)
         if sectors and name.strip().lower() != "sector":
             raise self._error(place, f"a switched-beam antenna has ideal sectors, so it takes no antenna {name!r}")
         if names_a_file(name):
@@ -133,7 +134,10 @@ class RadioBuilder:
             for key in values.keys() & {"min_beamwidth", "max_beamwidth"}:
                 raise self._error(place, f"a measured antenna has one fixed shape, so it takes no {key}")
             measured = {"gain_dbi": pattern.gain_dbi if gain is None else gain, "points": pattern.points}
-            return {"antenna": measured, "antenna_gain_dbi": None, "min_beamwidth": pattern.half_power_width}
+            widths = {"min_beamwidth": pattern.half_power_width}
+            if receiving < 360.0:
+                widths["receive_beamwidth"] = pattern.half_power_width
+            return {"antenna": measured, "antenna_gain_dbi": None} | widths
         if "antenna_gain_dbi" in values:
             raise self._error(
                 place, "antenna_gain_dbi is for a measured pattern; other beams gain 10 log10(360 / width)"
@@ -142,13 +146,15 @@ class RadioBuilder:
             fewest_sectors = math.ceil(values.get("min_beamwidth", 1e-3) * sectors / 360.0 - 1e-9)
             most_sectors = math.floor(most * sectors / 360.0 + 1e-9)
             least = fewest_sectors * 360.0 / sectors
+            receiving = math.ceil(receiving * sectors / 360.0 - 1e-9) * 360.0 / sectors
             widest = most_sectors * 360.0 / sectors
             if widest >= least:
                 most = widest
         if least > most:
             narrowest = f"the narrowest beam of whole sectors, {least:g}," if sectors else f"min_beamwidth {least:g}"
             raise self._error(place, f"{narrowest} is above max_beamwidth {most:g}")
-        return {"antenna": name.strip().lower(), "min_beamwidth": least, "max_beamwidth": most}
+        widths = {"min_beamwidth": least, "max_beamwidth": most, "receive_beamwidth": receiving}
+        return {"antenna": name.strip().lower()} | widths
 
     def _check_chip(self, values: dict[str, Any], place: str) -> None:
         """Refuses impossible levels and currents, and turns the levels in `values` into floats."""

@@ -83,6 +83,7 @@ class RadioTable(Table):
     )
     min_beamwidth: Width = key(_PAPER.min_beamwidth, "The narrowest beam, in degrees. With `sectors`, one by default.")
     max_beamwidth: Width = key(_PAPER.max_beamwidth, "The widest beam, in degrees.")
+    receive_beamwidth: Width = key(_PAPER.receive_beamwidth, "The beam that a node points at a sender whom it expects.")
     min_power: Amount = key(_PAPER.min_power, "Paper only: the least power of any beam, per unit of data.")
     max_power: Positive | None = key(None, "Paper only: the most power of any beam, per unit of data.")
     processing_cost: Amount = key(_PAPER.processing_cost, "Paper only: what every tree node pays per unit of data.")
@@ -94,6 +95,12 @@ class RadioTable(Table):
         [], "Extra loss at evenly spaced bearings from 0 degrees. One number holds for all.", max_length=360
     )
     shadowing_db: float = key(_PAPER.shadowing_db, "The deviation of log-normal shadowing.", ge=0, le=100)
+    fading_m: float | None = key(
+        None, "Chips, on the packet medium: Nakagami fading, where 1 is Rayleigh; none by default.", ge=0.5, le=1000
+    )
+    bearing_error_deg: float = key(
+        _PAPER.bearing_error_deg, "The deviation of the error in a node protocol's `frame.bearing`.", ge=0, le=360
+    )
     frame_loss: float = key(_PAPER.frame_loss, "The chance that a hearer misses a transmission.", ge=0, le=1)
     retransmissions: int = key(_PAPER.retransmissions, "The most repeats of a frame that a child missed.", ge=0, le=100)
     levels: Annotated[list[Level] | None, _Lists] = key(
@@ -278,7 +285,7 @@ class ScenarioFile(Table):
     """A whole scenario file: the keys at its top, and its tables."""
 
     version: Literal[1] = key(VERSION, "The version of this format.")
-    seed: int = key(0, "Seeds placement, traffic, shadowing, frame loss and movement.", ge=0, lt=2**63)
+    seed: int = key(0, "Seeds placement, traffic, shadowing, fading, frame loss and movement.", ge=0, lt=2**63)
     router: str = key("mlr-md", "A built-in or installed router, in any letter case.")
     ticks: Tick | None = key(None, "Stop after this many ticks.")
     seconds: Seconds | None = key(None, "Stop after this much emulated time.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from beamcast.nodes.protocol import Frame
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, kw_only=True)
 class SeenFrame(Frame):
     """One frame on the air, so a repeat or a fragment is one too. `rssi_dbm` is the strongest among its hearers."""
 

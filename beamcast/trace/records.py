@@ -39,6 +39,8 @@ def event_line(event: Event) -> bytes:
         del record["seconds"], record["usage"]
     if isinstance(event, Slot):
         record |= {"totals": event.totals._asdict(), "beams": [beam.to_dict() for beam in event.beams]}
+        if record.pop("receiving_beams"):
+            record["receiving_beams"] = [asdict(beam) for beam in event.receiving_beams]
     elif isinstance(event, FaultApplied):
         record["fault"] = event.fault.to_dict()
     elif isinstance(event, InputApplied):
@@ -75,6 +77,7 @@ def _nodes_named(event: Event) -> list[str]:
     """The ids that an event names. Raises ValueError for a result with fewer than two nodes."""
     if isinstance(event, Slot):
         on_beams = [node for beam in event.beams for node in (beam.node, *beam.children)]
+        on_beams += [beam.node for beam in event.receiving_beams]
         return [event.source, *event.destinations, *event.missed, *event.down, *on_beams]
     if isinstance(event, Ended):
         if len(event.result.nodes) < 2:

@@ -15,12 +15,15 @@ from matplotlib.patches import Patch, Wedge
 
 from beamcast.controller.result import Result
 from beamcast.phy.arrays import Bools, Floats
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import Beam, ReceivingBeam, ShownTree
 from beamcast.phy.world import World
 from beamcast.text import duration, printable, time_unit
 from beamcast.views.summary import figure
 
 _BEAM = "#3b7dd8"
+_RECEIVING = "#e8891a"
+_RECEIVING_RADIUS = 0.07
+"""As a share of the area's longer side, since a receiving beam has no reach of its own."""
 _MAINS = "#b9a0e8"
 _MARKERS = {"source": ("*", 5.0), "destination": ("o", 1.4), "relay": ("^", 1.4), "idle": ("s", 0.45)}
 _MOST_LABELS = 120
@@ -50,16 +53,22 @@ def _legend_key(role: str, marker: str, size: float) -> Line2D:
     )
 
 
+def _wedge(apex: Floats, radius: float, beam: Beam | ReceivingBeam) -> Wedge:
+    return Wedge(tuple(apex), radius, beam.orientation - beam.width / 2, beam.orientation + beam.width / 2)
+
+
 class TreeDrawing:
     """Axes that show one tree after another."""
 
-    def __init__(self, axes: Axes, world: World, area: Sequence[float]) -> None:
+    def __init__(self, axes: Axes, world: World, area: Sequence[float], *, receiving: bool) -> None:
+        """`receiving` says whether the legend must explain receiving beams."""
         self._axes = axes
         self._world = world
         self._drawn: list[Artist] = []
         self._size = float(np.clip(1500 / len(world.ids), 8, 60))
         left, bottom, right, top = area
         span = max(right - left, top - bottom) or 1.0
+        self._receiving_radius = _RECEIVING_RADIUS * span
         pad_x = max(0.08 * span, (0.5 * span - (right - left)) / 2)
         pad_y = max(0.08 * span, (0.5 * span - (top - bottom)) / 2)
         axes.set(xlim=(left - pad_x, right + pad_x), ylim=(bottom - pad_y, top + pad_y), aspect="equal")
@@ -71,9 +80,13 @@ class TreeDrawing:
         axes.figure.colorbar(scale, ax=axes, shrink=0.6, label="charge (%)")
         keys: list[Artist] = [_legend_key(role, marker, size) for role, (marker, size) in _MARKERS.items()]
         keys.append(Patch(facecolor=_BEAM, alpha=0.3, label="beam"))
+        if receiving:
+            keys.append(Patch(facecolor=_RECEIVING, alpha=0.5, label="receiving"))
         if world.mains:
             keys.append(Patch(facecolor=_MAINS, label="mains"))
-        axes.figure.legend(handles=keys, loc="outside lower left", ncols=len(keys), frameon=False)
+        axes.figure.legend(
+            handles=keys, loc="outside lower left", ncols=min(len(keys), 6), frameon=False, columnspacing=1.2
+        )
 
     def show(
         self,
@@ -82,7 +95,7 @@ class TreeDrawing:
         energy: Floats,
         source: str,
         destinations: Sequence[str],
-        beams: Sequence[Beam],
+        tree: ShownTree,
         present: Bools,
     ) -> None:
         """Draw this tree in place of the last one."""
@@ -92,15 +105,15 @@ class TreeDrawing:
         for artist in self._drawn:
             artist.remove()
         axes.title.set(**literal(title))
-        wedges = [
-            Wedge(tuple(flat[index[b.node]]), b.radius, b.orientation - b.width / 2, b.orientation + b.width / 2)
-            for b in beams
-        ]
+        beams = tree.beams
+        wedges = [_wedge(flat[index[beam.node]], beam.radius, beam) for beam in beams]
+        receiving = [_wedge(flat[index[beam.node]], self._receiving_radius, beam) for beam in tree.receiving_beams]
         links = [(flat[index[beam.node]], flat[index[child]]) for beam in beams for child in beam.children]
         self._drawn = [
             axes.add_collection(
                 PatchCollection(wedges, facecolor=(_BEAM, 0.16), edgecolor=(_BEAM, 0.6), linewidth=0.6)
             ),
+            axes.add_collection(PatchCollection(receiving, facecolor=(_RECEIVING, 0.5), edgecolor="none")),
             axes.add_collection(LineCollection(links, color="0.2", linewidth=0.9)),
         ]
         roles = np.full(len(flat), "idle", dtype=object)

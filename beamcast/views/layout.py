@@ -95,7 +95,8 @@ def _headline(snapshot: Snapshot, theme: Theme, *, brief: bool) -> Text:
 def _map(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
     node = snapshot.bottleneck if focus.picked is None else focus.picked
     frames = bool(snapshot.packets and snapshot.lines is not None)
-    return [*draw_map(snapshot, width, height - 1, theme, node, focus.zoom), legend(theme, width, frames=frames)]
+    key = legend(theme, width, frames=frames, receiving=bool(snapshot.receiving_beams))
+    return [*draw_map(snapshot, width, height - 1, theme, node, focus.zoom), key]
 
 
 def _main(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus, *, events: bool) -> list[Text]:

@@ -8,19 +8,24 @@ from rich.text import Text
 
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.phy.arrays import Floats
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import Beam, ReceivingBeam
 from beamcast.views.canvas import Canvas
 from beamcast.views.theme import Theme, charge_style
 
 SECTOR = "blue"
+RECEIVING = "yellow"
 LINK = "default"
 FOCUS = "bright_magenta"
 FRAME = "cyan"
 COLLISION = "bold bright_red"
 
+_OUTLINES = {SECTOR: (".", 1.5), FOCUS: (":", 1.0), RECEIVING: ("=", 1.0)}
+"""For each kind of sector: its character in ASCII, and the distance between its dots."""
 _DRAWN_LAST = ("idle", "relay", "destination", "down", "dry", "source")
 _LEAST_SECTOR_DOTS = 7
 """The radius of the smallest sector that is drawn. A smaller one would only blot out its link. Zooming shows it."""
+_RECEIVING_DOTS = 9
+"""The radius with which every receiving beam is drawn, as none has a reach of its own."""
 _CELLS_TO_A_LABEL = 22
 _MOST_FRAMES = 12
 _MOST_WITH_COLLISIONS = 4
@@ -44,11 +49,16 @@ def draw_map(
     places, scale = _to_dots(snapshot, canvas, focus, zoom)
     focused = snapshot.beam_of(focus) if focus is not None else None
     visible = [beam for beam in snapshot.beams if beam.radius * scale >= _LEAST_SECTOR_DOTS and beam is not focused]
-    _draw_sectors(canvas, snapshot, visible, places, scale, SECTOR, 1.5)
+    _draw_sectors(canvas, snapshot, [(beam, beam.radius * scale) for beam in visible], places, SECTOR)
     links = [(index[beam.node], index[child]) for beam in snapshot.beams for child in beam.children]
     parents, children = np.array(links, dtype=int).reshape(-1, 2).T
-    _draw_sectors(canvas, snapshot, [focused] if focused else [], places, scale, FOCUS, 1.0)
+    _draw_sectors(canvas, snapshot, [(focused, focused.radius * scale)] if focused else [], places, FOCUS)
     canvas.lines(places[parents], places[children], LINK)
+    if _has_room_for_receivers(snapshot, canvas, zoom):
+        receiving = snapshot.receiving_beams
+    else:
+        receiving = tuple(beam for beam in snapshot.receiving_beams if index[beam.node] == focus)
+    _draw_sectors(canvas, snapshot, [(beam, _RECEIVING_DOTS) for beam in receiving], places, RECEIVING)
     frames = [line for line in snapshot.lines or () if line.on_map][-_MOST_FRAMES:]
     crossed = [(index[str(frame.sender)], index[node]) for frame in frames for node in frame.heard]
     senders, hearers = np.array(crossed, dtype=int).reshape(-1, 2).T
@@ -77,20 +87,20 @@ def _to_dots(snapshot: Snapshot, canvas: Canvas, focus: int | None, zoom: float)
     return dots // [2, 4] * [2, 4] + [1, 2], scale
 
 
+def _has_room_for_receivers(snapshot: Snapshot, canvas: Canvas, zoom: float) -> bool:
+    """Whether all receiving beams can be drawn without hiding the tree."""
+    return len(snapshot.receiving_beams) * _CELLS_TO_A_LABEL <= canvas.width * canvas.height * zoom**2
+
+
 def _draw_sectors(
-    canvas: Canvas,
-    snapshot: Snapshot,
-    beams: Sequence[Beam],
-    places: Floats,
-    scale: float,
-    style: str,
-    spacing: float,
+    canvas: Canvas, snapshot: Snapshot, beams: Sequence[tuple[Beam | ReceivingBeam, float]], places: Floats, style: str
 ) -> None:
+    """Draw the outline of each beam, which comes with its radius in dots."""
     starts = []
     ends = []
-    for beam in beams:
+    for beam, dots in beams:
         apex = places[snapshot.index[beam.node]]
-        radius = min(beam.radius * scale, 1e6)
+        radius = min(dots, 1e6)
         pieces = int(min(np.radians(beam.width) * radius / 4, 90)) + 1
         angles = np.radians(beam.orientation + beam.width * np.linspace(-0.5, 0.5, max(pieces, 1) + 1))
         rim = apex + radius * np.array([np.cos(angles), -np.sin(angles)]).T
@@ -98,7 +108,8 @@ def _draw_sectors(
         starts.append(outline[:-1])
         ends.append(outline[1:])
     if starts:
-        canvas.lines(np.vstack(starts), np.vstack(ends), style, plain=":" if style == FOCUS else ".", spacing=spacing)
+        plain, spacing = _OUTLINES[style]
+        canvas.lines(np.vstack(starts), np.vstack(ends), style, plain=plain, spacing=spacing)
 
 
 def _draw_nodes(
@@ -141,17 +152,19 @@ def _draw_label(canvas: Canvas, row: int, column: int, label: str, style: str) -
         canvas.write(row, spot, label, style)
 
 
-def legend(theme: Theme, width: int, *, frames: bool = False) -> Text:
-    """The line below the map that explains its marks. With `frames`, it explains frames and collisions too."""
-    wide = width >= (90 if frames else 66)
+def legend(theme: Theme, width: int, *, frames: bool = False, receiving: bool = False) -> Text:
+    """The line below the map that explains its marks, and if asked also `frames` and `receiving` beams."""
+    wide = width >= (90 if frames else 66) + (14 if receiving else 0)
     names = {"source": "source", "destination": "destination" if wide else "dest"}
-    if wide or not frames:
+    if wide or not (frames or receiving):
         names |= {"relay": "relay", "idle": "idle"}
     gap = " " if wide else ""
     line = Text(" ".join(f"{theme.mark(role)} {name}{gap}" for role, name in names.items()))
     if wide:
         line.append(f" {theme.mark('dry')} dry  {theme.either('⠤⠤', '--')} link ")
     line.append(f" {theme.either('⠢⠂', '..')} beam", SECTOR)
+    if receiving:
+        line.append(f" {theme.either('⠪', '=')} {'receiving' if wide else 'rx'}", RECEIVING)
     if frames:
         line.append(f" {theme.either('⠤', '~')} frame", FRAME)
         line.append(f" {theme.mark('collision')} collision", COLLISION)

@@ -15,6 +15,7 @@ from beamcast.errors import InputError, missing_extra, suggest
 from beamcast.monitoring.monitor import Monitor
 from beamcast.outputs import check_output, replacing
 from beamcast.phy.channel import Channel
+from beamcast.phy.radio import ShownTree
 from beamcast.scenario.resolved import Scenario
 from beamcast.text import duration
 from beamcast.trace.reader import Trace
@@ -90,11 +91,12 @@ def draw_route(route: Route, *, pyplot: bool = False) -> "Figure":
     else:
         picture = new_figure(6.8, 7.0, pyplot=pyplot)
         tree_axes = picture.subplots()
-    drawing = TreeDrawing(tree_axes, world, Monitor(scenario).snapshot().area)
+    drawing = TreeDrawing(tree_axes, world, Monitor(scenario).snapshot().area, receiving=bool(route.receiving_beams))
     title = f"{route.router}: this tree lasts {how_long(route)}"
     places = Channel(world).positions(route.tick)
     present = Presence(world, scenario.faults).at(route.tick)
-    drawing.show(title, places, world.energy, route.source, route.destinations, route.beams, present)
+    tree = ShownTree(route.beams, route.receiving_beams)
+    drawing.show(title, places, world.energy, route.source, route.destinations, tree, present)
     return picture
 
 
@@ -123,7 +125,9 @@ def draw_trace(
     axes = picture.subplots(1, 2 if panels == "both" else 1, squeeze=False)[0]
     tree = None
     if panels != "energy":
-        tree = TreeDrawing(axes[0], world, Monitor(scenario, channel).snapshot().area)
+        shown = _sampled(trace, tick, _MOST_FRAMES) if moving else [next(trace.slots(tick))]
+        receiving = any(slot.receiving_beams for slot in shown)
+        tree = TreeDrawing(axes[0], world, Monitor(scenario, channel).snapshot().area, receiving=receiving)
     scale, _ = time_axis(world, trace.result())
 
     def end_of(slot: Slot) -> float:
@@ -143,7 +147,8 @@ def draw_trace(
             energy = np.array(list(slot.energy.values()))
             places = channel.positions(slot.tick)
             present = presence.at(slot.tick)
-            tree.show(title, places, energy, slot.source, slot.destinations, slot.beams, present)
+            beams = ShownTree(slot.beams, slot.receiving_beams)
+            tree.show(title, places, energy, slot.source, slot.destinations, beams, present)
         if cursor:
             cursor.set_xdata([scale * end_of(slot)] * 2)
 

@@ -10,6 +10,7 @@ from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
 from beamcast.protocol.messages import (
+    BOTH_ENDS,
     MACS,
     MOVES,
     PARTS,
@@ -87,6 +88,8 @@ class Publisher:
                 return refusal
         if MACS not in ask.features and self._run.world.needs_newer_macs:
             return "this run's MAC or its radio.wake_uj needs a host of a beamcast later than 0.2.0; upgrade this one"
+        if BOTH_ENDS not in ask.features and self._run.world.needs_beams_at_both_ends:
+            return "this run's receiving beams or fading need a host of a beamcast later than 0.2.0; upgrade this one"
         if MOVES not in ask.features and self._run.will_move:
             return "nodes are moved in this run, which needs a host that knows `Move`"
         return None

@@ -16,6 +16,7 @@ class Connectivity:
     def __init__(self, radios: Radios) -> None:
         self._radios = radios
         self._links: Bools | None = None
+        self._gains = radios.propagation.receivers.best_gain
         self._joined: set[tuple[int, bytes, bytes]] = set()
 
     def forget(self) -> None:
@@ -25,7 +26,9 @@ class Connectivity:
 
     def links(self) -> Bools:
         """Whether each node can reach each other one now."""
-        if self._links is None or self._radios.world.mobility:
+        gains = self._radios.propagation.receivers.best_gain
+        if self._links is None or self._radios.world.mobility or gains is not self._gains:
+            self._gains = gains
             self._links = self._radios.propagation.links(self._radios.weakest_mw)
         return self._links
 

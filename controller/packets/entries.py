@@ -8,7 +8,7 @@ from beamcast.controller.limits import ROUNDING
 from beamcast.controller.packets.medium import Medium
 from beamcast.controller.packets.sources import Sources, Stream
 from beamcast.phy.clock import NANOSECONDS
-from beamcast.phy.radio import Beam
+from beamcast.phy.radio import ShownTree
 
 
 class Entries:
@@ -36,7 +36,7 @@ class Entries:
         ledger.frames = tally.frame_counts()
         self._depleted += ledger.dry_since(before)
 
-    def sum_up(self, beams_of: Callable[[Stream], tuple[Beam, ...]]) -> None:
+    def sum_up(self, tree_of: Callable[[Stream], ShownTree]) -> None:
         """Ends a tick with a Slot for each of its sessions, or else with an Idle."""
         ledger = self._ledger
         streams = self._sources.streams
@@ -53,7 +53,7 @@ class Entries:
             ledger.slots += 1
             depleted = self._take_depleted()
             if ledger.slots_are_observed:
-                ledger.tell_slot(session, number, float(stream.packets), nodes, beams_of(stream), depleted)
+                ledger.tell_slot(session, number, float(stream.packets), nodes, tree_of(stream), depleted)
         if not streams:
             ledger.tell_idle(self._take_depleted())
 

@@ -11,8 +11,8 @@ from beamcast.controller.packets.engine import PacketEngine
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.protocol.codec import Junk
 from beamcast.protocol.endpoint import PeriodicTimer
-from beamcast.protocol.messages import PACKETS, Actions, Events, Message
-from beamcast.protocol.packets import NodeAction, NodeEvent, Reception, SetTimer, Transmit, addressed
+from beamcast.protocol.messages import BOTH_ENDS, PACKETS, Actions, Ask, Events, Message
+from beamcast.protocol.packets import Moved, NodeAction, NodeEvent, Point, Reception, SetTimer, Transmit, addressed
 
 _COUNT_EVERY_S = 0.2
 
@@ -29,13 +29,20 @@ class PacketExchange(Exchange):
         self._restarts = engine.restarts
         self._batch_number = 1
         self._counting = PeriodicTimer(_COUNT_EVERY_S)
+        self._runs_in_nodes = engine.run.router.runs_in_nodes
+        self._reading_bearings: set[str] = set()
+        """The hosts that must know where all nodes are, by name."""
+
+    def host_asked(self, name: str, ask: Ask) -> None:
+        if self._runs_in_nodes and BOTH_ENDS in ask.features:
+            self._reading_bearings.add(name)
 
     def start(self, *, resumed: bool) -> None:
         self._ledger.tell_start()  # a resumed run is played again from its start
 
     def begin(self, work: Batch) -> None:
         self._batch_number = work.number
-        self.open(_BatchRound(self.link, work, self._ledger.lost), then=self._count_messages)
+        self.open(_BatchRound(self.link, work, self._ledger.lost, self._reading_bearings), then=self._count_messages)
 
     def _count_messages(self) -> None:
         if self._counting.due(self.link.now):
@@ -59,7 +66,8 @@ class PacketExchange(Exchange):
 class _BatchRound:
     """One batch of events on the wire."""
 
-    def __init__(self, link: HostLink, batch: Batch, lost: set[int]) -> None:
+    def __init__(self, link: HostLink, batch: Batch, lost: set[int], reading_bearings: set[str]) -> None:
+        """The hosts that are `reading_bearings` are told of every node that is moved, and not only of their own."""
         self._link = link
         self._batch = batch
         self._world = link.world
@@ -69,11 +77,15 @@ class _BatchRound:
         for event in batch.events:
             names = event.nodes if isinstance(event, Reception) else [event.node]
             nodes = [self._world.index[name] for name in names]
+            if isinstance(event, Moved):
+                others = [host for host in link.table.present() if host.name in reading_bearings]
+                nodes += [min(host.nodes - lost) for host in others if nodes[0] not in host.nodes]
             hosts = [None if node in lost else link.table.owner[node] for node in nodes]
             for host in filter(None, dict.fromkeys(hosts)):
                 own = [each is host for each in hosts]
                 self._nodes.setdefault(host, set()).update(compress(nodes, own))
-                self._events.setdefault(host, []).append(event if all(own) else _share(event, own))
+                is_whole = all(own) or not isinstance(event, Reception)
+                self._events.setdefault(host, []).append(event if is_whole else _share(event, own))
 
     @property
     def waiting(self) -> set[int]:
@@ -109,14 +121,16 @@ class _BatchRound:
         """Raises Junk for an impossible action. A host in another language may lack the checks that ours makes."""
         if isinstance(action, SetTimer) and action.at is not None and action.at < self._batch.now:
             raise Junk("an Actions with a timer in the past")
-        if isinstance(action, Transmit):
-            world = self._world
-            if not (0 <= action.size <= MAX_BYTES and all(node in world.index for node in addressed(action.to))):
-                raise Junk("an Actions with an impossible size or an unknown node")
-            try:
+        world = self._world
+        try:
+            if isinstance(action, Point):
+                world.radios[world.index[action.node]].check_receiving(action.orientation, action.width)
+            elif isinstance(action, Transmit):
+                if not (0 <= action.size <= MAX_BYTES and all(node in world.index for node in addressed(action.to))):
+                    raise Junk("an Actions with an impossible size or an unknown node")
                 world.transceivers[world.index[action.node]].check(action.orientation, action.width, action.dbm)
-            except ValueError as error:
-                raise Junk(f"an Actions that its radio cannot follow: {error}") from None
+        except ValueError as error:
+            raise Junk(f"an Actions that its radio cannot follow: {error}") from None
 
 
 def _share(event: NodeEvent, own: list[bool]) -> Reception:

@@ -10,7 +10,7 @@ from beamcast.controller.packets.tally import Tally
 from beamcast.mac.frames import MacFrame
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.hardware import ratio
-from beamcast.phy.propagation import Propagation
+from beamcast.phy.propagation import Arrival, Propagation
 from beamcast.phy.radio import Beam
 from beamcast.phy.world import World
 from beamcast.protocol.packets import Transmit, addressed
@@ -72,7 +72,10 @@ class FrameLog:
                 self.narrowest_width = frame.width
             if frame.dbm > self.highest_dbm:
                 self.highest_dbm = frame.dbm
-            if frame.to and len(frame.to) > len(heard) + len(collided):
+            if frame.to is None:
+                if isinstance(frame.footprint, Arrival):
+                    self._count_unheard(frame.footprint, set(range(len(self._world.ids))).difference(heard, collided))
+            elif len(frame.to) > len(heard) + len(collided):
                 self._count_misses(frame, frame.to.difference(heard, collided))
         if self.recent is not None:
             now = self._propagation.queue.now
@@ -86,11 +89,20 @@ class FrameLog:
 
     def _count_misses(self, frame: MacFrame, nodes: frozenset[int]) -> None:
         """Counts why a frame did not reach these nodes that it was for, where it did not collide."""
-        for node in nodes:
-            if not self._ledger.up[node] or self._ledger.energy[node] <= 0.0:
-                self._tally.for_nodes_off += 1
-            elif node not in frame.footprint.audible:
-                self._tally.too_weak += 1
+        off = {node for node in nodes if not self._ledger.up[node] or self._ledger.energy[node] <= 0.0}
+        self._tally.for_nodes_off += len(off)
+        too_weak = set(nodes).difference(off, frame.footprint.audible)
+        if too_weak and isinstance(frame.footprint, Arrival):
+            too_weak -= self._count_unheard(frame.footprint, too_weak)
+        self._tally.too_weak += len(too_weak)
+
+    def _count_unheard(self, arrival: Arrival, nodes: set[int]) -> set[int]:
+        """Counts those of these nodes that lost a frame to their receiving beams or to its fade, and returns them."""
+        shut_out = nodes & arrival.shut_out()
+        faded = nodes & arrival.faded_away() - shut_out
+        self._tally.shut_out += len(shut_out)
+        self._tally.faded += len(faded)
+        return shut_out | faded
 
     def _tell(self, frame: MacFrame, heard: list[int], described: AirFrame) -> None:
         ledger = self._ledger

@@ -146,8 +146,10 @@ class LiveInputs:
         if stream is None:
             stream = self._sources.open_flow(session)
             ending = yield from self._routes.plan()
-            if ending:
-                return ending
+        else:
+            ending = yield from self._routes.follow()
+        if ending:
+            return ending
         self._sources.limit = math.inf
         packet = self._sources.offer(stream, command.payload)
         self._flows.entered(packet, sender, ip=command.ip)

@@ -78,6 +78,8 @@ def _losses(ledger: Ledger, medium: Medium) -> list[str]:
         "found their queue full": tally.outcomes["queue-full"],
         "were given up for a busy channel": tally.outcomes["busy"],
         outside: tally.too_weak,
+        "faded below the sensitivity": tally.faded,
+        "found a node listening in another direction": tally.shut_out,
         "were for a node that was switched off or dry": tally.for_nodes_off,
         "were taken by radio.frame_loss": medium.radios.lost_by_chance,
         "were given up for want of an acknowledgement": tally.outcomes["no-ack"],

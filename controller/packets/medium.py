@@ -148,6 +148,8 @@ class Medium:
                     self.queue.cancel(timers.pop(action.number))
                 if action.at is not None:
                     timers[action.number] = self.queue.at(action.at, self._expire, (node, action.number))
+            elif isinstance(action, p.Point):
+                self.radios.point(node, (action.orientation, action.width), by_mac=False)
             else:
                 to = None if action.to is None else frozenset(index[name] for name in p.addressed(action.to))
                 self.mac.submit(MacFrame(node, to, action.size, action.orientation, action.width, action.dbm, action))

@@ -17,6 +17,7 @@ from beamcast.controller.packets.sources import Sources, Stream
 from beamcast.controller.packets.trees import TreeConfiguration
 from beamcast.controller.planner import AimedTree, Planner
 from beamcast.controller.result import Ending
+from beamcast.controller.room import AIM_HOLDS_S
 from beamcast.controller.routing.cut_off import apart
 from beamcast.controller.routing.interface import Request
 from beamcast.controller.run import Run
@@ -24,8 +25,8 @@ from beamcast.controller.steering import end_or_give_up
 from beamcast.controller.survivors import Survivors
 from beamcast.errors import InputError
 from beamcast.mac.plans import NoSchedule, Plan
-from beamcast.phy.clock import NANOSECONDS
-from beamcast.phy.radio import Beam
+from beamcast.phy.clock import NANOSECONDS, nanoseconds
+from beamcast.phy.radio import ShownTree
 from beamcast.text import duration
 
 
@@ -42,13 +43,16 @@ class Routes(ABC):
         self.sources = sources
         self.needs_plan = False
         """Set at the start of a tick, and whenever a node suffers a fault."""
-        self.beams: dict[int, tuple[Beam, ...]] = {}
+        self.needs_aim = False
+        """Set when a packet is about to be made, and nodes may have moved out of their beams."""
+        self.shown: dict[int, ShownTree] = {}
         """The latest tree of each session, by its number."""
         self._entries = entries
 
     def plan(self) -> Steps[Batch]:
         """Routes the streams that still have packets to make."""
         self.needs_plan = False
+        self.needs_aim = False
         self.medium.depleted.clear()
         self._entries.update()
         streams = self.sources.under_way()
@@ -66,7 +70,7 @@ class Routes(ABC):
         for stream in requests:
             self.sources.address(stream)
             if not stream.destinations and not stream.packets:
-                self.beams.pop(stream.session.number, None)
+                self.shown.pop(stream.session.number, None)
         return ending or survivors.silence([stream.session for stream in requests])
 
     @abstractmethod
@@ -76,15 +80,24 @@ class Routes(ABC):
     def forget_places(self) -> None:  # noqa: B027 - not every kind keeps any
         """Drops what was worked out from the nodes' places, as one has been moved."""
 
-    def beams_of(self, stream: Stream) -> tuple[Beam, ...]:
-        """The tree that the dashboard and the trace show for a stream."""
-        return self.beams.get(stream.session.number, ())
+    def follow(self) -> Steps[Batch]:
+        """Aims the beams again for a packet that is about to be made, if nodes have had time to leave them."""
+        yield from ()
+        return None
+
+    def tree_of(self, stream: Stream) -> ShownTree:
+        """The tree that the dashboard shows for a stream."""
+        return self.shown.get(stream.session.number, ShownTree())
+
+    def traced_tree_of(self, stream: Stream) -> ShownTree:
+        """The tree that the trace keeps for a stream's tick."""
+        return self.tree_of(stream)
 
     def end_tick(self) -> None:
         """Forgets the trees of sessions that did not send in this tick."""
         self.medium.traced.clear()
         numbers = {stream.session.number for stream in self.sources.streams}
-        self.beams = {number: beams for number, beams in self.beams.items() if number in numbers}
+        self.shown = {number: tree for number, tree in self.shown.items() if number in numbers}
 
 
 class PlannedRoutes(Routes):
@@ -94,6 +107,41 @@ class PlannedRoutes(Routes):
         super().__init__(run, medium, sources, entries, planner.survivors)
         self._planner = planner
         self._configuration = TreeConfiguration(medium)
+        self._trees: list[tuple[Stream, AimedTree]] = []
+        self._aimed_at = 0
+        self._first_in_tick: dict[int, ShownTree] = {}
+        """Where nodes move: each session's first tree of this tick, which fits the places that its slot is drawn at."""
+        if planner.room:
+            planner.clock = self._next_instant
+            sources.before_packet = self._ask_for_aim
+
+    def _next_instant(self) -> float:
+        """The time in ticks a nanosecond from now, when the packet that is about to be made sets out."""
+        return (self.medium.queue.now + 1) / NANOSECONDS / (self.run.world.seconds_per_tick or 1.0)
+
+    def _ask_for_aim(self, _: None) -> None:
+        self.needs_aim = True
+        self.medium.queue.interrupted = True
+
+    def follow(self) -> Steps[Batch]:
+        """Aims again. If a beam can no longer cover its children with room to spare, it routes again instead."""
+        self.needs_aim = False
+        now = self.medium.queue.now
+        if not self._planner.room or now < self._aimed_at + nanoseconds(AIM_HOLDS_S):
+            return None
+        trees = [(stream, self._planner.aim_again(tree)) for stream, tree in self._trees if not stream.is_stopped]
+        if any(tree.is_strained for _, tree in trees):
+            return (yield from self.plan())
+        if any(tree.at == self._next_instant() for _, tree in trees):
+            yield from self._configure(trees)
+        return None
+
+    def traced_tree_of(self, stream: Stream) -> ShownTree:
+        return self._first_in_tick.get(stream.session.number) or self.tree_of(stream)
+
+    def end_tick(self) -> None:
+        super().end_tick()
+        self._first_in_tick.clear()
 
     def route(self, streams: list[Stream]) -> Steps[Batch]:
         trees: list[tuple[Stream, AimedTree]] = []
@@ -110,11 +158,20 @@ class PlannedRoutes(Routes):
             if isinstance(found, AimedTree):
                 trees.append((stream, found))
                 session.tree = found.parents
-                self.beams[session.number] = tuple(found.beams.values())
                 continue
             ending = yield from end_or_give_up(self.run, session, found)
             if ending:
                 return ending
+        return (yield from self._configure(trees))
+
+    def _configure(self, trees: list[tuple[Stream, AimedTree]]) -> Steps[Batch]:
+        """Puts these trees in force, from the next packet on."""
+        self._trees = trees
+        self._aimed_at = self.medium.queue.now
+        for stream, tree in trees:
+            self.shown[stream.session.number] = tree.shown
+            if self._planner.room:
+                self._first_in_tick.setdefault(stream.session.number, tree.shown)
         if self.medium.mac.takes_plans:
             yield from self._tell_the_mac(trees)
         if trees:
@@ -190,16 +247,16 @@ class ProtocolRoutes(Routes):
     def forget_places(self) -> None:
         self._connectivity.forget()
 
-    def beams_of(self, stream: Stream) -> tuple[Beam, ...]:
-        """The tree that the stream's first packet took."""
+    def tree_of(self, stream: Stream) -> ShownTree:
+        """The tree that the stream's first packet took, and where the nodes' protocols point their receivers now."""
         came_by = self.medium.traced.get(stream.first_packet)
         if came_by is not None:
             children: dict[str, list[int]] = {}
             for node in sorted(came_by.keys() - {stream.session.source}):
                 children.setdefault(came_by[node].node, []).append(node)
             beams = [self.medium.log.beam(came_by[nodes[0]], nodes) for nodes in children.values()]
-            self.beams[stream.session.number] = tuple(beams)
-        return super().beams_of(stream)
+            self.shown[stream.session.number] = ShownTree(tuple(beams))
+        return super().tree_of(stream)._replace(receiving_beams=self.medium.propagation.receivers.of_protocols())
 
 
 MakeRoutes = Callable[[Medium, Sources, Entries], Routes]

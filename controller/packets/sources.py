@@ -1,6 +1,7 @@
 """The applications at the sources: they turn sessions into packets, at the pace at which slots would send them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from beamcast.controller.packets.medium import Medium
@@ -41,6 +42,8 @@ class Sources:
         self.streams: list[Stream] = []
         self.limit = limit
         """After this many packets or frames the run stops, and no more packets are made."""
+        self.before_packet: Callable[[None], object] | None = None
+        """If set, it is called a nanosecond before a packet is made."""
         self._medium = medium
         self._rate = rate
         self._every = world.seconds_per_tick / rate
@@ -115,8 +118,13 @@ class Sources:
         return stream.start + max(nanoseconds((number - stream.sent_before) * self._every), 0)
 
     def _schedule(self, stream: Stream, number: int) -> None:
-        if number < stream.session.sent - _ROUNDING:
-            self._medium.queue.at(self._time_of(stream, number), self._send, (stream, number))
+        if number >= stream.session.sent - _ROUNDING:
+            return
+        queue = self._medium.queue
+        time = self._time_of(stream, number)
+        queue.at(time, self._send, (stream, number))
+        if self.before_packet and time > queue.now:
+            queue.at(time - 1, self.before_packet)
 
     def _send(self, due: tuple[Stream, int]) -> None:
         stream, number = due

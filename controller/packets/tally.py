@@ -42,6 +42,10 @@ class Tally:
         """How often a frame for named nodes arrived at one of them below its sensitivity."""
         self.for_nodes_off = 0
         """How often a frame for named nodes found one of them switched off or dry."""
+        self.faded = 0
+        """How often a frame faded below the sensitivity of a node that it was for."""
+        self.shut_out = 0
+        """How often a frame missed a node that it was for, because that pointed its receiver elsewhere."""
         self.outcomes = {"sent": 0, "busy": 0, "no-ack": 0, "queue-full": 0}
         self._latency = self._hops = 0
         self._by_type: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0])

@@ -70,7 +70,7 @@ class TickLoop:
             self._begin(tick, share)
             ending = yield from self._run_to_next_tick()
             if ending is not INTERRUPTED:  # which the repeated run had no time for
-                self.entries.sum_up(self.routes.beams_of)
+                self.entries.sum_up(self.routes.traced_tree_of)
                 self.routes.end_tick()
             if ending:
                 return ending
@@ -112,6 +112,8 @@ class TickLoop:
                 if medium.depleted and skips_all_waiting:
                     timeline.stop_skipping()
                 ending = yield from self.routes.plan()
+            elif self.routes.needs_aim:
+                ending = yield from self.routes.follow()
             elif queue.now >= timeline.requests_end_at and (medium.quiet or timeline.has_lingered):
                 ending = self._requests_done()
             elif tally.frames >= limit:

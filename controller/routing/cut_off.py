@@ -12,12 +12,12 @@ from beamcast.phy.hardware import decibels
 from beamcast.text import nodes_named
 
 
-def cut_off(channel: Channel, network: Network, request: Request) -> str | None:
-    """A sentence on the destinations that are cut off, or None if links lead to them all."""
+def cut_off(channel: Channel, at: float, network: Network, request: Request) -> str | None:
+    """A sentence on the destinations that are cut off `at` a time in ticks, or None if links lead to them all."""
     nodes = apart(np.isfinite(network.loss), network.alive, request)
     if not len(nodes):
         return None
-    shortfall = channel.matrices(network.tick)[0]
+    shortfall = channel.matrices(at)[0]
     longest_reach = np.minimum([radio.longest_reach for radio in channel.world.radios], 1e300)
     shortfall /= longest_reach[:, None]
     return why_apart(network.ids, nodes, shortfall, network.alive, request)

@@ -58,9 +58,9 @@ def _checked_volume(network: Network, request: Request, tree: Tree) -> float:
     return max(float(tree.volume), LEAST_SPLIT * network.rate) if request.divisible else math.inf
 
 
-def why_no_tree(router: Router, channel: Channel, network: Network, request: Request) -> str | None:
-    """The likely reason why a router has returned None, or None if nothing more can be said."""
-    why = cut_off(channel, network, request)
+def why_no_tree(router: Router, channel: Channel, at: float, network: Network, request: Request) -> str | None:
+    """The likely reason why a router has returned None `at` a time in ticks, or None if nothing more can be said."""
+    why = cut_off(channel, at, network, request)
     if why:
         return why
     if not router.built_in and d_mip(network, request) is not None:

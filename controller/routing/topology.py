@@ -42,14 +42,14 @@ class Topology:
             harvest = np.array([fmean(radio.harvest_mw or [0.0]) / 1000.0 for radio in world.radios])
             watts = world.column("idle_watts") - harvest
             self._fields["idle_cost"] = _read_only(watts * world.seconds_per_tick / rate)
-        self._tick = 0
+        self._tick = 0.0
         """The tick at which the links were measured."""
         self._placings = 0
         """How many times a node had been placed when the links were measured."""
         self._measure_links(0)
         self.at_start = self.network(0, world.energy.copy(), world.energy > 0.0)
 
-    def _measure_links(self, tick: int) -> None:
+    def _measure_links(self, tick: float) -> None:
         loss, bearing = self._channel.matrices(tick)
         for row, radio in zip(loss, self._fields.get("radios", ()), strict=False):
             row[radio.share(radio.min_beamwidth) * row > radio.curve[-1].limit] = np.inf
@@ -57,10 +57,14 @@ class Topology:
         self._placings = len(self._channel.placings)
         self._fields |= {"loss": _read_only(loss), "bearing": _read_only(bearing), "cache": {}}
 
-    def network(self, tick: int, energy: Floats, alive: Bools) -> Network:
-        """The network at a tick, with these batteries. The arrays become read-only."""
-        if (self._channel.moves and tick != self._tick) or self._placings != len(self._channel.placings):
-            self._measure_links(tick)
+    def network(self, tick: int, energy: Floats, alive: Bools, at: float | None = None) -> Network:
+        """The network in a tick, with these batteries. The arrays become read-only.
+
+        The nodes are where they are `at` that time in ticks; by default at the tick's start.
+        """
+        at = tick if at is None else at
+        if (self._channel.moves and at != self._tick) or self._placings != len(self._channel.placings):
+            self._measure_links(at)
         return Network(tick=tick, energy=_read_only(energy), alive=_read_only(alive), **self._fields)
 
 

@@ -39,8 +39,7 @@ def enter_slot(ledger: Ledger, plan: Plan, outcome: Outcome) -> None:
     if ledger.observers.want(FrameSent, FrameHeard):
         _tell_frames(ledger, plan, outcome, listening=(before > 0.0) & ledger.up)
     if ledger.slots_are_observed:
-        beams = tuple(plan.tree.beams.values())
-        ledger.tell_slot(session, plan.number, plan.volume, outcome.missed, beams, ledger.dry_since(before))
+        ledger.tell_slot(session, plan.number, plan.volume, outcome.missed, plan.tree.shown, ledger.dry_since(before))
     ledger.ticks = plan.ticks_by_end  # only now, as a slot is told under the tick that it was planned at
 
 

@@ -22,7 +22,7 @@ def resume(engine: SlotEngine, recorded: Iterable[Event], also: Callable[[Event]
     `also` is told each event but the recorded run's end.
     """
     ledger = engine.run.ledger
-    decide = engine.planner.decide
+    decide = engine.planner.ask_router
     observers = ledger.observers
     ledger.observers = Observers()
     for event in recorded:
@@ -44,7 +44,7 @@ def resume(engine: SlotEngine, recorded: Iterable[Event], also: Callable[[Event]
         else:
             continue
         also(event)
-    engine.planner.decide = decide
+    engine.planner.ask_router = decide
     ledger.observers = observers
 
 
@@ -63,7 +63,7 @@ def _replay_slot(engine: SlotEngine, slot: Slot) -> None:
         is_served = fits and request.source == index[slot.source] and network.tick == slot.tick
         return Tree(parents, volume=slot.volume) if is_served else None
 
-    engine.planner.decide = recorded_tree
+    engine.planner.ask_router = recorded_tree
     ledger.slots = slot.number
     plan = _next_work(engine)
     if not isinstance(plan, Plan) or plan.tick != slot.tick or plan.tree.session.number != slot.session:
@@ -100,7 +100,7 @@ def _reaches(engine: SlotEngine, event: InputApplied) -> bool:
     """Whether the engine comes to this input before anything else that is recorded."""
     inputs = engine.run.inputs
     awaited = inputs.recorded
-    engine.planner.decide = lambda network, request: None
+    engine.planner.ask_router = lambda network, request: None
     for step in engine.steps:
         if not isinstance(step, int | DriverCall):
             break

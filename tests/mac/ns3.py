@@ -4,8 +4,11 @@ import csv
 import math
 from collections import Counter
 
+import numpy as np
+
 import beamcast
 from beamcast.multicast.flood import Flood
+from beamcast.phy.antenna import gain_db
 from tests.support import TOP
 
 RADIO = {"model": "cc2420", "sensitivity_dbm": -106.58, "reference_loss_db": 46.6777}
@@ -84,3 +87,61 @@ def delays(mode, frames):
     scenario = {"radio": RADIO, "node": nodes, "traffic": {"source": "a", "every": 0.1}}
     beamcast.simulate(scenario, router=Lone, seconds=frames / 10)
     return arrived, confirmed
+
+
+def share_under_fading(row, frames):
+    """The share of a lone sender's broadcasts that arrive."""
+
+    class Once(beamcast.NodeProtocol):
+        def on_packet(self, packet):
+            self.transmit(packet=packet)
+
+    fading = {} if row["nakagami_m"] == "none" else {"fading_m": float(row["nakagami_m"])}
+    nodes = [{"id": "a", "x": 0, "y": 0}, {"id": "b", "x": float(row["metres"]), "y": 0}]
+    scenario = {"radio": RADIO | fading, "node": nodes, "traffic": {"source": "a", "every": 0.1}}
+    result = beamcast.simulate(scenario, router=Once, seconds=frames / 10)
+    return result.frames.received / result.frames.sent
+
+
+_TWO_LINKS = {
+    "parallel": {"s1": (0, 0, 0), "r1": (30, 0, 180), "s2": (0, 40, 0), "r2": (30, 40, 180)},
+    "hidden": {"s1": (0, 0, 0), "r1": (80, 0, 180), "s2": (180, 0, 180), "r2": (100, 0, 0)},
+}
+"""Each node's x and y, and the direction that it faces."""
+
+
+def _cosine_pattern(folder, width):
+    """A file with ns-3's cosine antenna. Its greatest gain is 0 dB, where beamcast's own cosine has more."""
+    angles = np.arange(-179.5, 180, 0.5)
+    lines = (f"{angle},{gain:.6f}\n" for angle, gain in zip(angles, gain_db("cosine", width, 0, angles), strict=True))
+    (folder / "cosine.csv").write_text("angle,gain_db\n" + "".join(lines))
+    return {"antenna": str(folder / "cosine.csv"), "antenna_gain_dbi": 0}
+
+
+def two_links(row, folder, seed, seconds):
+    """Two senders always have a broadcast waiting. Returns the frames a second that each one's partner gets."""
+    places = _TWO_LINKS[row["geometry"]]
+    ends = {"none": "", "senders": "s", "receivers": "r", "both": "sr"}[row["beams_on"]]
+    counts = Counter()
+
+    class Saturate(beamcast.NodeProtocol):
+        def on_start(self):
+            self.beam = {"orientation": places[self.id][2], "width": self.radio.min_beamwidth}
+            self.listen(**self.beam)
+            if self.id.startswith("s"):
+                self.after(0.1 + self.random.uniform(0, 0.01), self.on_sent, None, None)
+
+        def on_sent(self, frame, outcome):
+            self.transmit(size=50, **self.beam)
+
+        def on_frame(self, frame):
+            counts[frame.sender, self.id] += self.now >= 1
+
+    cosine = _cosine_pattern(folder, float(row["beamwidth_deg"]))
+    nodes = [
+        {"id": node, "x": x, "y": y} | (cosine if node[0] in ends else {"min_beamwidth": 360})
+        for node, (x, y, _) in places.items()
+    ]
+    scenario = {"radio": RADIO, "node": nodes, "traffic": {"concurrent": 0}}
+    beamcast.simulate(scenario, router=Saturate, seconds=seconds + 1, seed=seed)
+    return counts["s1", "r1"] / seconds, counts["s2", "r2"] / seconds

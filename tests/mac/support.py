@@ -23,6 +23,11 @@ def field(seed):
     return {"seed": seed, "network": {"nodes": 20, "side": 110}, "traffic": traffic}
 
 
+def moving_field(seed, speed):
+    """That field, with every node on random waypoints at this many metres a second."""
+    return field(seed) | {"mobility": {"model": "random-waypoint", "speed": speed}}
+
+
 def days(result):
     return result.projected_seconds / 86_400
 

@@ -57,3 +57,17 @@ def test_flood(row, tmp_path):
     assert result.frames.sent == pytest.approx(int(row["frames_aired"]), rel=0.08)
     assert 1000 * result.packets.latency_mean == pytest.approx(float(row["mean_delay_ms"]), rel=0.08)
     assert result.delivery_ratio == pytest.approx(float(row["reach"]), abs=0.002)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", ns3.rows("fading"), ids=lambda row: f"{row['nakagami_m']}-{row['metres']}")
+def test_fading(row):
+    assert ns3.share_under_fading(row, frames=10_000) == pytest.approx(float(row["share_received"]), abs=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("row", ns3.rows("beams"), ids=lambda row: f"{row['geometry']}-{row['beams_on']}")
+def test_beams_at_either_end(row, tmp_path):
+    links = ns3.two_links(row, tmp_path, seed=0, seconds=30)
+    assert sum(links) == pytest.approx(float(row["delivered_per_s"]), rel=0.02)
+    assert links == pytest.approx((float(row["link1_per_s"]), float(row["link2_per_s"])), rel=0.06)

@@ -88,3 +88,19 @@ def heard(log, node):
 
 def outcomes(log, node):
     return [what for who, _, what in log if who == node and isinstance(what, str)]
+
+
+class Compass(beamcast.NodeProtocol):
+    """Passes each packet on, away from where it came from, and then listens toward that."""
+
+    def on_start(self):
+        self.seen = beamcast.DuplicateFilter()
+
+    def on_packet(self, packet):
+        self.transmit(packet=packet)
+
+    def on_frame(self, frame):
+        if self.seen.is_new(frame.packet):
+            self.deliver(frame.packet)
+            self.listen(frame.bearing, 120)
+            self.transmit(packet=frame.packet, orientation=frame.bearing + 180, width=90, size=int(frame.bearing) // 4)

@@ -8,6 +8,7 @@ import numpy as np
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
 from beamcast.phy.arrays import Floats
+from beamcast.phy.fading import distribution
 from beamcast.phy.hardware import ratio
 
 _SAFE_SINR = 2.5
@@ -16,6 +17,7 @@ _SHARE_OF_OWN_SNR = 0.98
 """A link that is weaker than that even alone must keep this much of what it has."""
 _TOLERATED_LOSS = 1e-4
 """A beam gets spare cells until the chance that a child misses all its tries is no more than this."""
+_NO_FADING = np.ones(1), np.ones(1)
 
 
 class Link:
@@ -30,17 +32,29 @@ class Link:
         self._data_mw = mac.footprint(frame).milliwatts
         self._ack_mw = mac.footprint(mac.ack_for(frame, self.children[0])).milliwatts if frame.is_for_one else None
 
+    def interference_mw(self, node: int, gains: Floats) -> float:
+        """The most that it adds at a node with these gains. Frames differ in length, so an ack may meet any."""
+        data = self._data_mw.item(node) * gains.item(self.frame.sender)
+        if self._ack_mw is None:
+            return data
+        return max(data, self._ack_mw.item(node) * gains.item(self.children[0]))
+
     @cached_property
-    def interference_mw(self) -> Floats:
-        """The most that it adds at each node. Frames may differ in length, so an acknowledgement may meet any."""
-        return self._data_mw if self._ack_mw is None else np.maximum(self._data_mw, self._ack_mw)
+    def gains(self) -> dict[int, Floats]:
+        """For each node that must receive something of it, the gain of its receiving beam toward each sender."""
+        sender = self.frame.sender
+        gains = {child: self._mac.receiving_gains(child, sender) for child in self.children}
+        if self._ack_mw is not None:
+            gains[sender] = self._mac.receiving_gains(sender, self.children[0])
+        return gains
 
     @cached_property
     def _signals(self) -> dict[int, float]:
         """The milliwatts at each node that must receive something of it."""
-        signals = {child: self._data_mw.item(child) for child in self.children}
+        sender = self.frame.sender
+        signals = {child: self._data_mw.item(child) * self.gains[child].item(sender) for child in self.children}
         if self._ack_mw is not None:
-            signals[self.frame.sender] = self._ack_mw.item(self.frame.sender)
+            signals[sender] = self._ack_mw.item(sender) * self.gains[sender].item(self.children[0])
         return signals
 
     @cached_property
@@ -62,17 +76,24 @@ class Link:
         """How many cells it has for repeats of each frame."""
         radio = self._mac.radios[self.frame.sender]
         weakest = min(self._signals[child] / self._noise_mw(child) for child in self.children)
-        arrives = 1.0 - radio.frame_loss
-        if weakest < _SAFE_SINR:
-            bits = radio.airtime(min(self.frame.payload_size, radio.frame_bytes)) * radio.bit_rate
-            arrives *= (1.0 - self._mac.bit_error_rate(np.array(weakest)).item()) ** bits
-        lost = 1.0 - arrives
+        lost = 1.0 - (1.0 - radio.frame_loss) * self._chance_to_decode(weakest)
         if lost <= _TOLERATED_LOSS:
             return 0
         if lost > 1.0 - _TOLERATED_LOSS:
             return radio.retransmissions
         tries = math.ceil(math.log(_TOLERATED_LOSS) / math.log(lost) - 1e-9)
         return min(tries - 1, radio.retransmissions)
+
+    def _chance_to_decode(self, snr: float) -> float:
+        """The chance that a frame with this mean ratio of signal to noise has no bit wrong."""
+        radio = self._mac.radios[self.frame.sender]
+        fades, chances = distribution(radio.fading_m) if radio.fading_m else _NO_FADING
+        is_weak = snr * fades < _SAFE_SINR
+        if not is_weak.any():
+            return 1.0
+        bits = radio.airtime(min(self.frame.payload_size, radio.frame_bytes)) * radio.bit_rate
+        decoded = (1.0 - self._mac.bit_error_rate(snr * fades[is_weak])) ** bits
+        return float(chances[~is_weak].sum() + chances[is_weak] @ decoded)
 
     @property
     def cells_a_packet(self) -> int:
@@ -107,6 +128,7 @@ def _all_arrive(links: list[Link]) -> bool:
     """Whether every receiver keeps its SINR when these links are sent at once, on one channel."""
     for link in reversed(links):
         for node, tolerated in link.tolerated_mw.items():
-            if sum(other.interference_mw.item(node) for other in links if other is not link) > tolerated:
+            gains = link.gains[node]
+            if sum(other.interference_mw(node, gains) for other in links if other is not link) > tolerated:
                 return False
     return True

@@ -29,7 +29,7 @@ class MinimalScheduler(Scheduler):
         """All frames go out. A node that hears none of them listens in vain, which its steady drain has paid for."""
         sendings = []
         for frame in frames:
-            hearers = self._mac.footprint(frame).audible
+            hearers = self._mac.may_hear(frame)
             sendings.append(Sending(frame, 0, hearers, [frame.sender, *hearers]))
         return sendings
 

@@ -35,6 +35,7 @@ class Tsch(Mac):
         self._channels = timing.HOPPING[:channels]
         self._sync = self._staying_in_step(sync_seconds)
         self._scheduler = self._scheduler_for(schedule, slotframe)
+        self.points_receivers = isinstance(self._scheduler, PlannedScheduler)
         self._booked: dict[int, list[MacFrame]] = {}
         """The frames that wait for each slot."""
         self._listening: set[int] = set()
@@ -152,12 +153,18 @@ class Tsch(Mac):
                 if node not in senders and node not in self._listening:
                     self._listening.add(node)
                     self.tune(node, channel)
+                    self._expect(node, frame.sender)
                     self.listen(node)
         nothing_came_at = self.now + timing.IDLE_CELL
         longest = max(self.radios[0].airtime(sending.frame.size) for sending in sendings)
         would_idle = {node for sending in sendings for node in sending.would_idle}
         self.at(nothing_came_at, None, self._stop_waiting)
         self.at(max(frame_at + nanoseconds(longest), nothing_came_at), None, self._close_slot, would_idle)
+
+    def _expect(self, node: int, sender: int) -> None:
+        """Points a node's receiver at the sender, unless the cell is a shared one, in which anybody may send."""
+        if self.points_receivers:
+            self.point(node, sender)
 
     def _stop_waiting(self) -> None:
         self._put_to_sleep([node for node in self._listening if not self.is_receiving(node)])
@@ -188,6 +195,7 @@ class Tsch(Mac):
     def _await_ack(self, frame: MacFrame, heard: list[int]) -> None:
         for node in heard:
             self.at(self.now + timing.ACK_AT, node, self._start_ack, self.ack_for(frame, node))
+        self._expect(frame.sender, min(frame.to or ()))
         listen_at = self.now + timing.ACK_LISTEN_FROM
         self.at(listen_at, frame.sender, self.listen, frame.sender)
         self.at(listen_at + timing.ACK_WAIT, frame.sender, self._stop_awaiting, frame)

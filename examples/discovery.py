@@ -1,0 +1,39 @@
+"""Directional neighbour discovery: beamcast simulate --router discovery.py:Discovery --seconds 60
+
+In each slot, a node picks a direction at random, and either says hello or listens there. Two nodes meet when they
+face each other and only one of them speaks. That takes longer than with no beams, but it reaches much farther.
+"""
+
+from dataclasses import dataclass
+
+import beamcast
+
+
+@dataclass
+class Hello:
+    """Says that its sender is there."""
+
+
+class Discovery(beamcast.NodeProtocol):
+    """Finds neighbours with beams of this `width` at both ends."""
+
+    def __init__(self, width: float = 30.0, slot: float = 0.02) -> None:
+        self.width = width
+        self.slot = slot
+        self.neighbours: dict[str, float | None] = {}
+        """The bearing of each node that has been heard."""
+
+    def on_start(self) -> None:
+        self.next_slot()
+
+    def next_slot(self) -> None:
+        direction = self.random.choice(self.radio.sweep(self.width))
+        self.listen(direction, self.width)
+        if self.random.random() < 0.5:
+            self.transmit(Hello(), orientation=direction, width=self.width)
+        self.after(self.slot, self.next_slot)
+
+    def on_frame(self, frame: beamcast.Frame) -> None:
+        if frame.sender not in self.neighbours:
+            print(f"{self.now:.2f} s: {self.id} has found {frame.sender} at {frame.bearing:.0f} degrees")
+        self.neighbours[frame.sender] = frame.bearing
