@@ -46,13 +46,13 @@ class Services(Protocol):
     """What a protocol needs of the node that runs it."""
 
     id: str
-    energy: float
     mains: bool
     random: random.Random
     radio: Transceiver
 
     @property
     def now(self) -> float: ...
+    def read_energy(self) -> float: ...
     def position(self) -> tuple[float, float]: ...
     def transmit(self, *arguments: Any) -> None: ...
     def listen(self, orientation: float, width: float) -> None: ...
@@ -82,7 +82,7 @@ class NodeProtocol:
     @property
     def energy(self) -> float:
         """The joules in this node's battery. On mains they are 1e30, and never fall."""
-        return self._station.energy
+        return self._station.read_energy()
 
     @property
     def mains(self) -> bool:

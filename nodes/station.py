@@ -48,6 +48,8 @@ class Stations:
         self.now = 0.0
         """The present time in seconds."""
         self.actions: list[p.NodeAction] = []
+        self.has_read_energy = False
+        """Whether any node's protocol has looked at its battery."""
         self._reads_bearings = protocol is not None
         self._placings = 0
         """How many times a node had been placed when the bearings were worked out."""
@@ -168,6 +170,10 @@ class Station:
     @property
     def now(self) -> float:
         return self._shared.now
+
+    def read_energy(self) -> float:
+        self._shared.has_read_energy = True
+        return self.energy
 
     def position(self) -> tuple[float, float]:
         x, y, _ = self._shared.positions()[self._shared.world.index[self.id]].tolist()

@@ -16,7 +16,7 @@ from beamcast.controller.hosts.link import HostLink
 from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.engine import PacketEngine
 from beamcast.controller.packets.exchange import PacketExchange
-from beamcast.controller.packets.life import SpeedUp
+from beamcast.controller.packets.life import SpeedUp, TrialRun
 from beamcast.controller.result import Result
 from beamcast.controller.routing.registry import TREE_ROUTERS, find_router
 from beamcast.controller.run import Run
@@ -132,12 +132,13 @@ class PacketEmulation(Emulation):
         super().__init__(run)
         self.engine = PacketEngine(run, self._trial if run.life else None)
 
-    def _trial(self, speed_up: SpeedUp) -> Result:
+    def _trial(self, speed_up: SpeedUp) -> TrialRun:
         """A run of the same scenario with this speed-up, with no observers and no messages."""
         trial = PacketEmulation(self.run.afresh())
         trial.engine.speed_up(speed_up)
-        trial.drive_directly()
-        return trial.engine.close()
+        stations = trial.all_stations()
+        trial.drive_directly(stations)
+        return TrialRun(trial.engine.close(), stations.has_read_energy)
 
     def exchange(self, link: HostLink) -> Exchange:
         return PacketExchange(self.engine, link)

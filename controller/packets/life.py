@@ -7,7 +7,8 @@ import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from statistics import fmean
+from typing import Any, NamedTuple
 
 from beamcast.controller.engine import DriverCall, in_worker, on_event_loop
 from beamcast.controller.events import Notice
@@ -40,6 +41,10 @@ _STEADY_AT_ONCE = 0.01
 _STEADY_FOR_TREES = 0.08
 _STEADY_FOR_PROTOCOLS = 0.015
 """Two trials that differ by less than this need only one more step. A protocol's answer creeps up far more slowly."""
+_ENOUGH_TO_ADAPT = 8000
+"""A protocol that minds its battery may need so many packets before it moves any load, however steady it seems."""
+_NOTHING_TO_MOVE = 0.05
+"""If a trial leaves less than this share in the average battery, moving the load could gain next to nothing."""
 _LEAST_SPEED_UP = 1.5
 """A run with less would save too little, so it is made plainly, and is exact."""
 
@@ -53,7 +58,15 @@ class SpeedUp:
     """The emulated time at which it stops, if the network is still alive."""
 
 
-Trial = Callable[[SpeedUp], Result]
+class TrialRun(NamedTuple):
+    """What a trial has found."""
+
+    result: Result
+    has_read_energy: bool
+    """Whether a node protocol has looked at its battery."""
+
+
+Trial = Callable[[SpeedUp], TrialRun]
 """Makes a run of the same scenario, with no observers and no messages."""
 
 
@@ -70,6 +83,8 @@ class LifeSearch:
         self._lives: list[float] = []
         """What each trial has found; infinite for a network that never dies."""
         self._packets = _PACKETS[0]
+        self._may_yet_adapt = False
+        """Whether the latest trial was too short for a node protocol to move the load as its batteries fell."""
         self.is_choosing = True
         """Whether the trials are still under way."""
         self._check_scenario()
@@ -112,7 +127,7 @@ class LifeSearch:
 
     def _choose(self) -> Generator[DriverCall[Any], None, SpeedUp]:
         plainly = SpeedUp(LifeClock(), self._start + _PILOT_PACKETS * self._every)
-        pilot = yield from in_worker(partial(self._trial, plainly))
+        pilot, _ = yield from in_worker(partial(self._trial, plainly))
         if pilot.ended.reason != "tick-limit":
             return replace(plainly, last_second=DEFAULT_SECONDS_LIMIT)
         guess = self._first_guess(pilot)
@@ -146,7 +161,9 @@ class LifeSearch:
         life = guess
         for _ in range(_MOST_GUESSES):
             speed_up = self._speed_up(guess)
-            result = yield from in_worker(partial(self._trial, speed_up))
+            result, has_read_energy = yield from in_worker(partial(self._trial, speed_up))
+            is_short = self._packets < _ENOUGH_TO_ADAPT
+            self._may_yet_adapt = has_read_energy and is_short and self._share_left(result) > _NOTHING_TO_MOVE
             life = self._life_of(result)
             if life == math.inf:
                 return guess, life
@@ -167,8 +184,14 @@ class LifeSearch:
         end = min(projected_ends(self._run.world, result.nodes, result.seconds), default=math.inf)
         return end if end < DEFAULT_SECONDS_LIMIT else math.inf
 
+    def _share_left(self, result: Result) -> float:
+        """What is left of the average battery."""
+        world = self._run.world
+        batteries = zip(result.nodes, world.energy.tolist(), world.has_battery, strict=True)
+        return fmean([node.energy / full for node, full, is_battery in batteries if is_battery and full] or [0.0])
+
     def _is_last_step(self) -> bool:
-        if len(self._lives) < 2:
+        if len(self._lives) < 2 or self._may_yet_adapt:
             return False
         steady = _STEADY_FOR_PROTOCOLS if self._is_protocol else _STEADY_FOR_TREES
         if len(self._lives) == 2:

@@ -24,6 +24,8 @@ def why_little_arrived(ledger: Ledger, medium: Medium) -> list[str]:
         return []
     if not (tally.frames or medium.mac.backlog or any(tally.outcomes.values())):
         return ["No node sent a frame."]
+    if tally.frames and not (tally.frames_with_packets or medium.queued_packets()):
+        return ["No frame carried a packet."]
     missing = tally.missing_by_source()
     source = max(missing, key=lambda node: missing[node].total())
     out_of_range, explained = _out_of_range(ledger, medium, source, missing[source])

@@ -36,6 +36,7 @@ class Tally:
     def __init__(self) -> None:
         self.packets = self.due = self.copies = self.complete = 0
         self.frames = self.received = self.collided = self.acks = self.repeats = 0
+        self.frames_with_packets = 0
         self.left_out = 0
         """In a run until silence: the copies that were never sent, as their destinations were dead or cut off."""
         self.too_weak = 0
@@ -109,6 +110,7 @@ class Tally:
         if packet:
             control -= len(packet.payload)
             kind = "packet"
+            self.frames_with_packets += 1
         if message:
             kind = message.type
         if control < 0:

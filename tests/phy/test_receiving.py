@@ -1,11 +1,15 @@
 """Receiving beams: those that MACs and slots point at a known sender, and those that node protocols point."""
 
+from dataclasses import replace
 from statistics import fmean, stdev
 
 import pytest
 
 import beamcast
+from beamcast.monitoring.monitor import Monitor
 from beamcast.testing import check_router
+from beamcast.views.map import draw_map
+from beamcast.views.theme import Theme
 from tests.mac.support import field, frames_of
 from tests.nodes.protocols import Compass
 from tests.support import DRIVERS, drive, nodes_at
@@ -231,3 +235,30 @@ def test_hosts_read_the_same_bearings_of_nodes_that_others_serve(mobility):
     direct = beamcast.simulate(scenario, router=Compass).to_dict()
     assert direct["frames"]["sent"] > 20
     assert beamcast.run(scenario, router=Compass, broker="memory", hosts=3).to_dict() == direct
+
+
+def test_a_protocol_that_sends_no_packet_is_not_said_to_have_lost_them():
+    class OnlyHellos(listening(0)):
+        def on_packet(self, packet):
+            self.transmit(size=5)
+
+    assert beamcast.simulate(pair(20), router=OnlyHellos).remarks == ("No frame carried a packet.",)
+
+
+def test_the_dashboard_and_the_pictures_draw_them(cli):
+    cli("simulate", "--radio", "cc2420", "--ticks", 2, "--set", "radio.receive_beamwidth=30", "--trace", "t.jsonl")
+    trace = beamcast.Trace("t.jsonl")
+    slot = next(trace.slots())
+    assert len(slot.receiving_beams) == sum(len(beam.children) for beam in slot.beams)
+    figure = beamcast.plot("t.jsonl")
+    assert "receiving" in [text.get_text() for text in figure.legends[0].get_texts()]
+    assert len(slot.receiving_beams) in [len(each.get_paths()) for each in figure.axes[0].collections[1:3]]
+
+    monitor = Monitor(trace.scenario)
+    monitor.take(slot)
+    snapshot = monitor.snapshot()
+    with_them, without = (
+        "".join(row.plain for row in draw_map(shown, 100, 40, Theme(False), None))
+        for shown in (snapshot, replace(snapshot, receiving_beams=()))
+    )
+    assert (with_them.count("=") > len(slot.receiving_beams), "=" in without) == (True, False)

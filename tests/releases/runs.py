@@ -106,7 +106,7 @@ RUNS = {
     "csma-mlr-md": packets("mlr-md", "csma", 0, traffic={"concurrent": 3, "every": 0.5}),
     "csma-d-mip-to-the-end": packets("d-mip", "csma", 1, energy=1.0),
     "csma-omni-optimal": packets("omni-optimal", "csma", 2, radio={"min_beamwidth": 360}),
-    "csma-priced-moving": packets("priced", "csma", 3, mobility=WALKING),
+    "csma-priced": packets("priced", "csma", 3),
     "csma-fragments": packets("mlr-md", "csma", 4, traffic={"bytes": 400}, radio={"frame_loss": 0.1}),
     "csma-sectors": packets("mlr-md", "csma", 5, radio={"sectors": 6}, model="nrf52840"),
     "csma-faults": packets("mlr-md", "csma", 6, fault=[*FAULTS, REBOOT], traffic=ONE_SOURCE),

@@ -151,7 +151,11 @@ def test_its_host_joins_a_run_beside_one_of_today(as_released, flags, mosquitto,
         host.finish()
 
 
-@pytest.mark.parametrize("flags", [["--mac", "tsch"], ["--mac", "csma", "--set", "radio.wake_uj=5"]], ids=" ".join)
+@pytest.mark.parametrize(
+    "flags",
+    [["--mac", "tsch"], ["--mac", "csma", "--set", "radio.wake_uj=5"], ["--set", "radio.receive_beamwidth=30"]],
+    ids=" ".join,
+)
 def test_its_host_is_refused_by_a_run_that_it_could_not_follow(as_released, flags, mosquitto, start):
     broker = ["--broker", mosquitto.url]
     controller = start("controller", *flags, "--nodes", 3, "--ticks", 1, *broker)

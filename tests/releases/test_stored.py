@@ -198,3 +198,12 @@ def test_a_scenario_and_a_trace_of_version_8_whose_life_was_measured():
     assert stored.speed_up > 1
     assert stored.life_seconds == stored.deaths.last == pytest.approx(2 * stored.deaths.first, rel=0.01)
     assert beamcast.simulate(trace.path).life_seconds == pytest.approx(stored.life_seconds, rel=stored.life_error)
+
+
+def test_a_scenario_and_a_trace_of_version_9_with_receiving_beams_and_fading():
+    trace = beamcast.Trace(STORED / "trace-9.jsonl")
+    assert trace.scenario.to_dict() == beamcast.load(STORED / "scenario-1-both-ends.toml").to_dict()
+    assert [slot.receiving_beams for slot in trace.slots()] == [(beamcast.ReceivingBeam("b", 180, 30),)] * 2
+    repeated = beamcast.simulate(trace.path)
+    assert (repeated.frames, repeated.energy) == (trace.result().frames, pytest.approx(trace.result().energy, rel=1e-9))
+    assert repeated.retransmissions > 0

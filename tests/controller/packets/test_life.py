@@ -127,6 +127,20 @@ def test_it_says_when_the_answer_has_not_settled(monkeypatch):
     assert "has not settled" in result.remarks[-1]
 
 
+@pytest.mark.slow
+def test_a_protocol_that_is_slow_to_move_the_load_is_given_the_time():
+    class TakesTurns(beamcast.NodeProtocol):
+        """The source looks at its battery. After every 2,000 packets it changes to the other relay."""
+
+        def on_packet(self, packet):
+            if self.energy > 0:
+                self.transmit(packet=packet, to="rs"[packet.id // 2000 % 2], width=30)
+
+    in_turns = measured(TWO_RELAYS, "ideal", router=TakesTurns)
+    receiving_watts = 0.0564 * 67 * 8 / 250_000
+    assert in_turns.life_seconds == pytest.approx(18_720 / (6e-5 + receiving_watts / 2), rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
