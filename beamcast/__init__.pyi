@@ -1,6 +1,7 @@
 from .api import Route as Route, route as route, run as run, run_async as run_async, simulate as simulate
 from .bounds.reached import MixedTree as MixedTree, TreeMixture as TreeMixture
 from .bounds.search import Bound as Bound, bound as bound
+from .controller.by_source import SourceResult as SourceResult
 from .controller.deaths import Deaths as Deaths
 from .controller.events import (
     AirFrame as AirFrame,
@@ -12,15 +13,17 @@ from .controller.events import (
     FrameSent as FrameSent,
     Idle as Idle,
     InputApplied as InputApplied,
+    Logged as Logged,
     MessageCount as MessageCount,
     NodesLost as NodesLost,
     Notice as Notice,
     PacketDelivered as PacketDelivered,
+    Recorded as Recorded,
     Slot as Slot,
     Started as Started,
 )
 from .controller.packets.cells import Cell as Cell
-from .controller.result import Result as Result
+from .controller.result import Record as Record, Result as Result
 from .controller.routing.d_mip import d_mip as d_mip
 from .controller.routing.exact import exact as exact
 from .controller.routing.interface import History as History, Network as Network, Request as Request, Tree as Tree
@@ -82,5 +85,6 @@ from .scenario.load import load as load
 from .scenario.resolved import Scenario as Scenario
 from .study.api import run_study as run_study
 from .study.runner import Findings as Findings
+from .tables import table as table
 from .trace.reader import Trace as Trace
 from .version import __version__ as __version__

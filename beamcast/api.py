@@ -201,7 +201,7 @@ def _lone_tree(run: Run, session: Session) -> tuple[float, AimedTree | None, Map
         why = planner.why_no_tree(network, request)
         return 0.0, None, {"unreachable": True} | ({"why": why} if why else {})
     aimed = planner.aim(network, session, tree.parents)
-    return charging_for(run).capacity(aimed) / network.rate, aimed, tree.notes
+    return charging_for(run).capacity(aimed) / (network.rate * session.load), aimed, tree.notes
 
 
 def _first_session(

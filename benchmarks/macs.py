@@ -4,12 +4,14 @@ import re
 import tempfile
 import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 
 import beamcast
 from tests.mac import tsch_sim
-from tests.mac.support import field
+from tests.mac.support import collection, field
 
 _FIELDS = range(20)
 
@@ -90,3 +92,16 @@ def comparison() -> Iterator[str]:
         awake = fmean(node.awake for result in results for node in result.nodes)
         name = f"{mac}, {schedule}" if schedule else mac
         yield f"{name}: {days:,.4g} days, {delivered:.1%} delivered in {latency:.0f} ms, awake {awake:.3%}"
+
+
+def _collected(mac: str, seed: int) -> beamcast.Result:
+    return beamcast.simulate(collection(seed), mac=mac, seconds=600)
+
+
+def to_a_sink() -> Iterator[str]:
+    with ProcessPoolExecutor() as pool:
+        for mac in ("csma", "tsch", "lpl"):
+            results = list(pool.map(partial(_collected, mac), range(10)))
+            shares = [each.delivery_ratio for each in results]
+            latency = fmean(each.packets.latency_mean for each in results)
+            yield f"{mac}: delivered {fmean(shares):.2%}, at worst {min(shares):.2%}; {1e3 * latency:.0f} ms"

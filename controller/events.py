@@ -132,6 +132,28 @@ class PacketDelivered(Event):
     payload: bytes | None = None
     """The bytes of a packet from outside; None for made-up traffic."""
     ip: bool = False
+    source: str = ""
+
+
+@dataclass(frozen=True)
+class Recorded(Event):
+    """A node's protocol has recorded a value."""
+
+    tick: int
+    seconds: float
+    node: str
+    name: str
+    value: float | str
+
+
+@dataclass(frozen=True)
+class Logged(Event):
+    """A node's protocol has logged a line."""
+
+    tick: int
+    seconds: float
+    node: str
+    text: str
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,10 @@ from typing import cast
 
 import numpy as np
 
+from beamcast.controller.by_source import BySource
 from beamcast.controller.events import Depletion, FaultApplied, Idle, NodesLost, Observers, Slot, Started
 from beamcast.controller.faults import NodeFault, Switches
-from beamcast.controller.result import FrameCounts, PacketCounts, Totals, Usage
+from beamcast.controller.result import FrameCounts, PacketCounts, Record, Totals, Usage
 from beamcast.controller.sessions import Session
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel import Channel
@@ -38,6 +39,10 @@ class Ledger:
         """For each node that was up until it was lost, the tick of its loss."""
         self.aim_error = np.zeros(len(world.ids))
         self.totals = Totals()
+        self.by_source = BySource()
+        self.records: list[Record] = []
+        self.sensing = [0.0] * len(world.ids)
+        """The joules that each node's protocol has spent of its own accord."""
         self.tick = 0
         """The tick under way."""
         self.ticks = 0

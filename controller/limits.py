@@ -119,6 +119,7 @@ class Limits:
             if energy <= 0.0 < world.energy[node]:
                 return False
             reserve = _RESERVE * world.energy.item(node) if ledger.seconds < YEAR else 0.0
-            if projected_end(world, node, energy, usage, ledger.seconds, reserve) < math.inf:
+            steady = usage._replace(other=ledger.sensing[node])
+            if projected_end(world, node, energy, steady, ledger.seconds, reserve) < math.inf:
                 return False
         return True

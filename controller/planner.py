@@ -127,9 +127,8 @@ class Planner:
         if self.survivors:
             sessions = [each for each in sessions if len(each.destinations)]
         history = self._history.current(network, sessions, run.ledger.drains)
-        request = Request(
-            session.source, session.destinations, volume * self._speed_up, session.tree, history, divisible
-        )
+        charged = volume * session.weight * self._speed_up
+        request = Request(session.source, session.destinations, charged, session.tree, history, divisible)
         tree = self.decide(network, request)
         if tree is not None:
             return tree
@@ -178,7 +177,7 @@ class Planner:
         aimed = copy(tree)
         aimed.at = at
         aimed.positions = self._channel.positions(at)
-        aimed.beams, aimed.is_strained = self.room.aim(tree.parents, tree.session.source, at)
+        aimed.beams, aimed.is_strained = self.room.aim(tree.parents, tree.session, at)
         return aimed
 
     def _kept_tree(self, network: Network, session: Session) -> Ints | None:

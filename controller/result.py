@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
+from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
+from beamcast.controller.by_source import SourceResult
 from beamcast.controller.deaths import Deaths, deaths_in
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
@@ -34,8 +36,6 @@ class Ending:
 UNITS = {"length": "m", "energy": "J", "data": "packets"}
 """The units of a run with real radios."""
 BY_TYPE = ("sent", "control_bytes", "data_bytes")
-FAILURES = ("depleted", "unreachable", "lost")
-"""The reasons for which a run ends because its network has come to the end of its life."""
 SETTLED = 0.05
 """A measured life with a larger `life_error` is said not to have settled."""
 INTERRUPTED = Ending("interrupted", None, "the run was stopped before its end")
@@ -67,7 +67,7 @@ class Usage(NamedTuple):
     listen: float = 0.0
     sleep: float = 0.0
     other: float = 0.0
-    """What faults and behaviours took."""
+    """What faults, behaviours and a protocol's `spend` took."""
     harvested: float = 0.0
     dry_at: float | None = None
     """The emulated second at which its battery ran out."""
@@ -124,6 +124,16 @@ def flat_counts(packets: PacketCounts, frames: FrameCounts) -> dict[str, float |
 
 
 @dataclass(frozen=True)
+class Record:
+    """A value that a node's protocol has recorded."""
+
+    seconds: float
+    node: str
+    name: str
+    value: float | str
+
+
+@dataclass(frozen=True)
 class NodeResult:
     """One node at the end of a run. Its place is in model units."""
 
@@ -141,6 +151,8 @@ class NodeResult:
     awake: float | None = field(default=None, compare=False)
     """On the packet medium: the share of the run for which its radio was on."""
     mains: bool = False
+    sensing: float = 0.0
+    """The joules among `other` that its protocol has spent. Unlike a fault's, they are a drain that goes on."""
 
     def __post_init__(self) -> None:
         if self.mains:
@@ -152,6 +164,8 @@ class NodeResult:
             plain |= {"spent": dict(self.spent), "harvested": self.harvested, "dry_at": self.dry_at}
             if self.awake is not None:
                 plain["awake"] = self.awake
+            if self.sensing:
+                plain["sensing"] = self.sensing
         return plain | {"energy": None, "mains": True} if self.mains else plain
 
 
@@ -203,21 +217,38 @@ class Result:
     """When the first battery, half of them and the last had run dry. Only results that 0.2.0 stored have None."""
     until: Until | None = field(default=None, compare=False)
     """It is "silence" for a run that went on past failures, and else None."""
+    sources: tuple[SourceResult, ...] = field(default=(), compare=False)
+    """What became of each source's data. Only a trace that is cut short, or is from 0.2.0, lacks them."""
+    records: tuple[Record, ...] = field(default=(), repr=False)
+    """What the nodes' protocols have recorded, in order."""
 
     @property
     def energy(self) -> dict[str, float]:
         """Each node's battery at the end."""
         return {node.id: node.energy for node in self.nodes}
 
+    @property
+    def record_means(self) -> dict[str, float]:
+        """The mean of the numbers that were recorded under each name."""
+        numbers: dict[str, list[float]] = {}
+        for record in self.records:
+            if not isinstance(record.value, str):
+                numbers.setdefault(record.name, []).append(record.value)
+        return {name: fmean(values) for name, values in numbers.items()}
+
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
         plain = {each.name: getattr(self, each.name) for each in fields(self)}
-        plain = {key: value for key, value in plain.items() if value is not None}
+        plain = {key: value for key, value in plain.items() if value not in (None, ())}
         plain |= {"ended": asdict(self.ended), "nodes": [node.to_dict() for node in self.nodes]}
         if self.speed_up:
             plain |= {"life_seconds": self.life_seconds, "life_error": self.life_error}
         if self.deaths:
             plain["deaths"] = asdict(self.deaths)
+        if self.sources:
+            plain["sources"] = [asdict(source) for source in self.sources]
+        if self.records:
+            plain["records"] = [dict(vars(record)) for record in self.records]
         if self.remarks:
             plain["remarks"] = list(self.remarks)
         if self.packets and self.frames:
@@ -250,6 +281,7 @@ class Result:
         packets: PacketCounts | None = None,
         frames: FrameCounts | None = None,
         seconds_awake: Sequence[float] | None = None,
+        sensing: Sequence[float] = (),
         dry_at: Mapping[str, float | None],
         until: Until,
     ) -> "Result":
@@ -279,6 +311,8 @@ class Result:
         if seconds_awake and seconds:
             shares = (min(awake / seconds, 1.0) for awake in seconds_awake)
             nodes = tuple(replace(node, awake=share) for node, share in zip(nodes, shares, strict=True))
+        if any(sensing):
+            nodes = tuple(replace(node, sensing=joules) for node, joules in zip(nodes, sensing, strict=True))
         return replace(
             result,
             nodes=nodes,
@@ -321,17 +355,17 @@ def projected_ends(world: World, nodes: tuple[NodeResult, ...], seconds: float) 
     for number, node in enumerate(nodes):
         if node.energy > 0.0:
             usage = Usage(**(node.spent or {}), harvested=node.harvested or 0.0, dry_at=None)
-            yield projected_end(world, number, node.energy, usage, seconds)
+            yield projected_end(world, number, node.energy, usage._replace(other=node.sensing), seconds)
 
 
 def projected_end(world: World, node: int, energy: float, usage: Usage, seconds: float, reserve: float = 0.0) -> float:
     """When a battery would be empty at the drain seen over so many seconds; infinite if never.
 
-    What faults took is not a drain that goes on. Under a daily harvest, a `reserve` of so many joules counts as empty.
+    The usage must leave out what faults took. Under a daily harvest, a `reserve` of so many joules counts as empty.
     """
     if node in world.mains:
         return math.inf
-    drawn = sum((usage.transmit, usage.receive, usage.listen, usage.sleep))
+    drawn = sum((usage.transmit, usage.receive, usage.listen, usage.sleep, usage.other))
     harvest = Harvest(world.radios[node].harvest_mw)
     if not harvest.is_steady and seconds:
         capacity = world.energy.item(node) - reserve

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.controller.routing.interface import Network
+from beamcast.controller.sessions import Session
 from beamcast.phy.arrays import Floats, Ints
 from beamcast.phy.beamforming import Aim, Target
 from beamcast.phy.channel import Channel
@@ -46,11 +47,7 @@ class Room:
         self._channel = channel
         self._world = world
         self._tick_seconds = world.seconds_per_tick
-        self._bytes = world.radios[0].packet_bytes
-        radio = world.transceivers[0]
-        self._seconds_a_hop = radio.airtime(self._bytes) + radio.frames(self._bytes) * (
-            _WAIT_A_HOP_S + radio.mac_period
-        )
+        self._usual_bytes = world.radios[0].packet_bytes
 
     def charged(self, network: Network, tick: float) -> Network:
         """The network with each link's loss raised by what its room adds to the narrowest beam, at most."""
@@ -60,7 +57,7 @@ class Room:
         if "with room" not in network.cache:
             positions = self._channel.positions(tick)
             distance, _ = distance_and_bearing(positions, positions)
-            drift = self._drift(speeds[:, None] + speeds, _USUAL_HOPS)
+            drift = self._drift(speeds[:, None] + speeds, _USUAL_HOPS, self._usual_bytes)
             narrowest = network.min_beamwidth[:, None]
             loss = network.loss * np.minimum(narrowest + 2.0 * _spread(drift, distance), 360.0) / narrowest
             for radio, senders in nodes_by(self._world.radios).items():
@@ -75,8 +72,9 @@ class Room:
         has_moved = self._channel.positions(tick)[nodes] != earlier[nodes]
         return bool(has_moved.any() or self._channel.speeds(tick)[nodes].any())
 
-    def aim(self, parents: Ints, source: int, tick: float) -> RoomyBeams:
+    def aim(self, parents: Ints, session: Session, tick: float) -> RoomyBeams:
         """Each parent's beam, over all places at which a packet that sets out soon can find its children."""
+        size = session.bytes or self._usual_bytes
         senders = np.unique(parents[parents >= 0])
         speeds = self._channel.speeds(tick)
         positions = self._channel.positions(tick)
@@ -86,24 +84,27 @@ class Room:
         for sender, loss, bearing in zip(senders.tolist(), losses, bearings, strict=True):
             children = np.flatnonzero(parents == sender)
             offsets = positions[children] - positions[sender]
-            drift = self._drift(speeds[children] + speeds[sender], _hops_to(sender, parents, source) + 1)
+            hops = _hops_to(sender, parents, session.source) + 1
+            drift = self._drift(speeds[children] + speeds[sender], hops, size)
+            radio = self._world.transceivers[sender]
             for share in _SHARES_OF_THE_ROOM:
-                aim = self._aim_over(sender, children, loss[children], bearing[children], offsets, share * drift)
+                targets = self._targets(sender, children, loss[children], bearing[children], offsets, share * drift)
+                aim = radio.aim(targets, size)
                 is_strained |= aim.short_db > 0.0
-                if aim.short_db <= self._world.transceivers[sender].margin_db:
+                if aim.short_db <= radio.margin_db:
                     break
             beams[sender] = self._beam(sender, aim, float(np.linalg.norm(offsets, axis=1).max()))
         return RoomyBeams(beams, is_strained)
 
-    def _aim_over(
+    def _targets(
         self, sender: int, children: Ints, loss: Floats, bearing: Floats, offsets: Floats, drift: Floats
-    ) -> Aim:
+    ) -> list[Target]:
+        """The children as their parent must aim at them, if each can part from it by its drift."""
         loss = loss * self._stretch(sender, np.linalg.norm(offsets, axis=1), drift)
         loss_db = 10.0 * np.log10(np.maximum(loss, LEAST_LOSS))
         spread = _spread(drift, np.linalg.norm(offsets[:, :2], axis=1))
         ids = [self._world.ids[child] for child in children]
-        targets = map(Target, ids, np.nan_to_num(bearing).tolist(), loss_db.tolist(), spread.tolist())
-        return self._world.transceivers[sender].aim(list(targets), self._bytes)
+        return list(map(Target, ids, np.nan_to_num(bearing).tolist(), loss_db.tolist(), spread.tolist()))
 
     def _beam(self, sender: int, aim: Aim, radius: float) -> Beam:
         radio = self._world.transceivers[sender]
@@ -111,9 +112,11 @@ class Room:
         dbm = aim.dbm if radio.levels else None
         return Beam(self._world.ids[sender], aim.orientation, aim.width, radius, reach, aim.cost, aim.to, dbm)
 
-    def _drift(self, speed: Floats, hops: int) -> Floats:
+    def _drift(self, speed: Floats, hops: int, size: int) -> Floats:
         """The metres that nodes of this joint speed can part by, until a packet has made so many hops."""
-        return speed * ((AIM_HOLDS_S + hops * self._seconds_a_hop) / self._tick_seconds)
+        radio = self._world.transceivers[0]
+        seconds_a_hop = radio.airtime(size) + radio.frames(size) * (_WAIT_A_HOP_S + radio.mac_period)
+        return speed * ((AIM_HOLDS_S + hops * seconds_a_hop) / self._tick_seconds)
 
     def _stretch(self, sender: int, distance: Floats, drift: Floats) -> Floats:
         """How many times more a link loses if it grows by the drift."""

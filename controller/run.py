@@ -130,10 +130,16 @@ class Run:
             packets=ledger.packets,
             frames=ledger.frames,
             seconds_awake=ledger.seconds_awake,
+            sensing=ledger.sensing,
             dry_at=ledger.dry_at(self.traffic.rate),
             until=self.until,
         )
-        result = replace(result, inputs_dropped=self.inputs.dropped or None)
+        result = replace(
+            result,
+            inputs_dropped=self.inputs.dropped or None,
+            sources=ledger.by_source.results(self.world.ids, are_timed=self.world.medium is not None),
+            records=tuple(ledger.records),
+        )
         if self.life and result.seconds is not None:
             result = replace(result, speed_up=1.0)
             if result.ended.reason in FAILURES:

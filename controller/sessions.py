@@ -1,10 +1,10 @@
 """Multicast requests, listed or random, and which of them are active at a tick."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from itertools import accumulate, count
-from typing import Protocol
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, field
+from itertools import accumulate, count, repeat
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -24,6 +24,21 @@ class ListedRequest:
     volume: float
     start: int | None = None
     """The tick at which it starts. Without it, the request starts on the tick after the one before it is done."""
+    offset: float | None = None
+    """The ticks from its start to its first packet, with their fraction."""
+    rate: float | None = None
+    """The packets that it sends in a tick, if not as many as others do."""
+    bytes: int | None = None
+    """The payload of its packets, if not that of others."""
+
+    @property
+    def has_own_traffic(self) -> bool:
+        return (self.offset, self.rate, self.bytes) != (None, None, None)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data. It has only the keys that 0.1.0 knows, as long as the others are not set."""
+        plain = {key: value for key, value in vars(self).items() if value is not None or key == "start"}
+        return plain | {"destinations": list(self.destinations)}
 
 
 @dataclass(frozen=True)
@@ -36,31 +51,55 @@ class Traffic:
     """How many random requests run side by side."""
     requests: tuple[ListedRequest, ...] = ()
     """The listed requests. Where there is one, there are no random ones."""
+    phase: Literal["zero", "random"] = "zero"
+    """Where in its period a source makes its first packet. Only the packet medium has it."""
+    arrivals: Literal["periodic", "poisson"] = "periodic"
+    """How a source's packets are spread over time. Only the packet medium has it."""
+
+    @property
+    def is_of_0_2_0(self) -> bool:
+        """Whether release 0.2.0 can describe this traffic."""
+        is_regular = self.phase == "zero" and self.arrivals == "periodic"
+        return is_regular and not any(request.has_own_traffic for request in self.requests)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data. It has only the keys that 0.1.0 knows, as long as the others have their defaults."""
+        plain = asdict(self) | {"volume": list(self.volume), "requests": [each.to_dict() for each in self.requests]}
+        for key in ("phase", "arrivals"):
+            if plain[key] == getattr(Traffic, key):
+                del plain[key]
+        return plain
 
     @property
     def is_open(self) -> bool:
         """Whether there are no requests but those from outside, so that the run waits for them tick after tick."""
         return not (self.requests or self.concurrent)
 
-    def ticks_for(self, volume: float) -> int:
-        """The ticks in which a session sends this much data."""
-        return math.ceil(volume / self.rate * (1.0 - 1e-12))
+    def ticks_of(self, request: ListedRequest) -> int:
+        """The ticks from a request's start to its end."""
+        return _ticks_for(request.volume, request.rate or self.rate, request.offset or 0.0)
 
     def _spans(self) -> Iterator[tuple[int, int]]:
         """Each listed request's first tick, and the tick after its last."""
         end = 0
         for request in self.requests:
             start = end if request.start is None else request.start
-            end = start + self.ticks_for(request.volume)
+            end = start + self.ticks_of(request)
             yield start, end
 
-    def most_at_once(self) -> int:
-        changes = sorted(change for start, end in self._spans() for change in ((start, 1), (end, -1)))
+    def most_at_once(self, weights: Iterable[float] | None = None) -> float:
+        """The most requests that overlap; or, given a weight for each listed one, their greatest sum."""
+        spans = zip(self._spans(), weights or repeat(1), strict=False)
+        changes = sorted(change for (start, end), weight in spans for change in ((start, weight), (end, -weight)))
         return max(accumulate(step for _, step in changes), default=self.concurrent)
 
     def last_tick(self) -> float:
         """The tick by whose start every request is done."""
         return max((end for _, end in self._spans()), default=math.inf)
+
+
+def _ticks_for(volume: float, rate: float, wait: float) -> int:
+    return math.ceil((wait + volume / rate) * (1.0 - 1e-12))
 
 
 @dataclass(eq=False)
@@ -78,11 +117,35 @@ class Session:
     """The parents that carried its last slot."""
     left_out: int = 0
     """In a run until silence: how many of its group are present, but dead or cut off. Their copies count as missed."""
+    pace: float = 1.0
+    """How many times as many packets it sends in a tick as the traffic's `rate`."""
+    bytes: int | None = None
+    """The payload of its packets, if not the usual one."""
+    weight: float = 1.0
+    """How many packets of the usual size one of its own takes the energy of."""
+    has_offset: bool = False
+    wait: float = 0.0
+    """The ticks that are left of its offset."""
     group: Ints = field(init=False)
 
     def __post_init__(self) -> None:
         self.group = self.destinations
         self.destinations.flags.writeable = False  # routers are handed it
+
+    @property
+    def load(self) -> float:
+        """How many sessions with the usual traffic it takes the energy of."""
+        return self.pace * self.weight
+
+    def ticks_left(self, rate: float) -> int:
+        """The ticks until it is done, if the usual session sends so much in each."""
+        return _ticks_for(self.volume - self.sent, rate * self.pace, self.wait)
+
+    def pass_time(self, ticks: float) -> float:
+        """Lets so many ticks go by. Returns those in which it sends, which are fewer while its offset lasts."""
+        waited = min(self.wait, ticks)
+        self.wait -= waited
+        return ticks - waited
 
     def can_send(self, present: Bools) -> bool:
         return bool(present[self.source] and present[self.group].any())
@@ -114,7 +177,18 @@ def group_problem(source: str | None, destinations: tuple[str, ...]) -> str | No
 def _listed(traffic: Traffic, world: World) -> Iterator[Session]:
     for number, request in enumerate(traffic.requests):
         members = np.array(sorted(world.index[node] for node in request.destinations))
-        yield Session(number, world.index[request.source], members, float(request.volume), request.start)
+        yield Session(
+            number,
+            world.index[request.source],
+            members,
+            float(request.volume),
+            request.start,
+            pace=(request.rate or traffic.rate) / traffic.rate,
+            bytes=request.bytes,
+            weight=world.radios[0].weight_of(request.bytes) if request.bytes else 1.0,
+            has_offset=request.offset is not None,
+            wait=request.offset or 0.0,
+        )
 
 
 def _drawn(traffic: Traffic, seed: int, number: int, nodes: Ints) -> Session:

@@ -42,9 +42,9 @@ class TrafficHistory:
     def _renew(self, network: Network, drains: int) -> History:
         oldest_open = [session for session in self._open[:REMEMBERED] if not session.done]
         listed = dict.fromkeys([*self._latest, *oldest_open])
-        sent = self._sent_by_closed + sum(session.sent for session in self._open)
+        sent = self._sent_by_closed + sum(session.sent * session.weight for session in self._open)
         seen = tuple(_as_seen(session, self._speed_up) for session in listed)
-        self._history = History(network, seen, self._count, sent * self._speed_up)
+        self._history = History(network, seen, self._count, sent * self._speed_up, tuple(each.load for each in listed))
         self._groups = set(map(_group, listed))
         self._asked_then = self._asked
         self._drains_then = drains
@@ -55,7 +55,7 @@ class TrafficHistory:
         known = set(self._open)
         still_open = set(open_sessions)
         started = [session for session in open_sessions if session not in known]
-        self._sent_by_closed += sum(session.sent for session in self._open if session not in still_open)
+        self._sent_by_closed += sum(each.sent * each.weight for each in self._open if each not in still_open)
         self._open = list(open_sessions)
         self._latest = [*self._latest, *started][-REMEMBERED:]
         self._count += len(started)
@@ -65,7 +65,8 @@ class TrafficHistory:
 
 def _as_seen(session: Session, speed_up: float) -> SeenSession:
     pending = max(session.volume - session.sent, 0.0)
-    return SeenSession(session.source, session.destinations, session.sent * speed_up, pending * speed_up)
+    each = session.weight * speed_up
+    return SeenSession(session.source, session.destinations, session.sent * each, pending * each)
 
 
 def _group(session: Session) -> tuple[int, bytes]:

@@ -5,6 +5,7 @@ Generated text stands between `<!-- made: NAME -->` and `<!-- end -->`. A test k
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -149,6 +150,20 @@ def _plot_alive(folder: Path) -> None:
     subprocess.run([*BEAMCAST, "plot", *traces, "--out", str(DOCS / "images/alive.png"), "--overwrite"], check=True)
 
 
+def _plot_leach(folder: Path) -> None:
+    """The figure that the tutorial ends with."""
+    direct = re.search(r"```python\n(# direct.py.*?)```", (DOCS / "tutorial.md").read_text(), re.DOTALL)
+    assert direct
+    (folder / "direct.py").write_text(direct[1])
+    for name in ("leach.py", "leach.toml"):
+        shutil.copy(DOCS.parent / "examples" / name, folder)
+    for name in ("direct", "leach"):
+        router = ["--router", f"{name}.py:{name.title()}", "--trace", f"{name}.jsonl"]
+        subprocess.run([*BEAMCAST, "simulate", "leach.toml", *router], cwd=folder, check=True)
+    plot = ["plot", "direct.jsonl", "leach.jsonl", "--out", DOCS / "images/leach.png", "--overwrite"]
+    subprocess.run([*BEAMCAST, *plot], cwd=folder, check=True)
+
+
 def plots() -> None:
     """They take some minutes."""
     studies = {
@@ -161,6 +176,7 @@ def plots() -> None:
         plot = ["plot", f"{folder}/t", "--tick", "60", "--out", DOCS / "images/plot.png", "--overwrite"]
         subprocess.run([*BEAMCAST, *plot], check=True)
         _plot_alive(Path(folder))
+        _plot_leach(Path(folder))
     for name, flags in studies.items():
         out = DOCS.parent / "results" / f"docs-{name}"
         subprocess.run([*BEAMCAST, "study", *flags, "--out", out], check=True)

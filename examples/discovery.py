@@ -35,5 +35,6 @@ class Discovery(beamcast.NodeProtocol):
 
     def on_frame(self, frame: beamcast.Frame) -> None:
         if frame.sender not in self.neighbours:
-            print(f"{self.now:.2f} s: {self.id} has found {frame.sender} at {frame.bearing:.0f} degrees")
+            self.log(f"found {frame.sender} at {frame.bearing:.0f} degrees")
+            self.record("found_after", self.now)
         self.neighbours[frame.sender] = frame.bearing

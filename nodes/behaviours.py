@@ -1,11 +1,9 @@
 """Reads `--behaviour [ID,ID=]FILE.py:CLASS`, and loads and checks the classes that nodes run."""
 
-import inspect
 from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
-from types import CodeType
 
-from beamcast.errors import InputError, suggest
+from beamcast.errors import InputError
+from beamcast.nodes.hooks import check_hooks
 from beamcast.nodes.host import EVERY_NODE, Behaviours
 from beamcast.nodes.node import Node
 from beamcast.nodes.protocol import HOOKS, NodeProtocol
@@ -29,7 +27,7 @@ def load_behaviours(chosen: Mapping[str, str | type[Node]]) -> Behaviours:
         loaded[node] = load_named(name, "behaviour") if isinstance(name, str) else name
         if not (isinstance(loaded[node], type) and issubclass(loaded[node], Node)):
             raise InputError(f"behaviour {name!r} is not a subclass of beamcast.Node")
-        _check_hooks(loaded[node], Node, _HOOKS, "behaviour")
+        check_hooks(loaded[node], Node, _HOOKS, "behaviour")
     return loaded
 
 
@@ -37,25 +35,5 @@ def checked_protocol(code: object) -> type[NodeProtocol] | None:
     """A router's code as a node protocol, once its hooks are checked; None for a router of the controller's."""
     if not (isinstance(code, type) and issubclass(code, NodeProtocol)):
         return None
-    _check_hooks(code, NodeProtocol, HOOKS, "protocol")
+    check_hooks(code, NodeProtocol, HOOKS, "protocol")
     return code
-
-
-def _check_hooks(behaviour: type, base: type, hooks: Sequence[str], role: str) -> None:
-    """Refuses methods that look like hooks but would never run."""
-    own = [vars(kind) for kind in behaviour.__mro__ if kind not in base.__mro__]
-    methods = {name: value for names in reversed(own) for name, value in names.items() if inspect.isfunction(value)}
-    used = {name for names in own for each in names.values() for name in _names_in(getattr(each, "__code__", None))}
-    for name, method in methods.items():
-        where = f"{role} {behaviour.__name__}: {name}"
-        if name in hooks:
-            if method.__code__.co_flags & (inspect.CO_COROUTINE | inspect.CO_GENERATOR | inspect.CO_ASYNC_GENERATOR):
-                raise InputError(f"{where} must be a plain method, with no `async` and no `yield`")
-        elif name not in used and (name.startswith("on_") or get_close_matches(name.lower(), hooks, cutoff=0.85)):
-            raise InputError(f"{where} is not a hook, and nothing in the class calls it; {suggest(name, hooks)}")
-
-
-def _names_in(code: object) -> list[str]:
-    if not isinstance(code, CodeType):
-        return []
-    return [*code.co_names, *(name for inner in code.co_consts for name in _names_in(inner))]

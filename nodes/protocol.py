@@ -1,7 +1,7 @@
 """The base class of protocols that nodes run themselves, on the packet medium."""
 
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -9,7 +9,7 @@ from beamcast.mac.frames import SendOutcome
 from beamcast.phy.transceiver import Transceiver
 from beamcast.protocol.packets import Addressees, Packet
 
-HOOKS = ("on_start", "on_packet", "on_frame", "on_sent")
+HOOKS = ("on_start", "on_packet", "on_frame", "on_sent", "on_end")
 
 
 @dataclass(slots=True)
@@ -26,6 +26,13 @@ class Frame:
     size: int
     bearing: float | None = None
     """Where it came from, in degrees counter-clockwise from +x; None in `on_sent`."""
+    more_packets: tuple[Packet, ...] = ()
+    """The packets that it carries besides `packet`, which is the first."""
+
+    @property
+    def packets(self) -> tuple[Packet, ...]:
+        """All packets that it carries."""
+        return (self.packet, *self.more_packets) if self.packet else ()
 
 
 class Timer:
@@ -58,6 +65,10 @@ class Services(Protocol):
     def listen(self, orientation: float, width: float) -> None: ...
     def after(self, seconds: float, callback: Callable[..., object], arguments: tuple[Any, ...]) -> Timer: ...
     def deliver(self, packet: Packet) -> None: ...
+    def spend(self, joules: float) -> None: ...
+    def set_asleep(self, asleep: bool) -> None: ...
+    def record(self, name: str, value: float | str) -> None: ...
+    def log(self, text: object) -> None: ...
 
 
 class NodeProtocol:
@@ -108,21 +119,24 @@ class NodeProtocol:
         self,
         message: object = None,
         *,
-        packet: Packet | None = None,
+        packet: Packet | Iterable[Packet] | None = None,
         to: str | Iterable[str] | None = None,
         orientation: float = 0,
         width: float = 360,
         dbm: float | None = None,
         size: int | None = None,
     ) -> None:
-        """Queue a frame, by default for all and at the highest level. `size` is its payload in bytes."""
+        """Queue a frame, by default for all and at the highest level.
+
+        `size` is its payload in bytes. One that is smaller than several packets together fuses them.
+        """
         self._station.transmit(message, packet, to, orientation, width, dbm, size)
 
     def broadcast(
         self,
         message: object = None,
         *,
-        packet: Packet | None = None,
+        packet: Packet | Sequence[Packet] | None = None,
         width: float | None = None,
         size: int | None = None,
     ) -> None:
@@ -143,6 +157,26 @@ class NodeProtocol:
         """Hand a packet to this node's application. It counts at a destination, once."""
         self._station.deliver(packet)
 
+    def spend(self, joules: float) -> None:
+        """Pay for sensing or computing."""
+        self._station.spend(joules)
+
+    def sleep(self) -> None:
+        """Switch the radio off until `wake`. It still comes on for each frame that the node sends, and timers go on."""
+        self._station.set_asleep(True)
+
+    def wake(self) -> None:
+        """Hand the radio back to the MAC."""
+        self._station.set_asleep(False)
+
+    def record(self, name: str, value: float | str) -> None:
+        """Add a number or a text to the run's records, with this node and the time."""
+        self._station.record(name, value)
+
+    def log(self, text: object) -> None:
+        """Add a line to the run's events."""
+        self._station.log(text)
+
     # Hooks
 
     def on_start(self) -> None:
@@ -156,3 +190,6 @@ class NodeProtocol:
 
     def on_sent(self, frame: Frame, outcome: SendOutcome) -> None:
         """The MAC has finished with a frame of this node's."""
+
+    def on_end(self) -> None:
+        """The run is over. The node may still `record` and `log`, even if it is dry."""

@@ -4,12 +4,14 @@ import json
 import math
 import random
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 from beamcast.errors import RouterError
+from beamcast.nodes.arguments import as_recorded, as_text, bundled, checked_packet
 from beamcast.nodes.bearings import Bearings
 from beamcast.nodes.forwarding import TreeForwarding
+from beamcast.nodes.hooks import calls_itself
 from beamcast.nodes.message_types import MessageTypes
 from beamcast.nodes.protocol import Frame, NodeProtocol, Timer
 from beamcast.phy.arrays import Floats
@@ -79,6 +81,10 @@ class Stations:
                         _HANDLERS[event.kind](station, event)
                     continue
                 sender, to, payload, packet, size = event.of[:5]
+                more: tuple[p.Packet, ...] = ()
+                if type(packet) is p.Bundle:
+                    packet, *others = packet.carried
+                    more = tuple(other.one_hop_on() for other in others)
                 packet = packet and packet.one_hop_on()
                 if self._placings != len(self.channel.placings):
                     self._forget_bearings()
@@ -88,7 +94,7 @@ class Stations:
                         station.energy = energy
                         message = payload and decode_message(payload, self.types.find)
                         bearing = station.bearing_of(sender) if self._reads_bearings else None
-                        station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size, bearing))
+                        station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size, bearing, more))
         except USER_ERRORS as error:
             who = f"protocol {self.protocol.__name__} of node {node!r}"
             raise RouterError(failed_at(who, self.now, error)) from error
@@ -147,7 +153,13 @@ class Station:
     def confirm(self, event: p.Confirm) -> None:
         sent = event.of
         message = sent.message and decode_message(sent.message, self._shared.types.find)
-        self.protocol.on_sent(Frame(sent.node, sent.to, message, sent.packet, None, sent.size), event.outcome)
+        first, *others = sent.packets or (None,)
+        frame = Frame(sent.node, sent.to, message, first, None, sent.size, more_packets=tuple(others))
+        self.protocol.on_sent(frame, event.outcome)
+
+    def finish(self, event: p.Finish) -> None:
+        if not calls_itself(self._shared.protocol, "on_end"):
+            self.protocol.on_end()
 
     def expire(self, event: p.Expiry) -> None:
         timer = self._timers.pop(event.number, None)
@@ -185,13 +197,17 @@ class Station:
         if message is not None and isinstance(message, p.Packet | Frame):
             raise TypeError("transmit's first argument is a message of your own; pass a packet as packet=...")
         payload, natural = (None, 0) if message is None else encode_message(message, self._shared.types.note)
+        if natural > MAX_BYTES:
+            raise ValueError(f"a payload of {natural:,} bytes is above the limit of {MAX_BYTES:,}")
+        if packet is not None and type(packet) is not p.Packet:
+            packet = bundled(packet)
         if packet is not None:
-            natural += len(_checked_packet(packet).payload)
+            natural += packet.carried_bytes if type(packet) is p.Bundle else len(checked_packet(packet).payload)
         if size is not None and (not isinstance(size, Integral) or isinstance(size, bool) or int(size) < 0):
             raise ValueError(f"size is a whole number of bytes, not {size!r}")
         size = natural if size is None else int(size)
-        if size > MAX_BYTES or natural > MAX_BYTES:
-            raise ValueError(f"a payload of {max(size, natural):,} bytes is above the limit of {MAX_BYTES:,}")
+        if size > MAX_BYTES:
+            raise ValueError(f"a payload of {size:,} bytes is above the limit of {MAX_BYTES:,}")
         beam = float(orientation), float(width), self.radio.highest_dbm if dbm is None else float(dbm)
         if beam != self._checked_beam:
             self.radio.check(*beam)
@@ -231,8 +247,25 @@ class Station:
             self._shared.actions.append(p.SetTimer(self.id, number, None))
 
     def deliver(self, packet: p.Packet) -> None:
-        payload = packet.payload if _checked_packet(packet).session < 0 else b""
+        payload = packet.payload if checked_packet(packet).session < 0 else b""
         self._shared.actions.append(p.Deliver(self.id, packet.id, packet.hops, payload))
+
+    def spend(self, joules: float) -> None:
+        if not (isinstance(joules, Real) and 0.0 <= joules < math.inf):
+            raise ValueError(f"spend takes a number of joules from 0 up, not {joules!r:.40}")
+        self.energy = max(self.energy - float(joules), 0.0)
+        self._act(p.Spend(self.id, float(joules)))
+
+    def set_asleep(self, asleep: bool) -> None:
+        self._act(p.Sleep(self.id, asleep))
+
+    def record(self, name: str, value: object) -> None:
+        if not (isinstance(name, str) and name):
+            raise TypeError(f"a record's name is text, not {name!r:.40}")
+        self._act(p.Record(self.id, as_text(name), as_recorded(value)))
+
+    def log(self, text: object) -> None:
+        self._act(p.Log(self.id, as_text(text)))
 
     def _act(self, action: p.NodeAction) -> None:
         shared = self._shared
@@ -250,16 +283,11 @@ class Station:
         shared.actions.append(action)
 
 
-def _checked_packet(packet: object) -> p.Packet:
-    if type(packet) is not p.Packet or type(packet.payload) is not bytes:
-        raise TypeError(f"a packet from on_packet or from a frame is needed, not {packet!r:.40}")
-    return packet
-
-
 _HANDLERS: dict[str, Callable[..., None]] = {
     "boot": Station.boot,
     "offer": Station.offer,
     "confirm": Station.confirm,
     "expiry": Station.expire,
+    "finish": Station.finish,
     "forwarding": Station.configure,
 }

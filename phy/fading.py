@@ -32,8 +32,10 @@ class Fading:
 
 
 @cache
-def distribution(m: float) -> tuple[Floats, Floats]:
-    """Fades in fine steps, and the chance of each."""
+def distribution(m: float | None) -> tuple[Floats, Floats]:
+    """Fades in fine steps, and the chance of each. With no fading, the one fade is 1."""
+    if m is None:
+        return np.ones(1), np.ones(1)
     fades = np.geomspace(1e-9, 30.0, 2000)
     log_density = m * (np.log(fades) - fades)  # for each step of the logarithm
     chances = np.exp(log_density - log_density.max())

@@ -86,6 +86,11 @@ class Radio:
         saving = self.idle_watts * self.hardware.airtime(self.packet_bytes) if self.hardware else 0.0
         return saving, saving
 
+    def weight_of(self, size: int) -> float:
+        """How many of its usual packets take a real radio as much energy as one of this size, at either end."""
+        assert self.hardware is not None
+        return self.hardware.receive_cost(size) / self.hardware.receive_cost(self.packet_bytes)
+
     def share(self, width: Any) -> Any:
         """One over the gain on the beam's axis. It takes an array too."""
         return ratio(-self.antenna.gain_dbi) if isinstance(self.antenna, MeasuredPattern) else width / 360.0

@@ -161,7 +161,13 @@ class Radios(ABC):
         self.queue.cancel(self._frame_ends[node])
         self._frame_ends[node] = None
         self.point(node, ALL_ROUND, by_mac=True)
-        self.point(node, ALL_ROUND, by_mac=False)
+
+    def keep_asleep(self, node: int) -> None:
+        """Has a radio that was just switched off draw its sleeping current."""
+        self.batteries[node].idle_as(SLEEP, sum(self.transceivers[node].idle_watts(0.0)))
+
+    def pay_for_waking(self, node: int) -> None:  # noqa: B027 - an ideal radio wakes only for frames
+        """Charges a radio that was kept asleep, and has just been switched on."""
 
     def point(self, node: int, beam: Pointing, *, by_mac: bool) -> None:
         """Points a node's receiver, as its MAC or its protocol asks."""

@@ -118,6 +118,10 @@ class SharedAirRadios(Radios):
         if train and train.heard:
             self._on_frame(train.frame, self.queue.now - train.start, train.heard, train.collided, train.dropped)
 
+    def pay_for_waking(self, node: int) -> None:
+        if self.power[node].listens:
+            self.batteries[node].pay(LISTEN, self.transceivers[node].wake_joules)
+
     def listen(self, node: int) -> None:
         """Wakes a radio, or turns it back from sending. It can lock on frames that start from now on."""
         air = self._air_of[node]

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from beamcast.phy.beamforming import Aim, Target, axial_loss_db, narrowest_beam, sweep
 from beamcast.phy.costs import MacCosts, OnTime
 from beamcast.phy.hardware import Chip, decibels, ratio
@@ -76,6 +78,16 @@ class Transceiver:
             return min(dbm, self.highest_dbm) if dbm <= self.highest_dbm + _TOLERANCE_DB else None
         enough = (level for level in reversed(self.levels) if level >= dbm - _TOLERANCE_DB)
         return min(enough, key=self._watts.__getitem__, default=None)
+
+    def loss_db(self, metres: float) -> float:
+        """What a link of this length loses, with no shadowing."""
+        loss = self._hardware.path_loss(np.array(float(metres)), self._radio.path_loss_exponent)
+        return decibels(max(float(loss), LEAST_LOSS))
+
+    def level_over(self, loss_db: float, width: float = 360.0) -> float:
+        """The cheapest level at which a beam overcomes this loss with the radio's margin; else the highest."""
+        level = self.level_for(self.sensitivity_dbm + self.margin_db + loss_db - self.gain_db(width))
+        return self.highest_dbm if level is None else level
 
     def airtime(self, size: int) -> float:
         if self._chip and not size:

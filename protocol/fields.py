@@ -33,6 +33,10 @@ def _make_reader(kind: Any) -> Reader:
         return lambda value: None if value is None else inner(value)
     if origin in (Union, UnionType) and all("kind" in getattr(each, "_field_defaults", ()) for each in arguments):
         return _one_of_kinds({each._field_defaults["kind"]: reader_for(each) for each in arguments})
+    if origin in (Union, UnionType) and len(arguments) == 3 and is_dataclass(arguments[0]):
+        return _extended_or_plain(*arguments[:2])
+    if kind == float | str:
+        return lambda value: value if type(value) is str else _number(value)
     if kind == str | tuple[str, ...] | None:
         several = reader_for(tuple[str, ...])
         return lambda value: value if value is None or type(value) is str else several(value)
@@ -66,6 +70,14 @@ def _one_of_kinds(readers: dict[str, Reader]) -> Reader:
         return readers[value[-1]](value) if known else _wrong(f"a list that ends in one of {tuple(readers)}")
 
     return read
+
+
+def _extended_or_plain(extended: type, plain: type) -> Reader:
+    """A reader for a dataclass, a subclass of it, or None. The subclass's last field tells the two apart."""
+    own_field = fields(extended)[-1].name
+    read_extended = reader_for(extended)
+    read_plain = reader_for(plain | None)
+    return lambda value: read_extended(value) if type(value) is dict and own_field in value else read_plain(value)
 
 
 def _record(kind: type) -> Reader:

@@ -20,6 +20,8 @@ MACS = "macs"
 """A feature: the sender knows MACs other than `ideal` and `csma`, their `costs` and `mac_options`, and `wake_uj`."""
 BOTH_ENDS = "both-ends"
 """A feature: the sender knows `receive_beamwidth`, `bearing_error_deg` and `fading_m`, and takes any node's Moved."""
+FINISH = "finish"
+"""A feature: the sender knows the event Finish."""
 MOVES = "moves"
 """A feature: the sender knows Move."""
 POLL = "poll"
@@ -47,7 +49,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, MOVES and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, FINISH, MOVES and POLL."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from beamcast.mac.frames import SendOutcome
 
 Addressees = str | tuple[str, ...] | None
 """One node, several, or None for all."""
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,35 @@ class Packet:
         copy.__dict__.update(self.__dict__, hops=self.hops + 1)
         return copy
 
+    @property
+    def carried(self) -> "tuple[Packet, ...]":
+        """All packets of the frame that this one stands for on the wire."""
+        return (self,)
+
+    @property
+    def carried_bytes(self) -> int:
+        return len(self.payload)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bundle(Packet):
+    """Several packets in one frame. On the wire it is the first of them, with one more field for the others."""
+
+    others: tuple[Packet, ...]
+
+    @classmethod
+    def of(cls, first: Packet, *others: Packet) -> Packet:
+        return cls(**vars(first), others=others) if others else first
+
+    @property
+    def carried(self) -> tuple[Packet, ...]:
+        first = Packet(self.id, self.source, self.destinations, self.payload, self.session, self.hops)
+        return first, *self.others
+
+    @property
+    def carried_bytes(self) -> int:
+        return len(self.payload) + sum(len(packet.payload) for packet in self.others)
+
 
 class Payload(NamedTuple):
     """A protocol's message, encoded."""
@@ -44,12 +74,23 @@ class Transmit(NamedTuple):
     node: str
     to: Addressees
     message: Payload | None
-    packet: Packet | None
+    packet: Bundle | Packet | None
     size: int
     orientation: float
     width: float
     dbm: float
     kind: Literal["transmit"] = "transmit"
+
+    @property
+    def packets(self) -> tuple[Packet, ...]:
+        return self.packet.carried if self.packet else ()
+
+    @property
+    def type(self) -> str:
+        """The class of its message; or else `packet`, or `empty` if it has none."""
+        if self.message:
+            return self.message.type
+        return "packet" if self.packet else "empty"
 
 
 class SetTimer(NamedTuple):
@@ -78,6 +119,35 @@ class Point(NamedTuple):
     kind: Literal["point"] = "point"
 
 
+class Spend(NamedTuple):
+    """A node pays for something other than its radio."""
+
+    node: str
+    joules: float
+    kind: Literal["spend"] = "spend"
+
+
+class Sleep(NamedTuple):
+    """A node puts its radio to sleep, or wakes it."""
+
+    node: str
+    asleep: bool
+    kind: Literal["sleep"] = "sleep"
+
+
+class Record(NamedTuple):
+    node: str
+    name: str
+    value: float | str
+    kind: Literal["record"] = "record"
+
+
+class Log(NamedTuple):
+    node: str
+    text: str
+    kind: Literal["log"] = "log"
+
+
 class Failure(NamedTuple):
     """The node's protocol raised an error, which ends the run."""
 
@@ -87,7 +157,7 @@ class Failure(NamedTuple):
     kind: Literal["failure"] = "failure"
 
 
-NodeAction = Transmit | SetTimer | Deliver | Point | Failure
+NodeAction = Transmit | SetTimer | Deliver | Point | Spend | Sleep | Record | Log | Failure
 
 
 class Boot(NamedTuple):
@@ -161,7 +231,22 @@ class Moved(NamedTuple):
     kind: Literal["moved"] = "moved"
 
 
-NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | Forwarding
+class Finish(NamedTuple):
+    """The run is over. Of the node's actions, only records and lines still count."""
+
+    node: str
+    energy: float
+    kind: Literal["finish"] = "finish"
+
+
+NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | Forwarding | Finish
+
+
+def packets_named(packets: tuple[Packet, ...]) -> str:
+    """One or more packets in a few words: "packet 3", or "packets 3 4 7 and 12 more"."""
+    more = f" and {len(packets) - _MOST_NAMED:,} more" if len(packets) > _MOST_NAMED else ""
+    ids = " ".join(str(packet.id) for packet in packets[:_MOST_NAMED])
+    return f"{'packet' if len(packets) == 1 else 'packets'} {ids}{more}"
 
 
 def addressed(to: Addressees) -> tuple[str, ...]:

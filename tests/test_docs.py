@@ -45,10 +45,17 @@ def test_the_code_runs(page, cli, start):
             assert beamcast.simulate("block.toml", ticks=1).lifetime == pytest.approx(1)
         else:
             for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
-                if program == "pytest":
+                if program == "cp":
+                    for source in arguments[:-1]:
+                        shutil.copy(source.replace("~/beamcast/", ""), arguments[-1])
+                elif program == "pytest":
                     assert "1 passed" in start(*arguments, program=[sys.executable, "-m", "pytest"]).finish().out
                 else:
                     assert (program, cli(*arguments).status) == ("beamcast", 0), arguments
+    if page == "tutorial.md":
+        leach, direct = (beamcast.Trace(f"{name}.jsonl").result() for name in ("leach", "direct"))
+        assert leach.deaths.first > 5 * direct.deaths.first
+        assert Path("alive.png").stat().st_size > 10_000
 
 
 def test_the_tutorials_router_is_refused_as_the_page_says(cli):

@@ -72,7 +72,7 @@ def test_from_a_wheel(place):
     install(place, f"{wheel}[test]")
     shutil.copytree(place / "source/examples", place / "examples")
     assert "Proto(" in sh(beamcast_command, "dissector", cwd=place / "work")
-    assert "12 passed" in sh(place / "env/bin/pytest", cwd=place / "examples")
+    assert "18 passed" in sh(place / "env/bin/pytest", cwd=place / "examples")
     assert "5 passed" in sh(
         place / "env/bin/pytest", "--beamcast-broker", "embedded", "-k", "flow or selfish", cwd=place / "examples"
     )

@@ -182,6 +182,8 @@ def check_boundable(scenario: Scenario) -> None:
         raise InputError(
             "the bound is for fixed nodes that stay, so it takes no move fault, and none may enter or leave"
         )
+    if any(request.has_own_traffic for request in scenario.traffic.requests):
+        raise InputError("the bound is for requests with the same traffic, so they take no offset, every or bytes")
     if scenario.until == "silence":
         raise InputError("the bound is on the life until the first failure, so leave out --until silence")
     if scenario.traffic.is_open:

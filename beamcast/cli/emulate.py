@@ -130,6 +130,7 @@ def simulate(
 
     from beamcast import api
     from beamcast.controller.events import Notice
+    from beamcast.views.summary import logged_lines
 
     traces = _output_paths("--trace", trace, overwrite, scenarios)
     captures = _output_paths("--pcap", pcap, overwrite, scenarios)
@@ -137,7 +138,8 @@ def simulate(
         for number, scenario in enumerate(scenarios):
             progress = RunProgress(f" ({number + 1} of {len(scenarios)})" if len(scenarios) > 1 else "")
             display.follow(progress.status)
-            observers: list[Subscriptions] = [{Notice: notice}, progress.observer(scenario), endings[number]]
+            shown: list[Subscriptions] = [{Notice: notice}, logged_lines(scenario, say)]
+            observers = [*shown, progress.observer(scenario), endings[number]]
             api.simulate(scenario, trace=traces[number], pcap=captures[number], overwrite=overwrite, on=observers)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from beamcast.cli.output import say, say_table
 from beamcast.controller.result import SETTLED
-from beamcast.study.measures import DEATHS, ENDED_ALIVE, LIFETIMES, PER_PACKET, shown
+from beamcast.study.measures import DEATHS, ENDED_ALIVE, LIFETIMES, PER_PACKET, RECORDS, shown
 from beamcast.study.runner import Findings
 from beamcast.study.statistics import Row, delivered_in_full
 from beamcast.trace.export import AWAKE
@@ -111,6 +111,8 @@ def _why_missing(measure: str) -> str:
         return "no battery was running down"
     if measure in DEATHS:
         return f"the end came before the {DEATHS[measure]} (--until silence goes on for as long as data arrives)"
+    if measure.startswith(RECORDS):
+        return "no node recorded a number under that name"
     if measure in AWAKE:
         return "no time awake was stored"
     if measure in PER_PACKET:
@@ -120,6 +122,8 @@ def _why_missing(measure: str) -> str:
 
 def _style_of(measure: str) -> str:
     """The format of a measure's figures. A radio that sleeps may be awake for a few hundredths of a percent."""
+    if measure.startswith(RECORDS):
+        return ".4g"
     return ".3f" if measure in AWAKE else ".1f"
 
 

@@ -3,7 +3,8 @@
 import os
 import stat
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from contextlib import redirect_stdout
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TextIO
@@ -19,8 +20,9 @@ if TYPE_CHECKING:
     from beamcast.trace.reader import Trace
 
 Format = StrEnum("Format", ["csv", "jsonl"])
-Table = StrEnum("Table", ["nodes", "slots"])
+Table = StrEnum("Table", ["nodes", "slots", "sources", "records", "packets", "frames"])
 Panels = StrEnum("Panels", ["both", "tree", "energy", "alive"])
+_OWN_CODE = "The run's own {}. Packets and frames are found by running it again."
 
 
 def replay(
@@ -67,33 +69,35 @@ def export(
     file: flags.TraceIn,
     out: Annotated[Path | None, Option(metavar="FILE", help="By default standard output.")] = None,
     form: Annotated[Format | None, Option("--format", help="By default from --out's ending, else csv.")] = None,
-    table: Annotated[Table, Option(help="A row for each node in each slot, or for each slot.")] = Table.nodes,
+    table: Annotated[Table, Option(help="What a row is. For nodes, it is each node in each slot.")] = Table.nodes,
+    router: Annotated[str | None, Option(metavar="FILE.py:NAME", help=_OWN_CODE.format("router"))] = None,
+    mac: Annotated[str | None, Option(metavar="FILE.py:CLASS", help=_OWN_CODE.format("MAC"))] = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a trace as tidy CSV or JSON Lines."""
     from beamcast.outputs import check_output, replacing
-    from beamcast.trace.export import TABLES, columns_of, write_csv, write_json_lines
+    from beamcast.tables import Table as TraceTable
+    from beamcast.trace.export import csv_writer, json_lines_writer
     from beamcast.trace.reader import Trace
 
     trace = Trace(file)
     named_as_json = out is not None and out.suffix.lower() in (".jsonl", ".ndjson", ".json")
     as_json = form == Format.jsonl if form else named_as_json
 
+    chosen = TraceTable(trace, table.value, {"router": router, "mac": mac})
     progress = _TraceProgress("Exporting", trace)
 
-    def rows() -> Iterator[dict[str, Any]]:
-        for row in TABLES[table](trace):
-            progress.reach(row["tick"])
-            yield row
-
     def write(stream: TextIO) -> None:
-        with ProgressDisplay() as display:
+        write_row = json_lines_writer(stream) if as_json else csv_writer(stream, chosen.columns)
+
+        def take(row: dict[str, Any]) -> None:
+            progress.reach(row.get("tick", 0))
+            write_row(row)
+
+        with ProgressDisplay() as display, redirect_stdout(sys.stderr):  # a user's router may print
             if _is_file(stream):  # or the rows may be on the screen, perhaps in a pager
                 display.follow(progress.status)
-            if as_json:
-                write_json_lines(stream, rows())
-            else:
-                write_csv(stream, columns_of(trace, table), rows())
+            chosen.fill(take)
 
     if out is None:
         write(sys.stdout)

@@ -17,7 +17,6 @@ from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.engine import PacketEngine
 from beamcast.controller.packets.exchange import PacketExchange
 from beamcast.controller.packets.life import SpeedUp, TrialRun
-from beamcast.controller.result import Result
 from beamcast.controller.routing.registry import TREE_ROUTERS, find_router
 from beamcast.controller.run import Run
 from beamcast.controller.slots.direct import drive_slots_directly

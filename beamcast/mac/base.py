@@ -186,6 +186,12 @@ class Mac:
         gains: Floats = propagation.receiving_gains(node, beam)
         return gains
 
+    def fades(self, frame: MacFrame) -> tuple[Floats, Floats]:
+        """The factors by which fading may change a frame's power at a hearer, and the chance of each."""
+        from beamcast.phy.fading import distribution  # this loads numba, which a host does not need
+
+        return distribution(self.radios[frame.sender].fading_m)
+
     def bit_error_rate(self, sinr: Floats) -> Floats:
         """The chance that a bit is wrong, at each of these ratios of signal to interference and noise."""
         from beamcast.phy.air import bit_error_rate  # this loads numba, which a host does not need

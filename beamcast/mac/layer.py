@@ -10,6 +10,7 @@ from beamcast.errors import BeamcastError, RouterError
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame, SendOutcome
 from beamcast.mac.plans import NoSchedule, Plan, Schedule
+from beamcast.mac.sleep import ProtocolSleep
 from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import LAST, NANOSECONDS, NORMAL, Entry
 from beamcast.phy.hardware import decibels
@@ -69,6 +70,7 @@ class MacLayer:
         """How often each node has been switched off, which tells its timers from those of an earlier life."""
         self._instant = -1
         self._set_at_once = 0
+        self.protocol_sleep = ProtocolSleep(self)
         mac._layer = self
         mac._clock = self.clock
         self._call(None, mac.on_start)
@@ -81,6 +83,10 @@ class MacLayer:
         if self.is_full(sender):
             self._upper.confirm(frame, "queue-full")
             return
+        if sender in self.protocol_sleep.asleep:
+            self.protocol_sleep.rouse(sender)
+            if sender in self.radios.off:  # waking took the last of its battery
+                return
         most_bytes = self.radios.transceivers[sender].frame_bytes
         if frame.size > most_bytes:
             frame.split(most_bytes)
@@ -104,6 +110,9 @@ class MacLayer:
     def is_full(self, node: int) -> bool:
         return self._waiting[node] >= self._queue_limit
 
+    def has_frames(self, node: int) -> bool:
+        return self._waiting[node] > 0
+
     def queued(self) -> Iterator[MacFrame]:
         """The transmissions that any node has yet to finish."""
         if self.backlog:
@@ -116,6 +125,11 @@ class MacLayer:
         self._call(node, self.mac.on_switch_on, node)
 
     def switch_off(self, node: int) -> None:
+        """Switches a node off, whatever its protocol has asked for."""
+        self.protocol_sleep.forget(node)
+        self.stop(node)
+
+    def stop(self, node: int) -> None:
         """Switches a node's radio off. Its queues and the MAC's timers for it are lost."""
         was_on = node not in self.radios.off
         self.radios.switch_off(node)
@@ -228,7 +242,9 @@ class MacLayer:
         world = self.radios.world
         if world.points_receivers:
             dbm += max(decibels(world.radios[frame.sender].receive_share / world.radios[node].receive_share), 0.0)
-        return MacFrame(node, frozenset([frame.sender]), 0, orientation, width, radio.ack_dbm(dbm))
+        ack = MacFrame(node, frozenset([frame.sender]), 0, orientation, width, radio.ack_dbm(dbm))
+        self.protocol_sleep.note_ack(ack)
+        return ack
 
     def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
         if frame.is_ack:
@@ -258,3 +274,5 @@ class MacLayer:
             self._upper.confirm(frame, outcome)
         if queue:
             self.mac.send(queue[0])
+        elif frame.sender in self.protocol_sleep.wanted:
+            self.protocol_sleep.settle(frame.sender)

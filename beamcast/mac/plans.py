@@ -15,7 +15,7 @@ class PlannedTree:
     next_packet: int
     """When the source makes its next packet."""
     every: int
-    """The time between its packets."""
+    """The time between its packets; or half the mean of that, if they come at random."""
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from beamcast.phy.channel import Channel
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.world import MAINS_ENERGY, World
 from beamcast.protocol import messages as m
-from beamcast.protocol.packets import addressed
+from beamcast.protocol.packets import addressed, packets_named
 
 _MOST_NAMED = 24
 _ON_THE_MAP_S = 0.3
@@ -182,7 +182,7 @@ def _of_frame(frame: RecentFrame, world: World, *, on_map: bool) -> Line:
     if request.message:
         parts.append(request.message.type)
     if request.packet:
-        parts.append(f"packet {request.packet.id}")
+        parts.append(packets_named(request.packets))
     text = "ack" if frame.is_ack else f"{' '.join(parts) or 'empty'}, {frame.size} B"
     if not frame.is_ack:
         text += length_of_train(world, frame.size, frame.airtime / NANOSECONDS)

@@ -68,7 +68,7 @@ class Monitor:
     @property
     def subscriptions(self) -> e.Subscriptions:
         kinds = (e.Started, e.Slot, e.Idle, e.FaultApplied, e.NodesLost, e.Notice, e.MessageCount, e.Ended, LiveRun)
-        return dict.fromkeys(kinds, self.take)
+        return dict.fromkeys((*kinds, e.Logged), self.take)
 
     def take(self, event: e.Event) -> None:
         match event:
@@ -89,6 +89,8 @@ class Monitor:
             case e.NodesLost(tick, nodes):
                 self._down.update(nodes)
                 self._note(tick, f"lost: node {', '.join(nodes[:8])}")
+            case e.Logged():
+                self._note(event.tick, f"node {event.node}: {event.text}")
             case e.Notice(text):
                 self._note(self._tick, text)
             case LiveRun():

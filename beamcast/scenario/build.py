@@ -40,6 +40,7 @@ from beamcast.scenario.traffic import (
     check_ids,
     never_started,
     packet_interval,
+    remark_on_timing,
     side_by_side,
 )
 
@@ -140,6 +141,7 @@ class Builder:
         listed = build_traffic(file, world, self._error, tick.stride.ticks if tick.stride else 1)
         traffic = self._started(listed)
         check_airtime(world, traffic, self._error)
+        self._remark(remark_on_timing(file, world))
         faults = self._faults(world, unit)
         if stays:
             faults = (*movement.comings_and_goings(deployment.ids, stays, seconds_per_tick), *faults)

@@ -19,10 +19,11 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 9)
+VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10)
 """2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
 5 nodes that come and go, 6 strides, 7 the MACs after `ideal` and `csma` and the cost of waking,
-8 measured lives, nodes on mains and runs that go on until silence, and 9 receiving beams and fading.
+8 measured lives, nodes on mains and runs that go on until silence, 9 receiving beams and fading,
+and 10 random phases and arrivals, and requests with their own traffic.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -42,6 +43,8 @@ def header_line(scenario: Scenario) -> bytes:
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
     world = scenario.world
+    if not scenario.traffic.is_of_0_2_0:
+        return 10
     if world.needs_beams_at_both_ends:
         return 9
     if scenario.life or world.mains or scenario.until != "failure":
@@ -124,7 +127,7 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         "network": {"unit": stored["unit"]},
         "radio": {key: common.get(key) for key in ("model", "bit_rate", "frame_bytes", "header_bytes")},
         "node": [place | _as_table(radio) for place, radio in zip(places, radios, strict=True)],
-        "request": traffic.pop("requests"),
+        "request": [_as_request_table(request, tick) for request in traffic.pop("requests")],
         "traffic": traffic,
         "fault": stored["faults"],
     }
@@ -135,6 +138,20 @@ def _as_place(node: dict[str, Any]) -> dict[str, Any]:
     """A header's node as the keys of a `[[node]]` table, less those of its radio."""
     supply = "mains" if node.get("mains") else "energy"
     return {key: node[key] for key in ("id", "x", "y", "z", supply)}
+
+
+def _as_request_table(request: dict[str, Any], tick: float | None) -> dict[str, Any]:
+    """A header's request as a `[[request]]` table, which has seconds in place of ticks."""
+    table = dict(request)
+    if "every" in table:
+        raise ValueError("a request has the unknown key 'every'")
+    if "rate" in table:
+        if not table["rate"] > 0.0:
+            raise ValueError("a request's rate is not above 0")
+        table["every"] = (tick or 1.0) / table.pop("rate")
+    if "offset" in table:
+        table["offset"] *= tick or 1.0
+    return table
 
 
 def _as_medium_table(medium: dict[str, Any]) -> dict[str, Any]:

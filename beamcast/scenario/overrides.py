@@ -50,6 +50,7 @@ class OverridesWithoutRequest(TypedDict, total=False):
     ]
     bytes: Annotated[int | None, Flag("--bytes", "N", "Real radios: a packet's payload (50).", "traffic.bytes")]
     every: Annotated[float | None, Flag("--every", "SECONDS", "Real radios: between packets (1).", "traffic.every")]
+    sink: Annotated[str | int | None, Flag("--sink", "ID", "Every other node sends to this one.", "traffic.sink")]
     unit: Annotated[float | None, Flag("--unit", "LENGTH", "The file's units to one model unit.", "network.unit")]
     columns: Annotated[
         str | Sequence[str] | None,

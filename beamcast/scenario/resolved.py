@@ -58,13 +58,12 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The scenario as plain data, as a trace stores it."""
-        requests = [asdict(request) | {"destinations": list(request.destinations)} for request in self.traffic.requests]
         data: dict[str, Any] = {
             "router": self.router_name,
             "router_options": dict(self.router_options),
             "ticks": self.ticks,
             "unit": self.unit,
-            "traffic": asdict(self.traffic) | {"volume": list(self.traffic.volume), "requests": requests},
+            "traffic": self.traffic.to_dict(),
             "faults": [fault.to_dict() for fault in self.faults],
             "world": self.world.description,
         }

@@ -175,6 +175,13 @@ class TrafficTable(Table):
     every: Positive | None = key(None, "Real radios: the seconds between a session's packets; 1 by default.")
     source: Id | None = key(None, "One endless request from this node, in place of all others.")
     destinations: Annotated[list[Id] | None, _OneOrMore] = key(None, "Its destinations; by default all.", min_length=1)
+    sink: Id | None = key(None, "An endless request from every other node to this one, in place of all others.")
+    phase: Annotated[Literal["zero", "random"] | None, _AnyCase] = key(
+        None, "Packet medium: where in its period a source starts; `random` with a `sink`, and else `zero`."
+    )
+    arrivals: Annotated[Literal["periodic", "poisson"], _AnyCase] = key(
+        "periodic", "Packet medium: how a source's packets are spread over time."
+    )
     volume: Annotated[list[Annotated[int, Field(ge=1, le=10**15)]], _OneOrTwo] = key(
         [10, 100],
         "The least and greatest volume of a random request. With real radios, 1 to 10 ticks' or strides' packets.",
@@ -250,6 +257,9 @@ class RequestTable(Table):
     start: Tick | None = key(
         None, "A tick. Without it, once the request before is done, or with it if that has no end."
     )
+    offset: Seconds | None = key(None, "Real radios: the seconds from its start to its first packet.")
+    every: Positive | None = key(None, "Real radios: its own seconds between packets.")
+    bytes: Bytes | None = key(None, "Real radios: its own packets' payload.")
 
 
 class FaultTable(Table):

@@ -119,6 +119,6 @@ def _life_of_a_relay(world: World, every: float) -> float:
 
 def _for_trial(traffic: Traffic) -> Traffic:
     """The trial's traffic. Random requests last a tick each, and listed ones lose their waits, given in ticks."""
-    requests = tuple(replace(each, start=None if each.start is None else 0) for each in traffic.requests)
+    requests = tuple(replace(each, start=None if each.start is None else 0, offset=None) for each in traffic.requests)
     volume = max(math.floor(traffic.rate), 1)
     return replace(traffic, volume=(volume, volume), concurrent=traffic.concurrent or 1, requests=requests)

@@ -4,11 +4,13 @@ import math
 from bisect import bisect_right, insort
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from beamcast.controller.sessions import ENDLESS, ListedRequest, Traffic, group_problem
 from beamcast.errors import InputError
+from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.phy.world import World
-from beamcast.scenario.schema import ScenarioFile
+from beamcast.scenario.schema import RequestTable, ScenarioFile
 from beamcast.text import with_prefix
 
 Error = Callable[[str, str], InputError]
@@ -46,7 +48,17 @@ def build_traffic(file: ScenarioFile, world: World, error: Error, stride_ticks: 
     if "volume" not in table.given():
         least = _packets_in(stride_ticks, rate)
         most = _packets_in(10 * stride_ticks, rate)
-    return Traffic(rate, (least, most), table.concurrent, requests)
+    if world.medium is None:
+        return Traffic(rate, (least, most), table.concurrent, requests)
+    phase = table.phase or ("zero" if table.sink is None else "random")
+    return Traffic(rate, (least, most), table.concurrent, requests, phase, table.arrivals)
+
+
+def remark_on_timing(file: ScenarioFile, world: World) -> str | None:
+    """A remark on the keys that time single packets, if the run has none."""
+    if world.medium or (file.traffic.phase != "random" and file.traffic.arrivals == "periodic"):
+        return None
+    return "traffic.phase and traffic.arrivals are for the packet medium. In slots, a tick's data moves at once."
 
 
 def _packets_in(ticks: int, rate: float) -> int:
@@ -55,9 +67,11 @@ def _packets_in(ticks: int, rate: float) -> int:
 
 
 def _requests(file: ScenarioFile, world: World, error: Error) -> tuple[ListedRequest, ...]:
-    """The listed requests: the endless one of `traffic.source`, or else those of the `[[request]]` tables."""
+    """The listed requests: the endless ones of `traffic.sink` or `traffic.source`, or else the `[[request]]` tables."""
     table = file.traffic
     listed: dict[str, ListedRequest] = {}
+    if table.sink is not None:
+        return _to_the_sink(file, world, error)
     if table.source is not None:
         source = world.named(table.source)
         others = table.destinations or [node for node in world.ids if node != source]
@@ -69,13 +83,42 @@ def _requests(file: ScenarioFile, world: World, error: Error) -> tuple[ListedReq
             volume = ENDLESS if world.physical and "volume" not in request.given() else request.volume
             source = world.named(request.source)
             destinations = tuple(map(world.named, request.destinations))
-            listed[f"[[request]] {number}"] = ListedRequest(source, destinations, volume, request.start)
+            place = f"[[request]] {number}"
+            own = _own_traffic(request, world, place, error)
+            listed[place] = ListedRequest(source, destinations, volume, request.start, **own)
     for place, each in listed.items():
         check_ids(world, place, error, each.source, *each.destinations)
         problem = group_problem(each.source, each.destinations)
         if problem:
             raise error(place, problem)
     return tuple(listed.values())
+
+
+def _to_the_sink(file: ScenarioFile, world: World, error: Error) -> tuple[ListedRequest, ...]:
+    table = file.traffic
+    if table.source is not None or table.destinations:
+        raise error("--sink", "every other node sends to the sink, so leave out --source and --to, or the sink")
+    sink = world.named(str(table.sink))
+    check_ids(world, "--sink", error, sink)
+    return tuple(ListedRequest(node, (sink,), ENDLESS, 0) for node in world.ids if node != sink)
+
+
+def _own_traffic(request: RequestTable, world: World, place: str, error: Error) -> dict[str, Any]:
+    """A request's own offset, rate and bytes, with its times in ticks."""
+    tick = world.seconds_per_tick
+    if tick is None:
+        for key in sorted(request.given().keys() & {"offset", "every", "bytes"}):
+            raise error(
+                f"{place}, {key}", "this key makes no sense for the paper radio; leave it out, or choose --radio"
+            )
+        return {}
+    if world.medium and (request.bytes or 0) > MAX_BYTES:
+        raise error(f"{place}, bytes", f"on the packet medium a packet has at most {MAX_BYTES:,} bytes")
+    return {
+        "offset": None if request.offset is None else request.offset / tick,
+        "rate": None if request.every is None else tick / request.every,
+        "bytes": request.bytes,
+    }
 
 
 def side_by_side(file: ScenarioFile, traffic: Traffic) -> Traffic:
@@ -95,7 +138,7 @@ def side_by_side(file: ScenarioFile, traffic: Traffic) -> Traffic:
         start = end if request.start is None else request.start
         joinable = None
         if not _is_endless_by_default(file, request, number):
-            end = start + traffic.ticks_for(request.volume)
+            end = start + traffic.ticks_of(request)
             continue
         end = math.inf
         if start < math.inf:
@@ -107,7 +150,7 @@ def side_by_side(file: ScenarioFile, traffic: Traffic) -> Traffic:
 
 def _is_endless_by_default(file: ScenarioFile, request: ListedRequest, number: int) -> bool:
     """Whether a request never ends because it has no volume. Those of a trace all have one, and keep their starts."""
-    has_volume = bool(file.request) and "volume" in file.request[number].given()
+    has_volume = number < len(file.request) and "volume" in file.request[number].given()
     return request.volume == ENDLESS and not has_volume
 
 
@@ -146,6 +189,9 @@ def check_airtime(world: World, traffic: Traffic, error: Error) -> None:
     every = world.seconds_per_tick / traffic.rate
     sessions = traffic.most_at_once()
     turns = min(len(world.ids) - 1, 2)
+    if any(request.rate or request.bytes for request in traffic.requests):
+        _check_own_airtime(world, traffic, turns, error)
+        return
     busy = airtime * sessions * turns
     if busy > every * (1.0 + 1e-9):
         why = f"a packet takes {with_prefix(airtime, 's')} on the air"
@@ -157,4 +203,21 @@ def check_airtime(world: World, traffic: Traffic, error: Error) -> None:
             "traffic",
             f"the bit rate cannot carry {radio.packet_bytes:,} bytes every {every:g} s: {why}; "
             f"make --every at least {busy * 1.005:.3g}, or --bytes smaller",
+        )
+
+
+def _check_own_airtime(world: World, traffic: Traffic, turns: int, error: Error) -> None:
+    """Refuses requests with their own traffic, if those that overlap would keep a radio busy for more than all time."""
+    radio = world.radios[0]
+    assert radio.hardware is not None and world.seconds_per_tick is not None
+    shares = [
+        turns * radio.hardware.airtime(each.bytes or radio.packet_bytes) * (each.rate or traffic.rate)
+        for each in traffic.requests
+    ]
+    busy = traffic.most_at_once(shares) / world.seconds_per_tick
+    if busy > 1.0 + 1e-9:
+        raise error(
+            "[[request]]",
+            f"the bit rate cannot carry these requests: a relay would be on the air for {busy:.3g} seconds in each; "
+            "make their `every` longer, or their `bytes` smaller",
         )

@@ -38,6 +38,8 @@ _OTHER_COLUMNS = (
     *("mean", "best", "worst", "deviation", "share_of_bound", "delivered_less", "until", "unit"),
 )
 """The columns of a study's tables that are no measure. A user's function must not take one of their names."""
+RECORDS = "records."
+"""How the name of a measure starts that is the mean of a protocol's records."""
 _BY_TYPE = re.compile(rf"frames\.by_type\.\w+\.({'|'.join(BY_TYPE)})")
 
 
@@ -80,6 +82,8 @@ def _call_measure(function: MeasureFunction, result: Result) -> float | None:
 
 def built_in_measure(name: str) -> Measure:
     """The measure with this full name. Life and packets are gains. Latency, hops and frames are costs."""
+    if name.startswith(RECORDS):
+        return Measure(name, None, least=-math.inf)
     if name == "delivery_ratio":
         return Measure(name, "higher", most=1.0)
     if name in (*LIFETIMES, *DEATHS, "packets.sent", "packets.due", "packets.delivered"):
@@ -124,6 +128,7 @@ def figures_of(result: Result) -> dict[str, Any]:
         figures["until"] = result.until
     if result.packets and result.frames:
         figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
+    figures |= {RECORDS + name: mean for name, mean in result.record_means.items()}
     return figures | awake_figures(result)
 
 
@@ -132,7 +137,8 @@ def checked_measure(name: str, world: World) -> Measure:
 
     The end of a name will do, such as `latency_mean` for `packets.latency_mean`.
     """
-    found = [name] if _BY_TYPE.fullmatch(name) else [each for each in _KNOWN if f".{each}".endswith(f".{name}")]
+    is_open_name = _BY_TYPE.fullmatch(name) or name.startswith(RECORDS)
+    found = [name] if is_open_name else [each for each in _KNOWN if f".{each}".endswith(f".{name}")]
     if len(found) != 1:
         raise InputError(f"--measure: {name!r} does not name one figure; {suggest(name, found or _KNOWN)}")
     if found[0] == "seconds" and not world.physical:

@@ -13,11 +13,20 @@ from typing import Any
 from beamcast.api import route
 from beamcast.controller.events import Notice
 from beamcast.controller.routing.registry import TREE_ROUTERS
-from beamcast.errors import BeamcastError, missing_extra
+from beamcast.errors import BeamcastError, InputError, missing_extra, suggest
 from beamcast.outputs import check_not_input, claimed, write_whole
 from beamcast.study import statistics
 from beamcast.study.jobs import Job, JobMaker
-from beamcast.study.measures import DEATHS, ENDED_ALIVE, ON_THE_MEDIUM, PER_PACKET, Better, default_measure, value_of
+from beamcast.study.measures import (
+    DEATHS,
+    ENDED_ALIVE,
+    ON_THE_MEDIUM,
+    PER_PACKET,
+    RECORDS,
+    Better,
+    default_measure,
+    value_of,
+)
 from beamcast.study.plan import BOUND, Run, Study
 from beamcast.study.statistics import Figures, Row
 from beamcast.study.store import OUTDATED, OUTPUTS, Record, Store, default_folder
@@ -141,6 +150,7 @@ def _findings(
     life = any("life_seconds" in record for record in map(store.find, study.runs()) if record)
     measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short, life=life)
     until_silence = any("until" in (store.find(run) or ()) for run in study.runs())
+    _check_recorded(measure.name, on_medium)
     names = _figure_names(measure.name, on_medium, until_silence=until_silence)
     unit = {"unit": "seconds" if maker.physical else "time units"} if measure.name in DEATHS else {}
     as_published = study.source is None and not study.settings and measure.name == "lifetime" and not on_medium
@@ -178,6 +188,13 @@ def _findings(
         comparisons = statistics.compare(figures, deliveries, study.routers, measure)
         findings.comparisons.extend(head | row for row in comparisons)
     return findings
+
+
+def _check_recorded(measure: str, on_medium: list[Record]) -> None:
+    """Refuses to compare a record that no run has. The runs are saved, so asking for another makes none again."""
+    recorded = {name for record in on_medium for name in record if name.startswith(RECORDS)}
+    if on_medium and measure.startswith(RECORDS) and measure not in recorded:
+        raise InputError(f"--measure: no run has recorded a number for {measure!r}; {suggest(measure, recorded)}")
 
 
 def _figure_names(measure: str, on_medium: list[Record], *, until_silence: bool) -> list[str]:

@@ -47,13 +47,15 @@ class Sniffer:
             return MacAck(request.node, str(request.to), heard, frame.end)
         message: Any = request.message and decode_message(request.message, self._types.find)
         strongest = max(frame.rssi_dbm.values(), default=None)
+        first, *others = request.packets or (None,)
         return SeenFrame(
             request.node,
             request.to,
             message,
-            request.packet,
+            first,
             strongest,
             frame.size,
+            more_packets=tuple(others),
             heard=heard,
             collided=frame.collided,
             seconds=frame.end,

@@ -6,7 +6,7 @@ from dataclasses import fields
 from typing import Any, NamedTuple
 
 from beamcast.protocol.messages import BeamConfig
-from beamcast.protocol.packets import addressed
+from beamcast.protocol.packets import addressed, packets_named
 from beamcast.testing.frames import MacAck, SeenFrame
 from beamcast.text import describe_fields, printable
 
@@ -61,7 +61,7 @@ def _frame_caption(frame: SeenFrame | MacAck) -> str:
         values = {field.name: getattr(message, field.name) for field in fields(message)}
         parts.append(f"{type(message).__name__} {describe_fields(values)}".strip())
     if frame.packet:
-        parts.append(f"packet {frame.packet.id}")
+        parts.append(packets_named(frame.packets))
     if not parts:
         parts.append(f"{frame.size} bytes")
     if frame.fragment:

@@ -164,12 +164,12 @@ def _check_packets_end(scenario: Scenario, patience: int, tick: int) -> None:
 
     def watch(event: FrameSent) -> None:
         assert event.frame is not None
-        packet = event.frame.request.packet
         age = event.frame.end / tick - first * 0.01
-        if packet and packet.id < first and (age > patience or packet.hops > 255):
-            raise AssertionError(
-                f"{event.node!r} sent packet {packet.id} at {event.frame.end:g} s, after {packet.hops} hops"
-            )
+        for packet in event.frame.request.packets:
+            if packet.id < first and (age > patience or packet.hops > 255):
+                raise AssertionError(
+                    f"{event.node!r} sent packet {packet.id} at {event.frame.end:g} s, after {packet.hops} hops"
+                )
 
     simulate(scenario, on={FrameSent: watch})
 

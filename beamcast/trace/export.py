@@ -3,7 +3,7 @@
 import csv
 import json
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from statistics import fmean
 from typing import Any, TextIO
 
@@ -12,7 +12,7 @@ from beamcast.controller.result import UNITS, FrameCounts, PacketCounts, Result,
 from beamcast.phy.energy.meter import SPENT
 from beamcast.trace.reader import Trace
 
-Record = dict[str, Any]
+Row = dict[str, Any]
 
 _BEAM = ("orientation", "width", "radius", "power")
 COLUMNS = {
@@ -61,7 +61,7 @@ def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
     return columns
 
 
-def node_rows(trace: Trace) -> Iterator[Record]:
+def node_rows(trace: Trace) -> Iterator[Row]:
     """A row for each node in each slot. A node on mains has no `energy`.
 
     `awake` is of the whole run, so only the last tick's rows have it.
@@ -104,7 +104,7 @@ def _has_awake(trace: Trace, slot: Slot) -> bool:
     return trace.scenario.world.medium is not None and slot.tick == trace.last_tick
 
 
-def slot_rows(trace: Trace) -> Iterator[Record]:
+def slot_rows(trace: Trace) -> Iterator[Row]:
     """A row for each slot. Its lowest and mean energy are those of the batteries.
 
     The figures in AWAKE are of the whole run, so only the last tick's rows have them.
@@ -134,7 +134,7 @@ def slot_rows(trace: Trace) -> Iterator[Record]:
         yield row | {name: counts.get(name) for name in columns[len(row) :]}
 
 
-TABLES: dict[str, Callable[[Trace], Iterator[Record]]] = {"nodes": node_rows, "slots": slot_rows}
+TABLES: dict[str, Callable[[Trace], Iterator[Row]]] = {"nodes": node_rows, "slots": slot_rows}
 
 
 def spreadsheet_safe(value: Any) -> Any:
@@ -148,11 +148,18 @@ def spreadsheet_safe(value: Any) -> Any:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
 
 
-def write_csv(out: TextIO, columns: tuple[str, ...], rows: Iterator[Record]) -> None:
+def csv_writer(out: TextIO, columns: tuple[str, ...]) -> Callable[[Row], object]:
+    """Writes the header, and returns a function that writes a row."""
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(spreadsheet_safe, columns))
-    writer.writerows([spreadsheet_safe(row.get(name)) for name in columns] for row in rows)
+    return lambda row: writer.writerow([spreadsheet_safe(row.get(name)) for name in columns])
 
 
-def write_json_lines(out: TextIO, rows: Iterator[Record]) -> None:
-    out.writelines(json.dumps(row) + "\n" for row in rows)
+def write_csv(out: TextIO, columns: tuple[str, ...], rows: Iterable[Row]) -> None:
+    write = csv_writer(out, columns)
+    for row in rows:
+        write(row)
+
+
+def json_lines_writer(out: TextIO) -> Callable[[Row], object]:
+    return lambda row: out.write(json.dumps(row) + "\n")

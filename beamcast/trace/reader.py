@@ -11,9 +11,20 @@ from typing import BinaryIO
 import numpy as np
 
 from beamcast.controller.deaths import deaths_in
-from beamcast.controller.events import Ended, Event, FaultApplied, Idle, InputApplied, NodesLost, Slot, Started
+from beamcast.controller.events import (
+    Ended,
+    Event,
+    FaultApplied,
+    Idle,
+    InputApplied,
+    NodesLost,
+    Recorded,
+    Slot,
+    Started,
+)
 from beamcast.controller.inputs import UNRECORDED, Inputs
-from beamcast.controller.result import Ending, Result, Totals, Usage
+from beamcast.controller.result import Ending, Record, Result, Totals, Usage
+from beamcast.controller.routing.registry import TREE_ROUTERS
 from beamcast.errors import InputError
 from beamcast.phy.channel import Channel
 from beamcast.scenario.header import LONGEST_LINE, read_header
@@ -21,6 +32,7 @@ from beamcast.trace.records import read_event
 
 _SLOT = re.compile(rb'\{"type": ?"slot", ?"tick": ?(\d{1,18})')
 _FROM_OUTSIDE = re.compile(rb'\{"type": ?"(input|fault|lost)"')
+_RECORD = re.compile(rb'\{"type": ?"record"')
 
 
 class Trace:
@@ -34,21 +46,34 @@ class Trace:
         return self.events()
 
     def events(self, from_tick: int = 0) -> Iterator[Event]:
-        """Started, Slot, Idle, InputApplied, FaultApplied, NodesLost and Ended, from a tick's first slot on."""
-        return self._events(from_tick, None)
+        """The events that a trace keeps, from a tick's first slot on."""
+        for event in self._events(from_tick, None):
+            yield Ended(replace(event.result, records=self.records)) if isinstance(event, Ended) else event
+
+    @cached_property
+    def records(self) -> tuple[Record, ...]:
+        """What the nodes' protocols have recorded."""
+        if self.scenario.router_name in TREE_ROUTERS:
+            return ()
+        events = (event for event in self._events(0, _RECORD) if isinstance(event, Recorded))
+        return tuple(Record(event.seconds, event.node, event.name, event.value) for event in events)
 
     def _events(self, from_tick: int, only: re.Pattern[bytes] | None) -> Iterator[Event]:
+        world = self.scenario.world
+        last_slot = None
         with self.path.open("rb") as file:
             file.seek(self._offset_of(file, from_tick) if from_tick > 0 else self._start)
             while (line := file.readline(LONGEST_LINE)).endswith(b"\n"):
                 if only and not only.match(line):
                     continue
                 try:
-                    event = read_event(line, self.scenario.world.ids, self.scenario.world.physical)
+                    event = read_event(line, world.ids, world.physical, last_slot)
                     if isinstance(event, InputApplied):
                         self._check(event)
                 except ValueError:
                     raise InputError(f"{self.path}, line {_line_number(file)}: the trace is damaged") from None
+                if isinstance(event, Slot):
+                    last_slot = event
                 yield event
 
     def _check(self, event: InputApplied) -> None:
@@ -115,7 +140,7 @@ class Trace:
                 energy[node] = last.energy
         if isinstance(last, Ended):
             return self._with_deaths(last.result)
-        return Result.of(
+        result = Result.of(
             self.channel(),
             scenario.router_name,
             scenario.traffic.rate,
@@ -130,6 +155,7 @@ class Trace:
             dry_at={node: each.dry_at for node, each in usage.items()} if usage else self._dry_at_in_time_units(energy),
             until=scenario.until,
         )
+        return replace(result, records=self.records)
 
     def _with_deaths(self, result: Result) -> Result:
         """A stored result with its deaths, which are worked out if it is from before results had them."""

@@ -2,10 +2,21 @@
 
 import json
 from base64 import b64decode, b64encode
-from dataclasses import asdict
-from typing import Any
+from dataclasses import asdict, replace
+from typing import Any, get_type_hints
 
-from beamcast.controller.events import Ended, Event, FaultApplied, Idle, InputApplied, NodesLost, Slot, Started
+from beamcast.controller.events import (
+    Ended,
+    Event,
+    FaultApplied,
+    Idle,
+    InputApplied,
+    Logged,
+    NodesLost,
+    Recorded,
+    Slot,
+    Started,
+)
 from beamcast.controller.result import Result, Usage
 from beamcast.protocol.fields import reader_for
 from beamcast.scenario.header import json_line
@@ -17,16 +28,28 @@ KINDS: dict[type[Event], str] = {
     FaultApplied: "fault",
     NodesLost: "lost",
     InputApplied: "input",
+    Recorded: "record",
+    Logged: "log",
     Ended: "ended",
 }
+_STATE = ("energy", "usage", "totals", "down", "seconds", "packets", "frames")
+"""The fields that all slots of one tick share on the packet medium."""
+_OWN_READERS = {name: reader_for(hint) for name, hint in get_type_hints(Slot).items() if name not in _STATE}
 
 
-def event_line(event: Event) -> bytes:
+def event_line(event: Event, before: Slot | None = None) -> bytes:
     """An event as a line of a trace.
 
-    Batteries and usage are listed in node order. A slot's line starts with its tick, which seeking relies on.
+    Batteries and usage are listed in node order. A slot's line starts with its tick, which seeking relies on. It leaves
+    out the network's state, if that is the same as in the slot `before` it in its tick.
     """
     record: dict[str, Any] = {"type": KINDS[type(event)], **vars(event)}
+    if isinstance(event, Slot):
+        record["beams"] = [beam.to_dict() for beam in event.beams]
+        if record.pop("receiving_beams"):
+            record["receiving_beams"] = [asdict(beam) for beam in event.receiving_beams]
+        if before and all(getattr(before, key) == record[key] for key in ("tick", *_STATE)):
+            return json_line({key: value for key, value in record.items() if key not in _STATE})
     for key in ("packets", "frames", "batch"):  # only the packet medium has these
         value = record.pop(key, None)
         if value is not None:
@@ -38,24 +61,24 @@ def event_line(event: Event) -> bytes:
     elif isinstance(event, Slot):
         del record["seconds"], record["usage"]
     if isinstance(event, Slot):
-        record |= {"totals": event.totals._asdict(), "beams": [beam.to_dict() for beam in event.beams]}
-        if record.pop("receiving_beams"):
-            record["receiving_beams"] = [asdict(beam) for beam in event.receiving_beams]
+        record["totals"] = event.totals._asdict()
     elif isinstance(event, FaultApplied):
         record["fault"] = event.fault.to_dict()
     elif isinstance(event, InputApplied):
         command = vars(event.command) | {"payload": b64encode(event.command.payload).decode()}
         record["command"] = {key: value for key, value in command.items() if value or type(value) in (int, float)}
     elif isinstance(event, Ended):
-        record["result"] = event.result.to_dict()
+        record["result"] = replace(event.result, records=()).to_dict()  # they have lines of their own
     return json_line(record)
 
 
-def read_event(line: bytes, ids: tuple[str, ...], physical: bool) -> Event:
-    """The event that a line of a trace holds. Raises ValueError for a line that is no such record."""
+def read_event(line: bytes, ids: tuple[str, ...], physical: bool, before: Slot | None = None) -> Event:
+    """The event that a line of a trace holds, given the slot `before` it. Raises ValueError for any other line."""
     try:
         record = json.loads(line)
         kind = {name: kind for kind, name in KINDS.items()}[record["type"]]
+        if kind is Slot and before and before.tick == record["tick"] and record.keys().isdisjoint(_STATE):
+            return _checked(replace(before, **_own_fields(record)), ids)
         if kind in (Started, Slot, Idle):
             record["energy"] = dict(zip(ids, reader_for(tuple[float, ...])(record["energy"]), strict=True))
         if kind in (Slot, Idle) and physical:
@@ -68,6 +91,16 @@ def read_event(line: bytes, ids: tuple[str, ...], physical: bool) -> Event:
         event: Event = Ended(Result.from_dict(record["result"])) if kind is Ended else reader_for(kind)(record)
     except (LookupError, TypeError, AttributeError, RecursionError) as error:
         raise ValueError(repr(error)) from error
+    return _checked(event, ids)
+
+
+def _own_fields(record: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a slot whose line leaves out the network's state."""
+    record = {"receiving_beams": []} | record
+    return {name: read(record[name]) for name, read in _OWN_READERS.items()}
+
+
+def _checked(event: Event, ids: tuple[str, ...]) -> Event:
     if not set(ids).issuperset(_nodes_named(event)):
         raise ValueError("an unknown node")
     return event
@@ -83,4 +116,6 @@ def _nodes_named(event: Event) -> list[str]:
         if len(event.result.nodes) < 2:
             raise ValueError("a result with no nodes")
         return [node.id for node in event.result.nodes]
+    if isinstance(event, Recorded | Logged):
+        return [event.node]
     return [event.fault.node] if isinstance(event, FaultApplied) else list(getattr(event, "nodes", ()))

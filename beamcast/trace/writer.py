@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import BinaryIO, Self
 
-from beamcast.controller.events import Ended, Event, Subscriptions
+from beamcast.controller.events import Ended, Event, Slot, Subscriptions
 from beamcast.outputs import check_output, may_be_there, open_locked, writing
 from beamcast.protocol.address import credential_files
 from beamcast.scenario.header import header_line
@@ -31,6 +31,9 @@ class TraceWriter:
         self._resume = resume
         self._file: BinaryIO | None = None
         self._failed = False
+        self._is_compact = not scenario.traffic.is_of_0_2_0
+        """Whether the trace's version lets a slot leave out what the one before it has."""
+        self._last_slot: Slot | None = None
         self._may_exist = may_be_there(self._path, overwrite=overwrite or resume)
         inputs = () if resume else (*scenario.files, *credential_files())
         check_output(self._path, overwrite=self._may_exist, inputs=inputs)
@@ -52,7 +55,9 @@ class TraceWriter:
             return
         self._failed = True  # unless the line is written
         with writing(self._path):
-            self._put(self._file or self._open(), event_line(event))
+            self._put(self._file or self._open(), event_line(event, self._last_slot))
+        if self._is_compact and isinstance(event, Slot):
+            self._last_slot = event
         self._failed = False
 
     def _open(self) -> BinaryIO:

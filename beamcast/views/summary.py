@@ -2,9 +2,10 @@
 
 import math
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 
-from beamcast.controller.events import Depletion, FaultApplied, NodesLost, Slot, Subscriptions
+from beamcast.controller.events import Depletion, FaultApplied, Logged, NodesLost, Slot, Subscriptions
 from beamcast.controller.mains import NO_BATTERY_MATTERS
 from beamcast.controller.result import FAILURES, NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
@@ -58,6 +59,8 @@ def summary(result: Result) -> list[str]:
         *_deaths(result),
         *traffic,
         *_left_out(result),
+        *_sources(result),
+        *_records(result),
         *_batteries(result),
         *_mains(result),
     ]
@@ -154,6 +157,33 @@ def _on_the_medium(result: Result) -> list[str]:
     if kinds:
         payload += f" ({kinds})"
     return [*lines, f"  payload    {payload}"]
+
+
+def _sources(result: Result) -> list[str]:
+    """The line that names the sources that fared worst, if there are several and any figure tells them apart."""
+    sources = result.sources
+    if len(sources) < 2:
+        return []
+    parts = []
+    least = min(sources, key=lambda source: source.delivery_ratio)
+    if least.delivery_ratio < 1.0 - 1e-9:
+        parts.append(f"{least.id!r} delivered least ({least.delivery_ratio:.1%})")
+    slowest = max(sources, key=lambda source: source.latency_mean or 0.0)
+    if slowest.latency_mean:
+        parts.append(f"{slowest.id!r} was slowest ({with_prefix(slowest.latency_mean, 's')})")
+    return [f"  sources    {len(sources):,}, of which {' and '.join(parts)}"] if parts else []
+
+
+def _records(result: Result) -> list[str]:
+    """The line that counts what the nodes' protocols have recorded, with the mean of each name's numbers."""
+    counts = Counter(record.name for record in result.records)
+    means = result.record_means
+    parts = [
+        f"{printable(name)} {count:,}" + (f" (mean {means[name]:.4g})" if name in means else "")
+        for name, count in counts.most_common(4)
+    ]
+    more = f" and {len(counts) - len(parts):,} more names" if len(counts) > len(parts) else ""
+    return [f"  records    {', '.join(parts)}{more}"] if parts else []
 
 
 def _projection(result: Result) -> list[str]:
@@ -283,4 +313,14 @@ def plain_progress(scenario: Scenario, say: Callable[[str], None]) -> Subscripti
     def on_lost(event: NodesLost) -> None:
         say(f"{router}: tick {event.tick:,}, lost {', '.join(map(repr, event.nodes[:20]))}")
 
-    return {Slot: on_slot, Depletion: on_depletion, FaultApplied: on_fault, NodesLost: on_lost}
+    lines = logged_lines(scenario, say)
+    return {Slot: on_slot, Depletion: on_depletion, FaultApplied: on_fault, NodesLost: on_lost, **lines}
+
+
+def logged_lines(scenario: Scenario, say: Callable[[str], None]) -> Subscriptions:
+    """An observer that prints what the nodes' protocols log."""
+
+    def on_logged(event: Logged) -> None:
+        say(f"{scenario.router_name}: {event.seconds:.3f} s, node {event.node!r}: {printable(event.text)}")
+
+    return {Logged: on_logged}

@@ -11,7 +11,9 @@ from beamcast.mac.frames import MacFrame
 from beamcast.mac.plans import NoSchedule, Plan, PlannedTree
 from beamcast.mac.registry import mac_for
 from beamcast.phy.clock import nanoseconds
-from beamcast.phy.world import World
+
+_POISSON_HEADROOM = 2.0
+"""Packets that come at random get cells for this many times their mean rate, or their queues would grow without end."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,8 @@ def slotframe_of(run: Run, tree: AimedTree) -> Slotframe | None:
         return None
     medium = Medium(run.ledger, mac_for(world, has_controller=True), None, confirms=False)
     medium.queue.now = nanoseconds(run.ledger.tick * world.seconds_per_tick)  # so that nodes are where they then are
-    every = max(nanoseconds(world.seconds_per_tick / run.traffic.rate), 1)
     try:
-        schedule = medium.mac.plan(Plan(0, (planned_tree(world, tree, 0, every),)))
+        schedule = medium.mac.plan(Plan(0, (planned_tree(run, tree, 0),)))
     except NoSchedule as refusal:
         raise InputError(str(refusal)) from None
     if schedule is None:
@@ -55,14 +56,20 @@ def slotframe_of(run: Run, tree: AimedTree) -> Slotframe | None:
     return Slotframe(schedule.slotframe, schedule.slot_seconds, cells)
 
 
-def planned_tree(world: World, tree: AimedTree, next_packet: int, every: int) -> PlannedTree:
-    """A tree with the frame that each parent will send. The times are nanoseconds."""
+def planned_tree(run: Run, tree: AimedTree, next_packet: int) -> PlannedTree:
+    """A tree with the frame that each parent will send. The time of its next packet is in nanoseconds."""
+    world = run.world
+    assert world.seconds_per_tick is not None
+    every = world.seconds_per_tick / (run.traffic.rate * tree.session.pace)
+    if run.traffic.arrivals == "poisson":
+        every /= _POISSON_HEADROOM
+    size = tree.session.bytes or world.radios[0].packet_bytes
     frames = []
     reached = [tree.session.source]
     for node in reached:
         if node in tree.beams:
             children, orientation, width, dbm = as_forwarded(tree.beams[node], world.transceivers[node])
             to = [world.index[child] for child in children]
-            frames.append(MacFrame(node, frozenset(to), world.radios[0].packet_bytes, orientation, width, dbm))
+            frames.append(MacFrame(node, frozenset(to), size, orientation, width, dbm))
             reached += to
-    return PlannedTree(tree.session.number, tuple(frames), next_packet, every)
+    return PlannedTree(tree.session.number, tuple(frames), next_packet, max(nanoseconds(every), 1))

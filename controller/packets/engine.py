@@ -56,7 +56,7 @@ class PacketEngine:
         mac = mac_for(run.world, has_controller=not run.router.runs_in_nodes)
         medium = yield from in_worker(partial(Medium, run.ledger, mac, self.drop_filter, confirms=confirms))
         self.loop = TickLoop(run, medium, self._make_routes, self.hold, self.restarts)
-        run.ending = yield from self.loop.ticks()
+        run.ending = yield from self.loop.steps()
 
     def close(self) -> Result:
         if not self.loop:

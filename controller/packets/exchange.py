@@ -11,8 +11,19 @@ from beamcast.controller.packets.engine import PacketEngine
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.protocol.codec import Junk
 from beamcast.protocol.endpoint import PeriodicTimer
-from beamcast.protocol.messages import BOTH_ENDS, PACKETS, Actions, Ask, Events, Message
-from beamcast.protocol.packets import Moved, NodeAction, NodeEvent, Point, Reception, SetTimer, Transmit, addressed
+from beamcast.protocol.messages import BOTH_ENDS, FINISH, PACKETS, Actions, Ask, Events, Message
+from beamcast.protocol.packets import (
+    Finish,
+    Moved,
+    NodeAction,
+    NodeEvent,
+    Point,
+    Reception,
+    SetTimer,
+    Spend,
+    Transmit,
+    addressed,
+)
 
 _COUNT_EVERY_S = 0.2
 
@@ -30,19 +41,19 @@ class PacketExchange(Exchange):
         self._batch_number = 1
         self._counting = PeriodicTimer(_COUNT_EVERY_S)
         self._runs_in_nodes = engine.run.router.runs_in_nodes
-        self._reading_bearings: set[str] = set()
-        """The hosts that must know where all nodes are, by name."""
+        self._features: dict[str, tuple[str, ...]] = {}
+        """What each host's node protocols can use, by the host's name."""
 
     def host_asked(self, name: str, ask: Ask) -> None:
-        if self._runs_in_nodes and BOTH_ENDS in ask.features:
-            self._reading_bearings.add(name)
+        if self._runs_in_nodes:
+            self._features[name] = ask.features
 
     def start(self, *, resumed: bool) -> None:
         self._ledger.tell_start()  # a resumed run is played again from its start
 
     def begin(self, work: Batch) -> None:
         self._batch_number = work.number
-        self.open(_BatchRound(self.link, work, self._ledger.lost, self._reading_bearings), then=self._count_messages)
+        self.open(_BatchRound(self.link, work, self._ledger.lost, self._features), then=self._count_messages)
 
     def _count_messages(self) -> None:
         if self._counting.due(self.link.now):
@@ -66,8 +77,7 @@ class PacketExchange(Exchange):
 class _BatchRound:
     """One batch of events on the wire."""
 
-    def __init__(self, link: HostLink, batch: Batch, lost: set[int], reading_bearings: set[str]) -> None:
-        """The hosts that are `reading_bearings` are told of every node that is moved, and not only of their own."""
+    def __init__(self, link: HostLink, batch: Batch, lost: set[int], features: dict[str, tuple[str, ...]]) -> None:
         self._link = link
         self._batch = batch
         self._world = link.world
@@ -77,10 +87,12 @@ class _BatchRound:
         for event in batch.events:
             names = event.nodes if isinstance(event, Reception) else [event.node]
             nodes = [self._world.index[name] for name in names]
-            if isinstance(event, Moved):
-                others = [host for host in link.table.present() if host.name in reading_bearings]
+            if isinstance(event, Moved):  # a host that works out bearings must know where all nodes are
+                others = [host for host in link.table.present() if BOTH_ENDS in features.get(host.name, ())]
                 nodes += [min(host.nodes - lost) for host in others if nodes[0] not in host.nodes]
             hosts = [None if node in lost else link.table.owner[node] for node in nodes]
+            if isinstance(event, Finish):
+                hosts = [host for host in hosts if host and FINISH in features.get(host.name, ())]
             for host in filter(None, dict.fromkeys(hosts)):
                 own = [each is host for each in hosts]
                 self._nodes.setdefault(host, set()).update(compress(nodes, own))
@@ -121,6 +133,8 @@ class _BatchRound:
         """Raises Junk for an impossible action. A host in another language may lack the checks that ours makes."""
         if isinstance(action, SetTimer) and action.at is not None and action.at < self._batch.now:
             raise Junk("an Actions with a timer in the past")
+        if isinstance(action, Spend) and action.joules < 0.0:
+            raise Junk("an Actions that spends less than nothing")
         world = self._world
         try:
             if isinstance(action, Point):

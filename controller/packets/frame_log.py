@@ -52,6 +52,8 @@ class FrameLog:
         """The narrowest beam that any frame has had."""
         self.highest_dbm = -math.inf
         """The highest level that any frame has had."""
+        self.asleep: set[int] = set()
+        """The nodes whose protocols have put their radios to sleep. The medium gives it."""
         self._ledger = ledger
         self._world = ledger.world
         self._tally = tally
@@ -72,6 +74,9 @@ class FrameLog:
                 self.narrowest_width = frame.width
             if frame.dbm > self.highest_dbm:
                 self.highest_dbm = frame.dbm
+            if self.asleep:
+                slept_through = self.asleep.intersection(frame.footprint.audible)
+                tally.for_nodes_asleep += len(slept_through if frame.to is None else slept_through & frame.to)
             if frame.to is None:
                 if isinstance(frame.footprint, Arrival):
                     self._count_unheard(frame.footprint, set(range(len(self._world.ids))).difference(heard, collided))

@@ -33,6 +33,7 @@ _SETTLING_PERIODS = 500
 """It also settles for so many of the MAC's periods."""
 _LATEST_EVENT = 20_000
 """The most packets that may come before a fault or a request's start, as all of those are sent at the true rate."""
+_WIDEST_RATES = 100
 _ROOM = 4.0
 """A run may last this many times as long as expected. One that is still alive then is judged by its drains."""
 _MOST_GUESSES = 6
@@ -43,6 +44,8 @@ _STEADY_FOR_PROTOCOLS = 0.015
 """Two trials that differ by less than this need only one more step. A protocol's answer creeps up far more slowly."""
 _ENOUGH_TO_ADAPT = 8000
 """A protocol that minds its battery may need so many packets before it moves any load, however steady it seems."""
+_ENOUGH_AT_RANDOM = 8000
+"""With Poisson arrivals, the count of so many packets deviates by about 1%."""
 _NOTHING_TO_MOVE = 0.05
 """If a trial leaves less than this share in the average battery, moving the load could gain next to nothing."""
 _LEAST_SPEED_UP = 1.5
@@ -78,7 +81,9 @@ class LifeSearch:
         assert run.world.seconds_per_tick is not None
         self._run = run
         self._trial = trial
-        self._every = max(run.world.seconds_per_tick / run.traffic.rate, run.world.seconds_per_tick / _PACKETS_A_PLAN)
+        self._rates = [request.rate or run.traffic.rate for request in run.traffic.requests] or [run.traffic.rate]
+        self._every = run.world.seconds_per_tick / min(*self._rates, _PACKETS_A_PLAN)
+        self._is_poisson = run.traffic.arrivals == "poisson"
         self._is_protocol = run.router.runs_in_nodes
         self._lives: list[float] = []
         """What each trial has found; infinite for a network that never dies."""
@@ -99,6 +104,11 @@ class LifeSearch:
             )
         if any(request.volume < ENDLESS for request in run.traffic.requests):
             raise InputError("--life needs traffic that goes on, and a listed request ends; leave out its volume")
+        if max(self._rates) > _WIDEST_RATES * min(self._rates):
+            raise InputError(
+                f"--life needs many packets of every request, and one here sends over {_WIDEST_RATES} times as often "
+                "as another; leave the rare one out, or run in slots"
+            )
         if self._last_event() > _LATEST_EVENT * self._every:
             raise InputError(
                 f"--life runs at the true rate until the last fault or start, and {duration(self._last_event())} is "
@@ -108,8 +118,8 @@ class LifeSearch:
     def _last_event(self) -> float:
         """The emulated second by which every fault has acted and every request has started."""
         run = self._run
-        ticks = [fault.tick + 1 for fault in run.faults] + [request.start or 0 for request in run.traffic.requests]
-        return max(ticks, default=0) * (run.world.seconds_per_tick or 0.0)
+        starts = [(request.start or 0) + (request.offset or 0.0) for request in run.traffic.requests]
+        return max([fault.tick + 1 for fault in run.faults] + starts, default=0) * (run.world.seconds_per_tick or 0.0)
 
     def _settling(self) -> float:
         if not self._is_protocol:
@@ -143,7 +153,7 @@ class LifeSearch:
         assert pilot.seconds is not None
         ends = [DEFAULT_SECONDS_LIMIT]
         for node in pilot.nodes:
-            drawn = sum(joules for way, joules in (node.spent or {}).items() if way != "other")
+            drawn = sum(joules for way, joules in (node.spent or {}).items() if way != "other") + node.sensing
             if drawn > 0.0 and node.energy > 0.0:
                 ends.append(pilot.seconds + node.energy * pilot.seconds / drawn)
         varies = any(len(set(radio.harvest_mw)) > 1 for radio in self._run.world.radios)
@@ -191,7 +201,8 @@ class LifeSearch:
         return fmean([node.energy / full for node, full, is_battery in batteries if is_battery and full] or [0.0])
 
     def _is_last_step(self) -> bool:
-        if len(self._lives) < 2 or self._may_yet_adapt:
+        is_too_random = self._is_poisson and self._packets < _ENOUGH_AT_RANDOM
+        if len(self._lives) < 2 or self._may_yet_adapt or is_too_random:
             return False
         steady = _STEADY_FOR_PROTOCOLS if self._is_protocol else _STEADY_FOR_TREES
         if len(self._lives) == 2:
@@ -222,6 +233,8 @@ class LifeSearch:
         last_step = _change(self._lives[-1], life)
         step_before = _change(*self._lives[-2:]) if len(self._lives) > 1 else last_step
         grain = 2.0 * _PACKETS_A_PLAN / self._packets
+        if self._is_poisson:
+            grain += 2.0 / math.sqrt(self._packets)
         if not self._is_protocol:
             return min(max(last_step, step_before / 2.0) + grain, 1.0)
         return min(2.0 * max(last_step, step_before / 2.0) + grain, 1.0)

@@ -83,6 +83,7 @@ def _losses(ledger: Ledger, medium: Medium) -> list[str]:
         "faded below the sensitivity": tally.faded,
         "found a node listening in another direction": tally.shut_out,
         "were for a node that was switched off or dry": tally.for_nodes_off,
+        "found a node that its protocol had put to sleep": tally.for_nodes_asleep,
         "were taken by radio.frame_loss": medium.radios.lost_by_chance,
         "were given up for want of an acknowledgement": tally.outcomes["no-ack"],
         "were still queued at the end": medium.mac.backlog,

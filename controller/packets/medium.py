@@ -3,17 +3,20 @@
 from collections.abc import Callable
 from operator import itemgetter
 
-from beamcast.controller.events import AirFrame, PacketDelivered
+from beamcast.controller.events import AirFrame, Logged, PacketDelivered, Recorded
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.packets.frame_log import FrameLog
 from beamcast.controller.packets.tally import Tally
+from beamcast.controller.result import Record
 from beamcast.errors import RemoteTraceback, RouterError
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame, SendOutcome
 from beamcast.mac.layer import MacLayer, radios_for
 from beamcast.phy.clock import NANOSECONDS, Entry, EventQueue
 from beamcast.phy.energy.by_event import ClockedBattery
+from beamcast.phy.energy.meter import OTHER
 from beamcast.phy.propagation import Propagation
+from beamcast.phy.receivers import ALL_ROUND
 from beamcast.protocol import packets as p
 
 
@@ -28,13 +31,14 @@ class Medium:
         assert world.medium is not None
         self.world = world
         self.queue = EventQueue()
-        self.tally = Tally()
+        self.tally = Tally(ledger.by_source)
         self.propagation = Propagation(ledger.channel, self.queue, ledger.aim_error)
         self.log = FrameLog(ledger, self.tally, self.propagation)
         self.radios = radios_for(mac, world, self.propagation, ledger.energy, self.log.enter, self._ran_dry)
         self.radios.start_batteries(ledger.life_clock)
         self.batteries = self.radios.batteries
         self.mac = MacLayer(mac, self.radios, self, world.medium.queue)
+        self.log.asleep = self._asleep = self.mac.protocol_sleep.asleep
         if drop_filter:
             self.radios.drop_filter = lambda frame: drop_filter(self.log.describe(frame, 0, [], [], False))
         self.events: list[p.NodeEvent] = []
@@ -60,7 +64,7 @@ class Medium:
 
     def queued_packets(self) -> set[int]:
         """The ids of the packets that any node has yet to finish sending."""
-        return {frame.payload.packet.id for frame in self.mac.queued() if frame.payload.packet}
+        return {packet.id for frame in self.mac.queued() for packet in frame.payload.packets}
 
     # Switching
 
@@ -76,6 +80,7 @@ class Medium:
     def switch_off(self, node: int) -> None:
         """Switches a node off. Its queue and its timers are lost."""
         self.mac.switch_off(node)
+        self.radios.point(node, ALL_ROUND, by_mac=False)
         for entry in self._timers[node].values():
             self.queue.cancel(entry)
         self._timers[node].clear()
@@ -102,10 +107,11 @@ class Medium:
         """Takes a whole payload from the MAC, for the nodes at which it has arrived."""
         request = frame.payload
         rssi_dbm = frame.footprint.rssi_dbm
-        came_by = self.traced.get(request.packet.id) if request.packet else None
-        if came_by is not None:
-            for node in nodes:
-                came_by.setdefault(node, request)
+        for packet in request.packets:
+            came_by = self.traced.get(packet.id)
+            if came_by is not None:
+                for node in nodes:
+                    came_by.setdefault(node, request)
         if len(nodes) == 1:
             (node,) = nodes
             self.tell(p.Reception((self._ids[node],), (self.batteries[node].level(),), (rssi_dbm[node],), request))
@@ -127,46 +133,98 @@ class Medium:
         del self._timers[node][number]
         self.tell(p.Expiry(self._ids[node], self.batteries[node].level(), number))
 
+    def last_events(self) -> list[p.NodeEvent]:
+        """Tells every node that the run is over, also one that is dry or switched off."""
+        return [p.Finish(node, battery.level()) for node, battery in zip(self._ids, self.batteries, strict=True)]
+
     # From the nodes
 
     def apply(self, actions: list[p.NodeAction]) -> None:
         """Carries out a batch's actions in node order, so that it does not matter which host answered first."""
         index = self._index
+        off = self.radios.off
         if len(actions) > 2 or (actions and actions[0].node != actions[-1].node):
             actions.sort(key=lambda action: index[action.node])
         for action in actions:
             node = index[action.node]
-            if isinstance(action, p.Deliver):  # also with the last of its battery
-                self._deliver(node, action)
-            elif isinstance(action, p.Failure):
-                raise RouterError(action.text) from RemoteTraceback(action.traceback)
-            elif node in self.radios.off:
-                continue
-            elif isinstance(action, p.SetTimer):
-                timers = self._timers[node]
-                if action.number in timers:
-                    self.queue.cancel(timers.pop(action.number))
-                if action.at is not None:
-                    timers[action.number] = self.queue.at(action.at, self._expire, (node, action.number))
-            elif isinstance(action, p.Point):
-                self.radios.point(node, (action.orientation, action.width), by_mac=False)
-            else:
-                to = None if action.to is None else frozenset(index[name] for name in p.addressed(action.to))
-                self.mac.submit(MacFrame(node, to, action.size, action.orientation, action.width, action.dbm, action))
+            kind = action.kind
+            if kind in _ALSO_WHEN_OFF or node not in off or node in self._asleep:
+                _ACTIONS[kind](self, node, action)
+
+    def apply_last(self, actions: list[p.NodeAction]) -> None:
+        """Carries out those of the last batch's actions that need no more time."""
+        self.apply([action for action in actions if isinstance(action, p.Record | p.Log | p.Failure)])
+
+    def _transmit(self, node: int, action: p.Transmit) -> None:
+        to = None if action.to is None else frozenset(self._index[name] for name in p.addressed(action.to))
+        self.mac.submit(MacFrame(node, to, action.size, action.orientation, action.width, action.dbm, action))
+
+    def _set_timer(self, node: int, action: p.SetTimer) -> None:
+        timers = self._timers[node]
+        if action.number in timers:
+            self.queue.cancel(timers.pop(action.number))
+        if action.at is not None:
+            timers[action.number] = self.queue.at(action.at, self._expire, (node, action.number))
+
+    def _point(self, node: int, action: p.Point) -> None:
+        self.radios.point(node, (action.orientation, action.width), by_mac=False)
+
+    def _spend(self, node: int, action: p.Spend) -> None:
+        battery = self.batteries[node]
+        before = battery.meter[OTHER]
+        battery.pay(OTHER, action.joules)
+        self._ledger.sensing[node] += battery.meter[OTHER] - before
+
+    def _sleep(self, node: int, action: p.Sleep) -> None:
+        if action.asleep:
+            self.mac.protocol_sleep.sleep(node)
+        else:
+            self.mac.protocol_sleep.wake(node)
+
+    @property
+    def _seconds_lived(self) -> float:
+        return self._ledger.life_clock.lived(self.queue.now / NANOSECONDS)
+
+    def _record(self, node: int, action: p.Record) -> None:
+        record = Record(self._seconds_lived, action.node, action.name, action.value)
+        self._ledger.records.append(record)
+        self._ledger.observers.emit(Recorded(self._ledger.tick, **vars(record)))
+
+    def _log(self, node: int, action: p.Log) -> None:
+        self._ledger.observers.emit(Logged(self._ledger.tick, self._seconds_lived, action.node, action.text))
+
+    def _fail(self, node: int, action: p.Failure) -> None:
+        raise RouterError(action.text) from RemoteTraceback(action.traceback)
 
     def _deliver(self, node: int, action: p.Deliver) -> None:
         now = self.queue.now
-        latency = self.tally.delivered(action.packet, node, action.hops, now)
-        if latency is None or not self._deliveries_are_observed:
+        awaited = self.tally.delivered(action.packet, node, action.hops, now)
+        if awaited is None or not self._deliveries_are_observed:
             return
         event = PacketDelivered(
             tick=self._ledger.tick,
             node=action.node,
             packet=action.packet,
             seconds=now / NANOSECONDS,
-            latency=latency / NANOSECONDS,
+            latency=(now - awaited.born) / NANOSECONDS,
             hops=action.hops,
             payload=action.payload if action.packet in self.outside else None,
             ip=self.outside.get(action.packet, False),
+            source=self._ids[awaited.source],
         )
         self._ledger.observers.emit(event)
+
+
+_ACTIONS: dict[str, Callable[..., None]] = {
+    "transmit": Medium._transmit,
+    "timer": Medium._set_timer,
+    "deliver": Medium._deliver,
+    "point": Medium._point,
+    "spend": Medium._spend,
+    "sleep": Medium._sleep,
+    "record": Medium._record,
+    "log": Medium._log,
+    "failure": Medium._fail,
+}
+_ALSO_WHEN_OFF = frozenset(["deliver", "record", "log", "failure"])
+"""The actions that count even if a node took them with the last of its battery."""

@@ -183,7 +183,7 @@ class PlannedRoutes(Routes):
         sources = self.sources
         while True:
             planned = tuple(
-                planned_tree(self.run.world, tree, sources.next_packet_at(stream), sources.interval)
+                planned_tree(self.run, tree, sources.next_packet_at(stream))
                 for stream, tree in trees
                 if not stream.is_flow
             )

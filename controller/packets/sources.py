@@ -1,11 +1,12 @@
 """The applications at the sources: they turn sessions into packets, at the pace at which slots would send them."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
+from beamcast.controller.packets.arrivals import Arrivals
 from beamcast.controller.packets.medium import Medium
-from beamcast.controller.sessions import Session
+from beamcast.controller.sessions import Session, Traffic
 from beamcast.phy.clock import NANOSECONDS, nanoseconds
 from beamcast.protocol.packets import Offer, Packet
 
@@ -19,6 +20,9 @@ class Stream:
 
     session: Session
     start: int
+    """When the session's clock runs on from. That is later than the tick's start while its offset lasts."""
+    every: float
+    """The mean seconds between its packets."""
     sent_before: float
     """The volume that the session had sent by the stream's start."""
     is_flow: bool
@@ -28,15 +32,13 @@ class Stream:
     """The destinations as a number, with a bit for each."""
     first_packet: int = -1
     packets: int = 0
-    unsent: int = 0
-    """How many packets fell due while the session could reach nobody."""
     is_stopped: bool = False
 
 
 class Sources:
     """Makes the packets of the present tick's streams."""
 
-    def __init__(self, medium: Medium, rate: float, limit: float) -> None:
+    def __init__(self, medium: Medium, traffic: Traffic, limit: float) -> None:
         world = medium.world
         assert world.seconds_per_tick is not None
         self.streams: list[Stream] = []
@@ -45,9 +47,10 @@ class Sources:
         self.before_packet: Callable[[None], object] | None = None
         """If set, it is called a nanosecond before a packet is made."""
         self._medium = medium
-        self._rate = rate
-        self._every = world.seconds_per_tick / rate
-        self._payload = bytes(world.radios[0].packet_bytes)
+        self._traffic = traffic
+        self._tick_seconds = world.seconds_per_tick
+        self._usual_bytes = world.radios[0].packet_bytes
+        self._arrivals: WeakKeyDictionary[Session, Arrivals] = WeakKeyDictionary()
 
     def begin_tick(self, sessions: list[Session], share: float) -> None:
         """Opens a stream for each of these sessions, and for each flow that had a packet in the last tick."""
@@ -61,14 +64,19 @@ class Sources:
     def open(self, session: Session, share: float) -> None:
         """Schedules a session's packets for this share of a tick. Its `sent` runs ahead to the tick's end."""
         stream = self._new_stream(session, is_flow=False)
-        session.sent = min(session.sent + self._rate * share, session.volume)
-        self._schedule(stream, math.ceil(stream.sent_before - _ROUNDING))
+        if session not in self._arrivals:
+            self._arrivals[session] = Arrivals(session, self._traffic, self._medium.world.seed)
+        rate = self._traffic.rate * session.pace
+        session.sent = min(session.sent + rate * session.pass_time(share), session.volume)
+        self._schedule(stream)
 
     def open_flow(self, session: Session) -> Stream:
         return self._new_stream(session, is_flow=True)
 
     def _new_stream(self, session: Session, *, is_flow: bool) -> Stream:
-        stream = Stream(session, self._medium.queue.now, session.sent, is_flow)
+        start = self._medium.queue.now + nanoseconds(session.wait * self._tick_seconds)
+        every = self._tick_seconds / (self._traffic.rate * session.pace)
+        stream = Stream(session, start, every, session.sent, is_flow)
         self.address(stream)
         self.streams.append(stream)
         return stream
@@ -94,7 +102,7 @@ class Sources:
 
     def end_of(self, stream: Stream) -> int:
         """When a stream has had the time for all its packets."""
-        return stream.start + nanoseconds((stream.session.sent - stream.sent_before) * self._every)
+        return stream.start + nanoseconds((stream.session.sent - stream.sent_before) * stream.every)
 
     def sent_by_now(self, stream: Stream) -> float:
         """The volume that a stream's session has sent by this instant."""
@@ -103,42 +111,35 @@ class Sources:
             return stream.sent_before + stream.packets
         if now >= self.end_of(stream) - 1:
             return stream.session.sent
-        return stream.sent_before + (now - stream.start) / NANOSECONDS / self._every
-
-    @property
-    def interval(self) -> int:
-        """The nanoseconds between a session's packets."""
-        return max(nanoseconds(self._every), 1)
+        return stream.sent_before + max(now - stream.start, 0) / NANOSECONDS / stream.every
 
     def next_packet_at(self, stream: Stream) -> int:
         """When a stream's session makes its next packet, which may be in a later tick."""
-        return self._time_of(stream, math.ceil(stream.sent_before - _ROUNDING) + stream.packets + stream.unsent)
+        due = self._arrivals[stream.session].next
+        return stream.start + max(nanoseconds((due - stream.sent_before) * stream.every), 0)
 
-    def _time_of(self, stream: Stream, number: int) -> int:
-        return stream.start + max(nanoseconds((number - stream.sent_before) * self._every), 0)
-
-    def _schedule(self, stream: Stream, number: int) -> None:
-        if number >= stream.session.sent - _ROUNDING:
+    def _schedule(self, stream: Stream) -> None:
+        if self._arrivals[stream.session].next >= stream.session.sent - _ROUNDING:
             return
         queue = self._medium.queue
-        time = self._time_of(stream, number)
-        queue.at(time, self._send, (stream, number))
+        time = self.next_packet_at(stream)
+        queue.at(time, self._send, stream)
         if self.before_packet and time > queue.now:
             queue.at(time - 1, self.before_packet)
 
-    def _send(self, due: tuple[Stream, int]) -> None:
-        stream, number = due
+    def _send(self, stream: Stream) -> None:
+        session = stream.session
         if stream.is_stopped:
             return
         if self._medium.tally.packets >= self.limit:
             self._medium.queue.interrupted = True
             return
-        self._medium.tally.left_out += stream.session.left_out
+        if session.left_out:
+            self._medium.tally.leave_out(session.source, session.left_out)
         if stream.destinations:
-            self.offer(stream, self._payload)
-        else:
-            stream.unsent += 1
-        self._schedule(stream, number + 1)
+            self.offer(stream, bytes(session.bytes or self._usual_bytes))
+        self._arrivals[session].advance()
+        self._schedule(stream)
 
     def offer(self, stream: Stream, payload: bytes) -> int:
         """Hands a new packet to a stream's source, and returns its id."""

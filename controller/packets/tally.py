@@ -5,6 +5,7 @@ from collections import Counter, OrderedDict, defaultdict
 from dataclasses import dataclass
 from itertools import accumulate
 
+from beamcast.controller.by_source import BySource
 from beamcast.controller.result import BY_TYPE, FrameCounts, PacketCounts, Totals
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.protocol.packets import Packet, Transmit
@@ -16,7 +17,7 @@ _BINS_PER_E = 500
 
 
 @dataclass(slots=True)
-class _Awaited:
+class Awaited:
     """A packet that has yet to reach some of its destinations."""
 
     born: int
@@ -33,7 +34,7 @@ def _nodes_of(bits: int) -> list[int]:
 class Tally:
     """The counts of one run."""
 
-    def __init__(self) -> None:
+    def __init__(self, by_source: BySource) -> None:
         self.packets = self.due = self.copies = self.complete = 0
         self.frames = self.received = self.collided = self.acks = self.repeats = 0
         self.frames_with_packets = 0
@@ -47,22 +48,33 @@ class Tally:
         """How often a frame faded below the sensitivity of a node that it was for."""
         self.shut_out = 0
         """How often a frame missed a node that it was for, because that pointed its receiver elsewhere."""
+        self.for_nodes_asleep = 0
+        """How often a frame reached a node that it was for, whose protocol had put its radio to sleep."""
         self.outcomes = {"sent": 0, "busy": 0, "no-ack": 0, "queue-full": 0}
+        self._by_source = by_source
         self._latency = self._hops = 0
         self._by_type: dict[str, list[int]] = defaultdict(lambda: [0, 0, 0])
-        self._awaited: OrderedDict[int, _Awaited] = OrderedDict()
+        self._awaited: OrderedDict[int, Awaited] = OrderedDict()
         self._bins: dict[int, list[int]] = defaultdict(lambda: [0, 0])  # each has its count, and its longest latency
 
     def packet_sent(self, packet: Packet, source: int, destinations: int, now: int) -> None:
         """Counts a new packet. `destinations` has a bit for each of its destinations."""
         self.packets += 1
         self.due += len(packet.destinations)
-        self._awaited[packet.id] = _Awaited(now, source, packet.session, destinations)
+        counts = self._by_source[source]
+        counts.sent += 1
+        counts.due += len(packet.destinations)
+        self._awaited[packet.id] = Awaited(now, source, packet.session, destinations)
         if len(self._awaited) > MOST_AWAITED:
             self._awaited.popitem(last=False)
 
-    def delivered(self, packet: int, node: int, hops: int, now: int) -> int | None:
-        """Counts a delivery, and returns its latency. Returns None for one that is not due, or no longer."""
+    def leave_out(self, source: int, copies: int) -> None:
+        """Counts the copies of a packet that are due to destinations which are dead or cut off."""
+        self.left_out += copies
+        self._by_source[source].due += copies
+
+    def delivered(self, packet: int, node: int, hops: int, now: int) -> Awaited | None:
+        """Counts a delivery, and returns what is known of its packet; or None if it is not due, or no longer."""
         awaited = self._awaited.get(packet)
         if awaited is None or not awaited.missing >> node & 1:
             return None
@@ -74,11 +86,15 @@ class Tally:
         self.copies += 1
         self._latency += latency
         self._hops += hops
+        counts = self._by_source[awaited.source]
+        counts.delivered += 1
+        counts.latency += latency
+        counts.hops += hops
         entry = self._bins[int(_BINS_PER_E * math.log1p(latency))]
         entry[0] += 1
         if latency > entry[1]:
             entry[1] = latency
-        return latency
+        return awaited
 
     def is_awaited(self, packet: int) -> bool:
         return packet in self._awaited
@@ -103,22 +119,17 @@ class Tally:
 
     def frame_sent(self, request: Transmit, offset: int, size: int) -> None:
         """Counts a frame that has a payload's bytes from an offset on. The message comes before the packet."""
-        message = request.message
         packet = request.packet
         control = request.size - offset
-        kind = "empty"
         if packet:
-            control -= len(packet.payload)
-            kind = "packet"
+            control -= packet.carried_bytes
             self.frames_with_packets += 1
-        if message:
-            kind = message.type
         if control < 0:
             control = 0
         elif control > size:
             control = size
         self.frames += 1
-        entry = self._by_type[kind]
+        entry = self._by_type[request.type]
         entry[0] += 1
         entry[1] += control
         entry[2] += size - control

@@ -27,7 +27,7 @@ class TickLoop:
     ) -> None:
         unlimited = not (run.limits.given or run.traffic.is_open)
         self.medium = medium
-        self.sources = Sources(medium, run.traffic.rate, DEFAULT_FRAME_LIMIT if unlimited else math.inf)
+        self.sources = Sources(medium, run.traffic, DEFAULT_FRAME_LIMIT if unlimited else math.inf)
         self.entries = Entries(run.ledger, medium, self.sources)
         self.routes = make_routes(medium, self.sources, self.entries)
         self.faults = NodeFaults(run.ledger, medium, self.entries, self.routes)
@@ -52,7 +52,17 @@ class TickLoop:
         cause = what_decides_the_life(self._run.ledger)
         return self.medium.mac.advice(cause) if cause else None
 
-    def ticks(self) -> Steps[Batch]:
+    def steps(self) -> Steps[Batch]:
+        """The whole run, and then the last hook of the nodes' protocols."""
+        ending = yield from self._ticks()
+        if ending is not INTERRUPTED and self._run.router.has_hook("on_end"):
+            self.batches += 1
+            batch = Batch(self.batches, self.medium.queue.now, self.medium.last_events())
+            yield batch
+            self.medium.apply_last(batch.actions)
+        return ending
+
+    def _ticks(self) -> Steps[Batch]:
         run = self._run
         medium = self.medium
         for node in range(len(run.world.ids)):

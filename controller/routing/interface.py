@@ -155,6 +155,8 @@ class History:
     """The number of all sessions that had started."""
     sent: float
     """The data that all sessions together had sent."""
+    loads: tuple[float, ...] = ()
+    """For each of `sessions`, how many times the network's `rate` it sends in a tick. If empty, all send just that."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,7 +20,10 @@ from beamcast.phy.world import World
 
 
 class Charging(ABC):
-    """What a run's slots cost. `sessions` is always the number of those that share a tick."""
+    """What a run's slots cost. Volumes are in packets of the usual size.
+
+    `load` is always that of the sessions that share a tick, which is their number if all have the usual traffic.
+    """
 
     keeps_time: bool
     """Whether batteries drain as time passes, so that every node must be metered after every step."""
@@ -29,11 +32,11 @@ class Charging(ABC):
         self.ledger = run.ledger
 
     @abstractmethod
-    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, sessions: int) -> float:
+    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, load: float) -> float:
         """How much of the wanted data a tree can carry before one of its nodes runs dry."""
 
     @abstractmethod
-    def seconds_for(self, volume: float, sessions: int) -> float:
+    def seconds_for(self, volume: float, load: float) -> float:
         """The emulated time that a slot of this volume takes."""
 
     @abstractmethod
@@ -54,13 +57,13 @@ class PaperCharging(Charging):
 
     keeps_time = False
 
-    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, sessions: int) -> float:
+    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, load: float) -> float:
         network = tree.network
         if np.count_nonzero(wanted * cost > network.energy + DRY_SHARE * network.initial_energy):
             return self.capacity(tree)
         return wanted
 
-    def seconds_for(self, volume: float, sessions: int) -> float:
+    def seconds_for(self, volume: float, load: float) -> float:
         return 0.0
 
     def capacity(self, tree: AimedTree) -> float:
@@ -69,7 +72,7 @@ class PaperCharging(Charging):
         return float((tree.network.energy[paying] / cost[paying]).min(initial=np.inf))
 
     def flawless(self, plan: Plan) -> Outcome:
-        return Outcome(take_from_all(self.ledger.energy, plan.volume * plan.cost, self.ledger.world.energy))
+        return Outcome(take_from_all(self.ledger.energy, plan.charged * plan.cost, self.ledger.world.energy))
 
     def meter(self, step: Plan | Pause, outcome: Outcome, devices: Sequence[Device]) -> None:
         pass  # they have paid as they took part
@@ -100,37 +103,38 @@ class RealCharging(Charging):
         self._seconds_per_packet = run.world.seconds_per_tick / run.traffic.rate
         self._most_packets = DEFAULT_SECONDS_LIMIT / run.world.seconds_per_tick * run.traffic.rate
 
-    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, sessions: int) -> float:
-        return min(self._packets_until_dry(tree, wanted, sessions), wanted)
+    def affordable(self, tree: AimedTree, cost: Floats, wanted: float, load: float) -> float:
+        return min(self._packets_until_dry(tree, wanted, load), wanted)
 
-    def seconds_for(self, volume: float, sessions: int) -> float:
-        return volume * (self._seconds_per_packet / sessions)
+    def seconds_for(self, volume: float, load: float) -> float:
+        return volume * (self._seconds_per_packet / load)
 
     def capacity(self, tree: AimedTree) -> float:
         medium = self.ledger.world.medium
         if medium and medium.costs:
             return self._capacity_under_mac(tree)
-        return self._packets_until_dry(tree, self._most_packets, 1)
+        return self._packets_until_dry(tree, self._most_packets * tree.session.load, tree.session.load)
 
     def _capacity_under_mac(self, tree: AimedTree) -> float:
         """The packets that a tree carries at its MAC's costs, if no frame is repeated or overheard."""
         network = tree.network
         costs = packet_costs(network, tree.parents, tree.sectors)
-        watts = (costs.sending + costs.receiving - costs.idle_saved) / self._seconds_per_packet
+        seconds_per_packet = self.seconds_for(1.0, tree.session.load)
+        watts = (costs.sending + costs.receiving - costs.idle_saved) / seconds_per_packet
         watts += [radio.idle_watts for radio in network.radios]
         span = self.seconds_for(self._most_packets, 1)
         drain = _SteadyDrain(self.ledger.world, watts)
         no_more = self._activity(tree, 0.0)
         seconds = drain.first_dry(network.energy, no_more, np.array(tree.members), self.ledger.seconds, span)
-        return math.inf if seconds is None else seconds / self._seconds_per_packet
+        return math.inf if seconds is None else seconds / seconds_per_packet
 
-    def _packets_until_dry(self, tree: AimedTree, horizon: float, sessions: int) -> float:
+    def _packets_until_dry(self, tree: AimedTree, horizon: float, load: float) -> float:
         """The packets that a tree carries until a node runs dry; infinite if none does within `horizon` packets."""
         activity = self._activity(tree, horizon)
         members = np.array(tree.members)
-        span = self.seconds_for(horizon, sessions)
+        span = self.seconds_for(horizon, load)
         seconds = self._drain.first_dry(tree.network.energy, activity, members, self.ledger.seconds, span)
-        return math.inf if seconds is None else seconds / self.seconds_for(1.0, sessions)
+        return math.inf if seconds is None else seconds / self.seconds_for(1.0, load)
 
     def _activity(self, tree: AimedTree, volume: float) -> Activity:
         sent = np.where(tree.sectors.width > 0.0, volume, 0.0)
@@ -139,7 +143,7 @@ class RealCharging(Charging):
 
     def flawless(self, plan: Plan) -> Outcome:
         outcome = Outcome(self.ledger.energy)
-        self._charge(plan, outcome, self._activity(plan.tree, plan.volume))
+        self._charge(plan, outcome, self._activity(plan.tree, plan.charged))
         return outcome
 
     def meter(self, step: Plan | Pause, outcome: Outcome, devices: Sequence[Device]) -> None:

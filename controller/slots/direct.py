@@ -56,7 +56,7 @@ def _hop_by_hop(ledger: Ledger, devices: list[Device], plan: Plan) -> Outcome:
         beam = plan.tree.beams.get(node)
         receives = node != session.source
         device.battery.energy = float(outcome.energy[node])
-        sent = device.take_part(beam, tick=plan.tick, slot=plan.number, volume=plan.volume, receives=receives)
+        sent = device.take_part(beam, tick=plan.tick, slot=plan.number, volume=plan.charged, receives=receives)
         outcome.energy[node] = device.battery.energy
         if beam is not None and sent.attempts:
             outcome.frames[node] = sent

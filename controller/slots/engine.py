@@ -69,19 +69,33 @@ class SlotEngine:
                 run.ledger.ticks = tick
                 return ending
             ticks = self._strides.ticks_from(tick, active)
-            senders = sum(1 for session in active if len(session.destinations))
-            for session in active:
-                ending = yield from self._serve(session, run.traffic.rate * share * ticks, max(senders, 1))
+            due = self._due(active, share, ticks)
+            load = sum(session.load for session in due if len(session.destinations))
+            for session, volume in due.items():
+                ending = yield from self._serve(session, volume, load or session.load)
                 if ending and not self._survivors:
                     ending = yield from end_or_give_up(run, session, ending)
                 if ending:
                     return ending
-            if run.traffic.is_open or (active and not senders):  # such ticks count though nothing is sent in them
+            if run.traffic.is_open or (active and not load):  # such ticks count though nothing is sent in them
                 yield from self._pause_until(tick + ticks)
                 run.ledger.ticks = tick + ticks
             run.limits.strides += 1
             tick = run.schedule.next_busy(tick + ticks)
         return run.requests_done()
+
+    def _due(self, sessions: list[Session], share: float, ticks: int) -> dict[Session, float]:
+        """What each session may send in this share of so many ticks. Those whose offsets outlast it are left out."""
+        rate = self.run.traffic.rate
+        due = {}
+        for session in sessions:
+            if not session.wait:
+                due[session] = rate * session.pace * share * ticks
+                continue
+            sending = session.pass_time(share * ticks)
+            if sending > ROUNDING:
+                due[session] = rate * session.pace * sending
+        return due
 
     def _begin(self, tick: int) -> Steps[SlotWork]:
         """Starts a tick with its faults, and then the inputs. A driver that has paused comes back for each input."""
@@ -126,10 +140,10 @@ class SlotEngine:
 
     # Slots
 
-    def _serve(self, session: Session, left: float, sessions: int) -> Steps[SlotWork]:
+    def _serve(self, session: Session, left: float, load: float) -> Steps[SlotWork]:
         """Sends a session's share of a tick: one slot, and one more whenever a relay runs dry or the tree hands over.
 
-        With real radios, the tick's sessions share its time equally.
+        With real radios, the tick's sessions share its time by their loads, whose sum is `load`.
         """
         run = self.run
         ledger = run.ledger
@@ -140,13 +154,15 @@ class SlotEngine:
                 enter_unsent(ledger, session, wanted)
                 break
             network = self.planner.network()
-            tree = self.planner.tree(network, session, wanted, divisible=run.router.splits_ticks)
+            tree = self.planner.tree(
+                network, session, wanted, divisible=run.router.splits_ticks and session.weight == 1.0
+            )
             if isinstance(tree, Ending):
                 return tree
             if tree is None:
                 ending = self._take_stock(session)
                 continue
-            plan = self._plan(self.planner.aim(network, session, tree.parents), wanted, tree.volume, sessions)
+            plan = self._plan(self.planner.aim(network, session, tree.parents), wanted, tree.volume, load)
             totals_before = ledger.totals
             yield plan
             if session.done:
@@ -169,13 +185,15 @@ class SlotEngine:
         self._survivors.update()
         return None if len(session.destinations) else self._survivors.silence()
 
-    def _plan(self, tree: AimedTree, wanted: float, most: float, sessions: int) -> Plan:
+    def _plan(self, tree: AimedTree, wanted: float, most: float, load: float) -> Plan:
         """The next slot. `most` is the volume after which the router wants to be asked again."""
         ledger = self.run.ledger
         cost = cost_per_unit(tree)
-        affordable = self.charging.affordable(tree, cost, wanted, sessions)
+        weight = tree.session.weight
+        usual_packets = self.charging.affordable(tree, cost, wanted * weight, load)
+        affordable = wanted if usual_packets == wanted * weight else usual_packets / weight
         volume = min(affordable, most)
-        seconds = self.charging.seconds_for(volume, sessions)
+        seconds = self.charging.seconds_for(volume * weight, load)
         ticks = ticks_gone_by(self.run.world, self.run.stride, ledger.tick, ledger.seconds + seconds)
         plan = Plan(ledger.slots, ledger.tick, tree, cost, volume, most < affordable, ledger.seconds, seconds, ticks)
         ledger.slots += 1

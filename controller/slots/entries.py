@@ -30,6 +30,10 @@ def enter_slot(ledger: Ledger, plan: Plan, outcome: Outcome) -> None:
     session.sent += plan.volume
     session.tree = plan.tree.parents
     ledger.totals = _added(ledger.totals, plan, outcome)
+    counts = ledger.by_source[session.source]
+    counts.sent += plan.volume
+    counts.due += plan.volume * (len(session.destinations) + session.left_out)
+    counts.delivered += plan.volume * (len(session.destinations) - len(outcome.missed))
     ledger.note_deaths()
     if outcome.missed or _is_free(ledger.world, plan):
         ledger.fruitless_slots += 1
@@ -54,6 +58,7 @@ def enter_unsent(ledger: Ledger, session: Session, volume: float) -> None:
     """Enters data that fell due while a session could reach nobody. It is lost to the whole group."""
     session.sent += volume
     copies = volume * session.left_out
+    ledger.by_source[session.source].due += copies
     totals = ledger.totals
     ledger.totals = totals._replace(copies_due=totals.copies_due + copies, copies_missed=totals.copies_missed + copies)
 

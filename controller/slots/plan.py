@@ -28,6 +28,11 @@ class Plan:
     ticks_by_end: int
     """How many ticks have begun by the slot's end. Only in a stride is that more than `tick + 1`."""
 
+    @property
+    def charged(self) -> float:
+        """The volume that the nodes are told and pay for, which counts in packets of the usual size."""
+        return self.volume * self.tree.session.weight
+
 
 @dataclass(frozen=True)
 class Pause:

@@ -1,5 +1,6 @@
 """Brings a fresh slot engine to where a recorded run stopped."""
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -61,7 +62,7 @@ def _replay_slot(engine: SlotEngine, slot: Slot) -> None:
         asked = set(request.destinations.tolist())
         fits = asked <= destinations if engine.planner.survivors else asked == destinations
         is_served = fits and request.source == index[slot.source] and network.tick == slot.tick
-        return Tree(parents, volume=slot.volume) if is_served else None
+        return Tree(parents, volume=slot.volume if request.divisible else math.inf) if is_served else None
 
     engine.planner.ask_router = recorded_tree
     ledger.slots = slot.number

@@ -91,7 +91,7 @@ class DataRound:
         if self._unconfigured:
             return [m.BeamConfig(ids[node], plan.number, *self._wanted[node]) for node in sorted(self._unconfigured)]
         if source in self._reports_due:
-            return [m.Send(ids[source], plan.number, plan.tick, self._session.number, plan.volume)]
+            return [m.Send(ids[source], plan.number, plan.tick, self._session.number, plan.charged)]
         parents = {plan.tree.parents[node] for node in self._reports_due}
         return [m.Repeat(ids[node], plan.number) for node in sorted(parents)]
 
@@ -144,7 +144,7 @@ class DataRound:
     def frames(self) -> tuple[m.Data, ...]:
         """The frames that the reports tell of, in the order of their senders."""
         plan = self.step
-        about = plan.number, plan.tick, self._session.number, plan.volume
+        about = plan.number, plan.tick, self._session.number, plan.charged
         sent = sorted(self.outcome().frames.items())
         beams = plan.tree.beams
         return tuple(m.Data(self._ids[node], *about, beams[node].children, frame.heard) for node, frame in sent)

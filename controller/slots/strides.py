@@ -27,7 +27,7 @@ class Strides:
             return 1
         assert run.world.seconds_per_tick is not None
         ends = [tick + stride.ticks, run.limits.last_second / run.world.seconds_per_tick + ROUNDING]
-        ends += [tick + run.traffic.ticks_for(session.volume - session.sent) for session in sending]
+        ends += [tick + session.ticks_left(run.traffic.rate) for session in sending]
         ends.append(run.schedule.next_start(tick))
         if run.faults:
             ends.append(run.faults[0].tick)

@@ -75,7 +75,7 @@ def test_what_makes_no_sense_is_refused(cli, flags, words):
 def test_a_trace_holds_a_summary_a_tick_and_serves_every_command(cli):
     result = cli("simulate", "--router", CHATTY, *SMALL, "--trace", "t.jsonl", "--json").json
     lines = Path("t.jsonl").read_text().splitlines()
-    assert len(lines) == 1 + 1 + 2 + 1
+    assert len(lines) == 1 + 1 + 2 + len(result["records"]) + 1
     assert (
         cli("simulate", "t.jsonl", "--router", CHATTY, "--json").json
         == cli("replay", "t.jsonl", "--json").json

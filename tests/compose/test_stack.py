@@ -117,5 +117,6 @@ def test_twenty_containers_run_a_node_protocol(stack):
     expected = json.loads(subprocess.check_output([*BEAMCAST, "simulate", *flags, "--json"], cwd=stack.folder))
     assert stack.result == expected | {"router": "/input/protocols.py:Chatty"}
     assert expected["frames"]["collided"] > 0
+    assert {record["name"] for record in expected["records"]} == {"bearing", "neighbours"}
     assert "Compiling" not in output[output.index("Attaching to") :]
     assert [(state["Status"], state["ExitCode"]) for state in stack.states()] == [("exited", 0)] * 22

@@ -28,6 +28,12 @@ def moving_field(seed, speed):
     return field(seed) | {"mobility": {"model": "random-waypoint", "speed": speed}}
 
 
+def collection(seed):
+    """50 CC2420s that each send a packet in 30 s to a sink on mains."""
+    sink = {"id": "0", "mains": True}
+    return {"seed": seed, "network": {"nodes": 51}, "node": [sink], "traffic": {"sink": "0", "every": 30}}
+
+
 def days(result):
     return result.projected_seconds / 86_400
 

@@ -39,6 +39,9 @@ class Chatty(beamcast.NodeProtocol):
         self.transmit(Hello(self.count, self.position, frozenset(self.neighbours)))
         self.after(self.period + self.energy % 0.01, self.hello)
 
+    def on_end(self):
+        self.record("neighbours", len(self.neighbours))
+
     def on_packet(self, packet):
         self.seen.add(packet.id)
         self.forward(packet, Carried([]))
@@ -53,6 +56,7 @@ class Chatty(beamcast.NodeProtocol):
     def on_frame(self, frame):
         if isinstance(frame.message, Hello):
             self.neighbours[frame.sender] = frame.rssi_dbm + len(frame.message.heard)
+            self.record("bearing", frame.bearing)
         elif frame.packet.id not in self.seen:
             self.seen.add(frame.packet.id)
             self.deliver(frame.packet)
@@ -104,3 +108,36 @@ class Compass(beamcast.NodeProtocol):
             self.deliver(frame.packet)
             self.listen(frame.bearing, 120)
             self.transmit(packet=frame.packet, orientation=frame.bearing + 180, width=90, size=int(frame.bearing) // 4)
+
+
+class Sensor(beamcast.NodeProtocol):
+    """Uses all that a sensor's protocol can. Each node passes what it has to the one numbered below it, in pairs."""
+
+    def on_start(self):
+        self.held = []
+        self.after(self.random.random(), self.sense)
+
+    def sense(self):
+        self.spend(1e-4)
+        self.record("reading", self.random.gauss(20, 2))
+        self.after(1, self.sense)
+
+    def on_packet(self, packet):
+        self.take([packet])
+
+    def on_frame(self, frame):
+        self.record("heard", frame.sender)
+        self.take(frame.packets)
+
+    def take(self, packets):
+        for packet in packets:
+            self.deliver(packet)
+        self.held += packets
+        if self.id != "0" and len(self.held) > 1:
+            self.transmit(packet=self.held, to=str(int(self.id) - 1), size=60)
+            self.held = []
+            self.sleep()
+            self.after(0.01, self.wake)
+
+    def on_end(self):
+        self.log(f"{len(self.held)} left, {self.energy:.4f} J")

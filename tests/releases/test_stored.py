@@ -9,9 +9,11 @@ import pytest
 
 import beamcast
 from beamcast.study import store
+from tests.nodes.protocols import Sensor
 from tests.support import TOP
 
 STORED = TOP / "tests/data/stored"
+NEWER_OR_ROUNDED = r'"beamcast":"[\w.]+"|,"deaths":{.*?}|,"sources":\[.*?\]|(?<=\.\d{6})\d+'
 
 
 def stored_result(trace):
@@ -19,7 +21,7 @@ def stored_result(trace):
 
 
 def without_deaths(result):
-    return {key: value for key, value in result.to_dict().items() if key != "deaths"}
+    return {key: value for key, value in result.to_dict().items() if key not in ("deaths", "sources")}
 
 
 def test_a_scenario_and_a_trace_of_version_1():
@@ -185,9 +187,7 @@ def test_a_run_of_the_papers_radio_still_writes_version_1(tmp_path):
     for ours, stored in zip(
         *(path.read_text().splitlines() for path in (tmp_path / "t", STORED / "trace-1.jsonl")), strict=True
     ):
-        ours, stored = (
-            re.sub(r'"beamcast":"[\w.]+"|,"deaths":{.*?}|(?<=\.\d{6})\d+', "", line) for line in (ours, stored)
-        )
+        ours, stored = (re.sub(NEWER_OR_ROUNDED, "", line) for line in (ours, stored))
         assert ours == stored
 
 
@@ -207,3 +207,15 @@ def test_a_scenario_and_a_trace_of_version_9_with_receiving_beams_and_fading():
     repeated = beamcast.simulate(trace.path)
     assert (repeated.frames, repeated.energy) == (trace.result().frames, pytest.approx(trace.result().energy, rel=1e-9))
     assert repeated.retransmissions > 0
+
+
+def test_a_scenario_and_a_trace_of_version_10_with_random_traffic_and_records():
+    trace = beamcast.Trace(STORED / "trace-10.jsonl")
+    assert trace.scenario.to_dict()["traffic"] == beamcast.load(STORED / "scenario-1-traffic.toml").to_dict()["traffic"]
+    first, second = trace.slots()
+    assert (first.source, second.source, first.energy) == ("1", "2", second.energy)
+    assert [event.text.split()[0] for event in trace if isinstance(event, beamcast.Logged)] == ["11", "1", "1"]
+    stored = trace.result()
+    repeated = beamcast.simulate(trace.path, router=Sensor)
+    assert (repeated.frames, repeated.record_means) == (stored.frames, pytest.approx(stored.record_means))
+    assert [source.sent for source in stored.sources] == [source.sent for source in repeated.sources]

@@ -51,8 +51,8 @@ def test_damage_and_a_later_version_are_named(cli):
     good = Path("t").read_text()
     Path("t").write_text(good.replace('"number":2', '"number":"2"'))
     cli("replay", "t", "--json").refused("line 5", "damaged")
-    Path("t").write_text(good.replace('"version":1', '"version":9'))
-    cli("replay", "t").refused("version 9", "upgrade")
+    Path("t").write_text(good.replace('"version":1', '"version":99'))
+    cli("replay", "t").refused("version 99", "upgrade")
     Path("t").write_text(good[:100])
     cli("replay", "t").refused("line 1")
 

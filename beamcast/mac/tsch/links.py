@@ -3,12 +3,9 @@
 import math
 from functools import cached_property
 
-import numpy as np
-
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
 from beamcast.phy.arrays import Floats
-from beamcast.phy.fading import distribution
 from beamcast.phy.hardware import ratio
 
 _SAFE_SINR = 2.5
@@ -17,7 +14,6 @@ _SHARE_OF_OWN_SNR = 0.98
 """A link that is weaker than that even alone must keep this much of what it has."""
 _TOLERATED_LOSS = 1e-4
 """A beam gets spare cells until the chance that a child misses all its tries is no more than this."""
-_NO_FADING = np.ones(1), np.ones(1)
 
 
 class Link:
@@ -87,7 +83,7 @@ class Link:
     def _chance_to_decode(self, snr: float) -> float:
         """The chance that a frame with this mean ratio of signal to noise has no bit wrong."""
         radio = self._mac.radios[self.frame.sender]
-        fades, chances = distribution(radio.fading_m) if radio.fading_m else _NO_FADING
+        fades, chances = self._mac.fades(self.frame)
         is_weak = snr * fades < _SAFE_SINR
         if not is_weak.any():
             return 1.0

@@ -1,5 +1,6 @@
 """Steady traffic: tells it from the history, plans a mixture of trees for it, and follows that plan."""
 
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -63,9 +64,13 @@ def _forecast(
 
 def _lasting_forecast(history: History) -> Forecast | None:
     """The forecast that the open sessions go on as they are, and outlast the network."""
-    long = [session for session in history.sessions if session.pending > _LONG_TICKS * history.network.rate]
-    horizon = len(long) * min((session.pending for session in long), default=0.0)
-    return _forecast(long, [1.0] * len(long), len(long), horizon, 0.0)
+    sessions = zip(history.sessions, history.loads or repeat(1.0), strict=False)
+    long = [
+        (session, load) for session, load in sessions if session.pending > _LONG_TICKS * load * history.network.rate
+    ]
+    loads = [load for _, load in long]
+    horizon = sum(loads) * min((session.pending / load for session, load in long), default=0.0)
+    return _forecast([session for session, _ in long], loads, sum(loads), horizon, 0.0)
 
 
 def _recurring_forecast(history: History) -> Forecast | None:

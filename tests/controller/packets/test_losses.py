@@ -1,6 +1,7 @@
 """When little arrives on the packet medium, the result says why."""
 
 import re
+from pathlib import Path
 
 import pytest
 
@@ -42,9 +43,10 @@ def test_a_relay_that_is_switched_off():
     assert "now switched off or dry" in remarks(LINE, fault=fault, traffic={"destinations": ["b"]})
 
 
-def test_children_that_walk_out_of_their_beams():
-    mobility = {"model": "random-waypoint", "speed": [5, 5]}
-    result = beamcast.simulate({"mobility": mobility, "network": {"side": 110}}, mac="ideal", seconds=30)
+def test_children_that_jump_out_of_their_beams(cli):
+    rows = [f"b,{second + 0.0005},{30 * (-1) ** second},0" for second in range(10)]
+    Path("jumps.csv").write_text("\n".join(["id,time,x,y", "a,0,0,0", *rows]))
+    result = beamcast.simulate("jumps.csv", source="a", mac="tsch", seconds=10)
     assert "missed a node that had moved out of the beam" in result.remarks[0]
 
 

@@ -1,0 +1,174 @@
+"""A run as tidy tables, for pandas and for `export`."""
+
+import os
+from collections.abc import Callable
+from dataclasses import fields
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, TypeGuard, Unpack
+
+from beamcast.api import simulate
+from beamcast.controller.by_source import SourceResult
+from beamcast.controller.events import FrameSent, PacketDelivered, Subscriptions
+from beamcast.controller.result import Record, Result
+from beamcast.errors import InputError, RunError, suggest
+from beamcast.phy.energy.meter import SPENT
+from beamcast.protocol.packets import addressed
+from beamcast.scenario.header import is_trace
+from beamcast.scenario.load import Source, load
+from beamcast.scenario.overrides import Overrides
+from beamcast.trace import export
+from beamcast.trace.export import Row
+from beamcast.trace.reader import Trace
+
+Take = Callable[[Row], object]
+
+_COLUMNS = {
+    "nodes": ("node", "x", "y", "energy", "mains", *(f"{way}_j" for way in SPENT), "harvested_j", "dry_at", "awake"),
+    "sources": ("node", *(each.name for each in fields(SourceResult)[1:])),
+    "records": tuple(each.name for each in fields(Record)),
+    "packets": ("tick", "seconds", "packet", "source", "node", "latency", "hops"),
+    "frames": (
+        *("tick", "start", "end", "node", "to", "type", "packets", "bytes", "fragment", "attempt"),
+        *("orientation", "width", "dbm", "channel", "heard", "collided"),
+    ),
+}
+NAMES = ("slots", *_COLUMNS)
+_OF_EVENTS = ("packets", "frames")
+"""The tables that neither a result nor a trace holds. They are taken from a run as it goes."""
+
+
+def table(what: Result | Trace | Source, name: str, **overrides: Unpack[Overrides]) -> Any:
+    """A pandas DataFrame of `records`, `nodes`, `sources`, `packets`, `frames` or `slots`.
+
+    `what` is a Result, a trace, or a scenario, which is then run with these overrides.
+    """
+    if not find_spec("pandas"):
+        raise RunError("a DataFrame needs pandas; install it, or write CSV with `beamcast export`")
+    chosen = Table(what, name, overrides)
+    rows: list[Row] = []
+    chosen.fill(rows.append)
+    return import_module("pandas").DataFrame(rows, columns=list(chosen.columns))
+
+
+class Table:
+    """One table of a result, a trace or a scenario."""
+
+    def __init__(self, what: Result | Trace | Source, name: str, overrides: Overrides) -> None:
+        """Raises InputError if there is no such table, before anything is run."""
+        if name not in NAMES:
+            raise InputError(f"there is no table {name!r}; {suggest(str(name), NAMES)}")
+        if isinstance(what, str | os.PathLike) and is_trace(Path(what)):
+            what = Trace(what)
+        self._name = name
+        self._what = what
+        self._overrides = overrides
+        self._check()
+        self.columns = export.columns_of(what, name) if self._is_by_slot(what) else _COLUMNS[name]
+
+    def _is_by_slot(self, what: object) -> TypeGuard[Trace]:
+        return isinstance(what, Trace) and self._name in export.TABLES
+
+    def _check(self) -> None:
+        what = self._what
+        name = self._name
+        if name == "slots" and not isinstance(what, Trace):
+            raise InputError("the table of slots is made from a trace; record one with trace=FILE")
+        if name in _OF_EVENTS and isinstance(what, Result):
+            raise InputError(f"a Result has no {name}; give its scenario or its trace in place of it")
+        is_run = name in _OF_EVENTS or not isinstance(what, Result | Trace)
+        if not is_run and any(self._overrides.values()):
+            raise InputError(f"the table of {name} is read and not run again, so it takes no router or other setting")
+
+    def fill(self, take: Take) -> None:
+        """Calls back with each row. Packets and frames take a run, also for a trace, which holds none."""
+        what = self._what
+        if self._is_by_slot(what):
+            for row in export.TABLES[self._name](what):
+                take(row)
+        elif self._name in _OF_EVENTS:
+            self._run(_observer(self._name, take))
+        else:
+            for values in _OF_RESULTS[self._name](self._result()):
+                take(dict(zip(self.columns, values, strict=True)))
+
+    def _result(self) -> Result:
+        what = self._what
+        if isinstance(what, Trace):
+            result = what.result()
+        else:
+            result = what if isinstance(what, Result) else simulate(what, **self._overrides)
+        if self._name == "sources" and result.sent and not result.sources:
+            raise InputError("this trace is cut short or too old to have its sources; `simulate` it for a new one")
+        return result
+
+    def _run(self, observer: Subscriptions) -> None:
+        what = self._what
+        assert not isinstance(what, Result)
+        scenario = load(what.path if isinstance(what, Trace) else what, **self._overrides)
+        if scenario.world.medium is None:
+            raise InputError(f"only the packet medium has single {self._name}; run it with a --mac")
+        if not isinstance(what, Trace):
+            simulate(scenario, on=observer)
+            return
+        recorded = what.result()
+        if recorded.ended.reason == "interrupted":
+            simulate(scenario, on=observer, seconds=recorded.seconds)
+        elif simulate(scenario, on=observer).frames != recorded.frames:
+            raise InputError(
+                f"{what.path}: the run does not repeat this trace, so its {self._name} are not known; "
+                "has the router's code or beamcast changed since?"
+            )
+
+
+def _observer(name: str, take: Take) -> Subscriptions:
+    def on_packet(event: PacketDelivered) -> None:
+        values = event.tick, event.seconds, event.packet, event.source, event.node, event.latency, event.hops
+        take(dict(zip(_COLUMNS["packets"], values, strict=True)))
+
+    def on_frame(event: FrameSent) -> None:
+        take(_frame_row(event))
+
+    return {PacketDelivered: on_packet} if name == "packets" else {FrameSent: on_frame}
+
+
+def _frame_row(event: FrameSent) -> Row:
+    """A frame's row. Its lists of ids are text with spaces between them, and `to` is empty for a frame to all."""
+    frame = event.frame
+    assert frame is not None
+    request = frame.request
+    return {
+        "tick": event.tick,
+        "start": frame.start,
+        "end": frame.end,
+        "node": event.node,
+        "to": " ".join(addressed(request.to)),
+        "type": "ack" if frame.is_ack else request.type,
+        "packets": " ".join(str(packet.id) for packet in request.packets),
+        "bytes": frame.size,
+        "fragment": frame.fragment,
+        "attempt": event.attempts,
+        "orientation": request.orientation % 360.0,
+        "width": request.width,
+        "dbm": request.dbm,
+        "channel": frame.channel,
+        "heard": " ".join(frame.rssi_dbm),
+        "collided": " ".join(frame.collided),
+    }
+
+
+def _node_values(result: Result) -> list[tuple[Any, ...]]:
+    rows = []
+    for node in result.nodes:
+        energy = None if node.mains else node.energy
+        spent = [(node.spent or {}).get(way) for way in SPENT]
+        rows.append((node.id, node.x, node.y, energy, node.mains, *spent, node.harvested, node.dry_at, node.awake))
+    return rows
+
+
+_OF_RESULTS: dict[str, Callable[[Result], list[tuple[Any, ...]]]] = {
+    "nodes": _node_values,
+    "sources": lambda result: [tuple(vars(source).values()) for source in result.sources],
+    "records": lambda result: [tuple(vars(record).values()) for record in result.records],
+}

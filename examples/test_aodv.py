@@ -1,0 +1,35 @@
+"""Tests of AODV. Run them with: pytest examples/test_aodv.py"""
+
+from aodv import Aodv, Data, Error, Reply, Request
+
+from beamcast.testing import Match, check_protocol
+
+TWO_WAYS = {"a": (0, 0), "r": (50, 10), "s": (50, -10), "b": (100, 0), "c": (150, 0)}
+
+
+def test_a_request_finds_the_route_and_the_packet_follows(testbed):
+    bed = testbed("a b c", router=Aodv)
+    bed.advance(0.5).only(Request, Reply, Data).expect_exactly(
+        Match(Request, "a"),
+        Match(Request, "b", hops=1),
+        Match(Reply, "c", to="b"),
+        Match(Reply, "b", to="a"),
+        Match(Data, "a", to="b"),
+        Match(Data, "b", to="c"),
+    )
+    bed.advance(5).never(Request)
+    assert bed.delivered("c") == [0, 1, 2, 3, 4, 5]
+
+
+def test_a_broken_link_is_reported_and_another_route_is_found(testbed):
+    bed = testbed(TWO_WAYS, router=Aodv)
+    bed.advance(1.5)
+    relay = bed.node("a").routes["c"].next_hop
+    bed.kill(relay)
+    bed.advance(3).expect(Match(Error, "a"), Match(Request, "a"), Match(Reply, to="a"))
+    assert bed.node("a").routes["c"].next_hop != relay
+    assert bed.delivered("c") == [0, 1, 3, 4]
+
+
+def test_it_has_the_properties_that_every_protocol_needs():
+    check_protocol(Aodv, cases=1, packets=400)
