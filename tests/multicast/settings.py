@@ -30,6 +30,11 @@ def under_csma(router, seed):
     return beamcast.simulate(router=router, mac="csma", seed=seed, seconds=200)
 
 
+def in_a_crowd(seed, nodes=200):
+    """beamtree's result for 100 s on one default field of many nodes, under `csma`."""
+    return beamcast.simulate(router="beamtree", mac="csma", nodes=nodes, seed=seed, seconds=100)
+
+
 def under_sleeping_mac(router, mac, settings, seed, seconds=600):
     """The result on one field, by default at a packet in 10 s."""
     settings = {"traffic.every": 10} | settings

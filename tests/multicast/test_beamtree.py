@@ -1,11 +1,14 @@
 import math
+from statistics import fmean
+from unittest.mock import Mock
 
 import pytest
 
 import beamcast
-from beamcast import Frame, Target
-from beamcast.multicast.beamtree import Offer, Poll, Report
+from beamcast import Frame, Packet, Target
+from beamcast.multicast.beamtree import Offer, Place, Poll, Report
 from beamcast.testing import Match
+from tests.multicast.settings import in_a_crowd
 from tests.support import TOP
 
 DIAMOND = {"s": (0, 0), "x": (200, 40), "y": (200, -60), "t": (400, 0)}
@@ -138,3 +141,33 @@ def test_a_beam_follows_a_child_that_walks_away(tmp_path):
 def test_a_crowd_waits_longer_so_that_its_rounds_do_not_jam_the_channel():
     result = beamcast.simulate(router="beamtree", nodes=100, seconds=60)
     assert result.delivery_ratio > 0.9 and result.frames.control_bytes < 2 * result.frames.data_bytes
+
+
+@pytest.mark.slow
+def test_it_delivers_97_percent_among_200_nodes_with_less_control_than_data():
+    results = [in_a_crowd(seed) for seed in range(5)]
+    assert fmean(each.delivery_ratio for each in results) >= 0.97
+    assert fmean(each.frames.control_bytes / each.frames.data_bytes for each in results) < 1
+
+
+def test_an_evicted_session_leaves_no_timer_behind(testbed, monkeypatch):
+    monkeypatch.setattr("beamcast.multicast.beamtree.rounds.MOST_SESSIONS", 1)
+    bed = testbed("a b", router="beamtree", mac="tsch", settings={"traffic.concurrent": 0})
+    bed.advance(0.01)
+    node = bed.node("a")
+    timers = []
+
+    def after(*_):
+        timers.append(Mock())
+        return timers[-1]
+
+    def hear_offer(session):
+        offer = Offer(session, 0, Place(50, 0, 0), 0, 1, 0, 1, math.inf, 50, [], 0, ("a",))
+        node.on_frame(Frame("b", None, offer, None, -90, offer.size()))
+
+    monkeypatch.setattr(node, "after", after)
+    monkeypatch.setattr(node, "transmit", Mock())
+    node.on_packet(Packet(id=0, source="a", destinations=("b",), payload=b"", session=10, hops=0))
+    hear_offer(session=11)
+    hear_offer(session=12)
+    assert [timer.cancel.called for timer in timers] == [True, True, False]

@@ -61,7 +61,7 @@ def test_no_file_of_beamtree_names_the_built_in_package():
         assert "beamcast.multicast" not in path.read_text(), path.name
 
 
-@pytest.mark.parametrize("name", ["Asymmetry", "Offer", "Place", "Poll", "Report"])
+@pytest.mark.parametrize("name", ["Asymmetry", "Course", "Leave", "Offer", "Place", "Poll", "Report"])
 def test_a_host_that_has_sent_nothing_finds_each_message_class(name, tmp_path):
     class Unused(beamtree.BeamTree):
         pass

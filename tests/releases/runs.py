@@ -90,7 +90,8 @@ RUNS = {
     "ideal-exact": packets("exact", "ideal", 3, seconds=10),
     "ideal-first-order": packets("d-mip", "ideal", 4, model="first-order", energy=0.0007),
     "ideal-flood": packets("flood", "ideal", 5, radio={"frame_loss": 0.2}),
-    "ideal-beamtree": packets("beamtree", "ideal", 6, traffic=ONE_SOURCE, mobility=WALKING),
+    "ideal-beamtree": packets("beamtree", "ideal", 6, traffic=ONE_SOURCE),
+    "ideal-beamtree-moving": packets("beamtree", "ideal", 6, traffic=ONE_SOURCE, mobility=WALKING),
     "ideal-smf": packets("smf", "ideal", 7, fault=[*FAULTS, REBOOT], traffic=ONE_SOURCE),
     "ideal-pauses": packets("mlr-md", "ideal", 8, request=WITH_PAUSES, seconds=200),
     "ideal-daily-harvest": packets(

@@ -63,6 +63,8 @@ CORRECTED = {
     "ideal-beamtree": ENERGIES | {"data"},  # its messages carry prices
 }
 """The fields that the release had wrong in some runs."""
+IMPROVED = {"ideal-beamtree-moving"}  # in that release, nodes announced no courses
+"""The runs whose protocol sends other frames than the release's did. They must deliver no less."""
 
 
 def without(fields, data):
@@ -73,6 +75,9 @@ def without(fields, data):
 
 def assert_same_events(recorded, name, events):
     old = json.loads((recorded / f"{name}.json").read_text())
+    if name in IMPROVED:
+        assert events[-1]["result"]["packets"]["delivered"] >= old[-1]["result"]["packets"]["delivered"]
+        return
     if name in CORRECTED:
         old = without(CORRECTED[name], old)
     for before, now in zip(old, events, strict=True):
@@ -162,3 +167,11 @@ def test_its_host_is_refused_by_a_run_that_it_could_not_follow(as_released, flag
     assert "later than 0.2.0" in start("host", "--part", "1/1", *broker, env=as_released).finish(1).err
     start("host", "--part", "1/1", *broker).finish()
     controller.finish()
+
+
+def test_its_host_stops_a_beamtree_run_in_which_nodes_move(as_released, mosquitto, start):
+    flags = ["--router", "beamtree", "--broker", mosquitto.url]
+    controller = start("controller", *flags, "--nodes", 8, "--ticks", 5, "--set", "mobility.model=random-waypoint")
+    start("host", "--part", "1/2", *flags, env=as_released)
+    start("host", "--part", "2/2", *flags)
+    assert "cannot find the message class Course" in controller.finish(2).err

@@ -8,27 +8,32 @@ run back from the destinations and count them, and the source holds its packets 
 Now and then a packet carries a `Poll`, and the tree counts itself again. The source starts a new round when a
 destination is missing, or when a relay says that its beams have become dearer.
 
+A node that moves announces its `Course`, from which others work out where it is. When its link grows dear, it reports
+to a cheaper parent and sends the old one a `Leave`.
+
 This file puts a node together from its parts. The files import each other by relative names, so that a copy of the
 folder uses its own.
 """
 
 from beamcast import Frame, NodeProtocol, Packet
 
+from .courses import CourseKeeper
 from .forwarding import Forwarder
 
 # A host in another process looks for a message's class by its name, starting in this module. So every class that goes
 # on the wire is imported here, where it is found before any other of that name.
-from .messages import Asymmetry, Offer, Place, Poll, Report
+from .messages import Asymmetry, Course, Leave, Offer, Place, Poll, Report
 from .neighbours import NeighbourTable
 from .offers import OfferSender
 from .prices import Pricing
+from .repair import Repairer
 from .reports import Reporter
 from .rounds import Rounds
 from .source import Source
 from .transmitter import Transmitter
-from .tree import Tree
+from .tree import WIDE_SEARCH, Tree
 
-__all__ = ["Asymmetry", "BeamTree", "Offer", "Place", "Poll", "Report"]
+__all__ = ["Asymmetry", "BeamTree", "Course", "Leave", "Offer", "Place", "Poll", "Report"]
 
 
 class BeamTree(NodeProtocol):
@@ -52,6 +57,8 @@ class BeamTree(NodeProtocol):
         )
         self.forwarder = Forwarder(self, trees, neighbours, transmitter, self.reporter)
         self.source = Source(self, trees, neighbours, pricing, transmitter, self.rounds, self.forwarder, poll)
+        repairer = Repairer(self, trees, neighbours, pricing, self.reporter)
+        self.courses = CourseKeeper(self, trees, neighbours, pricing, transmitter, on_watch=repairer.check_links)
 
     def on_start(self) -> None:
         self.neighbours.start()
@@ -60,15 +67,24 @@ class BeamTree(NodeProtocol):
 
     def on_packet(self, packet: Packet) -> None:
         self.source.send(packet)
+        self.courses.note_traffic()
 
     def on_frame(self, frame: Frame) -> None:
         message = frame.message
         if frame.packet:
             self.forwarder.hear_packet(frame.sender, frame.packet, message)
+            self.courses.note_traffic()
         elif isinstance(message, Offer):
             self.rounds.hear_offer(frame, message)
+            self.courses.note_traffic()
+            if message.failures >= WIDE_SEARCH:
+                self.courses.announce_again()
         elif isinstance(message, Report):
             self.reporter.hear_report(frame, message)
+        elif isinstance(message, Course):
+            self.courses.hear_course(frame.sender, message)
+        elif isinstance(message, Leave):
+            self.reporter.hear_leave(frame.sender, message)
         else:
             self.neighbours.hear_asymmetry(frame.sender, message)
 

@@ -41,6 +41,7 @@ class Forwarder:
         tree = self._trees.get(packet.session)
         if tree is None:
             return
+        tree.packet_heard_at = self._node.now
         if poll and poll.place:
             self._neighbours.hear_place(sender, poll.place)
         if tree.children or poll:
@@ -57,7 +58,7 @@ class Forwarder:
             tree.children = dict.fromkeys(tree.children)
             tree.reported_count = None
             tree.retries = 0
-        is_moving = neighbours.place != before or neighbours.place.speed
+        is_moving = neighbours.place != before or neighbours.place.speed or neighbours.courses
         if is_moving or any(neighbours.known[child].place.speed for child in tree.children):
             neighbours.aim_at_children(tree)
         for beam in tree.beams:

@@ -1,4 +1,8 @@
-"""All that goes on the air. There, a type or a flag has 1 byte, a coordinate 4, and any other number or an id 2."""
+"""All that goes on the air.
+
+There, a type or a flag has 1 byte, a coordinate or a time 4, and any other number or an id 2. `Course` and `Leave` are
+sent only where nodes move, and hosts of release 0.2.0 do not know them.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -54,8 +58,11 @@ class Report:
     """The price of the dearest link down to any destination at or below the sender."""
     wants_round: bool
     """Whether the sender, or a relay below it, asks for a new round."""
-    link: tuple[Place, float, float] | None
-    """The sender's place, its radiated dBm and the loss that it sees. None if the parent knows them."""
+    link: tuple[Place, float, float | None] | None
+    """The sender's place, its radiated dBm and the loss that it sees. None if the parent knows them.
+
+    The loss is None if the link's length has changed since the sender measured it.
+    """
 
     def size(self) -> int:
         """The message's bytes on the air."""
@@ -85,4 +92,43 @@ class Asymmetry:
         return 3
 
 
-Message = Offer | Report | Poll | Asymmetry
+@dataclass
+class Course:
+    """Says where a node was at one time, and that it goes on from there in a straight line until it says otherwise."""
+
+    origin: str
+    """The node whose course it is."""
+    since: float
+    """When the node was at `x` and `y`."""
+    x: float
+    y: float
+    east: float
+    """The node's velocity along x, in metres a second."""
+    north: float
+    """The node's velocity along y, in metres a second."""
+    tolerance: float
+    """How many metres the node may stray from this course before it announces another."""
+
+    def position_at(self, seconds: float) -> tuple[float, float]:
+        """Where the course leads at a time."""
+        elapsed = seconds - self.since
+        return self.x + self.east * elapsed, self.y + self.north * elapsed
+
+    def size(self) -> int:
+        """The message's bytes on the air."""
+        return 21
+
+
+@dataclass
+class Leave:
+    """Tells a parent that the sender is no longer its child."""
+
+    session: int
+    round: int
+
+    def size(self) -> int:
+        """The message's bytes on the air."""
+        return 5
+
+
+Message = Offer | Report | Poll | Asymmetry | Course | Leave

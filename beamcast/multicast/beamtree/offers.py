@@ -10,6 +10,11 @@ from .prices import Pricing
 from .transmitter import Transmitter
 from .tree import NARROW_SEARCH, Tree
 
+NEAR_CEILING = 16.0
+"""Where nodes move, the ceiling is this many times higher for a relative neighbour, who may have no other way in."""
+FAR_CEILING = 0.25
+"""Where nodes move, the ceiling is multiplied by this for any other node, as a nearer one can offer to it."""
+
 
 class OfferSender:
     """Offers one node as a parent to its neighbours."""
@@ -75,10 +80,24 @@ class OfferSender:
     def _affordable_targets(self, tree: Tree, price: float, ceiling: float) -> list[Target]:
         """The neighbours that have no parent yet and whose links cost at most `ceiling`, at this price for a joule."""
         targets = []
-        for neighbour in self._neighbours.known:
+        for neighbour, limit in self._ceilings(tree, ceiling).items():
             if neighbour in tree.offered_by or neighbour in tree.children:
                 continue
             target = self._neighbours.target(neighbour)
-            if price * self._pricing.joules_to_reach([target], tree.offer.packet_bytes) <= ceiling:
+            if price * self._pricing.joules_to_reach([target], tree.offer.packet_bytes) <= limit:
                 targets.append(target)
         return targets
+
+    def _ceilings(self, tree: Tree, ceiling: float) -> dict[str, float]:
+        """The most that the link to each neighbour may cost.
+
+        Where nodes move, the last tree says little about which links the next one needs. So a node's first offer
+        favours its relative neighbours, as links to those join all nodes.
+        """
+        neighbours = self._neighbours
+        if not neighbours.courses:
+            return dict.fromkeys(neighbours.known, ceiling)
+        if tree.children:
+            return dict.fromkeys(neighbours.positions(), ceiling)
+        far = dict.fromkeys(neighbours.positions(), ceiling if tree.offer.failures else FAR_CEILING * ceiling)
+        return far | dict.fromkeys(neighbours.relative_neighbours(), NEAR_CEILING * ceiling)

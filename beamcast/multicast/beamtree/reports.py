@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 
 from beamcast import Frame, NodeProtocol
 
-from .messages import Asymmetry, Place, Report
+from .messages import Asymmetry, Leave, Place, Report
 from .neighbours import GUARD_DB, NeighbourTable
 from .offers import OfferSender
 from .prices import CHEAP, Pricing
@@ -47,7 +47,7 @@ class Reporter:
         """Report soon, if all children have reported. The wait lets several changes share one frame."""
         if all(tree.children.values()) and not tree.report_pending:
             tree.report_pending = True
-            self._transmitter.after_jitter(BEFORE_REPORT, tree.crowding, self._report, tree)
+            self._transmitter.after_jitter(BEFORE_REPORT, tree.control_crowding(), self._report, tree)
 
     def retry(self, failed: Report) -> None:
         """Report again, as the MAC could not deliver this report."""
@@ -57,6 +57,20 @@ class Reporter:
             tree.reported_count = None
             tree.reported_place = None
             self.report_when_complete(tree)
+
+    def change_parent(self, tree: Tree, parent: str) -> None:
+        """Report to a new parent, and then leave the old one."""
+        assert tree.parent is not None and tree.reported_count is not None
+        old = tree.parent
+        tree.parent = parent
+        tree.reported_place = None
+        self._send(tree, parent, tree.reported_count, tree.link_price, wants_round=False)
+        self._leave(tree, old)
+
+    def _leave(self, tree: Tree, parent: str) -> None:
+        self._neighbours.locate()
+        beam = self._neighbours.beam_to(parent)
+        self._transmitter.send(Leave(tree.offer.session, tree.offer.round), beam, beam.to)
 
     def _report(self, tree: Tree) -> None:
         """Pass the count on, unless it is incomplete, is no news, or belongs to a round that is over."""
@@ -72,6 +86,9 @@ class Reporter:
         wants_round = (is_dearer and tree.round_credit > 0.0) or any(report.wants_round for report in reports)
         if tree.parent is None:
             self._on_count(tree, count, dearest, wants_round)
+        elif not count and self._neighbours.courses:
+            tree.reported_place = None
+            self._leave(tree, tree.parent)
         else:
             self._send(tree, tree.parent, count, max(dearest, tree.link_price), wants_round)
 
@@ -85,7 +102,7 @@ class Reporter:
         link = None
         if place != tree.reported_place:
             radiated_dbm = beam.dbm + radio.gain_db(beam.width)
-            link = (place, radiated_dbm, self._neighbours.known[parent].loss_db)
+            link = (place, radiated_dbm, self._neighbours.loss_from(parent))
         tree.reported_place = place
         report = Report(first.session, first.round, count, dearest, wants_round, link)
         self._transmitter.send(report, beam, beam.to)
@@ -106,24 +123,30 @@ class Reporter:
             self._neighbours.aim_at_children(tree)
         if is_new:
             tree.planned_price = self._pricing.joule_price() * tree.beam_joules()
-            if len(tree.children) == 1:  # the node has joined the tree, so others can attach to it for less
+            if len(tree.children) == 1 and not tree.suppresses_offers:  # on the tree, a node is cheaper to attach to
                 ceiling = min(CHEAP * tree.planned_price, tree.offer.ceiling)
                 self._transmitter.after_jitter(BEFORE_REPORT, tree.crowding, self._offers.send, tree, ceiling)
         self.report_when_complete(tree)
 
+    def hear_leave(self, sender: str, leave: Leave) -> None:
+        """Drop a child that has found another parent, or that no longer leads to any destination."""
+        tree = self._trees.get(leave.session)
+        if tree and leave.round == tree.offer.round:
+            self.drop_child(leave.session, sender)
+
     def drop_child(self, session: int, child: str) -> None:
-        """Stop sending to a child that does not answer. The count falls short, so the source starts a round."""
+        """Stop sending to a child. Unless it has another parent, the count falls short and a round follows."""
         tree = self._trees.get(session)
         if tree and child in tree.children:
             del tree.children[child]
             self._neighbours.aim_at_children(tree)
             self.report_when_complete(tree)
 
-    def _measure_child(self, frame: Frame, link: tuple[Place, float, float], is_new: bool) -> None:
+    def _measure_child(self, frame: Frame, link: tuple[Place, float, float | None], is_new: bool) -> None:
         """Measure the link from a child, and tell a new child if the two directions differ."""
         place, radiated_dbm, loss_down_db = link
         neighbour = self._neighbours.measure(frame, place, radiated_dbm)
-        if not is_new:  # the child's figure is from another distance
+        if not is_new or loss_down_db is None:  # the child's figure is from another distance
             return
         known_db = neighbour.asymmetry_db
         neighbour.asymmetry_db = loss_down_db - neighbour.loss_db

@@ -9,9 +9,9 @@ from .messages import Offer
 from .neighbours import Neighbour, NeighbourTable
 from .offers import OfferSender
 from .prices import Pricing
-from .reports import Reporter
+from .reports import DEARER, Reporter
 from .transmitter import BEFORE_OFFER, Transmitter
-from .tree import WIDE_SEARCH, Tree
+from .tree import WIDE_SEARCH, Candidate, Tree
 
 MOST_SESSIONS = 64
 PACE_S = 0.005
@@ -21,7 +21,9 @@ PACE_PERIODS = 1
 STEEPNESS = 3.0
 """A rank is this norm of the prices along a path, so the dearest link counts most."""
 CROWD = 20
-"""Among more nodes than this, the random waits grow in proportion."""
+"""Among more nodes than this, the random waits grow."""
+ENOUGH_OFFERS = 6
+"""In a crowd, a node that has heard so many offers makes none, as in Trickle."""
 
 
 class Rounds:
@@ -54,17 +56,17 @@ class Rounds:
 
     def enter(self, offer: Offer) -> Tree:
         """Replace the session's tree with an empty one for this offer's round."""
-        old = self._trees.pop(offer.session, None)
-        if old and old.offer_timer:
-            old.offer_timer.cancel()
+        old = self._drop(offer.session)
         member = self._node.id in offer.destinations or bool(old and old.member)
         frames_per_offer = 1 + 2 * len(offer.destinations) // self._node.radio.frame_bytes
         crowd = max(len(offer.destinations), len(self._neighbours.known), CROWD)
         tree = Tree(offer, member, crowding=frames_per_offer * crowd / CROWD)
+        tree.is_crowded = crowd > CROWD
+        tree.suppresses_offers = tree.is_crowded and self._pricing.is_flat
         self._trees[offer.session] = tree
         if len(self._trees) > MOST_SESSIONS:
             oldest = next(iter(self._trees))
-            del self._trees[oldest]
+            self._drop(oldest)
             self._on_evict(oldest)
         if offer.ceiling < math.inf:
             self.ceiling = offer.ceiling
@@ -81,6 +83,7 @@ class Rounds:
         tree.offered_by.add(frame.sender)
         if tree.offered:
             return
+        tree.candidates[frame.sender] = Candidate(offer.price, offer.attach)
         price = self._price_of_joining(offer, neighbour)
         if price < tree.link_price:
             tree.parent = frame.sender
@@ -94,8 +97,28 @@ class Rounds:
         tree.offer_timer = None
         if tree.member:
             self._reporter.report_when_complete(tree)
+        if self._is_offer_redundant(tree):
+            return
         is_search = tree.offer.failures >= WIDE_SEARCH
         self._offers.send(tree, math.inf if is_search else tree.offer.ceiling)
+
+    def _is_offer_redundant(self, tree: Tree) -> bool:
+        """Whether enough nodes of a crowd have offered all round here, at prices not much above this node's.
+
+        Silence may leave a node out. So it takes more offers after a failure, and in a search every node offers.
+        """
+        failures = tree.offer.failures
+        if not tree.suppresses_offers or failures >= WIDE_SEARCH:
+            return False
+        limit = DEARER * self._pricing.joule_price()
+        return sum(each.price <= limit for each in tree.candidates.values()) >= ENOUGH_OFFERS * (1 + failures)
+
+    def _drop(self, session: int) -> Tree | None:
+        """Remove and return a session's tree, if there is one, and stop its wait for a cheaper parent."""
+        tree = self._trees.pop(session, None)
+        if tree and tree.offer_timer:
+            tree.offer_timer.cancel()
+        return tree
 
     def _price_of_joining(self, offer: Offer, sender: Neighbour) -> float:
         """The price of bringing packets to an offer's sender, and of what this node would add to its beams."""
@@ -111,7 +134,7 @@ class Rounds:
         """Wait the longer the dearer the link to the parent is. A new parent never lengthens a wait."""
         pace = PACE_S + PACE_PERIODS * self._node.radio.mac_period
         wait = pace * math.log(max(tree.rank / parent_rank, 1.0))
-        wait += self._transmitter.jitter(BEFORE_OFFER, tree.crowding)
+        wait += self._transmitter.jitter(BEFORE_OFFER, tree.control_crowding())
         due = self._node.now + wait
         if due < tree.offer_due:
             if tree.offer_timer:

@@ -23,6 +23,8 @@ POLL_PERIODS = 80
 """What a MAC that sleeps adds to the wait for a poll's count, in its periods. A poll waits for no offers."""
 SPACING_PERIODS = 6
 """Under a MAC that sleeps, held packets leave so many periods apart, or each would meet the relays of the last."""
+SPACING_FRAMES = 8
+"""In a crowd, held packets leave so many airtimes apart, times the crowding."""
 LONGEST_BACKOFF_S = 64.0
 HEADROOM = 2.0
 """The ceiling on a link's price is this many times the last tree's dearest link."""
@@ -106,8 +108,13 @@ class Source:
             self._start_round(session.latest)
 
     def forget(self, session_id: int) -> None:
-        """Drop a session, if it is this node's, with the packets that it holds."""
-        self._sessions.pop(session_id, None)
+        """Drop a session, if it is this node's, with its timers and the packets that it holds."""
+        session = self._sessions.pop(session_id, None)
+        if session is None:
+            return
+        for timer in (session.round_timer, session.spacing_timer):
+            if timer:
+                timer.cancel()
 
     def _start_round(self, packet: Packet) -> None:
         session = self._sessions[packet.session]
@@ -146,9 +153,7 @@ class Source:
 
     def _round_timed_out(self, packet: Packet) -> None:
         """Try a more thorough round. After the last kind, send on the tree as it is, and back off."""
-        session = self._sessions.get(packet.session)
-        if session is None:
-            return
+        session = self._sessions[packet.session]
         session.round_timer = None
         if session.failures < NARROW_SEARCH:
             session.failures += 1
@@ -158,16 +163,20 @@ class Source:
             session.count_due = self._node.now + min(2.0**doublings, LONGEST_BACKOFF_S)
             self._release_held(packet.session)
 
+    def _spacing(self, tree: Tree) -> float:
+        """The seconds between held packets, so that each does not meet the relays of the last."""
+        frames = SPACING_FRAMES * tree.crowding if tree.is_crowded else 0.0
+        return frames * self._transmitter.frame_s + SPACING_PERIODS * self._node.radio.mac_period
+
     def _release_held(self, session_id: int) -> None:
         """Forward the packets that are held, each with a poll if one is due, until a round starts.
 
-        Under a MAC that sleeps only the oldest leaves now. The next follows after a while, or when the application
-        sends another, so the backlog shrinks at any rate of traffic.
+        In a crowd or under a MAC that sleeps, only the oldest leaves now. The next follows after a while, or when the
+        application sends another, so the backlog shrinks at any rate of traffic.
         """
         session = self._sessions.get(session_id)
         if session and session.spacing_timer:
             session.spacing_timer.cancel()
-        spacing = SPACING_PERIODS * self._node.radio.mac_period
         while session and session.held and not session.round_timer:
             tree = self._trees[session_id]
             session.until_poll -= 1
@@ -176,6 +185,7 @@ class Source:
                 session.until_poll = self._packets_per_poll
                 session.count_due = self._node.now + self._count_timeout(tree, POLL_PERIODS)
             self._forwarder.forward(tree, session.held.popleft(), polls)
+            spacing = self._spacing(tree)
             if spacing and session.held:
                 session.spacing_timer = self._node.after(spacing, self._release_held, session_id)
                 return

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from beamcast import Aim, Timer
 
@@ -11,6 +12,19 @@ WIDE_SEARCH = 2
 """After so many rounds in a row have failed, offers go all round at the highest level, in wide beams."""
 NARROW_SEARCH = 3
 """After so many rounds in a row have failed, offers go all round at the highest level, in narrow beams."""
+IN_USE_S = 60.0
+"""A tree that has brought no packet for this long is not worth repairing."""
+SUPPRESSED_GROWTH = 0.7
+"""Where offers are suppressed, the waits before offers and reports grow only with this power of the crowding."""
+
+
+class Candidate(NamedTuple):
+    """What a possible parent has offered."""
+
+    price: float
+    """The price of a joule of its battery."""
+    attach: float
+    """The price of bringing packets to it."""
 
 
 @dataclass
@@ -23,6 +37,10 @@ class Tree:
     """Whether the node is a destination."""
     crowding: float
     """The factor by which the node's random waits are longer, as it has many neighbours or destinations."""
+    is_crowded: bool = False
+    """Whether the node has more neighbours or destinations than the plain random waits are made for."""
+    suppresses_offers: bool = False
+    """Whether the node keeps back offers that add little. That is so in a crowd whose offers go all round."""
     parent: str | None = None
     link_price: float = math.inf
     """The price of bringing packets to the node through its parent."""
@@ -35,6 +53,8 @@ class Tree:
     """Whether the node has made its offer, and so keeps its parent."""
     offered_by: set[str] = field(default_factory=set)
     """The neighbours that have offered, and so have a parent."""
+    candidates: dict[str, Candidate] = field(default_factory=dict)
+    """The neighbours that offered before the node settled. Any of them can be its parent without a loop."""
     children: dict[str, Report | None] = field(default_factory=dict)
     """Each child, with its report since the last poll."""
     reported_count: int | None = None
@@ -50,6 +70,16 @@ class Tree:
     """The price of the node's beams when the round set them."""
     round_credit: float = 0.0
     """The joules spent on packets since the round, less a multiple of what the round took."""
+    packet_heard_at: float = -math.inf
+    """When the latest packet came."""
+
+    def is_in_use(self, now: float) -> bool:
+        """Whether the tree has lately brought the node a packet."""
+        return now < self.packet_heard_at + IN_USE_S
+
+    def control_crowding(self) -> float:
+        """The factor by which the node's random waits before an offer or a report are longer."""
+        return float(self.crowding**SUPPRESSED_GROWTH) if self.suppresses_offers else self.crowding
 
     def beam_joules(self) -> float:
         """The energy that sending one packet to all children takes."""
