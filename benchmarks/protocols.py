@@ -16,6 +16,7 @@ from tests.multicast.settings import (
     TRAFFIC,
     beside_mlr_md,
     connected_seeds,
+    in_a_crowd,
     under_csma,
     under_sleeping_mac,
 )
@@ -71,8 +72,14 @@ def beamtree() -> Iterator[str]:
             pairs = list(pool.map(partial(beside_mlr_md, nodes=nodes, settings=settings), range(seeds)))
             ratios = [ours.delivered / theirs.delivered for ours, theirs in pairs]
             mean, low, high = geometric_with_interval("ratio", ratios).values()
-            control = fmean(ours.frames.control_bytes / ours.frames.data_bytes for ours, _ in pairs)
-            yield (
-                f"{name}: {mean:.3f} ({low:.2f} to {high:.2f}), at worst {min(ratios):.2f}; "
-                f"delivered {fmean(ours.delivery_ratio for ours, _ in pairs):.2%}; control {control:.1%} of data"
-            )
+            delivered = _delivery_and_control([ours for ours, _ in pairs])
+            yield f"{name}: {mean:.3f} ({low:.2f} to {high:.2f}), at worst {min(ratios):.2f}; {delivered}"
+        for nodes in (100, 200):
+            results = list(pool.map(partial(in_a_crowd, nodes=nodes), range(20)))
+            worst = min(each.delivery_ratio for each in results)
+            yield f"{nodes} nodes under csma: {_delivery_and_control(results)}; the worst field delivered {worst:.1%}"
+
+
+def _delivery_and_control(results: list[Result]) -> str:
+    control = fmean(each.frames.control_bytes / each.frames.data_bytes for each in results)
+    return f"delivered {fmean(each.delivery_ratio for each in results):.2%}; control {control:.1%} of data"
