@@ -44,6 +44,7 @@ from .live import (
     ctl as ctl,
     receive as receive,
     send as send,
+    status as status,
     transfer as transfer,
 )
 from .mac.base import Mac as Mac
@@ -55,6 +56,7 @@ from .mac.plans import (
     PlannedTree as PlannedTree,
     Schedule as Schedule,
 )
+from .monitoring.status import NodeStatus as NodeStatus, RunStatus as RunStatus
 from .nodes.duplicates import DuplicateFilter as DuplicateFilter
 from .nodes.node import Node as Node
 from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol, Timer as Timer

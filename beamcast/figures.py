@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from beamcast.api import Route
 from beamcast.errors import InputError
+from beamcast.scenario.load import load
 from beamcast.study.runner import Findings
 from beamcast.trace.reader import Trace
 from beamcast.views.pictures import check_matplotlib, chosen_panels, draw_route, draw_trace
@@ -17,10 +18,19 @@ Recorded = Trace | str | os.PathLike[str]
 
 
 def plot(
-    what: Route | Findings | Recorded | Sequence[Recorded], *, tick: int = 0, panels: str | None = None
+    what: Route | Findings | Recorded | Sequence[Recorded],
+    *,
+    tick: int = 0,
+    panels: str | None = None,
+    timeline: tuple[float, float] | None = None,
 ) -> "Figure":
     """A matplotlib figure of a route, a study, or one trace or several. The keywords are as in `beamcast plot`."""
     check_matplotlib()
+    if timeline is not None:
+        from beamcast.views.timeline_picture import draw_timeline
+
+        trace = _trace(what)
+        return draw_timeline(trace, load(trace.path), timeline, pyplot=True)
     if isinstance(what, Route):
         return draw_route(what, pyplot=True)
     if isinstance(what, Findings):

@@ -10,10 +10,14 @@ from numbers import Real
 from typing import Any, BinaryIO
 
 from beamcast.emulation.joining import joined
+from beamcast.emulation.listeners import Watcher
 from beamcast.emulation.remote import Remote
 from beamcast.errors import InputError, RunError, suggest
+from beamcast.monitoring.snapshot import Snapshot
+from beamcast.monitoring.status import RunStatus, status_of
 from beamcast.phy.transceiver import MAX_BYTES
 from beamcast.protocol.endpoint import Timing
+from beamcast.protocol.fields import reader_for
 from beamcast.protocol.messages import Command, Reply
 from beamcast.protocol.mqtt import Connection
 from beamcast.text import counted
@@ -36,7 +40,7 @@ USAGE = {
     "request": "SOURCE DEST,DEST [VOLUME]",
     "pause": "",
     "resume": "",
-    "step": "[TICKS]",
+    "step": "[TICKS|frame]",
     "speed": "TICKS_PER_S|realtime",
     "stop": "",
 }
@@ -134,8 +138,10 @@ def _ids(nodes: str | Iterable[str]) -> tuple[str, ...]:
 
 def _command(action: str, arguments: Sequence[Any]) -> Command:
     """The command for an action, with its arguments checked against USAGE."""
+    if action == "status":
+        raise InputError("status steers nothing; call beamcast.status()")
     if action not in USAGE:
-        raise InputError(f"there is no command {action!r}; {suggest(str(action), USAGE)}")
+        raise InputError(f"there is no command {action!r}; {suggest(str(action), [*USAGE, 'status'])}")
     names = USAGE[action].split()
     usage = f"write it as: {action} {USAGE[action]}".rstrip()
     required = [name for name in names if not name.startswith("[")]
@@ -143,6 +149,8 @@ def _command(action: str, arguments: Sequence[Any]) -> Command:
         raise InputError(usage)
     if action == "speed" and arguments[0] == "realtime":
         return Command(0, "realtime")
+    if action == "step" and tuple(arguments) == ("frame",):
+        return Command(0, "frame")
     values: dict[str, Any] = {}
     for name, value in zip(names, arguments, strict=False):
         if name in ("NODE", "SOURCE"):
@@ -182,6 +190,29 @@ def ctl(
     if reply.status != "done":
         raise InputError(f"{action} was refused: {reply.reason}")
     return Acknowledgement(reply.tick, reply.seconds)
+
+
+def status(
+    *, broker: str | None = None, run: str | None = None, wait: float = Timing.wait, log: Log | None = None
+) -> RunStatus:
+    """A live run's time, pace and lag, and each node's state, battery and addresses. It leaves the run alone."""
+    return status_of(snapshot(broker, run, wait, log))
+
+
+def snapshot(broker: str | None, run: str | None, wait: float, log: Log | None) -> Snapshot:
+    """A live run as its dashboard would show it now."""
+    found: list[Snapshot] = []
+    watcher = Watcher(Timing(wait=wait).wait, lambda plain: found.append(reader_for(Snapshot)(plain)))
+
+    async def ask() -> None:
+        async with joined(broker, run, watcher, wait, log or (lambda text: None)) as connection:
+            await connection.until(lambda: found or watcher.over)
+
+    with Worker() as worker:
+        worker.start(ask()).result()
+    if not found:
+        raise RunError("the run has ended")
+    return found[-1]
 
 
 def send(

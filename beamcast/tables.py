@@ -15,6 +15,7 @@ from beamcast.controller.result import Record, Result
 from beamcast.errors import InputError, RunError, suggest
 from beamcast.phy.energy.meter import SPENT
 from beamcast.protocol.packets import addressed
+from beamcast.rerun import rerun
 from beamcast.scenario.header import is_trace
 from beamcast.scenario.load import Source, load
 from beamcast.scenario.overrides import Overrides
@@ -109,17 +110,10 @@ class Table:
         scenario = load(what.path if isinstance(what, Trace) else what, **self._overrides)
         if scenario.world.medium is None:
             raise InputError(f"only the packet medium has single {self._name}; run it with a --mac")
-        if not isinstance(what, Trace):
+        if isinstance(what, Trace):
+            rerun(what, scenario, observer, self._name)
+        else:
             simulate(scenario, on=observer)
-            return
-        recorded = what.result()
-        if recorded.ended.reason == "interrupted":
-            simulate(scenario, on=observer, seconds=recorded.seconds)
-        elif simulate(scenario, on=observer).frames != recorded.frames:
-            raise InputError(
-                f"{what.path}: the run does not repeat this trace, so its {self._name} are not known; "
-                "has the router's code or beamcast changed since?"
-            )
 
 
 def _observer(name: str, take: Take) -> Subscriptions:

@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.result import FrameCounts, PacketCounts, Result, Totals, Usage
@@ -133,6 +133,8 @@ class PacketDelivered(Event):
     """The bytes of a packet from outside; None for made-up traffic."""
     ip: bool = False
     source: str = ""
+    ethernet: bool = False
+    """Whether the payload is an Ethernet frame, which has crossed one hop."""
 
 
 @dataclass(frozen=True)
@@ -198,6 +200,18 @@ class InputApplied(Event):
 @dataclass(frozen=True)
 class Internal(Event):
     """An event between beamcast's own parts. Those who subscribe to Event do not get it."""
+
+
+Power = Literal["off", "asleep", "listening"]
+
+
+@dataclass(frozen=True)
+class PowerChanged(Internal):
+    """On the packet medium: what a radio does between its frames, from now on. It may be what it did before."""
+
+    seconds: float
+    node: str
+    state: Power
 
 
 @dataclass(frozen=True)

@@ -17,17 +17,28 @@ from beamcast.phy.world import World
 from beamcast.protocol.messages import Command, Reply
 
 FAULTS: tuple[str, ...] = tuple(action for action in get_args(FaultAction) if action not in PRESENCE)
-PACING = ("pause", "resume", "step", "speed", "realtime")
+PACING = ("pause", "resume", "step", "frame", "speed", "realtime")
 """The commands that set a run's pace."""
 UNRECORDED = (*PACING, "receipt")
 """The commands that change no result, and so are not recorded."""
-ACTIONS = (*FAULTS, "request", "packet", "stop", *UNRECORDED)
+TRAFFIC = ("packet", "ethernet")
+"""The commands that carry bytes: through the network, and over one hop."""
+ACTIONS = (*FAULTS, "request", *TRAFFIC, "stop", *UNRECORDED)
 MOST_WAITING = 256
 FULL = "its queue is full"
 NEEDS_MEDIUM = "needs the packet medium, as slots carry no bytes and keep no clock; add --mac csma to the run"
 
 
-_MEDIUM_ONLY = {"packet": "real traffic", "receipt": "real traffic", "realtime": "real time"}
+_MEDIUM_ONLY = {
+    **dict.fromkeys((*TRAFFIC, "receipt"), "real traffic"),
+    "realtime": "real time",
+    "frame": "a step of one frame",
+}
+
+
+def is_from_interface(command: Command) -> bool:
+    """Whether a command carries an IP packet or an Ethernet frame, whose sender does not wait for it."""
+    return command.action == "ethernet" or (command.action == "packet" and command.ip)
 
 
 class QueuedInput(NamedTuple):
@@ -81,7 +92,7 @@ class Inputs:
         )
         entry = QueuedInput(command, sender, answer)
         problem = "the run has ended" if self._closed else self.problem(command)
-        room = MOST_WAITING if command.action == "packet" else 2 * MOST_WAITING  # `stop` must get through
+        room = MOST_WAITING if command.action in TRAFFIC else 2 * MOST_WAITING  # `stop` must get through
         if problem:
             answer(Reply(command.seq, "refused", problem))
         elif len(self.waiting) >= room:
@@ -91,9 +102,9 @@ class Inputs:
             self.wake()
 
     def drop(self, entry: QueuedInput, reason: str) -> None:
-        """Refuses an input. A sender that is told of a full queue tries again, but an IP interface does not."""
+        """Refuses an input. A sender that is told of a full queue tries again, but an interface does not."""
         command = entry.command
-        if command.action == "packet" and (command.ip or reason != FULL):
+        if is_from_interface(command) or (command.action == "packet" and reason != FULL):
             self.dropped += 1
         entry.answer(Reply(command.seq, "full" if reason == FULL else "refused", reason))
 
@@ -111,8 +122,11 @@ class Inputs:
         """A new session for a request or a packet from outside."""
         index = self._world.index
         members = np.array(sorted(index[node] for node in command.destinations))
+        return Session(self.new_session_number(), index[str(command.node)], members, command.amount or ENDLESS)
+
+    def new_session_number(self) -> int:
         self._sessions += 1
-        return Session(-self._sessions, index[str(command.node)], members, command.amount or ENDLESS)
+        return -self._sessions
 
     def why_impossible(self, action: str) -> str | None:
         """Why this run can never obey a command of this kind."""
@@ -144,9 +158,11 @@ class Inputs:
             return str(error)
         if action in FAULTS:
             return self.fault(command, 0).problem(world)
-        if not command.destinations:
+        if action == "ethernet" and len(command.destinations) > 1:
+            return "an Ethernet frame is for one node, or for all in range"
+        if action != "ethernet" and not command.destinations:
             return f"a {action} needs destinations"
-        problem = group_problem(command.node, command.destinations)
+        problem = group_problem(command.node, command.destinations) if command.destinations else None
         if problem:
             return problem
         if amount is not None and not amount > 0.0:

@@ -89,7 +89,7 @@ class Propagation:
         self._most_known = len(radios) + min(4 * len(radios), 1000)
 
     @property
-    def _tick(self) -> float:
+    def tick(self) -> float:
         """The time in ticks, with its fraction, as nodes move all the time."""
         return self.queue.now / NANOSECONDS / (self._world.seconds_per_tick or 1.0)
 
@@ -103,7 +103,7 @@ class Propagation:
         found = self._known.get(key)
         if found:
             return found
-        (loss,), (bearing,) = self._channel.rows(np.array([sender]), self._tick, true=True)
+        (loss,), (bearing,) = self._channel.rows(np.array([sender]), self.tick, true=True)
         gain = self._world.radios[sender].gain(width, orientation, bearing)
         found = Footprint(np.nan_to_num(ratio(dbm) * gain / np.maximum(loss, LEAST_LOSS)), self.sensitivity_mw)
         if not self._channel.moves:
@@ -116,25 +116,25 @@ class Propagation:
         """How a frame with this footprint and these fades arrives, as the receivers point now."""
         if not self.receivers.have_pointed:
             return Arrival(mean, fades, 1.0)
-        return Arrival(mean, fades, self.receivers.gains_from(sender, self._channel.positions(self._tick)))
+        return Arrival(mean, fades, self.receivers.gains_from(sender, self._channel.positions(self.tick)))
 
     def beam_at(self, node: int, toward: int, width: float) -> Pointing:
         """The orientation and the width of a beam that one node points at another."""
-        return self._world.radios[node].beam_at(self._channel.bearing(node, toward, self._tick), width)
+        return self._world.radios[node].beam_at(self._channel.bearing(node, toward, self.tick), width)
 
     def receiving_gains(self, node: int, beam: Pointing) -> Floats:
         """One node's gain toward each sender, if it listened with this beam."""
-        return self.receivers.gains_of(node, beam, self._channel.positions(self._tick))
+        return self.receivers.gains_of(node, beam, self._channel.positions(self.tick))
 
     def distance(self, node: int, others: list[int]) -> float:
         """The distance from a node to the farthest of some others."""
-        positions = self._channel.positions(self._tick)
+        positions = self._channel.positions(self.tick)
         return float(np.linalg.norm(positions[others] - positions[node], axis=1).max())
 
     def shortfall(self, senders: slice, weakest_mw: Floats) -> Floats:
         """How many times too weak each sender is at each node, with its highest level and narrowest beams."""
         strongest = [ratio(each.highest_dbm + each.gain_db(each.min_beamwidth)) for each in self._radios[senders]]
-        loss, _ = self._channel.rows(np.arange(len(self._radios))[senders], self._tick, true=True)
+        loss, _ = self._channel.rows(np.arange(len(self._radios))[senders], self.tick, true=True)
         return np.asarray(loss * (weakest_mw / self.receivers.best_gain * TOLERANCE) / np.array(strongest)[:, None])
 
     def shortfall_with(self, width: float, dbm: float, *, at_start: bool = False) -> Floats:
@@ -143,7 +143,7 @@ class Propagation:
             ratio(min(dbm, each.highest_dbm) + each.gain_db(max(width, each.min_beamwidth))) for each in self._radios
         ]
         channel = Channel(self._world) if at_start else self._channel
-        loss, _ = channel.rows(np.arange(len(self._radios)), 0 if at_start else self._tick, true=True)
+        loss, _ = channel.rows(np.arange(len(self._radios)), 0 if at_start else self.tick, true=True)
         needed_mw = self.sensitivity_mw * TOLERANCE / (self.receivers.best_gain if self.receivers.have_pointed else 1.0)
         return np.asarray(loss * needed_mw / np.array(strongest)[:, None])
 

@@ -93,6 +93,8 @@ class Radios(ABC):
         """The nodes that are switched off or dry."""
         self.drop_filter: Callable[[Any], bool] | None = None
         """Lets a test lose chosen frames."""
+        self.on_power: Callable[[int], None] | None = None
+        """If set, it is told of each radio that may have woken, fallen asleep, or been switched on or off."""
         self.life_clock = LifeClock()
         self.lost_by_chance = 0
         """How often `frame_loss` has taken a frame from a hearer."""
@@ -143,6 +145,14 @@ class Radios(ABC):
     def seconds_awake(self) -> list[float]:
         """How long each radio has been on."""
 
+    @abstractmethod
+    def listens(self, node: int) -> bool:
+        """Whether a radio that is switched on is awake between its frames."""
+
+    def _tell_of_power(self, node: int) -> None:
+        if self.on_power:
+            self.on_power(node)
+
     def is_sending(self, node: int) -> bool:
         return self._frame_ends[node] is not None
 
@@ -153,6 +163,7 @@ class Radios(ABC):
     def switch_on(self, node: int) -> None:
         self.off.remove(node)
         self.batteries[node].switch(on=True)
+        self._tell_of_power(node)
 
     def switch_off(self, node: int) -> None:
         """Switches a radio off. A frame that it is sending breaks off, and reaches nobody."""
@@ -161,10 +172,12 @@ class Radios(ABC):
         self.queue.cancel(self._frame_ends[node])
         self._frame_ends[node] = None
         self.point(node, ALL_ROUND, by_mac=True)
+        self._tell_of_power(node)
 
     def keep_asleep(self, node: int) -> None:
         """Has a radio that was just switched off draw its sleeping current."""
         self.batteries[node].idle_as(SLEEP, sum(self.transceivers[node].idle_watts(0.0)))
+        self._tell_of_power(node)
 
     def pay_for_waking(self, node: int) -> None:  # noqa: B027 - an ideal radio wakes only for frames
         """Charges a radio that was kept asleep, and has just been switched on."""
@@ -270,6 +283,9 @@ class IdealRadios(Radios):
 
     def seconds_awake(self) -> list[float]:
         return [log.total / NANOSECONDS for log in self._logs]
+
+    def listens(self, node: int) -> bool:
+        return False
 
     def remarks(self) -> list[str]:
         node = max(range(len(self._logs)), key=lambda node: self._logs[node].highest_load)

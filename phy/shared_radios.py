@@ -99,12 +99,16 @@ class SharedAirRadios(Radios):
     def seconds_awake(self) -> list[float]:
         return [state.seconds_awake() for state in self.power]
 
+    def listens(self, node: int) -> bool:
+        return self.power[node].listens
+
     # States
 
     def switch_on(self, node: int) -> None:
         super().switch_on(node)
         self.power[node].switch_on()
         self._air_of[node].listen(node, self.queue.now)
+        self._tell_of_power(node)
 
     def switch_off(self, node: int) -> None:
         super().switch_off(node)
@@ -128,12 +132,14 @@ class SharedAirRadios(Radios):
         if air.is_deaf(node):
             air.listen(node, self.queue.now)
         self.power[node].listen()
+        self._tell_of_power(node)
 
     def sleep(self, node: int) -> None:
         """Puts a radio to sleep. It loses any frame that it is receiving."""
         self._all_listen = False
         self._air_of[node].deafen(node, self.queue.now)
         self.power[node].sleep()
+        self._tell_of_power(node)
 
     def tune(self, node: int, channel: int) -> None:
         """Moves a radio to a channel. It loses any frame that it is receiving on another."""

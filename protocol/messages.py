@@ -316,7 +316,9 @@ class Command(Message):
     destinations: tuple[str, ...] = ()
     payload: bytes = b""
     ip: bool = False
-    """The payload is an IPv4 packet. A client's `destinations` is then empty, or holds the next hop's address."""
+    """The payload is an IP packet. A client's `destinations` is then empty, or holds the next hop's address."""
+    repeat_fragments: bool = False
+    """A fragment that the MAC fails to get to one node is tried again. The controller sets this for interfaces."""
 
 
 @dataclass(frozen=True)
@@ -345,6 +347,8 @@ class Listen(Message):
     """If any, the sender wants IP packets, and those to these addresses are for this node."""
     dropped: int = 0
     """How many packets the sender's own queues have dropped so far."""
+    ethernet: bool = False
+    """The sender wants Ethernet frames in place of IP packets, and `addresses` has its hardware address."""
 
 
 @dataclass(frozen=True)

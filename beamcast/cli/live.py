@@ -16,6 +16,7 @@ from beamcast.text import counted, nodes_named
 
 if TYPE_CHECKING:
     from beamcast.live import Receipt
+    from beamcast.monitoring.snapshot import Snapshot
 
 
 def ctl(
@@ -26,11 +27,12 @@ def ctl(
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
     json: flags.Json = False,
 ) -> None:
-    """Steer a live run.
+    """Steer a live run, or show its status.
 
     \b
       kill NODE, revive NODE, reboot NODE    drain NODE [ENERGY]    misaim NODE DEGREES    move NODE X Y
-      request SOURCE DEST,DEST [VOLUME]      pause, resume, stop    step [TICKS]           speed TICKS_PER_S|realtime
+      request SOURCE DEST,DEST [VOLUME]      pause, resume, stop    step [TICKS|frame]     speed TICKS_PER_S|realtime
+      status
     """
     from beamcast import live
 
@@ -38,6 +40,11 @@ def ctl(
     for word in (action, *arguments):
         if word.startswith("--"):
             raise InputError(f"ctl has no option {word}")
+    if action == "status":
+        if arguments:
+            raise InputError("write it as: status")
+        _show_status(live.snapshot(broker, name, wait, note), json)
+        return
     if action == "request" and len(arguments) > 1:
         arguments[1] = flags.id_list(arguments[1])
     done = live.ctl(action, *arguments, broker=broker, run=name, wait=wait, log=note)
@@ -48,6 +55,17 @@ def ctl(
         if done.seconds is not None:
             when += f", at {done.seconds:,.3f} s"
         say(f"{' '.join([action, *(words or [])])}: took effect in {when}.")
+
+
+def _show_status(snapshot: "Snapshot", json: bool) -> None:
+    from beamcast.monitoring.status import status_of
+    from beamcast.views.status import status_lines
+
+    if json:
+        say_json(status_of(snapshot).to_dict())
+    else:
+        for line in status_lines(snapshot):
+            say(line)
 
 
 def send(

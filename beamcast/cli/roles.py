@@ -22,6 +22,7 @@ Capture = Annotated[bool, Option("--pcap", help="Write every frame to capture.pc
 
 _IMPORTED_ON_USE = ("uvloop", "concurrent.futures.thread", "encodings.idna")
 """What a host imports only as it runs. Once root is dropped, Python's own files may be out of its reach."""
+_ONE_INTERFACE = "a node has one interface, so give either --tun or --tap"
 
 
 def compose(
@@ -35,6 +36,9 @@ def compose(
     tun: Annotated[
         bool, Option("--tun", help="Give each node's container an IP interface. It implies --realtime and --pcap.")
     ] = False,
+    tap: Annotated[
+        bool, Option("--tap", help="Like --tun, but the interface is Ethernet, and reaches only the nodes in range.")
+    ] = False,
     pcap: Capture = False,
     overwrite: flags.Overwrite = False,
 ) -> None:
@@ -45,12 +49,14 @@ def compose(
     from beamcast.nodes.behaviours import parse_behaviours
     from beamcast.protocol.address import compose_port
 
+    if tun and tap:
+        raise InputError(_ONE_INTERFACE)
     port = compose_port()
     scenario = given.scenario()
     behaviours = parse_behaviours(behaviour or [])
-    live = LiveOptions(realtime=realtime or tun, pcap=pcap or tun, tun=tun)
+    live = LiveOptions(realtime=realtime or tun or tap, pcap=pcap or tun or tap, tun=tun, tap=tap)
     path = write_project(scenario, out, nodes_per_container, behaviours, live, overwrite=overwrite)
-    if tun and not scenario.traffic.is_open:
+    if live.interface and not scenario.traffic.is_open:
         note("The scenario's own requests will share the network. --set traffic.concurrent=0 makes up none.")
     usual = path.name == "docker-compose.yml" and path.parent == Path()
     file_flag = "" if usual else f"-f {path} "
@@ -129,12 +135,20 @@ def host(
         str | None,
         Option(metavar="ADDRESS/BITS", help="Make an IP interface for this host's one node, and then drop root."),
     ] = None,
+    tap: Annotated[
+        str | None,
+        Option(metavar="ADDRESS/BITS", help="Like --tun, but an Ethernet interface that reaches the nodes in range."),
+    ] = None,
     wait: flags.Wait = flags.DEFAULT_WAIT_S,
 ) -> None:
     """Run some of a network's nodes. The controller tells it all else."""
     chosen = _chosen_nodes(nodes, part)
-    if tun is not None and (isinstance(chosen, slice) or len(chosen) > 1):
-        raise InputError("an IP interface belongs to one node, so --tun needs --nodes with one id")
+    if tun is not None and tap is not None:
+        raise InputError(_ONE_INTERFACE)
+    address = tun if tap is None else tap
+    if address is not None and (isinstance(chosen, slice) or len(chosen) > 1):
+        flag = "--tun" if tap is None else "--tap"
+        raise InputError(f"an interface belongs to one node, so {flag} needs --nodes with one id")
 
     from beamcast.compose.login import wait_for_login
     from beamcast.controller.routing.registry import PROTOCOLS, find_router, is_protocol
@@ -150,11 +164,12 @@ def host(
     wait_for_login(timing.wait, note)
     connector = Connector.at(broker, name, timing)
     device = None
-    if tun is not None:  # before any code of the user's is loaded, so that none runs as root
+    if address is not None:  # before any code of the user's is loaded, so that none runs as root
         from beamcast.compose.owner import drop_root
-        from beamcast.emulation.tun import Tun, bridge
+        from beamcast.emulation.interfaces.bridge import bridge
+        from beamcast.emulation.interfaces.devices import Tap, Tun
 
-        device = Tun(tun)
+        device = Tun(address) if tap is None else Tap(address)
         for module in _IMPORTED_ON_USE:
             import_module(module)
         for built_in in PROTOCOLS:
@@ -189,7 +204,7 @@ def _naming_an_unreadable_python() -> Iterator[None]:
         library = os.path.dirname(os.__file__)
         if not isinstance(error.__cause__, ImportError | PermissionError) or os.access(library, os.R_OK):
             raise
-        why = f"--tun goes on as user {os.getuid()}, who cannot read {library}; use a Python that all users can read"
+        why = f"this host goes on as user {os.getuid()}, who cannot read {library}; use a Python that all can read"
         raise InputError(f"{error}; {why}") from error.__cause__
 
 

@@ -15,14 +15,18 @@ from beamcast.cli import flags
 from beamcast.cli.emulate import say_results
 from beamcast.cli.output import note, run_stoppable, say
 from beamcast.cli.progress import ProgressDisplay, Status
+from beamcast.errors import InputError
 
 if TYPE_CHECKING:
+    from beamcast.scenario.overrides import Overrides
     from beamcast.trace.reader import Trace
 
 Format = StrEnum("Format", ["csv", "jsonl"])
 Table = StrEnum("Table", ["nodes", "slots", "sources", "records", "packets", "frames"])
 Panels = StrEnum("Panels", ["both", "tree", "energy", "alive"])
 _OWN_CODE = "The run's own {}. Packets and frames are found by running it again."
+OwnRouter = Annotated[str | None, Option(metavar="FILE.py:NAME", help=_OWN_CODE.format("router"))]
+OwnMac = Annotated[str | None, Option(metavar="FILE.py:CLASS", help=_OWN_CODE.format("MAC"))]
 
 
 def replay(
@@ -70,8 +74,8 @@ def export(
     out: Annotated[Path | None, Option(metavar="FILE", help="By default standard output.")] = None,
     form: Annotated[Format | None, Option("--format", help="By default from --out's ending, else csv.")] = None,
     table: Annotated[Table, Option(help="What a row is. For nodes, it is each node in each slot.")] = Table.nodes,
-    router: Annotated[str | None, Option(metavar="FILE.py:NAME", help=_OWN_CODE.format("router"))] = None,
-    mac: Annotated[str | None, Option(metavar="FILE.py:CLASS", help=_OWN_CODE.format("MAC"))] = None,
+    router: OwnRouter = None,
+    mac: OwnMac = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Write a trace as tidy CSV or JSON Lines."""
@@ -114,13 +118,27 @@ def plot(
     out: Annotated[Path, Option(metavar="FILE", help=".png, .svg or .pdf; or .gif for the whole run in motion.")],
     tick: Annotated[int, Option(metavar="N", min=0, help="The tick whose tree is drawn, or where a GIF starts.")] = 0,
     panels: Annotated[Panels | None, Option(help="What to draw: both, or for several traces alive.")] = None,
+    timeline: Annotated[
+        str | None, Option(metavar="FROM,TO", help="Draw these seconds of the packet medium, with a lane a node.")
+    ] = None,
+    router: OwnRouter = None,
+    mac: OwnMac = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Draw a trace: a tree with its beams, and energy against time. Or draw nodes alive and delivery."""
+    """Draw a trace: a tree with its beams, and energy against time. Or draw nodes alive and delivery, or a timeline."""
     from beamcast.trace.reader import Trace
     from beamcast.views import pictures
 
     traces = [Trace(file) for file in files]
+    if timeline is not None:
+        if len(traces) > 1 or tick or panels:
+            raise InputError("--timeline draws one trace, and takes no --tick or --panels")
+        pictures.check_picture(out, traces[0].scenario, overwrite=overwrite)
+        _plot_timeline(traces[0], _stretch(timeline), {"router": router, "mac": mac}, out)
+        note(f"Wrote {out}.")
+        return
+    if router or mac:
+        raise InputError("only --timeline runs a trace again, so only that takes --router or --mac")
     chosen = pictures.chosen_panels(panels, several=len(traces) > 1, tick=tick)
     for trace in traces:
         pictures.check_picture(out, trace.scenario, overwrite=overwrite, moving=chosen != "alive")
@@ -132,6 +150,25 @@ def plot(
             display.follow(progress.status)
             pictures.plot_trace(traces[0], out, tick, chosen, progress.reach)
     note(f"Wrote {out}.")
+
+
+def _stretch(text: str) -> tuple[float, float]:
+    try:
+        start, end = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"--timeline {text}: write it as FROM,TO in seconds, such as 10,10.2") from None
+    return start, end
+
+
+def _plot_timeline(trace: "Trace", stretch: tuple[float, float], own_code: "Overrides", out: Path) -> None:
+    from beamcast.scenario.load import load
+    from beamcast.views.pictures import save
+    from beamcast.views.timeline_picture import draw_timeline
+
+    progress = _TraceProgress("Running again,", trace)
+    with ProgressDisplay() as display, redirect_stdout(sys.stderr):  # a user's router may print
+        display.follow(progress.status)
+        save(draw_timeline(trace, load(trace.path, **own_code), stretch, progress.reach), out)
 
 
 def _plot_survival(traces: list["Trace"], out: Path) -> None:

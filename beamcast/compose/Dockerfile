@@ -17,7 +17,7 @@ RUN pip install --no-cache-dir --constraint /tmp/source/constraints.txt /tmp/sou
 ENV NUMBA_CACHE_DIR=/var/cache/beamcast PYTHONUNBUFFERED=1
 RUN beamcast simulate --ticks 1 --router mlr-md,d-mip,priced \
     && beamcast simulate --ticks 1 --mac csma --router mlr-md,d-mip,priced \
-    && beamcast simulate --ticks 1 --mac lpl \
+    && beamcast simulate --ticks 1 --mac lpl --set radio.fading_m=3 \
     && chmod -R a+rwX /var/cache/beamcast
 
 USER 1000:1000

@@ -1,11 +1,12 @@
 """The text of a compose file. It keeps to what both Compose v2 and docker-compose 1.29 read."""
 
 import json
-import re
+import sys
 from collections.abc import Mapping, Sequence
-from ipaddress import IPv4Network
+from pathlib import Path
 from typing import NamedTuple
 
+from beamcast.compose.names import address_of, host_names, services_of
 from beamcast.protocol.compose_login import PRIVATE_FOLDER, SHARED_FOLDER
 from beamcast.version import __version__
 
@@ -26,7 +27,7 @@ x-member: &member
   pull_policy: never
   depends_on: [broker]
   volumes: {shared}{member_health}
-
+{with_interface}
 services:
   broker:
     image: {image}
@@ -68,13 +69,27 @@ _BROKER_HEALTH = """
       test: [CMD, grep, -q, ":075B 00000000:0000 0A", /proc/net/tcp]
       interval: 5s
       start_period: 30s"""
-_TUN = """\
-    user: root  # only until the interface is up
-    cap_add: [NET_ADMIN]
-    devices: [/dev/net/tun]
-    security_opt: ["no-new-privileges:true"]
+_WITH_INTERFACE = """
+x-node: &node
+  <<: *member
+  user: root  # only until the interface is up
+  cap_add: [NET_ADMIN]
+  devices: [/dev/net/tun]
+  security_opt: ["no-new-privileges:true"]
+  sysctls:{sysctls}
+  extra_hosts:  # these names lead over the radio
+{names}
 """
-_NETWORK = IPv4Network("10.44.0.0/16")
+_IPV6 = {"net.ipv6.conf.default.disable_ipv6": 0, "net.ipv6.conf.lo.disable_ipv6": 0}
+_ROUTING = {
+    "net.ipv4.ip_forward": 1,
+    "net.ipv4.conf.all.rp_filter": 0,
+    "net.ipv4.conf.default.rp_filter": 0,
+    "net.ipv4.conf.all.send_redirects": 0,
+    "net.ipv4.conf.default.send_redirects": 0,
+}
+"""A node passes packets on through the interface that they came in by, and takes them from any neighbour."""
+_IPV6_ROUTING = {"net.ipv6.conf.all.forwarding": 1}
 
 
 class LiveOptions(NamedTuple):
@@ -83,6 +98,14 @@ class LiveOptions(NamedTuple):
     realtime: bool = False
     pcap: bool = False
     tun: bool = False
+    tap: bool = False
+
+    @property
+    def interface(self) -> str | None:
+        """The flag that gives each node's container an interface, if one does."""
+        if self.tap:
+            return "--tap"
+        return "--tun" if self.tun else None
 
 
 def quoted(value: str | Sequence[str]) -> str:
@@ -131,17 +154,27 @@ def compose_text(
         private=PRIVATE_FOLDER,
         broker_volumes=quoted([f"./{PRIVATE_FOLDER}:/private:z", f"./{SHARED_FOLDER}:/login:z", own_file]),
         command=quoted(command),
+        with_interface=_with_interface(groups, live) if live.interface else "",
         volumes=quoted(["./results:/results:z", own_file, *mounts]),
     )
-    by_id = all(len(group) == 1 and re.fullmatch(r"[a-z0-9]{1,24}", group[0]) for group in groups)
-    for number, group in enumerate(groups):
+    for number, (service, group) in enumerate(zip(services_of(groups), groups, strict=True)):
         settings = {"BEAMCAST_NODES": json.dumps(list(group)), **for_hosts}
         environment = ", ".join(f"{key}: {quoted(value)}" for key, value in settings.items())
-        service = f"node-{group[0]}" if by_id else f"host-{number}"
-        text += f"\n  {service}:\n    <<: *member\n"
-        if live.tun:
-            text += f"    command: [host, --tun, {_NETWORK[number + 1]}/{_NETWORK.prefixlen}]\n{_TUN}"
+        text += f"\n  {service}:\n"
+        if live.interface:
+            text += f"    <<: *node\n    command: [host, {live.interface}, {address_of(number)}]\n"
         else:
-            text += "    command: [host]\n"
+            text += "    <<: *member\n    command: [host]\n"
         text += f"    environment: {{<<: *environment, {environment}}}\n"
     return text
+
+
+def _with_interface(groups: Sequence[Sequence[str]], live: LiveOptions) -> str:
+    """What the services of nodes with interfaces have in common."""
+    sysctls = dict(_ROUTING) if live.tap else {}
+    if sys.platform != "linux" or Path("/proc/net/if_inet6").exists():  # without IPv6, its settings stop a container
+        sysctls |= _IPV6 | _IPV6_ROUTING if live.tap else _IPV6
+    return _WITH_INTERFACE.format(
+        sysctls="".join(f"\n    - {key}={value}" for key, value in sysctls.items()) or " []",
+        names="\n".join(f"    - {quoted(f'{name}:{address}')}" for name, address in host_names(groups).items()),
+    )

@@ -57,11 +57,11 @@ def write_project(
         if behaviours:
             raise InputError(BEHAVIOURS_NEED_SLOTS)
     else:
-        for flag, given in (("--tun", live.tun), ("--realtime", live.realtime), ("--pcap", live.pcap)):
+        for flag, given in ((live.interface, live.interface), ("--realtime", live.realtime), ("--pcap", live.pcap)):
             if given:
                 raise InputError(f"{flag} {NEEDS_MEDIUM}")
-    if live.tun and nodes_per_container > 1:
-        raise InputError("an IP interface belongs to one node, so --tun needs a container for each")
+    if live.interface and nodes_per_container > 1:
+        raise InputError(f"an interface belongs to one node, so {live.interface} needs a container for each")
     behaviours = {scenario.world.named(node): spec for node, spec in behaviours.items()}
     scenario.world.check_ids([node for node in behaviours if node != EVERY_NODE])
     load_behaviours(behaviours)

@@ -9,6 +9,9 @@ from collections.abc import Callable
 from beamcast.errors import InputError
 
 _SPEEDS = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 200.0)
+"""The speeds that the keys go through in slots, in ticks a second."""
+_MULTIPLES = (0.001, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0, 1000.0, 10_000.0)
+"""The speeds that the keys go through on the packet medium, as multiples of real time."""
 _LOOK_EVERY_S = 0.02
 _JUST = 1e-9
 
@@ -29,6 +32,8 @@ class Pace:
         """In real time: the seconds by which the run is behind the clock."""
         self.waiting: set[object] = set()
         """The runs that a slow decision of their router holds up."""
+        self.frame_steps = 0
+        """How often a step of one frame has been asked for. The packet medium's pacer carries each out."""
         self._reached = 0.0
         self._at = 0.0
         """The place that was allowed at the time `_since`."""
@@ -69,6 +74,16 @@ class Pace:
         self.pause()
         self._at = math.floor(self._at + 1e-6) + ticks
 
+    def step_frame(self) -> None:
+        """Pause at the end of the next frame."""
+        self.pause()
+        self.frame_steps += 1
+
+    def hold_at(self, place: float) -> None:
+        """Lets a paused run stand at a place that it has reached."""
+        self.reach(place)
+        self._at = max(self._at, place)
+
     def set_speed(self, speed: float | None, *, realtime: bool = False) -> None:
         if not self.paused:
             self._at = min(self.allowed(), self._reached)
@@ -78,10 +93,17 @@ class Pace:
         self.lag = 0.0
 
     def faster(self) -> None:
-        self.set_speed(neighbouring_speed(self.ticks_a_second, faster=True))
+        self._change_speed(faster=True)
 
     def slower(self) -> None:
-        self.set_speed(neighbouring_speed(self.ticks_a_second, faster=False))
+        self._change_speed(faster=False)
+
+    def _change_speed(self, *, faster: bool) -> None:
+        speed = neighbouring_speed(self.ticks_a_second, self.tick_seconds, faster=faster)
+        if is_real_time(speed, self.tick_seconds):
+            self.set_speed(None, realtime=True)
+        else:
+            self.set_speed(speed)
 
     # Following
 
@@ -125,9 +147,21 @@ class Pace:
         return False
 
 
-def neighbouring_speed(speed: float | None, *, faster: bool) -> float | None:
-    """The next of the speeds that the keys go through. None is flat out."""
+def neighbouring_speed(speed: float | None, tick_seconds: float | None, *, faster: bool) -> float | None:
+    """The next of the speeds that the keys go through, in ticks a second. None is flat out.
+
+    `tick_seconds` is a tick's length on the packet medium, and None in slots.
+    """
+    speeds = [multiple / tick_seconds for multiple in _MULTIPLES] if tick_seconds else _SPEEDS
     if faster:
-        above = len(_SPEEDS) if speed is None else bisect_right(_SPEEDS, speed)
-        return _SPEEDS[above] if above < len(_SPEEDS) else None
-    return _SPEEDS[-1] if speed is None else min(_SPEEDS[max(bisect_left(_SPEEDS, speed) - 1, 0)], speed)
+        above = len(speeds) if speed is None else bisect_right(speeds, speed * (1.0 + _JUST))
+        return speeds[above] if above < len(speeds) else None
+    if speed is None:
+        return speeds[-1]
+    below = bisect_left(speeds, speed * (1.0 - _JUST)) - 1
+    return speeds[below] if below >= 0 else speed
+
+
+def is_real_time(speed: float | None, tick_seconds: float | None) -> bool:
+    """Whether so many ticks a second are real time on the packet medium."""
+    return bool(speed and tick_seconds and math.isclose(speed * tick_seconds, 1.0))

@@ -5,11 +5,13 @@ import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 from beamcast.controller.events import Notice
 from beamcast.controller.hosts.link import RECENT
 from beamcast.controller.inputs import QueuedInput
 from beamcast.controller.packets.engine import PacketEngine
+from beamcast.controller.packets.medium import Medium
 from beamcast.controller.run import Run
 from beamcast.controller.slots.engine import SlotEngine
 from beamcast.emulation.pace import Pace
@@ -41,8 +43,11 @@ class Pacer(ABC):
     def _obey(self, entry: QueuedInput, done: Callable[[], Reply]) -> None:
         action = entry.command.action
         amount = entry.command.amount
-        if action == "step":  # it is answered when the run stands again
-            self.pace.step(int(amount or 1))
+        if action in ("step", "frame"):  # it is answered when the run stands again
+            if action == "frame":
+                self.pace.step_frame()
+            else:
+                self.pace.step(int(amount or 1))
             self._stepping.append((entry, done))
             return
         if action == "pause":
@@ -80,6 +85,13 @@ class SlotPacer(Pacer):
         self._engine.input_is_due = not await self.pace.turn(tick, called_away)
 
 
+class _FrameStep(NamedTuple):
+    """A step of one frame that is under way."""
+
+    frames_before: int
+    gives_up_at: int
+
+
 class PacketPacer(Pacer):
     """Moves the packet engine's horizon on, so that frames come at their pace within a tick too."""
 
@@ -95,6 +107,8 @@ class PacketPacer(Pacer):
         self._woken: asyncio.Future[None] | None = None
         self._greatest_lag: float | None = None
         self._told_at: float | None = None
+        self._frame_steps_taken = 0
+        self._frame_step: _FrameStep | None = None
         self.inputs.wake = self._wake
 
     def _wake(self) -> None:
@@ -122,6 +136,8 @@ class PacketPacer(Pacer):
             pace.skip_to(hold.repeats_until / self._tick_ns)
             hold.horizon = hold.repeats_until
             return
+        if self._goes_on_to_a_frame(self._engine.loop.medium):
+            return
 
         keeps_pace = pace.realtime or pace.paused or self._engine.run.traffic.is_open  # an open run waits for inputs
         is_skipping = now > (self._ledger.tick + 1) * self._tick_ns - 1 and not keeps_pace
@@ -138,6 +154,26 @@ class PacketPacer(Pacer):
             hold.horizon = now
         if pace.realtime and not (hold.held or pace.paused):
             self._note_lag(max(allowed - now, 0.0) / NANOSECONDS)
+
+    def _goes_on_to_a_frame(self, medium: Medium) -> bool:
+        """During a step of one frame, lets the clock go to its next event. The step gives up after a tick's time."""
+        pace = self.pace
+        if not pace.paused:
+            self._frame_steps_taken = pace.frame_steps
+            self._frame_step = None
+        if self._frame_steps_taken == pace.frame_steps:
+            return False
+        now = medium.queue.now
+        frames = medium.tally.frames + medium.tally.acks
+        step = self._frame_step = self._frame_step or _FrameStep(frames, now + round(self._tick_ns))
+        if frames > step.frames_before or now >= step.gives_up_at:
+            self._frame_steps_taken += 1
+            self._frame_step = None
+            pace.hold_at(now / self._tick_ns)
+            return self._goes_on_to_a_frame(medium)
+        next_time = medium.queue.next_time
+        self._engine.hold.horizon = step.gives_up_at if next_time is None else min(next_time + 1, step.gives_up_at)
+        return True
 
     async def _sleep(self, queue: EventQueue) -> None:
         """Sleeps until the next event is due, or an input comes."""

@@ -188,6 +188,7 @@ def _start_broker(stack: ExitStack, name: str, log: Callable[[str], None]) -> Lo
 def _let_watch(coordinator: Coordinator, run: Run, monitor: Monitor) -> None:
     run.ledger.observers.add(monitor.subscriptions)
     coordinator.publisher.snapshot = monitor.plain_snapshot
+    monitor.addresses = coordinator.clients.addresses
 
 
 async def serve_as_controller(

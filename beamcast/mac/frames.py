@@ -31,6 +31,8 @@ class MacFrame:
         "queue",
         "sender",
         "size",
+        "spare_tries",
+        "spare_tries_used",
         "to",
         "width",
     )
@@ -71,6 +73,9 @@ class MacFrame:
         self.fragment = 0
         self.attempt = 0
         """How often this fragment has been sent before."""
+        self.spare_tries = 0
+        """How often each of several fragments may be handed to the MAC again, after that has given up on it."""
+        self.spare_tries_used = 0
         self.has_this: set[int] = set()
         """The nodes that have this fragment and all before it."""
         self.has_earlier: set[int] | None = None
@@ -98,6 +103,7 @@ class MacFrame:
     def next_fragment(self) -> None:
         self.fragment += 1
         self.attempt = 0
+        self.spare_tries_used = 0
         self.has_earlier = self.has_this
         self.has_this = set()
         self.size = min(self.payload_size - self.fragment * self.size, self.size)

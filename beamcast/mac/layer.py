@@ -12,7 +12,7 @@ from beamcast.mac.frames import MacFrame, SendOutcome
 from beamcast.mac.plans import NoSchedule, Plan, Schedule
 from beamcast.mac.sleep import ProtocolSleep
 from beamcast.phy.arrays import Floats
-from beamcast.phy.clock import LAST, NANOSECONDS, NORMAL, Entry
+from beamcast.phy.clock import LAST, NANOSECONDS, NORMAL, Entry, nanoseconds
 from beamcast.phy.hardware import decibels
 from beamcast.phy.propagation import Propagation
 from beamcast.phy.radios import IdealRadios, OnDry, OnFrame, Radios
@@ -109,6 +109,9 @@ class MacLayer:
 
     def is_full(self, node: int) -> bool:
         return self._waiting[node] >= self._queue_limit
+
+    def queue_lengths(self) -> tuple[int, ...]:
+        return tuple(self._waiting)
 
     def has_frames(self, node: int) -> bool:
         return self._waiting[node] > 0
@@ -265,6 +268,9 @@ class MacLayer:
         queue = frame.queue
         if not queue or queue[0] is not frame:
             return  # its sender has been switched off
+        if outcome != "sent" and frame.fragments > 1 and frame.spare_tries_used < frame.spare_tries:
+            self._try_again(frame)
+            return
         if outcome == "sent" and frame.fragment + 1 < frame.fragments:
             frame.next_fragment()
         else:
@@ -276,3 +282,11 @@ class MacLayer:
             self.mac.send(queue[0])
         elif frame.sender in self.protocol_sleep.wanted:
             self.protocol_sleep.settle(frame.sender)
+
+    def _try_again(self, frame: MacFrame) -> None:
+        """Hands a failed fragment to the MAC again. It first waits for a time that a rival's fragments may take."""
+        frame.spare_tries_used += 1
+        frame.attempt = 0
+        all_fragments = nanoseconds(self.radios.transceivers[frame.sender].airtime(frame.payload_size))
+        pause = self.mac.random.randint(1, 2 * all_fragments + 1)
+        self.at(self.clock.now + pause, frame.sender, self.mac.send, (frame,), False)

@@ -14,6 +14,7 @@ from beamcast.controller.packets.engine import PacketEngine
 from beamcast.controller.packets.frame_log import RecentFrame, length_of_train
 from beamcast.controller.packets.tick_loop import TickLoop
 from beamcast.controller.run import Run
+from beamcast.monitoring.neighbours import NeighbourSearch
 from beamcast.monitoring.snapshot import Line, Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
@@ -85,6 +86,7 @@ class PacketView:
         self._world = engine.run.world
         self._airtimes: deque[tuple[int, int]] = deque([(0, 0)], maxlen=200)
         """The times of recent looks, each with the airtime of all frames until then."""
+        self._neighbours = NeighbourSearch(self._world)
 
     def update(self, snapshot: Snapshot, channel: Channel, earlier: EarlierBatteries) -> Snapshot:
         loop = self._engine.loop
@@ -113,6 +115,10 @@ class PacketView:
             delivery_ratio=medium.tally.totals(0).delivery_ratio,
             load=self._load(medium.queue.now, medium.log.airtime),
             channels=max(len(medium.log.channels), 1),
+            neighbours=self._neighbours.at(channel, ticks),
+            queued=medium.mac.queue_lengths(),
+            awake=tuple(min(awake / seconds, 1.0) if seconds else 0.0 for awake in medium.radios.seconds_awake()),
+            history_from=_remembered_from(medium.log.recent),
         )
         return self._with_streams(snapshot, loop)
 
@@ -140,7 +146,7 @@ class PacketView:
         sessions = []
         for stream in streams:
             session = stream.session
-            sent = loop.sources.sent_by_now(stream)
+            sent = loop.sources.packets_so_far(stream)
             sessions.append(
                 Progress(session.number, ids[session.source], len(stream.destinations), sent, session.volume)
             )
@@ -154,6 +160,11 @@ class PacketView:
             beams=tree.beams,
             receiving_beams=tree.receiving_beams,
         )
+
+
+def _remembered_from(recent: deque[RecentFrame] | None) -> float:
+    """The seconds from which the latest frames are all that there were."""
+    return recent[0].end / NANOSECONDS if recent and len(recent) == recent.maxlen else 0.0
 
 
 def _of_message(time: str, message: m.NodeMessage) -> Iterator[Line]:
@@ -196,4 +207,6 @@ def _of_frame(frame: RecentFrame, world: World, *, on_map: bool) -> Line:
         heard=tuple(ids[node] for node in frame.heard[:_MOST_NAMED]),
         collided=tuple(ids[node] for node in frame.collided[:_MOST_NAMED]),
         on_map=on_map and not frame.is_ack,
+        start=(frame.end - frame.airtime) / NANOSECONDS,
+        end=frame.end / NANOSECONDS,
     )

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Callable, Mapping
 from dataclasses import fields, replace
 from typing import Any
 
@@ -12,6 +13,7 @@ from beamcast.controller.faults import Switches
 from beamcast.controller.presence import Presence
 from beamcast.controller.result import Result, Totals
 from beamcast.monitoring.live import EarlierBatteries, LiveRun
+from beamcast.monitoring.power import RecentPower
 from beamcast.monitoring.snapshot import Progress, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel import Channel
@@ -45,6 +47,9 @@ class Monitor:
         self.live: LiveRun | None = None
         self.result: Result | None = None
         self.slot: e.Slot | None = None
+        self.addresses: Callable[[], Mapping[str, tuple[str, ...]]] = dict
+        """Gives the IP addresses of the nodes that have interfaces."""
+        self._power = RecentPower(scenario.world.ids)
         self._world = scenario.world
         self._channel = channel or Channel(scenario.world)
         self._processing = self._world.column("processing_cost")
@@ -68,7 +73,7 @@ class Monitor:
     @property
     def subscriptions(self) -> e.Subscriptions:
         kinds = (e.Started, e.Slot, e.Idle, e.FaultApplied, e.NodesLost, e.Notice, e.MessageCount, e.Ended, LiveRun)
-        return dict.fromkeys((*kinds, e.Logged), self.take)
+        return dict.fromkeys((*kinds, e.Logged), self.take) | {e.PowerChanged: self._power.take}
 
     def take(self, event: e.Event) -> None:
         match event:
@@ -175,9 +180,12 @@ class Monitor:
             return snapshot
         pace = self.live.pace
         lag = pace.lag if pace.realtime else None
-        snapshot = replace(snapshot, paused=pace.paused, speed=pace.speed, lag=lag)
+        known = self.addresses()
+        addresses = tuple(known.get(node, ()) for node in self._world.ids) if known else ()
+        snapshot = replace(snapshot, paused=pace.paused, speed=pace.speed, lag=lag, addresses=addresses)
         tick, energy = self._history[0]
-        return self.live.view.update(snapshot, self._channel, EarlierBatteries(tick, _array(energy)))
+        snapshot = self.live.view.update(snapshot, self._channel, EarlierBatteries(tick, _array(energy)))
+        return self._power.added_to(snapshot) if self._world.medium else snapshot
 
     def _as_of_the_last_event(self) -> Snapshot:
         slot = self.slot

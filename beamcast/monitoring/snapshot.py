@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
+from beamcast.controller.events import Power
 from beamcast.controller.result import FrameCounts, PacketCounts
 from beamcast.phy.radio import Beam, ReceivingBeam
 from beamcast.phy.world import MAINS_ENERGY
+
+_NOT_PAYING = ("idle", "down", "absent")
 
 
 @dataclass(frozen=True)
@@ -32,10 +36,33 @@ class Line:
     heard: tuple[str, ...] = ()
     collided: tuple[str, ...] = ()
     on_map: bool = False
+    start: float = 0.0
+    """The seconds at which a frame started."""
+    end: float = 0.0
 
     @property
     def nodes(self) -> tuple[str, ...]:
         return (*([] if self.sender is None else [self.sender]), *(self.to or ()), *self.heard, *self.collided)
+
+
+class PowerSince(NamedTuple):
+    """A radio's state from one instant on."""
+
+    seconds: float
+    state: Power
+
+
+class Hearer(NamedTuple):
+    node: str
+    dbm: int
+
+
+@dataclass(frozen=True)
+class Neighbours:
+    """The nodes that hear one node."""
+
+    count: int
+    strongest: tuple[Hearer, ...]
 
 
 @dataclass(frozen=True)
@@ -90,9 +117,22 @@ class Snapshot:
     channels: int = 1
     """How many channels have had frames. `load` is the sum over them all."""
     receiving_beams: tuple[ReceivingBeam, ...] = ()
+    addresses: tuple[tuple[str, ...], ...] = ()
+    """Each node's IP addresses, if any has an interface."""
+    neighbours: tuple[Neighbours, ...] = ()
+    """Each node's. This and the fields after it are filled only for a live run on the packet medium."""
+    queued: tuple[int, ...] = ()
+    """How many transmissions wait at each node, or are under way."""
+    awake: tuple[float, ...] = ()
+    """The share of the run for which each radio has been on."""
+    power: tuple[tuple[PowerSince, ...], ...] = ()
+    """Each radio's latest changes of state."""
+    history_from: float = 0.0
+    """The seconds from which `lines` and `power` leave nothing out."""
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
+        optional = (self.addresses, self.neighbours, self.queued, self.awake, self.power)
         named = [node for beam in self.beams for node in (beam.node, *beam.children)]
         named += [beam.node for beam in self.receiving_beams]
         named += [node for line in self.lines or () for node in line.nodes]
@@ -100,6 +140,7 @@ class Snapshot:
             not self.ids
             or len(self.area) != 4
             or any(len(values) != len(self.ids) for values in per_node)
+            or any(len(values) not in (0, len(self.ids)) for values in optional)
             or not len(self.curve_ticks) == len(self.curve_lowest) == len(self.curve_mean)
             or not self.index.keys()
             >= {*named, *self.destinations, *self.down, *self.absent, self.source or self.ids[0]}
@@ -109,6 +150,11 @@ class Snapshot:
     @cached_property
     def index(self) -> dict[str, int]:
         return {node: number for number, node in enumerate(self.ids)}
+
+    @property
+    def packet_tick_seconds(self) -> float | None:
+        """A tick's length on the packet medium, and None in slots."""
+        return self.seconds_per_tick if self.packets else None
 
     @cached_property
     def mains(self) -> list[bool]:
@@ -153,7 +199,7 @@ class Snapshot:
     @cached_property
     def bottleneck(self) -> int | None:
         """The node that the present tree would empty first."""
-        paying = [node for node, cost in enumerate(self.cost) if cost > 0 and self.roles[node] != "idle"]
+        paying = [node for node, cost in enumerate(self.cost) if cost > 0 and self.roles[node] not in _NOT_PAYING]
         on_batteries = [node for node in paying if not self.mains[node]]
         return min(on_batteries, key=lambda node: self.energy[node] / self.cost[node], default=None)
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from beamcast.controller.events import AirFrame, FrameSent, InputApplied, PacketDelivered, Started, Subscriptions
+from beamcast.controller.inputs import is_from_interface
 from beamcast.controller.packets.frame_log import length_of_train
 from beamcast.errors import InputError
 from beamcast.outputs import check_output, may_be_there, open_locked, writing
@@ -23,6 +24,7 @@ from beamcast.text import describe_fields, printable
 # pcapng: link types, block types and option codes
 _LINK_TYPE_TAP = 283
 _LINK_TYPE_IP = 101
+_LINK_TYPE_ETHERNET = 1
 _SECTION = 0x0A0D0D0A
 _INTERFACE = 1
 _PACKET = 6
@@ -82,7 +84,8 @@ class PcapWriter:
         """The sequence number of each node's last frame."""
         self._numbers: dict[str, dict[Hashable, int]] = {}
         """The sequence numbers of each node's latest new frames, as others may be sent before one is repeated."""
-        self._has_ip = False
+        self._interfaces = [_LINK_TYPE_TAP]
+        """The link types of the capture's interfaces, in the order in which they were declared."""
 
     @property
     def subscriptions(self) -> Subscriptions:
@@ -109,19 +112,23 @@ class PcapWriter:
 
     def _on_input(self, event: InputApplied) -> None:
         command = event.command
-        if command.ip and event.nanoseconds is not None:
-            comment = f"sent by {command.node} to {_listed(command.destinations)}"
-            self._write_ip(event.nanoseconds, command.payload, comment)
+        if is_from_interface(command) and event.nanoseconds is not None:
+            link_type = _LINK_TYPE_IP if command.ip else _LINK_TYPE_ETHERNET
+            comment = f"sent by {command.node} to {_listed(command.destinations) or 'all'}"
+            self._write_payload(link_type, event.nanoseconds, command.payload, comment)
 
     def _on_delivery(self, event: PacketDelivered) -> None:
-        if event.ip and event.payload is not None:
-            self._write_ip(round(event.seconds * NANOSECONDS), event.payload, f"delivered at {event.node}")
+        if (event.ip or event.ethernet) and event.payload is not None:
+            link_type = _LINK_TYPE_IP if event.ip else _LINK_TYPE_ETHERNET
+            time = round(event.seconds * NANOSECONDS)
+            self._write_payload(link_type, time, event.payload, f"delivered at {event.node}")
 
-    def _write_ip(self, time: int, packet: bytes, comment: str) -> None:
-        """Write an IP packet on the capture's second interface, which is declared before its first packet."""
-        interface = b"" if self._has_ip else _interface(_LINK_TYPE_IP)
-        self._put(interface, _packet(1, time, packet, printable(comment)))
-        self._has_ip = True
+    def _write_payload(self, link_type: int, time: int, payload: bytes, comment: str) -> None:
+        """Write an IP packet or an Ethernet frame on an interface of its own, which is declared before the first."""
+        if link_type not in self._interfaces:
+            self._interfaces.append(link_type)
+            self._put(_interface(link_type))
+        self._put(_packet(self._interfaces.index(link_type), time, payload, printable(comment)))
 
     def _put(self, *blocks: bytes) -> None:
         assert self._file is not None

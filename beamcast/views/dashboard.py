@@ -10,6 +10,7 @@ from beamcast.emulation.pace import Pace
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.protocol.messages import Command, Reply
 from beamcast.views.layout import FULL_HEIGHT, Focus, screen
+from beamcast.views.status import real_time, speed_in_words
 from beamcast.views.terminal import Terminal
 from beamcast.views.theme import Theme
 
@@ -34,9 +35,9 @@ Keys = tuple[tuple[str, str], ...]
 Submit = Callable[[Command, Callable[[Reply], None]], None]
 
 
-def real_time(lag: float) -> str:
-    """The status of a run that keeps real time and is `lag` seconds behind the clock."""
-    return f"real time, {lag:.1f} s behind" if lag >= 0.1 else "real time"
+def _has_frames(snapshots: Sequence[Snapshot]) -> bool:
+    """Whether these show a live run on the packet medium."""
+    return any(snapshot.power for snapshot in snapshots)
 
 
 class Feed:
@@ -58,15 +59,20 @@ class Feed:
             return "paused"
         if pace.realtime:
             return real_time(pace.lag)
-        if pace.speed is None:
-            return "flat out"
-        return f"{pace.speed:g} ticks/s"
+        return speed_in_words(pace.speed, pace.tick_seconds)
+
+    def keys_explained(self, *, has_frames: bool) -> Keys:
+        """Its keys, for the page of help. `has_frames` says that this is a live run on the packet medium."""
+        step_frame = (("f", "step one frame"),) if has_frames else ()
+        return ("space", "pause, and go on"), ("s", "step one tick"), *step_frame, ("+ -", "faster, slower")
 
     def press(self, key: str) -> None:
         if key == " ":
             self.pace.toggle()
         elif key == "s":
             self.pace.step()
+        elif key == "f" and _has_frames(self.snapshots()):
+            self.pace.step_frame()
         elif key == "-":
             self.pace.slower()
         elif key in ("+", "="):
@@ -109,26 +115,50 @@ class Dashboard:
         width, rows = self._terminal.size
         summary_rows = sum(math.ceil(len(line) / width) for line in summary)
         height = max(rows - summary_rows, min(rows, FULL_HEIGHT))
+        self._focus.help = ()
         status = "ended" if all(snapshot.ended for snapshot in snapshots) else "left"
         lines = screen(snapshots, (width, height), self._theme, self._focus, status, ())
         self._terminal.print(lines[:-1])  # without the row for the keys
 
-    def _keys(self) -> Keys:
+    def _keys(self, snapshots: Sequence[Snapshot]) -> Keys:
+        """The keys for the bottom line."""
         either = self._theme.either
         if time.monotonic() < self._hint_until:
             return (("!", self._theme.text(self._hint)),)
         if self._focus.moving_to:
             return (either("←↑↓→", "h j k l"), "move the node"), ("m", "done"), ("q", "quit")
+        if self._focus.help:
+            return ("?", "back"), ("q", "quit")
         own = self._feed.keys
         if self._feed.submit and self._focus.picked is not None:
             own = (own[0], ("x", "kill"), ("r", "revive"), ("m", "move"))
-        return *own, (either("↑↓", "j k"), "pick node"), ("z", "zoom"), ("q", "quit")
+        view = ("z", "zoom")
+        if _has_frames(snapshots):
+            view = ("t", "map" if self._focus.timeline else "timeline")
+        return *own, (either("↑↓", "j k"), "pick node"), view, ("?", "help"), ("q", "quit")
+
+    def _all_keys(self) -> Keys:
+        """The keys for the page of help."""
+        either = self._theme.either
+        has_frames = _has_frames(self._feed.snapshots())
+        keys = [
+            *self._feed.keys_explained(has_frames=has_frames),
+            (either("↑↓ j k", "j k"), "pick a node"),
+            ("esc", "pick none"),
+            ("z", "zoom in on it"),
+        ]
+        if has_frames:
+            keys.append(("t", "timeline, and back"))
+        if self._feed.submit:
+            keys += [("x r", "kill it, revive it"), ("m", f"move it with {either('←↑↓→', 'h j k l')}")]
+        return *keys, ("?", "this page, and back"), ("q", "quit")
 
     async def _keep_drawing(self, terminal: Terminal) -> None:
         feed = self._feed
         while True:
             began = time.thread_time()
-            lines = screen(feed.snapshots(), terminal.size, self._theme, self._focus, feed.status(), self._keys())
+            snapshots = feed.snapshots()
+            lines = screen(snapshots, terminal.size, self._theme, self._focus, feed.status(), self._keys(snapshots))
             terminal.show(lines)
             drawing_s = time.thread_time() - began
             pace = feed.pace
@@ -145,6 +175,10 @@ class Dashboard:
         self._hint_until = 0.0
         if key == "q":
             self._leave()
+        elif key == "?" or (focus.help and key == "\x1b"):
+            focus.help = () if focus.help else self._all_keys()
+        elif key == "t":
+            self._toggle_timeline()
         elif key == "z":
             focus.zoom = focus.zoom * 2 if focus.zoom < 8 else 1.0
         elif focus.moving_to and key in ("m", "\n", "\x1b", "\t"):
@@ -161,6 +195,12 @@ class Dashboard:
         else:
             self._feed.press(key)
         self._redraw.set()
+
+    def _toggle_timeline(self) -> None:
+        if _has_frames(self._feed.snapshots()):
+            self._focus.timeline = not self._focus.timeline
+        else:
+            self._show_hint("A timeline needs a live run with a --mac. `plot --timeline` draws a trace's.")
 
     def _pick_next(self, step: int) -> None:
         """Move the pick along the list of batteries. One step past either end, no node is picked."""

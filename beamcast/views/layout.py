@@ -1,19 +1,25 @@
 """Arranges the dashboard's parts for the size of the terminal."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from rich.text import Text
 
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.text import duration
 from beamcast.views import widgets
+from beamcast.views.batteries import BatteryTable
+from beamcast.views.help import key_lines, symbol_lines
 from beamcast.views.map import draw_map, legend, natural_width
 from beamcast.views.theme import Theme, short
+from beamcast.views.timeline import timeline
 
 _SIDE = 34
 _GAP = 2
+_WIDE = 110
 _SMALLEST = (30, 12)
+_LEAST_MAP_ROWS = 14
+"""The timeline takes the map's place, unless it leaves the map so many rows."""
 FULL_HEIGHT = 17
 
 
@@ -25,6 +31,9 @@ class Focus:
     zoom: float = 1.0
     moving_to: tuple[float, float] | None = None
     """Where the arrow keys last put the picked node, or None if they are not moving it."""
+    timeline: bool = False
+    help: Sequence[tuple[str, str]] = ()
+    """While the page of help is open, the keys that it lists."""
 
 
 def screen(
@@ -41,20 +50,31 @@ def screen(
         lines = [Text(f"{theme.text(snapshot.router)}: {_so_far(snapshot)}") for snapshot in snapshots]
         return _fit([*lines, Text("Enlarge the window.")], width, height, theme)
     if len(snapshots) == 1 and width >= 2 * _SIDE and height >= FULL_HEIGHT:
-        top = _headline(snapshots[0], theme, brief=width < 110)
+        top = _headline(snapshots[0], theme, brief=width < _WIDE)
         body = _full(snapshots[0], width, height - 2, theme, focus)
     else:
         each = (width - _GAP * (len(snapshots) - 1)) // len(snapshots)
         top = Text(f"{len(snapshots[0].ids)} nodes, seed {snapshots[0].seed}")
         columns = [(_compact(snapshot, each, height - 2, theme, focus), each) for snapshot in snapshots]
         body = _beside(columns, height - 2, theme)
+    if focus.timeline and len(snapshots) == 1 and width < _WIDE:
+        body = timeline(snapshots[0], width, height - 2, theme, focus.picked)
+    if focus.help:
+        body = _help(snapshots[0], width, height - 2, theme, focus)
     if focus.zoom > 1:
         status = f"zoom {focus.zoom:g}x, {status}"
-    top = Text.assemble(("beamcast ", "bold cyan") if width >= 110 or len(snapshots) > 1 else "", top)
+    top = Text.assemble(("beamcast ", "bold cyan") if width >= _WIDE or len(snapshots) > 1 else "", top)
     top.truncate(max(width - len(status) - 3, 0), overflow="crop", pad=True)
     top.append(" ")
     top.append(f" {status} ", "reverse")
     return _fit([top, *body, _key_line(keys, width)], width, height, theme)
+
+
+def _help(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
+    each = min((width - _GAP) // 2, 50)
+    keys = key_lines(focus.help, each, theme)
+    symbols = symbol_lines(each, theme, packets=bool(snapshot.power))
+    return _beside([(keys, each), (symbols, each)], height, theme)
 
 
 def _key_line(keys: Sequence[tuple[str, str]], width: int) -> Text:
@@ -84,7 +104,7 @@ def _headline(snapshot: Snapshot, theme: Theme, *, brief: bool) -> Text:
         Text(f"tick {snapshot.tick}"),
         Text(_so_far(snapshot), "bold green"),
     ]
-    if snapshot.messages_per_s is not None:
+    if snapshot.messages_per_s is not None and not (brief and _living(snapshot)):
         rate = short(round(snapshot.messages_per_s)).partition(".")[0]
         parts.append(Text(f"{rate} {'msg' if brief else 'messages'}/s"))
     if snapshot.delivery_ratio < 1.0:
@@ -93,14 +113,23 @@ def _headline(snapshot: Snapshot, theme: Theme, *, brief: bool) -> Text:
 
 
 def _map(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
+    """The map, or the timeline, or where there is room both."""
+    if focus.timeline and snapshot.power:
+        rows = len(snapshot.ids) + 2
+        if height - rows < _LEAST_MAP_ROWS:
+            return timeline(snapshot, width, height, theme, focus.picked)
+        above = _map(snapshot, width, height - rows, theme, replace(focus, timeline=False))
+        return above + timeline(snapshot, width, rows, theme, focus.picked)
     node = snapshot.bottleneck if focus.picked is None else focus.picked
     frames = bool(snapshot.packets and snapshot.lines is not None)
-    key = legend(theme, width, frames=frames, receiving=bool(snapshot.receiving_beams))
+    key = legend(theme, width, frames=frames, receiving=bool(snapshot.receiving_beams), down="down" in snapshot.roles)
     return [*draw_map(snapshot, width, height - 1, theme, node, focus.zoom), key]
 
 
 def _main(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus, *, events: bool) -> list[Text]:
     """The map, and below it the messages and perhaps the events: side by side, where there is room."""
+    if focus.timeline and snapshot.power and height < len(snapshot.ids) + 2 + _LEAST_MAP_ROWS // 2:
+        return _map(snapshot, width, height, theme, focus)
     rows = 0 if snapshot.lines is None or height < 20 else max(height // 5, 5)
     if rows and events and width >= 100:
         right = width * 2 // 5
@@ -120,7 +149,19 @@ def _main(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focu
 def _detail(snapshot: Snapshot, width: int, theme: Theme, focus: Focus) -> list[Text]:
     if focus.picked is None:
         return widgets.node_detail(snapshot, snapshot.bottleneck, "Bottleneck", width, theme)
-    return widgets.node_detail(snapshot, focus.picked, "Picked", width, theme)
+    lines = widgets.node_detail(snapshot, focus.picked, "Picked", width, theme)
+    if not snapshot.neighbours:
+        return lines
+    return [*lines[:2], *widgets.radio_detail(snapshot, focus.picked, width, theme), *lines[2:]]
+
+
+def _batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
+    """The batteries in so many rows. Those that it saves where batteries are alike go to the busiest nodes."""
+    table = BatteryTable(snapshot, width, theme, focus.picked)
+    spare = height - table.height
+    if not (snapshot.queued and table.has_merged_rows and spare >= 4):
+        return _fit(table.lines(height), width, height, theme)
+    return table.lines(table.height) + widgets.busiest(snapshot, width, spare, theme)
 
 
 def _full(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:
@@ -145,12 +186,11 @@ def _full(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focu
         column += widgets.curve(snapshot, side, curve_rows, theme) + space
     if two_columns:
         column += widgets.events(snapshot, side, height - len(column), theme)
-        batteries = widgets.batteries(snapshot, side, height, theme, focus.picked)
+        batteries = _batteries(snapshot, side, height, theme, focus)
         main = _main(snapshot, left, height, theme, focus, events=False)
         return _beside([(main, left), (batteries, side), (column, side)], height, theme)
     room = min(height - len(column), len(snapshot.ids) + 2 + len(space))
-    batteries = widgets.batteries(snapshot, side, room, theme, focus.picked)
-    column = _fit(batteries, side, room, theme) + column
+    column = _batteries(snapshot, side, room, theme, focus) + column
     events_in_column = height - len(column) >= 4
     if events_in_column:
         column += widgets.events(snapshot, side, height - len(column), theme)
@@ -165,7 +205,7 @@ def _compact(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: F
         title = Text.assemble(title, " ", _living(snapshot))
     state = Text(theme.text(snapshot.ended), "yellow") if snapshot.ended else Text(f"tick {snapshot.tick}", "dim")
     battery_rows = min(max(height // 6, 4), len(snapshot.ids) + 2)
-    below = widgets.batteries(snapshot, width, battery_rows, theme, focus.picked)
+    below = _batteries(snapshot, width, battery_rows, theme, focus)
     if height >= 20 and snapshot.packets:
         below += widgets.medium(snapshot, width, theme)
     elif height >= 20:

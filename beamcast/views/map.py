@@ -152,12 +152,16 @@ def _draw_label(canvas: Canvas, row: int, column: int, label: str, style: str) -
         canvas.write(row, spot, label, style)
 
 
-def legend(theme: Theme, width: int, *, frames: bool = False, receiving: bool = False) -> Text:
-    """The line below the map that explains its marks, and if asked also `frames` and `receiving` beams."""
-    wide = width >= (90 if frames else 66) + (14 if receiving else 0)
+def legend(theme: Theme, width: int, *, frames: bool = False, receiving: bool = False, down: bool = False) -> Text:
+    """The line below the map that explains its marks, and if asked also `frames`, `receiving` beams and `down`."""
+    wide = width >= (90 if frames else 66) + (14 if receiving else 0) + (7 if down else 0)
     names = {"source": "source", "destination": "destination" if wide else "dest"}
     if wide or not (frames or receiving):
         names |= {"relay": "relay", "idle": "idle"}
+    if down and not wide:
+        names = {"source": "src", "destination": "dest"}
+    if down:
+        names["down"] = "off"
     gap = " " if wide else ""
     line = Text(" ".join(f"{theme.mark(role)} {name}{gap}" for role, name in names.items()))
     if wide:
@@ -167,5 +171,5 @@ def legend(theme: Theme, width: int, *, frames: bool = False, receiving: bool = 
         line.append(f" {theme.either('⠪', '=')} {'receiving' if wide else 'rx'}", RECEIVING)
     if frames:
         line.append(f" {theme.either('⠤', '~')} frame", FRAME)
-        line.append(f" {theme.mark('collision')} collision", COLLISION)
+        line.append(f" {theme.mark('collision')} {'coll.' if down and not wide else 'collision'}", COLLISION)
     return line

@@ -7,7 +7,7 @@ from beamcast.controller.events import Event, Slot
 from beamcast.emulation.pace import Pace
 from beamcast.monitoring.monitor import Monitor
 from beamcast.trace.reader import Trace
-from beamcast.views.dashboard import Feed
+from beamcast.views.dashboard import Feed, Keys
 
 _SAMPLES = 40
 _RUN_UP = 20
@@ -21,6 +21,8 @@ class ReplayFeed(Feed):
 
     def __init__(self, trace: Trace, pace: Pace, start: int = 0) -> None:
         super().__init__(lambda: [self.monitor.snapshot()], pace)
+        if trace.scenario.world.medium:
+            pace.tick_seconds = trace.scenario.world.seconds_per_tick
         self._trace = trace
         self._last = trace.last_tick or 0
         self._channel = trace.channel()
@@ -61,6 +63,10 @@ class ReplayFeed(Feed):
 
     def status(self) -> str:
         return f"{super().status()}, of {self._last}" if self._next else "end of trace"
+
+    def keys_explained(self, *, has_frames: bool) -> Keys:
+        seeking = (("< >", "seek by a twentieth"), (", .", "seek by one tick"), ("0-9", "jump, as do Home and End"))
+        return *super().keys_explained(has_frames=has_frames), *seeking
 
     def press(self, key: str) -> None:
         now = self.monitor.slot.tick if self.monitor.slot else 0

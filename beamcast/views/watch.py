@@ -3,11 +3,12 @@
 from typing import Any
 
 from beamcast.emulation.listeners import Watcher
-from beamcast.emulation.pace import Pace, neighbouring_speed
+from beamcast.emulation.pace import Pace, is_real_time, neighbouring_speed
 from beamcast.monitoring.snapshot import Snapshot
 from beamcast.protocol.fields import reader_for
 from beamcast.protocol.messages import Command
-from beamcast.views.dashboard import Feed, Submit, real_time
+from beamcast.views.dashboard import Feed, Keys, Submit
+from beamcast.views.status import real_time, speed_in_words
 
 
 class WatchFeed(Feed):
@@ -49,7 +50,14 @@ class WatchFeed(Feed):
             return f"{role}, paused"
         if latest.lag is not None:
             return f"{role}, {real_time(latest.lag)}"
+        if self.submit:
+            return f"{role}, {speed_in_words(latest.speed, latest.packet_tick_seconds)}"
         return role
+
+    def keys_explained(self, *, has_frames: bool) -> Keys:
+        if self.submit:
+            return super().keys_explained(has_frames=has_frames)
+        return ("space", "hold the picture"), ("s", "renew a held picture")
 
     def press(self, key: str) -> None:
         if self.submit and self.latest:
@@ -62,10 +70,14 @@ class WatchFeed(Feed):
 
 def _command_for(key: str, latest: Snapshot) -> Command | None:
     if key in ("+", "=", "-"):
-        speed = latest.speed if latest.lag is None else 1.0 / (latest.seconds_per_tick or 1.0)
-        return Command(0, "speed", amount=neighbouring_speed(speed, faster=key != "-") or 0.0)
+        tick_seconds = latest.packet_tick_seconds
+        now = latest.speed if latest.lag is None else 1.0 / (tick_seconds or 1.0)
+        speed = neighbouring_speed(now, tick_seconds, faster=key != "-")
+        return Command(0, "realtime") if is_real_time(speed, tick_seconds) else Command(0, "speed", amount=speed or 0.0)
     if key == " ":
         return Command(0, "resume" if latest.paused else "pause")
     if key == "s":
         return Command(0, "step")
+    if key == "f" and latest.packets:
+        return Command(0, "frame")
     return None

@@ -1,15 +1,20 @@
 """The dashboard's parts. Each gives lines of text for the room that it is offered."""
 
+import math
+from collections import Counter
+
 import numpy as np
 from rich.cells import cell_len
 from rich.text import Text
 
 from beamcast.controller.sessions import ENDLESS
 from beamcast.monitoring.snapshot import Line, Snapshot
-from beamcast.text import duration, nodes_counted, time_unit, with_prefix
+from beamcast.text import counted, duration, nodes_counted, with_prefix
 from beamcast.views.canvas import Canvas
 from beamcast.views.map import COLLISION, FOCUS
-from beamcast.views.theme import Theme, charge_style, short
+from beamcast.views.theme import Theme, short
+
+_NOT_RUNNING = {"down": "switched off", "dry": "dry", "absent": "absent"}
 
 
 def heading(title: str | Text, width: int, theme: Theme) -> Text:
@@ -17,56 +22,9 @@ def heading(title: str | Text, width: int, theme: Theme) -> Text:
     return line.append(theme.either("─", "-") * (width - line.cell_len), "dim")
 
 
-def _bar(share: float, width: int, style: str, theme: Theme) -> Text:
+def bar(share: float, width: int, style: str, theme: Theme) -> Text:
     full, empty = theme.bar(share, width)
     return Text.assemble((full, style), (empty, "dim"))
-
-
-def _battery_units(snapshot: Snapshot) -> tuple[str, float, float]:
-    """The battery table's headings, and the factors that turn energy a tick, and ticks, into its units."""
-    tick = snapshot.seconds_per_tick
-    if not tick:
-        return "energy drain  lasts", 1.0, 1.0
-    lives = [left / drain for left, drain in zip(snapshot.energy, snapshot.drain, strict=True) if drain > 0.0]
-    longest = max(lives) if snapshot.packets and lives else 500.0
-    size, unit = time_unit(tick * longest)
-    if size <= 60:
-        unit = unit[:3]
-    scale, power = (1e6, "uW") if max(snapshot.drain) / tick < 1e-3 else (1e3, "mW")
-    return f"{'J':>6} {power:>5} {unit:>6}", scale / tick, tick / size
-
-
-def batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, picked: int | None) -> list[Text]:
-    """The table of batteries, weakest first. It scrolls to keep the picked node in view."""
-    longest = max(cell_len(theme.text(node)) for node in snapshot.ids)
-    name_width = max(min(longest, width - 28), min(4, longest), 2)
-    bar_width = max(width - name_width - 22, 1)
-    order = snapshot.weakest_first
-    room = max(height - 2, 1)
-    first = max(order.index(picked) - room + 1, 0) if picked is not None else 0
-    headings, drain_scale, time_scale = _battery_units(snapshot)
-    lines = [
-        heading("Batteries, weakest first", width, theme),
-        Text("node".ljust(name_width + bar_width + 3) + headings, "dim"),
-    ]
-    for node in order[first : first + room]:
-        energy = snapshot.energy[node]
-        drain = snapshot.drain[node]
-        style = charge_style(snapshot.charge[node])
-        left = short(time_scale * energy / drain) if drain > 0 else "-"
-        figures = f" {short(energy):>5} {short(drain_scale * drain):>5} {left:>6}"
-        name = theme.padded_name(snapshot.ids[node], name_width)
-        lines.append(
-            Text.assemble(
-                (theme.mark(snapshot.roles[node]), style),
-                " ",
-                (name, "reverse" if node == picked else ""),
-                " ",
-                _bar(snapshot.charge[node], bar_width, style, theme),
-                " mains" if snapshot.mains[node] else figures,
-            )
-        )
-    return lines
 
 
 def medium(snapshot: Snapshot, width: int, theme: Theme) -> list[Text]:
@@ -145,22 +103,14 @@ def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, th
         nobody = "No battery" if any(snapshot.mains) else "No node"
         return [heading(title, width, theme), Text(f"{nobody} pays anything now.", "dim"), Text(), Text()]
     name = theme.name(snapshot.ids[node], max(width - len(title) - 10, 4))
-    cost = snapshot.cost[node]
     beam = snapshot.beam_of(node)
-    tick = snapshot.seconds_per_tick
-    lasts = "pays nothing now"
-    if snapshot.mains[node]:
-        lasts = "on mains"
-    elif cost > 0:
-        ticks = snapshot.energy[node] / cost
-        lasts = f"dry in {duration(ticks * tick)}" if tick else f"dry in {short(ticks)} ticks"
     lines = [
         heading(Text.assemble((f"{title}: ", "bold"), (f"node {name}", f"bold {FOCUS}")), width, theme),
-        Text(f"{snapshot.roles[node]}, {lasts}"),
+        Text(_role_and_life(snapshot, node)),
     ]
     if beam is None:
         return [*lines, Text("no beam", "dim"), Text()]
-    reach = f"{short(beam.radius)} m" if tick else f"radius {short(beam.radius)}"
+    reach = f"{short(beam.radius)} m" if snapshot.seconds_per_tick else f"radius {short(beam.radius)}"
     if beam.dbm is not None:
         reach += f" at {beam.dbm:g} dBm"
     degrees = theme.either("°", "deg")
@@ -171,6 +121,58 @@ def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, th
     ]
 
 
+def _role_and_life(snapshot: Snapshot, node: int) -> str:
+    role = snapshot.roles[node]
+    cost = snapshot.cost[node]
+    tick = snapshot.seconds_per_tick
+    if role in _NOT_RUNNING:
+        return _NOT_RUNNING[role]
+    if snapshot.mains[node]:
+        return f"{role}, on mains"
+    if cost <= 0:
+        return f"{role}, pays nothing now"
+    ticks = snapshot.energy[node] / cost
+    return f"{role}, dry in {duration(ticks * tick) if tick else f'{short(ticks)} ticks'}"
+
+
+def radio_detail(snapshot: Snapshot, node: int, width: int, theme: Theme) -> list[Text]:
+    """Three lines about one node on the packet medium: its queue, its time awake, and its neighbours."""
+    neighbours = snapshot.neighbours[node]
+    awake = f"{100.0 * snapshot.awake[node]:.3g}%"
+    entries = [f"{theme.name(name, 8)}:{dbm}" for name, dbm in neighbours.strongest]
+    while len(entries) > 1 and cell_len(" ".join(entries)) > width - 4:  # the count of the rest takes the others
+        entries.pop()
+    if len(entries) < neighbours.count:
+        entries.append(f"+{neighbours.count - len(entries)}")
+    return [
+        Text(f"{snapshot.queued[node]} queued, awake {awake} of the time"),
+        Text(f"{counted(neighbours.count, 'neighbour')} all round" + ", in dBm:" * bool(entries)),
+        Text(" ".join(entries)),
+    ]
+
+
+def busiest(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[Text]:
+    """The nodes with the most of the latest frames: how many each has sent, got and lost to collisions."""
+    frames = snapshot.lines or ()
+    sent = Counter(frame.sender for frame in frames)
+    got = Counter(node for frame in frames for node in frame.heard)
+    collided = Counter(node for frame in frames for node in frame.collided)
+    name_width = min(max(cell_len(theme.text(node)) for node in (*snapshot.ids, "node")), width - 27)
+    lines = [
+        heading(f"Busiest, in {counted(len(frames), 'frame')}", width, theme),
+        Text("node".ljust(name_width) + "  sent   got collided queue", "dim"),
+    ]
+    active = [node for node in snapshot.ids if sent[node] or got[node] or collided[node]]
+    for node in sorted(active, key=lambda node: -sent[node] - got[node] - collided[node])[: height - 2]:
+        queued = snapshot.queued[snapshot.index[node]]
+        lines.append(
+            Text(
+                f"{theme.padded_name(node, name_width)} {sent[node]:>5} {got[node]:>5} {collided[node]:>8} {queued:>5}"
+            )
+        )
+    return lines + [Text() for _ in range(height - len(lines))]
+
+
 def sessions(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[Text]:
     """The active sessions, each with how much it has sent."""
     count = f"Sessions ({len(snapshot.sessions)} active)" if len(snapshot.sessions) >= height else "Sessions"
@@ -179,14 +181,16 @@ def sessions(snapshot: Snapshot, width: int, height: int, theme: Theme) -> list[
         source = theme.name(each.source, max(width // 6, 4))
         label = f"{theme.mark('source')} {source} to {nodes_counted(each.destinations)} "
         if each.volume >= ENDLESS:
-            lines.append(Text(f"{label.rstrip()}, {short(each.sent)} sent"))
+            is_whole = snapshot.packets and each.sent < 1e4
+            sent = f"{math.ceil(each.sent - 1e-6):,}" if is_whole else short(each.sent)
+            lines.append(Text(f"{label.rstrip()}, {sent} sent"))
             continue
         if each.volume < 1e4:
             numbers = f" {each.sent:.0f}/{each.volume:.0f}"
         else:
             numbers = f" {short(each.sent)}/{short(each.volume)}"
         room = max(width - cell_len(label) - len(numbers), 1)
-        lines.append(Text.assemble(label, _bar(each.sent / (each.volume or 1.0), room, "cyan", theme), numbers))
+        lines.append(Text.assemble(label, bar(each.sent / (each.volume or 1.0), room, "cyan", theme), numbers))
     return lines
 
 

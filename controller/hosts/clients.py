@@ -1,14 +1,15 @@
-"""The controller's side of `ctl`, `send`, `receive` and IP interfaces. Like the coordinator, it has no I/O."""
+"""The controller's side of `ctl`, `send`, `receive` and interfaces. Like the coordinator, it has no I/O."""
 
-import socket
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
+from typing import Literal
 
 from beamcast.controller.events import InputApplied, PacketDelivered
-from beamcast.controller.inputs import Inputs
+from beamcast.controller.hosts.addresses import Unclaimed, main_addresses, next_hop
+from beamcast.controller.inputs import Inputs, is_from_interface
 from beamcast.errors import InputError
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.world import World
@@ -22,8 +23,15 @@ _MOST_KEPT = 16_384
 _MOST_KEPT_BYTES = 2**20
 _MOST_LISTENERS = 16_384
 _LISTENER_GONE_S = 30.0
-_MOST_NAMED_ADDRESSES = 16
-_OTHER_ADDRESSES = "other addresses"
+
+_Kind = Literal["bytes", "ip", "ethernet"]
+"""What a mailbox holds."""
+
+
+def _kind(*, ip: bool, ethernet: bool) -> _Kind:
+    if ethernet:
+        return "ethernet"
+    return "ip" if ip else "bytes"
 
 
 @dataclass
@@ -82,10 +90,9 @@ class Clients:
         self._inputs = inputs
         self._obstacle = obstacle
         self._senders: dict[str, _Sender] = {}
-        self._mailboxes: dict[tuple[str, bool], _Mailbox] = {}
+        self._mailboxes: dict[tuple[str, _Kind], _Mailbox] = {}
         self._listeners: dict[str, _Mailbox] = {}
-        self._unclaimed: Counter[str] = Counter()
-        """How many IP packets were dropped for each address that no other node has."""
+        self.unclaimed = Unclaimed(endpoint.log)
 
     def _post(self, name: str, message: Message) -> None:
         self._endpoint.post(topics.to(name), message)
@@ -113,8 +120,8 @@ class Clients:
             problem = self._obstacle(command)
             if problem:
                 answer(Reply(command.seq, "refused", problem))
-            elif command.ip and command.action == "packet":  # an interface does not wait, as the queue drops for it
-                self._submit_ip_packet(name, command)
+            elif is_from_interface(command):  # an interface does not wait, as the queue drops for it
+                self._submit_from_interface(name, command)
                 answer(Reply(command.seq, "done"))
             else:
                 self._inputs.submit(command, name, answer)
@@ -138,37 +145,34 @@ class Clients:
             sender.forgotten = max(sender.forgotten, min(sender.replies))
             del sender.replies[min(sender.replies)]
 
-    # IP packets
+    # Interfaces
 
-    def _submit_ip_packet(self, name: str, command: Command) -> None:
-        """Sends a packet to the other nodes that have its next hop's address. With none, it is counted as dropped."""
-        packet = command.payload
-        if len(packet) < 20 or packet[0] >> 4 != 4:
+    def _submit_from_interface(self, name: str, command: Command) -> None:
+        """Sends a packet or a frame to the other nodes that have its address. With none, it is counted as dropped."""
+        try:
+            address = next_hop(command)
+        except ValueError:
             self._inputs.dropped += 1
             return
-        address = command.destinations[0] if command.destinations else socket.inet_ntoa(packet[16:20])
-        boxes = (box for (node, ip), box in self._mailboxes.items() if ip and node != command.node)
+        nodes = [] if address is None else self._nodes_with(address, command)
+        if address is not None and not nodes:
+            self._inputs.dropped += 1
+            self.unclaimed.count(address)
+            return
+        addressed = replace(command, destinations=tuple(nodes), repeat_fragments=True)
+        self._inputs.submit(addressed, name, lambda reply: None)
+
+    def _nodes_with(self, address: str, command: Command) -> list[str]:
+        """The nodes other than a command's own whose interfaces are of its kind and have this address."""
+        wanted = _kind(ip=command.ip, ethernet=command.action == "ethernet")
+        boxes = (box for (node, kind), box in self._mailboxes.items() if kind == wanted and node != command.node)
         nodes = {each.asked.node for box in boxes for each in box.listeners.values() if address in each.asked.addresses}
-        if nodes:
-            destinations = tuple(sorted(nodes, key=self._world.index.__getitem__))
-            self._inputs.submit(replace(command, destinations=destinations), name, lambda reply: None)
-        else:
-            self._drop_unclaimed(address)
+        return sorted(nodes, key=self._world.index.__getitem__)
 
-    def _drop_unclaimed(self, address: str) -> None:
-        self._inputs.dropped += 1
-        if address not in self._unclaimed:
-            if len(self._unclaimed) < _MOST_NAMED_ADDRESSES:
-                self._endpoint.log(f"IP packets to {address:.15} are dropped while no other node has that address.")
-            else:
-                address = _OTHER_ADDRESSES
-        self._unclaimed[address] += 1
-
-    def tell_of_unclaimed(self) -> None:
-        """Says how many IP packets were dropped for each address that no other node had."""
-        if self._unclaimed:
-            counts = ", ".join(f"{count:,} to {address:.15}" for address, count in self._unclaimed.items())
-            self._endpoint.log(f"IP packets that were for no node: {counts}.")
+    def addresses(self) -> dict[str, tuple[str, ...]]:
+        """For each node that has an interface, its first address of each IP version."""
+        listeners = (each for box in self._mailboxes.values() for each in box.listeners.values())
+        return {each.asked.node: main_addresses(each.asked.addresses) for each in listeners if each.asked.addresses}
 
     # Deliveries
 
@@ -178,7 +182,8 @@ class Clients:
         if problem:
             self._post(name, Refuse(problem))
             return
-        box = self._listeners.setdefault(name, self._mailbox(listen.node, bool(listen.addresses)))
+        kind = _kind(ip=bool(listen.addresses), ethernet=listen.ethernet)
+        box = self._listeners.setdefault(name, self._mailbox(listen.node, kind))
         before = box.listeners.get(name)
         taken = box.oldest if listen.next is None else listen.next
         if before and taken < before.taken:
@@ -203,13 +208,13 @@ class Clients:
             return "the run has too many listeners"
         return self._inputs.why_impossible("packet")
 
-    def _mailbox(self, node: str, ip: bool) -> _Mailbox:
-        return self._mailboxes.setdefault((node, ip), _Mailbox())
+    def _mailbox(self, node: str, kind: _Kind) -> _Mailbox:
+        return self._mailboxes.setdefault((node, kind), _Mailbox())
 
     def delivered(self, event: PacketDelivered) -> None:
         if event.payload is not None:
             self._sender(self._inputs.senders[event.packet]).delivered[event.node] += 1
-            box = self._mailbox(event.node, event.ip)
+            box = self._mailbox(event.node, _kind(ip=event.ip, ethernet=event.ethernet))
             box.payloads.append(event.payload)
             box.size += len(event.payload)
             box.trim()
@@ -229,8 +234,8 @@ class Clients:
 
     @property
     def totals(self) -> tuple[Delivered, ...]:
-        """How many payloads each node has got, IP packets apart."""
-        return tuple(Delivered(node, box.end) for (node, ip), box in self._mailboxes.items() if not ip)
+        """How many payloads each node has got, apart from those for its interface."""
+        return tuple(Delivered(node, box.end) for (node, kind), box in self._mailboxes.items() if kind == "bytes")
 
     @property
     def all_taken(self) -> bool:

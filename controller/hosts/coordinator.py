@@ -70,7 +70,7 @@ class Coordinator(Endpoint):
     def end(self, reason: str) -> None:
         if self.claim.held:
             self._end = m.End(reason, self.clients.totals)
-            self.clients.tell_of_unclaimed()
+            self.clients.unclaimed.tell()
             self._ended_at = self.now
             self.publisher.tell_watchers(at_once=True)
             self.claim.release()

@@ -37,6 +37,8 @@ class Publisher:
         self._run = run
         self._required_features = required_features
         self._all_know_moves = True
+        self._hosts_know_courses: bool | None = None
+        """Where `beamtree`'s nodes move: whether the hosts so far are later than 0.2.0, whose `beamtree` differs."""
         self._protocol = None
         if run.router.runs_in_nodes:
             options = json.loads(json.dumps(run.router.options))
@@ -68,7 +70,7 @@ class Publisher:
     def describe(self, host: str, ask: Ask) -> None:
         topic = topics.to(host)
         now = self._endpoint.now
-        refusal = self._refusal(ask)
+        refusal = self._refusal(ask) or self._refusal_to_mix(ask)
         if refusal:
             self._endpoint.post(topic, Refuse(refusal))
             return
@@ -93,6 +95,18 @@ class Publisher:
         if MOVES not in ask.features and self._run.will_move:
             return "nodes are moved in this run, which needs a host that knows `Move`"
         return None
+
+    def _refusal_to_mix(self, ask: Ask) -> str | None:
+        """Why a host cannot run beside those that have asked before it."""
+        run = self._run
+        if run.router.name != "beamtree" or not run.world.mobility:
+            return None
+        knows_courses = BOTH_ENDS in ask.features
+        if self._hosts_know_courses is None:
+            self._hosts_know_courses = knows_courses
+        if knows_courses == self._hosts_know_courses:
+            return None
+        return "where nodes move, beamtree cannot mix hosts of beamcast 0.2.0 with later ones; upgrade the old hosts"
 
     def obstacle(self, command: Command) -> str | None:
         """Why the hosts that have asked for the description could not follow a command."""

@@ -14,7 +14,8 @@ class Arrivals:
         self._is_poisson = traffic.arrivals == "poisson"
         self._span = session.volume
         self._left = math.ceil(session.volume)
-        self._made = 0
+        self.made = 0
+        """How many packets have been due so far."""
         self._phase = 0.0
         if traffic.phase == "random" and not session.has_offset:
             self._phase = self._dice.random() * (session.volume - self._left + 1.0)  # so that its last packet fits
@@ -25,9 +26,9 @@ class Arrivals:
 
     def advance(self) -> None:
         """Goes on to the packet after this one."""
-        self._made += 1
+        self.made += 1
         self._left -= 1
-        self.next = self._after(self.next) if self._is_poisson else self._made + self._phase
+        self.next = self._after(self.next) if self._is_poisson else self.made + self._phase
 
     def _after(self, now: float) -> float:
         """The earliest of the packets that are left, if each may come at any time that is left.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from beamcast.controller.inputs import Inputs
-from beamcast.controller.packets.medium import Medium
+from beamcast.controller.packets.medium import FromOutside, Medium
 from beamcast.controller.packets.tally import MOST_AWAITED
 from beamcast.controller.sessions import Session
 from beamcast.phy.clock import nanoseconds
@@ -45,10 +45,11 @@ class Flows:
             del self._sessions[next(iter(self._sessions))]
         return session
 
-    def entered(self, packet: int, sender: str, *, ip: bool) -> None:
-        """Marks a packet as one from outside, whose deliveries carry its bytes and are counted for its sender."""
+    def mark_next_packet(self, command: Command, sender: str) -> None:
+        """Marks the next packet as one from outside, whose deliveries carry its bytes and count for its sender."""
+        packet = self._medium.tally.packets
         outside = self._medium.outside
-        outside[packet] = ip
+        outside[packet] = FromOutside(self._medium.queue.now, command.ip, command.repeat_fragments)
         self._inputs.senders[packet] = sender
         if len(outside) > MOST_AWAITED:
             oldest = next(iter(outside))

@@ -5,11 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from beamcast.controller.engine import Steps, on_event_loop
-from beamcast.controller.inputs import FAULTS, FULL
+from beamcast.controller.inputs import FAULTS, FULL, TRAFFIC
 from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.faults import NodeFaults
 from beamcast.controller.packets.flows import Flows
 from beamcast.controller.packets.medium import Medium
+from beamcast.controller.packets.one_hop import OneHop
 from beamcast.controller.packets.routes import Routes
 from beamcast.controller.packets.sources import Sources
 from beamcast.controller.packets.timeline import Timeline
@@ -52,6 +53,7 @@ class LiveInputs:
         self._faults = faults
         self._hold = hold
         self._flows = Flows(medium, run.inputs)
+        self._one_hop = OneHop(medium, run.ledger, run.inputs)
         self._input_at: int | None = None
         """When the input that has waited longest is to enter."""
 
@@ -109,7 +111,7 @@ class LiveInputs:
         return reply
 
     def obstacle(self, command: Command) -> str | None:
-        if command.action != "packet":
+        if command.action not in TRAFFIC:
             return None
         node = self._run.world.index[str(command.node)]
         if not self._run.ledger.up[node] or self._medium.batteries[node].dry:
@@ -126,7 +128,11 @@ class LiveInputs:
         self._timeline.stop_skipping()
         if command.action == "packet":
             return (yield from self._send_packet(command, sender))
-        if command.action in FAULTS:
+        if command.action == "ethernet":
+            self._sources.limit = math.inf
+            self._flows.mark_next_packet(command, sender)
+            self._one_hop.send(command)
+        elif command.action in FAULTS:
             self._faults.apply(self._run.inputs.fault(command, self._run.ledger.tick))
         else:
             self._open_request(command)
@@ -151,6 +157,6 @@ class LiveInputs:
         if ending:
             return ending
         self._sources.limit = math.inf
-        packet = self._sources.offer(stream, command.payload)
-        self._flows.entered(packet, sender, ip=command.ip)
+        self._flows.mark_next_packet(command, sender)
+        self._sources.offer(stream, command.payload)
         return None

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from operator import itemgetter
+from typing import NamedTuple
 
-from beamcast.controller.events import AirFrame, Logged, PacketDelivered, Recorded
+from beamcast.controller.events import AirFrame, Logged, PacketDelivered, Power, PowerChanged, Recorded
 from beamcast.controller.ledger import Ledger
 from beamcast.controller.packets.frame_log import FrameLog
 from beamcast.controller.packets.tally import Tally
@@ -18,6 +19,25 @@ from beamcast.phy.energy.meter import OTHER
 from beamcast.phy.propagation import Propagation
 from beamcast.phy.receivers import ALL_ROUND
 from beamcast.protocol import packets as p
+
+_SPARE_TRIES = 4
+"""How often a fragment of an interface's packet is handed to the MAC again, after that has given up on it."""
+
+
+class FromOutside(NamedTuple):
+    """What is kept of a packet that a program has sent."""
+
+    born: int
+    ip: bool
+    repeat_fragments: bool
+
+
+class EthernetFrame(p.Transmit):
+    """A transmission of a node's Ethernet interface. It crosses one hop, and no node protocol sees it."""
+
+    @property
+    def type(self) -> str:
+        return "ethernet"
 
 
 class Medium:
@@ -39,6 +59,8 @@ class Medium:
         self.batteries = self.radios.batteries
         self.mac = MacLayer(mac, self.radios, self, world.medium.queue)
         self.log.asleep = self._asleep = self.mac.protocol_sleep.asleep
+        if ledger.observers.want(PowerChanged):
+            self.radios.on_power = self._tell_of_power
         if drop_filter:
             self.radios.drop_filter = lambda frame: drop_filter(self.log.describe(frame, 0, [], [], False))
         self.events: list[p.NodeEvent] = []
@@ -47,8 +69,8 @@ class Medium:
         """The nodes that have run dry since the last plan."""
         self.traced: dict[int, dict[int, p.Transmit]] = {}
         """For the packets whose ids are keys: the transmission from which each node first got it."""
-        self.outside: dict[int, bool] = {}
-        """The ids of the latest packets from outside, and whether each is an IP packet."""
+        self.outside: dict[int, FromOutside] = {}
+        """The latest packets from outside, by their ids."""
         self._ledger = ledger
         self._ids = world.ids
         self._index = world.index
@@ -90,6 +112,14 @@ class Medium:
         self.depleted.append(node)
         self.queue.interrupted = True
 
+    def _tell_of_power(self, node: int) -> None:
+        state: Power = "asleep"
+        if node not in self.radios.off and self.radios.listens(node):
+            state = "listening"
+        elif node in self.radios.off and node not in self._asleep:
+            state = "off"
+        self._ledger.observers.emit(PowerChanged(self.queue.now / NANOSECONDS, self._ids[node], state))
+
     # To the nodes
 
     def tell(self, event: p.NodeEvent) -> None:
@@ -106,6 +136,9 @@ class Medium:
     def receive(self, frame: MacFrame, nodes: list[int]) -> None:
         """Takes a whole payload from the MAC, for the nodes at which it has arrived."""
         request = frame.payload
+        if type(request) is EthernetFrame:
+            self._receive_ethernet(request, nodes)
+            return
         rssi_dbm = frame.footprint.rssi_dbm
         for packet in request.packets:
             came_by = self.traced.get(packet.id)
@@ -120,11 +153,22 @@ class Medium:
             energy = tuple(map(ClockedBattery.level, pick(self.batteries)))
             self.tell(p.Reception(pick(self._ids), energy, pick(rssi_dbm), request))
 
+    def _receive_ethernet(self, frame: EthernetFrame, nodes: list[int]) -> None:
+        """Delivers a frame once at each node. One that got it only by a lucky fade was not due, and is not counted."""
+        (packet,) = frame.packets
+        outside = self.outside.get(packet.id)
+        for node in nodes:
+            name = self._ids[node]
+            is_new = self.tally.delivered(packet.id, node, 1, self.queue.now)
+            if outside and (is_new or name not in packet.destinations):
+                delivery = p.Deliver(name, packet.id, 1, packet.payload)
+                self._ledger.observers.emit(self._described(delivery, packet.source, outside.born, ethernet=True))
+
     def confirm(self, frame: MacFrame, outcome: SendOutcome) -> None:
         """Takes the MAC's word on what became of a payload."""
         self.tally.outcomes[outcome] += 1
         self.queue.interrupted = True
-        if self._confirms:
+        if self._confirms and type(frame.payload) is not EthernetFrame:
             request = frame.payload
             self.tell(p.Confirm(request.node, self.batteries[frame.sender].level(), request, outcome))
 
@@ -155,9 +199,14 @@ class Medium:
         """Carries out those of the last batch's actions that need no more time."""
         self.apply([action for action in actions if isinstance(action, p.Record | p.Log | p.Failure)])
 
-    def _transmit(self, node: int, action: p.Transmit) -> None:
+    def transmit(self, node: int, action: p.Transmit) -> None:
+        """Hands a transmission to a node's MAC."""
         to = None if action.to is None else frozenset(self._index[name] for name in p.addressed(action.to))
-        self.mac.submit(MacFrame(node, to, action.size, action.orientation, action.width, action.dbm, action))
+        frame = MacFrame(node, to, action.size, action.orientation, action.width, action.dbm, action)
+        outside = self.outside.get(action.packet.id) if self.outside and action.packet else None
+        if outside and outside.repeat_fragments and frame.is_for_one:
+            frame.spare_tries = _SPARE_TRIES
+        self.mac.submit(frame)
 
     def _set_timer(self, node: int, action: p.SetTimer) -> None:
         timers = self._timers[node]
@@ -197,26 +246,29 @@ class Medium:
         raise RouterError(action.text) from RemoteTraceback(action.traceback)
 
     def _deliver(self, node: int, action: p.Deliver) -> None:
+        awaited = self.tally.delivered(action.packet, node, action.hops, self.queue.now)
+        if awaited and self._deliveries_are_observed:
+            self._ledger.observers.emit(self._described(action, self._ids[awaited.source], awaited.born))
+
+    def _described(self, delivery: p.Deliver, source: str, born: int, *, ethernet: bool = False) -> PacketDelivered:
         now = self.queue.now
-        awaited = self.tally.delivered(action.packet, node, action.hops, now)
-        if awaited is None or not self._deliveries_are_observed:
-            return
-        event = PacketDelivered(
+        outside = self.outside.get(delivery.packet)
+        return PacketDelivered(
             tick=self._ledger.tick,
-            node=action.node,
-            packet=action.packet,
+            node=delivery.node,
+            packet=delivery.packet,
             seconds=now / NANOSECONDS,
-            latency=(now - awaited.born) / NANOSECONDS,
-            hops=action.hops,
-            payload=action.payload if action.packet in self.outside else None,
-            ip=self.outside.get(action.packet, False),
-            source=self._ids[awaited.source],
+            latency=(now - born) / NANOSECONDS,
+            hops=delivery.hops,
+            payload=delivery.payload if outside else None,
+            ip=bool(outside and outside.ip),
+            source=source,
+            ethernet=ethernet,
         )
-        self._ledger.observers.emit(event)
 
 
 _ACTIONS: dict[str, Callable[..., None]] = {
-    "transmit": Medium._transmit,
+    "transmit": Medium.transmit,
     "timer": Medium._set_timer,
     "deliver": Medium._deliver,
     "point": Medium._point,

@@ -113,6 +113,10 @@ class Sources:
             return stream.session.sent
         return stream.sent_before + max(now - stream.start, 0) / NANOSECONDS / stream.every
 
+    def packets_so_far(self, stream: Stream) -> int:
+        """How many packets a stream's session has made. For a flow, that counts from the tick's start."""
+        return stream.packets if stream.is_flow else self._arrivals[stream.session].made
+
     def next_packet_at(self, stream: Stream) -> int:
         """When a stream's session makes its next packet, which may be in a later tick."""
         due = self._arrivals[stream.session].next
@@ -141,8 +145,8 @@ class Sources:
         self._arrivals[session].advance()
         self._schedule(stream)
 
-    def offer(self, stream: Stream, payload: bytes) -> int:
-        """Hands a new packet to a stream's source, and returns its id."""
+    def offer(self, stream: Stream, payload: bytes) -> None:
+        """Hands a new packet to a stream's source."""
         medium = self._medium
         source = stream.session.source
         name = medium.world.ids[source]
@@ -153,4 +157,3 @@ class Sources:
         stream.packets += 1
         medium.tally.packet_sent(packet, source, stream.destination_bits, medium.queue.now)
         medium.tell(Offer(name, medium.batteries[source].level(), packet))
-        return packet.id

@@ -1,4 +1,4 @@
-"""IP interfaces, in network namespaces that these tests make. They need root."""
+"""TUN and TAP interfaces, in network namespaces that these tests make. They need root."""
 
 import json
 import os
@@ -18,9 +18,11 @@ pytestmark = pytest.mark.slow
 HUB = "198.18.0.1"
 BROKER = ("--broker", f"mqtt://{HUB}:1883")
 RECEIVER = """
-import socket
-listener = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+import socket, struct
+listener = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
 listener.bind(("", 5000))
+group = socket.inet_pton(socket.AF_INET6, "ff05::99") + struct.pack("I", socket.if_nametoindex("beam0"))
+listener.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_JOIN_GROUP, group)
 print("ready", flush=True)
 for _ in range(100):
     print(listener.recv(100).decode(), flush=True)
@@ -30,6 +32,7 @@ import socket, sys
 for address in sys.argv[1:]:
     sender = socket.socket(socket.AF_INET6 if ":" in address else socket.AF_INET, socket.SOCK_DGRAM)
     sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
+    sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"beam0")
     sender.sendto(address.encode(), (address, 5000))
 """
 WATCHING_IMPORTS = """
@@ -90,7 +93,7 @@ def namespaces(start):
         namespaces.remove()
 
 
-def start_run(namespaces, folder):
+def start_run(namespaces, folder, kind="--tun"):
     """Returns the controller, and the hosts of a and g once their interfaces carry packets."""
     (folder / "nodes.csv").write_text("id,x,y\na,0,0\ng,10,0\n")
     namespaces.start("hub", "broker", "--bind", HUB)
@@ -98,7 +101,7 @@ def start_run(namespaces, folder):
     controller = namespaces.start("hub", "controller", "nodes.csv", *flags, *BROKER)
     hosts = []
     for number, node in enumerate("ag", 1):
-        flags = ["--nodes", node, "--router", "flood", "--tun", f"10.44.0.{number}/16", *BROKER]
+        flags = ["--nodes", node, "--router", "flood", kind, f"10.44.0.{number}/16", *BROKER]
         hosts.append(namespaces.python(node, WATCHING_IMPORTS, "host", *flags))
     for host in hosts:
         wait_for(lambda host=host: "on beam0" in host.err or host.poll(), "the interface")
@@ -106,22 +109,35 @@ def start_run(namespaces, folder):
     return controller, hosts
 
 
-def test_a_host_imports_nothing_once_it_has_dropped_root(namespaces, tmp_path):
-    _, hosts = start_run(namespaces, tmp_path)
+@pytest.mark.parametrize("kind", ["--tun", "--tap"])
+def test_both_ip_versions_cross_and_a_host_imports_nothing_once_it_has_dropped_root(namespaces, tmp_path, kind):
+    _, hosts = start_run(namespaces, tmp_path, kind)
+    receiver = namespaces.python("g", RECEIVER)
+    wait_for(lambda: receiver.out, "the receiver")
+    addresses = ["10.44.0.2", "fd44::2", "ff05::99"]
+    for _ in range(20):  # under --tap, an IPv6 address is first checked for a twin
+        namespaces.python("a", SENDER, *addresses).wait(20)
+        time.sleep(0.5)
+        if set(receiver.out.split()[1:]) == set(addresses):
+            break
+    assert set(receiver.out.split()[1:]) == set(addresses)
+    status = json.loads(namespaces.start("hub", "ctl", "status", "--json", *BROKER).finish().out)
+    assert [node["addresses"] for node in status["nodes"]] == [["10.44.0.1", "fd44::1"], ["10.44.0.2", "fd44::2"]]
     namespaces.start("hub", "ctl", "stop", *BROKER).finish()
     for host in hosts:
         assert not re.findall("imported without root: (.*)", host.finish().err)
 
 
 def test_gateways_and_broadcasts_are_served_and_the_rest_is_counted_and_named(namespaces, tmp_path):
-    controller, (a, _) = start_run(namespaces, tmp_path)
+    controller, _ = start_run(namespaces, tmp_path)
     namespaces.ip("g", "address add 192.0.2.9/32 dev lo", "address add 10.44.7.7/16 dev beam0")
     namespaces.ip("a", "route add 192.0.2.0/24 via 10.44.0.2", "route add 192.0.2.128/25 via 10.44.0.99")
-    namespaces.ip("a", "address add 2001:db8::1/64 dev beam0 nodad")
+    namespaces.ip("g", "address add 2001:db8::9/128 dev lo")
+    namespaces.ip("a", "route add 2001:db8::/64 via fd44::2")
     receiver = namespaces.python("g", RECEIVER)
     wait_for(lambda: receiver.out, "the receiver")
-    namespaces.python("a", SENDER, "2001:db8::2", "10.44.0.77", "10.44.0.77", "192.0.2.200").finish()
-    carried = ["192.0.2.9", "255.255.255.255"]
+    namespaces.python("a", SENDER, "fd44::77", "10.44.0.77", "10.44.0.77", "192.0.2.200").finish()
+    carried = ["192.0.2.9", "2001:db8::9", "255.255.255.255"]
     namespaces.python("a", SENDER, *carried).finish()
     wait_for(lambda: receiver.out.split()[1:] == carried, "the packets", 20)
     time.sleep(2)  # a host tells the controller its addresses and its drops once a second
@@ -130,5 +146,4 @@ def test_gateways_and_broadcasts_are_served_and_the_rest_is_counted_and_named(na
     namespaces.start("hub", "ctl", "stop", *BROKER).finish()
 
     assert json.loads(controller.finish().out)["inputs_dropped"] == 4
-    assert "IP packets that were for no node: 2 to 10.44.0.77, 1 to 10.44.0.99." in controller.err
-    assert "drops the IPv6 packets" in a.err
+    assert "Packets that were for no node: 1 to fd44::77, 2 to 10.44.0.77, 1 to 10.44.0.99." in controller.err

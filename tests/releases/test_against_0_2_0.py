@@ -13,7 +13,7 @@ import pytest
 import beamcast
 from tests.releases.runs import RUNS, STEERED, events_of
 from tests.releases.sources import unpack
-from tests.support import DRIVERS, TOP, drive
+from tests.support import DRIVERS, TOP, drive, wait_for
 
 pytestmark = pytest.mark.releases
 
@@ -169,9 +169,9 @@ def test_its_host_is_refused_by_a_run_that_it_could_not_follow(as_released, flag
     controller.finish()
 
 
-def test_its_host_stops_a_beamtree_run_in_which_nodes_move(as_released, mosquitto, start):
+def test_its_host_and_a_later_one_do_not_mix_in_a_beamtree_run_in_which_nodes_move(as_released, mosquitto, start):
     flags = ["--router", "beamtree", "--broker", mosquitto.url]
-    controller = start("controller", *flags, "--nodes", 8, "--ticks", 5, "--set", "mobility.model=random-waypoint")
-    start("host", "--part", "1/2", *flags, env=as_released)
-    start("host", "--part", "2/2", *flags)
-    assert "cannot find the message class Course" in controller.finish(2).err
+    start("controller", *flags, "--nodes", 8, "--ticks", 5, "--set", "mobility.model=random-waypoint")
+    hosts = start("host", "--part", "1/2", *flags, env=as_released), start("host", "--part", "2/2", *flags)
+    second = wait_for(lambda: next((host for host in hosts if host.poll() is not None), None), "a refusal")
+    assert "upgrade the old hosts" in second.finish(2).err

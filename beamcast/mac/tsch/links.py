@@ -20,10 +20,10 @@ class Link:
     """One beam to its children, with the acknowledgement that comes back if it has only one."""
 
     def __init__(self, mac: Mac, frame: MacFrame) -> None:
-        assert frame.to is not None
+        """The children of a frame for all are the nodes that it reaches."""
         self.frame = frame
-        self.children = sorted(frame.to)
-        self.nodes = frozenset([frame.sender, *frame.to])
+        self.children = sorted(set(mac.footprint(frame).audible) - {frame.sender} if frame.to is None else frame.to)
+        self.nodes = frozenset([frame.sender, *self.children])
         self._mac = mac
         self._data_mw = mac.footprint(frame).milliwatts
         self._ack_mw = mac.footprint(mac.ack_for(frame, self.children[0])).milliwatts if frame.is_for_one else None
@@ -71,6 +71,8 @@ class Link:
     def spares(self) -> int:
         """How many cells it has for repeats of each frame."""
         radio = self._mac.radios[self.frame.sender]
+        if not self.children:
+            return 0
         weakest = min(self._signals[child] / self._noise_mw(child) for child in self.children)
         lost = 1.0 - (1.0 - radio.frame_loss) * self._chance_to_decode(weakest)
         if lost <= _TOLERATED_LOSS:

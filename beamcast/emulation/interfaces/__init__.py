@@ -1,0 +1,1 @@
+"""The network interface `beam0`, through which real programs use the emulated network. Linux only."""

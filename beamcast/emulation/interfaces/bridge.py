@@ -1,0 +1,95 @@
+"""Carries what programs send on a node's interface into a run, and what the node gets back out."""
+
+import asyncio
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from beamcast.emulation.interfaces import tables
+from beamcast.emulation.interfaces.devices import NAME, Device
+from beamcast.emulation.remote import Remote
+from beamcast.errors import RunError
+from beamcast.protocol.connector import Connector
+from beamcast.protocol.ip import ipv6_of
+from beamcast.protocol.messages import Reply
+
+_MOST_UNANSWERED = 64
+
+
+class _Bridge:
+    """Joins one device to a connection's endpoint."""
+
+    def __init__(self, device: Device, node: str, remote: Remote, log: Callable[[str], None]) -> None:
+        self._device = device
+        self._node = node
+        self._remote = remote
+        self._log = log
+        self._dropped = 0
+        self._told: set[str] = set()
+
+    def look_at_the_interface(self) -> None:
+        """Brings up to date what the controller is told of it."""
+        assert self._remote.listen is not None
+        self._remote.listen = replace(
+            self._remote.listen,
+            addresses=self._device.addresses(),
+            dropped=self._dropped + tables.dropped(NAME),
+            ethernet=self._device.is_ethernet,
+        )
+
+    def send_waiting(self) -> None:
+        """Sends what programs have written to the device."""
+        with suppress(BlockingIOError):
+            for _ in range(_MOST_UNANSWERED):
+                command = self._device.command_for(self._node, os.read(self._device.descriptor, 2**16))
+                if command is None:
+                    self.look_at_the_interface()
+                    self._remote.ask()
+                elif len(self._remote.open) >= _MOST_UNANSWERED:
+                    self._dropped += 1
+                else:
+                    self._remote.command(command, self._check)
+
+    def _check(self, reply: Reply) -> None:
+        if reply.status == "refused" and self._device.is_ethernet:
+            raise RunError(f"--tap needs a controller of a beamcast later than 0.2.0; this one says: {reply.reason}")
+
+    def hand_over(self) -> None:
+        """Writes what the node has got to the device."""
+        while self._remote.unread:
+            try:
+                os.write(self._device.descriptor, self._remote.read())
+            except OSError as error:  # a protocol may have garbled it, or a program has set the interface down
+                text = f"{NAME} refuses packets that node {self._node!r} got: {error.strerror}."
+                if text not in self._told:
+                    self._told.add(text)
+                    self._log(text)
+
+
+def _introduction(device: Device, node: str) -> str:
+    if device.has_ipv6:
+        return f"Node {node!r} is {device.address.ip} and {ipv6_of(device.address)} on {NAME}."
+    return f"Node {node!r} is {device.address.ip} on {NAME}. IPv6 is switched off here."
+
+
+async def bridge(device: Device, node: str, connector: Connector, log: Callable[[str], None]) -> None:
+    """Carries packets or frames between a device and a run, until it is cancelled."""
+    remote = Remote(connector.timing.wait, node)
+    joined = _Bridge(device, node, remote, log)
+    loop = asyncio.get_running_loop()
+    joined.look_at_the_interface()
+    async with connector.connection(remote, patient=True) as connection:
+        await connection.until(lambda: remote.listening)
+        log(_introduction(device, node))
+        loop.add_reader(device.descriptor, connection.call, joined.send_waiting)
+        try:
+            due = 0.0
+            while True:
+                await connection.until(lambda: remote.unread or remote.now >= due)  # noqa: B023
+                joined.hand_over()
+                if remote.now >= due:
+                    due = remote.now + 1.0
+                    joined.look_at_the_interface()
+        finally:
+            loop.remove_reader(device.descriptor)

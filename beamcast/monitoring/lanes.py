@@ -1,0 +1,67 @@
+"""What each node's radio does over a stretch of time, for a timeline. Times are seconds."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Literal, NamedTuple
+
+from beamcast.controller.events import Power
+
+Activity = Literal["off", "asleep", "listening", "receiving", "collided", "sending"]
+"""Where two overlap, a timeline shows the later of these."""
+
+PowerHistory = Sequence[tuple[float, Power]]
+"""When a radio changed its state, and to which, in order."""
+
+
+class Span(NamedTuple):
+    start: float
+    end: float
+    activity: Activity
+
+
+class LaneFrame(NamedTuple):
+    """A frame, as far as a timeline shows it."""
+
+    start: float
+    end: float
+    sender: str
+    heard: Sequence[str]
+    collided: Sequence[str]
+
+
+def lanes(
+    histories: Mapping[str, PowerHistory], frames: Iterable[LaneFrame], start: float, end: float
+) -> dict[str, list[Span]]:
+    """Each node's spans within a stretch, in the order in which to draw them over each other."""
+    states = {node: _states(history, end) for node, history in histories.items()}
+    receiving: dict[str, list[Span]] = {node: [] for node in histories}
+    collided: dict[str, list[Span]] = {node: [] for node in histories}
+    sending: dict[str, list[Span]] = {node: [] for node in histories}
+    for frame in frames:
+        if frame.end <= start or frame.start >= end:
+            continue
+        sending[frame.sender].append(Span(frame.start, frame.end, "sending"))
+        for node in frame.heard:
+            receiving[node] += _while_listening(Span(frame.start, frame.end, "receiving"), states[node])
+        for node in frame.collided:
+            collided[node] += _while_listening(Span(frame.start, frame.end, "collided"), states[node])
+    return {
+        node: _within([*states[node], *receiving[node], *collided[node], *sending[node]], start, end)
+        for node in histories
+    }
+
+
+def _states(history: PowerHistory, end: float) -> list[Span]:
+    changes = [*history, (end, "off")]
+    return [Span(since, until, state) for (since, state), (until, _) in pairwise(changes)]
+
+
+def _while_listening(span: Span, states: list[Span]) -> list[Span]:
+    """The parts of a frame for which a radio listened, as for one copy of a train. An ideal radio takes it whole."""
+    listening = (state for state in states if state.activity == "listening")
+    return [part for state in listening for part in _within([span], state.start, state.end)] or [span]
+
+
+def _within(spans: list[Span], start: float, end: float) -> list[Span]:
+    cut = (Span(max(span.start, start), min(span.end, end), span.activity) for span in spans)
+    return [span for span in cut if span.end > span.start]

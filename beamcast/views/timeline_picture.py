@@ -1,0 +1,122 @@
+"""Draws a stretch of a trace with a lane for each node. Importing it imports matplotlib."""
+
+from collections.abc import Callable
+from itertools import groupby
+
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from beamcast.controller.events import FrameSent, Power, PowerChanged, Subscriptions
+from beamcast.errors import InputError
+from beamcast.monitoring.lanes import Activity, LaneFrame, Span, lanes
+from beamcast.rerun import rerun
+from beamcast.scenario.resolved import Scenario
+from beamcast.trace.reader import Trace
+from beamcast.views.drawing import literal
+from beamcast.views.pictures import new_figure
+
+_LOOKS: dict[Activity, tuple[str, float]] = {
+    "sending": ("#0072b2", 0.8),
+    "receiving": ("#009e73", 0.5),
+    "collided": ("#d55e00", 0.5),
+    "listening": ("#f0d98c", 0.3),
+    "asleep": ("#b0b0b0", 0.06),
+}
+"""Each activity's colour, and its height as a share of the lane's. A radio that is off leaves its lane empty."""
+_MOST_FRAMES = 20_000
+_MOST_LANES = 120
+_LONGEST_FRAME_S = 1.0
+"""Beside the MAC's period. A frame that starts within the stretch has ended this long after it."""
+
+
+class _Recording:
+    """Keeps the frames and the radios' states of one stretch of a run."""
+
+    def __init__(self, ids: tuple[str, ...], start: float, end: float, on_tick: Callable[[int], None]) -> None:
+        self.frames: list[LaneFrame] = []
+        self.histories: dict[str, list[tuple[float, Power]]] = {node: [] for node in ids}
+        self._start = start
+        self._end = end
+        self._on_tick = on_tick
+
+    @property
+    def subscriptions(self) -> Subscriptions:
+        return {FrameSent: self._on_frame, PowerChanged: self._on_power}
+
+    def _on_frame(self, event: FrameSent) -> None:
+        self._on_tick(event.tick)
+        frame = event.frame
+        assert frame is not None
+        if frame.end > self._start and frame.start < self._end:
+            self.frames.append(LaneFrame(frame.start, frame.end, event.node, tuple(frame.rssi_dbm), frame.collided))
+        if len(self.frames) > _MOST_FRAMES:
+            raise InputError(f"--timeline: more than {_MOST_FRAMES:,} frames cannot be told apart; take a shorter time")
+
+    def _on_power(self, event: PowerChanged) -> None:
+        history = self.histories[event.node]
+        if event.seconds <= self._start:
+            history.clear()
+        if event.seconds < self._end:
+            history.append((event.seconds, event.state))
+
+
+def draw_timeline(
+    trace: Trace,
+    scenario: Scenario,
+    stretch: tuple[float, float],
+    on_tick: Callable[[int], None] = lambda tick: None,
+    *,
+    pyplot: bool = False,
+) -> Figure:
+    """A picture of the seconds of a `stretch`, which are found by running the trace's `scenario` again."""
+    start, end = _checked(trace, scenario, stretch)
+    world = scenario.world
+    recording = _Recording(world.ids, start, end, on_tick)
+    until = end + _LONGEST_FRAME_S + world.transceivers[0].mac_period
+    rerun(trace, scenario, recording.subscriptions, "frames", until)
+    spans = lanes(recording.histories, recording.frames, start, end)
+    shown = _busiest(spans)
+
+    picture = new_figure(10.0, 1.6 + 0.22 * len(shown), pyplot=pyplot)
+    axes = picture.subplots()
+    for row, node in enumerate(shown):
+        for activity, run in groupby(spans[node], key=lambda span: span.activity):
+            if activity in _LOOKS:
+                colour, height = _LOOKS[activity]
+                bars = [(span.start, span.end - span.start) for span in run]
+                axes.broken_barh(bars, (row - height / 2.0, height), color=colour, linewidth=0.4)
+    axes.set(xlim=(start, end), ylim=(len(shown) - 0.4, -0.6), xlabel="seconds")
+    axes.set_ylabel("node" if len(shown) == len(spans) else f"the {len(shown)} busiest of {len(spans):,} nodes")
+    labels = [literal(node) for node in shown]
+    axes.set_yticks(range(len(shown)), [label["text"] for label in labels])
+    for tick_label, label in zip(axes.get_yticklabels(), labels, strict=True):
+        tick_label.set(**label)
+    axes.ticklabel_format(axis="x", useOffset=False)
+    axes.spines[["top", "right"]].set_visible(False)
+    assert world.medium is not None
+    frames = f"{len(recording.frames):,} frames" if recording.frames else "no frame"
+    axes.set_title(loc="left", label=" ").set(**literal(f"{scenario.router_name} under {world.medium.mac}: {frames}"))
+    keys = [Patch(color=colour, label=activity) for activity, (colour, _) in _LOOKS.items()]
+    picture.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)
+    return picture
+
+
+def _checked(trace: Trace, scenario: Scenario, stretch: tuple[float, float]) -> tuple[float, float]:
+    """The part of a stretch that the run lasted for."""
+    start, end = stretch
+    if scenario.world.medium is None:
+        raise InputError(f"{trace.path}: only the packet medium has frames for a timeline; record a run with a --mac")
+    if scenario.life:
+        raise InputError(f"{trace.path}: with --life each second stands for many, so record a plain run for a timeline")
+    if not 0.0 <= start < end:
+        raise InputError(f"--timeline {start:g},{end:g}: a stretch starts at 0 s or later, and ends after its start")
+    lasted = trace.result().seconds or 0.0
+    if start >= lasted:
+        raise InputError(f"--timeline {start:g},{end:g}: the trace ends at {lasted:g} s")
+    return start, min(end, lasted)
+
+
+def _busiest(spans: dict[str, list[Span]]) -> list[str]:
+    """The nodes that get a lane, in their own order."""
+    chosen = set(sorted(spans, key=lambda node: -len(spans[node]))[:_MOST_LANES])
+    return [node for node in spans if node in chosen]
