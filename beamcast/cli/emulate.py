@@ -70,6 +70,8 @@ def run(
     if live and speed is None and not realtime:
         speed = flags.REAL_RADIO_SPEED if scenarios[0].world.physical else flags.FOLLOWABLE_SPEED
     pace = Pace.chosen(speed, realtime)
+    if scenarios[0].world.medium:  # the keys count in real time from the start, also while kernels are compiled
+        pace.tick_seconds = scenarios[0].world.seconds_per_tick
     monitors = [Monitor(scenario) for scenario in scenarios] if live else []
     traces = _output_paths("--trace", trace, overwrite, scenarios)
     captures = _output_paths("--pcap", pcap, overwrite, scenarios)

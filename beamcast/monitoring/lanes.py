@@ -37,14 +37,23 @@ def lanes(
     receiving: dict[str, list[Span]] = {node: [] for node in histories}
     collided: dict[str, list[Span]] = {node: [] for node in histories}
     sending: dict[str, list[Span]] = {node: [] for node in histories}
+    is_ideal = not any(span.activity == "listening" for spans in states.values() for span in spans)
+
+    def taken(node: str, span: Span) -> list[Span]:
+        """An ideal radio wakes for a whole frame. Another takes what it listens to, such as one copy of a train."""
+        if is_ideal:
+            return [span]
+        listening = (state for state in states[node] if state.activity == "listening")
+        return [part for state in listening for part in _within([span], state.start, state.end)]
+
     for frame in frames:
         if frame.end <= start or frame.start >= end:
             continue
         sending[frame.sender].append(Span(frame.start, frame.end, "sending"))
         for node in frame.heard:
-            receiving[node] += _while_listening(Span(frame.start, frame.end, "receiving"), states[node])
+            receiving[node] += taken(node, Span(frame.start, frame.end, "receiving"))
         for node in frame.collided:
-            collided[node] += _while_listening(Span(frame.start, frame.end, "collided"), states[node])
+            collided[node] += taken(node, Span(frame.start, frame.end, "collided"))
     return {
         node: _within([*states[node], *receiving[node], *collided[node], *sending[node]], start, end)
         for node in histories
@@ -54,12 +63,6 @@ def lanes(
 def _states(history: PowerHistory, end: float) -> list[Span]:
     changes = [*history, (end, "off")]
     return [Span(since, until, state) for (since, state), (until, _) in pairwise(changes)]
-
-
-def _while_listening(span: Span, states: list[Span]) -> list[Span]:
-    """The parts of a frame for which a radio listened, as for one copy of a train. An ideal radio takes it whole."""
-    listening = (state for state in states if state.activity == "listening")
-    return [part for state in listening for part in _within([span], state.start, state.end)] or [span]
 
 
 def _within(spans: list[Span], start: float, end: float) -> list[Span]:

@@ -1,4 +1,4 @@
-"""The example with real programs, for its test and its benchmark."""
+"""The examples with real programs, for their tests and benchmarks."""
 
 import re
 import shutil
@@ -7,14 +7,23 @@ import subprocess
 from tests.support import BEAMCAST, TOP
 
 ICMP, UDP = 1, 17
+EXAMPLES = {"ip": ("ladder.toml", "--tun"), "babel": ("ring.toml", "--tap")}
 
 
-def start_example(stack, *flags, seconds):
+def start_example(stack, *flags, example="ip", seconds=60):
     """Returns what reaches its run."""
-    shutil.copytree(TOP / "examples/ip", stack.folder, dirs_exist_ok=True)
-    subprocess.run([*BEAMCAST, "compose", "ladder.toml", "--tun", *flags], cwd=stack.folder, check=True)
+    shutil.copytree(TOP / "examples" / example, stack.folder, dirs_exist_ok=True)
+    subprocess.run([*BEAMCAST, "compose", *EXAMPLES[example], *flags], cwd=stack.folder, check=True)
     stack.run("up", "--detach", "--build", STREAM_SECONDS=str(seconds))
     return {"broker": f"mqtt://127.0.0.1:{stack.port}", "run": "main"}
+
+
+def ping(stack, service, name):
+    """What one ping from a service's container prints, or None if it gets no answer."""
+    command = ["docker", "exec", *stack.containers(service), "ping", "-c", "1", "-W", "1", name]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=False)
+    time.sleep(0.5)
+    return done.stdout if done.returncode == 0 else None
 
 
 def round_trips(stack, deliveries):

@@ -4,12 +4,13 @@ import json
 import re
 import subprocess
 import time
+from functools import partial
 from statistics import fmean
 
 import pytest
 
 import beamcast
-from tests.compose.ip import UDP, round_trips, start_example
+from tests.compose.ip import UDP, ping, round_trips, start_example
 from tests.compose.stack import docker
 from tests.support import wait_for
 
@@ -39,6 +40,7 @@ def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
         node: wait_for(lambda n=node: re.search(r"(\d+)/\s*(\d+) \(", stack.logs(f"receiver-{n}")), "a report")
         for node in "de"
     }
+    assert "fd44::1" in wait_for(lambda: ping(stack, "receiver-d", "ip6-a"), "an echo over IPv6", 30)
     beamcast.ctl("stop", **where)
     wait_for((stack.folder / "results/result.json").exists, "the result")
 
@@ -48,6 +50,9 @@ def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
     )
     assert repeated.to_dict() == stack.result
 
+    assert {event.node for event in got if event.payload[0] >> 4 == 6 and event.hops == 3} == {"a", "d"}
+    got = [event for event in got if event.payload[0] >> 4 == 4]
+    sent = [event for event in sent if event.command.ip and event.command.payload[0] >> 4 == 4]
     measured, emulated = round_trips(stack, got)
     assert len(measured) == 10 and min(event.hops for event in got) == 3
     assert fmean(measured) >= fmean(emulated) > 6 * 3.2  # six hops of a frame of 101 bytes
@@ -56,7 +61,7 @@ def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
         """iperf's own, of the stream's datagrams. Those that end it are negative."""
         return {n for each in payloads if each[9] == UDP and (n := int.from_bytes(each[28:32], signed=True)) > 0}
 
-    stream = numbers(event.command.payload for event in sent if event.command.ip)
+    stream = numbers(event.command.payload for event in sent)
     for node, report in reports.items():
         arrived = [event for event in got if event.node == node and event.payload[9] == UDP]
         lost = stream - numbers(event.payload for event in arrived)
@@ -65,5 +70,33 @@ def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
 
     fields = ["-Y", "icmp || udp", "-T", "fields", "-e", "ip.dst"]
     captured = subprocess.check_output(["tshark", "-r", stack.folder / "results/capture.pcapng", *fields], text=True)
-    assert len(captured.split()) == sum(event.command.ip for event in sent) + len(got)
+    assert len(captured.split()) == len(sent) + len(got)
     assert set(captured.split()) == {"10.44.0.1", "10.44.0.4", "239.1.2.3"}
+
+
+def test_babel_finds_three_hops_and_then_the_other_way_round_a_dead_relay(stack):
+    where = start_example(stack, example="babel")
+    ping_d = partial(ping, stack, "router-a", "d")
+    assert "ttl=62" in wait_for(ping_d, "an echo", 180)
+
+    def relay():
+        """The neighbour through which Babel has a reach d."""
+        table = docker("exec", *stack.containers("router-a"), "cat", "/proc/net/route")
+        return {"02002C0A": "b", "05002C0A": "p"}[re.search(r"beam0\s+04002C0A\s+(\w+)", table)[1]]
+
+    first = relay()
+    beamcast.ctl("kill", first, **where)
+    assert "ttl=62" in wait_for(ping_d, "an echo over the new route", 120)
+    assert relay() != first
+    assert wait_for(partial(ping, stack, "router-a", "ip6-node-d"), "an echo over IPv6", 60)
+    nodes = {node.id: node for node in beamcast.status(**where).nodes}
+    assert (nodes[first].state, nodes["d"].state, nodes["d"].addresses) == ("off", "on", ("10.44.0.4", "fd44::4"))
+    beamcast.ctl("stop", **where)
+    wait_for((stack.folder / "results/result.json").exists, "the result")
+
+    got = []
+    assert beamcast.simulate(stack.trace, on={beamcast.PacketDelivered: got.append}).to_dict() == stack.result
+    assert {event.node for event in got if event.source == "a"} == {"b", "p"}
+    fields = ["-Y", "babel", "-T", "fields", "-e", "eth.src"]
+    captured = subprocess.check_output(["tshark", "-r", stack.folder / "results/capture.pcapng", *fields], text=True)
+    assert len(set(captured.split())) == 6
