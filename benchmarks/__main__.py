@@ -19,6 +19,7 @@ from benchmarks import (
     release,
     steady,
     study,
+    tcp,
 )
 
 SPEED = {
@@ -47,7 +48,7 @@ ALL |= {"tsch-figures": macs.against_tsch_sim, "capacity": macs.capacity, "macs"
 ALL |= {"life-slots": life.against_slots, "life-plain": life.against_plain_runs, "life-gain": life.gain_under_tsch}
 ALL |= {"sleeping": protocols.sleeping, "sleeping-limits": protocols.sleeping_limits}
 ALL |= {"ns3-beams": packets.fading_and_beams, "moving": beams.moving, "margin": beams.margin}
-ALL |= {"receiving": beams.receiving, "sink": macs.to_a_sink}
+ALL |= {"receiving": beams.receiving, "sink": macs.to_a_sink, "tcp": tcp.over_three_hops}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

@@ -135,10 +135,20 @@ def text() -> None:
 
 
 def dashboard() -> None:
-    """A real run in a real pseudo-terminal."""
+    """Real runs in a real pseudo-terminal, and the timeline of a trace."""
     with Screen("run", "--nodes", 30, "--seed", 5, "--speed", 20, size=(126, 42)) as screen:
         wait_for(lambda: re.search(r"tick 1[5-9]\d", screen.text), "tick 150")
         photograph(screen.grid, DOCS / "images/dashboard.png")
+    with Screen("run", "--mac", "lpl", "--router", "mpl", "--every", 5, "--realtime", size=(150, 48)) as screen:
+        screen.wait_for("t timeline")
+        screen.press("jt")
+        wait_for(lambda: re.search(r"Timeline to [6-9]\.", screen.text), "six seconds")
+        photograph(screen.grid, DOCS / "images/packets.png")
+    with tempfile.TemporaryDirectory() as folder:
+        field = ["--mac", "tsch", "--set", "network.side=300", "--source", "0", "--seconds", "2"]
+        subprocess.run([*BEAMCAST, "simulate", *field, "--trace", f"{folder}/t"], check=True)
+        plot = ["plot", f"{folder}/t", "--timeline", "1,1.1", "--out", DOCS / "images/timeline.png", "--overwrite"]
+        subprocess.run([*BEAMCAST, *plot], check=True)
 
 
 def _plot_alive(folder: Path) -> None:

@@ -154,7 +154,7 @@ class Medium:
             self.tell(p.Reception(pick(self._ids), energy, pick(rssi_dbm), request))
 
     def _receive_ethernet(self, frame: EthernetFrame, nodes: list[int]) -> None:
-        """Delivers a frame once at each node. One that got it only by a lucky fade was not due, and is not counted."""
+        """Delivers a frame once at each node. One that is out of range and got it by luck is not counted."""
         (packet,) = frame.packets
         outside = self.outside.get(packet.id)
         for node in nodes:

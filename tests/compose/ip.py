@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+import time
 
 from tests.support import BEAMCAST, TOP
 

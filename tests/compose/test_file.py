@@ -106,3 +106,17 @@ def test_only_the_controller_gets_a_mac_of_the_users_own(cli, monkeypatch, mac):
     arguments = [each.replace("/input", "docker-compose.beamcast/input") for each in written["controller"]["command"]]
     assert cli("simulate", *arguments[1:4], "--json").json | {"mac": mac} == expected
     cli("compose", arguments[1], "--out", "again").refused("name it with --mac")
+
+
+def test_a_tap_project_forwards_and_its_nodes_have_names(cli, tmp_path):
+    (tmp_path / "nodes.csv").write_text("id,x,y\nSink,0,0\n7,10,0\nbroker,20,0\n")
+    assert cli("compose", "nodes.csv", "--mac", "csma", "--tap").status == 0
+    last = services("docker-compose.yml")["host-2"]
+    assert (last["command"], last["cap_add"]) == (["host", "--tap", "10.44.0.3/16"], ["NET_ADMIN"])
+    assert "net.ipv4.ip_forward=1" in last["sysctls"]
+    names = dict(entry.split(":", 1) for entry in last["extra_hosts"])
+    assert (names["sink"], names["ip6-sink"], names["host-1"]) == ("10.44.0.1", "fd44::1", "10.44.0.2")
+    assert names.keys().isdisjoint(["7", "broker"])
+    cli("compose", "--tap", "--out", "slots").refused("--tap needs the packet medium")
+    cli("compose", "--tap", "--tun", "--mac", "csma", "--out", "both").refused("either --tun or --tap")
+    cli("host", "--nodes", "a", "--tap", "nowhere").refused("--tap", "ADDRESS/BITS")

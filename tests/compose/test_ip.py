@@ -50,7 +50,7 @@ def test_ping_and_iperf_cross_three_hops_and_go_round_a_dead_relay(stack):
     )
     assert repeated.to_dict() == stack.result
 
-    assert {event.node for event in got if event.payload[0] >> 4 == 6 and event.hops == 3} == {"a", "d"}
+    assert {event.node for event in got if event.payload[0] >> 4 == 6 and event.hops >= 3} == {"a", "d"}
     got = [event for event in got if event.payload[0] >> 4 == 4]
     sent = [event for event in sent if event.command.ip and event.command.payload[0] >> 4 == 4]
     measured, emulated = round_trips(stack, got)

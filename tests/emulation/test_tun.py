@@ -1,22 +1,16 @@
 """TUN and TAP interfaces, in network namespaces that these tests make. They need root."""
 
 import json
-import os
 import re
-import secrets
-import shutil
-import subprocess
-import sys
 import time
 
 import pytest
 
-from tests.support import BEAMCAST, wait_for
+from tests.namespaces import BROKER, HUB, NEEDS, Namespaces, are_possible
+from tests.support import wait_for
 
 pytestmark = pytest.mark.slow
 
-HUB = "198.18.0.1"
-BROKER = ("--broker", f"mqtt://{HUB}:1883")
 RECEIVER = """
 import socket, struct
 listener = socket.socket(socket.AF_INET6, socket.SOCK_DGRAM)
@@ -48,43 +42,10 @@ main()
 """
 
 
-class Namespaces:
-    """A hub for the broker and the controller, and the nodes a and g. None has a way out to any other network."""
-
-    def __init__(self, start):
-        self._start = start
-        self._names = {each: f"beamcast-{secrets.token_hex(4)}-{each}" for each in ("hub", "a", "g")}
-
-    def make(self):
-        for place, name in self._names.items():
-            subprocess.run(["ip", "netns", "add", name], check=True)
-            self.ip(place, "link set lo up")
-        self.ip("hub", f"address add {HUB}/32 dev lo")
-        for number, node in enumerate("ag", 2):
-            self.ip("hub", f"link add to-{node} type veth peer name wire netns {self._names[node]}")
-            self.ip("hub", f"link set to-{node} up", f"route add 198.18.0.{number} dev to-{node}")
-            self.ip(node, f"address add 198.18.0.{number}/24 dev wire", "link set wire up")
-
-    def remove(self):
-        for name in self._names.values():
-            subprocess.run(["ip", "netns", "delete", name], check=False)
-
-    def ip(self, place, *commands):
-        for command in commands:
-            subprocess.run(["ip", "-n", self._names[place], *command.split()], check=True)
-
-    def start(self, place, *arguments, program=BEAMCAST):
-        return self._start(*arguments, program=["ip", "netns", "exec", self._names[place], *program])
-
-    def python(self, place, code, *arguments):
-        return self.start(place, *arguments, program=[sys.executable, "-c", code])
-
-
 @pytest.fixture
 def namespaces(start):
-    usable = os.geteuid() == 0 and shutil.which("ip") and os.path.exists("/dev/net/tun")
-    if not usable or subprocess.run(["unshare", "--net", "true"], check=False).returncode:
-        pytest.skip("this needs root, iproute2, network namespaces and /dev/net/tun")
+    if not are_possible():
+        pytest.skip(f"this needs {NEEDS}")
     namespaces = Namespaces(start)
     try:
         namespaces.make()

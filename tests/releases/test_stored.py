@@ -209,6 +209,17 @@ def test_a_scenario_and_a_trace_of_version_9_with_receiving_beams_and_fading():
     assert repeated.retransmissions > 0
 
 
+def test_a_trace_with_the_frames_of_ethernet_interfaces():
+    trace = beamcast.Trace(STORED / "trace-4-ethernet.jsonl")
+    assert [(event.command.action, event.command.destinations) for event in trace.inputs()] == [
+        ("ethernet", ()),
+        ("ethernet", ("a",)),
+        ("stop", ()),
+    ]
+    repeated = beamcast.simulate(trace.path)
+    assert (repeated.frames, repeated.packets.delivered) == (trace.result().frames, 3)
+
+
 def test_a_scenario_and_a_trace_of_version_10_with_random_traffic_and_records():
     trace = beamcast.Trace(STORED / "trace-10.jsonl")
     assert trace.scenario.to_dict()["traffic"] == beamcast.load(STORED / "scenario-1-traffic.toml").to_dict()["traffic"]
