@@ -14,6 +14,14 @@ from tests.support import BEAMCAST, TOP, Process, wait_for
 _SECONDS = 60
 _LINE = "id,x,y\na,0,0\nb,45,0\nc,90,0\ng,135,0\n"
 _RUN = ["--mac", "csma", "--realtime", "--set", "traffic.concurrent=0", "--set", "radio.min_beamwidth=180"]
+_HOST = """
+import beamcast.compose.owner
+from beamcast.cli.main import main
+
+beamcast.compose.owner.drop_root = lambda: None
+main()
+"""
+"""A host that stays root. One of 0.2.0 imports Python's own files late, when they may be out of a user's reach."""
 
 
 def _bits_a_second(sources: Path, folder: Path) -> float:
@@ -36,7 +44,7 @@ def _bits_a_second(sources: Path, folder: Path) -> float:
         namespaces.start("hub", "controller", "line.csv", *_RUN, *BROKER)
         namespaces.start("hub", "host", "--nodes", "b,c", *BROKER)
         for number, node in enumerate("ag", 1):
-            host = namespaces.start(node, "host", "--nodes", node, "--tun", f"10.44.0.{number}/16", *BROKER)
+            host = namespaces.python(node, _HOST, "host", "--nodes", node, "--tun", f"10.44.0.{number}/16", *BROKER)
             wait_for(lambda host=host: "on beam0" in host.err, "the interface")
         ping = namespaces.start("a", "-c", 1, "-w", 120, "10.44.0.2", program=["ping"])
         ping.wait()
@@ -58,6 +66,5 @@ def over_three_hops() -> Iterator[str]:
         if not unpack("0.2.0", released):
             yield "it is skipped, as the git history has no 0.2.0"
             return
-        Path(top).chmod(0o755)  # a host reads its code after it has dropped root
         today = _bits_a_second(TOP, after)
         yield f"{today / 1e3:.1f} kbit/s; 0.2.0 {_bits_a_second(released, before) / 1e3:.1f} kbit/s"

@@ -12,6 +12,7 @@ from beamcast.controller.room import Room
 from beamcast.controller.routing.aiming import aim, aim_in_truth
 from beamcast.controller.routing.decider import Decider, why_no_tree
 from beamcast.controller.routing.interface import Network, Request, Tree
+from beamcast.controller.routing.repeats import with_repeats
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.run import Run
 from beamcast.controller.sessions import Session
@@ -83,7 +84,8 @@ class Planner:
         """Where a life is sped up, each packet stands for so many, and routers are told of them all."""
         self._topology = Topology(self._channel, run.traffic.rate, self._speed_up)
         self._history = TrafficHistory(self._speed_up)
-        self.ask_router: Callable[[Network, Request], Tree | None] = Decider(run.router, self._topology.at_start)
+        at_start = with_repeats(self._topology.at_start, run.world)
+        self.ask_router: Callable[[Network, Request], Tree | None] = Decider(run.router, at_start)
         self.room = Room(self._channel) if run.world.medium and self._channel.moves else None
         """Only on the packet medium do nodes move while their data is under way."""
         self.clock: Callable[[], float] = lambda: run.ledger.tick
@@ -99,10 +101,13 @@ class Planner:
         return self._topology.network(ledger.tick, ledger.energy, ledger.alive(), self.clock())
 
     def decide(self, network: Network, request: Request) -> Tree | None:
-        """Calls the router. It is charged for the room that moving nodes need, unless no tree can leave that."""
-        charged = self.room.charged(network, self.clock()) if self.room else network
+        """Calls the router. It is charged for repeats, or for moving nodes' room, unless that leaves it no tree."""
+        world = self._run.world
+        charged = self.room.charged(network, self.clock()) if self.room else with_repeats(network, world)
         tree = self.ask_router(charged, request)
-        if tree is None and charged is not network:
+        if charged is network:
+            return tree
+        if tree is None or (world.delivery is not None and np.isinf(aim(network, tree.parents).power).any()):
             return self.ask_router(network, request)
         return tree
 
@@ -126,7 +131,7 @@ class Planner:
         sessions = run.schedule.open
         if self.survivors:
             sessions = [each for each in sessions if len(each.destinations)]
-        history = self._history.current(network, sessions, run.ledger.drains)
+        history = self._history.current(with_repeats(network, run.world), sessions, run.ledger.drains)
         charged = volume * session.weight * self._speed_up
         request = Request(session.source, session.destinations, charged, session.tree, history, divisible)
         tree = self.decide(network, request)

@@ -17,6 +17,7 @@ from beamcast.protocol.codec import Envelope, Junk
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer, Publication, Timing
 from beamcast.protocol.messages import (
     BOTH_ENDS,
+    DELIVERY,
     FINISH,
     MACS,
     MOVES,
@@ -82,7 +83,7 @@ class Host(Endpoint):
         self._wanted = nodes
         self.timing = timing
         self.behaviours = behaviours or {}
-        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, FINISH, MOVES)
+        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, DELIVERY, FINISH, MOVES)
         if self.behaviours:
             self._features += (POLL,)
         self._metering: Metering | None = None

@@ -104,9 +104,9 @@ class Device(ABC):
         attempts = 0
         while attempts < most_attempts and not children <= heard:
             lucky = covered
-            if self.radio.frame_loss:
+            if world.loses_frames:
                 draws = streams.uniform(world.seed, "frame loss", slot, self._number, attempts, covered)
-                lucky = covered[draws >= self.radio.frame_loss]
+                lucky = covered[draws >= world.frame_loss(self._number, covered)]
             heard.update(lucky.tolist())
             attempts += 1
         return Transmission(attempts, tuple(world.ids[number] for number in sorted(heard)))

@@ -97,7 +97,7 @@ class Radios(ABC):
         """If set, it is told of each radio that may have woken, fallen asleep, or been switched on or off."""
         self.life_clock = LifeClock()
         self.lost_by_chance = 0
-        """How often `frame_loss` has taken a frame from a hearer."""
+        """How often `frame_loss` or a link's delivery has taken a frame from a hearer."""
         self._on_frame = on_frame
         self._on_dry = on_dry
         self._price = lru_cache(4096)(_price)
@@ -243,11 +243,12 @@ class Radios(ABC):
         on_end(frame, heard)
 
     def _spared(self, frame: RadioFrame, nodes: list[int], dropped: bool) -> list[int]:
-        """Those of these hearers from which neither `frame_loss` nor a test takes the frame."""
-        chance = 1.0 if dropped else self.world.radios[frame.sender].frame_loss
-        if not chance:
+        """Those of these hearers from which neither chance nor a test takes the frame."""
+        world = self.world
+        if not (dropped or world.radios[frame.sender].frame_loss or world.delivery is not None):
             return nodes
-        spared = [node for node in nodes if self._frame_loss.random() >= chance]
+        chances = [1.0] * len(nodes) if dropped else world.frame_loss(frame.sender, nodes).tolist()
+        spared = [node for node, chance in zip(nodes, chances, strict=True) if self._frame_loss.random() >= chance]
         if not dropped:
             self.lost_by_chance += len(nodes) - len(spared)
         return spared

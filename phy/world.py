@@ -1,6 +1,7 @@
 """Everything physical about a run: all that a host needs to emulate any node."""
 
 import re
+import unicodedata
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -82,6 +83,8 @@ class World:
     """The packet medium's settings; None where data moves in slots."""
     mains: frozenset[int] = frozenset()
     """The numbers of the nodes that are on mains, and so never run dry."""
+    delivery: Floats | None = None
+    """For each of `links`, the share of its frames that it delivers; None if the links were not measured so."""
 
     def __post_init__(self) -> None:
         if self.mains:
@@ -144,6 +147,30 @@ class World:
             return False
         return any(radio.receive_beamwidth < 360.0 for radio in self.radios)
 
+    @cached_property
+    def loses_frames(self) -> bool:
+        """Whether a frame can be lost by chance alone."""
+        return bool(self.column("frame_loss").any() or (self.delivery is not None and (self.delivery < 1.0).any()))
+
+    def delivery_from(self, sender: int) -> Floats:
+        """The share of a node's frames that its link to each node delivers. It is 1 where none was measured."""
+        shares = np.ones(len(self.ids))
+        if self.links is not None and self.delivery is not None:
+            rows = self._links_by_sender.get(sender, np.zeros(0, int))
+            shares[self.links[rows, 1].astype(int)] = self.delivery[rows]
+        return shares
+
+    @cached_property
+    def _links_by_sender(self) -> dict[int, Ints]:
+        return {} if self.links is None else nodes_by(self.links[:, 0].astype(int).tolist())
+
+    def frame_loss(self, sender: int, hearers: Ints | list[int]) -> Floats:
+        """The chance that each of these nodes misses a frame of the sender's that reaches it."""
+        chance = self.radios[sender].frame_loss
+        if self.delivery is None:
+            return np.full(len(hearers), chance)
+        return 1.0 - (1.0 - chance) * self.delivery_from(sender)[hearers]
+
     def named(self, name: str) -> str:
         """The id that a user means. A table's `7.0` is the node `7`, and goes by either name."""
         return id_among(self.index, name) if isinstance(name, str) else name
@@ -185,7 +212,9 @@ class World:
     def describe_links_and_mobility(self) -> dict[str, Any]:
         """The parts of `description` that can be very large."""
         links = None if self.links is None else [[int(u), int(v), loss] for u, v, loss in self.links.tolist()]
-        return {"links": links, "mobility": None if self.mobility is None else mobility_to_dict(self.mobility)}
+        mobility = None if self.mobility is None else mobility_to_dict(self.mobility)
+        delivery = {} if self.delivery is None else {"delivery": self.delivery.tolist()}
+        return {"links": links, "mobility": mobility, **delivery}
 
     @classmethod
     def from_description(cls, data: dict[str, Any]) -> "World":
@@ -211,6 +240,7 @@ class World:
                 seconds_per_tick=None if seconds is None else float(seconds),
                 medium=MediumSettings.from_dict(data["medium"]) if seconds and "medium" in data else None,
                 mains=frozenset(number for number, node in enumerate(nodes) if node.get("mains") is True),
+                delivery=_checked_delivery(data["delivery"], len(links)) if "delivery" in data else None,
             )
         except (LookupError, TypeError, OverflowError, AttributeError) as error:
             raise ValueError(f"not the description of a network ({error!r})") from error
@@ -223,7 +253,10 @@ def whole_id(name: str) -> str:
 
 def id_among(ids: Container[str], name: str) -> str:
     """The id that a name stands for; the name itself if it is no node's."""
-    return name if name in ids or whole_id(name) not in ids else whole_id(name)
+    if name in ids:
+        return name
+    spellings = whole_id(name), unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
+    return next((each for each in spellings if each in ids), name)
 
 
 def shaped_antennas(radios: Iterable[Radio]) -> dict[Antenna, Ints]:
@@ -248,3 +281,10 @@ def _checked_links(rows: list[Any], count: int) -> Floats:
     if not (links[:, 2] >= 0.0).all():
         raise ValueError("a link's loss is negative or not a number")
     return links
+
+
+def _checked_delivery(shares: list[Any], count: int) -> Floats:
+    delivery = np.array(shares, dtype=float)
+    if delivery.shape != (count,) or not ((delivery > 0.0) & (delivery <= 1.0)).all():
+        raise ValueError("each link's delivery must be above 0, and at most 1")
+    return delivery

@@ -188,8 +188,8 @@ def check_boundable(scenario: Scenario) -> None:
         raise InputError("the bound is on the life until the first failure, so leave out --until silence")
     if scenario.traffic.is_open:
         raise InputError("the bound needs requests, and traffic.concurrent = 0 makes up none")
-    if world.column("frame_loss").any() or any(fault.action == "misaim" for fault in scenario.faults):
-        raise InputError("the bound needs every frame to arrive, so it takes no frame_loss and no misaim fault")
+    if world.loses_frames or any(fault.action == "misaim" for fault in scenario.faults):
+        raise InputError("the bound needs every frame to arrive, so it takes no frame_loss, lossy link or misaim fault")
     if any(any(radio.harvest_mw) for radio in world.radios):
         raise InputError("the bound rests on batteries that only empty, so it takes no harvest_mw")
     if world.patterns and not world.is_plain:

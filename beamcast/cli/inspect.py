@@ -1,5 +1,6 @@
 """The `inspect` command."""
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -50,6 +51,7 @@ def inspect(
             note(remark)
         about = {
             "columns": deployment.columns,
+            "links": _links(reading),
             "moving": world.mobility is not None,
             "remarks": scenario.remarks,
         }
@@ -87,6 +89,43 @@ def _on_mains(scenario: "Scenario") -> str:
     return f"{first} and {len(numbers) - 8:,} more" if len(numbers) > 8 else first
 
 
+def _links(reading: "Reading") -> list[dict[str, Any]]:
+    """Each measured link, with its loss in dB or the share of frames that it delivers."""
+    world = reading.scenario.world
+    if world.links is None:
+        return []
+    rows = world.links.tolist()
+    if world.delivery is None:
+        key = "loss_db"
+        values = [round(10.0 * math.log10(max(loss, 1e-30)) + reading.link_reference_db, 9) for *_, loss in rows]
+    else:
+        key = "delivery"
+        values = world.delivery.tolist()
+    return [
+        {"from": world.ids[int(u)], "to": world.ids[int(v)], key: value}
+        for (u, v, _), value in zip(rows, values, strict=True)
+    ]
+
+
+def _links_in_words(links: list[dict[str, Any]]) -> str:
+    """How many links there are, how many of them go one way only, and the best and the worst."""
+    if not links:
+        return ""
+    ends = {(link["from"], link["to"]) for link in links}
+    one_way = sum((to, sender) not in ends for sender, to in ends)
+
+    def badness(link: dict[str, Any]) -> float:
+        return float(link["loss_db"] if "loss_db" in link else -link["delivery"])
+
+    def described(link: dict[str, Any]) -> str:
+        value = f"loses {link['loss_db']:.4g} dB" if "loss_db" in link else f"delivers {100 * link['delivery']:.4g}%"
+        return f"{link['from']!r} to {link['to']!r} {value}"
+
+    best = described(min(links, key=badness))
+    worst = described(max(links, key=badness))
+    return f"{len(links):,} measured, {one_way:,} of them one way only; at best {best}, at worst {worst}"
+
+
 def _extent(reading: "Reading") -> str:
     """The size of the box that holds the nodes, as in "30 x 20 m"."""
     scenario = reading.scenario
@@ -116,7 +155,7 @@ def _say_reading(reading: "Reading") -> None:
         "mains": _on_mains(scenario),
         "unit": unit,
         "radio": radio,
-        "links": "" if world.links is None else f"{len(world.links):,} measured",
+        "links": _links_in_words(_links(reading)),
         "requests": f"{len(traffic.requests):,} listed" if traffic.requests else f"random, seed {world.seed}",
         "faults": f"{faults:,} listed" if faults else "",
         "router": scenario.router_name,

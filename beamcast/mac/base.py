@@ -186,6 +186,11 @@ class Mac:
         gains: Floats = propagation.receiving_gains(node, beam)
         return gains
 
+    def frame_loss(self, sender: int, hearers: list[int]) -> Floats:
+        """The chance that each hearer misses a frame that reaches it, by `radio.frame_loss` and its link's delivery."""
+        chances: Floats = self._layer.radios.world.frame_loss(sender, hearers)
+        return chances
+
     def fades(self, frame: MacFrame) -> tuple[Floats, Floats]:
         """The factors by which fading may change a frame's power at a hearer, and the chance of each."""
         from beamcast.phy.fading import distribution  # this loads numba, which a host does not need

@@ -13,7 +13,6 @@ from beamcast.controller.faults import NodeFault
 from beamcast.controller.sessions import Traffic
 from beamcast.errors import InputError, suggest
 from beamcast.phy.antenna import PATTERNS, MeasuredPattern
-from beamcast.phy.arrays import Floats
 from beamcast.phy.geometry import longest_spanning_edge, scatter
 from beamcast.phy.hardware import PAPER
 from beamcast.phy.mobility import Mobility, Tracks
@@ -59,6 +58,8 @@ class Reading:
     scenario: Scenario
     deployment: Deployment
     seconds_per_tick: float = 1.0
+    link_reference_db: float = 0.0
+    """The measured loss that counts as a loss of 1."""
 
 
 class Builder:
@@ -89,6 +90,7 @@ class Builder:
         self._corrected = corrected
         self._remarks: list[str] = []
         self._files: list[Path] = []
+        self._link_reference_db = 0.0
         self._radios = RadioBuilder(file, self._error, self._read_pattern)
 
     def _read(self, path: str, parse: Callable[[Text], T], *options: Hashable, text: Text | None = None) -> T:
@@ -163,7 +165,7 @@ class Builder:
             scenario = replace(
                 scenario, uncorrected=partial(_uncorrected, file, self._origin, self._positions, self._mac)
             )
-        return Reading(scenario, deployment, seconds_per_tick)
+        return Reading(scenario, deployment, seconds_per_tick, self._link_reference_db)
 
     def _static_world(self, deployment: Deployment, tables: _NodeTables, unit: float) -> World:
         """The nodes with their places, radios and batteries, but with no links, medium or movement yet."""
@@ -244,15 +246,27 @@ class Builder:
         listed = self._read(path, parse, network.columns, text=self._positions)
         if len(listed.ids) < 2:
             raise InputError(f"{path}: a network needs at least two nodes, and this has {len(listed.ids)}")
-        return replace(listed, positions=listed.positions.copy())
+        listed = replace(listed, positions=listed.positions.copy())
+        if listed.lists_links and network.links is None:
+            self._remarks.append(f"{path}: its links are left out. To use them, name it as network.links too.")
+        if listed.paths and network.links == path and self._file.mobility.model == "file":
+            self._remarks.append(
+                f"{path}: its movements are left out, as measured links hold for fixed nodes. "
+                "To keep them and leave out the links, name it only as network.positions."
+            )
+            return replace(listed, paths=None, stays=None)
+        return listed
+
+    def _link_options(self) -> links.ReadOptions:
+        network = self._file.network
+        return links.ReadOptions(network.link_columns, _DECIMAL_MARKS[network.decimal], network.link_values)
 
     def _linked_nodes(self, path: str) -> Deployment:
         """The nodes that a links file names, placed at random.
 
         Numbered ones get the places that they have among random nodes.
         """
-        network = self._file.network
-        options = links.ReadOptions(network.link_columns, _DECIMAL_MARKS[network.decimal])
+        options = self._link_options()
         ids = self._read(path, lambda text: links.read_links(text, None, options).ids(), "ids", options)
         numbered = all(node.isascii() and node.isdigit() and int(node) < MAX_NODES for node in ids)
         rows = [int(node) for node in ids] if numbered else list(range(len(ids)))
@@ -341,21 +355,24 @@ class Builder:
             return world
         if movement.moves(self._file.mobility, deployment):
             raise self._error("network.links", 'measured links hold for fixed nodes; set mobility.model = "none"')
-        options = links.ReadOptions(network.link_columns, _DECIMAL_MARKS[network.decimal])
+        options = self._link_options()
         ids = None if deployment.format == "links" else world.ids
 
-        def parse(text: Text) -> Floats:
+        def parse(text: Text) -> links.Links:
             survey = links.read_links(text, ids, options)
-            return links.link_table(survey, world.index, network, physical=physical)
+            return links.link_table(survey, world, network, physical=physical)
 
         keys = network.link_values, network.link_tx_dbm, network.two_way_links, network.link_reference_db
-        table = self._read(network.links, parse, world.ids, ids is None, options, physical, *keys)
+        measured = self._read(network.links, parse, world.ids, ids is None, options, physical, *keys)
+        self._link_reference_db = measured.reference_db
         if deployment.format in ("links", "random") and (world.column("min_beamwidth") < 360.0).any():
             self._remarks.append(
                 "The links come with no positions, so the bearings that beams are aimed by are made up. "
                 "Give network.positions too, or use --set radio.min_beamwidth=360."
             )
-        return replace(world, links=table)
+        if measured.delivery is not None and physical:
+            measured = links.within_reach(measured, world)
+        return replace(world, links=measured.table, delivery=measured.delivery)
 
     def _faults(self, world: World, unit: float) -> tuple[NodeFault, ...]:
         faults = []

@@ -14,8 +14,9 @@ SPACES = " "
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", SPACES: "spaces"}
 
 _COMMENT = re.compile(r'\s*"?(#|//|%)+')
-_FILLER = re.compile(r"""[\s,;|:=+"'-]*|"?sep=."?[,;\s]*|```\w*""")
+_FILLER = re.compile(r"""[\s,;|:=+"'\u2500-\u257f-]*|"?sep=."?[,;\s]*|```\w*""")
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _SPACED_NUMBERS = re.compile(r"[-+\d.,]+ +[-+\d., ]+")
 _LONGEST_ROW = 20_000
 
@@ -33,20 +34,68 @@ def comment_of(line: str) -> str | None:
     return line[match.end() :] if match else None
 
 
-def content_lines(text: Text, after: int = 0) -> Iterator[tuple[int, str]]:
-    """The numbered lines below line `after`, without comments, rules and rows of empty cells."""
-    for place, line in text.lines():
-        if place > after and comment_of(line) is None:
-            if len(line) > _LONGEST_ROW:
-                raise text.error(f"a table's row has at most {_LONGEST_ROW:,} characters", place)
-            if not _FILLER.fullmatch(line):
-                yield place, line
+class Record(NamedTuple):
+    """The text of a row or of a comment. That is one line, unless a quoted cell runs on."""
+
+    place: int
+    text: str
+    comment: str | None
+    """A comment's text after its marker; None for a row."""
+
+
+def records(text: Text, separator: str, *, strict: bool = False) -> Iterator[Record]:
+    """The rows and the comments, without rules and rows of empty cells.
+
+    With `strict`, a quote that is never closed is an error.
+    """
+    read_up_to = 0
+    for place, line in text.located_lines():
+        if line.start() < read_up_to:
+            continue
+        record = line[0]
+        is_comment = comment_of(record) is not None
+        if len(record) > _LONGEST_ROW and not is_comment:
+            raise text.error(f"a table's row has at most {_LONGEST_ROW:,} characters", place)
+        if '"' in record and (not is_comment or record.lstrip().startswith('"')):
+            whole = _whole_record(text.content, line.start(), separator)
+            if whole is None and strict and separator != SPACES and not (is_comment or _FILLER.fullmatch(record)):
+                raise text.error("a quote is opened and never closed", place)
+            record = whole or record
+            read_up_to = line.start() + len(record)
+            is_comment = is_comment and not count_numbers(split(record, separator)[1:])  # or it is a row's first cell
+        if is_comment or not _FILLER.fullmatch(record):
+            yield Record(place, record, comment_of(record) if is_comment else None)
+
+
+def row_texts(text: Text, separator: str, *, strict: bool = False) -> Iterator[tuple[int, str]]:
+    """Each row's text, with the number of its first line."""
+    return ((each.place, each.text) for each in records(text, separator, strict=strict) if each.comment is None)
+
+
+def _whole_record(content: str, start: int, separator: str) -> str | None:
+    """The text that `csv` reads as one row from this place on. None if a quote in it is not closed in good form."""
+    lines: list[str] = []
+
+    def source() -> Iterator[str]:
+        for line in _LINE.finditer(content, start, start + _LONGEST_ROW + 1):
+            lines.append(line[0])
+            yield line[0]
+        raise csv.Error("the text ends within a quote")
+
+    try:
+        next(csv.reader(source(), delimiter=separator, skipinitialspace=True))
+        if len(lines) > 1:  # a stray quote is closed by the next one that opens a cell
+            tidy = [line.rstrip() + "\n" for line in lines]
+            next(csv.reader(tidy, delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return None
+    return "".join(lines).removesuffix("\n")
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The cells of one line. A cell in double quotes may hold the separator."""
+    """The cells of one row's text. A cell in double quotes may hold the separator, or a line break."""
     if separator != SPACES:
-        reader = csv.reader([line[:_LONGEST_ROW]], delimiter=separator, skipinitialspace=True)
+        reader = csv.reader(_LINE.findall(line[:_LONGEST_ROW]), delimiter=separator, skipinitialspace=True)
         return _tidy(next(reader, []))
     cells = []
     for quoted, bare in _WORD.findall(line):
@@ -69,22 +118,19 @@ def _tidy(cells: list[str]) -> list[str]:
 
 
 def rows(text: Text, separator: str, after: int = 0) -> Iterator[Row]:
-    """The rows below line `after`. A quoted cell may run over several lines."""
-    lines = content_lines(text, after)
-    for place, line in lines:
-        whole = line
-        while separator != SPACES and '"' in whole and _has_open_quote(whole, separator):
-            more = next(lines, None)
-            if more is None or len(whole) > _LONGEST_ROW or whole.count("\v") >= 8:
-                raise text.error("a quote is opened and never closed", place)
-            whole += "\v" + more[1]
-        yield Row(place, split(whole, separator))
+    """The rows that start below line `after`."""
+    for place, record in row_texts(text, separator, strict=True):
+        if place > after:
+            row = split(record, separator)
+            if "\n" in record and _holds_a_row(record, separator, len(row)):
+                text.remark(f"a quoted cell of line {place} runs on over what looks like another row. Is that right?")
+            yield Row(place, row)
 
 
-def _has_open_quote(line: str, separator: str) -> bool:
-    reader = csv.reader([line + "\n"], delimiter=separator, skipinitialspace=True)
-    last_cell = next(reader)[-1]
-    return last_cell.endswith("\n")
+def _holds_a_row(record: str, separator: str, width: int) -> bool:
+    """Whether a later line of a record could be a row by itself, as when two rows end in a ditto mark."""
+    later_rows = (split(line.replace('"', "'"), separator) for line in record.split("\n")[1:])
+    return any(len(row) >= width and count_numbers(row[1:]) >= 2 for row in later_rows)
 
 
 def find_separator(text: Text, numbers: int = 2, width: int = 2) -> str:
@@ -96,12 +142,17 @@ def find_separator(text: Text, numbers: int = 2, width: int = 2) -> str:
     def is_full(row: list[str]) -> bool:
         return len(row) >= width and count_numbers(row) >= numbers
 
-    sample = [line for _, line in islice(content_lines(text), 200)]
     tables = {}
     full_rows = {}
+    line_breaks = {}
     for separator in SEPARATORS:
-        tables[separator] = [split(line, separator) for line in sample]
+        sample = [record for _, record in islice(row_texts(text, separator), 200)]
+        tables[separator] = [split(record, separator) for record in sample]
         full_rows[separator] = [row for row in tables[separator] if is_full(row)]
+        line_breaks[separator] = sum(record.count("\n") for record in sample) if full_rows[separator] else 0
+    for separator, count in line_breaks.items():
+        if count < max(line_breaks.values()):  # it cuts through quoted cells that another keeps whole
+            full_rows[separator] = []
     most = max(map(len, full_rows.values()))
     if not most:
         for separator, table in tables.items():

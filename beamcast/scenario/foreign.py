@@ -31,7 +31,7 @@ _BINARY = {
 _ZIPPED = {
     ".xlsx": (b"xl/workbook", f"an Excel workbook (.xlsx); {_SAVE}"),
     ".ods": (b"opendocument.spreadsheet", f"an OpenDocument spreadsheet (.ods); {_SAVE}"),
-    ".kmz": (b"doc.kml", f"a KMZ file; {_OGR}"),
+    ".kmz": (b"doc.kml", "a damaged KMZ file; save it again, or as KML"),
     ".npz": (b".npy", "NumPy arrays (.npz); pass one of numpy.load(FILE) to beamcast in Python"),
 }
 _TEXT = {
@@ -41,12 +41,13 @@ _TEXT = {
     r"^\s*(?:strict\s+)?(?:di)?graph\b[^\n]{0,80}\{\s*$": f"a Graphviz graph; {_NETWORKX}",
     r"(?i:^\*vertices\s+\d)": f"a Pajek network; {_NETWORKX}",
     r"^node n\d+ \{": "a CORE or IMUNES .imn file; open it in CORE and save it as XML",
+    r"^nodes:\s*$(?s:.)*?^[\s-]+pos: *\[": "an OTNS topology; convert it with "
+    "yq -r '.nodes[] | [.id, .pos[0], .pos[1]] | @csv' FILE, and add --unit 10 for its units of 0.1 m",
     r"^# Created by Octave": _MATLAB,
     r"^\$G[PN](?:GGA|RMC),": "an NMEA log; convert it to GPX with gpsbabel",
     r"^[\w*.]*\[\d+\][\w*.]*\.(?:initialX|xCoor)\b": f"an OMNeT++ configuration; {_BY_HAND}",
 }
 _XML = {
-    "kml": f"KML; {_OGR}",
     "osm": "OpenStreetMap XML; convert it with GDAL: ogr2ogr -f GeoJSON nodes.geojson FILE points",
     "gexf": f"a GEXF graph; {_NETWORKX}",
     "featurecollection": f"GML geometry; {_OGR}",

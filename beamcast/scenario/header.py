@@ -19,11 +19,11 @@ from beamcast.scenario.settings import validated
 from beamcast.version import __version__
 
 FORMAT = "beamcast-trace"
-VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10)
+VERSIONS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11)
 """2 adds real radios and antennas, 3 the packet medium, 4 scenarios with moves or with no requests of their own,
 5 nodes that come and go, 6 strides, 7 the MACs after `ideal` and `csma` and the cost of waking,
 8 measured lives, nodes on mains and runs that go on until silence, 9 receiving beams and fading,
-and 10 random phases and arrivals, and requests with their own traffic.
+10 random phases and arrivals, and requests with their own traffic, and 11 links that deliver a share of their frames.
 
 A run is written as the lowest that holds its scenario.
 """
@@ -43,6 +43,8 @@ def header_line(scenario: Scenario) -> bytes:
 def _lowest_version(scenario: Scenario) -> int:
     """The lowest version of the trace format that can hold this scenario."""
     world = scenario.world
+    if world.delivery is not None:
+        return 11
     if not scenario.traffic.is_of_0_2_0:
         return 10
     if world.needs_beams_at_both_ends:

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from types import EllipsisType
 from typing import Any, Protocol, Unpack
@@ -16,9 +17,8 @@ from beamcast.errors import InputError
 from beamcast.mac.registry import MACS
 from beamcast.scenario.build import Builder, Reading
 from beamcast.scenario.cache import FileCache
-from beamcast.scenario.emane import is_eel
 from beamcast.scenario.header import is_trace, read_header
-from beamcast.scenario.links import holds_links
+from beamcast.scenario.links import contents_of
 from beamcast.scenario.medium import own_mac, with_life, with_medium_defaults
 from beamcast.scenario.overrides import Overrides as Overrides, settings_of
 from beamcast.scenario.positions import Deployment
@@ -205,9 +205,8 @@ def _content_of_file(path: Path, encoding: str | None, as_positions: bool) -> Co
         if not data:
             text.remark("it sets nothing, so this is the paper's setting.")
         return _anchor_paths(data, path.parent), None, text.remarks
-    if as_positions or not holds_links(text):
-        return {"network": {"positions": str(path)}}, text, []
-    keys = ("links", "positions") if is_eel(text, "location") else ("links",)
+    holds = (True, False) if as_positions else contents_of(text)
+    keys = compress(("positions", "links"), holds)
     return {"network": dict.fromkeys(keys, str(path))}, text, []
 
 

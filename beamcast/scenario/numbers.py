@@ -23,8 +23,8 @@ _PLAIN = {
     ".": str.maketrans("−", "-", ",'’ \xa0\u202f"),
     ",": str.maketrans("−,", "-.", ".'’ \xa0\u202f"),
 }
-
-
+_ZERO = re.compile(r"[-+]?0+([.,]0*)?(e[-+]?0+)? ?%?", re.IGNORECASE)
+_CLOCK_UNITS_S = (1, 60, 3600, 86_400)
 _GAPS = frozenset(
     ("", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nil", "\\n", "-", "--", "–", "—", "?")
 )
@@ -33,6 +33,10 @@ _GAPS = frozenset(
 def is_gap(cell: str) -> bool:
     """Whether the cell is one of the ways to write that there is no value."""
     return cell.lower() in _GAPS
+
+
+def is_zero(cell: str) -> bool:
+    return _ZERO.fullmatch(cell) is not None
 
 
 def looks_numeric(cell: str) -> bool:
@@ -85,3 +89,12 @@ def number(text: Text, place: int | str, what: str, cell: str, mark: str = ".") 
     if not math.isfinite(value) or abs(value) > LARGEST:
         raise text.error(f"{what} {cell[:40]!r} is beyond {LARGEST:g}", place)
     return value
+
+
+def seconds(text: Text, place: int | str, cell: str, mark: str = ".") -> float:
+    """Parses a time, which is seconds or `[days:]hours:minutes:seconds`."""
+    parts = cell.split(":")
+    if len(parts) not in (3, 4):
+        return number(text, place, "time", cell, mark)
+    values = (number(text, place, "time", part, mark) for part in reversed(parts))
+    return sum(value * unit for value, unit in zip(values, _CLOCK_UNITS_S, strict=False))

@@ -1,4 +1,4 @@
-"""A measured antenna pattern: a table of angle and gain, or an MSI/Planet file. Only the horizontal plane counts."""
+"""A measured antenna pattern: a table, or a file of MSI/Planet, Radio Mobile or Veins. Its horizontal plane counts."""
 
 import re
 from itertools import islice, takewhile
@@ -10,8 +10,10 @@ from beamcast.phy.arrays import Floats
 from beamcast.scenario import cells
 from beamcast.scenario.numbers import decimal_mark, is_gap, looks_numeric, number
 from beamcast.scenario.text import Text
+from beamcast.scenario.xml_text import elements, root_of
 
 _MOST_POINTS = 7201
+_DEGREES = 360
 _DIPOLE_DBI = 2.15
 _MOST_DBI = 50.0
 _UNMEASURED_DB = -100.0
@@ -26,10 +28,42 @@ Points = list[tuple[int | str, float, float]]
 
 
 def read_pattern(text: Text) -> MeasuredPattern:
-    """Reads an antenna pattern, in whichever of the two formats the text has."""
+    """Reads an antenna pattern, in whichever format the text has."""
+    if root_of(text) is not None:
+        return _read_veins(text)
     if re.search(r"^[ \t]*horizontal\b[ \t:,;]*\d*[ \t,;]*$", text.content, re.IGNORECASE | re.MULTILINE):
         return _read_planet(text)
+    lines = list(islice(cells.row_texts(text, cells.SPACES), 2 * _DEGREES + 1))
+    if len(lines) in (_DEGREES, 2 * _DEGREES) and _is_one_column(lines):
+        return _read_radio_mobile(text, lines[:_DEGREES])
     return _read_table(text)
+
+
+def _is_one_column(lines: list[tuple[int, str]]) -> bool:
+    """Whether each line is one number. With a comma it might be an angle and a gain, but then the first would vary."""
+    values = [line.strip() for _, line in lines]
+    whole_parts = {value.partition(",")[0] for value in values}
+    return all(map(looks_numeric, values)) and (len(whole_parts) < _DEGREES or "," not in values[-1])
+
+
+def _read_radio_mobile(text: Text, lines: list[tuple[int, str]]) -> MeasuredPattern:
+    """Reads the horizontal half of an `.ant` file, which has a gain in dB for each degree, clockwise."""
+    gains = [(place, number(text, place, "the gain", line.strip().replace(",", "."))) for place, line in lines]
+    return _pattern(text, [(place, -angle, gain) for angle, (place, gain) in enumerate(gains)], None)
+
+
+def _read_veins(text: Text) -> MeasuredPattern:
+    """Reads the first sampled antenna of Veins's XML. Its samples are dBi, evenly spaced and clockwise."""
+    sampled = [each for each in elements(text, ("parameter",)) if each.attributes.get("name") == "samples"]
+    if not sampled:
+        raise text.error("the only XML that a pattern is read from is Veins's SampledAntenna1D, with its `samples`")
+    if len(sampled) > 1:
+        text.remark(f"it has {len(sampled):,} sampled antennas, and the first is taken.")
+    line = sampled[0].line
+    samples = sampled[0].attributes.get("value", "").split()[: _MOST_POINTS + 1]
+    gains = [number(text, line, "the sample", sample) for sample in samples]
+    points: Points = [(line, -360.0 * at / len(gains), gain) for at, gain in enumerate(gains)]
+    return _pattern(text, points, max(gains, default=0.0))
 
 
 def _read_planet(text: Text) -> MeasuredPattern:
@@ -43,7 +77,8 @@ def _read_planet(text: Text) -> MeasuredPattern:
     heading = 0
     for heading, words in lines:
         if words[:1] == ["gain"] and len(words) > 1:
-            gain_dbi = number(text, heading, "GAIN", re.sub(r"db[id]?$", "", words[1]))
+            without_unit = re.sub(r"[\[(]?db[id]?[\])]?|=", " ", " ".join(words[1:])).split()
+            gain_dbi = number(text, heading, "GAIN", without_unit[0] if without_unit else "")
             gain_dbi += 0.0 if "dbi" in "".join(words[1:]) else _DIPOLE_DBI
         if words[:1] == ["horizontal"] and len(words) <= 2:
             count = number(text, heading, "the count", words[1]) if words[1:] else None

@@ -152,9 +152,9 @@ class NetworkTable(Table):
         200.0, "The battery of each node that has none of its own. Real radios have defaults of their own."
     )
     battery_mah: Amount | None = key(None, "Chips: that battery in mAh, in place of `energy`.")
-    links: str | None = key(None, "A table of measured losses. Links that it lacks cannot be used.")
+    links: str | None = key(None, "A file of measured links. Links that it lacks cannot be used.")
     link_columns: Roles = key(None, "That table's columns, as in `from,to,-,rssi`.")
-    link_values: Annotated[Literal["loss_db", "rssi", "gain_db", "ratio"] | None, _AnyCase] = key(
+    link_values: Annotated[Literal["loss_db", "rssi", "gain_db", "ratio", "delivery"] | None, _AnyCase] = key(
         None, "What its values are, if it does not say so itself."
     )
     link_tx_dbm: Decibels | None = key(None, "The power at which its signal strengths were sent; 0 by default.")

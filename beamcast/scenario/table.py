@@ -75,6 +75,16 @@ class Table:
         for place, words in titles:
             self.text.remark(f"line {place} ({' '.join(words)[:40]!r}) is taken for a heading and skipped.")
 
+    def remark_on_commented_rows(self, width: int, numbers: int, what: str) -> None:
+        """Remarks on the first comment that looks like a row, since a cell may start with what marks a comment."""
+        for place, _, comment in islice(cells.records(self.text, self.separator), 2 * _SAMPLE):
+            row = cells.split(comment or "", self.separator)
+            if len(row) == width and count_numbers(row) >= numbers:
+                self.text.remark(
+                    f"line {place} looks like a {what}, but is a comment and is skipped, as are any others like it."
+                )
+                return
+
     def chosen_columns(
         self, flag: str, option: str, role_of: Callable[[str], str | None], roles: Sequence[str]
     ) -> Columns:
@@ -167,8 +177,7 @@ def _find_header(text: Text, separator: str, is_header: Callable[[Sequence[str]]
     """The last line above the numbers that names the columns. It may be a comment, and have its own separator."""
     found = None
     comments_count = True  # until a line that is no comment names the columns
-    for place, line in islice(text.lines(), 500):
-        comment = cells.comment_of(line)
+    for place, line, comment in islice(cells.records(text, separator), 500):
         row = cells.split(line, separator)
         if comment is not None:
             names = _header_names(comment, separator, is_header) if comments_count else None

@@ -1,11 +1,13 @@
-"""The one place where an input file becomes text: size limits, gzip and encodings."""
+"""The one place where an input file becomes text: size limits, gzip, KMZ and encodings."""
 
 import codecs
 import gzip
 import io
 import re
+import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -48,6 +50,10 @@ class Text:
 
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, with their numbers, one at a time."""
+        return ((number, match[0]) for number, match in self.located_lines())
+
+    def located_lines(self) -> Iterator[tuple[int, re.Match[str]]]:
+        """The same lines, each as its match in the content."""
         number = 1
         position = 0
         for match in re.finditer(r"[^\n]+", self.content):
@@ -56,7 +62,7 @@ class Text:
             if position - match.start() > MAX_LINE:
                 raise self.error(f"the line is longer than the limit of {MAX_LINE:,} characters", number)
             if not match[0].isspace():
-                yield number, match[0]
+                yield number, match
 
     def check_nesting(self, without: str) -> None:
         """Refuses TOML or JSON that is too large or too deeply nested.
@@ -123,12 +129,25 @@ def _read_bytes(text: Text, path: Path) -> bytes:
         except (OSError, EOFError, zlib.error) as error:
             raise text.error(f"a damaged gzip file ({error})") from None
         too_large = f"unpacked, it is {too_large}"
+    elif data.startswith(b"PK\x03\x04"):
+        data = _kml_in(data) or data
+        too_large = f"unpacked, it is {too_large}"
     if len(data) > MAX_BYTES:
         raise text.error(too_large)
     what = foreign_binary(data, path.name)
     if what:
         raise text.error(f"it is {what}")
     return data
+
+
+def _kml_in(archive: bytes) -> bytes | None:
+    """The document of a KMZ file, which is its first KML file. None for any other archive."""
+    damage = zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError
+    with suppress(*damage), zipfile.ZipFile(io.BytesIO(archive)) as unpacked:
+        for name in unpacked.namelist():
+            if name.lower().endswith(".kml"):
+                return unpacked.open(name).read(MAX_BYTES + 1)
+    return None
 
 
 def _decode(text: Text, data: bytes, encoding: str | None) -> str:

@@ -48,6 +48,11 @@ def root_of(text: Text) -> str | None:
     return _local(match[1]) if is_xml else None
 
 
+def is_cooja_graph(text: Text) -> bool:
+    """Whether the text is a Cooja simulation whose radio medium lists edges."""
+    return "DirectedGraphMedium" in text.content and "<edge" in text.content and root_of(text) == "simconf"
+
+
 def _local(name: str) -> str:
     """A name in lower case, without its namespace."""
     return name.rpartition(":")[2].lower()

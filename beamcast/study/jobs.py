@@ -139,7 +139,7 @@ class JobMaker:
         medium's key sorts between those two, so its scenarios are hashed whole, after that text.
         """
         bulk = self._bulk_text(scenario.world)
-        light = replace(scenario, world=replace(scenario.world, links=None, mobility=None))
+        light = replace(scenario, world=replace(scenario.world, links=None, mobility=None, delivery=None))
         before, _, after = _json(light.to_dict() | {"router": None}).rpartition(_NO_BULK)
         return _digest_of(before.encode(), bulk, after.encode())
 

@@ -11,6 +11,7 @@ from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
 from beamcast.protocol.messages import (
     BOTH_ENDS,
+    DELIVERY,
     MACS,
     MOVES,
     PARTS,
@@ -92,6 +93,8 @@ class Publisher:
             return "this run's MAC or its radio.wake_uj needs a host of a beamcast later than 0.2.0; upgrade this one"
         if BOTH_ENDS not in ask.features and self._run.world.needs_beams_at_both_ends:
             return "this run's receiving beams or fading need a host of a beamcast later than 0.2.0; upgrade this one"
+        if DELIVERY not in ask.features and self._run.world.delivery is not None:
+            return "this run's links of measured delivery need a host of a beamcast later than 0.2.0; upgrade this one"
         if MOVES not in ask.features and self._run.will_move:
             return "nodes are moved in this run, which needs a host that knows `Move`"
         return None

@@ -75,6 +75,7 @@ def _losses(ledger: Ledger, medium: Medium) -> list[str]:
     tally = medium.tally
     moved = ledger.channel.moves or ledger.channel.placed
     outside = "missed a node that had moved out of the beam" if moved else "arrived too weak at a node they were for"
+    by_chance = "were taken by radio.frame_loss" if ledger.world.delivery is None else "were lost on their links"
     counts = {
         "collided": tally.collided,
         "found their queue full": tally.outcomes["queue-full"],
@@ -84,7 +85,7 @@ def _losses(ledger: Ledger, medium: Medium) -> list[str]:
         "found a node listening in another direction": tally.shut_out,
         "were for a node that was switched off or dry": tally.for_nodes_off,
         "found a node that its protocol had put to sleep": tally.for_nodes_asleep,
-        "were taken by radio.frame_loss": medium.radios.lost_by_chance,
+        by_chance: medium.radios.lost_by_chance,
         "were given up for want of an acknowledgement": tally.outcomes["no-ack"],
         "were still queued at the end": medium.mac.backlog,
     }

@@ -16,7 +16,7 @@ def drive_slots_directly(engine: SlotEngine) -> None:
     world = ledger.world
     charging = engine.charging
     devices = [device_for(ledger.channel, node) for node in range(len(world.ids))]
-    frame_by_frame = world.column("frame_loss").any() or ledger.observers.want(FrameSent, FrameHeard)
+    frame_by_frame = world.loses_frames or ledger.observers.want(FrameSent, FrameHeard)
     ledger.tell_start()
     for step in engine.steps:
         if isinstance(step, Plan):

@@ -13,7 +13,7 @@ from tests.scenario.test_xml import FULL, track
 from tests.support import INPUTS
 
 SAMPLES = [
-    *(path.read_text() for path in sorted(INPUTS.iterdir())),
+    *(path.read_text() for path in sorted(INPUTS.rglob("*.*"))),
     *(form for form in [*FORMS.values(), *FULL.values()] if isinstance(form, str)),
     *(export() for export in (fcd, ns2, csv)),
     f"<gpx>{track('a', (0, '00:00'), (1, '00:10'))}{track('b', (2, '00:00'))}</gpx>",

@@ -150,8 +150,8 @@ def test_links_alone_make_a_network_whose_bearings_are_made_up(cli):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("src,dst,pdr\n0,1,0.9\n", "line 1: links need `from`, `to`, and a loss"),
-        ("a,b,PRR\n0,1,0.9\n", "'PRR' is no loss"),
+        ("src,dst,etx\n0,1,1.9\n", "line 1: links need `from`, `to`, and a loss"),
+        ("a,b,ETX\n0,1,1.9\n", "'ETX' is no loss"),
         ("0 1 60 0.9\n1 2 60 0.8\n", "4 values.*link_columns"),
         (PLAIN + "1,0,6O\n", "line 5: the loss '6O'"),
         (PLAIN + "1,0,60,5\n", "line 5: 4 values"),

@@ -184,7 +184,7 @@ def workbook(file):
         (saved(lambda file: np.save(file, np.eye(2))), [".npy", "savetxt"]),
         (pickle.dumps([1]), ["pickle"]),
         (bz2.compress(b"x,y\n"), ["bzip2", "unpack"]),
-        ('<?xml version="1.0"?>\n<kml xmlns="http://www.opengis.net/kml/2.2"></kml>', ["KML", "ogr2ogr"]),
+        ('<?xml version="1.0"?>\n<kml xmlns="http://www.opengis.net/kml/2.2"></kml>', ["KML", "no placemark"]),
         ("<!DOCTYPE html>\n<html><body>404", ["web page"]),
         ("graph [\n  node [\n id 0\n x 1\n y 2\n ]\n]\n", ["GML", "write_graphml"]),
         ("<things><thing/></things>", ["<things>", "GraphML"]),

@@ -74,7 +74,8 @@ class Link:
         if not self.children:
             return 0
         weakest = min(self._signals[child] / self._noise_mw(child) for child in self.children)
-        lost = 1.0 - (1.0 - radio.frame_loss) * self._chance_to_decode(weakest)
+        by_chance = float(self._mac.frame_loss(self.frame.sender, self.children).max())
+        lost = 1.0 - (1.0 - by_chance) * self._chance_to_decode(weakest)
         if lost <= _TOLERATED_LOSS:
             return 0
         if lost > 1.0 - _TOLERATED_LOSS:

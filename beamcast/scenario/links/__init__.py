@@ -4,24 +4,42 @@ from collections.abc import Sequence
 
 from beamcast.scenario.emane import is_eel
 from beamcast.scenario.json_text import is_json
-from beamcast.scenario.links.losses import Survey, link_table
-from beamcast.scenario.links.matrix import read_matrix
+from beamcast.scenario.links.losses import Links, Survey, link_table, within_reach
+from beamcast.scenario.links.matrix import is_labelled_matrix, read_matrix
 from beamcast.scenario.links.sentences import is_castalia, read_castalia, read_pathloss_events
+from beamcast.scenario.links.simulators import read_cooja_graph, read_tsch_sim_links
 from beamcast.scenario.links.table import ReadOptions, is_k7, names_links, read_json_links, read_link_table
 from beamcast.scenario.text import Text
+from beamcast.scenario.tsch_sim import is_tsch_sim, lists_of
+from beamcast.scenario.xml_text import is_cooja_graph, root_of
 
-__all__ = ["ReadOptions", "Survey", "holds_links", "link_table", "read_links"]
+__all__ = ["Links", "ReadOptions", "Survey", "contents_of", "link_table", "read_links", "within_reach"]
 
 
-def holds_links(text: Text) -> bool:
-    """Whether the file itself says that it lists links."""
-    return is_eel(text, "pathloss") or is_castalia(text) or is_k7(text) or (not is_json(text) and names_links(text))
+def contents_of(text: Text) -> tuple[bool, bool]:
+    """Whether a file lists places, and whether it lists links, as far as it says so itself."""
+    if is_eel(text, "pathloss"):
+        return is_eel(text, "location"), True
+    if is_tsch_sim(text):
+        has_places, has_links = lists_of(text)
+        return has_places or not has_links, has_links
+    if root_of(text) is not None:
+        return True, is_cooja_graph(text)
+    is_table = not is_json(text) and (names_links(text) or is_labelled_matrix(text))
+    has_links = is_table or is_castalia(text) or is_k7(text)
+    return not has_links, has_links
 
 
 def read_links(text: Text, ids: Sequence[str] | None, options: ReadOptions) -> Survey:
     """Reads a links file of any format. `ids` are the network's nodes, if they are known."""
     if is_eel(text):
         return read_pathloss_events(text)
+    if is_cooja_graph(text):
+        return read_cooja_graph(text, options)
+    if root_of(text) is not None:
+        raise text.error("the only XML that links are read from is a Cooja simulation with a directed graph's edges")
+    if is_tsch_sim(text):
+        return read_tsch_sim_links(text, options)
     if is_castalia(text):
         return read_castalia(text)
     if is_json(text) and not is_k7(text):

@@ -2,21 +2,26 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from beamcast.phy.world import MAX_NODES, id_among, whole_id
+from beamcast.errors import InputError
+from beamcast.phy.world import MAX_NODES, whole_id
 from beamcast.scenario import cells
 from beamcast.scenario.cells import Row, cell_of
-from beamcast.scenario.links.losses import LOSS_DB, SIGNAL, Survey
+from beamcast.scenario.links.aligned import MOST_TITLES, aligned_rows
+from beamcast.scenario.links.losses import DELIVERY, LOSS_DB, SIGNAL, Survey, split_unit
 from beamcast.scenario.links.table import is_header
-from beamcast.scenario.numbers import count_numbers, is_gap, looks_numeric
+from beamcast.scenario.numbers import count_numbers, is_gap, is_zero, looks_numeric
+from beamcast.scenario.positions.columns import names_a_place
+from beamcast.scenario.spelling import Spellings
 from beamcast.scenario.table import Table, without_footers
 from beamcast.scenario.text import Text
 
-_MOST_TITLES = 10
-_ZERO = re.compile(r"[-+]?0+([.,]0*)?(e[-+]?0+)?", re.IGNORECASE)
+_MOST_RULES = 3
+"""How many lines a matrix may have for each of its columns."""
 
 
 class _Matrix(NamedTuple):
@@ -27,12 +32,38 @@ class _Matrix(NamedTuple):
     rows: list[Row]
 
 
+def is_labelled_matrix(text: Text) -> bool:
+    """Whether the text is a matrix of three or more nodes, with their ids along its top and down its side."""
+    first_lines = [line for _, line in islice(text.lines(), MOST_TITLES + 20)]
+    most_columns = max((len(re.findall(r"[\s,;|]", line[:20_000])) for line in first_lines), default=0) + 1
+    if text.content.count("\n") > _MOST_RULES * most_columns + 100:  # so a long file of places is not read twice
+        return False
+    with suppress(InputError):
+        rows, _ = _rows(replace(text, remarks=[]))
+        for start, head in enumerate(rows[:MOST_TITLES]):
+            if names_a_place(head.cells):
+                return False
+            found = _labelled_matrix(rows[start:], None)
+            if found and len(found.senders) > 2:
+                has_corner = len(head.cells) > len(found.senders)
+                return not (has_corner and looks_numeric(head.cells[0]))
+    return False
+
+
+def _rows(text: Text) -> tuple[list[Row], str]:
+    """The rows of what may be a matrix, and their separator."""
+    aligned = aligned_rows(text)
+    if aligned:
+        return list(without_footers(text, aligned)), cells.SPACES
+    separator = cells.find_separator(text, numbers=1)
+    return list(islice(without_footers(text, cells.rows(text, separator)), MAX_NODES + MOST_TITLES)), separator
+
+
 def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Survey | None:
     """Reads a matrix of links, or returns None if the text is none. Off the diagonal, a 0 or a gap means no link."""
-    separator = cells.find_separator(text, numbers=1)
     aside = replace(text, remarks=[])  # until it is known to be a matrix
-    rows = list(islice(without_footers(aside, cells.rows(text, separator)), MAX_NODES + _MOST_TITLES))
-    for start in range(min(_MOST_TITLES, len(rows) - 1)):
+    rows, separator = _rows(aside)
+    for start in range(min(MOST_TITLES, len(rows) - 1)):
         found = _labelled_matrix(rows[start:], ids) or _bare_matrix(text, rows[start:], ids)
         if found:
             break
@@ -61,6 +92,8 @@ def read_matrix(text: Text, ids: Sequence[str] | None, mark: str | None) -> Surv
 def _kind_named_in(headings: list[Row]) -> str | None:
     """The kind of value that the rows above a matrix name, if they name one."""
     words = " ".join(cell for row in headings for cell in row.cells).lower()
+    if re.search(r"\b(pdr|prr|delivery|reception ratio|probabilit(y|ies))\b", words):
+        return DELIVERY
     if re.search(r"\b(rssi|dbm)\b", words):
         return SIGNAL
     if re.search(r"(?<![a-z])db\b", words):
@@ -70,7 +103,7 @@ def _kind_named_in(headings: list[Row]) -> str | None:
 
 def _is_blank(cell: str) -> bool:
     """Whether the cell says that there is no link."""
-    return is_gap(cell) or _ZERO.fullmatch(cell) is not None or cell.lower().lstrip("+-") in ("inf", "x")
+    return is_gap(cell) or is_zero(cell) or cell.lower().lstrip("+-") in ("inf", "x")
 
 
 def _is_diagonal(values: set[str], size: int) -> bool:
@@ -82,9 +115,8 @@ def _labelled_matrix(rows: list[Row], ids: Sequence[str] | None) -> _Matrix | No
     """Reads the rows as a matrix whose first row and first column both list the nodes. None if they are not one."""
     head, *body = rows
     senders = [whole_id(cell_of(row, 0)) for row in body]
-    any_case = {sender.lower(): sender for sender in senders} | {sender: sender for sender in senders}
-    names = [whole_id(cell) for cell in head.cells[-len(body) :]]
-    hearers = [any_case.get(name, any_case.get(name.lower(), "")) for name in names]
+    spellings = Spellings(senders)
+    hearers = [spellings.find(name) or "" for name in head.cells[-len(body) :]]
     if len(body) < 2 or len(head.cells) > len(body) + 1:
         return None
     if len(set(senders)) < len(body) or set(hearers) != set(senders):
@@ -116,7 +148,7 @@ def _bare_matrix(text: Text, rows: list[Row], ids: Sequence[str] | None) -> _Mat
         names = rows[0].cells
         rows = rows[1:]
         count -= 1
-        names_nodes = ids is not None and all(id_among(ids, name) in ids for name in names)
+        names_nodes = ids is not None and any(map(Spellings(ids).find, names)) and not is_header(names)
         if not names_nodes and count <= 3:
             return None  # the header of a list
     is_square = count - 1 <= width <= count
@@ -134,7 +166,7 @@ def _bare_matrix(text: Text, rows: list[Row], ids: Sequence[str] | None) -> _Mat
 
 
 def _is_value(cell: str) -> bool:
-    return looks_numeric(cell) or _is_blank(cell)
+    return looks_numeric(split_unit(cell)[0]) or _is_blank(cell)
 
 
 def _is_a_list(rows: list[Row], ids: Sequence[str] | None) -> bool:
@@ -144,4 +176,4 @@ def _is_a_list(rows: list[Row], ids: Sequence[str] | None) -> bool:
     ends = [cell for row in rows for cell in row.cells[:2]]
     if ids is None:
         return all(cell.isdigit() and int(cell[:9]) <= 2 * len(rows) for cell in ends)
-    return all(id_among(ids, cell) in ids for cell in ends) and all(row.cells[0] != row.cells[1] for row in rows)
+    return all(map(Spellings(ids).find, ends)) and all(row.cells[0] != row.cells[1] for row in rows)

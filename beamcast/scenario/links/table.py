@@ -10,13 +10,24 @@ from typing import NamedTuple
 from beamcast.scenario import cells
 from beamcast.scenario.cells import Row, cell_of
 from beamcast.scenario.json_text import as_cell, is_json, parse_json
-from beamcast.scenario.links.losses import GAIN, LOSS, LOSS_DB, PATH_LOSS, RATIO, SIGNAL, Survey
-from beamcast.scenario.numbers import is_gap, looks_numeric, number
+from beamcast.scenario.links.losses import (
+    DELIVERY,
+    GAIN,
+    LOSS,
+    LOSS_DB,
+    PATH_LOSS,
+    RATIO,
+    SIGNAL,
+    SOME_RATIO,
+    Survey,
+    split_unit,
+)
+from beamcast.scenario.numbers import is_gap, is_zero, looks_numeric, number
 from beamcast.scenario.positions.columns import names_a_place
 from beamcast.scenario.table import Columns, Table, read_table, table_of
 from beamcast.scenario.text import Text
 
-_ASK = "name the columns, as in --set network.link_columns=from,to,-,loss_db (or rssi, gain_db or ratio)"
+_ASK = "name the columns, as in --set network.link_columns=from,to,-,loss_db (or rssi, gain_db or delivery)"
 
 _NODE = "(?:node|mote|id|addr|address|mac|name)*"
 _MEAN = "(?:mean|avg|average|median|measured|link|channel|value)*"
@@ -31,18 +42,29 @@ _SPELLINGS = {
     f"{_MEAN}(?:in)?(?:dbm?)?|(?:rx)?dbm",
     GAIN: f"{_MEAN}(?:path)?gain{_MEAN}(?:db)?",
     "tx_dbm": "(?:tx|transmit)(?:power|pwr)?(?:dbm)|ptx(?:dbm)?",
-    "pdr": "pdr|prr",
+    DELIVERY: f"{_MEAN}(?:pdr|prr|psr|(?:packet|frame)?(?:delivery|reception|success)|quality|reliability|prob|"
+    f"probability|percent|percentage)(?:ratio|rate|prob|probability)?{_MEAN}(?:in)?(?:pct|percent)?",
+    "snr": f"{_MEAN}(?:snr|sinr){_MEAN}(?:in)?(?:db)?",
+    "lqi": f"{_MEAN}lqi{_MEAN}",
 }
-_VALUES = (LOSS_DB, RATIO, SIGNAL, GAIN, PATH_LOSS, LOSS)
+_VALUES = (LOSS_DB, RATIO, SIGNAL, GAIN, PATH_LOSS, LOSS, DELIVERY)
+"""The roles of a link's value. Of several columns, the earliest of these counts."""
+_NOT_READ = {
+    "snr": "`snr` lacks the noise floor. Name its column rssi, and set network.link_tx_dbm to the dB from the noise "
+    "floor up to the power sent, such as 95",
+    "lqi": "`lqi` is a chip's own score, and no loss. Use a column of rssi, or turn it into one of delivery by the "
+    "chip's data sheet",
+}
 _NO_LOSS = re.compile("pdr|prr|etx|lqi|snr|dist|prob|qual|delay|latenc|rate|packet", re.IGNORECASE)
 _KEYWORDS = {"gain": GAIN, "rssi": SIGNAL, "pathloss": PATH_LOSS, "loss": LOSS, "link": None, "edge": None}
 
 
 class ReadOptions(NamedTuple):
-    """What the user has said about a links file: its columns, and its decimal mark."""
+    """What the user has said about a links file: its columns, its decimal mark, and the kind of its values."""
 
     columns: str | None = None
     mark: str | None = None
+    values: str | None = None
 
 
 def role_of(name: str) -> str | None:
@@ -61,7 +83,7 @@ def is_header(names: Sequence[str]) -> bool:
 
 def _ends_in_a_value(names: Sequence[str]) -> bool:
     """Whether there are three names, of which the last is a kind of value."""
-    return len(names) == 3 and role_of(names[2]) in _VALUES
+    return len(names) == 3 and role_of(names[2]) in (*_VALUES, *_NOT_READ)
 
 
 def names_links(text: Text) -> bool:
@@ -73,7 +95,7 @@ def names_links(text: Text) -> bool:
             if names_a_place(names):
                 return False
             roles = set(map(role_of, names))
-            if {"from", "to"} <= roles and roles.intersection(_VALUES):
+            if {"from", "to"} <= roles and roles.intersection((*_VALUES, *_NOT_READ)):
                 return True
             if _is_tossim_row(names):
                 return True
@@ -114,6 +136,7 @@ def read_link_table(text: Text, ids: Sequence[str] | None, options: ReadOptions)
     width = len(table.names) if is_header(table.names) else cells.usual_width(table.sample)
     table.remark_on_titles(table.titles)
     table.remark_on_unused(columns.values(), width)
+    table.remark_on_commented_rows(width, 1, "link")
     rows = table.rows_of_width(width, columns, _ASK)
     return _survey(table, rows, columns, kind or named_kind, options, sent_dbm)
 
@@ -128,6 +151,11 @@ def read_json_links(text: Text, options: ReadOptions) -> Survey:
     for count, item in enumerate(items, 1):
         values = {key: as_cell(value) for key, value in item.items()}
         records.append((f"item {count}", values))
+    return survey_of_records(text, records, options)
+
+
+def survey_of_records(text: Text, records: Sequence[tuple[int | str, dict[str, str]]], options: ReadOptions) -> Survey:
+    """Reads a link from each record, whose keys are named as a table's columns are."""
     table = table_of(text, records, role_of)
     if not (options.columns or is_header(table.names)):
         raise text.error(f"no keys for `from`, `to` and a loss; {_ASK}")
@@ -161,16 +189,26 @@ def _columns(table: Table, options: ReadOptions) -> tuple[Columns, str | None]:
     """Finds the column of each role, of which `value` is one. Returns them with the kind of that value."""
     if options.columns:
         roles = table.chosen_columns("network.link_columns", options.columns, role_of, list(_SPELLINGS))
+        width = max(len(table.names), *(len(row.cells) for row in table.sample))
+        if max(roles.values(), default=0) >= width:
+            raise table.text.error(
+                f"network.link_columns names column {max(roles.values()) + 1}, but there are {width}"
+            )
     elif is_header(table.names):
         roles = _roles_in_header(table)
     else:
         return _guess_columns(table), None
-    kind = next((kind for kind in _VALUES if kind in roles), None)
+    preferred = (DELIVERY, *_VALUES) if options.values == DELIVERY else _VALUES
+    kind = next((kind for kind in preferred if kind in roles), None)
     if kind is None or not {"from", "to"} <= roles.keys():
-        place = table.header.place if table.header else None
-        raise table.text.error(f"links need `from`, `to`, and a loss or a signal strength; {_ASK}", place)
-    columns = {role: index for role, index in roles.items() if role not in _VALUES}
+        why = next((why for role, why in _NOT_READ.items() if role in roles and kind is None), None)
+        problem = why or f"links need `from`, `to`, and a loss, a signal strength or a delivery; {_ASK}"
+        raise table.text.error(problem, table.header.place if table.header else None)
+    columns = {role: roles[role] for role in ("from", "to", "tx_dbm", DELIVERY) if role in roles}
     columns["value"] = roles[kind]
+    is_named_by_user = bool(options.columns)
+    if kind == RATIO and not is_named_by_user and not re.search("loss|linear", table.heading(roles[kind]).lower()):
+        kind = SOME_RATIO
     return columns, kind
 
 
@@ -212,26 +250,27 @@ def _is_mostly_negative(table: Table, index: int) -> bool:
 def _survey(
     table: Table, rows: Iterable[Row], columns: Columns, kind: str | None, options: ReadOptions, sent_dbm: float | None
 ) -> Survey:
-    """Collects the rows' measurements. A unit after a value, as in `-70 dBm`, says what kind the values are."""
-    survey = Survey(table.text, kind, options.mark or table.mark([columns["value"]]))
+    """Collects the rows' measurements. Beside another value, a delivery only says whether there is a link."""
+    value = columns["value"]
+    bare = Table(table.text, [Row(row.place, [split_unit(cell_of(row, value))[0]]) for row in table.sample])
+    bare.separator = table.separator
+    survey = Survey(table.text, kind, options.mark or bare.mark([0]))
+    if kind in (DELIVERY, SOME_RATIO) and re.search("%|percent|pct", table.heading(value).lower()):
+        survey.kind = DELIVERY
+        survey.in_percent = True
+    beside = None if kind == DELIVERY else columns.get(DELIVERY)
+    if beside is not None and len({cell for cell in table.column(beside) if not is_zero(cell)}) > 1:
+        table.text.remark(
+            f"{table.label(value)} decides, and {table.label(beside)} only says which links exist. "
+            f"--set network.link_values={DELIVERY} takes that in its place."
+        )
     for row in rows:
-        delivery_ratio = cell_of(row, columns.get("pdr"))
-        if re.fullmatch("0+([.,]0*)?", delivery_ratio):
+        if is_zero(cell_of(row, beside)):
             survey.row_remarks.add("skipped {} in which no packet arrived.", row.place)
             continue
         power = cell_of(row, columns.get("tx_dbm"))
         own_dbm = sent_dbm if is_gap(power) else number(table.text, row.place, "the power", power, survey.mark)
-        cell = cell_of(row, columns["value"])
-        with_unit = None if cell[-1:].isdigit() else re.fullmatch(r"(.*\d) ?db(m?)", cell, re.IGNORECASE)
-        if with_unit:
-            cell, milliwatts = with_unit.groups()
-            if milliwatts:
-                survey.kind = SIGNAL
-            elif kind in (GAIN, SIGNAL):
-                survey.kind = kind
-            else:
-                survey.kind = LOSS_DB
         sender = cell_of(row, columns["from"])
         hearer = cell_of(row, columns["to"])
-        survey.add(row.place, sender, hearer, cell, own_dbm)
+        survey.add(row.place, sender, hearer, cell_of(row, value), own_dbm)
     return survey

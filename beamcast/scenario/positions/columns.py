@@ -133,13 +133,15 @@ def from_look(table: Table, width: int) -> Columns:
     cells = [table.column(index) for index in range(width)]
     numeric = [index for index in range(width) if _is_numeric(cells[index])]
     words = [index for index in range(width) if index not in numeric and any(cells[index])]
-    if len(numeric) == width == 4:
+    is_padded = len(numeric) == width > 2 and _is_padded_plane(cells)
+    if len(numeric) == width == 4 and not is_padded:
         if _is_cooja(cells[0], cells[1]):
             return _remark_on_guess(table, {"id": 0, "time": 1, "x": 2, "y": 3}, width, "Cooja's ")
         if not _all_differ(cells[0]) and not _all_differ(cells[1]) and _is_in_time_order(cells[1], cells[0]):
             return _remark_on_guess(table, {"time": 0, "id": 1, "x": 2, "y": 3}, width)
     columns: Columns = {}
-    if len(numeric) > 2 and numeric[0] < min(words, default=width) and _are_numbers_ids(cells[numeric[0]]):
+    may_have_ids = len(numeric) > 2 and numeric[0] < min(words, default=width) and not is_padded
+    if may_have_ids and _are_numbers_ids(cells[numeric[0]]):
         columns["id"] = numeric.pop(0)
     else:
         for index in words:
@@ -172,6 +174,20 @@ def _remark_on_guess(table: Table, columns: Columns, width: int, whose: str = ""
 def _is_numeric(cells: Sequence[str]) -> bool:
     """Whether at least half of the cells are numbers."""
     return 2 * count_numbers(cells) >= len(cells)
+
+
+def _is_padded_plane(cells: Sequence[Sequence[str]]) -> bool:
+    """Whether columns of numbers are x and y with constants after them, as in `x y 0 0`.
+
+    If the first were ids, all nodes would lie on one line. That is believed only of ids that look like ids.
+    """
+    first, second, *rest = map(_values, cells)
+    if not (first and second and all(len(set(column)) == 1 for column in rest)):
+        return False
+    rises = all(a < b for a, b in pairwise(first))
+    is_a_run = all(b - a == 1 for a, b in pairwise(sorted(first)))
+    is_one_spot = len(set(second)) == 1
+    return not is_a_run and (is_one_spot or not rises)
 
 
 def _is_in_time_order(nodes: Sequence[str], time_cells: Sequence[str]) -> bool:

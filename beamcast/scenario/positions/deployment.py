@@ -40,6 +40,8 @@ class Deployment:
     """Whether the format means that a node is absent while it is not listed."""
     mains: frozenset[str] = frozenset()
     """The ids of the nodes that the file puts on mains."""
+    lists_links: bool = False
+    """Whether the file has measured links too."""
 
     @classmethod
     def moving(cls, format: str, paths: dict[str, Floats]) -> "Deployment":

@@ -1,6 +1,6 @@
 """The locations in EMANE's event logs."""
 
-from beamcast.scenario.emane import sentences
+from beamcast.scenario.emane import is_eel, sentences
 from beamcast.scenario.positions.deployment import Deployment
 from beamcast.scenario.positions.records import ReadOptions, Record, Timing, from_records
 from beamcast.scenario.text import Text
@@ -17,4 +17,6 @@ def read_eel(text: Text) -> Deployment:
         records.append((place, {"id": node, "time": repr(time), "lat": "", "lon": ""} | values))
     if not records:
         raise text.error("it has no `location` events; name it as network.links, if it has path losses")
-    return from_records(text, "emane", records, ReadOptions(mark="."), Timing())
+    deployment = from_records(text, "emane", records, ReadOptions(mark="."), Timing())
+    deployment.lists_links = is_eel(text, "pathloss")
+    return deployment

@@ -4,18 +4,22 @@ from typing import Any
 
 from beamcast.scenario.cells import Row
 from beamcast.scenario.json_text import as_cell, parse_json
+from beamcast.scenario.numbers import looks_numeric
 from beamcast.scenario.positions.columns import from_look, from_option, names_a_place
 from beamcast.scenario.positions.deployment import Deployment
 from beamcast.scenario.positions.geojson import PLACE_KEYS, is_geojson, points_of
 from beamcast.scenario.positions.records import ReadOptions, Record, from_records, from_rows
 from beamcast.scenario.table import Table
 from beamcast.scenario.text import Text
+from beamcast.scenario.tsch_sim import Configuration, is_tsch_sim, lists_of
 
 _DEEPEST_PLACE = 3
 
 
 def read_json(text: Text, options: ReadOptions) -> Deployment:
     """Reads nodes from GeoJSON, from JSON objects, or from JSON lists that are like a table's rows."""
+    if is_tsch_sim(text):
+        return _read_tsch_sim(text, options)
     data = parse_json(text)
     if is_geojson(data):
         return from_items(text, "geojson", points_of(text, data), options)
@@ -26,10 +30,27 @@ def read_json(text: Text, options: ReadOptions) -> Deployment:
     for number, item in enumerate(items, 1):
         rows.append(Row(f"item {number}", [as_cell(value) for value in item]))
     table = Table(text, rows)
-    width = len(table.sample[0].cells)
-    columns = from_option(table, options.columns) if options.columns else from_look(table, width)
+    widths = {len(row.cells) for row in rows}
+    width = max(widths)
+    if options.columns:
+        columns = from_option(table, options.columns)
+    elif widths == {2, 3} and all(looks_numeric(row.cells[0]) for row in rows):  # pairs, and triples with a height
+        columns = {"x": 0, "y": 1, "z": 2}
+    else:
+        columns = from_look(table, width)
     table.remark_on_unused(columns.values(), width)
     return from_rows(table, "json", table.sample, columns, options)
+
+
+def _read_tsch_sim(text: Text, options: ReadOptions) -> Deployment:
+    places = Configuration(text).places()
+    if not places:
+        raise text.error(
+            "this configuration of TSCH-Sim has no POSITIONS, as it has them made up; use --nodes for a random field"
+        )
+    deployment = from_records(text, "tsch-sim", places, options._replace(are_lengths=True))
+    _, deployment.lists_links = lists_of(text)
+    return deployment
 
 
 def from_items(text: Text, format: str, items: list[Any], options: ReadOptions) -> Deployment:

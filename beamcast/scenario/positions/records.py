@@ -1,5 +1,6 @@
 """From a table's rows to a deployment. Every format that lists records ends here."""
 
+import unicodedata
 from array import array
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,12 +10,13 @@ import numpy as np
 from beamcast.phy.arrays import Floats
 from beamcast.phy.world import whole_id
 from beamcast.scenario.cells import SEPARATORS, Row, cell_of
-from beamcast.scenario.numbers import is_gap, looks_numeric, number
+from beamcast.scenario.numbers import is_gap, looks_numeric, number, seconds
 from beamcast.scenario.positions.columns import ASK, from_header, from_option, names_a_place, role_of
 from beamcast.scenario.positions.deployment import MAX_ID_LENGTH, Deployment, check_count, jumping, stays_of
 from beamcast.scenario.positions.mains import MainsReader, names_mains
 from beamcast.scenario.positions.projection import looks_like_degrees, project
 from beamcast.scenario.positions.units import metres_in, without_unit
+from beamcast.scenario.spelling import twins_among
 from beamcast.scenario.table import Columns, Table, table_of
 from beamcast.scenario.text import RowRemarks, Text
 
@@ -30,6 +32,8 @@ class ReadOptions(NamedTuple):
 
     columns: str | None = None
     mark: str | None = None
+    are_lengths: bool = False
+    """Whether the format itself says that x and y are no degrees."""
 
 
 class Timing(NamedTuple):
@@ -105,6 +109,8 @@ class _RowReader:
             label = self._table.label(self._columns[role])
             self.row_remarks.add(f"{label} is no number in {{}}, so it is unknown.", row.place)
             return np.nan
+        if role == "time":
+            return seconds(text, row.place, cell, self.mark)
         value = number(text, row.place, role, cell, self.mark)
         low, high = _RANGES.get(role, (-np.inf, np.inf))
         if not low <= value <= high:
@@ -133,6 +139,7 @@ def from_rows(
     axes = ("lon", "lat") if "lat" in columns else ("x", "y")
     roles = ("time", *axes, "z")
     first_seen: dict[str, int | str] = {}
+    first_spelling: dict[str, str] = {}
     owners = []  # the node of each point
     values = array("d")
     energy: dict[str, float] = {}
@@ -143,6 +150,7 @@ def from_rows(
             unplaced += 1
             continue
         node = whole_id(cell_of(row, columns["id"])) if "id" in columns else str(len(first_seen) + unplaced)
+        node = first_spelling.setdefault(unicodedata.normalize("NFC", node), node)  # these look the same
         if not 0 < len(node) <= MAX_ID_LENGTH:
             raise text.error(f"an id needs 1 to {MAX_ID_LENGTH} characters", row.place)
         if node in first_seen and "time" not in columns:
@@ -163,6 +171,7 @@ def from_rows(
     if not owners:
         raise text.error("none of its nodes has a place")
     mains.remark()
+    _remark_on_twins(text, first_seen)
     no_energy = len(first_seen.keys() - energy.keys() - mains.nodes)
     if "energy" in columns and no_energy:
         text.remark(f"the energy of {no_energy:,} of the nodes is not given, so they have the default battery.")
@@ -172,7 +181,9 @@ def from_rows(
     if "lat" in columns:
         points[:, 1], points[:, 2] = project(points[:, 1], points[:, 2])
         text.remark("latitude and longitude are projected to metres east and north of the nodes' centre.")
-    elif reader.metres is None and not options.columns and looks_like_degrees(points[:, 1], points[:, 2]):
+    elif not (reader.metres or options.columns or options.are_lengths) and looks_like_degrees(
+        points[:, 1], points[:, 2]
+    ):
         _remark_on_degrees(table, columns)
 
     if "time" in columns:
@@ -189,6 +200,13 @@ def from_rows(
         commas = ", with decimal commas" if reader.mark == "," else ""
         deployment.columns["separator"] = SEPARATORS[table.separator] + commas
     return deployment
+
+
+def _remark_on_twins(text: Text, ids: Iterable[str]) -> None:
+    twins = twins_among(ids)
+    if twins:
+        first, second, *_ = twins[0]
+        text.remark(f"ids such as {first!r} and {second!r} differ only in letter case, and are taken for two nodes.")
 
 
 def _fill_in_heights(text: Text, heights: Floats, metres: float) -> None:

@@ -1,16 +1,17 @@
 """Tables of positions."""
 
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import suppress
 
-from beamcast.phy.world import MAX_NODES
+from beamcast.errors import InputError
 from beamcast.scenario import cells
 from beamcast.scenario.foreign import foreign_text
-from beamcast.scenario.numbers import count_numbers
+from beamcast.scenario.numbers import seconds
 from beamcast.scenario.positions.columns import ASK, from_header, from_look, from_option, names_a_place
 from beamcast.scenario.positions.deployment import Deployment, check_stated_count
 from beamcast.scenario.positions.records import SUMO, ReadOptions, Timing, from_rows
-from beamcast.scenario.table import read_table
+from beamcast.scenario.positions.sumo import Sighting, is_in_degrees
+from beamcast.scenario.table import Columns, Table, read_table
 from beamcast.scenario.text import Text
 
 
@@ -38,6 +39,12 @@ def read_position_table(text: Text, options: ReadOptions) -> Deployment:
             titles.append(table.header)
     table.remark_on_unused(columns.values(), width)
     timing = SUMO if "timestep_time" in table.names else Timing()
+    if timing is SUMO and not options.columns and columns.keys() >= {"id", "time", "x", "y"}:
+        in_degrees = is_in_degrees(text, _sightings(table, columns))
+        options = options._replace(are_lengths=in_degrees is False)
+        if in_degrees:
+            columns["lon"] = columns.pop("x")
+            columns["lat"] = columns.pop("y")
     filled = {role: index for role, index in columns.items() if role != "mains"}  # a row may end before a blank flag
     rows = table.rows_of_width(width, filled, ASK)
     deployment = from_rows(table, "table", rows, columns, options, timing)
@@ -45,21 +52,16 @@ def read_position_table(text: Text, options: ReadOptions) -> Deployment:
     for place, (count,) in counts:
         check_stated_count(text, count, deployment, f"line {place} counts {count[:20]} nodes", None)
     table.remark_on_titles(row for row in titles if row not in counts)
-    _remark_on_commented_rows(text, table.separator, width)
+    table.remark_on_commented_rows(width, 2, "node")
     return deployment
 
 
-def _remark_on_commented_rows(text: Text, separator: str, width: int) -> None:
-    """Remarks on the first comment that looks like a node's row, since an id may start with what marks a comment."""
-    for place, comment in islice(_comments(text), 2 * MAX_NODES):
-        row = cells.split(comment, separator)
-        if len(row) == width and count_numbers(row) >= 2:
-            text.remark(f"line {place} looks like a node, but is a comment and is skipped, as are any others like it.")
-            return
-
-
-def _comments(text: Text) -> Iterator[tuple[int, str]]:
-    for place, line in text.lines():
-        comment = cells.comment_of(line)
-        if comment:
-            yield place, comment
+def _sightings(table: Table, columns: Columns) -> Iterator[Sighting]:
+    """The first rows of SUMO's floating car data."""
+    speed = next((index for index, name in enumerate(table.names) if name.endswith("_speed")), None)
+    for row in table.sample:
+        node, time, x, y = (cells.cell_of(row, columns[role]) for role in ("id", "time", "x", "y"))
+        with suppress(InputError):  # the row's reader reports it
+            yield Sighting(
+                node, seconds(table.text, row.place, time.replace(",", ".")), x, y, cells.cell_of(row, speed)
+            )

@@ -6,13 +6,15 @@ from datetime import UTC, datetime
 from typing import NamedTuple
 
 from beamcast.scenario.foreign import foreign_xml
-from beamcast.scenario.numbers import looks_numeric, number
+from beamcast.scenario.numbers import looks_numeric, number, seconds
 from beamcast.scenario.positions.columns import names_a_place, role_of
 from beamcast.scenario.positions.deployment import Deployment, check_count
+from beamcast.scenario.positions.kml import read_kml
 from beamcast.scenario.positions.projection import axes_in
 from beamcast.scenario.positions.records import SUMO, ReadOptions, Record, Timing, from_records
+from beamcast.scenario.positions.sumo import Sighting, is_in_degrees
 from beamcast.scenario.text import Text
-from beamcast.scenario.xml_text import Element, elements
+from beamcast.scenario.xml_text import Element, elements, is_cooja_graph
 
 
 def read_xml(text: Text, root: str, options: ReadOptions) -> Deployment:
@@ -21,7 +23,7 @@ def read_xml(text: Text, root: str, options: ReadOptions) -> Deployment:
         return _READERS[root](text, ReadOptions(options.columns, options.mark or "."))
     if not root:
         list(elements(text, ()))  # which says what is wrong
-    known = "SUMO's FCD, NetAnim, CORE, Cooja's .csc, GraphML and GPX"
+    known = "SUMO's FCD, NetAnim, CORE, Cooja's .csc, GraphML, GPX and KML"
     what = foreign_xml(root) or f"XML with the root <{root[:40]}>, but only {known} are read; list its nodes as CSV"
     raise text.error(f"it is {what}")
 
@@ -32,15 +34,14 @@ def _picked(element: Element, **attributes: str) -> dict[str, str]:
 
 
 def _read_fcd(text: Text, options: ReadOptions) -> Deployment:
-    """Reads SUMO's floating car data. The comment at its top has the options, which say whether x and y are degrees."""
-    in_degrees = re.search(r'<fcd-output\.geo value="true"', text.content[:20_000])
-    axes = {"lon": "x", "lat": "y", "z": "z"} if in_degrees else {"x": "x", "y": "y", "z": "z"}
+    """Reads SUMO's floating car data."""
+    sightings = []
     records: list[Record] = []
     kinds: dict[str, str] = {}
     end = None
     for element in elements(text, ("vehicle", "person", "timestep")):
         step = element if element.tag == "timestep" else element.parent or element
-        time = _seconds(text, step)
+        time = seconds(text, step.line, step.attributes.get("time", ""))
         if element is step:
             end = time
             continue
@@ -48,16 +49,14 @@ def _read_fcd(text: Text, options: ReadOptions) -> Deployment:
         first_kind = kinds.setdefault(node, element.tag)
         if first_kind != element.tag:  # a vehicle and a person may have the same id
             node = f"{element.tag}:{node}"
-        values = {"id": node, "time": repr(time)} | _picked(element, **axes)
+        values = {"id": node, "time": repr(time)} | _picked(element, x="x", y="y", z="z")
         records.append((element.line, values))
+        sightings.append(Sighting(node, time, *(element.attributes.get(key, "") for key in ("x", "y", "speed"))))
+    in_degrees = is_in_degrees(text, sightings)
+    if in_degrees:
+        records = [(line, _as_degrees(values)) for line, values in records]
+    options = options._replace(are_lengths=in_degrees is False)
     return from_records(text, "sumo-fcd", records, options, SUMO._replace(end=end))
-
-
-def _seconds(text: Text, step: Element) -> float:
-    """The time of a `timestep` in seconds. SUMO may write it as `[days:]hours:minutes:seconds`."""
-    parts = reversed(step.attributes.get("time", "").split(":", 3))
-    units = (1, 60, 3600, 86_400)
-    return sum(number(text, step.line, "the time", part) * unit for part, unit in zip(parts, units, strict=False))
 
 
 def _read_netanim(text: Text, options: ReadOptions) -> Deployment:
@@ -111,7 +110,11 @@ def _read_cooja(text: Text, options: ReadOptions) -> Deployment:
         if record:
             records.append((mote.line, record | {"z": record.get("z", "0")}))
             check_count(text, len(records))
-    return from_records(text, "cooja-csc", records, options)
+    deployment = from_records(text, "cooja-csc", records, options._replace(are_lengths=True))
+    deployment.lists_links = is_cooja_graph(text)
+    if "DirectedGraphMedium" in text.content and not deployment.lists_links:
+        text.remark("its radio medium is a directed graph with no edges, so the motes' places decide the links.")
+    return deployment
 
 
 def _read_graphml(text: Text, options: ReadOptions) -> Deployment:
@@ -245,9 +248,9 @@ def _timed_records(text: Text, tracks: list[_Track]) -> list[Record]:
     first = min(time for *_, time in points if time is not None)
     records: list[Record] = []
     for line, node, values, time in points:
-        seconds = 0.0 if time is None else time - first
+        elapsed = 0.0 if time is None else time - first
         kept = {key: value for key, value in values.items() if role_of(key) != "id"}
-        records.append((line, kept | {"id": node, "time": repr(seconds)}))
+        records.append((line, kept | {"id": node, "time": repr(elapsed)}))
     return records
 
 
@@ -269,4 +272,5 @@ _READERS: dict[str, Callable[[Text, ReadOptions], Deployment]] = {
     "simconf": _read_cooja,
     "graphml": _read_graphml,
     "gpx": _read_gpx,
+    "kml": read_kml,
 }
