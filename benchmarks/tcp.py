@@ -24,9 +24,10 @@ main()
 """A host that stays root. One of 0.2.0 imports Python's own files late, when they may be out of a user's reach."""
 
 
-def _bits_a_second(sources: Path, folder: Path) -> float:
+def _bits_a_second(sources: Path, frame_loss: float) -> float:
     """What the receiver has got within `_SECONDS`, by its own reports."""
     with ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
 
         def start(*arguments: object, program: list[str] = BEAMCAST) -> Process:
             process = Process([*program, *arguments], folder, env={"PYTHONPATH": str(sources)})
@@ -41,7 +42,7 @@ def _bits_a_second(sources: Path, folder: Path) -> float:
         broker = namespaces.start("hub", "broker", "--bind", HUB)
         stack.callback(broker.wait)
         stack.callback(broker.terminate)  # so that it ends its own server
-        namespaces.start("hub", "controller", "line.csv", *_RUN, *BROKER)
+        namespaces.start("hub", "controller", "line.csv", *_RUN, "--set", f"radio.frame_loss={frame_loss}", *BROKER)
         namespaces.start("hub", "host", "--nodes", "b,c", *BROKER)
         for number, node in enumerate("ag", 1):
             host = namespaces.python(node, _HOST, "host", "--nodes", node, "--tun", f"10.44.0.{number}/16", *BROKER)
@@ -59,12 +60,10 @@ def over_three_hops() -> Iterator[str]:
     if not (are_possible() and shutil.which("iperf") and shutil.which("ping")):
         yield f"it is skipped, as it needs iperf, ping, {NEEDS}"
         return
-    with tempfile.TemporaryDirectory() as top:
-        released, before, after = (Path(top, name) for name in ("0.2.0", "before", "after"))
-        for folder in (released, before, after):
-            folder.mkdir()
+    with tempfile.TemporaryDirectory() as released:
         if not unpack("0.2.0", released):
             yield "it is skipped, as the git history has no 0.2.0"
             return
-        today = _bits_a_second(TOP, after)
-        yield f"{today / 1e3:.1f} kbit/s; 0.2.0 {_bits_a_second(released, before) / 1e3:.1f} kbit/s"
+        for frame_loss in (0.0, 0.2):
+            today, before = (_bits_a_second(sources, frame_loss) / 1e3 for sources in (TOP, Path(released)))
+            yield f"with a frame_loss of {frame_loss:g}: {today:.1f} kbit/s; 0.2.0 {before:.1f} kbit/s"

@@ -209,6 +209,13 @@ def test_a_scenario_and_a_trace_of_version_9_with_receiving_beams_and_fading():
     assert repeated.retransmissions > 0
 
 
+def test_a_trace_of_version_11_with_links_that_deliver_a_share():
+    trace = beamcast.Trace(STORED / "trace-11.jsonl")
+    assert trace.scenario.world.delivery.tolist() == [0.95, 0.05, 0.92, 0.9, 0.93]
+    assert beamcast.simulate(trace.path).frames == trace.result().frames
+    assert trace.result().retransmissions > 0
+
+
 def test_a_trace_with_the_frames_of_ethernet_interfaces():
     trace = beamcast.Trace(STORED / "trace-4-ethernet.jsonl")
     assert [(event.command.action, event.command.destinations) for event in trace.inputs()] == [

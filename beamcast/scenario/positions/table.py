@@ -1,5 +1,6 @@
 """Tables of positions."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -38,8 +39,9 @@ def read_position_table(text: Text, options: ReadOptions) -> Deployment:
         if table.header:
             titles.append(table.header)
     table.remark_on_unused(columns.values(), width)
-    timing = SUMO if "timestep_time" in table.names else Timing()
-    if timing is SUMO and not options.columns and columns.keys() >= {"id", "time", "x", "y"}:
+    is_sumo = any(re.fullmatch("timestep.?time", name, re.IGNORECASE) for name in table.names)
+    timing = SUMO if is_sumo else Timing()
+    if is_sumo and not options.columns and columns.keys() >= {"id", "time", "x", "y"}:
         in_degrees = is_in_degrees(text, _sightings(table, columns))
         options = options._replace(are_lengths=in_degrees is False)
         if in_degrees:
@@ -58,7 +60,7 @@ def read_position_table(text: Text, options: ReadOptions) -> Deployment:
 
 def _sightings(table: Table, columns: Columns) -> Iterator[Sighting]:
     """The first rows of SUMO's floating car data."""
-    speed = next((index for index, name in enumerate(table.names) if name.endswith("_speed")), None)
+    speed = next((index for index, name in enumerate(table.names) if name.lower().endswith("speed")), None)
     for row in table.sample:
         node, time, x, y = (cells.cell_of(row, columns[role]) for role in ("id", "time", "x", "y"))
         with suppress(InputError):  # the row's reader reports it
