@@ -76,7 +76,9 @@ class Host(Endpoint):
         self.refused = False
         self.deliver: Deliver = lambda node, action, *arguments: action(*arguments)
         """Has a node act. The MQTT driver puts the node's agent in between."""
-        self.runs_users_code = bool(behaviours or protocol)
+        is_users = protocol is not None and not protocol.__module__.startswith("beamcast.multicast.")
+        self.runs_users_code = bool(behaviours) or is_users
+        """Whether its nodes may be slow or never return, and so need a thread of their own."""
         self.batches_of_events: Batches | None = None
         """What handles the packet medium's batches; None in slots."""
         self._protocol = protocol

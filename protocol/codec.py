@@ -1,7 +1,7 @@
 """Envelopes to msgpack and back. Whatever cannot be read raises Junk, and nothing else."""
 
 import hashlib
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar, dataclass_transform
 
 import msgpack
@@ -98,7 +98,7 @@ def _plain(value: Any) -> Any:
     """Turn a value that msgpack does not know into one that it does."""
     if isinstance(value, Beam):
         return value.to_dict()
-    if is_dataclass(value):
+    if hasattr(value, "__dataclass_fields__"):  # quicker than is_dataclass
         return vars(value)
     if hasattr(value, "tolist"):
         return value.tolist()

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import MISSING, fields, is_dataclass
+from operator import call
 from types import NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -55,7 +56,9 @@ def _wrong(expected: str) -> Any:
 
 
 def _number(value: Any) -> float:
-    return float(value) if type(value) in (float, int) and math.isfinite(value) else _wrong("a finite number")
+    if type(value) is float and math.isfinite(value):
+        return value
+    return float(value) if type(value) is int else _wrong("a finite number")
 
 
 def _exactly(kind: type) -> Reader:
@@ -86,9 +89,15 @@ def _record(kind: type) -> Reader:
     names = [name for name, _ in readers]
     optional = {each.name for each in fields(kind) if each.default is not MISSING} if is_dataclass(kind) else set()
 
+    in_order = [reader for _, reader in readers]
+    is_tuple = issubclass(kind, tuple)
+
     def read(data: Any) -> Any:
-        if type(data) is list and len(data) == len(readers) and issubclass(kind, tuple):
-            data = dict(zip(names, data, strict=True))
+        if is_tuple and type(data) is list and len(data) == len(readers):
+            try:
+                return tuple.__new__(kind, map(call, in_order, data))
+            except ValueError:  # reading it by name says which field is wrong
+                data = dict(zip(names, data, strict=True))
         if type(data) is not dict:
             _wrong("a map")
         values = {}

@@ -18,7 +18,7 @@ _SIDE = 34
 _GAP = 2
 _WIDE = 110
 _SMALLEST = (30, 12)
-_LEAST_MAP_ROWS = 14
+_LEAST_MAP_ROWS = 10
 """The timeline takes the map's place, unless it leaves the map so many rows."""
 FULL_HEIGHT = 17
 

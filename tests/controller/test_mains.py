@@ -12,6 +12,7 @@ from beamcast.controller import limits
 from beamcast.monitoring.monitor import Monitor
 from beamcast.testing import Testbed
 from beamcast.views import widgets
+from beamcast.views.batteries import BatteryTable
 from beamcast.views.summary import progress_line, summary
 from beamcast.views.theme import Theme
 from tests.support import DRIVERS, TOP, drive
@@ -191,7 +192,7 @@ def test_no_view_takes_mains_for_a_battery():
     assert progress_line("mpr", 1, 2.0, snapshot.energy, None).endswith("mean 196.54")
     assert snapshot.curve_mean[-1] == pytest.approx(196.544 / 200.0)
     theme = Theme.of_terminal()
-    assert widgets.batteries(snapshot, 40, 8, theme, None)[-1].plain.endswith(" mains")
+    assert BatteryTable(snapshot, 40, theme, None).lines(8)[-1].plain.endswith(" mains")
     assert widgets.node_detail(snapshot, 1, "Picked", 40, theme)[1].plain == "relay, on mains"
 
 

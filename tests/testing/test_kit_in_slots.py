@@ -75,7 +75,7 @@ async def test_it_works_in_an_async_test(testbed):
     [
         ("beamcast.testing.plugin", {"numpy", "rich", "aiomqtt", "pydantic"}),
         ("beamcast.cli.main", {"numba", "numpy", "pydantic"}),
-        ("beamcast.cli.roles, beamcast.nodes.agent, beamcast.emulation.tun", {"numba"}),
+        ("beamcast.cli.roles, beamcast.nodes.agent, beamcast.emulation.interfaces.bridge", {"numba"}),
     ],
 )
 def test_light_things_stay_light(module, heavy):
