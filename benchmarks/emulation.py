@@ -14,10 +14,12 @@ import msgpack
 import beamcast
 from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.loop import run_sync
+from beamcast.multicast.flood import Flood
 from beamcast.protocol.address import Address
 from tests.screen import Screen
 
 _RUN = {"nodes": 50, "ticks": 120}
+_ROUND_TRIPS = 5000
 
 
 async def _bare(address: Address, slots: list[beamcast.Slot]) -> float:
@@ -68,7 +70,32 @@ def against_bare_aiomqtt() -> Iterator[str]:
         yield f"{name}, 50 nodes: {ours:.0f} ticks/s; bare aiomqtt {bare:.0f}; {ours / bare:.1f} times"
 
 
-def _frames_a_second(broker: str | None, router: str) -> float:
+class UsersFlood(Flood):
+    """The same protocol as a user's own, which hosts run in a thread."""
+
+
+async def _bare_round_trips(address: Address) -> float:
+    """Round trips a second between two clients, with 120 bytes each way."""
+    quick = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
+    first, second = (aiomqtt.Client(address.host, address.port, socket_options=quick) for _ in range(2))
+
+    async def echo() -> None:
+        async for message in second.messages:
+            await second.publish("bare/first", message.payload)
+
+    async with first, second:
+        await first.subscribe("bare/first")
+        await second.subscribe("bare/second")
+        echoing = asyncio.create_task(echo())
+        began = time.perf_counter()
+        for _ in range(_ROUND_TRIPS):
+            await first.publish("bare/second", bytes(120))
+            await anext(first.messages)
+        echoing.cancel()
+        return _ROUND_TRIPS / (time.perf_counter() - began)
+
+
+def _frames_a_second(broker: str | None, router: str | type) -> float:
     marks: list[tuple[float, int]] = []
     on = {beamcast.Slot: lambda slot: marks.append((time.perf_counter(), slot.frames.sent))}
     if broker == "direct":
@@ -79,9 +106,16 @@ def _frames_a_second(broker: str | None, router: str) -> float:
 
 
 def packets_by_driver() -> Iterator[str]:
-    for name, router in (("a flood", "flood"), ("mlr-md", "mlr-md")):
-        direct, memory, mqtt = (_frames_a_second(broker, router) for broker in ("direct", "memory", None))
-        yield f"{name}, 20 nodes: {mqtt:.0f} frames/s over MQTT, {memory:.0f} in memory, {direct:.0f} directly"
+    with LocalBroker() as broker:
+        for name, router in (("a flood", "flood"), ("a user's flood", UsersFlood), ("mlr-md", "mlr-md")):
+            drivers = "direct", "memory", str(broker.address)
+            turns = [
+                (*(_frames_a_second(driver, router) for driver in drivers), run_sync(_bare_round_trips(broker.address)))
+                for _ in range(3)
+            ]
+            direct, memory, mqtt, bare = map(median, zip(*turns, strict=True))
+            yield f"{name}, MQTT: {mqtt:.0f} frames/s; {bare:.0f} bare round trips/s; {mqtt / bare:.2f} frames each"
+            yield f"{name}, in memory: {memory:.0f} frames/s; simulate {direct:.0f}; {direct / memory:.1f} times slower"
 
 
 def _ticks_a_second(size: tuple[int, int], *flags: str) -> float:

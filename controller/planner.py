@@ -11,7 +11,7 @@ from beamcast.controller.result import Ending
 from beamcast.controller.room import Room
 from beamcast.controller.routing.aiming import aim, aim_in_truth
 from beamcast.controller.routing.decider import Decider, why_no_tree
-from beamcast.controller.routing.interface import Network, Request, Tree
+from beamcast.controller.routing.interface import History, Network, Request, Tree
 from beamcast.controller.routing.repeats import with_repeats
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.run import Run
@@ -84,6 +84,7 @@ class Planner:
         """Where a life is sped up, each packet stands for so many, and routers are told of them all."""
         self._topology = Topology(self._channel, run.traffic.rate, self._speed_up)
         self._history = TrafficHistory(self._speed_up)
+        self._reads_history = run.router.reads_history
         at_start = with_repeats(self._topology.at_start, run.world)
         self.ask_router: Callable[[Network, Request], Tree | None] = Decider(run.router, at_start)
         self.room = Room(self._channel) if run.world.medium and self._channel.moves else None
@@ -124,14 +125,10 @@ class Planner:
 
         In a run until silence, the session loses the destinations that no tree is found for. None says that was all.
         """
-        run = self._run
         kept = self._kept_tree(network, session)
         if kept is not None:
             return Tree(kept)
-        sessions = run.schedule.open
-        if self.survivors:
-            sessions = [each for each in sessions if len(each.destinations)]
-        history = self._history.current(with_repeats(network, run.world), sessions, run.ledger.drains)
+        history = self._current_history(network) if self._reads_history else None
         charged = volume * session.weight * self._speed_up
         request = Request(session.source, session.destinations, charged, session.tree, history, divisible)
         tree = self.decide(network, request)
@@ -145,6 +142,13 @@ class Planner:
         else:
             self.survivors.leave_out(session, np.setdiff1d(session.destinations, served))
         return tree
+
+    def _current_history(self, network: Network) -> History:
+        run = self._run
+        sessions = run.schedule.open
+        if self.survivors:
+            sessions = [each for each in sessions if len(each.destinations)]
+        return self._history.current(with_repeats(network, run.world), sessions, run.ledger.drains)
 
     def _tree_to_some(self, network: Network, request: Request) -> tuple[Tree | None, list[int]]:
         """A tree to as many destinations as the router can add one by one, and those destinations."""

@@ -52,7 +52,7 @@ class Stations:
         self.actions: list[p.NodeAction] = []
         self.has_read_energy = False
         """Whether any node's protocol has looked at its battery."""
-        self._reads_bearings = protocol is not None
+        self.reads_bearings = protocol is not None
         self._placings = 0
         """How many times a node had been placed when the bearings were worked out."""
         self.by_id = {node: Station(self, node, world.transceivers[world.index[node]]) for node in ids}
@@ -93,7 +93,10 @@ class Stations:
                     if station.protocol is not None:
                         station.energy = energy
                         message = payload and decode_message(payload, self.types.find)
-                        bearing = station.bearing_of(sender) if self._reads_bearings else None
+                        if station.has_fixed_bearings:
+                            bearing: float | None = station.bearings[sender]
+                        else:
+                            bearing = station.bearing_of(sender) if self.reads_bearings else None
                         station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size, bearing, more))
         except USER_ERRORS as error:
             who = f"protocol {self.protocol.__name__} of node {node!r}"
@@ -124,6 +127,7 @@ class Station:
         self._acted_at = self._acted_in = self._acts = self._rounds = -1
         self.random: random.Random
         self.bearings = Bearings(shared.world, node, shared.positions)
+        self.has_fixed_bearings = shared.reads_bearings and self.bearings.is_exact and not shared.channel.moves
         self._bearing_errors: random.Random
         self._timers: dict[int, tuple[Callable[..., object], tuple[Any, ...]]] = {}
         self._next_timer = 0

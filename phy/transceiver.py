@@ -191,7 +191,7 @@ class Transceiver:
 
     def sweep(self, width: float) -> list[float]:
         """The orientations of the fewest beams of this width that go all round."""
-        return sweep(self._radio, max(width, self.min_beamwidth))
+        return [0.0] if width == 360.0 else sweep(self._radio, max(width, self.min_beamwidth))
 
     def check(self, orientation: float, width: float, dbm: float) -> None:
         """Raises ValueError unless this radio can send so."""

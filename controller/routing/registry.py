@@ -77,6 +77,11 @@ class Router:
         return bool(getattr(self.code, "per_session", False))
 
     @property
+    def reads_history(self) -> bool:
+        """Whether it may look at a request's history. Of the built-in routers, the heuristics of the paper do not."""
+        return not (self.built_in and self.name in ("mlr-md", "d-mip", "mpr"))
+
+    @property
     def splits_ticks(self) -> bool:
         return bool(getattr(self.code, "splits_ticks", False))
 

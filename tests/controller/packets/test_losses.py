@@ -46,7 +46,7 @@ def test_a_relay_that_is_switched_off():
 def test_children_that_jump_out_of_their_beams(cli):
     rows = [f"b,{second + 0.0005},{30 * (-1) ** second},0" for second in range(10)]
     Path("jumps.csv").write_text("\n".join(["id,time,x,y", "a,0,0,0", *rows]))
-    result = beamcast.simulate("jumps.csv", source="a", mac="tsch", seconds=10)
+    result = beamcast.simulate("jumps.csv", source="a", mac="csma", seconds=10)
     assert "missed a node that had moved out of the beam" in result.remarks[0]
 
 
