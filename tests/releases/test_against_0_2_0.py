@@ -174,4 +174,4 @@ def test_its_host_and_a_later_one_do_not_mix_in_a_beamtree_run_in_which_nodes_mo
     start("controller", *flags, "--nodes", 8, "--ticks", 5, "--set", "mobility.model=random-waypoint")
     hosts = start("host", "--part", "1/2", *flags, env=as_released), start("host", "--part", "2/2", *flags)
     second = wait_for(lambda: next((host for host in hosts if host.poll() is not None), None), "a refusal")
-    assert "upgrade the old hosts" in second.finish(2).err
+    assert "upgrade the old hosts" in second.finish(1).err
