@@ -1,26 +1,28 @@
-"""Makes the generated parts of the docs again: `python -m docs.make [text] [dashboard] [plots]`, by default the text.
+"""Makes the generated parts of the docs again: `python -m docs.make [text] [dashboard] [alive] [plots]`.
 
+With no argument it makes the text.
 Generated text stands between `<!-- made: NAME -->` and `<!-- end -->`. A test keeps it current.
 """
 
 import json
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 import beamcast
 from beamcast.multicast.flood import Flood
-from beamcast.protocol.messages import Ask, Data, Description, Hello, Send, Welcome
+from beamcast.protocol.messages import Data, Send
 from beamcast.scenario.schema import RadioTable, ScenarioFile
 from beamcast.scenario.settings import table_of
-from beamcast.testing import Flow, Match, Testbed
+from beamcast.testing import Match, Testbed
 from beamcast.views.summary import summary
 from docs.photograph import photograph
 from tests.screen import Screen
@@ -30,33 +32,38 @@ DOCS = Path(__file__).parent
 
 
 def _keys(title: str, table: type[BaseModel]) -> str:
-    schema, rows = table.model_json_schema()["properties"], []
+    schema = table.model_json_schema()["properties"]
     inherited = RadioTable.model_fields if issubclass(table, RadioTable) and table is not RadioTable else {}
+    rows = []
     for name, field in table.model_fields.items():
         if name not in inherited and not table_of(field.annotation):
-            default = (
-                "needed"
-                if field.is_required()
-                else ""
-                if field.default in (None, {})
-                else f"`{json.dumps(field.default)}`"
-            )
-            rows.append(f"| `{name}` | {default} | {_range(schema[name])} | {field.description} |")
+            meaning = f"{field.description} {_range(schema[name])}".strip()
+            rows.append(f"| {_key_with_default(name, field)} | {meaning} |")
     also = "\nAny key of `[radio]` may stand here too.\n" if inherited else ""
-    return "\n".join([f"### {title}\n{also}", "| Key | Default | Range | Meaning |", "|---|---|---|---|", *rows, ""])
+    return "\n".join([f"### {title}\n{also}", "| Key | Meaning |", "|---|---|", *rows, ""])
+
+
+def _key_with_default(name: str, field: FieldInfo) -> str:
+    if field.is_required():
+        return f"`{name}` (needed)"
+    if field.default in (None, {}):
+        return f"`{name}`"
+    return f"`{name} = {json.dumps(field.default)}`"
 
 
 def _range(schema: dict[str, Any]) -> str:
+    """A key's choices, or its range if that has an upper end. A mere lower end, such as 0, goes without saying."""
     schema = schema.get("anyOf", [schema])[0]
     schema = schema.get("items", schema)
     if "enum" in schema:
-        return ", ".join(f"`{choice}`" for choice in schema["enum"])
-    low, high = (
-        next((schema[k] for k in keys if k in schema), None) for keys in (("minimum", "ge"), ("maximum", "le"))
-    )
-    above = schema.get("exclusiveMinimum", 0 if low is not None and 0 < low < 1e-9 else None)
-    start = f"above {above:g}" if above is not None else f"from {low:g}" if low is not None and low > -1e9 else ""
-    return start + (f" to {high:,.0f}" if high is not None and high < 1e9 else "")
+        return "(" + ", ".join(f"`{choice}`" for choice in schema["enum"]) + ")"
+    low = schema.get("minimum", schema.get("ge"))
+    high = schema.get("maximum", schema.get("le"))
+    if high is None or high >= 1e9:
+        return ""
+    if low is None or 0 < low < 1e-9:
+        return f"(at most {high:,.0f})"
+    return f"({low:g} to {high:,.0f})"
 
 
 def scenario_reference() -> str:
@@ -67,23 +74,9 @@ def scenario_reference() -> str:
     return "\n".join(parts)
 
 
-def _diagram(play: Callable[[Testbed], Flow], layout: str = "a r b") -> Callable[[], str]:
-    def make() -> str:
-        with Testbed(layout) as net:
-            return f"```mermaid\n{play(net).mermaid()}\n```\n"
-
-    return make
-
-
-def _joining(net: Testbed) -> Flow:
-    net.join()
-    return net.traffic.only(Ask, Description, Hello, Welcome)
-
-
-def _dropped_frame(net: Testbed) -> Flow:
-    net.tick()
-    net.drop(Match(Data, "r"))
-    return net.tick()
+def slot_diagram() -> str:
+    with Testbed("a r b") as net:
+        return f"```mermaid\n{net.tick().mermaid()}\n```\n"
 
 
 def failed_expectation() -> str:
@@ -118,9 +111,7 @@ BLOCKS = {
     "lab summary": lab_summary,
     "failed expectation": failed_expectation,
     "scenario reference": scenario_reference,
-    "joining": _diagram(_joining, "a b"),
-    "slot": _diagram(Testbed.tick),
-    "dropped frame": _diagram(_dropped_frame),
+    "slot": slot_diagram,
 }
 
 
@@ -151,13 +142,14 @@ def dashboard() -> None:
         subprocess.run([*BEAMCAST, *plot], check=True)
 
 
-def _plot_alive(folder: Path) -> None:
-    routers = ["mpr", "d-mip", "mlr-md"]
-    field = ["--radio", "cc2420", "--set", "network.side=110", "--source", "0", "--until", "silence"]
-    race = ["simulate", *field, "--router", ",".join(routers), "--trace", str(folder / "life.jsonl")]
-    subprocess.run([*BEAMCAST, *race], check=True)
-    traces = [str(folder / f"life.{router}.jsonl") for router in routers]
-    subprocess.run([*BEAMCAST, "plot", *traces, "--out", str(DOCS / "images/alive.png"), "--overwrite"], check=True)
+def alive() -> None:
+    """The README's picture of life and delivery, from the README's own commands."""
+    blocks = re.findall(r"```sh\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)
+    (commands,) = [block for block in blocks if "alive.png" in block]
+    with tempfile.TemporaryDirectory() as folder:
+        for command in commands.splitlines():
+            subprocess.run([*BEAMCAST, *shlex.split(command)[1:]], cwd=folder, check=True)
+        shutil.copy(Path(folder) / "alive.png", DOCS / "images/alive.png")
 
 
 def _plot_leach(folder: Path) -> None:
@@ -185,7 +177,6 @@ def plots() -> None:
         subprocess.run([*BEAMCAST, "simulate", "--seed", "5", "--trace", f"{folder}/t"], check=True)
         plot = ["plot", f"{folder}/t", "--tick", "60", "--out", DOCS / "images/plot.png", "--overwrite"]
         subprocess.run([*BEAMCAST, *plot], check=True)
-        _plot_alive(Path(folder))
         _plot_leach(Path(folder))
     for name, flags in studies.items():
         out = DOCS.parent / "results" / f"docs-{name}"
@@ -195,4 +186,4 @@ def plots() -> None:
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["text"]:
-        {"text": text, "dashboard": dashboard, "plots": plots}[part]()
+        {"text": text, "dashboard": dashboard, "alive": alive, "plots": plots}[part]()
