@@ -71,7 +71,7 @@ def test_generated_text_is_current_and_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
         path = PAGES[page].parent / (target or page)
         assert path.exists(), target
-        assert not anchor or re.search(rf"^#+ {anchor.replace('-', ' ')}$", path.read_text(), re.M | re.I), anchor
+        assert not anchor or re.search(rf"^#+ `?{anchor.replace('-', ' ')}`?$", path.read_text(), re.M | re.I), anchor
 
 
 def test_every_public_name_exists_and_is_on_the_api_page():
