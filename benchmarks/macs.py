@@ -62,6 +62,26 @@ def _most_traffic(seed: int, nodes: int, side: float, sources: int, width: float
     return 0.0  # the field is not connected with such beams
 
 
+def growth() -> Iterator[str]:
+    """The CPU time of a frame among 1,000 nodes, against that among 100 at the same density."""
+    for mac in ("csma", "tsch", "lpl"):
+        small, large = (_microseconds_a_frame(mac, nodes) for nodes in (100, 1000))
+        yield f"{mac}, floods: {large:.0f} us a frame at 1,000 nodes, {small:.0f} at 100; {large / small:.2f} times"
+
+
+def _microseconds_a_frame(mac: str, nodes: int) -> float:
+    """Both sizes send about as many frames."""
+    side = {"network.side": 110 * (nodes / 20) ** 0.5}
+    seconds = 30 * 20_000 / nodes
+    scenario = beamcast.load(router="flood", mac=mac, nodes=nodes, source="0", every=30, seconds=seconds, settings=side)
+    costs = []
+    for _ in range(2):
+        began = time.process_time()
+        frames = beamcast.simulate(scenario).frames.sent
+        costs.append(1e6 * (time.process_time() - began) / frames)
+    return min(costs)
+
+
 def idling() -> Iterator[str]:
     for mac, router in (("tsch", "flood"), ("tsch", "mlr-md"), ("lpl", "flood")):
         second, day = (_cpu_seconds_of_idling(mac, router, seconds) for seconds in (1, 86_400))

@@ -1,4 +1,4 @@
-"""The `study`, `flood` and `mqtt` work under today's code and under release 0.2.0, by turns."""
+"""The same work under today's code and under an earlier release, by turns."""
 
 import os
 import subprocess
@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean, geometric_mean
 
 from tests.releases.sources import unpack
 from tests.support import TOP
@@ -37,9 +38,56 @@ _WORK = {
 }
 
 
+_STUDY_PAPER = """
+import time, beamcast
+beamcast.run_study(sizes=[10], topologies=1, jobs=1)
+began = time.process_time()
+beamcast.run_study("paper", jobs=1)
+print(time.process_time() - began)
+"""
+
+_PLAN = """
+import time, beamcast
+beamcast.simulate(router="priced", ticks=1)
+request = dict(source="0", destinations=list("12345678"), volume=1e9)
+scenario = beamcast.load(dict(request=[request]), router="priced", nodes=100, seed={seed})
+marks = [time.process_time()]
+result = beamcast.simulate(scenario, on={{beamcast.Slot: lambda slot: marks.append(time.process_time())}})
+print(marks[1] - marks[0], result.lifetime)
+"""
+
+
+def _printed(sources: Path, code: str) -> list[float]:
+    """The numbers that some code prints, if it imports beamcast from these sources."""
+    output = subprocess.check_output([sys.executable, "-P", "-c", code], env=os.environ | {"PYTHONPATH": str(sources)})
+    return list(map(float, output.split()))
+
+
 def _seconds(sources: Path, warm_up: str, work: str) -> float:
-    command = [sys.executable, "-P", "-c", _TIMED.format(warm_up=warm_up, work=work)]
-    return float(subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(sources)}))
+    (seconds,) = _printed(sources, _TIMED.format(warm_up=warm_up, work=work))
+    return seconds
+
+
+def study_against_0_1_0() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        if not unpack("0.1.0", folder):
+            yield "skipped; the git history has no 0.1.0"
+            return
+        (today,), (released,) = (_printed(sources, _STUDY_PAPER) for sources in (TOP, Path(folder)))
+        yield f"study paper on one core: {today:.0f} CPU s; 0.1.0 {released:.0f}; {today / released:.2f} times as long"
+
+
+def plan_against_0_2_0() -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        if not unpack("0.2.0", folder):
+            yield "skipped; the git history has no 0.2.0"
+            return
+        pairs = [[_printed(sources, _PLAN.format(seed=seed)) for sources in (TOP, Path(folder))] for seed in range(5)]
+        today = fmean(ours[0] for ours, _ in pairs)
+        released = fmean(theirs[0] for _, theirs in pairs)
+        lives = [ours[1] / theirs[1] for ours, theirs in pairs]
+        yield f"priced's plan, 100 nodes: {today:.1f} s; 0.2.0 {released:.1f} s; {today / released:.2f} times as long"
+        yield f"the network lives {geometric_mean(lives):.4f} times as long, and at least {min(lives):.4f}"
 
 
 def against_0_2_0() -> Iterator[str]:

@@ -51,7 +51,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, FINISH, MOVES and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, DELIVERY, FINISH, MOVES and POLL."""
 
 
 @dataclass(frozen=True)

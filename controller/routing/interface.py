@@ -167,7 +167,7 @@ class Request:
     destinations: Ints
     """The nodes to reach, in node order."""
     volume: float
-    """The data that this tree is meant to carry: at most one tick's worth."""
+    """The data that this tree is meant to carry: at most one tick's worth, or one stride's."""
     previous: Ints | None = None
     """The parents that carried this session's last slot, if it had one."""
     history: History | None = None

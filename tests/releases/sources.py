@@ -6,7 +6,7 @@ import tarfile
 
 from tests.support import TOP
 
-COMMITS = {"0.2.0": "a3afbb3"}
+COMMITS = {"0.1.0": "fda0d24", "0.2.0": "a3afbb3"}
 
 
 def unpack(release, folder):

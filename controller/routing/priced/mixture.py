@@ -21,6 +21,8 @@ from beamcast.phy.arrays import Floats, Ints
 
 MOST_REQUESTS = 8
 MOST_NODES = 300
+EFFORT = 2.0
+"""The usual effort of one search for a tree."""
 
 _LONGEST = 1e7
 """The most data that the program allows, in lives of the first trees. Where links are free, it stops there."""
@@ -30,7 +32,6 @@ _JITTER = 0.7
 """Each price is shaken by up to half of this share of it, to get the search out of its ruts."""
 _LEAST_SHARE = 1e-4
 """The least price, as a share of the mean. It keeps a tree from wasting a battery that is not scarce yet."""
-_EFFORT = 2.0
 _FRESH_EVERY = 5
 _BATCHES = 20
 _PATIENCE = 4
@@ -118,7 +119,7 @@ class Mixture:
         request = self._requests[number]
         if not self._network.alive[[request.source, *request.destinations]].all():
             return None
-        parents = cheapest_tree(self._searched, request, 1.0 / self._full, _EFFORT)
+        parents = cheapest_tree(self._searched, request, 1.0 / self._full, EFFORT)
         if parents is None:
             parents = any_tree(self._network, request)
         return parents if parents is not None and np.isfinite(self._load(number, parents)).all() else None
@@ -141,19 +142,19 @@ class Mixture:
             self._program.add(self._coefficients(column), 0.0)
             self._program.solve()
 
-    def improve(self, rounds: int, is_enough: Callable[[], bool]) -> None:
-        """Search for better trees, for up to so many rounds or until `is_enough()`.
+    def improve(self, rounds: int, is_enough: Callable[[], bool], effort: float = EFFORT) -> None:
+        """Search for better trees with this effort each, for up to so many rounds or until `is_enough()`.
 
         It stops early once a fifth of the rounds have gained next to nothing.
         """
         volumes = [self.volume]
         while len(volumes) <= _BATCHES and not is_enough():
-            self._generate(rounds // _BATCHES)
+            self._generate(rounds // _BATCHES, effort)
             volumes.append(self.volume)
             if len(volumes) > _PATIENCE and volumes[-1] <= volumes[-1 - _PATIENCE] * (1.0 + _NEGLIGIBLE):
                 return
 
-    def _generate(self, rounds: int) -> None:
+    def _generate(self, rounds: int, effort: float) -> None:
         """Search for one request's tree in each round, mostly starting from a tree that is in use."""
         count = len(self._network)
         draws = streams.uniform(0, "mixture", self._round + np.arange(rounds)[:, None], np.arange(count + 1))
@@ -169,7 +170,7 @@ class Mixture:
                 picked = used[int(draw[-1] * len(used))]
                 start = self.columns[picked].parents
             request = replace(self._requests[number], previous=start)
-            self.add(number, cheapest_tree(self._searched, request, shares / self._full, _EFFORT, self._round))
+            self.add(number, cheapest_tree(self._searched, request, shares / self._full, effort, self._round))
 
     def cheapest(self, number: int, prices: Floats) -> float:
         """What a unit of this request costs on the best tree that is known."""

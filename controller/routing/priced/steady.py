@@ -7,7 +7,7 @@ import numpy as np
 
 from beamcast.controller.routing.drains import idling_of, waiting_of
 from beamcast.controller.routing.interface import LEAST_SPLIT, History, Network, Request, SeenSession, Tree
-from beamcast.controller.routing.priced.mixture import MOST_NODES, MOST_REQUESTS, Mixture
+from beamcast.controller.routing.priced.mixture import EFFORT, MOST_NODES, MOST_REQUESTS, Mixture
 from beamcast.controller.routing.trees import wanted_nodes
 from beamcast.phy.arrays import Floats
 
@@ -25,6 +25,9 @@ _SPENT = 1e-4
 relays run dry one after another, and each would start one."""
 _ROUNDS_PER_NODE = 40
 _MOST_ROUNDS = 2000
+_LARGE_NODES = 50
+_LARGE_EFFORT = 0.3
+"""The effort of each search among more nodes than that. There, many short searches do as well as many long ones."""
 _GOLDEN = 0.6180339887498949
 _CANDIDATES = 60
 
@@ -173,5 +176,6 @@ def _plan_for_forecast(history: History, forecast: Forecast, effort: float) -> S
     if not mixture.is_possible or mixture.volume < _SPENT * history.sent:
         return None
     rounds = effort * min(_ROUNDS_PER_NODE * len(network), _MOST_ROUNDS) * len(requests) ** 0.5
-    mixture.improve(int(rounds), lambda: mixture.volume > forecast.horizon)
+    each_search = _LARGE_EFFORT if len(network) > _LARGE_NODES else EFFORT
+    mixture.improve(int(rounds), lambda: mixture.volume > forecast.horizon, each_search)
     return SteadyPlan(network, forecast, mixture) if mixture.volume <= forecast.horizon else None
