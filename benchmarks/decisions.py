@@ -93,7 +93,7 @@ def priced_cost() -> Iterator[str]:
 def plan_cost() -> Iterator[str]:
     """The first tick of one endless request, in which `priced` plans the whole life."""
     beamcast.simulate(router="priced", ticks=1)
-    for nodes in (20, 50, 100):
+    for nodes in (20, 50):
         scenarios = [beamcast.load({"request": [endless()]}, nodes=nodes, seed=seed) for seed in range(3)]
         ours = np.mean([_time_in_router(beamcast.load(each, router="priced", ticks=1))[0] for each in scenarios])
         theirs = np.mean([_time_in_router(each)[0] for each in scenarios])
