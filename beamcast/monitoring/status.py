@@ -5,6 +5,9 @@ from typing import Any, Literal
 
 from beamcast.monitoring.snapshot import Snapshot
 
+PaceWord = Literal["starting", "paused", "realtime", "paced", "flat-out", "ended"]
+"""A run is `starting` until all its nodes have joined."""
+
 
 @dataclass(frozen=True)
 class NodeStatus:
@@ -28,7 +31,7 @@ class RunStatus:
     tick: int
     seconds: float | None
     """The emulated time with real radios, and otherwise None."""
-    pace: Literal["paused", "realtime", "paced", "flat-out", "ended"]
+    pace: PaceWord
     speed: float | None
     """The ticks a second that a paced run is held to."""
     lag: float | None
@@ -45,9 +48,11 @@ def status_of(snapshot: Snapshot) -> RunStatus:
     return RunStatus(snapshot.router, snapshot.tick, snapshot.seconds, _pace(snapshot), speed, snapshot.lag, nodes)
 
 
-def _pace(snapshot: Snapshot) -> Literal["paused", "realtime", "paced", "flat-out", "ended"]:
+def _pace(snapshot: Snapshot) -> PaceWord:
     if snapshot.ended:
         return "ended"
+    if snapshot.lines is None:
+        return "starting"
     if snapshot.paused:
         return "paused"
     if snapshot.lag is not None:

@@ -107,6 +107,10 @@ def test_the_picked_node_and_one_that_is_switched_off():
     assert re.fullmatch(r"a +on +18,\d+\.\d\d +100\.0% +10\.44\.0\.1", nodes[0]) and nodes[3].split()[1] == "off"
 
 
+def test_a_run_whose_nodes_have_not_joined_is_not_said_to_go_flat_out():
+    assert status_lines(Monitor(beamcast.load()).snapshot())[0] == "mlr-md: tick 0; starting."
+
+
 def test_batteries_that_read_the_same_share_a_row_and_the_busiest_nodes_get_the_rest():
     (snapshot,), _ = snapshots(None, ["step"], mac="csma", router="flood")
     text = text_of(snapshot)
