@@ -177,6 +177,7 @@ def test_a_ratio_is_still_a_loss_if_the_user_says_so(inspect):
         "from,to,pdr\n1,2,50 %\n2,1,25%\n",
         "1 2 50%\n2 1 25%\n",
         "tx,rx,PRR (%)\n1,2,50\n2,1,25\n1,3,0\n",
+        "PRR,1,2,3\n1,1,0.5,0\n2,0.25,1,0\n3,0,0,1\n",
         "PDR,1,2,3\n1,,0.5,0\n2,0.25,,0\n3,0,0,\n",
         '[{"source": 1, "target": 2, "reliability": 0.75}, {"source": 1, "target": 2, "reliability": 0.25},'
         ' {"source": 2, "target": 1, "reliability": 0.5}, {"source": 2, "target": 1, "reliability": 0}]',
@@ -185,6 +186,10 @@ def test_a_ratio_is_still_a_loss_if_the_user_says_so(inspect):
 def test_other_ways_to_write_deliveries(inspect, content, tmp_path):
     (tmp_path / "links").write_text(content)
     assert links(inspect(THREE, "--set", "network.links=links")) == {("1", "2"): 0.5, ("2", "1"): 0.25}
+
+
+def test_shares_of_frames_lost_are_not_silently_taken_for_decibels(inspect):
+    assert "shares of frames lost" in remarks(inspect("from,to,loss\n1,2,0.05\n2,1,0.5\n", "--radio", "cc2420"))
 
 
 def test_values_that_are_not_read_are_named(inspect, tmp_path):
@@ -249,7 +254,7 @@ def test_a_matrix_that_is_lined_up_with_spaces(inspect, cli):
     assert ("5", "1") not in found
     assert links(cli("inspect", *with_links("aligned-matrix.txt"), "--json")) == found
     boxed = "RSSI in dBm\nfrom \\ to │ gw    n1    n2\n──────────┼────────────────\ngw:       │             -70.5\n"
-    boxed += "n1:       │ -61\nn2:       │       -9\n"
+    boxed += "n1:       │ -61\nn2:       │       -9\n\nA blank means that 0 packets came.\n"
     assert links(inspect(boxed)) == {("gw", "n2"): 70.5, ("n1", "gw"): 61, ("n2", "n1"): 9}
 
 

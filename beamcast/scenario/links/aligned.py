@@ -6,6 +6,7 @@ from itertools import islice, takewhile
 from beamcast.phy.world import MAX_NODES
 from beamcast.scenario import cells
 from beamcast.scenario.cells import Row
+from beamcast.scenario.numbers import count_numbers
 from beamcast.scenario.spelling import folded
 from beamcast.scenario.text import Text
 
@@ -32,9 +33,18 @@ def aligned_rows(text: Text) -> list[Row] | None:
             titles = [Row(at, [" ".join(word[0] for word in words)]) for at, words in lines[:start]]
             corner = " ".join(word[0] for word in head[: -len(body)])
             header = Row(place, [corner, *(word[0].rstrip(":") for word in labels)])
-            below = [Row(at, [word[0] for word in words]) for at, words in lines[start + 1 + len(body) :]]
+            below = _without_legend(text, lines[start + 1 + len(body) :])
             return [*titles, header, *(_row(text, at, words, labels) for at, words in body), *below]
     return None
+
+
+def _without_legend(text: Text, lines: list[tuple[int, list[_Word]]]) -> list[Row]:
+    """The rows below a matrix; or none, if all are mostly words."""
+    rows = [Row(place, [word[0] for word in words]) for place, words in lines]
+    if not rows or any(2 * count_numbers(row.cells) >= len(row.cells) for row in rows):
+        return rows
+    text.remark(f"the text from line {rows[0].place} on is taken for a legend and skipped.")
+    return []
 
 
 def _name(word: _Word) -> str:

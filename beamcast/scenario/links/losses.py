@@ -257,6 +257,8 @@ def _kind(survey: Survey, keys: NetworkTable, *, physical: bool) -> str:
     if kind not in (None, LOSS, PATH_LOSS):
         return str(kind)
     like_decibels = _USUAL_DB[0] <= usual <= _USUAL_DB[1]
+    if physical and max(values) <= 1.0:
+        remark("no link loses as little as 1 dB. If these are shares of frames lost, list 1 less each as `delivery`.")
     if physical:
         remark("the losses are read as decibels, as they always are for real radios.")
         return LOSS_DB

@@ -20,6 +20,8 @@ from beamcast.scenario.spelling import Spellings
 from beamcast.scenario.table import Table, without_footers
 from beamcast.scenario.text import Text
 
+_CERTAIN = re.compile(r"(1|100)([.,]0*)? ?%?")
+"""A delivery of all frames, as from a node to itself."""
 _MOST_RULES = 3
 """How many lines a matrix may have for each of its columns."""
 
@@ -125,7 +127,8 @@ def _labelled_matrix(rows: list[Row], ids: Sequence[str] | None) -> _Matrix | No
     diagonal = {cell_of(row, hearers.index(sender)) for sender, row in zip(senders, values, strict=True)}
     if len(head.cells) > len(body) and head.cells[0] in diagonal and not _are_labels(senders, ids):
         return None  # a symmetric matrix's first row and column are alike too
-    return _Matrix(senders, hearers, values) if _is_diagonal(diagonal, len(body)) else None
+    always_arrives = all(map(_CERTAIN.fullmatch, diagonal)) and not all(map(_is_value, head.cells))
+    return _Matrix(senders, hearers, values) if always_arrives or _is_diagonal(diagonal, len(body)) else None
 
 
 def _are_labels(cells: list[str], ids: Sequence[str] | None) -> bool:
