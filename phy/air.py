@@ -172,9 +172,15 @@ def mixed(state: np.uint64, key: int) -> np.uint64:
 
 
 @inlined
+def uniform(stream: np.uint64, key: int) -> float:
+    """A stream's draw for one key, which is above 0 and at most 1."""
+    return float(((mixed(stream, key) >> np.uint64(11)) + np.uint64(1)) * 2.0**-53)
+
+
+@inlined
 def _log_draw(stream: np.uint64, v: int) -> float:
     """The logarithm of one node's uniform draw for a frame."""
-    return math.log(((mixed(stream, v) >> np.uint64(11)) + np.uint64(1)) * 2.0**-53)
+    return math.log(uniform(stream, v))
 
 
 @kernel

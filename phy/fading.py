@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from beamcast.jit import inlined, kernel
-from beamcast.phy.air import mixed
+from beamcast.phy.air import mixed, uniform
 from beamcast.phy.arrays import Floats
 
 HIGHEST_FADE = 10.0
@@ -43,20 +43,14 @@ def distribution(m: float | None) -> tuple[Floats, Floats]:
 
 
 @inlined
-def _uniform(stream: np.uint64, key: int) -> float:
-    """A number above 0 and at most 1."""
-    return float(((mixed(stream, key) >> np.uint64(11)) + np.uint64(1)) * 2.0**-53)
-
-
-@inlined
 def _gamma(stream: np.uint64, shape: float) -> float:
     """A gamma draw for a shape of 1 or more, by the rejection method of Marsaglia and Tsang (2000)."""
     offset = shape - 1.0 / 3.0
     key = 1
     while True:
-        normal = math.sqrt(-2.0 * math.log(_uniform(stream, key))) * math.cos(math.tau * _uniform(stream, key + 1))
+        normal = math.sqrt(-2.0 * math.log(uniform(stream, key))) * math.cos(math.tau * uniform(stream, key + 1))
         cube = (1.0 + normal / math.sqrt(9.0 * offset)) ** 3
-        if cube > 0.0 and math.log(_uniform(stream, key + 2)) < normal**2 / 2.0 + offset * (1 - cube + math.log(cube)):
+        if cube > 0.0 and math.log(uniform(stream, key + 2)) < normal**2 / 2.0 + offset * (1 - cube + math.log(cube)):
             return offset * cube
         key += 3
 
@@ -69,4 +63,4 @@ def _draw(fades: Floats, m: float, seed: int, frame: int) -> None:
         if m >= 1.0:
             fades[node] = _gamma(stream, m) / m
         else:
-            fades[node] = _gamma(stream, m + 1.0) * _uniform(stream, 0) ** (1.0 / m) / m
+            fades[node] = _gamma(stream, m + 1.0) * uniform(stream, 0) ** (1.0 / m) / m
