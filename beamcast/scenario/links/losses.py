@@ -258,7 +258,10 @@ def _kind(survey: Survey, keys: NetworkTable, *, physical: bool) -> str:
         return str(kind)
     like_decibels = _USUAL_DB[0] <= usual <= _USUAL_DB[1]
     if physical and max(values) <= 1.0:
-        remark("no link loses as little as 1 dB. If these are shares of frames lost, list 1 less each as `delivery`.")
+        remark(
+            "the losses are all 1 dB or less, which is too little for real links. "
+            "If they are shares of frames lost, list 1 minus each as `delivery`."
+        )
     if physical:
         remark("the losses are read as decibels, as they always are for real radios.")
         return LOSS_DB
