@@ -12,7 +12,7 @@ from typing import Annotated
 
 import typer
 
-from beamcast.cli import bound, emulate, inspect, live, roles, route, study, traces, watch
+from beamcast.cli import bound, emulate, inspect, keys, live, roles, route, study, traces, watch
 from beamcast.cli.flags import with_shared_flags
 from beamcast.cli.output import note, say, stop_signals
 from beamcast.errors import BeamcastError, InputError
@@ -31,6 +31,7 @@ COMMANDS = (
     emulate.simulate,
     route.route,
     inspect.inspect,
+    keys.keys,
     roles.compose,
     roles.controller,
     roles.host,

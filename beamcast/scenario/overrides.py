@@ -57,7 +57,7 @@ class OverridesWithoutRequest(TypedDict, total=False):
         Flag("--columns", "ROLES", "A table's columns, as in id,x,y,-,energy.", "network.columns"),
     ]
     settings: Annotated[
-        Mapping[str, Any] | None, Flag("--set", "KEY=VALUE", "Any scenario key, as in radio.min_beamwidth=60.")
+        Mapping[str, Any] | None, Flag("--set", "KEY=VALUE", "Any of `beamcast keys`, as in radio.min_beamwidth=60.")
     ]
 
 

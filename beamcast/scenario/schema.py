@@ -1,4 +1,4 @@
-"""Every key of a scenario file, with its help, default and range. The reference in the docs is made from it."""
+"""Every key of a scenario file, with its help, default and range. `beamcast keys` prints them."""
 
 from typing import Annotated, Any, Literal
 
