@@ -33,6 +33,8 @@ def ctl(
       kill NODE, revive NODE, reboot NODE    drain NODE [ENERGY]    misaim NODE DEGREES    move NODE X Y
       request SOURCE DEST,DEST [VOLUME]      pause, resume, stop    step [TICKS|frame]     speed TICKS_PER_S|realtime
       status
+
+    It prints when the command took effect. --json gives that as command, tick and seconds.
     """
     from beamcast import live
 
@@ -81,7 +83,7 @@ def send(
 ) -> None:
     """Multicast a file through a live run on the packet medium, and tell how much of it each destination got.
 
-    It fails if a destination got nothing.
+    It fails if a destination got nothing. --json gives packets, and delivered with a count for each destination.
     """
     from beamcast import live
 

@@ -73,12 +73,29 @@ def export(
     file: flags.TraceIn,
     out: Annotated[Path | None, Option(metavar="FILE", help="By default standard output.")] = None,
     form: Annotated[Format | None, Option("--format", help="By default from --out's ending, else csv.")] = None,
-    table: Annotated[Table, Option(help="What a row is. For nodes, it is each node in each slot.")] = Table.nodes,
+    table: Annotated[Table, Option(help="What a row is.")] = Table.nodes,
     router: OwnRouter = None,
     mac: OwnMac = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Write a trace as tidy CSV or JSON Lines."""
+    """Write a trace as tidy CSV or JSON Lines.
+
+    \b
+    --table   has a row for each
+    nodes     node in each slot, with its place, energy, role, parent and beam
+    slots     slot; on the packet medium, with the counts so far
+    sources   source, with its delivery, latency and hops
+    records   value that a node protocol has recorded
+    packets   copy that was delivered, with its source, latency and hops
+    frames    frame on the air, with its beam, its hearers and where it collided
+
+    With real radios, nodes and slots also have seconds and units, and a node has its dbm and the joules that it has
+    spent in each way. On the packet medium, the last tick's rows have the share of the whole run for which radios were
+    awake. A last column, mains, marks any nodes on mains, whose energy is empty.
+
+    In CSV, an id that a spreadsheet would take for a formula gets a leading apostrophe, and control characters are
+    spelt out. In JSON Lines the ids are unchanged.
+    """
     from beamcast.outputs import check_output, replacing
     from beamcast.tables import Table as TraceTable
     from beamcast.trace.export import csv_writer, json_lines_writer
@@ -125,7 +142,12 @@ def plot(
     mac: OwnMac = None,
     overwrite: flags.Overwrite = False,
 ) -> None:
-    """Draw a trace: a tree with its beams, and energy against time. Or draw nodes alive and delivery, or a timeline."""
+    """Draw a trace: a tree with its beams, and energy against time. Or draw nodes alive and delivery, or a timeline.
+
+    A node is alive while it is neither dry nor switched off. Delivery is the share that arrived of the copies due to
+    each session's whole group, in up to 200 spans of whole ticks. The lines of several traces are named after their
+    routers if those differ, and else after their files.
+    """
     from beamcast.trace.reader import Trace
     from beamcast.views import pictures
 

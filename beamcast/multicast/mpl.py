@@ -1,4 +1,10 @@
-"""MPL's proactive forwarding (RFC 7731), with a Trickle timer (RFC 6206) for each message."""
+"""MPL's proactive forwarding (RFC 7731), with a Trickle timer (RFC 6206) for each message.
+
+In the second half of each interval a node sends the message, unless it has heard it `k` times in that interval.
+The interval starts at `imin` and doubles up to `doublings` times, and the timer stops after `expirations` intervals.
+An older message with the M flag resets the timers of newer ones whose interval has grown past `imin`.
+With the default `doublings = 0` no interval grows, so the flag does nothing.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -50,7 +50,8 @@ Source = str | os.PathLike[str] | Mapping[Any, Any] | Sequence[Any] | _Array | _
 def load(scenario: Source | EllipsisType = ..., **overrides: Unpack[Overrides]) -> Scenario:
     """Read and check an input. It runs no code but to import a `router` named here, which may be a node protocol.
 
-    If `scenario` is left out, `source` may give the input in its place.
+    If `scenario` is left out, `source` gives the input in its place, unless it is a node's number or the `settings`
+    bring the nodes. A file that exists is always the input. The Scenario has `world.ids`, `unit` and `remarks`.
     """
     if not isinstance(scenario, EllipsisType):
         return read(scenario, **overrides).scenario

@@ -203,7 +203,10 @@ def _varies(rows: list[cells.Row], column: int) -> bool:
 
 
 def _in_degrees(text: Text, name: str, angles: Floats) -> Floats:
-    """The angles in degrees. Their unit is told from the column's name, or else from their size."""
+    """The angles in degrees. Their unit is told from the column's name, or else from their size.
+
+    They are radians if the name says so, or if all lie within 2 pi.
+    """
     if "deg" in name or "°" in name:
         return angles
     if re.search(r"rad(ians?)?($|[^a-z])", name):
@@ -215,7 +218,11 @@ def _in_degrees(text: Text, name: str, angles: Floats) -> Floats:
 
 
 def _in_decibels(text: Text, name: str, gains: Floats) -> tuple[Floats, float | None]:
-    """The gains in dB, and their peak in dBi if the table gives true gains and not just a shape."""
+    """The gains in dB, and their peak in dBi if the table gives true gains and not just a shape.
+
+    The header may say that they are `linear` or dBd. They are only a shape if their peak is not above 0 dB, or their
+    column is a signal such as `snr`.
+    """
     if re.search("linear|ratio", name):
         if (gains < 0.0).any():
             raise text.error("a linear gain is negative")

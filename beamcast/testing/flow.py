@@ -20,6 +20,10 @@ class Match:
     """Messages of one type whose fields have these values. A value may be a predicate function.
 
     On the packet medium, the type is `Frame`, `MacAck` or a protocol's own class of message, and `node` is the sender.
+    A frame there has also `heard`, `collided`, `seconds`, `orientation`, `width`, `dbm` and `fragment`.
+    `Match(Hello, "a", position=(0, 0), to=None)` goes by the message's fields first, and then by its frame's.
+
+    Floats match to a relative 1e-9.
     """
 
     def __init__(self, kind: type, node: str | None = None, **values: Any) -> None:

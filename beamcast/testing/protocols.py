@@ -55,6 +55,9 @@ def check_protocol(
     relay is killed. A second run, through the hosts' protocol, repeats the first. The nodes keep no more state
     after twice as many `packets` as after that many.
 
+    It uses four small seeded networks, and takes some ten seconds for each MAC. Delivery counts as resumed if each
+    destination gets at least half of the next ten packets.
+
     Every property is checked under each of `macs`, which are whatever `mac=` takes. By default they are `ideal`
     and, if it suits the radio, `csma`. Under a MAC that sleeps, the cases and `patience` are slowed down to suit its
     period. `settings` hold in every case, as in `{"radio.model": "nrf52840"}`.

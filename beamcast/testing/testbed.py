@@ -39,6 +39,7 @@ class Testbed:
     """A small network that a test steps through.
 
     Each node has a host of its own, and each message a publish of its own. Time is virtual, on any broker.
+    `events` lists the run's events so far.
     """
 
     __test__ = False  # for pytest, which goes by the name
@@ -62,7 +63,8 @@ class Testbed:
         """`layout` is ids on a line, one unit apart, as in `"a r b"`; or from each id to its x and y.
 
         It has one request: by default from the first node to the last. Without a layout, `scenario` is run.
-        On the packet medium, nodes on a line are as far apart as lets each hear only its neighbours.
+        On the packet medium, nodes on a line are as far apart as lets each hear only its neighbours,
+        which is 50 m for the CC2420.
         """
         if layout is None and (source, to, energy) != (None, None, None):
             raise InputError("`source`, `to` and `energy` go with a layout; a scenario has its own")
@@ -133,8 +135,9 @@ class Testbed:
             else:
                 coordinator.begin(step)
             wire.collect(coordinator)
+            needs_no_host = coordinator.ready
             yield from self._settle(lambda: coordinator.ready)
-            if isinstance(step, DriverCall):
+            if needs_no_host and (self._packets or isinstance(step, DriverCall)):
                 yield
         self.result = self._engine.close()
         coordinator.end(self.result.ended.reason)
@@ -255,6 +258,7 @@ class Testbed:
         return match
 
     def finish(self) -> Result:
+        """Run to the end, and return the result."""
         self._until(lambda: False)
         assert self.result is not None, "the run has failed before"
         return self.result
@@ -321,12 +325,19 @@ class Testbed:
         return rule
 
     def drop(self, pattern: Pattern, nth: int | None = 1) -> Rule:
+        """Lose the nth message that matches from now on, or all with `nth=None`. The rule's `fired` counts its hits.
+
+        A frame that is dropped goes on the air, and nobody receives it. On the packet medium, a rule for `Events` or
+        `Actions` acts on the messages between the controller and the hosts.
+        """
         return self._rule("dropped", pattern, nth)
 
     def double(self, pattern: Pattern, nth: int | None = 1) -> Rule:
+        """Deliver the nth message that matches from now on twice, or all with `nth=None`."""
         return self._rule("doubled", pattern, nth)
 
     def delay(self, pattern: Pattern, seconds: float = 0.1, nth: int | None = 1) -> Rule:
+        """Hold back the nth message that matches from now on, or all with `nth=None`."""
         return self._rule("delayed", pattern, nth, seconds=seconds)
 
     def corrupt(self, pattern: Pattern, nth: int | None = 1, **changes: Any) -> Rule:
@@ -373,12 +384,15 @@ class Testbed:
             timeline.stop_skipping()
 
     def kill(self, node: str, *, tick: int | None = None) -> None:
+        """Switch a node off at `tick`. By default that is the next, or on the packet medium at once."""
         self._fault(node, "kill", None, tick)
 
     def revive(self, node: str, *, tick: int | None = None) -> None:
+        """Switch a node on at `tick`. By default that is the next, or on the packet medium at once."""
         self._fault(node, "revive", None, tick)
 
     def reboot(self, node: str, *, tick: int | None = None) -> None:
+        """On the packet medium: start a node's protocol afresh, at `tick` or else at once."""
         self._on_the_medium("reboot")
         self._fault(node, "reboot", None, tick)
 
@@ -390,6 +404,7 @@ class Testbed:
         self._fault(node, "drain", energy, tick)
 
     def misaim(self, node: str, degrees: float, *, tick: int | None = None) -> None:
+        """Turn a node's antenna at `tick`. By default that is the next, or on the packet medium at once."""
         self._fault(node, "misaim", degrees, tick)
 
 

@@ -8,6 +8,15 @@ run back from the destinations and count them, and the source holds its packets 
 Now and then a packet carries a `Poll`, and the tree counts itself again. The source starts a new round when a
 destination is missing, or when a relay says that its beams have become dearer.
 
+Offers go only over known links that are at most twice as dear as the last tree's dearest. If a round fails, the next
+tries dearer links. Then it searches all round at the highest level, and at last in narrow beams. On a chip, whose
+highest level costs little more than its lowest, offers always go all round. In a crowd, random waits grow, held packets
+leave one by one, and on a chip a node that has heard enough offers makes none.
+
+Under a MAC that sleeps, all waits grow by some of its periods. A parent then gives up a child that does not acknowledge
+a packet, and the source starts a round without waiting for a poll. Under `lpl` a frame to one node is far cheaper than
+one to several, so each child gets its own.
+
 A node that moves announces its `Course`, from which others work out where it is. When its link grows dear, it reports
 to a cheaper parent and sends the old one a `Leave`.
 

@@ -235,7 +235,12 @@ def within_reach(links: Links, world: World) -> Links:
 
 
 def _kind(survey: Survey, keys: NetworkTable, *, physical: bool) -> str:
-    """Decides what kind of value the survey lists. Every guess is remarked on."""
+    """Decides what kind of value the survey lists. Every guess is remarked on.
+
+    Negative values are signal strengths, and values from 0 to 1 are deliveries, also under the header `ratio`.
+    Others are decibels with a real radio, or under a header `pathloss` with a median from 20 to 300.
+    The rest are ratios.
+    """
     kind = keys.link_values or survey.kind
     remark = survey.text.remark
     values = [each.value for each in survey.measurements]

@@ -1,4 +1,9 @@
-"""Which column holds what: from a header, from `--columns`, or from the look of the rows."""
+"""Which column holds what: from a header, from `--columns`, or from the look of the rows.
+
+With no header, two numbers are `x y`, and the ids count from 0. Text or whole numbers before them are ids.
+Two numbers and then constants, as in `412 96 0 0`, are `x y` too, unless the first column counts as ids do.
+Three numbers are `x y z`, after an id or not. Of more numbers, the first two are `x y` and the rest are ignored.
+"""
 
 import re
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""ns-2 movement traces, with the meaning that ns-3 gives them."""
+"""ns-2 movement traces, with the meaning that ns-3 gives them.
+
+Initial positions may stand anywhere, `$god_` lines are skipped, and times may be negative.
+A new `setdest` interrupts the last. A timed `set X_` makes the node jump and stop.
+"""
 
 import math
 import re
