@@ -1,6 +1,6 @@
 """Emulates multicast in battery-powered ad hoc networks with directional antennas.
 
-`__init__.pyi` lists the public names, and docs/api.md describes them. Each is imported on first use,
+`__init__.pyi` lists the public names, and docs/api.md introduces them. Each is imported on first use,
 so that a host or `--help` never loads numba.
 """
 

@@ -4,7 +4,6 @@ With no argument it makes the text.
 Generated text stands between `<!-- made: NAME -->` and `<!-- end -->`. A test keeps it current.
 """
 
-import json
 import re
 import shlex
 import shutil
@@ -12,16 +11,10 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any, get_args
-
-from pydantic import BaseModel
-from pydantic.fields import FieldInfo
 
 import beamcast
 from beamcast.multicast.flood import Flood
 from beamcast.protocol.messages import Data, Send
-from beamcast.scenario.schema import RadioTable, ScenarioFile
-from beamcast.scenario.settings import table_of
 from beamcast.testing import Match, Testbed
 from beamcast.views.summary import summary
 from docs.photograph import photograph
@@ -29,49 +22,6 @@ from tests.screen import Screen
 from tests.support import BEAMCAST, wait_for
 
 DOCS = Path(__file__).parent
-
-
-def _keys(title: str, table: type[BaseModel]) -> str:
-    schema = table.model_json_schema()["properties"]
-    inherited = RadioTable.model_fields if issubclass(table, RadioTable) and table is not RadioTable else {}
-    rows = []
-    for name, field in table.model_fields.items():
-        if name not in inherited and not table_of(field.annotation):
-            meaning = f"{field.description} {_range(schema[name])}".strip()
-            rows.append(f"| {_key_with_default(name, field)} | {meaning} |")
-    also = "\nAny key of `[radio]` may stand here too.\n" if inherited else ""
-    return "\n".join([f"### {title}\n{also}", "| Key | Meaning |", "|---|---|", *rows, ""])
-
-
-def _key_with_default(name: str, field: FieldInfo) -> str:
-    if field.is_required():
-        return f"`{name}` (needed)"
-    if field.default in (None, {}):
-        return f"`{name}`"
-    return f"`{name} = {json.dumps(field.default)}`"
-
-
-def _range(schema: dict[str, Any]) -> str:
-    """A key's choices, or its range if that has an upper end. A mere lower end, such as 0, goes without saying."""
-    schema = schema.get("anyOf", [schema])[0]
-    schema = schema.get("items", schema)
-    if "enum" in schema:
-        return "(" + ", ".join(f"`{choice}`" for choice in schema["enum"]) + ")"
-    low = schema.get("minimum", schema.get("ge"))
-    high = schema.get("maximum", schema.get("le"))
-    if high is None or high >= 1e9:
-        return ""
-    if low is None or 0 < low < 1e-9:
-        return f"(at most {high:,.0f})"
-    return f"({low:g} to {high:,.0f})"
-
-
-def scenario_reference() -> str:
-    parts = [_keys("At the top", ScenarioFile)]
-    for name, field in ScenarioFile.model_fields.items():
-        if table := table_of(field.annotation):
-            parts.append(_keys(f"`[[{name}]]`" if get_args(field.annotation) else f"`[{name}]`", table))
-    return "\n".join(parts)
 
 
 def slot_diagram() -> str:
@@ -110,7 +60,6 @@ BLOCKS = {
     "flood flow": flood_flow,
     "lab summary": lab_summary,
     "failed expectation": failed_expectation,
-    "scenario reference": scenario_reference,
     "slot": slot_diagram,
 }
 

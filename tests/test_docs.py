@@ -1,5 +1,6 @@
 """The docs' code runs, and their generated and listed parts are current."""
 
+import pydoc
 import re
 import shlex
 import shutil
@@ -22,6 +23,13 @@ SLOW_PAGES = ("tutorial.md", "life.md")
 
 def text_of(page):
     return PAGES[page].read_text()
+
+
+def anchors_of(path):
+    """The anchors that GitHub gives a page's headings."""
+    prose = re.sub(r"^```.*?^```", "", path.read_text(), flags=re.DOTALL | re.MULTILINE)
+    headings = re.findall(r"^#+ (.*)", prose, re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
 def blocks_of(page):
@@ -71,18 +79,36 @@ def test_generated_text_is_current_and_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", text_of(page)):
         path = PAGES[page].parent / (target or page)
         assert path.exists(), target
-        assert not anchor or re.search(rf"^#+ `?{anchor.replace('-', ' ')}`?$", path.read_text(), re.M | re.I), anchor
+        assert not anchor or anchor in anchors_of(path), anchor
 
 
-def test_every_public_name_exists_and_is_on_the_api_page():
-    for module in (beamcast, beamcast.testing):
-        for name in module.__all__:
-            assert getattr(module, name)
-            assert re.search(rf"`(await |@)?{name}\b", text_of("api.md")), name
+@pytest.mark.parametrize("module", [beamcast, beamcast.testing])
+def test_help_lists_every_public_name_and_describes_it(module):
+    """The API page leaves the list of names to `help()`. The protocol's page describes the messages."""
+    listing = pydoc.render_doc(module, renderer=pydoc.plaintext)
+    for name in set(module.__all__) - {"__version__"}:
+        public = getattr(module, name)
+        assert re.search(rf"^    (class |async )?{name}\(", listing, re.MULTILINE), name
+        is_described = public.__doc__ and not public.__doc__.startswith(f"{name}(")  # a dataclass makes one up
+        assert is_described or public in BUILT_IN, name
 
 
-def test_every_command_and_message_is_listed():
-    assert all(f"`{command.__name__}" in text_of("commands.md") for command in COMMANDS)
+def test_help_describes_every_method_of_the_testbed():
+    members = vars(beamcast.testing.Testbed)
+    assert [name for name, member in members.items() if not name.startswith("_") and not member.__doc__] == []
+
+
+def test_the_docs_show_every_command():
+    text = "".join(map(text_of, PAGES))
+    for command in COMMANDS:
+        assert re.search(rf"(beamcast |`){command.__name__}\b", text), command.__name__
+
+
+def test_the_readme_links_to_every_page():
+    assert all(f"](docs/{page})" in text_of("README.md") for page in PAGES if page != "README.md")
+
+
+def test_every_message_is_on_the_protocols_page():
     for kind in BUILT_IN:
         names = ", ".join(f"`{field.name}`" for field in fields(kind))
         assert f"| `{kind.__name__}` | {names} |".replace("  ", " ") in text_of("protocol.md")
