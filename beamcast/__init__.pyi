@@ -57,7 +57,7 @@ from .mac.plans import (
     Schedule as Schedule,
 )
 from .monitoring.status import NodeStatus as NodeStatus, RunStatus as RunStatus
-from .nodes.duplicates import DuplicateFilter as DuplicateFilter
+from .nodes.duplicates import DuplicateFilter as DuplicateFilter, ignores_duplicates as ignores_duplicates
 from .nodes.node import Node as Node
 from .nodes.protocol import Frame as Frame, NodeProtocol as NodeProtocol, Timer as Timer
 from .phy.beamforming import Aim as Aim, Target as Target

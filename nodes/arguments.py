@@ -2,15 +2,20 @@
 
 import math
 from collections.abc import Iterable
+from functools import partial
 from numbers import Real
+from types import MethodType, NoneType
 
 import numpy as np
 
+from beamcast.nodes.protocol import NodeProtocol
 from beamcast.protocol import packets as p
 
 _MOST_CARRIED_BYTES = 1_000_000
 """The most that the packets of one frame may hold together, however small they are fused."""
 _LONGEST_TEXT = 1000
+_SENDING = (NodeProtocol.transmit, NodeProtocol.broadcast)
+_IMMUTABLE = frozenset([NoneType, int, float, str, tuple, frozenset, p.Packet])
 
 
 def checked_packet(packet: object) -> p.Packet:
@@ -30,6 +35,15 @@ def bundled(packets: object) -> p.Packet | None:
     if held > _MOST_CARRIED_BYTES:
         raise ValueError(f"these packets hold {held:,} bytes, and those of one frame at most {_MOST_CARRIED_BYTES:,}")
     return p.Bundle.of(*listed) if listed else None
+
+
+def only_sends_a_packet(callback: object, protocol: NodeProtocol) -> bool:
+    """Whether a callback is a partial of the protocol's `transmit` or `broadcast`, with arguments that cannot change."""
+    if type(callback) is not partial or callback.args:
+        return False
+    method = callback.func
+    is_sending = type(method) is MethodType and method.__self__ is protocol and method.__func__ in _SENDING
+    return is_sending and _IMMUTABLE.issuperset(map(type, callback.keywords.values()))
 
 
 def as_text(value: object) -> str:

@@ -1,8 +1,24 @@
 """Duplicate detection for node protocols."""
 
 import heapq
+from collections.abc import Callable
+from typing import TypeVar
 
 from beamcast.protocol.packets import Packet
+
+Hook = TypeVar("Hook", bound=Callable[..., None])
+
+
+def ignores_duplicates(on_frame: Hook) -> Hook:
+    """Decorates an `on_frame` that does nothing with a duplicate, so that its node need not be woken for one.
+
+    A duplicate is a frame with no message and one packet, which the node has received before. That makes a run faster,
+    and is no filter to rely on: the hook still gets the duplicates of packets that are long past.
+    """
+    if getattr(on_frame, "__name__", None) != "on_frame":
+        raise TypeError("@ignores_duplicates goes on a node protocol's method on_frame")
+    vars(on_frame)["ignores_duplicates"] = True
+    return on_frame
 
 
 class DuplicateFilter:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
 
 from beamcast.errors import InputError, RunError
 from beamcast.nodes.batches import Batches, Deliver
@@ -26,6 +25,7 @@ from beamcast.protocol.messages import (
     POLL,
     REAL_RADIOS,
     TO_NODE,
+    TRANSMIT_AT,
     Alive,
     Ask,
     Batteries,
@@ -218,18 +218,21 @@ class Host(Endpoint):
         self._batteries = None
         self._waiting_poll = None
         self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
-        self.batches_of_events = self._on_the_medium(channel, description.protocol) if world.medium else None
+        self.batches_of_events = self._on_the_medium(channel, description) if world.medium else None
         self._known = world.index
 
-    def _on_the_medium(self, channel: Channel, protocol: dict[str, Any] | None) -> Batches:
-        wanted = (protocol or {}).get("name")
-        options = (protocol or {}).get("options", {})
+    def _on_the_medium(self, channel: Channel, description: Description) -> Batches:
+        wanted = (description.protocol or {}).get("name")
+        options = (description.protocol or {}).get("options", {})
         if self.behaviours:
             raise InputError(BEHAVIOURS_NEED_SLOTS)
         if wanted and wanted != getattr(self._protocol, "__name__", None):
             raise InputError(f"this run's nodes run the protocol {wanted!r}; give this host the controller's --router")
+        protocol = self._protocol if wanted else None
         try:
-            stations = Stations(channel, self.nodes, self._protocol if wanted else None, options)
+            stations = Stations(
+                channel, self.nodes, protocol, options, transmits_at=TRANSMIT_AT in description.features
+            )
         except (TypeError, ValueError):
             raise Junk("a Description whose options are not plain data") from None
         return Batches(stations, partial(self.post, topics.CONTROL))

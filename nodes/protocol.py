@@ -150,7 +150,11 @@ class NodeProtocol:
         self._station.listen(orientation, width)
 
     def after(self, seconds: float, callback: Callable[..., object], *arguments: Any) -> Timer:
-        """Call something with these arguments after so many emulated seconds."""
+        """Call something with these arguments after so many emulated seconds.
+
+        A `functools.partial` of `transmit` or `broadcast`, with a packet and no message, makes a run faster than a
+        lambda does. The frame is then made at once and queued at its time, so the node need not be woken.
+        """
         return self._station.after(seconds, callback, arguments)
 
     def deliver(self, packet: Packet) -> None:

@@ -8,7 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from beamcast.errors import RouterError
-from beamcast.nodes.arguments import as_recorded, as_text, bundled, checked_packet
+from beamcast.nodes.arguments import as_recorded, as_text, bundled, checked_packet, only_sends_a_packet
 from beamcast.nodes.bearings import Bearings
 from beamcast.nodes.forwarding import TreeForwarding
 from beamcast.nodes.hooks import calls_itself
@@ -34,9 +34,18 @@ class Stations:
     """The nodes of one host, or all of them under the direct driver."""
 
     def __init__(
-        self, channel: Channel, ids: Iterable[str], protocol: type[NodeProtocol] | None, options: Mapping[str, Any]
+        self,
+        channel: Channel,
+        ids: Iterable[str],
+        protocol: type[NodeProtocol] | None,
+        options: Mapping[str, Any],
+        *,
+        transmits_at: bool = True,
     ) -> None:
-        """With no protocol, the nodes forward along the controller's trees."""
+        """With no protocol, the nodes forward along the controller's trees.
+
+        `transmits_at` says whether the controller knows the action TransmitAt.
+        """
         world = channel.world
         self.world = world
         self.channel = channel
@@ -44,6 +53,8 @@ class Stations:
         self.options = json.dumps(dict(options) if protocol else {})
         """The options as text, so that every node gets its own copy, with the same types under every driver."""
         self.types = MessageTypes(self.protocol)
+        self.makes_frames_ahead = transmits_at and self.protocol.transmit is NodeProtocol.transmit
+        """Whether a timer that only sends a packet is left to the controller."""
         self.batch = 0
         self.instant = 0
         """The present time in nanoseconds."""
@@ -84,7 +95,7 @@ class Stations:
                 more: tuple[p.Packet, ...] = ()
                 if type(packet) is p.Bundle:
                     packet, *others = packet.carried
-                    more = tuple(other.one_hop_on() for other in others)
+                    more = tuple(map(p.Packet.one_hop_on, others))
                 packet = packet and packet.one_hop_on()
                 if self._placings != len(self.channel.placings):
                     self._forget_bearings()
@@ -241,14 +252,32 @@ class Station:
             raise TypeError(f"after takes a function to call, not {callback!r:.40}; pass it without calling it")
         self._next_timer += 1
         number = self._next_timer
+        shared = self._shared
+        time = shared.instant + round(
+            (float(seconds) if seconds < _LONGEST_TIMER_S else _LONGEST_TIMER_S) * NANOSECONDS
+        )
+        if shared.makes_frames_ahead and not arguments and only_sends_a_packet(callback, self.protocol):
+            shared.actions.append(p.TransmitAt(self.id, number, time, self._transmissions_of(callback)))
+            return Timer(self._stop_timer, number)
         self._timers[number] = callback, arguments
-        delay = round((float(seconds) if seconds < _LONGEST_TIMER_S else _LONGEST_TIMER_S) * NANOSECONDS)
-        self._act(p.SetTimer(self.id, number, self._shared.instant + delay))
+        self._act(p.SetTimer(self.id, number, time))
         return Timer(self._cancel, number)
+
+    def _transmissions_of(self, callback: Callable[[], object]) -> tuple[Any, ...]:
+        """Calls something that only transmits, and takes back what it has queued."""
+        actions = self._shared.actions
+        before = len(actions)
+        callback()
+        transmissions = tuple(actions[before:])
+        del actions[before:]
+        return transmissions
 
     def _cancel(self, number: int) -> None:
         if self._timers.pop(number, None):
-            self._shared.actions.append(p.SetTimer(self.id, number, None))
+            self._stop_timer(number)
+
+    def _stop_timer(self, number: int) -> None:
+        self._shared.actions.append(p.SetTimer(self.id, number, None))
 
     def deliver(self, packet: p.Packet) -> None:
         payload = packet.payload if checked_packet(packet).session < 0 else b""

@@ -102,6 +102,7 @@ class Radios(ABC):
         self._on_dry = on_dry
         self._price = lru_cache(4096)(_price)
         self._frame_loss = random.Random(f"{world.seed} frame loss")
+        self._loses_frames = world.delivery is not None or any(radio.frame_loss for radio in world.radios)
         self._fading = Fading(world.seed)
         self._receivers = propagation.receivers
         self._frame_ends: list[Entry | None] = [None] * len(world.ids)
@@ -232,15 +233,20 @@ class Radios(ABC):
         if not self.batteries[frame.sender].pay(TRANSMIT, price.transmit_joules, price.seconds):
             return
         if frame.to is not None:
-            heard = [node for node in heard if node in frame.to]
-            collided = [node for node in collided if node in frame.to]
+            heard = list(filter(frame.to.__contains__, heard))
+            collided = list(filter(frame.to.__contains__, collided))
         dropped = self.drop_filter is not None and self.drop_filter(frame)
         if self.off:
-            heard = [node for node in heard if node not in self.off]
-            collided = [node for node in collided if node not in self.off]
-        heard = self._receive(frame, self._spared(frame, heard, dropped))
+            heard = self._those_on(heard)
+            collided = self._those_on(collided)
+        if dropped or self._loses_frames:
+            heard = self._spared(frame, heard, dropped)
+        heard = self._receive(frame, heard)
         self._on_frame(frame, price.airtime, heard, collided, dropped)
         on_end(frame, heard)
+
+    def _those_on(self, nodes: list[int]) -> list[int]:
+        return [node for node in nodes if node not in self.off]
 
     def _spared(self, frame: RadioFrame, nodes: list[int], dropped: bool) -> list[int]:
         """Those of these hearers from which neither chance nor a test takes the frame."""

@@ -155,10 +155,11 @@ class SharedAirRadios(Radios):
     def _has_turned(self, node: int) -> None:
         """Has the frames on the air arrive through the node's new beam. It loses any that it is receiving."""
         heard = dict.fromkeys(self._airs.values(), 0.0)
-        for sender, (_, frame) in self._on_air.items():
+        if self._on_air:
             gains = self.propagation.receiving_gains(node, self._receivers.beam_of(node))
-            frame.footprint = Arrival.of(frame.footprint).with_gain(node, gains.item(sender))
-            heard[self._air_of[sender]] += frame.footprint.milliwatts.item(node)
+            for sender, (_, frame) in self._on_air.items():
+                frame.footprint = Arrival.of(frame.footprint).with_gain(node, gains.item(sender))
+                heard[self._air_of[sender]] += frame.footprint.milliwatts.item(node)
         for air, milliwatts in heard.items():
             air.turn(node, self.queue.now, milliwatts)
 
@@ -194,11 +195,13 @@ class SharedAirRadios(Radios):
         else:
             self.power[sender].has_sent(airtime)
         if collided and not self._all_listen:
-            collided = [node for node in collided if self._air_of[node] is air and self._is_awake(node)]
+            collided = self._awake_on(air, collided)
         return heard, collided
 
-    def _is_awake(self, node: int) -> bool:
-        return self.power[node].listens or node in self._on_air
+    def _awake_on(self, air: Air, nodes: list[int]) -> list[int]:
+        """Those of these nodes that listen or send on one channel."""
+        on_channel = (node for node in nodes if self._air_of[node] is air)
+        return [node for node in on_channel if self.power[node].listens or node in self._on_air]
 
     def _receive(self, frame: RadioFrame, nodes: list[int]) -> list[int]:
         return nodes  # receiving draws what listening does

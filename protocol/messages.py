@@ -26,6 +26,8 @@ FINISH = "finish"
 """A feature: the sender knows the event Finish."""
 MOVES = "moves"
 """A feature: the sender knows Move."""
+TRANSMIT_AT = "transmit-at"
+"""A feature of a controller's: it knows the action TransmitAt."""
 POLL = "poll"
 """A feature: the sender's nodes may spend energy that no Report tells of, so it wants a Poll after each slot."""
 
@@ -60,6 +62,8 @@ class Description(Message):
     world: dict[str, Any]
     protocol: dict[str, Any] | None = None
     """If the nodes run a protocol of their own: its class's `name`, and its `options`."""
+    features: tuple[str, ...] = ()
+    """What the controller can do beyond the least."""
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,16 @@ class SetTimer(NamedTuple):
     kind: Literal["timer"] = "timer"
 
 
+class TransmitAt(NamedTuple):
+    """A timer that hands the MAC some transmissions when it goes off, so that its node need not be woken."""
+
+    node: str
+    number: int
+    at: int
+    transmissions: tuple[Transmit, ...]
+    kind: Literal["transmit-at"] = "transmit-at"
+
+
 class Deliver(NamedTuple):
     node: str
     packet: int
@@ -157,7 +167,7 @@ class Failure(NamedTuple):
     kind: Literal["failure"] = "failure"
 
 
-NodeAction = Transmit | SetTimer | Deliver | Point | Spend | Sleep | Record | Log | Failure
+NodeAction = Transmit | SetTimer | TransmitAt | Deliver | Point | Spend | Sleep | Record | Log | Failure
 
 
 class Boot(NamedTuple):

@@ -95,6 +95,11 @@ class MacFrame:
         """The number of that packet's session. It is negative for packets from outside."""
         return self.payload.packet.session if self.payload and self.payload.packet else None
 
+    def awaiting(self, nodes: list[int]) -> list[int]:
+        """Those of these nodes that have all earlier fragments, and lack this one."""
+        lacking = [node for node in nodes if node not in self.has_this]
+        return lacking if self.has_earlier is None else [node for node in lacking if node in self.has_earlier]
+
     def split(self, most_bytes: int) -> None:
         """Cuts a payload that is too large for one frame into fragments."""
         self.fragments = -(-self.payload_size // most_bytes)

@@ -62,6 +62,7 @@ class MacLayer:
         self.clock = radios.queue
         self.backlog = 0
         """How many transmissions wait or are under way, at all nodes together."""
+        self._node_count = count
         self._upper = upper
         self._queue_limit = queue_limit
         self._queues: list[dict[Hashable, deque[MacFrame]]] = [{} for _ in range(count)]
@@ -91,7 +92,9 @@ class MacLayer:
         if frame.size > most_bytes:
             frame.split(most_bytes)
         try:
-            frame.queue = self._queue(sender, self.mac.queue_of(frame))
+            key = self.mac.queue_of(frame)
+            queues = self._queues[sender]
+            frame.queue = queues[key] if key in queues else self._new_queue(sender, key)
             frame.queue.append(frame)
             self._waiting[sender] += 1
             self.backlog += 1
@@ -100,11 +103,10 @@ class MacLayer:
         except USER_ERRORS as error:
             raise self._failure(sender, error) from error
 
-    def _queue(self, node: int, key: Hashable) -> deque[MacFrame]:
-        queues = self._queues[node]
-        if key not in queues:
-            queues = self._queues[node] = {name: queue for name, queue in queues.items() if queue}
-            queues[key] = deque()
+    def _new_queue(self, node: int, key: Hashable) -> deque[MacFrame]:
+        """Gives a node another queue, and drops its empty ones."""
+        queues = self._queues[node] = {name: queue for name, queue in self._queues[node].items() if queue}
+        queues[key] = deque()
         return queues[key]
 
     def is_full(self, node: int) -> bool:
@@ -226,8 +228,8 @@ class MacLayer:
 
     def is_ready(self, node: int) -> bool:
         """Whether a node is on. Raises ValueError if it is sending, as its radio can then do nothing else."""
-        if not (isinstance(node, int) and 0 <= node < len(self._lives)):
-            raise ValueError(f"a node is a number from 0 to {len(self._lives) - 1} here, not {node!r}")
+        if not (isinstance(node, int) and 0 <= node < self._node_count):
+            raise ValueError(f"a node is a number from 0 to {self._node_count - 1} here, not {node!r}")
         if self.radios.is_sending(node):
             raise ValueError(f"node {self.mac.ids[node]!r} is sending, and can do nothing else until its frame ends")
         return node not in self.radios.off
@@ -254,10 +256,8 @@ class MacLayer:
             raise ValueError("an acknowledgement is the MAC's own, and is not passed up")
         if not hasattr(frame, "footprint"):
             raise ValueError("the frame has not been on the air, so nobody has received it; transmit it first")
-        if frame.has_this:
-            nodes = [node for node in nodes if node not in frame.has_this]
-        if frame.has_earlier is not None:
-            nodes = [node for node in nodes if node in frame.has_earlier]
+        if frame.has_this or frame.has_earlier is not None:
+            nodes = frame.awaiting(nodes)
         frame.has_this.update(nodes)
         if nodes and frame.fragment == frame.fragments - 1:
             self._upper.receive(frame, nodes)

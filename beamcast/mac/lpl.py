@@ -59,8 +59,10 @@ class Lpl(Mac):
         if self._period < _NOISE:
             raise ValueError(f"medium.wake_ms must be at least {_NOISE / 1e6:g}, which one wake-up may take")
         self._nodes = [_NodeState(0) for _ in self.ids]
-        self._trains: dict[int, MacFrame] = {}
-        """The frames that are being repeated, by their senders."""
+        self._hearers: dict[int, list[int]] = {}
+        """For each node that is repeating a frame, the nodes that may hear it."""
+        self._trains_at: list[dict[int, MacFrame]] = [{} for _ in self.ids]
+        """For each node, the repeated frames that it may hear, by their senders."""
 
     def costs(self, airtime: float) -> MacCosts:
         period = self._period / NANOSECONDS
@@ -99,7 +101,11 @@ class Lpl(Mac):
         self.wake_steadily(node, self._idling())
 
     def on_switch_off(self, node: int) -> None:
-        self._trains.pop(node, None)
+        self._forget_train(node)
+
+    def _forget_train(self, sender: int) -> None:
+        for node in self._hearers.pop(sender, ()):
+            del self._trains_at[node][sender]
 
     def _rest(self, node: int) -> None:
         self._nodes[node].is_busy = False
@@ -150,10 +156,12 @@ class Lpl(Mac):
 
     def _start_train(self, frame: MacFrame) -> None:
         duration = self._period + self._airtime(frame)
-        self._trains[frame.sender] = frame
+        hearers = self._hearers[frame.sender] = self.may_hear(frame)
+        for node in hearers:
+            self._trains_at[node][frame.sender] = frame
         self._nodes[frame.sender].woke_at = self.now - _WAKEUP
         self.transmit_train(frame, self._end_train, duration=duration, gap=_GAP)
-        for node in self.may_hear(frame):
+        for node in hearers:
             self._watch_wakeup(node, self.now)
 
     def _airtime(self, frame: MacFrame) -> int:
@@ -162,7 +170,7 @@ class Lpl(Mac):
     def _end_train(self, frame: MacFrame, heard: list[int]) -> None:
         sender = frame.sender
         state = self._nodes[sender]
-        del self._trains[sender]
+        self._forget_train(sender)
         if self._next(state.phase, state.woke_at) < self.now:
             self.skip_wakeup(sender, _WAKEUP)
         if frame.is_for_one:
@@ -184,7 +192,8 @@ class Lpl(Mac):
 
     def _wake(self, node: int) -> None:
         state = self._nodes[node]
-        sensed = [frame for frame in self._trains.values() if frame.sender != node and node in frame.footprint.audible]
+        trains = self._trains_at[node].values()
+        sensed = [frame for frame in trains if frame.sender != node and node in frame.footprint.audible]
         if not sensed:
             return
         self._watch_wakeup(node, self.now + 1)

@@ -1,9 +1,9 @@
 """Flooding: every node repeats each packet once, after a short random wait."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf
 
-from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet
+from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet, ignores_duplicates
 
 JITTER_S = 0.01
 JITTER_PERIODS = 8
@@ -30,9 +30,10 @@ class Flood(NodeProtocol):
         self.duplicates.is_new(packet)
         self.broadcast(packet=packet)
 
+    @ignores_duplicates
     def on_frame(self, frame: Frame) -> None:
         packet = frame.packet
         if packet and self.duplicates.is_new(packet):
             self.deliver(packet)
             # Neighbours hear a frame at the same instant, and would collide if they all repeated it at once.
-            self.after(self.random.uniform(0, self.jitter), lambda: self.broadcast(packet=packet))
+            self.after(self.random.uniform(0, self.jitter), partial(self.broadcast, packet=packet))

@@ -1,13 +1,15 @@
 """Simplified Multicast Forwarding (RFC 6621): only relays repeat a packet, and they elect themselves by E-CDS.
 
-Nodes learn who is within two hops from the HELLOs of NHDP (RFC 6130).
+Nodes learn who is within two hops from the HELLOs of NHDP (RFC 6130). A HELLO comes every interval, less a jitter of
+up to a quarter, and is valid for three. As its link quality, it must arrive at the radio's sensitivity or more.
+Between nodes of equal priority, the higher id, as text, ranks higher.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from math import inf, log10
 
-from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet
+from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet, ignores_duplicates
 
 HIGHEST_PRIORITY = 127
 HELLO_S = 2.0
@@ -163,6 +165,7 @@ class Smf(NodeProtocol):
         self.duplicates.is_new(packet)
         self.broadcast(packet=packet)
 
+    @ignores_duplicates
     def on_frame(self, frame: Frame) -> None:
         packet = frame.packet
         if packet is None:
@@ -172,4 +175,4 @@ class Smf(NodeProtocol):
         elif self.duplicates.is_new(packet):
             self.deliver(packet)
             if self.now < self.started + self.hold_time or self.is_relay():  # it floods until it knows its neighbours
-                self.after(self.random.uniform(0, self.jitter), lambda: self.broadcast(packet=packet))
+                self.after(self.random.uniform(0, self.jitter), partial(self.broadcast, packet=packet))

@@ -100,6 +100,7 @@ class Testbed:
         self._packets = self._engine if isinstance(self._engine, PacketEngine) else None
         if self._packets:
             self._entries = self._sniffer.entries
+            self._packets.hold.yields_every_batch = True
             self._packets.drop_filter = self._sniffer.drops
             self._run.ledger.observers.add({FrameSent: self._sniffer.record})
         self._moves = self._play()

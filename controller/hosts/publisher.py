@@ -16,6 +16,7 @@ from beamcast.protocol.messages import (
     MOVES,
     PARTS,
     REAL_RADIOS,
+    TRANSMIT_AT,
     Ask,
     Command,
     Description,
@@ -80,7 +81,8 @@ class Publisher:
             self._joins_parts.add(topic)
         if host not in self._described_at or now >= self._described_at[host] + self._pause:
             self._described_at[host] = now
-            self._endpoint.post(topic, Description(ask.nonce, self._run.world.description, self._protocol))
+            description = Description(ask.nonce, self._run.world.description, self._protocol, (TRANSMIT_AT,))
+            self._endpoint.post(topic, description)
 
     def _refusal(self, ask: Ask) -> str | None:
         """Why a host is too old for this run."""

@@ -41,7 +41,7 @@ def slotframe_of(run: Run, tree: AimedTree) -> Slotframe | None:
     world = run.world
     if world.medium is None or world.seconds_per_tick is None:
         return None
-    medium = Medium(run.ledger, mac_for(world, has_controller=True), None, confirms=False)
+    medium = Medium(run.ledger, mac_for(world, has_controller=True))
     medium.queue.now = nanoseconds(run.ledger.tick * world.seconds_per_tick)  # so that nodes are where they then are
     try:
         schedule = medium.mac.plan(Plan(0, (planned_tree(run, tree, 0),)))

@@ -53,8 +53,11 @@ class PacketEngine:
         if self.life:
             self.speed_up((yield from self.life.choose()))
         confirms = run.router.has_hook("on_sent")
+        ignores_duplicates = hasattr(getattr(run.router.code, "on_frame", None), "ignores_duplicates")
         mac = mac_for(run.world, has_controller=not run.router.runs_in_nodes)
-        medium = yield from in_worker(partial(Medium, run.ledger, mac, self.drop_filter, confirms=confirms))
+        medium = yield from in_worker(
+            partial(Medium, run.ledger, mac, self.drop_filter, confirms=confirms, ignores_duplicates=ignores_duplicates)
+        )
         self.loop = TickLoop(run, medium, self._make_routes, self.hold, self.restarts)
         run.ending = yield from self.loop.steps()
 

@@ -22,6 +22,7 @@ from beamcast.protocol.packets import (
     SetTimer,
     Spend,
     Transmit,
+    TransmitAt,
     addressed,
 )
 
@@ -131,8 +132,13 @@ class _BatchRound:
 
     def _check(self, action: NodeAction) -> None:
         """Raises Junk for an impossible action. A host in another language may lack the checks that ours makes."""
-        if isinstance(action, SetTimer) and action.at is not None and action.at < self._batch.now:
+        if isinstance(action, SetTimer | TransmitAt) and action.at is not None and action.at < self._batch.now:
             raise Junk("an Actions with a timer in the past")
+        if isinstance(action, TransmitAt):
+            for transmission in action.transmissions:
+                if transmission.node != action.node:
+                    raise Junk("an Actions in which one node transmits for another")
+                self._check(transmission)
         if isinstance(action, Spend) and action.joules < 0.0:
             raise Junk("an Actions that spends less than nothing")
         world = self._world

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from beamcast.controller.events import Event, FaultApplied, NodesLost
 from beamcast.controller.faults import NodeFault
 from beamcast.controller.ledger import Ledger
-from beamcast.controller.packets.batch import Batch
 from beamcast.controller.packets.entries import Entries
 from beamcast.controller.packets.medium import Medium
 from beamcast.controller.packets.routes import Routes
+from beamcast.protocol.packets import NodeAction
 
 
 class HostRestarts:
@@ -87,14 +87,14 @@ class NodeFaults:
             medium.tell_place(node)
         self._routes.needs_plan = True
 
-    def apply_restarts(self, batch: Batch, restarts: HostRestarts) -> None:
-        """Switches lost nodes off, and reboots restarted ones. What either did in this batch does not count."""
+    def apply_restarts(self, batch: int, actions: list[NodeAction], restarts: HostRestarts) -> list[NodeAction]:
+        """Switches lost nodes off, and reboots restarted ones. Returns the batch's actions without theirs."""
         world = self._ledger.world
-        lost, restarted = restarts.take(batch.number)
+        lost, restarted = restarts.take(batch)
         struck = {*lost, *restarted}
-        batch.actions = [action for action in batch.actions if world.index[action.node] not in struck]
         for node in lost:
             self._medium.switch_off(node)
             self._routes.needs_plan = True
         for node in restarted:
-            self.apply(NodeFault(self._ledger.tick, world.ids[node], "reboot"), batch.number)
+            self.apply(NodeFault(self._ledger.tick, world.ids[node], "reboot"), batch)
+        return [action for action in actions if world.index[action.node] not in struck]

@@ -28,6 +28,8 @@ class ClockHold:
     """The clock stops here; None lets it run flat out. Inputs enter while it is held."""
     held: bool = False
     """Whether the clock has come to the horizon, and the engine waits for it to move."""
+    yields_every_batch: bool = False
+    """Whether the driver also gets the batches that wake no node, so that it can pause after any frame."""
     repeats_until: int = 0
     """Up to this time the run repeats an earlier controller's, and so is not paced."""
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from beamcast.controller.events import AirFrame, Logged, PacketDelivered, Power, PowerChanged, Recorded
 from beamcast.controller.ledger import Ledger
+from beamcast.controller.packets.duplicates import ReceivedPackets
 from beamcast.controller.packets.frame_log import FrameLog
 from beamcast.controller.packets.tally import Tally
 from beamcast.controller.result import Record
@@ -44,9 +45,15 @@ class Medium:
     """All that lies below the nodes' protocols. Nodes are numbers here, and ids in events and actions."""
 
     def __init__(
-        self, ledger: Ledger, mac: Mac, drop_filter: Callable[[AirFrame], bool] | None, *, confirms: bool
+        self,
+        ledger: Ledger,
+        mac: Mac,
+        drop_filter: Callable[[AirFrame], bool] | None = None,
+        *,
+        confirms: bool = False,
+        ignores_duplicates: bool = False,
     ) -> None:
-        """`drop_filter` lets a test lose frames. Without `confirms`, nodes are not told what became of theirs."""
+        """`drop_filter` lets a test lose frames. The flags say what the nodes' protocol wants to be told."""
         world = ledger.world
         assert world.medium is not None
         self.world = world
@@ -65,6 +72,10 @@ class Medium:
             self.radios.drop_filter = lambda frame: drop_filter(self.log.describe(frame, 0, [], [], False))
         self.events: list[p.NodeEvent] = []
         """What the nodes have yet to be told."""
+        self.due_transmissions: list[p.NodeAction] = []
+        """What timers have released at this instant. It is queued after the next batch's actions."""
+        self.needs_batch = False
+        """Whether anything has befallen a node. A batch is counted even if no node is woken for it."""
         self.depleted: list[int] = []
         """The nodes that have run dry since the last plan."""
         self.traced: dict[int, dict[int, p.Transmit]] = {}
@@ -75,6 +86,7 @@ class Medium:
         self._ids = world.ids
         self._index = world.index
         self._confirms = confirms
+        self._received = ReceivedPackets(len(world.ids)) if ignores_duplicates else None
         self._boots = [0 for _ in world.ids]
         self._timers: list[dict[int, Entry]] = [{} for _ in world.ids]
         self._deliveries_are_observed = ledger.observers.want(PacketDelivered)
@@ -82,7 +94,7 @@ class Medium:
     @property
     def quiet(self) -> bool:
         """Whether no node will do anything more by itself."""
-        return not (self.events or self.mac.backlog or any(self._timers))
+        return not (self.needs_batch or self.mac.backlog or any(self._timers))
 
     def queued_packets(self) -> set[int]:
         """The ids of the packets that any node has yet to finish sending."""
@@ -106,6 +118,8 @@ class Medium:
         for entry in self._timers[node].values():
             self.queue.cancel(entry)
         self._timers[node].clear()
+        if self._received:
+            self._received.forget(node)
 
     def _ran_dry(self, node: int) -> None:
         self.switch_off(node)
@@ -125,7 +139,7 @@ class Medium:
     def tell(self, event: p.NodeEvent) -> None:
         """Adds an event to the next batch, and stops the clock for it."""
         self.events.append(event)
-        self.queue.interrupted = True
+        self.needs_batch = self.queue.interrupted = True
 
     def tell_place(self, node: int) -> None:
         """Tells a node where it is, if it has been moved."""
@@ -139,13 +153,17 @@ class Medium:
         if type(request) is EthernetFrame:
             self._receive_ethernet(request, nodes)
             return
-        rssi_dbm = frame.footprint.rssi_dbm
         for packet in request.packets:
             came_by = self.traced.get(packet.id)
             if came_by is not None:
                 for node in nodes:
                     came_by.setdefault(node, request)
-        if len(nodes) == 1:
+        if self._received:
+            nodes = self._received.to_wake(request, nodes)
+        rssi_dbm = frame.footprint.rssi_dbm
+        if not nodes:
+            self.needs_batch = self.queue.interrupted = True
+        elif len(nodes) == 1:
             (node,) = nodes
             self.tell(p.Reception((self._ids[node],), (self.batteries[node].level(),), (rssi_dbm[node],), request))
         else:
@@ -177,6 +195,11 @@ class Medium:
         del self._timers[node][number]
         self.tell(p.Expiry(self._ids[node], self.batteries[node].level(), number))
 
+    def _release(self, timer: p.TransmitAt) -> None:
+        del self._timers[self._index[timer.node]][timer.number]
+        self.due_transmissions += timer.transmissions
+        self.needs_batch = self.queue.interrupted = True
+
     def last_events(self) -> list[p.NodeEvent]:
         """Tells every node that the run is over, also one that is dry or switched off."""
         return [p.Finish(node, battery.level()) for node, battery in zip(self._ids, self.batteries, strict=True)]
@@ -188,12 +211,15 @@ class Medium:
         index = self._index
         off = self.radios.off
         if len(actions) > 2 or (actions and actions[0].node != actions[-1].node):
-            actions.sort(key=lambda action: index[action.node])
+            actions.sort(key=self._sender_of)
         for action in actions:
             node = index[action.node]
             kind = action.kind
-            if kind in _ALSO_WHEN_OFF or node not in off or node in self._asleep:
+            if node not in off or kind in _ALSO_WHEN_OFF or node in self._asleep:
                 _ACTIONS[kind](self, node, action)
+
+    def _sender_of(self, action: p.NodeAction) -> int:
+        return self._index[action.node]
 
     def apply_last(self, actions: list[p.NodeAction]) -> None:
         """Carries out those of the last batch's actions that need no more time."""
@@ -201,9 +227,10 @@ class Medium:
 
     def transmit(self, node: int, action: p.Transmit) -> None:
         """Hands a transmission to a node's MAC."""
-        to = None if action.to is None else frozenset(self._index[name] for name in p.addressed(action.to))
-        frame = MacFrame(node, to, action.size, action.orientation, action.width, action.dbm, action)
-        outside = self.outside.get(action.packet.id) if self.outside and action.packet else None
+        _, addressees, _, packet, size, orientation, width, dbm, _ = action
+        to = None if addressees is None else frozenset(map(self._index.__getitem__, p.addressed(addressees)))
+        frame = MacFrame(node, to, size, orientation, width, dbm, action)
+        outside = self.outside.get(packet.id) if self.outside and packet else None
         if outside and outside.repeat_fragments and frame.is_for_one:
             frame.spare_tries = _SPARE_TRIES
         self.mac.submit(frame)
@@ -214,6 +241,12 @@ class Medium:
             self.queue.cancel(timers.pop(action.number))
         if action.at is not None:
             timers[action.number] = self.queue.at(action.at, self._expire, (node, action.number))
+
+    def _transmit_at(self, node: int, action: p.TransmitAt) -> None:
+        timers = self._timers[node]
+        if action.number in timers:
+            self.queue.cancel(timers[action.number])
+        timers[action.number] = self.queue.at(action.at, self._release, action)
 
     def _point(self, node: int, action: p.Point) -> None:
         self.radios.point(node, (action.orientation, action.width), by_mac=False)
@@ -270,6 +303,7 @@ class Medium:
 _ACTIONS: dict[str, Callable[..., None]] = {
     "transmit": Medium.transmit,
     "timer": Medium._set_timer,
+    "transmit-at": Medium._transmit_at,
     "deliver": Medium._deliver,
     "point": Medium._point,
     "spend": Medium._spend,

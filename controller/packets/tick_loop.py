@@ -34,6 +34,7 @@ class TickLoop:
         self.batches = 0
         """How many batches the nodes have been given."""
         self._run = run
+        self._hold = hold
         self._restarts = restarts
         self.timeline = Timeline(run, medium.queue, self.sources)
         self._live = LiveInputs(run, medium, self.sources, self.timeline, self.routes, self.faults, hold)
@@ -108,14 +109,20 @@ class TickLoop:
             if skips_all_waiting:
                 timeline.follow_the_clock()
             limit = self.sources.limit
-            if medium.events:
+            if medium.needs_batch:
                 self.batches += 1
-                batch = Batch(self.batches, queue.now, medium.events)
-                medium.events = []
-                yield batch
+                medium.needs_batch = False
+                actions = medium.due_transmissions
+                medium.due_transmissions = []
+                if medium.events or self._hold.yields_every_batch:
+                    batch = Batch(self.batches, queue.now, medium.events)
+                    medium.events = []
+                    yield batch
+                    actions = batch.actions + actions
                 if self._restarts.pending():
-                    self.faults.apply_restarts(batch, self._restarts)
-                medium.apply(batch.actions)
+                    actions = self.faults.apply_restarts(self.batches, actions, self._restarts)
+                if actions:
+                    medium.apply(actions)
             elif self.faults.due_now:
                 self.faults.apply(self.faults.due_now.pop(0))
             elif self.routes.needs_plan or medium.depleted:
