@@ -21,7 +21,7 @@ from beamcast.protocol.fields import reader_for
 from beamcast.protocol.messages import Command, Reply
 from beamcast.protocol.mqtt import Connection
 from beamcast.text import counted
-from beamcast.worker import Worker
+from beamcast.worker import LoopWorker
 
 PACKET_BYTES = 100
 """The default size of a packet. It leaves a node protocol room for its header in one frame of IEEE 802.15.4."""
@@ -75,7 +75,7 @@ class Receipt:
 class _BlockingClient:
     """A connection to a run for synchronous code. It lives in a thread, so the caller may block as it likes."""
 
-    def __init__(self, worker: Worker, remote: Remote, connection: Connection) -> None:
+    def __init__(self, worker: LoopWorker, remote: Remote, connection: Connection) -> None:
         self._worker = worker
         self.remote = remote
         self._connection = connection
@@ -117,7 +117,7 @@ def _connected(
     """Join a live run. With `node`, the client also listens for what that node receives."""
     remote = Remote(Timing(wait=wait).wait, node)
     stack = AsyncExitStack()
-    with Worker() as worker:
+    with LoopWorker() as worker:
         joining = stack.enter_async_context(joined(broker, run, remote, wait, log or (lambda text: None)))
         connection = worker.start(joining).result()
         try:
@@ -208,7 +208,7 @@ def snapshot(broker: str | None, run: str | None, wait: float, log: Log | None) 
         async with joined(broker, run, watcher, wait, log or (lambda text: None)) as connection:
             await connection.until(lambda: found or watcher.over)
 
-    with Worker() as worker:
+    with LoopWorker() as worker:
         worker.start(ask()).result()
     if not found:
         raise RunError("the run has ended")

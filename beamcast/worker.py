@@ -3,7 +3,8 @@
 import asyncio
 import threading
 from collections.abc import Callable, Coroutine
-from concurrent.futures import Future, wait
+from concurrent.futures import Future
+from queue import SimpleQueue
 from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
@@ -12,25 +13,29 @@ BRIEF_S = 0.02
 
 
 class Worker:
-    """A thread that calls functions in turn. Unlike a thread pool's, it is never waited for, not even at exit.
+    """A thread that calls functions in turn. Unlike a thread pool's, it is never waited for, not even at exit."""
 
-    The thread runs an event loop of its own, so the code in it can start tasks.
-    """
+    def __init__(self) -> None:
+        self._calls: SimpleQueue[Callable[[], object] | None] = SimpleQueue()
 
     def __enter__(self) -> Self:
-        self._loop = asyncio.SelectorEventLoop()
         threading.Thread(target=self._work, name="beamcast-worker", daemon=True).start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._loop.call_soon_threadsafe(self._loop.stop)
+        self._calls.put(None)
 
     def _work(self) -> None:
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:  # which cancels the tasks that are left
-            runner.get_loop().run_forever()
+        for function in iter(self._calls.get, None):
+            assert function is not None
+            function()
+
+    def post(self, function: Callable[[], object]) -> None:
+        """Has the thread call a function, after those that came before it. The function must not raise."""
+        self._calls.put(function)
 
     def submit(self, function: Callable[[], T]) -> Future[T]:
-        """Has the thread call a function, after those that came before it."""
+        """Has the thread call a function in its turn, and returns the future of what that returns or raises."""
         future: Future[T] = Future()
 
         def call() -> None:
@@ -40,13 +45,35 @@ class Worker:
                 except BaseException as error:
                     future.set_exception(error)
 
-        self._loop.call_soon_threadsafe(call)
+        self.post(call)
         return future
-
-    def start(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
-        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)
 
     async def call(self, function: Callable[[], T]) -> T:
         """Has the thread call a function. A quick one is waited for, which costs less than a turn of the loop."""
         future = self.submit(function)
-        return future.result() if wait([future], BRIEF_S).done else await asyncio.wrap_future(future)
+        try:
+            future.exception(BRIEF_S)
+        except TimeoutError:
+            return await asyncio.wrap_future(future)
+        return future.result()
+
+
+class LoopWorker(Worker):
+    """A worker whose thread runs an event loop, so that the code in it can start tasks. It is slower to wake."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._loop = asyncio.SelectorEventLoop()
+
+    def __exit__(self, *_: object) -> None:
+        self._loop.call_soon_threadsafe(self._loop.stop)
+
+    def _work(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:  # which cancels the tasks that are left
+            runner.get_loop().run_forever()
+
+    def post(self, function: Callable[[], object]) -> None:
+        self._loop.call_soon_threadsafe(function)
+
+    def start(self, coroutine: Coroutine[Any, Any, T]) -> Future[T]:
+        return asyncio.run_coroutine_threadsafe(coroutine, self._loop)

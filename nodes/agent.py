@@ -1,4 +1,7 @@
-"""Runs a host over MQTT, with each of its nodes as an asyncio agent."""
+"""Runs a host over MQTT.
+
+In slots each node is an asyncio agent. On the packet medium the host has its nodes handle a whole batch in one step.
+"""
 
 import asyncio
 from collections.abc import Callable
@@ -6,10 +9,9 @@ from contextlib import suppress
 from typing import Any
 
 from beamcast.nodes.host import Host
-from beamcast.nodes.threaded import ThreadedHost
+from beamcast.nodes.threaded import ThreadedHost, worker_for
 from beamcast.protocol.connector import Connector
 from beamcast.protocol.mqtt import Connection
-from beamcast.worker import Worker
 
 
 class Agents:
@@ -56,7 +58,7 @@ async def _serve_here(host: Host, connector: Connector) -> None:
 async def _serve_in_thread(host: Host, connector: Connector) -> None:
     """Runs the nodes in a thread, so that slow code of a user's holds up neither the broker's keepalive nor Ctrl-C."""
     loop = asyncio.get_running_loop()
-    with Worker() as worker:
+    with worker_for(host) as worker:
         threaded = ThreadedHost(host, worker)
         connection = connector.connection(threaded, patient=True)
 

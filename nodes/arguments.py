@@ -38,7 +38,7 @@ def bundled(packets: object) -> p.Packet | None:
 
 
 def only_sends_a_packet(callback: object, protocol: NodeProtocol) -> bool:
-    """Whether a callback is a partial of the protocol's `transmit` or `broadcast`, with arguments that cannot change."""
+    """Whether a callback is a partial of the protocol's `transmit` or `broadcast`, with immutable arguments."""
     if type(callback) is not partial or callback.args:
         return False
     method = callback.func

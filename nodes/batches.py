@@ -1,77 +1,56 @@
 """A host's side of the packet medium: it has its nodes handle each batch of events once, however often that comes."""
 
-from collections.abc import Callable
-
 from beamcast.errors import RouterError, traceback_of
 from beamcast.nodes.station import Stations
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.protocol.codec import MAX_PAYLOAD, Envelope, Junk, encode
 from beamcast.protocol.messages import Actions, Events
-from beamcast.protocol.packets import Failure, Moved, NodeAction, NodeEvent, Reception
+from beamcast.protocol.packets import Failure, Moved, NodeEvent, Reception
 
 _SURELY_SMALL = 50
 """So many actions always fit into a payload."""
 
-Deliver = Callable[..., None]
-"""Takes a node's id, a function and its arguments, and has that node's agent call it."""
-
 
 class Batches:
-    """Hands each event of a batch to its node, and answers the controller when all are done."""
+    """Has a host's nodes handle each batch, and remembers the latest answer."""
 
-    def __init__(self, stations: Stations, answer: Callable[[Actions], None]) -> None:
+    def __init__(self, stations: Stations) -> None:
         self.stations = stations
-        self._send = answer
-        self._number = -1
-        self._left = 0
-        self._actions: list[NodeAction] = []
-        self._answer: Actions | None = None
+        self._own = frozenset(stations.by_id)
+        self._answer = Actions(-1, ())
 
-    def take(self, batch: Events, deliver: Deliver) -> None:
-        if batch.batch == self._number and self._answer:
-            self._send(self._answer)
-        if batch.batch <= self._number or self._left:
-            return
-        events = [each for event in batch.events for each in _by_node(event)]
-        events = [(self._handler(node, event), event) for node, event in events]
-        if not all(node in self.stations.by_id for node, _ in events):
+    def answer(self, batch: Events) -> Actions | None:
+        """What the nodes do about a batch. A repeat is answered from memory, and an earlier batch not at all."""
+        if batch.batch > self._answer.batch:
+            for event in batch.events:
+                self._check(event)
+            self._answer = self._handle(batch)
+        return self._answer if batch.batch == self._answer.batch else None
+
+    def _check(self, event: NodeEvent) -> None:
+        if type(event) is Reception:
+            if not len(event.nodes) == len(event.energy) == len(event.rssi_dbm):
+                raise Junk("an Events whose lists do not fit its nodes")
+            is_known = self._own.issuperset(event.nodes)
+        elif type(event) is Moved:  # which also tells of other hosts' nodes
+            is_known = event.node in self.stations.world.index
+        else:
+            is_known = event[0] in self._own
+        if not is_known:
             raise Junk("an Events for a node of another host")
-        self._number = batch.batch
-        self._left = len(events)
-        self._answer = None
-        self._actions = []
-        for node, event in events:
-            deliver(node, self._run, node, batch.now, event)
 
-    def _handler(self, node: str, event: NodeEvent) -> str:
-        """The node that handles an event. Any of this host's may note that another host's node has moved."""
-        own = self.stations.by_id
-        is_news = isinstance(event, Moved) and node not in own and node in self.stations.world.index
-        return next(iter(own), node) if is_news else node
-
-    def _run(self, node: str, now: int, event: NodeEvent) -> None:
+    def _handle(self, batch: Events) -> Actions:
         try:
-            self._actions += self.stations.handle(self._number, now, (event,))
+            actions = self.stations.handle(batch.batch, batch.now, batch.events)
         except RouterError as error:
-            self._actions.append(Failure(node, str(error), traceback_of(error.__cause__)))
-        self._left -= 1
-        if not self._left:
-            failures = [action for action in self._actions if isinstance(action, Failure)]
-            self._answer = Actions(self._number, tuple(failures[:1] or self._actions))
-            if len(self._actions) > _SURELY_SMALL and _size(self._answer) > MAX_PAYLOAD // 2:
-                text = f"at {now / NANOSECONDS:g} s one host's nodes sent more than {MAX_PAYLOAD >> 21} MiB at once"
-                self._answer = Actions(self._number, (Failure(node, f"{text}; use more hosts, or `simulate`", ""),))
-            self._send(self._answer)
+            failure = Failure(self.stations.failed_node, str(error), traceback_of(error.__cause__))
+            return Actions(batch.batch, (failure,))
+        answer = Actions(batch.batch, tuple(actions))
+        if len(actions) > _SURELY_SMALL and _size(answer) > MAX_PAYLOAD // 2:
+            text = f"at {batch.now / NANOSECONDS:g} s one host's nodes sent more than {MAX_PAYLOAD >> 21} MiB at once"
+            return Actions(batch.batch, (Failure(actions[0].node, f"{text}; use more hosts, or `simulate`", ""),))
+        return answer
 
 
 def _size(answer: Actions) -> int:
     return len(encode(Envelope("", "", (answer,)), whole=True)[0])
-
-
-def _by_node(event: NodeEvent) -> list[tuple[str, NodeEvent]]:
-    if not isinstance(event, Reception):
-        return [(event.node, event)]
-    if not len(event.nodes) == len(event.energy) == len(event.rssi_dbm):
-        raise Junk("an Events whose lists do not fit its nodes")
-    hearers = zip(event.nodes, event.energy, event.rssi_dbm, strict=True)
-    return [(node, Reception((node,), (energy,), (rssi_dbm,), event.of)) for node, energy, rssi_dbm in hearers]

@@ -1,10 +1,9 @@
 """A host: one connection that serves one or more nodes. Like them, it has no I/O and no clock."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 
 from beamcast.errors import InputError, RunError
-from beamcast.nodes.batches import Batches, Deliver
+from beamcast.nodes.batches import Batches
 from beamcast.nodes.metering import Metering
 from beamcast.nodes.node import Node
 from beamcast.nodes.protocol import NodeProtocol
@@ -74,8 +73,8 @@ class Host(Endpoint):
         self.nodes: dict[str, Node] = {}
         self.ended: str | None = None
         self.refused = False
-        self.deliver: Deliver = lambda node, action, *arguments: action(*arguments)
-        """Has a node act. The MQTT driver puts the node's agent in between."""
+        self.deliver: Callable[..., None] = lambda node, action, *arguments: action(*arguments)
+        """In slots, has a node call a function. The MQTT driver puts the node's agent in between."""
         is_users = protocol is not None and not protocol.__module__.startswith("beamcast.multicast.")
         self.runs_users_code = bool(behaviours) or is_users
         """Whether its nodes may be slow or never return, and so need a thread of their own."""
@@ -128,7 +127,9 @@ class Host(Endpoint):
             if isinstance(message, Ping):  # a new controller, or an echo of an old one: ask who is there
                 self.post(topics.CONTROL, Ask(self._nonce, self._features))
         elif private and isinstance(message, Events) and self.batches_of_events:
-            self.batches_of_events.take(message, self.deliver)
+            answer = self.batches_of_events.answer(message)
+            if answer:
+                self.post(topics.CONTROL, answer)
         elif topic == topics.AIR and isinstance(message, Data):
             self._to_nodes(message, message.heard)
         elif private and isinstance(message, TO_NODE):
@@ -235,7 +236,7 @@ class Host(Endpoint):
             )
         except (TypeError, ValueError):
             raise Junk("a Description whose options are not plain data") from None
-        return Batches(stations, partial(self.post, topics.CONTROL))
+        return Batches(stations)
 
     def _make(self, behaviour: type[Node], node: str, channel: Channel) -> Node:
         try:

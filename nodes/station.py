@@ -61,6 +61,8 @@ class Stations:
         self.now = 0.0
         """The present time in seconds."""
         self.actions: list[p.NodeAction] = []
+        self.failed_node = ""
+        """The node whose protocol has raised an error."""
         self.has_read_energy = False
         """Whether any node's protocol has looked at its battery."""
         self.reads_bearings = protocol is not None
@@ -110,6 +112,7 @@ class Stations:
                             bearing = station.bearing_of(sender) if self.reads_bearings else None
                         station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size, bearing, more))
         except USER_ERRORS as error:
+            self.failed_node = node
             who = f"protocol {self.protocol.__name__} of node {node!r}"
             raise RouterError(failed_at(who, self.now, error)) from error
         return self.actions

@@ -9,7 +9,12 @@ from beamcast.errors import RunError
 from beamcast.nodes.host import Host
 from beamcast.protocol import topics
 from beamcast.protocol.endpoint import Endpoint, Publication
-from beamcast.worker import BRIEF_S, Worker
+from beamcast.worker import BRIEF_S, LoopWorker, Worker
+
+
+def worker_for(host: Host) -> Worker:
+    """The thread for a host's nodes. Those with behaviours are asyncio agents, and may start tasks."""
+    return LoopWorker() if host.behaviours else Worker()
 
 
 class ThreadedHost(Endpoint):
@@ -26,7 +31,7 @@ class ThreadedHost(Endpoint):
         self._host = host
         self._worker = worker
         self._ready: deque[Publication] = deque()
-        self._error: Exception | None = None
+        self._error: BaseException | None = None
         self._waiters: deque[Lock] = deque()
         self._queued = 0
         self._done = 0
@@ -40,13 +45,13 @@ class ThreadedHost(Endpoint):
             self._done += 1
 
         self._queued += 1
-        self._worker.submit(act)
+        self._worker.post(act)
 
     def act(self, action: Callable[..., object], *arguments: Any) -> None:
         """Has the host or one of its nodes act, and collects what comes of it. Only the worker's thread calls this."""
         try:
             action(*arguments)
-        except Exception as error:
+        except BaseException as error:
             self._error = self._error or error
         self._ready += self._host.take_outgoing()
         if self._ready or self._error:

@@ -7,10 +7,9 @@ from beamcast.emulation.pace import Pace
 from beamcast.emulation.stepping import paced_work
 from beamcast.nodes.behaviours import checked_protocol
 from beamcast.nodes.host import Behaviours, Host
-from beamcast.nodes.threaded import ThreadedHost
+from beamcast.nodes.threaded import ThreadedHost, worker_for
 from beamcast.protocol.endpoint import Timing
 from beamcast.protocol.memory import MemoryBus
-from beamcast.worker import Worker
 
 
 def shares(hosts: int, nodes: int) -> list[slice]:
@@ -24,7 +23,7 @@ async def drive_in_memory(emulation: Emulation, pace: Pace, timing: Timing, host
     coordinator = emulation.coordinator(timing)
     protocol = checked_protocol(run.router.code)
     plain = [Host(share, timing, behaviours, protocol=protocol) for share in shares(hosts, len(run.world.ids))]
-    with Worker() as worker:
+    with worker_for(plain[0]) as worker:
         threaded = [ThreadedHost(host, worker) for host in plain if host.runs_users_code]
         for endpoint in (coordinator, *(threaded or plain)):
             bus.attach(endpoint)

@@ -1,7 +1,6 @@
 """The packet engine's exchange with the hosts: each gets its share of a batch, and answers with actions."""
 
-from itertools import compress
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from beamcast.controller.hosts.exchange import Exchange
 from beamcast.controller.hosts.link import HostLink
@@ -85,20 +84,53 @@ class _BatchRound:
         self._events: dict[HostEntry, list[NodeEvent]] = {}
         self._nodes: dict[HostEntry, set[int]] = {}
         """For each host that has yet to answer, its nodes that have events."""
+        self._lost = lost
+        self._features = features
         for event in batch.events:
-            names = event.nodes if isinstance(event, Reception) else [event.node]
-            nodes = [self._world.index[name] for name in names]
-            if isinstance(event, Moved):  # a host that works out bearings must know where all nodes are
-                others = [host for host in link.table.present() if BOTH_ENDS in features.get(host.name, ())]
-                nodes += [min(host.nodes - lost) for host in others if nodes[0] not in host.nodes]
-            hosts = [None if node in lost else link.table.owner[node] for node in nodes]
-            if isinstance(event, Finish):
-                hosts = [host for host in hosts if host and FINISH in features.get(host.name, ())]
-            for host in filter(None, dict.fromkeys(hosts)):
-                own = [each is host for each in hosts]
-                self._nodes.setdefault(host, set()).update(compress(nodes, own))
-                is_whole = all(own) or not isinstance(event, Reception)
-                self._events.setdefault(host, []).append(event if is_whole else _share(event, own))
+            if type(event) is Reception:
+                self._add_reception(event)
+            elif type(event) is Moved:
+                self._add_move(event)
+            else:
+                self._add_for_one(event)
+
+    def _add(self, host: HostEntry, nodes: list[int], event: NodeEvent) -> None:
+        if host in self._events:
+            self._nodes[host].update(nodes)
+            self._events[host].append(event)
+        else:
+            self._nodes[host] = set(nodes)
+            self._events[host] = [event]
+
+    def _add_for_one(self, event: Any) -> None:
+        node = self._world.index[event.node]
+        if node in self._lost:
+            return
+        host = self._link.table.owner[node]
+        if type(event) is not Finish or FINISH in self._features.get(host.name, ()):
+            self._add(host, [node], event)
+
+    def _add_move(self, event: Moved) -> None:
+        """Tells the node's host, and all that work out bearings, as those must know where every node is."""
+        self._add_for_one(event)
+        for host in self._link.table.present():
+            if BOTH_ENDS in self._features.get(host.name, ()) and self._world.index[event.node] not in host.nodes:
+                self._add(host, [min(host.nodes - self._lost)], event)
+
+    def _add_reception(self, event: Reception) -> None:
+        """Gives each host the part that concerns its own nodes."""
+        owner = self._link.table.owner
+        nodes = list(map(self._world.index.__getitem__, event.nodes))
+        first_host = owner.get(nodes[0])
+        if first_host and first_host.nodes.issuperset(nodes) and self._lost.isdisjoint(nodes):
+            self._add(first_host, nodes, event)
+            return
+        places: dict[HostEntry, list[int]] = {}
+        for place, node in enumerate(nodes):
+            if node not in self._lost:
+                places.setdefault(owner[node], []).append(place)
+        for host, own in places.items():
+            self._add(host, [nodes[place] for place in own], _share(event, own))
 
     @property
     def waiting(self) -> set[int]:
@@ -116,9 +148,13 @@ class _BatchRound:
     def receive(self, host: HostEntry, message: Message) -> bool:
         if not isinstance(message, Actions) or message.batch != self._batch.number or host not in self._nodes:
             return False
-        actions = [action for action in message.actions if self._world.index.get(action.node) in self._nodes[host]]
-        for action in actions:
-            self._check(action)
+        index = self._world.index
+        awaited = self._nodes[host]
+        actions = []
+        for action in message.actions:
+            if index.get(action.node) in awaited:
+                self._check(action)
+                actions.append(action)
         self._batch.actions += actions
         del self._nodes[host]
         return True
@@ -132,31 +168,38 @@ class _BatchRound:
 
     def _check(self, action: NodeAction) -> None:
         """Raises Junk for an impossible action. A host in another language may lack the checks that ours makes."""
-        if isinstance(action, SetTimer | TransmitAt) and action.at is not None and action.at < self._batch.now:
-            raise Junk("an Actions with a timer in the past")
-        if isinstance(action, TransmitAt):
-            for transmission in action.transmissions:
-                if transmission.node != action.node:
-                    raise Junk("an Actions in which one node transmits for another")
-                self._check(transmission)
-        if isinstance(action, Spend) and action.joules < 0.0:
-            raise Junk("an Actions that spends less than nothing")
-        world = self._world
         try:
-            if isinstance(action, Point):
-                world.radios[world.index[action.node]].check_receiving(action.orientation, action.width)
-            elif isinstance(action, Transmit):
-                if not (0 <= action.size <= MAX_BYTES and all(node in world.index for node in addressed(action.to))):
-                    raise Junk("an Actions with an impossible size or an unknown node")
-                world.transceivers[world.index[action.node]].check(action.orientation, action.width, action.dbm)
+            if type(action) is SetTimer:
+                self._check_time(action.at)
+            elif type(action) is Transmit:
+                self._check_transmission(action, action.node)
+            elif type(action) is TransmitAt:
+                self._check_time(action.at)
+                for transmission in action.transmissions:
+                    self._check_transmission(transmission, action.node)
+            elif type(action) is Spend and action.joules < 0.0:
+                raise Junk("an Actions that spends less than nothing")
+            elif type(action) is Point:
+                self._world.radios[self._world.index[action.node]].check_receiving(action.orientation, action.width)
         except ValueError as error:
             raise Junk(f"an Actions that its radio cannot follow: {error}") from None
 
+    def _check_time(self, time: int | None) -> None:
+        if time is not None and time < self._batch.now:
+            raise Junk("an Actions with a timer in the past")
 
-def _share(event: NodeEvent, own: list[bool]) -> Reception:
-    """The part of a reception that concerns one host's nodes."""
-    assert isinstance(event, Reception)
-    nodes = tuple(compress(event.nodes, own))
-    energy = tuple(compress(event.energy, own))
-    rssi_dbm = tuple(compress(event.rssi_dbm, own))
+    def _check_transmission(self, action: Transmit, sender: str) -> None:
+        index = self._world.index
+        if action.node != sender:
+            raise Junk("an Actions in which one node transmits for another")
+        if not (0 <= action.size <= MAX_BYTES and all(map(index.__contains__, addressed(action.to)))):
+            raise Junk("an Actions with an impossible size or an unknown node")
+        self._world.transceivers[index[sender]].check(action.orientation, action.width, action.dbm)
+
+
+def _share(event: Reception, places: list[int]) -> Reception:
+    """A reception at some of its nodes, which are given by their places in its lists."""
+    nodes = tuple(map(event.nodes.__getitem__, places))
+    energy = tuple(map(event.energy.__getitem__, places))
+    rssi_dbm = tuple(map(event.rssi_dbm.__getitem__, places))
     return Reception(nodes, energy, rssi_dbm, event.of)
