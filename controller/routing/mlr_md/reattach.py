@@ -26,7 +26,7 @@ class Cut(NamedTuple):
     shrunk: Sector
     """`i`'s beam without `j`, as far as it is open to other children."""
     life_loss_limit: float
-    """No node's life, times the loss of a link that it sends over, can be more than this."""
+    """The greatest `life_loss_limit` in any node's label."""
 
 
 class Move(NamedTuple):
@@ -35,6 +35,8 @@ class Move(NamedTuple):
     k: int
     u: int
     v: int
+    life: float
+    """The shortest life among the nodes whose beams it stretches. Where there is no move, it is the life to beat."""
 
 
 @inlined
@@ -55,85 +57,101 @@ def remove_link(search: Search, i: int, j: int, life_loss_limit: float) -> Move:
 @inlined
 def case_1b(search: Search, cut: Cut) -> Move:
     """Another tree node's beam covers `j` as it is."""
-    return Move(NONE, NONE, max(_other_coverer(search, cut, cut.j), NONE))
+    return Move(NONE, NONE, max(_other_coverer(search, cut, cut.j), NONE), np.inf)
 
 
 @inlined
 def case_1a(search: Search, cut: Cut) -> Move:
     """A node on the tree, or covered by it, stretches its beam to `j`."""
-    best = Move(NONE, NONE, NONE)
-    longest = cut.old_life
+    best = Move(NONE, NONE, NONE, cut.old_life)
     for rank in range(len(search.labels)):
         v = ranked(search.senders, cut.j, rank)
-        if _is_hopeless(search, cut, v, cut.j, longest):
+        if _is_hopeless(cut.life_loss_limit, search.graph.loss[v, cut.j], best.life):
             break
         if v == cut.i:
             continue
-        life = _life_with(search, v, cut.j, NONE, longest)
-        if life > longest or (life == longest and v < best.v):
-            k = _attachment_point(search, cut, v)
-            if k != UNCOVERED:
-                best = Move(NONE, k, v)
-                longest = life
+        k = _attachment_point(search, cut, v)
+        if k != UNCOVERED:
+            life = _life_with(search, v, cut.j, NONE, best.life)
+            best = _better(best, Move(NONE, k, v, life))
     return best
 
 
 @inlined
 def case_2a(search: Search, cut: Cut) -> Move:
     """A node `u` as in case 1A stretches its beam to an uncovered relay `v`, which reaches `j`."""
-    best = Move(NONE, NONE, NONE)
-    longest = cut.old_life
+    best = Move(NONE, NONE, NONE, cut.old_life)
     for rank in range(len(search.labels)):
         v = ranked(search.senders, cut.j, rank)
-        if _is_hopeless(search, cut, v, cut.j, longest):
+        if _is_hopeless(cut.life_loss_limit, search.graph.loss[v, cut.j], best.life):
             break
-        if not _is_uncovered(search, cut, v):
+        if _may_relay(search, cut, v, best.life):
+            best = _reach_relay_from_its_child(search, cut, v, best)
+            best = _reach_relay_from_elsewhere(search, cut, v, best)
+    return best
+
+
+@inlined
+def _reach_relay_from_its_child(search: Search, cut: Cut, v: int, best: Move) -> Move:
+    """The best of a move and those of case 2A in which a child `u` leaves the beam of `v` to become its parent."""
+    u = search.graph.nodes[v]["first_child"]
+    while u != NONE:
+        k = _attachment_point(search, cut, u)
+        if k != UNCOVERED:
+            v_life = _life_with(search, v, cut.j, u, best.life)
+            u_life = _life_with(search, u, v, NONE, best.life)
+            best = _better(best, Move(k, u, v, min(v_life, u_life)))
+        u = search.graph.nodes[u]["next_sibling"]
+    return best
+
+
+@inlined
+def _reach_relay_from_elsewhere(search: Search, cut: Cut, v: int, best: Move) -> Move:
+    """The best of a move and those of case 2A in which the relay `v` keeps all its children."""
+    v_life = _life_with(search, v, cut.j, NONE, best.life)
+    if v_life < best.life:
+        return best
+    for rank in range(len(search.labels)):
+        u = ranked(search.senders, v, rank)
+        if _is_hopeless(cut.life_loss_limit, search.graph.loss[u, v], best.life):
+            break
+        if u == cut.i or u == cut.j or search.graph.nodes[u]["parent"] == v:
             continue
-        v_life = _life_with(search, v, cut.j, NONE, longest)
-        if v_life < longest and search.graph.nodes[v]["first_child"] == NONE:
-            continue
-        for other_rank in range(len(search.labels)):
-            u = ranked(search.senders, v, other_rank)
-            if _is_hopeless(search, cut, u, v, longest):
-                break
-            if u == cut.i or u == cut.j:
-                continue
-            # If `u` is a child of `v`, it leaves `v`'s beam to become its parent.
-            life = _life_with(search, v, cut.j, u, longest) if search.graph.nodes[u]["parent"] == v else v_life
-            if life >= longest:
-                life = min(life, _life_with(search, u, v, NONE, longest))
-            if life > longest or (life == longest and (v, u) < (best.v, best.u)):
-                k = _attachment_point(search, cut, u)
-                if k != UNCOVERED:
-                    best = Move(k, u, v)
-                    longest = life
+        k = _attachment_point(search, cut, u)
+        if k != UNCOVERED:
+            u_life = _life_with(search, u, v, NONE, best.life)
+            best = _better(best, Move(k, u, v, min(v_life, u_life)))
     return best
 
 
 @inlined
 def case_2b(search: Search, cut: Cut) -> Move:
     """`i` itself reaches `j` through an uncovered relay `v`."""
-    best = Move(NONE, NONE, NONE)
-    longest = cut.old_life
+    best = Move(NONE, NONE, NONE, cut.old_life)
     for rank in range(len(search.labels)):
-        v = ranked(search.senders, cut.j, rank)
-        if _is_hopeless(search, cut, v, cut.j, longest):
+        v = ranked(search.targets, cut.i, rank)
+        if _is_hopeless(search.labels[cut.i]["life_loss_limit"], search.graph.loss[cut.i, v], best.life):
             break
-        if _is_uncovered(search, cut, v):
-            v_life = _life_with(search, v, cut.j, NONE, longest)
-            i_life = _life_with(search, cut.i, v, cut.j, longest)
-            life = min(v_life, i_life)
-            if life > longest or (life == longest and v < best.v):
-                best = Move(NONE, cut.i, v)
-                longest = life
+        if _may_relay(search, cut, v, best.life):
+            v_life = _life_with(search, v, cut.j, NONE, best.life)
+            if v_life >= best.life:
+                i_life = _life_with(search, cut.i, v, cut.j, best.life)
+                best = _better(best, Move(NONE, cut.i, v, min(v_life, i_life)))
     return best
 
 
 @inlined
-def _is_hopeless(search: Search, cut: Cut, u: int, v: int, to_beat: float) -> bool:
-    """Whether no node could last `to_beat` over a link that loses as much as the one from `u` to `v`."""
-    loss = search.graph.loss[u, v]
-    return bool(cut.life_loss_limit < to_beat * loss or loss == np.inf)
+def _better(best: Move, other: Move) -> Move:
+    """The move with the longer life. In a tie it is the one with the lower `v`, and then the lower `u`."""
+    if other.life > best.life or (other.life == best.life and (other.v, other.u) < (best.v, best.u)):
+        return other
+    return best
+
+
+@inlined
+def _is_hopeless(life_loss_limit: float, loss: float, to_beat: float) -> bool:
+    """Whether no node within this `life_loss_limit` could last `to_beat` over a link with this loss."""
+    return life_loss_limit < to_beat * loss or loss == np.inf
 
 
 @inlined
@@ -174,8 +192,13 @@ def _other_coverer(search: Search, cut: Cut, v: int) -> int:
 
 
 @inlined
-def _is_uncovered(search: Search, cut: Cut, v: int) -> bool:
-    """Whether `v` is neither on the part of the tree that hangs from the source, nor in any of its beams."""
+def _may_relay(search: Search, cut: Cut, v: int, to_beat: float) -> bool:
+    """Whether `v` is uncovered, and might last `to_beat` as the parent of `j`.
+
+    An uncovered node is neither on the part of the tree that hangs from the source, nor in any of its beams.
+    """
+    if _is_hopeless(search.labels[v]["life_loss_limit"], search.graph.loss[v, cut.j], to_beat):
+        return False
     if _is_joined(search, cut, v) or covers(search.graph, cut.i, cut.shrunk, v):
         return False
     return _other_coverer(search, cut, v) == UNCOVERED

@@ -111,9 +111,9 @@ def _load_tree(search: Search, start: Ints) -> float:
         if start[v] != NONE:
             link(search.graph, start[v], v)
         node = search.graph.nodes[v]
-        if node["alive"]:
-            least_slope = node["min_beamwidth"] / 360.0 if node["curve"] == NO_TABLE else node["least_slope"]
-            life_loss_limit = max(life_loss_limit, node["energy"] * SLACK / least_slope)
+        least_slope = node["min_beamwidth"] / 360.0 if node["curve"] == NO_TABLE else node["least_slope"]
+        search.labels[v]["life_loss_limit"] = node["energy"] * SLACK / least_slope if node["alive"] else 0.0
+        life_loss_limit = max(life_loss_limit, search.labels[v]["life_loss_limit"])
     for v in range(len(start)):
         refresh(search, v)
     return life_loss_limit

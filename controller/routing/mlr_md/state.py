@@ -34,7 +34,8 @@ class Search(NamedTuple):
     senders: Ranking
     labels: Records
     """For each node: its `life`; its parent's `power_without` it, valid while the parent is `ranked`;
-    when a walk of the tree `enters` and `leaves` it; whether it `has_removed` any link."""
+    when a walk of the tree `enters` and `leaves` it; whether it `has_removed` any link. Its life, times the loss of a
+    link that it sends over, can never be more than its `life_loss_limit`."""
     by_life: Ints
     """The nodes, shortest-lived first."""
     coverers: Bits
@@ -47,7 +48,7 @@ def search_of(network: Network) -> Search:
     """The network's arrays for MLR-MD, which are made once and reused."""
     if "mlr-md" not in network.cache:
         count = len(network)
-        labels = records(count, "life power_without", "enters leaves", "ranked has_removed")
+        labels = records(count, "life life_loss_limit power_without", "enters leaves", "ranked has_removed")
         by_life = np.zeros(count, np.int64)
         coverers, removed = np.zeros((2, count, (count + 63) // 64), np.uint64)
         network.cache["mlr-md"] = Search(graph_of(network), *nearest_of(network), labels, by_life, coverers, removed)
