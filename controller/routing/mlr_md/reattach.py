@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.controller.routing.graph import NONE, Sector, covers, least_power, open_to_others, ranked, sector_over
-from beamcast.controller.routing.mlr_md.state import Search, is_removed, life_at, lowest_bit
+from beamcast.controller.routing.mlr_md.state import Search, bit, is_removed, life_at, lowest_bit
 from beamcast.jit import inlined
 
 UNCOVERED = -2
@@ -19,6 +19,7 @@ UNCOVERED = -2
 class Cut(NamedTuple):
     """The link from `i` to its child `j`, which is imagined to be cut."""
 
+    source: int
     i: int
     j: int
     old_life: float
@@ -40,10 +41,10 @@ class Move(NamedTuple):
 
 
 @inlined
-def remove_link(search: Search, i: int, j: int, life_loss_limit: float) -> Move:
+def remove_link(search: Search, source: int, i: int, j: int, life_loss_limit: float) -> Move:
     """The move that gives `i`'s child `j` another parent, by the first of the paper's cases that has one."""
     shrunk = open_to_others(search.graph, i, j, sector_over(search.graph, i, NONE, j))
-    cut = Cut(i, j, search.labels[i]["life"], shrunk, life_loss_limit)
+    cut = Cut(source, i, j, search.labels[i]["life"], shrunk, life_loss_limit)
     move = case_1b(search, cut)
     if move.v == NONE:
         move = case_1a(search, cut)
@@ -166,10 +167,15 @@ def _life_with(search: Search, u: int, add: int, drop: int, to_beat: float) -> f
 
 
 @inlined
+def _joined_nodes(search: Search, cut: Cut, word: int) -> np.uint64:
+    """One word of the bits of the nodes that still hang from the source."""
+    return np.uint64(search.subtrees[cut.source, word] & ~search.subtrees[cut.j, word])
+
+
+@inlined
 def _is_joined(search: Search, cut: Cut, v: int) -> bool:
     """Whether `v` is on the part of the tree that still hangs from the source."""
-    below = search.labels[cut.j]["enters"] <= search.labels[v]["enters"] < search.labels[cut.j]["leaves"]
-    return bool(search.graph.nodes[v]["on_tree"] and not below)
+    return bool(_joined_nodes(search, cut, v >> 6) & bit(v))
 
 
 @inlined
@@ -180,11 +186,11 @@ def _other_coverer(search: Search, cut: Cut, v: int) -> int:
     """
     found = UNCOVERED
     for word in range(search.coverers.shape[1]):
-        bits = search.coverers[v, word]
+        bits = search.coverers[v, word] & _joined_nodes(search, cut, word)
         while bits:
             k = word * 64 + lowest_bit(bits)
             bits &= bits - np.uint64(1)
-            if k != cut.i and _is_joined(search, cut, k):
+            if k != cut.i:
                 if search.labels[k]["life"] > cut.old_life and not is_removed(search, k, v):
                     return k
                 found = NONE

@@ -21,10 +21,10 @@ from beamcast.controller.routing.mlr_md.state import (
     bit,
     forget_removed,
     life_at,
-    number_subtrees,
     refresh,
     search_of,
     sort_by_life,
+    toggle_subtree,
 )
 from beamcast.controller.routing.prices import NO_TABLE
 from beamcast.jit import inlined, kernel, part
@@ -69,12 +69,11 @@ def _improve(
     kept_life = _tree_life(search.graph) if unicast_differs else 0.0
     while True:
         sort_by_life(search)
-        number_subtrees(search, source)
         shortest = search.labels[search.by_life[0]]["life"]
         if shortest > network_life:
             network_life = shortest
             forget_removed(search)
-        moved, gained = _relieve_weakest_node(search, life_loss_limit)
+        moved, gained = _relieve_weakest_node(search, source, life_loss_limit)
         if not moved:
             return True
         if gained and unicast_differs:
@@ -108,19 +107,21 @@ def _load_tree(search: Search, start: Ints) -> float:
         search.by_life[v] = v
         for word in range(search.coverers.shape[1]):
             search.coverers[v, word] = 0
-        if start[v] != NONE:
-            link(search.graph, start[v], v)
+            search.subtrees[v, word] = 0
+        search.subtrees[v, v >> 6] = bit(v)
         node = search.graph.nodes[v]
         least_slope = node["min_beamwidth"] / 360.0 if node["curve"] == NO_TABLE else node["least_slope"]
         search.labels[v]["life_loss_limit"] = node["energy"] * SLACK / least_slope if node["alive"] else 0.0
         life_loss_limit = max(life_loss_limit, search.labels[v]["life_loss_limit"])
+    for v in range(len(start)):
+        _reparent(search, start[v], v)
     for v in range(len(start)):
         refresh(search, v)
     return life_loss_limit
 
 
 @part
-def _relieve_weakest_node(search: Search, life_loss_limit: float) -> tuple[bool, bool]:
+def _relieve_weakest_node(search: Search, source: int, life_loss_limit: float) -> tuple[bool, bool]:
     """Make one move for the shortest-lived node that has one. Returns whether one did, and whether it gained."""
     for place in range(len(search.labels)):
         i = search.by_life[place]
@@ -130,7 +131,7 @@ def _relieve_weakest_node(search: Search, life_loss_limit: float) -> tuple[bool,
             _rank_children(search, i)
         j = _next_border_child(search, i, NONE)
         while j != NONE:
-            move = remove_link(search, i, j, life_loss_limit)
+            move = remove_link(search, source, i, j, life_loss_limit)
             if move.v != NONE:
                 gains = life_at(search, i, search.labels[j]["power_without"]) > search.labels[i]["life"]
                 _apply_move(search, i, j, move)
@@ -215,27 +216,30 @@ def _apply_move(search: Search, i: int, j: int, move: Move) -> None:
     """Bar the link from `i` to `j`, lay the move's links, and take off the relays that are left with no child."""
     search.removed[i, j >> 6] |= bit(j)
     search.labels[i]["has_removed"] = True
-    left_by_u = _reparent(search.graph, move.k, move.u)
-    left_by_v = _reparent(search.graph, move.u, move.v)
-    _reparent(search.graph, move.v, j)
+    left_by_u = _reparent(search, move.k, move.u)
+    left_by_v = _reparent(search, move.u, move.v)
+    _reparent(search, move.v, j)
     for changed in (move.k, move.u, move.v, i, left_by_u, left_by_v):
         v = changed
         while v != NONE:
             above = NONE
             if is_idle(search.graph, v):
                 above = search.graph.nodes[v]["parent"]
+                toggle_subtree(search, v)
                 unlink(search.graph, v)
             refresh(search, v)
             v = above
 
 
 @part
-def _reparent(graph: Graph, parent: int, v: int) -> int:
+def _reparent(search: Search, parent: int, v: int) -> int:
     """Give `v` this parent, unless that is NONE. Returns the parent that it left."""
     if parent == NONE:
         return NONE
-    left: int = graph.nodes[v]["parent"]
+    left: int = search.graph.nodes[v]["parent"]
     if left != NONE:
-        unlink(graph, v)
-    link(graph, parent, v)
+        toggle_subtree(search, v)
+        unlink(search.graph, v)
+    link(search.graph, parent, v)
+    toggle_subtree(search, v)
     return left

@@ -34,10 +34,12 @@ class Search(NamedTuple):
     senders: Ranking
     labels: Records
     """For each node: its `life`; its parent's `power_without` it, valid while the parent is `ranked`;
-    when a walk of the tree `enters` and `leaves` it; whether it `has_removed` any link. Its life, times the loss of a
-    link that it sends over, can never be more than its `life_loss_limit`."""
+    whether it `has_removed` any link. Its life, times the loss of a link that it sends over, can never be more than
+    its `life_loss_limit`."""
     by_life: Ints
     """The nodes, shortest-lived first."""
+    subtrees: Bits
+    """Bit `v` of row `u` is set if `v` is `u`, or hangs from it over any number of links."""
     coverers: Bits
     """Bit `k` of row `v` is set if `k`'s beam covers `v`, so that `v` could join it at the same price."""
     removed: Bits
@@ -48,10 +50,10 @@ def search_of(network: Network) -> Search:
     """The network's arrays for MLR-MD, which are made once and reused."""
     if "mlr-md" not in network.cache:
         count = len(network)
-        labels = records(count, "life life_loss_limit power_without", "enters leaves", "ranked has_removed")
+        labels = records(count, "life life_loss_limit power_without", flags="ranked has_removed")
         by_life = np.zeros(count, np.int64)
-        coverers, removed = np.zeros((2, count, (count + 63) // 64), np.uint64)
-        network.cache["mlr-md"] = Search(graph_of(network), *nearest_of(network), labels, by_life, coverers, removed)
+        bit_tables = np.zeros((3, count, (count + 63) // 64), np.uint64)
+        network.cache["mlr-md"] = Search(graph_of(network), *nearest_of(network), labels, by_life, *bit_tables)
     search: Search = network.cache["mlr-md"]
     return search
 
@@ -114,10 +116,12 @@ def sort_by_life(search: Search) -> None:
     """Put `by_life` in order. It is an insertion sort, since a move puts only a few nodes out of place."""
     for end in range(1, len(search.labels)):
         v = search.by_life[end]
+        life = search.labels[v]["life"]
         place = end
         while place:
             other = search.by_life[place - 1]
-            if (search.labels[other]["life"], other) < (search.labels[v]["life"], v):
+            other_life = search.labels[other]["life"]
+            if other_life < life or (other_life == life and other < v):
                 break
             search.by_life[place] = other
             place -= 1
@@ -125,21 +129,10 @@ def sort_by_life(search: Search) -> None:
 
 
 @part
-def number_subtrees(search: Search, source: int) -> None:
-    """Walk the tree, so that `v` is in `j`'s subtree exactly if it is entered while `j` is open."""
-    nodes = search.graph.nodes
-    v = source
-    clock = 0
-    while True:
-        search.labels[v]["enters"] = clock
-        clock += 1
-        if nodes[v]["first_child"] != NONE:
-            v = nodes[v]["first_child"]
-            continue
-        while v != source and nodes[v]["next_sibling"] == NONE:
-            search.labels[v]["leaves"] = clock
-            v = nodes[v]["parent"]
-        search.labels[v]["leaves"] = clock
-        if v == source:
-            return
-        v = nodes[v]["next_sibling"]
+def toggle_subtree(search: Search, v: int) -> None:
+    """Add `v`'s subtree to those of all its ancestors, or take it out if it is in them."""
+    above = search.graph.nodes[v]["parent"]
+    while above != NONE:
+        for word in range(search.subtrees.shape[1]):
+            search.subtrees[above, word] ^= search.subtrees[v, word]
+        above = search.graph.nodes[above]["parent"]
