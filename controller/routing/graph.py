@@ -266,16 +266,19 @@ def open_to_others(graph: Graph, u: int, drop: int, sector: Sector) -> Sector:
 
 
 @inlined
+def wrapped(angle: float) -> float:
+    """`angle % 360.0` to the last bit, without the cost of a division. The angle must be at least -360 and below 720."""
+    if angle < 0.0:
+        return angle + 360.0
+    return angle - 360.0 if angle >= 360.0 else angle
+
+
+@inlined
 def covers(graph: Graph, u: int, sector: Sector, v: int) -> bool:
     """Whether `v` lies in this beam of `u`."""
     if sector.width == 0.0 or graph.loss[u, v] > sector.reach:
         return False
-    turn = graph.bearing[u, v] - sector.edge
-    if turn < 0.0:
-        turn += 360.0
-    elif turn >= 360.0:
-        turn -= 360.0
-    return not turn > sector.width  # true for no bearing
+    return not wrapped(graph.bearing[u, v] - sector.edge) > sector.width  # true for no bearing
 
 
 @inlined

@@ -13,6 +13,7 @@ from beamcast.controller.routing.graph import (
     only_child,
     sector_over,
     unlink,
+    wrapped,
 )
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.mlr_md.reattach import Move, remove_link
@@ -157,7 +158,7 @@ def _rank_children(search: Search, i: int) -> None:
         search.labels[child]["power_without"] = np.inf
         bearing = graph.nodes[child]["bearing"]
         is_farthest = graph.nodes[child]["loss"] == node["reach"]
-        on_edge = is_wide and (bearing == node["edge"] or abs((bearing - node["edge"]) % 360.0 - node["width"]) < 1e-9)
+        on_edge = is_wide and (bearing == node["edge"] or abs(wrapped(bearing - node["edge"]) - node["width"]) < 1e-9)
         on_border = is_farthest or on_edge
         if on_border or (is_wide and _bearing_after(graph, i, child) - before > 360.0 - node["width"] - 1e-9):
             power = sector_over(graph, i, NONE, child).power
