@@ -46,16 +46,19 @@ class Topology:
         """The tick at which the links were measured."""
         self._placings = 0
         """How many times a node had been placed when the links were measured."""
-        self._measure_links(0)
+        self._measured = self._measure_links(0)
+        """The network with the latest links, and the batteries that it started with."""
         self.at_start = self.network(0, world.energy.copy(), world.energy > 0.0)
 
-    def _measure_links(self, tick: float) -> None:
+    def _measure_links(self, tick: float) -> Network:
         loss, bearing = self._channel.matrices(tick)
         for row, radio in zip(loss, self._fields.get("radios", ()), strict=False):
             row[radio.share(radio.min_beamwidth) * row > radio.curve[-1].limit] = np.inf
         self._tick = tick
         self._placings = len(self._channel.placings)
-        self._fields |= {"loss": _read_only(loss), "bearing": _read_only(bearing), "cache": {}}
+        energy = self._fields["initial_energy"]
+        alive = energy > 0.0
+        return Network(loss=_read_only(loss), bearing=_read_only(bearing), energy=energy, alive=alive, **self._fields)
 
     def network(self, tick: int, energy: Floats, alive: Bools, at: float | None = None) -> Network:
         """The network in a tick, with these batteries. The arrays become read-only.
@@ -64,10 +67,17 @@ class Topology:
         """
         at = tick if at is None else at
         if (self._channel.moves and at != self._tick) or self._placings != len(self._channel.placings):
-            self._measure_links(at)
-        return Network(tick=tick, energy=_read_only(energy), alive=_read_only(alive), **self._fields)
+            self._measured = self._measure_links(at)
+        return _with_state(self._measured, tick, energy, alive)
+
+
+def _with_state(network: Network, tick: int, energy: Floats, alive: Bools) -> Network:
+    """A copy of a network for another tick. `replace` would set each frozen field in turn, which is far slower."""
+    copy = object.__new__(Network)
+    vars(copy).update(vars(network), tick=tick, energy=_read_only(energy), alive=_read_only(alive))
+    return copy
 
 
 def _read_only(array: NDArray[T]) -> NDArray[T]:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
