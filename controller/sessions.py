@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
+from functools import lru_cache
 from itertools import accumulate, count, repeat
 from typing import Any, Literal, Protocol
 
@@ -10,11 +11,13 @@ import numpy as np
 
 from beamcast.controller.presence import Presence
 from beamcast.phy import streams
-from beamcast.phy.arrays import Bools, Ints
+from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.world import World
 
 ENDLESS = 1e15
 """The volume of a request that never ends. It is finite, so that JSON can hold it."""
+_DRAWN_AT_ONCE = 32
+"""How many random requests get their numbers together, since numpy takes little longer for many than for one."""
 
 
 @dataclass(frozen=True)
@@ -191,16 +194,28 @@ def _listed(traffic: Traffic, world: World) -> Iterator[Session]:
         )
 
 
+@lru_cache(maxsize=16)
+def _draws(seed: int, batch: int, size: int) -> Floats:
+    """A row of random numbers for each request of a batch: for its source, group size and volume, and for each node."""
+    numbers = batch * _DRAWN_AT_ONCE + np.arange(_DRAWN_AT_ONCE)
+    draws = streams.uniform(seed, "traffic", numbers[:, None], np.arange(size + 3))
+    draws.flags.writeable = False  # runs with one seed share it
+    return draws
+
+
 def _drawn(traffic: Traffic, seed: int, number: int, nodes: Ints) -> Session:
     """A random request among these nodes. It depends on nothing else but the seed and its number."""
     size = len(nodes)
     least, most = traffic.volume
-    draws = streams.uniform(seed, "traffic", number, np.arange(size + 3))
-    source = int(draws[0] * size)
-    group = 1 + int(draws[1] * (size - 1))
+    batch, row = divmod(number, _DRAWN_AT_ONCE)
+    draws = _draws(seed, batch, size)[row]
+    source = int(draws.item(0) * size)
+    group = 1 + int(draws.item(1) * (size - 1))
+    volume = least + int(draws.item(2) * (most - least + 1))
     order = draws[3:].argsort(kind="stable")
-    volume = least + int(draws[2] * (most - least + 1))
-    return Session(number, int(nodes[source]), nodes[np.sort(order[order != source][:group])], float(volume))
+    members = order[order != source][:group]
+    members.sort()
+    return Session(number, nodes.item(source), nodes[members], float(volume))
 
 
 def sessions(traffic: Traffic, world: World) -> Iterator[Session]:
@@ -291,8 +306,11 @@ class Schedule:
         return sending
 
     def _draw_among_the_present(self) -> None:
-        while self._numbers and len(self._active) < self._traffic.concurrent and self._present.sum() > 1:
-            self._active.append(_drawn(self._traffic, self._seed, next(self._numbers), np.flatnonzero(self._present)))
+        while self._numbers and len(self._active) < self._traffic.concurrent:
+            (nodes,) = self._present.nonzero()
+            if len(nodes) < 2:
+                break
+            self._active.append(_drawn(self._traffic, self._seed, next(self._numbers), nodes))
 
     def _keep_to_the_living(self, reach: Reach) -> None:
         """Narrows the open sessions to the nodes that they can reach, and draws the random ones that are due."""
