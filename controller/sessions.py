@@ -286,11 +286,7 @@ class Schedule:
 
     def active(self, tick: int, reach: Reach | None = None) -> list[Session]:
         """The sessions that send in this tick, oldest first. A run until silence gives its `reach`."""
-        opened = [self._followers.pop(s.number) for s in self._active if s.done and s.number in self._followers]
-        self._active = [s for s in self._active if not s.done]
-        while self._timed and (self._timed[-1].start or 0) <= tick:
-            opened.append(self._timed.pop())
-        self._active += sorted(opened, key=lambda s: s.number)
+        self._close_and_open(tick)
         if self._presence.varies:
             self._take_attendance(tick, narrows=reach is None)
         if reach:
@@ -304,6 +300,21 @@ class Schedule:
         goes_on = has_enough_nodes or self._traffic.is_open or any(s.done for s in self._active)
         self._stalled_at = None if goes_on else tick
         return sending
+
+    def _close_and_open(self, tick: int) -> None:
+        """Closes the sessions that are done, and opens their followers and the listed ones whose tick has come."""
+        going_on = []
+        opened = []
+        for session in self._active:
+            if not session.done:
+                going_on.append(session)
+            elif session.number in self._followers:
+                opened.append(self._followers.pop(session.number))
+        while self._timed and (self._timed[-1].start or 0) <= tick:
+            opened.append(self._timed.pop())
+        if opened:
+            going_on += sorted(opened, key=lambda s: s.number)
+        self._active = going_on
 
     def _draw_among_the_present(self) -> None:
         while self._numbers and len(self._active) < self._traffic.concurrent:

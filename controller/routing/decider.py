@@ -21,6 +21,7 @@ class Decider:
     def __init__(self, router: Router, at_start: Network) -> None:
         self._router = router
         self._at_start = at_start
+        self._is_built_in = router.built_in
 
     @cached_property
     def _route(self) -> Route:
@@ -42,7 +43,7 @@ class Decider:
         if answer is None:
             return None
         tree = answer if isinstance(answer, Tree) else Tree(answer)  # type: ignore[arg-type]
-        if self._router.built_in:
+        if self._is_built_in:
             return tree  # the tests check these; a run need not
         try:
             parents = checked_parents(network, request, tree.parents)

@@ -57,9 +57,12 @@ class PaperCharging(Charging):
 
     keeps_time = False
 
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self._rounding = DRY_SHARE * run.world.energy
+
     def affordable(self, tree: AimedTree, cost: Floats, wanted: float, load: float) -> float:
-        network = tree.network
-        if np.count_nonzero(wanted * cost > network.energy + DRY_SHARE * network.initial_energy):
+        if np.count_nonzero(wanted * cost > tree.network.energy + self._rounding):
             return self.capacity(tree)
         return wanted
 

@@ -75,7 +75,9 @@ def _added(totals: Totals, plan: Plan, outcome: Outcome) -> Totals:
     volume = plan.volume
     session = plan.tree.session
     failed = bool(outcome.missed)
-    repeats = sum(max(frame.attempts - 1, 0) for frame in outcome.frames.values())
+    repeats = 0
+    for frame in outcome.frames.values():
+        repeats += max(frame.attempts - 1, 0)
     return Totals(
         totals.sent + volume,
         totals.delivered + (0.0 if failed else volume),
