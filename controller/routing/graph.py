@@ -267,7 +267,7 @@ def open_to_others(graph: Graph, u: int, drop: int, sector: Sector) -> Sector:
 
 @inlined
 def wrapped(angle: float) -> float:
-    """`angle % 360.0` to the last bit, without the cost of a division. The angle must be at least -360 and below 720."""
+    """`angle % 360.0` to the last bit, without a division. The angle must be at least -360 and below 720."""
     if angle < 0.0:
         return angle + 360.0
     return angle - 360.0 if angle >= 360.0 else angle
