@@ -67,7 +67,8 @@ async def _serve_in_thread(host: Host, connector: Connector) -> None:
                 loop.call_soon_threadsafe(connection.call, threaded.check)
 
         threaded.on_news = on_news
-        host.deliver = Agents(threaded.act).deliver
+        if host.behaviours:
+            host.deliver = Agents(threaded.act).deliver
         await _stay_connected(connection, host, threaded.leave)
 
 
