@@ -39,10 +39,12 @@ def bound(
         display.follow(partial(_status, search))
         outcome = worker.submit(search.run)
         try:
-            found = outcome.result()
+            while not wait([outcome], _WIND_UP_S).done:
+                pass  # a wait without a limit would miss a Ctrl-C that comes just as it begins
         except KeyboardInterrupt:
             _say_bound(_wind_up(search, outcome), json)
             raise
+        found = outcome.result()
     _say_bound(found, json)
 
 
