@@ -61,6 +61,8 @@ class Stations:
         self.now = 0.0
         """The present time in seconds."""
         self.actions: list[p.NodeAction] = []
+        self.cancelled: set[tuple[str, int]] = set()
+        """The timers that were cancelled in this batch, each as its node and its number."""
         self.failed_node = ""
         """The node whose protocol has raised an error."""
         self.has_read_energy = False
@@ -79,19 +81,19 @@ class Stations:
         self.instant = now
         self.now = now / NANOSECONDS
         self.actions = []
+        self.cancelled.clear()
         by_id = self.by_id
         node = ""
         try:
             for event in events:
                 if not isinstance(event, p.Reception):
-                    if isinstance(event, p.Moved):
-                        self.channel.place(Place(*event[:3]))
-                        continue
                     node = event.node
-                    station = by_id[node]
-                    if station.protocol is not None or type(event) is p.Boot:
-                        station.energy = event.energy
-                        _HANDLERS[event.kind](station, event)
+                    if type(event) is p.Moved:
+                        self.channel.place(Place(*event[:3]))
+                    elif type(event) is p.TransmitAt:
+                        by_id[node].release(event)
+                    elif by_id[node].protocol is not None or type(event) is p.Boot:
+                        by_id[node].take(event)
                     continue
                 sender, to, payload, packet, size = event.of[:5]
                 more: tuple[p.Packet, ...] = ()
@@ -154,6 +156,11 @@ class Station:
 
     # Events
 
+    def take(self, event: Any) -> None:
+        """Handles an event that is for this node alone."""
+        self.energy = event.energy
+        _HANDLERS[event.kind](self, event)
+
     def boot(self, event: p.Boot) -> None:
         shared = self._shared
         self.random = random.Random(f"{shared.world.seed} {event.earlier} {self.id}")
@@ -184,6 +191,11 @@ class Station:
         if timer:
             callback, arguments = timer
             callback(*arguments)
+
+    def release(self, timer: p.TransmitAt) -> None:
+        """Sends what a timer holds, unless an earlier event of this batch has cancelled it."""
+        if self.protocol is not None and (self.id, timer.number) not in self._shared.cancelled:
+            self._shared.actions += timer.transmissions
 
     def configure(self, event: p.Forwarding) -> None:
         self.protocol.configure(event)
@@ -280,6 +292,7 @@ class Station:
             self._stop_timer(number)
 
     def _stop_timer(self, number: int) -> None:
+        self._shared.cancelled.add((self.id, number))
         self._shared.actions.append(p.SetTimer(self.id, number, None))
 
     def deliver(self, packet: p.Packet) -> None:

@@ -102,7 +102,10 @@ class SetTimer(NamedTuple):
 
 
 class TransmitAt(NamedTuple):
-    """A timer that hands the MAC some transmissions when it goes off, so that its node need not be woken."""
+    """A timer that hands the MAC some transmissions when it goes off, so that its node need not be woken.
+
+    If it shares its instant with other events, it comes back among them, as one of those may cancel it.
+    """
 
     node: str
     number: int
@@ -249,7 +252,7 @@ class Finish(NamedTuple):
     kind: Literal["finish"] = "finish"
 
 
-NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | Forwarding | Finish
+NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | TransmitAt | Forwarding | Finish
 
 
 def packets_named(packets: tuple[Packet, ...]) -> str:

@@ -71,9 +71,9 @@ class Medium:
         if drop_filter:
             self.radios.drop_filter = lambda frame: drop_filter(self.log.describe(frame, 0, [], [], False))
         self.events: list[p.NodeEvent] = []
-        """What the nodes have yet to be told."""
-        self.due_transmissions: list[p.NodeAction] = []
-        """What timers have released at this instant. It is queued after the next batch's actions."""
+        """What has befallen the nodes since the last batch."""
+        self.wakes_nodes = False
+        """Whether any of those events is more than a timer that only transmits."""
         self.needs_batch = False
         """Whether anything has befallen a node. A batch is counted even if no node is woken for it."""
         self.depleted: list[int] = []
@@ -139,7 +139,7 @@ class Medium:
     def tell(self, event: p.NodeEvent) -> None:
         """Adds an event to the next batch, and stops the clock for it."""
         self.events.append(event)
-        self.needs_batch = self.queue.interrupted = True
+        self.wakes_nodes = self.needs_batch = self.queue.interrupted = True
 
     def tell_place(self, node: int) -> None:
         """Tells a node where it is, if it has been moved."""
@@ -197,7 +197,7 @@ class Medium:
 
     def _release(self, timer: p.TransmitAt) -> None:
         del self._timers[self._index[timer.node]][timer.number]
-        self.due_transmissions += timer.transmissions
+        self.events.append(timer)
         self.needs_batch = self.queue.interrupted = True
 
     def last_events(self) -> list[p.NodeEvent]:

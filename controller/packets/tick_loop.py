@@ -1,6 +1,7 @@
 """The tick loop on the packet medium, where a tick is how often the controller plans and sums up."""
 
 import math
+from typing import Any
 
 from beamcast.controller.engine import Steps
 from beamcast.controller.packets.advice import what_decides_the_life
@@ -15,6 +16,7 @@ from beamcast.controller.packets.sources import Sources
 from beamcast.controller.packets.timeline import Timeline
 from beamcast.controller.result import INTERRUPTED, Ending
 from beamcast.controller.run import Run
+from beamcast.protocol.packets import NodeAction
 
 DEFAULT_FRAME_LIMIT = 200_000
 
@@ -111,14 +113,18 @@ class TickLoop:
             limit = self.sources.limit
             if medium.needs_batch:
                 self.batches += 1
-                medium.needs_batch = False
-                actions = medium.due_transmissions
-                medium.due_transmissions = []
-                if medium.events or self._hold.yields_every_batch:
-                    batch = Batch(self.batches, queue.now, medium.events)
-                    medium.events = []
+                events = medium.events
+                wakes_nodes = medium.wakes_nodes
+                medium.events = []
+                medium.wakes_nodes = medium.needs_batch = False
+                if wakes_nodes:
+                    batch = Batch(self.batches, queue.now, events)
                     yield batch
-                    actions = batch.actions + actions
+                    actions = batch.actions
+                else:
+                    if self._hold.yields_every_batch:
+                        yield Batch(self.batches, queue.now, [])
+                    actions = _transmissions_of(events)
                 if self._restarts.pending():
                     actions = self.faults.apply_restarts(self.batches, actions, self._restarts)
                 if actions:
@@ -148,6 +154,14 @@ class TickLoop:
     def _requests_done(self) -> Ending:
         self.entries.update()
         return self._run.requests_done()
+
+
+def _transmissions_of(timers: list[Any]) -> list[NodeAction]:
+    """What these TransmitAt timers hold."""
+    transmissions: list[NodeAction] = []
+    for timer in timers:
+        transmissions += timer.transmissions
+    return transmissions
 
 
 def _default_limit_of(unit: str) -> Ending:
