@@ -42,8 +42,7 @@ def _make_reader(kind: Any) -> Reader:
         several = reader_for(tuple[str, ...])
         return lambda value: value if value is None or type(value) is str else several(value)
     if origin is tuple and arguments[1:] == (...,):
-        item = reader_for(arguments[0])
-        return lambda value: tuple(map(item, value)) if type(value) is list else _wrong("a list")
+        return _several(arguments[0])
     if isinstance(kind, type) and (is_dataclass(kind) or hasattr(kind, "_fields")):
         return _record(kind)
     raise TypeError(
@@ -63,6 +62,25 @@ def _number(value: Any) -> float:
 
 def _exactly(kind: type) -> Reader:
     return lambda value: value if type(value) is kind else _wrong(f"of type {kind.__name__}")
+
+
+def _several(kind: Any) -> Reader:
+    """A reader for a tuple of any length. Ids and numbers, which make up most of a batch, are checked all at once."""
+    item = reader_for(kind)
+    only_that_type = frozenset([kind]).issuperset
+
+    def read(value: Any) -> Any:
+        return tuple(map(item, value)) if type(value) is list else _wrong("a list")
+
+    def read_texts(value: Any) -> Any:
+        return tuple(value) if type(value) is list and only_that_type(map(type, value)) else read(value)
+
+    def read_numbers(value: Any) -> Any:
+        if type(value) is list and only_that_type(map(type, value)) and math.isfinite(sum(value)):
+            return tuple(value)
+        return read(value)
+
+    return {str: read_texts, float: read_numbers}.get(kind, read)
 
 
 def _one_of_kinds(readers: dict[str, Reader]) -> Reader:
