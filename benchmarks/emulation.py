@@ -14,12 +14,14 @@ import msgpack
 import beamcast
 from beamcast.emulation.broker import LocalBroker
 from beamcast.emulation.loop import run_sync
-from beamcast.multicast.flood import Flood
 from beamcast.protocol.address import Address
+from benchmarks.floods import USERS_FLOODS
 from tests.screen import Screen
 
 _RUN = {"nodes": 50, "ticks": 120}
 _ROUND_TRIPS = 5000
+_WIND_DOWN_S = 0.05
+"""Lets aiomqtt finish its last write. It would otherwise go on to a socket that is closed, and print an error."""
 
 
 async def _bare(address: Address, slots: list[beamcast.Slot]) -> float:
@@ -70,10 +72,6 @@ def against_bare_aiomqtt() -> Iterator[str]:
         yield f"{name}, 50 nodes: {ours:.0f} ticks/s; bare aiomqtt {bare:.0f}; {ours / bare:.1f} times"
 
 
-class UsersFlood(Flood):
-    """The same protocol as a user's own, which hosts run in a thread."""
-
-
 async def _bare_round_trips(address: Address) -> float:
     """Round trips a second between two clients, with 120 bytes each way."""
     quick = [(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)]
@@ -91,8 +89,10 @@ async def _bare_round_trips(address: Address) -> float:
         for _ in range(_ROUND_TRIPS):
             await first.publish("bare/second", bytes(120))
             await anext(first.messages)
+        seconds = time.perf_counter() - began
         echoing.cancel()
-        return _ROUND_TRIPS / (time.perf_counter() - began)
+        await asyncio.sleep(_WIND_DOWN_S)
+        return _ROUND_TRIPS / seconds
 
 
 def _frames_a_second(broker: str | None, router: str | type) -> float:
@@ -107,7 +107,7 @@ def _frames_a_second(broker: str | None, router: str | type) -> float:
 
 def packets_by_driver() -> Iterator[str]:
     with LocalBroker() as broker:
-        for name, router in (("a flood", "flood"), ("a user's flood", UsersFlood), ("mlr-md", "mlr-md")):
+        for name, router in {"flood": "flood", **USERS_FLOODS, "mlr-md": "mlr-md"}.items():
             drivers = "direct", "memory", str(broker.address)
             turns = [
                 (*(_frames_a_second(driver, router) for driver in drivers), run_sync(_bare_round_trips(broker.address)))

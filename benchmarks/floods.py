@@ -35,3 +35,6 @@ class TunedFlood(PlainFlood):
             self.seen.add(packet.id)
             self.deliver(packet)
             self.after(self.random.uniform(0, JITTER_S), partial(self.transmit, packet=packet))
+
+
+USERS_FLOODS = {"a user's plain flood": PlainFlood, "a user's tuned flood": TunedFlood}

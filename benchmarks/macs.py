@@ -8,6 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import fmean
+from typing import NamedTuple
 
 import beamcast
 from tests.mac import tsch_sim
@@ -63,23 +64,37 @@ def _most_traffic(seed: int, nodes: int, side: float, sources: int, width: float
 
 
 def growth() -> Iterator[str]:
-    """The CPU time of a frame among 1,000 nodes, against that among 100 at the same density."""
+    """The CPU time of a flood's frames among 1,000 nodes, against that among 100 at the same density."""
     for mac in ("csma", "tsch", "lpl"):
-        small, large = (_microseconds_a_frame(mac, nodes) for nodes in (100, 1000))
-        yield f"{mac}, floods: {large:.0f} us a frame at 1,000 nodes, {small:.0f} at 100; {large / small:.2f} times"
+        turns = [(_cost_of_floods(mac, 100), _cost_of_floods(mac, 1000)) for _ in range(3)]
+        small, large = map(min, zip(*turns, strict=True))
+        times = large.a_frame / small.a_frame
+        yield f"{mac}: a frame {large.a_frame:.0f} us at 1,000 nodes, {small.a_frame:.0f} at 100; {times:.2f} times"
+        times = large.an_arrival / small.an_arrival
+        yield f"{mac}: an arrival {large.an_arrival:.1f} us, and {small.an_arrival:.1f}; {times:.2f} times"
 
 
-def _microseconds_a_frame(mac: str, nodes: int) -> float:
-    """Both sizes send about as many frames."""
-    side = {"network.side": 110 * (nodes / 20) ** 0.5}
-    seconds = 30 * 20_000 / nodes
-    scenario = beamcast.load(router="flood", mac=mac, nodes=nodes, source="0", every=30, seconds=seconds, settings=side)
-    costs = []
-    for _ in range(2):
-        began = time.process_time()
-        frames = beamcast.simulate(scenario).frames.sent
-        costs.append(1e6 * (time.process_time() - began) / frames)
-    return min(costs)
+class _Cost(NamedTuple):
+    """Microseconds of CPU time."""
+
+    a_frame: float
+    an_arrival: float
+    """For a frame at one node, which receives it or loses it in a collision."""
+
+
+def _cost_of_floods(mac: str, nodes: int) -> _Cost:
+    """Both sizes send about as many frames. The first flood is left out, as it works out where each node is heard."""
+    settings = {"network.side": 110 * (nodes / 20) ** 0.5, "seconds_per_tick": 30}
+    seconds = 30 * (1 + 20_000 // nodes)
+    marks = []
+
+    def mark(slot: beamcast.Slot) -> None:
+        marks.append((time.process_time(), slot.frames.sent, slot.frames.received + slot.frames.collided))
+
+    arguments = {"nodes": nodes, "source": "0", "every": 30, "seconds": seconds, "settings": settings}
+    beamcast.simulate(router="flood", mac=mac, on={beamcast.Slot: mark}, **arguments)
+    cpu, frames, arrivals = (last - first for first, last in zip(marks[0], marks[-1], strict=True))
+    return _Cost(1e6 * cpu / frames, 1e6 * cpu / arrivals)
 
 
 def idling() -> Iterator[str]:

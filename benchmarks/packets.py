@@ -9,6 +9,7 @@ from pathlib import Path
 from statistics import fmean, geometric_mean
 
 import beamcast
+from benchmarks.floods import USERS_FLOODS
 from tests.controller.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
 from tests.mac import ns3
 
@@ -26,19 +27,30 @@ def flood() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         if (program := _built(Path(folder))) is None:
             yield "ns-3 is skipped; it needs Debian 12's g++, libns3-dev, libgsl-dev and libsqlite3-dev"
-        for side, floods, tries in ((10, 100, 3), (20, 100, 3), (50, 10, 1)):
-            scenario, ours, theirs = ns3.flood(side, floods), [], []
-            for _ in range(tries):
-                began = time.perf_counter()
-                result = beamcast.simulate(scenario)
-                ours.append(time.perf_counter() - began)
-                if program:
-                    theirs.append(subprocess.check_output([program, str(side), str(floods)], text=True).split())
-            line = f"{side * side} nodes, {floods} floods: {result.frames.sent} frames in {min(ours):.2f} s"
-            if theirs:
-                seconds = min(float(each[2]) for each in theirs)
-                line += f"; ns-3 {theirs[0][0]} in {seconds:.2f} s; {seconds / min(ours):.1f} times"
-            yield line
+        for side, floods, turns in ((10, 100, 7), (20, 100, 3), (50, 10, 1)):
+            yield from _floods_of_one_size(program, side, floods, turns)
+
+
+def _floods_of_one_size(program: Path | None, side: int, floods: int, turns: int) -> Iterator[str]:
+    """Both of a user's floods and ns-3's take turns, and the best time of each counts."""
+    scenarios = {name: ns3.flood(side, floods, router=router) for name, router in USERS_FLOODS.items()}
+    ours: dict[str, list[tuple[float, int]]] = {name: [] for name in scenarios}
+    theirs = []
+    for _ in range(turns):
+        for name, scenario in scenarios.items():
+            began = time.perf_counter()
+            frames = beamcast.simulate(scenario).frames.sent
+            ours[name].append((time.perf_counter() - began, frames))
+        if program:
+            aired, _, took = subprocess.check_output([program, str(side), str(floods)], text=True).split()
+            theirs.append((float(took), aired))
+    for name, timings in ours.items():
+        seconds, frames = min(timings)
+        line = f"{name}, {side * side} nodes, {floods} floods: {frames} frames in {seconds:.2f} s"
+        if theirs:
+            their_seconds, aired = min(theirs)
+            line += f"; ns-3 {aired} in {their_seconds:.2f} s; {their_seconds / seconds:.1f} times faster"
+        yield line
 
 
 def _beside(ours: float, theirs: str) -> str:

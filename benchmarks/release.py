@@ -73,7 +73,8 @@ def study_against_0_1_0() -> Iterator[str]:
         if not unpack("0.1.0", folder):
             yield "skipped; the git history has no 0.1.0"
             return
-        (today,), (released,) = (_printed(sources, _STUDY_PAPER) for sources in (TOP, Path(folder)))
+        turns = [[_printed(sources, _STUDY_PAPER) for sources in (TOP, Path(folder))] for _ in range(3)]
+        (today,), (released,) = map(min, zip(*turns, strict=True))
         yield f"study paper on one core: {today:.0f} CPU s; 0.1.0 {released:.0f}; {today / released:.2f} times as long"
 
 

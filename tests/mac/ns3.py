@@ -19,7 +19,7 @@ def rows(name):
         return list(csv.DictReader(file))
 
 
-def flood(side, floods, seed=0, max_loss_db=math.inf, folder=None):
+def flood(side, floods, seed=0, max_loss_db=math.inf, folder=None, router=Flood):
     """A corner of a grid starts one flood a second. A table of links in the folder stands in for ns-3's cut-off."""
     places = [(50 * (n % side), 50 * (n // side)) for n in range(side * side)]
     nodes = [{"id": n, "x": x, "y": y} for n, (x, y) in enumerate(places)]
@@ -28,7 +28,7 @@ def flood(side, floods, seed=0, max_loss_db=math.inf, folder=None):
         pairs = ((u, v, math.dist(places[u], places[v])) for u in range(len(places)) for v in range(u))
         losses = ((u, v, RADIO["reference_loss_db"] + 30 * math.log10(metres)) for u, v, metres in pairs)
         scenario["network"] = _links(folder, (link for link in losses if link[2] <= max_loss_db))
-    return beamcast.load(scenario, router=Flood, seconds=floods, seed=seed)
+    return beamcast.load(scenario, router=router, seconds=floods, seed=seed)
 
 
 def flood_of(row, folder, seed=0):
