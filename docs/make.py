@@ -1,4 +1,4 @@
-"""Makes the generated parts of the docs again: `python -m docs.make [text] [dashboard] [alive] [plots]`.
+"""Makes the generated parts of the docs again: `python -m docs.make [text] [dashboard] [life] [plots]`.
 
 With no argument it makes the text.
 Generated text stands between `<!-- made: NAME -->` and `<!-- end -->`. A test keeps it current.
@@ -91,14 +91,13 @@ def dashboard() -> None:
         subprocess.run([*BEAMCAST, *plot], check=True)
 
 
-def alive() -> None:
-    """The README's picture of life and delivery, from the README's own commands."""
+def life() -> None:
+    """The README's picture of life and delivery, from the README's own command."""
     blocks = re.findall(r"```sh\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)
-    (commands,) = [block for block in blocks if "alive.png" in block]
+    (command,) = [block for block in blocks if "life.png" in block]
     with tempfile.TemporaryDirectory() as folder:
-        for command in commands.splitlines():
-            subprocess.run([*BEAMCAST, *shlex.split(command)[1:]], cwd=folder, check=True)
-        shutil.copy(Path(folder) / "alive.png", DOCS / "images/alive.png")
+        subprocess.run([*BEAMCAST, *shlex.split(command)[1:]], cwd=folder, check=True)
+        shutil.copy(Path(folder) / "life.png", DOCS / "images/life.png")
 
 
 def _plot_leach(folder: Path) -> None:
@@ -135,4 +134,4 @@ def plots() -> None:
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or ["text"]:
-        {"text": text, "dashboard": dashboard, "alive": alive, "plots": plots}[part]()
+        {"text": text, "dashboard": dashboard, "life": life, "plots": plots}[part]()

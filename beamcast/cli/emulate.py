@@ -1,11 +1,9 @@
 """The `run` and `simulate` commands."""
 
 import asyncio
-import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager, redirect_stdout
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -13,7 +11,7 @@ from typer import Option
 from beamcast.cli import flags
 from beamcast.cli.output import note, run_stoppable, say, say_json
 from beamcast.cli.progress import ProgressDisplay, Status
-from beamcast.errors import InputError
+from beamcast.cli.recording import RunFiles, recording
 from beamcast.text import duration
 
 if TYPE_CHECKING:
@@ -44,6 +42,7 @@ def run(
     realtime: flags.Realtime = False,
     trace: flags.TraceOut = None,
     pcap: flags.PcapOut = None,
+    plot: flags.PlotOut = None,
     overwrite: flags.Overwrite = False,
     behaviour: flags.Behaviour = None,
     name: Annotated[
@@ -73,8 +72,6 @@ def run(
     if scenarios[0].world.medium:  # the keys count in real time from the start, also while kernels are compiled
         pace.tick_seconds = scenarios[0].world.seconds_per_tick
     monitors = [Monitor(scenario) for scenario in scenarios] if live else []
-    traces = _output_paths("--trace", trace, overwrite, scenarios)
-    captures = _output_paths("--pcap", pcap, overwrite, scenarios)
     behaviours = parse_behaviours(behaviour or [])
     shared: dict[str, Any] = {
         "broker": broker,
@@ -88,12 +85,12 @@ def run(
     given.load_code(scenarios, behaviours)
     progress = RunProgress()
 
-    async def emulate(number: int) -> None:
+    async def emulate(number: int, files: RunFiles) -> None:
         scenario = scenarios[number]
         shown = [monitors[number].subscriptions] if live else [plain_progress(scenario, say), {Notice: notice}]
         observers = [*shown, progress.observer(scenario), endings[number]]
         run_name = f"{name}-{number + 1}" if name and len(scenarios) > 1 else name
-        await run_async(scenario, trace=traces[number], pcap=captures[number], run=run_name, on=observers, **shared)
+        await run_async(scenario, trace=files.trace, pcap=files.pcap, run=run_name, on=observers, **shared)
 
     def submit(command: "Command", answer: "Callable[[Reply], None]") -> None:
         for monitor in monitors:
@@ -110,13 +107,16 @@ def run(
                 stack.enter_context(ProgressDisplay(plain=plain)).follow(progress.status)
             try:
                 async with asyncio.TaskGroup() as group:
-                    for number in range(len(scenarios)):
-                        group.create_task(emulate(number))
+                    for number, files in enumerate(all_files):
+                        group.create_task(emulate(number, files))
             except ExceptionGroup as failures:
                 first = failures.exceptions[0]
                 raise first from first.__cause__
 
-    with reporting(len(scenarios), json, dashboard.leave_picture) as endings:
+    with (
+        recording(scenarios, trace, pcap, plot, overwrite=overwrite) as all_files,
+        reporting(len(scenarios), json, dashboard.leave_picture) as endings,
+    ):
         run_stoppable(race)
 
 
@@ -124,6 +124,7 @@ def simulate(
     given: flags.ScenarioFlags,
     trace: flags.TraceOut = None,
     pcap: flags.PcapOut = None,
+    plot: flags.PlotOut = None,
     overwrite: flags.Overwrite = False,
     json: flags.Json = False,
 ) -> None:
@@ -134,15 +135,17 @@ def simulate(
     from beamcast.controller.events import Notice
     from beamcast.views.summary import logged_lines
 
-    traces = _output_paths("--trace", trace, overwrite, scenarios)
-    captures = _output_paths("--pcap", pcap, overwrite, scenarios)
-    with reporting(len(scenarios), json) as endings, ProgressDisplay() as display:
-        for number, scenario in enumerate(scenarios):
+    with (
+        recording(scenarios, trace, pcap, plot, overwrite=overwrite) as all_files,
+        reporting(len(scenarios), json) as endings,
+        ProgressDisplay() as display,
+    ):
+        for number, (scenario, files) in enumerate(zip(scenarios, all_files, strict=True)):
             progress = RunProgress(f" ({number + 1} of {len(scenarios)})" if len(scenarios) > 1 else "")
             display.follow(progress.status)
             shown: list[Subscriptions] = [{Notice: notice}, logged_lines(scenario, say)]
             observers = [*shown, progress.observer(scenario), endings[number]]
-            api.simulate(scenario, trace=traces[number], pcap=captures[number], overwrite=overwrite, on=observers)
+            api.simulate(scenario, trace=files.trace, pcap=files.pcap, overwrite=overwrite, on=observers)
 
 
 class RunProgress:
@@ -220,22 +223,3 @@ def say_results(
         summary = race_summary(results)
         above(summary)
         say(*summary)
-
-
-def _output_paths(
-    flag: str, given: Path | None, overwrite: bool, scenarios: "Sequence[Scenario]"
-) -> Sequence[Path | None]:
-    """A checked path for each run. In a race each router gets its own: `run.jsonl` becomes `run.mlr-md.jsonl`."""
-    from beamcast.outputs import check_output
-
-    if given is None:
-        return [None] * len(scenarios)
-    if given.is_dir():
-        check_output(given, overwrite=overwrite)
-    names = [re.sub(r"[^\w-]+", "_", scenario.router_name) for scenario in scenarios]
-    paths = [given.with_suffix(f".{name}{given.suffix}") for name in names] if len(names) > 1 else [given]
-    if len(set(paths)) < len(paths):
-        raise InputError(f"{flag} {given}: two of the routers would share a file; rename one of them")
-    for path in paths:
-        check_output(path, overwrite=overwrite, inputs=scenarios[0].files)
-    return paths

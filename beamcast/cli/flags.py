@@ -50,6 +50,9 @@ Behaviour = Annotated[
     Option("--behaviour", metavar="[ID,ID=]FILE.py:CLASS", help="What these nodes, or all, run. May be repeated."),
 ]
 PcapOut = Annotated[Path | None, Option("--pcap", metavar="FILE", help="Capture the packet medium's frames.")]
+PlotOut = Annotated[
+    Path | None, Option("--plot", metavar="FILE", help="Draw nodes alive and delivery, as .png, .svg or .pdf.")
+]
 Realtime = Annotated[
     bool, Option("--realtime", envvar="BEAMCAST_REALTIME", help="Hold the packet medium's time to the clock.")
 ]

@@ -8,9 +8,12 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from itertools import chain
-from typing import Any, NamedTuple, Self, TextIO, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Self, TextIO, cast
 
 from beamcast.text import duration, printable, time_unit
+
+if TYPE_CHECKING:
+    from beamcast.trace.reader import Trace
 
 _ERASE_LINE = "\r\x1b[K"
 _BAR_CELLS = 20
@@ -31,6 +34,25 @@ class Status(NamedTuple):
     """The share of the work that is done, from 0 to 1. None where nobody can tell."""
     most_seconds_left: float | None = None
     """For work with a time limit: what is left of it. Otherwise the time left is estimated from the share."""
+
+
+class TraceProgress:
+    """The status of work that goes through a trace's ticks, from `first_tick` to the last."""
+
+    def __init__(self, doing: str, trace: "Trace", first_tick: int = 0) -> None:
+        self._doing = doing
+        self._first_tick = first_tick
+        self._last_tick = trace.last_tick or 0
+        self._tick: int | None = None
+
+    def reach(self, tick: int) -> None:
+        self._tick = tick
+
+    def status(self) -> Status:
+        if self._tick is None:
+            return Status(self._doing)
+        share = (self._tick - self._first_tick) / max(self._last_tick + 1 - self._first_tick, 1)
+        return Status(f"{self._doing} tick {self._tick:,} of {self._last_tick:,}", min(share, 1.0))
 
 
 class ProgressDisplay:

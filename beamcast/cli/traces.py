@@ -14,7 +14,8 @@ from typer import Argument, Option
 from beamcast.cli import flags
 from beamcast.cli.emulate import say_results
 from beamcast.cli.output import note, run_stoppable, say
-from beamcast.cli.progress import ProgressDisplay, Status
+from beamcast.cli.progress import ProgressDisplay, TraceProgress
+from beamcast.cli.recording import plot_survival
 from beamcast.errors import InputError
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def replay(
     else:
         due = tick
         router = trace.scenario.router_name
-        progress = _TraceProgress("Reading", trace, tick)
+        progress = TraceProgress("Reading", trace, tick)
         with ProgressDisplay(plain=plain) as display:
             display.follow(progress.status)
             for slot in trace.slots(tick):  # all of it is read, so that damage shows
@@ -106,7 +107,7 @@ def export(
     as_json = form == Format.jsonl if form else named_as_json
 
     chosen = TraceTable(trace, table.value, {"router": router, "mac": mac})
-    progress = _TraceProgress("Exporting", trace)
+    progress = TraceProgress("Exporting", trace)
 
     def write(stream: TextIO) -> None:
         write_row = json_lines_writer(stream) if as_json else csv_writer(stream, chosen.columns)
@@ -165,9 +166,9 @@ def plot(
     for trace in traces:
         pictures.check_picture(out, trace.scenario, overwrite=overwrite, moving=chosen != "alive")
     if chosen == "alive":
-        _plot_survival(traces, out)
+        plot_survival(traces, out)
     else:
-        progress = _TraceProgress("Drawing", traces[0], tick)
+        progress = TraceProgress("Drawing", traces[0], tick)
         with ProgressDisplay() as display:
             display.follow(progress.status)
             pictures.plot_trace(traces[0], out, tick, chosen, progress.reach)
@@ -187,27 +188,10 @@ def _plot_timeline(trace: "Trace", stretch: tuple[float, float], own_code: "Over
     from beamcast.views.pictures import save
     from beamcast.views.timeline_picture import draw_timeline
 
-    progress = _TraceProgress("Running again,", trace)
+    progress = TraceProgress("Running again,", trace)
     with ProgressDisplay() as display, redirect_stdout(sys.stderr):  # a user's router may print
         display.follow(progress.status)
         save(draw_timeline(trace, load(trace.path, **own_code), stretch, progress.reach), out)
-
-
-def _plot_survival(traces: list["Trace"], out: Path) -> None:
-    from beamcast.views.pictures import save
-    from beamcast.views.survival import draw_survival
-
-    progress = {trace: _TraceProgress(f"Reading {trace.path.name},", trace) for trace in traces}
-    latest = progress[traces[0]]
-
-    def on_slot(trace: "Trace", tick: int) -> None:
-        nonlocal latest
-        latest = progress[trace]
-        latest.reach(tick)
-
-    with ProgressDisplay() as display:
-        display.follow(lambda: latest.status())
-        save(draw_survival(traces, on_slot), out)
 
 
 def dissector(
@@ -224,25 +208,6 @@ def dissector(
     check_output(out, overwrite=overwrite)
     write_whole(out, pcap.dissector())
     say(f"Wrote {out}. Open a capture with: wireshark -X lua_script:{out} FILE")
-
-
-class _TraceProgress:
-    """The status of work that goes through a trace's ticks, from `first_tick` to the last."""
-
-    def __init__(self, doing: str, trace: "Trace", first_tick: int = 0) -> None:
-        self._doing = doing
-        self._first_tick = first_tick
-        self._last_tick = trace.last_tick or 0
-        self._tick: int | None = None
-
-    def reach(self, tick: int) -> None:
-        self._tick = tick
-
-    def status(self) -> Status:
-        if self._tick is None:
-            return Status(self._doing)
-        share = (self._tick - self._first_tick) / max(self._last_tick + 1 - self._first_tick, 1)
-        return Status(f"{self._doing} tick {self._tick:,} of {self._last_tick:,}", min(share, 1.0))
 
 
 def _is_file(stream: TextIO) -> bool:

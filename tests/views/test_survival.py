@@ -1,5 +1,6 @@
 """Nodes alive and delivery against time: in a picture, on the dashboard, and in a study."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -55,6 +56,24 @@ def test_the_command_draws_several_and_refuses_what_does_not_go_together(cli):
     cli("plot", *real, "--out", "x.gif").refused("must end in")
     with pytest.raises(beamcast.InputError, match="no trace"):
         beamcast.plot([])
+
+
+@pytest.mark.parametrize("command", [["simulate"], ["run", "--broker", "memory"]])
+def test_a_run_draws_what_plot_draws_from_its_traces(cli, command):
+    race = [*command, "--nodes", 6, "--until", "silence", "--router", "mpr,d-mip"]
+    assert json.loads(cli(*race, "--plot", "alone.svg", "--json").out)["results"]
+    assert [path.name for path in Path().iterdir()] == ["alone.svg"]
+    assert cli(*race, "--plot", "beside.svg", "--trace", "t.jsonl").status == 0
+    assert cli("plot", "t.mpr.jsonl", "t.d-mip.jsonl", "--out", "later.svg").status == 0
+    assert Path("alone.svg").read_text() == Path("beside.svg").read_text() == Path("later.svg").read_text()
+
+
+def test_a_picture_that_cannot_be_written_is_refused_before_the_run(cli):
+    Path("old.png").write_text("kept")
+    cli("simulate", "--trace", "t", "--plot", "old.png").refused("--overwrite")
+    cli("simulate", "--trace", "t", "--plot", "x.gif").refused("must end in")
+    cli("simulate", "--trace", "x.png", "--plot", "x.png").refused("a file of its own")
+    assert [path.read_text() for path in Path().iterdir()] == ["kept"]
 
 
 @pytest.mark.parametrize("runs", [1, 2])
