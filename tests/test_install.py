@@ -1,6 +1,7 @@
 """beamcast as users get it: in a fresh environment, away from the checkout. `make test-install` runs these."""
 
 import json
+import shlex
 import shutil
 import subprocess
 import sys
@@ -13,6 +14,7 @@ from packaging.requirements import Requirement
 import beamcast
 from beamcast.cli.main import COMMANDS
 from tests.support import TOP
+from tests.test_docs import blocks_of
 
 pytestmark = pytest.mark.install
 
@@ -53,6 +55,18 @@ def assert_runs(place):
     assert json.loads(printed) == beamcast.simulate().to_dict()
 
 
+def assert_the_readme_runs(place, folder):
+    work = place / folder
+    shutil.copytree(place / "source/examples", work / "examples")
+    for language, code in blocks_of("README.md"):
+        if language == "python":
+            assert float(sh(place / "env/bin/python", "-c", code, cwd=work)) > 0
+            continue
+        for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
+            sh(place / "env/bin" / program, *arguments, cwd=work)
+    assert (work / "life.png").stat().st_size > 10_000
+
+
 def test_from_a_wheel(place):
     sh(sys.executable, "-m", "build", "--outdir", place / "dist", cwd=place / "source")
     (wheel,) = (place / "dist").glob("*.whl")
@@ -69,7 +83,8 @@ def test_from_a_wheel(place):
     sh(beamcast_command, "compose", "--nodes", 4, cwd=place / "work")
     assert (place / "work/docker-compose.beamcast/image/beamcast/phy/world.py").is_file()
 
-    install(place, f"{wheel}[test]")
+    install(place, f"{wheel}[plot,test]")
+    assert_the_readme_runs(place, "with the wheel")
     shutil.copytree(place / "source/examples", place / "examples")
     assert "Proto(" in sh(beamcast_command, "dissector", cwd=place / "work")
     assert "18 passed" in sh(place / "env/bin/pytest", cwd=place / "examples")
@@ -95,8 +110,9 @@ def test_a_checkout_with_no_links_gives_the_same_wheel_and_works_in_place(place)
 
 def test_from_a_git_url(place):
     sh(place / "env/bin/pip", "uninstall", "--yes", "beamcast", cwd=place)
-    install(place, f"git+{(place / 'source').as_uri()}")
+    install(place, f"beamcast[plot] @ git+{(place / 'source').as_uri()}")
     assert_runs(place)
+    assert_the_readme_runs(place, "from git")
 
 
 @pytest.mark.skipif(sys.version_info >= (3, 13), reason="the oldest numba and numpy have no wheels for this Python")
