@@ -30,6 +30,9 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+Record = tuple[int | str, dict[str, str]]
+"""One record of a file: its place in the file, and its values by name."""
+
 
 @dataclass
 class Text:

@@ -12,13 +12,11 @@ from beamcast.errors import InputError
 from beamcast.phy.world import MAX_NODES
 from beamcast.scenario.json_text import as_cell, is_json, parse_json
 from beamcast.scenario.numbers import number
-from beamcast.scenario.text import Text
+from beamcast.scenario.text import Record, Text
 
 _OWN_KEY = re.compile(r'"(NODE_TYPES|POSITIONING_NUM_NODES|POSITIONING_LAYOUT)"\s*:|"FROM_ID"\s*:.*"LINK_MODEL"')
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\\n]++|\\.)*+")|//[^\n]*+|/\*(?:[^*]++|\*(?!/))*+(?:\*/)?')
 _MOST_LINKS = 500_000
-
-Record = tuple[int | str, dict[str, str]]
 
 
 def is_tsch_sim(text: Text) -> bool:

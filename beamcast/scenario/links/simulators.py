@@ -5,8 +5,8 @@ import re
 from beamcast.scenario.links.losses import Survey
 from beamcast.scenario.links.table import ReadOptions, survey_of_records
 from beamcast.scenario.numbers import is_zero
-from beamcast.scenario.text import Text
-from beamcast.scenario.tsch_sim import Configuration, Record
+from beamcast.scenario.text import Record, Text
+from beamcast.scenario.tsch_sim import Configuration
 from beamcast.scenario.xml_text import elements
 
 

@@ -2,8 +2,8 @@
 
 from beamcast.scenario.emane import is_eel, sentences
 from beamcast.scenario.positions.deployment import Deployment
-from beamcast.scenario.positions.records import ReadOptions, Record, Timing, from_records
-from beamcast.scenario.text import Text
+from beamcast.scenario.positions.records import ReadOptions, Timing, from_records
+from beamcast.scenario.text import Record, Text
 
 
 def read_eel(text: Text) -> Deployment:

@@ -8,9 +8,9 @@ from beamcast.scenario.numbers import looks_numeric
 from beamcast.scenario.positions.columns import from_look, from_option, names_a_place
 from beamcast.scenario.positions.deployment import Deployment
 from beamcast.scenario.positions.geojson import PLACE_KEYS, is_geojson, points_of
-from beamcast.scenario.positions.records import ReadOptions, Record, from_records, from_rows
+from beamcast.scenario.positions.records import ReadOptions, from_records, from_rows
 from beamcast.scenario.table import Table
-from beamcast.scenario.text import Text
+from beamcast.scenario.text import Record, Text
 from beamcast.scenario.tsch_sim import Configuration, is_tsch_sim, lists_of
 
 _DEEPEST_PLACE = 3

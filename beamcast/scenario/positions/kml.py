@@ -4,8 +4,8 @@ import re
 
 from beamcast.scenario.positions.columns import role_of
 from beamcast.scenario.positions.deployment import Deployment, check_count
-from beamcast.scenario.positions.records import ReadOptions, Record, from_records
-from beamcast.scenario.text import Text
+from beamcast.scenario.positions.records import ReadOptions, from_records
+from beamcast.scenario.text import Record, Text
 from beamcast.scenario.xml_text import Element, elements
 
 _WITH_HEIGHTS = ("absolute", "relativetoground", "relativetoseafloor")

@@ -6,8 +6,8 @@ from itertools import islice
 from beamcast.scenario.cells import comment_of
 from beamcast.scenario.numbers import looks_numeric, number
 from beamcast.scenario.positions.deployment import Deployment
-from beamcast.scenario.positions.records import ReadOptions, Record, Timing, from_records
-from beamcast.scenario.text import Text
+from beamcast.scenario.positions.records import ReadOptions, Timing, from_records
+from beamcast.scenario.text import Record, Text
 
 _PATH = re.compile(r"\s*\S+(\s+[^\s,]+,[^\s,]+,[^\s,]+)+\s*")
 

@@ -18,10 +18,7 @@ from beamcast.scenario.positions.projection import looks_like_degrees, project
 from beamcast.scenario.positions.units import metres_in, without_unit
 from beamcast.scenario.spelling import twins_among
 from beamcast.scenario.table import Columns, Table, table_of
-from beamcast.scenario.text import RowRemarks, Text
-
-Record = tuple[int | str, dict[str, str]]
-"""One record of a file: its place in the file, and its values by name."""
+from beamcast.scenario.text import Record, RowRemarks, Text
 
 _RANGES = {"lat": (-90.0, 90.0), "lon": (-180.0, 360.0), "energy": (0.0, np.inf)}
 _NEAR_THE_GROUND = 10.0

@@ -11,9 +11,9 @@ from beamcast.scenario.positions.columns import names_a_place, role_of
 from beamcast.scenario.positions.deployment import Deployment, check_count
 from beamcast.scenario.positions.kml import read_kml
 from beamcast.scenario.positions.projection import axes_in
-from beamcast.scenario.positions.records import SUMO, ReadOptions, Record, Timing, from_records
+from beamcast.scenario.positions.records import SUMO, ReadOptions, Timing, from_records
 from beamcast.scenario.positions.sumo import Sighting, is_in_degrees
-from beamcast.scenario.text import Text
+from beamcast.scenario.text import Record, Text
 from beamcast.scenario.xml_text import Element, elements, is_cooja_graph
 
 
