@@ -125,6 +125,8 @@ class Route:
     """Under a MAC that plans cells: the tree's cells, and after how many slots they come again."""
     receiving_beams: tuple[ReceivingBeam, ...] = ()
     """The beams that children point at their parents, if their radios have a `receive_beamwidth`."""
+    leaves_out_listening: bool = False
+    """Whether the lifetime takes idle radios to sleep, though the MAC may keep them listening, as `csma` does."""
 
     @property
     def cells(self) -> tuple[Cell, ...]:
@@ -174,6 +176,7 @@ def route(
         slotframe = slotframe_of(run, tree) if tree else None
     shown = tree.shown if tree else ShownTree()
     tick_seconds = resolved.world.seconds_per_tick
+    medium = run.world.medium
     return Route(
         router=run.router.name,
         source=resolved.world.ids[session.source],
@@ -186,6 +189,7 @@ def route(
         scenario=resolved,
         slotframe=slotframe,
         receiving_beams=shown.receiving_beams,
+        leaves_out_listening=medium is not None and medium.costs is None and medium.mac != "ideal",
     )
 
 

@@ -78,6 +78,8 @@ def _say_route(found: "Route") -> None:
     rows = [[column(beam) for column in columns.values()] for beam in found.beams]
     say_table(list(columns), rows, left=(0, len(columns) - 1))
     say(f"This tree would last {how_long(found)}. Angles are degrees, counter-clockwise from +x.")
+    if found.leaves_out_listening:
+        say("This MAC may keep them listening, which makes the life far shorter. `simulate --life` measures it.")
     if found.receiving_beams:
         say(f"{len(found.receiving_beams):,} of the children point a receiving beam at their parents.")
     for name, value in found.notes.items():

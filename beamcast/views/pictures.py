@@ -104,7 +104,7 @@ def how_long(route: Route) -> str:
     """How long the route's tree would last, in words."""
     if route.lifetime == float("inf"):
         return "for ever" if route.seconds is None else "more than 100 years"
-    return life(route.lifetime, route.seconds)
+    return life(route.lifetime, route.seconds) + (" if idle radios sleep" if route.leaves_out_listening else "")
 
 
 def draw_trace(

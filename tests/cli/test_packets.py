@@ -203,3 +203,9 @@ def test_tail_shows_the_batches_of_one_node(start, mosquitto):
     assert {message["type"] for message in messages} >= {"Events", "Actions"}
     for message in (each for each in messages if each["type"] == "Actions"):
         assert "3" in [action[0] for action in message["actions"]]
+
+
+@pytest.mark.parametrize("mac", ["ideal", "csma", "tsch", "lpl"])
+def test_route_says_where_its_life_leaves_out_listening(cli, mac):
+    said = cli("route", "--mac", mac, "--source", 0).out
+    assert ("if idle radios sleep" in said) == ("--life" in said) == (mac == "csma")
