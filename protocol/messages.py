@@ -68,6 +68,8 @@ class Description(Message):
 
 @dataclass(frozen=True)
 class Hello(NodeMessage):
+    """A host says that it serves this node."""
+
     energy: float
 
 
@@ -104,11 +106,15 @@ class BeamConfig(NodeMessage):
 
 @dataclass(frozen=True)
 class BeamAck(NodeMessage):
+    """The node has taken the BeamConfig of this slot."""
+
     slot: int
 
 
 @dataclass(frozen=True)
 class Send(NodeMessage):
+    """The source is to send this volume down its tree."""
+
     slot: int
     tick: int
     session: int
@@ -129,6 +135,8 @@ class Data(NodeMessage):
 
 @dataclass(frozen=True)
 class Report(NodeMessage):
+    """A node's part in a slot: the energy left, the volume received, and whom its frame reached in how many tries."""
+
     slot: int
     energy: float
     received: float
@@ -201,6 +209,8 @@ class Actions(Message):
 
 @dataclass(frozen=True)
 class Fault(NodeMessage):
+    """The node is to suffer a fault, such as being switched off or drained."""
+
     seq: int
     action: Action
     amount: float | None
