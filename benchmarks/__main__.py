@@ -42,6 +42,7 @@ SPEED = {
     "containers": realtime.containers,
     "dashboard": emulation.dashboard_share,
     "memory": memory.against_a_short_run,
+    "release-memory": memory.against_0_2_0,
 }
 ALL = SPEED | {"priced": lifetimes.priced_elsewhere, "exact": lifetimes.against_the_optimum, "bound": lifetimes.bound}
 ALL |= {"steady": steady.against_the_bound, "radios": radios.gains, "curves": radios.curves}
@@ -59,4 +60,4 @@ if __name__ == "__main__":
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name in sys.argv[1:] or SPEED:
         for line in ALL[name]():
-            print(f"{name:<14}{line}", flush=True)
+            print(f"{name:<16}{line}", flush=True)

@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import fmean, geometric_mean
 
 from tests.releases.sources import unpack
-from tests.support import TOP
+from tests.support import BEAMCAST, TOP
 
 _TURNS = 5
 
@@ -38,14 +38,6 @@ _WORK = {
 }
 
 
-_STUDY_PAPER = """
-import time, beamcast
-beamcast.run_study(sizes=[10], topologies=1, jobs=1)
-began = time.process_time()
-beamcast.run_study("paper", jobs=1)
-print(time.process_time() - began)
-"""
-
 _PLAN = """
 import time, beamcast
 beamcast.simulate(router="priced", ticks=1)
@@ -68,13 +60,26 @@ def _seconds(sources: Path, warm_up: str, work: str) -> float:
     return seconds
 
 
+def _cpu_seconds_of_a_study(sources: Path, *flags: str) -> float:
+    """The whole command counts, from its start to its plot."""
+    before = os.times()
+    with tempfile.TemporaryDirectory() as out:
+        command = [*BEAMCAST, "study", "paper", "--jobs", "1", "--out", out, *flags]
+        subprocess.run(command, env=os.environ | {"PYTHONPATH": str(sources)}, capture_output=True, check=True)
+    after = os.times()
+    return after.children_user + after.children_system - before.children_user - before.children_system
+
+
 def study_against_0_1_0() -> Iterator[str]:
     with tempfile.TemporaryDirectory() as folder:
         if not unpack("0.1.0", folder):
             yield "skipped; the git history has no 0.1.0"
             return
-        turns = [[_printed(sources, _STUDY_PAPER) for sources in (TOP, Path(folder))] for _ in range(3)]
-        (today,), (released,) = map(min, zip(*turns, strict=True))
+        both = TOP, Path(folder)
+        for sources in both:
+            _cpu_seconds_of_a_study(sources, "--topologies", "2")  # compiles the kernels
+        turns = [[_cpu_seconds_of_a_study(sources) for sources in both] for _ in range(3)]
+        today, released = map(min, zip(*turns, strict=True))
         yield f"study paper on one core: {today:.0f} CPU s; 0.1.0 {released:.0f}; {today / released:.2f} times as long"
 
 

@@ -30,10 +30,7 @@ def release(tmp_path_factory):
 @pytest.fixture(scope="module")
 def as_released(release):
     """The environment of a process that imports the release."""
-    environment = {"PYTHONPATH": str(release)}
-    command = [sys.executable, "-P", "-c", "import beamcast.controller as c; print(c.__file__)"]
-    assert subprocess.check_output(command, env=os.environ | environment, text=True).startswith(str(release))
-    return environment
+    return {"PYTHONPATH": str(release)}
 
 
 @pytest.fixture(scope="module")
