@@ -132,7 +132,7 @@ def clear(graph: Graph) -> None:
         node["on_tree"] = False
 
 
-@part
+@inlined
 def link(graph: Graph, u: int, v: int) -> None:
     """Make `v` a child of `u`. The beam is as it was until `reaim`."""
     child = graph.nodes[v]
@@ -152,7 +152,7 @@ def link(graph: Graph, u: int, v: int) -> None:
         graph.nodes[before]["next_sibling"] = v
 
 
-@part
+@inlined
 def unlink(graph: Graph, v: int) -> None:
     """Take `v`, with its subtree, from its parent. The parent's beam is as it was until `reaim`."""
     child = graph.nodes[v]
@@ -240,7 +240,7 @@ def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
     return Sector(start - (width - arc) / 2.0, width, reach, power)
 
 
-@part
+@inlined
 def reaim(graph: Graph, u: int) -> None:
     """Fit `u`'s beam to its children."""
     node = graph.nodes[u]

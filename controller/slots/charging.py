@@ -13,7 +13,7 @@ from beamcast.controller.run import Run
 from beamcast.controller.slots.plan import Outcome, Pause, Plan, cost_per_unit
 from beamcast.phy.arrays import Floats
 from beamcast.phy.device import Device, activity_of
-from beamcast.phy.energy.battery import DRY_SHARE, take_from_all
+from beamcast.phy.energy.at_once import all_can_pay, take_from_all
 from beamcast.phy.energy.by_slot import Activity, SlotDrain
 from beamcast.phy.energy.meter import OTHER
 from beamcast.phy.world import World
@@ -57,14 +57,10 @@ class PaperCharging(Charging):
 
     keeps_time = False
 
-    def __init__(self, run: Run) -> None:
-        super().__init__(run)
-        self._rounding = DRY_SHARE * run.world.energy
-
     def affordable(self, tree: AimedTree, cost: Floats, wanted: float, load: float) -> float:
-        if np.count_nonzero(wanted * cost > tree.network.energy + self._rounding):
-            return self.capacity(tree)
-        return wanted
+        if all_can_pay(tree.network.energy, self.ledger.world.energy, cost, float(wanted)):
+            return wanted
+        return self.capacity(tree)
 
     def seconds_for(self, volume: float, load: float) -> float:
         return 0.0
@@ -75,7 +71,7 @@ class PaperCharging(Charging):
         return float((tree.network.energy[paying] / cost[paying]).min(initial=np.inf))
 
     def flawless(self, plan: Plan) -> Outcome:
-        return Outcome(take_from_all(self.ledger.energy, plan.charged * plan.cost, self.ledger.world.energy))
+        return Outcome(take_from_all(self.ledger.energy, self.ledger.world.energy, plan.cost, float(plan.charged)))
 
     def meter(self, step: Plan | Pause, outcome: Outcome, devices: Sequence[Device]) -> None:
         pass  # they have paid as they took part

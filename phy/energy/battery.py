@@ -2,9 +2,6 @@
 
 import math
 
-import numpy as np
-
-from beamcast.phy.arrays import Floats
 from beamcast.phy.energy.meter import COLUMNS
 from beamcast.phy.world import MAINS_ENERGY
 
@@ -37,12 +34,3 @@ class Battery:
             left = 0.0
         self.energy = left
         return before - left
-
-
-def take_from_all(energy: Floats, joules: Floats, capacity: Floats) -> Floats:
-    """What each battery has left after `Battery.take`. No amount may be negative."""
-    left = energy - joules
-    low = left <= DRY_SHARE * capacity
-    if np.count_nonzero(low):
-        left[low & (joules > 0.0)] = 0.0
-    return left

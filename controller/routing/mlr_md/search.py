@@ -141,7 +141,7 @@ def _relieve_weakest_node(search: Search, source: int, life_loss_limit: float) -
     return False, False
 
 
-@part
+@inlined
 def _rank_children(search: Search, i: int) -> None:
     """Note `i`'s power without each border child, and infinity for the others.
 
@@ -185,7 +185,7 @@ def _last_bearing(graph: Graph, i: int) -> float:
     return last
 
 
-@part
+@inlined
 def _bearing_after(graph: Graph, i: int, child: int) -> float:
     """The bearing of `i`'s next child counter-clockwise, plus 360 if that is across the seam."""
     for lap in range(2):
@@ -232,7 +232,7 @@ def _apply_move(search: Search, i: int, j: int, move: Move) -> None:
             v = above
 
 
-@part
+@inlined
 def _reparent(search: Search, parent: int, v: int) -> int:
     """Give `v` this parent, unless that is NONE. Returns the parent that it left."""
     if parent == NONE:

@@ -81,7 +81,7 @@ def life_at(search: Search, v: int, power: float) -> float:
     return float(node["energy"] / (power + node["fixed"] + node["idle"]))
 
 
-@part
+@inlined
 def forget_removed(search: Search) -> None:
     """Allow every barred link again."""
     for u in range(len(search.labels)):
@@ -111,7 +111,7 @@ def refresh(search: Search, u: int) -> None:
             search.coverers[v, u >> 6] &= ~bit(u)
 
 
-@part
+@inlined
 def sort_by_life(search: Search) -> None:
     """Put `by_life` in order. It is an insertion sort, since a move puts only a few nodes out of place."""
     for end in range(1, len(search.labels)):
@@ -128,7 +128,7 @@ def sort_by_life(search: Search) -> None:
         search.by_life[place] = v
 
 
-@part
+@inlined
 def toggle_subtree(search: Search, v: int) -> None:
     """Add `v`'s subtree to those of all its ancestors, or take it out if it is in them."""
     above = search.graph.nodes[v]["parent"]
