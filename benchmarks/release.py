@@ -4,7 +4,8 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from statistics import fmean, geometric_mean
 
@@ -60,12 +61,30 @@ def _seconds(sources: Path, warm_up: str, work: str) -> float:
     return seconds
 
 
-def _cpu_seconds_of_a_study(sources: Path, *flags: str) -> float:
-    """The whole command counts, from its start to its plot."""
-    before = os.times()
+def _cpu_seconds_of_studies(all_sources: Sequence[Path], *flags: str) -> list[float]:
+    """The whole command counts, from its start to its plot.
+
+    The studies share one core at the same time, so that a change in the machine's speed hits all of them alike.
+    """
+    on_one_core = partial(os.sched_setaffinity, 0, [min(os.sched_getaffinity(0))])
     with tempfile.TemporaryDirectory() as out:
-        command = [*BEAMCAST, "study", "paper", "--jobs", "1", "--out", out, *flags]
-        subprocess.run(command, env=os.environ | {"PYTHONPATH": str(sources)}, capture_output=True, check=True)
+        studies = [
+            subprocess.Popen(
+                [*BEAMCAST, "study", "paper", "--jobs", "1", "--out", f"{out}/{number}", *flags],
+                env=os.environ | {"PYTHONPATH": str(sources)},
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                preexec_fn=on_one_core,
+            )
+            for number, sources in enumerate(all_sources)
+        ]
+        return list(map(_cpu_seconds_at_its_end, studies))
+
+
+def _cpu_seconds_at_its_end(process: subprocess.Popen[bytes]) -> float:
+    before = os.times()
+    if process.wait():
+        raise subprocess.CalledProcessError(process.returncode, process.args)
     after = os.times()
     return after.children_user + after.children_system - before.children_user - before.children_system
 
@@ -76,11 +95,10 @@ def study_against_0_1_0() -> Iterator[str]:
             yield "skipped; the git history has no 0.1.0"
             return
         both = TOP, Path(folder)
-        for sources in both:
-            _cpu_seconds_of_a_study(sources, "--topologies", "2")  # compiles the kernels
-        turns = [[_cpu_seconds_of_a_study(sources) for sources in both] for _ in range(3)]
-        today, released = map(min, zip(*turns, strict=True))
-        yield f"study paper on one core: {today:.0f} CPU s; 0.1.0 {released:.0f}; {today / released:.2f} times as long"
+        _cpu_seconds_of_studies(both, "--topologies", "2")  # compiles the kernels
+        turns = [_cpu_seconds_of_studies(both) for _ in range(3)]
+        today, released = map(fmean, zip(*turns, strict=True))
+        yield f"study paper on one core: {today:.1f} CPU s; 0.1.0 {released:.1f}; {today / released:.2f} times as long"
 
 
 def plan_against_0_2_0() -> Iterator[str]:
