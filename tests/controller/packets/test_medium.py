@@ -7,7 +7,7 @@ import tracemalloc
 import pytest
 
 import beamcast
-from beamcast.controller.packets import tally, tick_loop
+from beamcast.controller.packets import duplicates, tally, tick_loop
 from beamcast.multicast.flood import Flood
 from beamcast.phy.clock import EventQueue
 from tests.controller.packets.lifetimes import ROUTERS, SETTINGS, share_of_slots
@@ -178,8 +178,9 @@ def test_the_counts_agree_with_the_events():
 @pytest.mark.parametrize(("router", "options"), [(Flood, {"jitter": 0}), ("d-mip", {})])
 @pytest.mark.slow
 def test_memory_stays_flat(monkeypatch, router, options):
-    """With no jitter, so that the latencies' bins are all there early."""
+    """With no jitter and short memories of packets, so that the latencies' bins and those memories fill early."""
     monkeypatch.setattr(tally, "MOST_AWAITED", 50)
+    monkeypatch.setattr(duplicates, "_REMEMBERED", 50)
     sizes = {}
 
     def measure(slot):
