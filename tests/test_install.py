@@ -110,7 +110,7 @@ def test_a_checkout_with_no_links_gives_the_same_wheel_and_works_in_place(place)
 
 def test_from_a_git_url(place):
     sh(place / "env/bin/pip", "uninstall", "--yes", "beamcast", cwd=place)
-    install(place, f"beamcast[plot] @ git+{(place / 'source').as_uri()}")
+    install(place, f"beamcast[plot] @ git+file://localhost{place}/source")  # older pips need the host
     assert_runs(place)
     assert_the_readme_runs(place, "from git")
 
