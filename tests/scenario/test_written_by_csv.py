@@ -49,7 +49,8 @@ def test_what_is_written_is_read(batch, tmp_path):
         rows = [[*pair, value, dice.choice(NOTES)] for pair, value in values.items()]
         write(tmp_path / "links", [["from", "to", kind, "note"], *rows], dice)
 
-        settings = {"network.links": str(tmp_path / "links"), "network.unit": 1}
+        # The tick is given, as choosing one takes trial runs.
+        settings = {"network.links": str(tmp_path / "links"), "network.unit": 1, "seconds_per_tick": 1}
         world = beamcast.load(tmp_path / "nodes", radio="cc2420", settings=settings).world
         assert (list(world.ids), world.positions[:, :2].tolist()) == (ids, places), seed
         ends = [(ids[int(u)], ids[int(v)]) for u, v, _ in world.links]
