@@ -117,7 +117,9 @@ def test_watch_joins_late_and_leaves_the_run_alone(start, mosquitto, tmp_path):
 @pytest.mark.slow
 @pytest.mark.parametrize(("mac", "words"), [("tsch", "channels' total load"), ("lpl", "50 B, for 127 ms")])
 def test_channels_and_trains_are_shown_for_what_they_are(mac, words):
-    with Screen("run", "--mac", mac, "--router", "flood", "--nodes", 4, "--set", "network.side=40") as screen:
+    """The terminal is wide, so that a frame's line still fits once its time and its packet's id are long."""
+    flags = "--mac", mac, "--router", "flood", "--nodes", 4, "--set", "network.side=40"
+    with Screen("run", *flags, size=(120, 24)) as screen:
         screen.wait_for(words)
         screen.press("q")
         screen.finish()
