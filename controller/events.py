@@ -38,7 +38,7 @@ class Slot(Event):
     session_sent: float
     session_volume: float
     missed: tuple[str, ...]
-    """The destinations that did not get the data."""
+    """The destinations that did not get the data. On the packet medium, some of it may still be on its way."""
     depleted: tuple[str, ...]
     """The nodes that ran dry in this slot."""
     down: tuple[str, ...]

@@ -157,7 +157,9 @@ class Monitor:
             self._note(slot.tick, f"session {slot.session} re-routed" + (f" {count} times" if count > 1 else ""))
             self._reroutes = count
         if slot.missed:
-            self._note(slot.tick, f"{len(slot.missed)} of the destinations missed the data")
+            # On the packet medium, a packet that is missing at a tick's end may still be on its way.
+            fate = "lacked packets at the tick's end" if slot.packets else "missed the data"
+            self._note(slot.tick, f"{len(slot.missed)} of the destinations {fate}")
         self._note_depleted(slot)
 
     def _note_depleted(self, event: e.Slot | e.Idle) -> None:
