@@ -57,15 +57,30 @@ class _Client(aiomqtt.Client):
             self._writing = False
         if any(codes):
             raise aiomqtt.MqttError("the connection was closed")
-        connection = paho.socket() if paho.want_write() else None
-        if connection:
-            self._on_socket_register_write(paho, None, connection)
-            while paho.want_write():
-                await asyncio.sleep(0.001)
+        self._write_when_ready()
+        while paho.want_write():
+            await asyncio.sleep(0.001)
 
     def _on_socket_register_write(self, *arguments: Any, **keywords: Any) -> None:
+        """paho has queued something to write. While it connects, it calls this from another thread."""
         if not self._writing:
-            super()._on_socket_register_write(*arguments, **keywords)
+            self._loop.call_soon_threadsafe(self._write_when_ready)
+
+    def _write_when_ready(self) -> None:
+        """Have the event loop write what paho has queued, unless that is written or the socket is closed by now.
+
+        aiomqtt checks neither. It would log a traceback for a closed socket, and keep a core busy for an empty queue.
+        """
+        connection = self._client.socket()
+        if connection is not None and self._client.want_write():
+            self._loop.add_writer(connection.fileno(), self._write_queued)
+
+    def _write_queued(self) -> None:
+        try:
+            self._client.loop_write()
+        except Exception as error:
+            if not self._disconnected.done():
+                self._disconnected.set_exception(error)
 
     def _on_disconnect(self, *arguments: Any, **keywords: Any) -> None:
         """Fail at once when the broker hangs up without answering. aiomqtt would wait out its time limit."""
