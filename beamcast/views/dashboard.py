@@ -165,6 +165,7 @@ class Dashboard:
             hurried = not pace.paused and (pace.speed is None or pace.speed > 20 or pace.realtime)
             share = _BUSY_SHARE if hurried else 0.4
             self._redraw.clear()
+            await terminal.drain()
             with suppress(TimeoutError):
                 async with asyncio.timeout(max(drawing_s / share, _FRAME_S)):
                     await self._redraw.wait()

@@ -6,12 +6,16 @@ import re
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import ExitStack, suppress
+from functools import partial
 from typing import Self
 
 from rich.console import Console
 from rich.control import Control
 from rich.text import Text
+
+from beamcast.worker import Worker
 
 _KEY = re.compile(r"\x1b[\[O][0-9;]*[A-Za-z~]|.", re.DOTALL)
 _NAMES = {
@@ -31,16 +35,22 @@ def is_interactive() -> bool:
 
 
 class Terminal:
-    """A context manager that takes over the screen and passes on key presses. It needs a running event loop."""
+    """A context manager that takes over the screen and passes on key presses. It needs a running event loop.
+
+    A thread writes the pictures. So the loop goes on while the terminal takes no output, as after Ctrl-S.
+    """
 
     def __init__(self, on_key: Callable[[str], None]) -> None:
         self._on_key = on_key
         self._console = Console(highlight=False, force_terminal=True)
         self._undo = ExitStack()
         self._shown: list[Text] = []
+        self._writer = Worker()
+        self._writing: Future[None] | None = None
 
     def __enter__(self) -> Self:
         self._shown = []
+        self._undo.enter_context(self._writer)
         self._console.set_alt_screen(True)
         self._undo.callback(self._console.set_alt_screen, False)
         self._undo.callback(self._console.clear)  # for a terminal that has only one screen
@@ -51,6 +61,8 @@ class Terminal:
         return self
 
     def __exit__(self, *_: object) -> None:
+        if self._writing:
+            wait([self._writing])  # or the last picture could land on the usual screen
         with suppress(Exception):  # the terminal may have hung up
             self._undo.close()
 
@@ -91,17 +103,27 @@ class Terminal:
         return self._console.size
 
     def show(self, lines: Sequence[Text]) -> None:
-        """Put these lines on the screen. Only those that changed are written."""
+        """Start to put these lines on the screen. Only those that changed are written."""
         console = self._console
         before = self._shown
         if len(before) != len(lines) or before[0].cell_len != lines[0].cell_len:
             before = []
-        with console:
+        with console.capture() as changes:
             for row, line in enumerate(lines):
                 if not before or line != before[row]:
                     console.control(Control.move_to(0, row))
                     console.print(line, end="", soft_wrap=True)
         self._shown = list(lines)
+        self._writing = self._writer.submit(partial(self._write, changes.get()))
+
+    def _write(self, text: str) -> None:
+        self._console.file.write(text)
+        self._console.file.flush()
+
+    async def drain(self) -> None:
+        """Wait until the terminal has taken all that it was shown. Raises OSError if it has hung up."""
+        if self._writing:
+            await asyncio.wrap_future(self._writing)
 
     def print(self, lines: Sequence[Text]) -> None:
         """Print lines on the usual screen, after the dashboard's screen has been given back."""

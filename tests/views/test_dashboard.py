@@ -1,6 +1,7 @@
 """The dashboard in a real pseudo-terminal."""
 
 import json
+import os
 import re
 import signal
 import time
@@ -12,6 +13,9 @@ from tests.screen import Screen
 from tests.support import awkward_network, wait_for, wait_for_more_slots
 
 LONG = ("--set", "network.energy=1e6")
+CTRL_S = "\x13"
+CTRL_Q = "\x11"
+CTRL_Z = "\x1a"
 
 
 def tick(screen):
@@ -60,6 +64,49 @@ def test_the_terminal_is_restored_on_every_exit(stop, tmp_path):
         assert screen.finish() == (2 if stop == "error" else 130)
         assert screen.restored
         assert b"Traceback" not in screen.raw
+
+
+@pytest.mark.slow
+def test_a_terminal_that_takes_no_output_does_not_hold_up_the_run(tmp_path):
+    trace = tmp_path / "t"
+    with Screen("run", *LONG, "--speed", 20, "--trace", trace) as screen:
+        screen.wait_for("Bottleneck: node")
+        screen.press(CTRL_S)
+        wait_for_more_slots(trace, 20)
+        frozen = tick(screen)
+        wait_for_more_slots(trace, 10)
+        paused = beamcast.ctl("step").tick
+        assert tick(screen) == frozen < paused
+
+        screen.press(CTRL_Q)
+        assert settled_tick(screen) == beamcast.status().tick
+
+        screen.press(CTRL_S + " ")
+        wait_for_more_slots(trace, 10)
+        beamcast.ctl("stop")
+        wait_for(lambda: b'"type":"ended"' in trace.read_bytes(), "the trace's end")
+        screen.press(CTRL_Q)
+        assert screen.finish() == 0
+        assert screen.restored
+        assert "interrupted" in screen.text
+
+
+@pytest.mark.slow
+def test_ctrl_z_gives_the_terminal_back_until_the_run_is_continued():
+    with Screen("run", *LONG) as screen:
+        screen.wait_for("Bottleneck: node")
+        screen.press(CTRL_Z)
+        os.waitid(os.P_PID, screen.process.pid, os.WSTOPPED)
+        assert "Batteries" not in screen.text
+        assert screen.restored
+
+        screen.process.send_signal(signal.SIGCONT)
+        continued = tick(screen)
+        wait_for(lambda: tick(screen) > continued, "the next tick")
+        assert not screen.restored
+        screen.press("q")
+        assert screen.finish() == 0
+        assert screen.restored
 
 
 @pytest.mark.slow
