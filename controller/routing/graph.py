@@ -1,5 +1,6 @@
 """The tree that kernels work on: a record for each node, with its children listed by bearing."""
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,17 +22,25 @@ from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG
 
 NONE = -1
+"""No node. Hot loops test `v > NONE`, which spares numba its check for an index that counts from the end."""
 SLACK = 1.0 + 1e-12
 """Cut-offs are this much wider than their bound, so that rounding never decides a search."""
 
 Records = NDArray[Any]
-Ranking = NDArray[np.int16]
+Ranking = NDArray[np.uint16]
+"""Node numbers. They are unsigned, so that numba never checks one for counting from the end."""
 
 
 def records(count: int, floats: str = "", ints: str = "", flags: str = "") -> Records:
     """A zeroed record for each node, with the fields named."""
+    return np.zeros(count, _record_type(floats, ints, flags))
+
+
+@cache
+def _record_type(floats: str, ints: str, flags: str) -> np.dtype[Any]:
+    """The one dtype with these fields. Given an equal copy, numba would compare every field at each kernel call."""
     kinds = ((floats, "f8"), (ints, "i8"), (flags, "?"))
-    return np.zeros(count, np.dtype([(n, kind) for names, kind in kinds for n in names.split()], align=True))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 class Graph(NamedTuple):
@@ -95,7 +104,7 @@ def nearest_of(network: Network) -> Nearest:
 
 
 def _rank_by_loss(loss: Floats) -> Ranking:
-    ranking = np.empty(loss.shape, np.int16)
+    ranking = np.empty(loss.shape, np.uint16)
     for start in range(0, len(loss), 256):
         ranking[start : start + 256] = loss[start : start + 256].argsort(axis=1, kind="stable")
     return ranking
@@ -142,7 +151,7 @@ def link(graph: Graph, u: int, v: int) -> None:
     child["bearing"] = graph.bearing[u, v]
     before = NONE
     after = graph.nodes[u]["first_child"]
-    while after != NONE and not graph.nodes[after]["bearing"] > child["bearing"]:
+    while after > NONE and not graph.nodes[after]["bearing"] > child["bearing"]:
         before = after
         after = graph.nodes[after]["next_sibling"]
     child["next_sibling"] = after
@@ -176,7 +185,7 @@ def is_unicast(graph: Graph, u: int, add: int, drop: int) -> bool:
         return False
     count = 0 if add == NONE else 1
     child = node["first_child"]
-    while child != NONE and count < 2:
+    while child > NONE and count < 2:
         if child != add and child != drop:
             count += 1
         child = graph.nodes[child]["next_sibling"]
@@ -205,8 +214,8 @@ def sector_over(graph: Graph, u: int, add: int, drop: int) -> Sector:
     start = 0.0
     arc = np.inf
     # Go through the bearings in rising order, with the added one in its place among the children's.
-    while child != NONE or not np.isnan(added_bearing):
-        if child == NONE or graph.nodes[child]["bearing"] > added_bearing:
+    while child > NONE or not np.isnan(added_bearing):
+        if child <= NONE or graph.nodes[child]["bearing"] > added_bearing:
             bearing = added_bearing
             added_bearing = np.nan
         else:

@@ -96,7 +96,7 @@ def case_2a(search: Search, cut: Cut) -> Move:
 def _reach_relay_from_its_child(search: Search, cut: Cut, v: int, best: Move) -> Move:
     """The best of a move and those of case 2A in which a child `u` leaves the beam of `v` to become its parent."""
     u = search.graph.nodes[v]["first_child"]
-    while u != NONE:
+    while u > NONE:
         k = _attachment_point(search, cut, u)
         if k != UNCOVERED:
             v_life = _life_with(search, v, cut.j, u, best.life)

@@ -131,7 +131,7 @@ def _relieve_weakest_node(search: Search, source: int, life_loss_limit: float) -
         if not search.labels[i]["ranked"]:
             _rank_children(search, i)
         j = _next_border_child(search, i, NONE)
-        while j != NONE:
+        while j > NONE:
             move = remove_link(search, source, i, j, life_loss_limit)
             if move.v != NONE:
                 gains = life_at(search, i, search.labels[j]["power_without"]) > search.labels[i]["life"]
@@ -154,7 +154,7 @@ def _rank_children(search: Search, i: int) -> None:
     is_wide = node["width"] > node["min_beamwidth"]
     before = _last_bearing(graph, i) - 360.0
     child = node["first_child"]
-    while child != NONE:
+    while child > NONE:
         search.labels[child]["power_without"] = np.inf
         bearing = graph.nodes[child]["bearing"]
         is_farthest = graph.nodes[child]["loss"] == node["reach"]
@@ -178,7 +178,7 @@ def _last_bearing(graph: Graph, i: int) -> float:
     """The highest bearing of any child of `i`, or NaN if none has one."""
     last = np.nan
     child = graph.nodes[i]["first_child"]
-    while child != NONE:
+    while child > NONE:
         if not np.isnan(graph.nodes[child]["bearing"]):
             last = graph.nodes[child]["bearing"]
         child = graph.nodes[child]["next_sibling"]
@@ -190,7 +190,7 @@ def _bearing_after(graph: Graph, i: int, child: int) -> float:
     """The bearing of `i`'s next child counter-clockwise, plus 360 if that is across the seam."""
     for lap in range(2):
         other = graph.nodes[child]["next_sibling"] if lap == 0 else graph.nodes[i]["first_child"]
-        while other != NONE:
+        while other > NONE:
             if not np.isnan(graph.nodes[other]["bearing"]):
                 return float(graph.nodes[other]["bearing"] + 360.0 * lap)
             other = graph.nodes[other]["next_sibling"]
@@ -204,7 +204,7 @@ def _next_border_child(search: Search, i: int, previous: int) -> int:
     floor = (previous_power, previous)
     best = (np.inf, NONE)
     child = search.graph.nodes[i]["first_child"]
-    while child != NONE:
+    while child > NONE:
         power = search.labels[child]["power_without"]
         if floor < (power, child) < best:
             best = (power, child)
@@ -222,7 +222,7 @@ def _apply_move(search: Search, i: int, j: int, move: Move) -> None:
     _reparent(search, move.v, j)
     for changed in (move.k, move.u, move.v, i, left_by_u, left_by_v):
         v = changed
-        while v != NONE:
+        while v > NONE:
             above = NONE
             if is_idle(search.graph, v):
                 above = search.graph.nodes[v]["parent"]

@@ -15,6 +15,7 @@ from beamcast.controller.routing.graph import (
     graph_of,
     nearest_of,
     open_to_others,
+    ranked,
     reaim,
     records,
     sector_of,
@@ -102,7 +103,7 @@ def refresh(search: Search, u: int) -> None:
     label["life"] = life_at(search, u, sector.power) if graph.nodes[u]["on_tree"] else np.inf
     label["ranked"] = False
     for rank in range(len(search.labels)):
-        v = search.targets[u, rank]
+        v = ranked(search.targets, u, rank)
         if graph.loss[u, v] > max(old_reach, sector.reach):
             break
         if covers(graph, u, sector, v):
@@ -132,7 +133,7 @@ def sort_by_life(search: Search) -> None:
 def toggle_subtree(search: Search, v: int) -> None:
     """Add `v`'s subtree to those of all its ancestors, or take it out if it is in them."""
     above = search.graph.nodes[v]["parent"]
-    while above != NONE:
+    while above > NONE:
         for word in range(search.subtrees.shape[1]):
             search.subtrees[above, word] ^= search.subtrees[v, word]
         above = search.graph.nodes[above]["parent"]
