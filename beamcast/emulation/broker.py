@@ -8,7 +8,7 @@ import socket
 import tempfile
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Self
@@ -29,7 +29,7 @@ class LocalBroker:
         self._bind = _resolved(bind)
         self._access = access
         self._nats = None if mosquitto else _nats_server()
-        host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(self._bind, self._bind)
+        host = _reached_at(self._bind)
         self.address = Address(host, free_port(self._bind, port), username=access.username, password=access.password)
         self.leftovers: Sequence[Path] = ()
         """Files to remove when the broker ends, however this process does. Set it before the start."""
@@ -77,13 +77,34 @@ def _resolved(bind: str) -> str:
     return str(min(found, key=lambda each: each[0] != socket.AF_INET)[4][0])
 
 
+def _reached_at(bind: str) -> str:
+    """The address at which this machine reaches a server that listens on `bind`."""
+    return {"0.0.0.0": LOOPBACK, "::": "::1"}.get(bind, bind)
+
+
 def free_port(bind: str = LOOPBACK, port: int = 0) -> int:
+    """A port that a server can listen on: the one given, or for 0 one that the system picks and then holds back."""
     try:
         with socket.create_server((bind, port), family=socket.AF_INET6 if ":" in bind else socket.AF_INET) as probe:
+            if not port:
+                _hold_back(probe)
             return int(probe.getsockname()[1])
     except OSError as error:
         mend = "; choose another with --port" if error.errno == errno.EADDRINUSE else ""
         raise RunError(f"a broker cannot listen on {bind}:{port}: {os.strerror(error.errno or 0)}{mend}") from None
+
+
+def _hold_back(probe: socket.socket) -> None:
+    """Leave a listener's port in TIME_WAIT, by being the first to close a connection to it.
+
+    For a minute Linux then gives it to nobody who asks for just any port.
+    A server that asks for it by number with SO_REUSEADDR, as brokers do, still gets it.
+    """
+    bind, port = probe.getsockname()[:2]
+    probe.settimeout(1.0)
+    with suppress(OSError), socket.create_connection((_reached_at(bind), port), timeout=1.0):
+        accepted, _ = probe.accept()
+        accepted.close()
 
 
 def _nats_server() -> str | None:
