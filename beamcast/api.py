@@ -212,7 +212,7 @@ def _lone_tree(run: Run, session: Session) -> tuple[float, AimedTree | None, Map
     if not network.alive[[session.source, *session.destinations]].all():
         return 0.0, None, {"unreachable": True, "why": "the source or a destination is dry"}
     request = Request(session.source, session.destinations, min(session.volume, network.rate))
-    tree = planner.decide(network, request)
+    tree = planner.decide_within_airtime(network, request, session)
     if tree is None:
         why = planner.why_no_tree(network, request)
         return 0.0, None, {"unreachable": True} | ({"why": why} if why else {})

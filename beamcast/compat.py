@@ -11,9 +11,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from beamcast.errors import BeamcastError
+from beamcast.mac.lpl import Lpl
 from beamcast.mac.registry import MACS, class_of, skips_idle_ticks, with_pending_options
+from beamcast.mac.tsch import Tsch
 from beamcast.mac.tsch.timetables import hops_too_little
 from beamcast.phy.clock import nanoseconds
+from beamcast.phy.radio.chips import Chip
 from beamcast.phy.world import World
 from beamcast.protocol import messages as m
 from beamcast.util.phrases import YEAR
@@ -138,7 +141,7 @@ def _measures_life_on_a_steady_harvest(setup: Setup) -> bool:
 def _may_plan_other_cells(setup: Setup) -> bool:
     """Whether `tsch` may plan cells that a fixed slotframe would not have. A user's router may be of either kind."""
     medium = setup.world.medium
-    if medium is None or medium.mac != "tsch":
+    if medium is None or medium.mac != "tsch" or _has_long_range_keys(setup):
         return False
     options = medium.options
     if "fixed_slotframe" in options:
@@ -163,7 +166,24 @@ def _has_beamtree_on_later_mac(setup: Setup) -> bool:
     return _has_later_mac(setup.world) and setup.router_name == "beamtree"
 
 
+def _sleeps_at_another_bit_rate(setup: Setup) -> bool:
+    """Whether a run has a MAC that may take the times of `tsch` or `lpl`, on a chip that does not send 250 kbit/s."""
+    world = setup.world
+    if not _has_later_mac(world) or getattr(world.radios[0].hardware, "bit_rate", Chip.bit_rate) == Chip.bit_rate:
+        return False
+    try:
+        return issubclass(class_of(world.medium), Tsch | Lpl)
+    except BeamcastError:  # a user's class is not at hand to tell
+        return True
+
+
+def _has_long_range_keys(setup: Setup) -> bool:
+    chips = (radio.hardware for radio in setup.world.radios if isinstance(radio.hardware, Chip))
+    return setup.world.meters_antennas or any((chip.frequency_mhz, chip.drift_ppm) != (None, None) for chip in chips)
+
+
 CORRECTIONS: tuple[Correction, ...] = (
+    Correction(_sleeps_at_another_bit_rate, "tsch and lpl now take their times from the radio's bit rate"),
     Correction(_measures_life_on_a_steady_harvest, "its trials count the harvest that a full battery has no room for"),
     Correction(
         _outlasts_default_ticks,
@@ -224,6 +244,12 @@ FEATURES = (
     ),
     Feature(12, _has_later_mac_with_idle_ticks),
     Feature(13, lambda setup: any(correction.applies(setup) for correction in CORRECTIONS)),
+    Feature(
+        14,
+        _has_long_range_keys,
+        m.LONG_RANGE,
+        "this run's radio, its antennas' costs or its legal limits need a host of beamcast 0.4.0 or later",
+    ),
 )
 TRACE_VERSIONS = range(1, FEATURES[-1].trace_version + 1)
 

@@ -10,7 +10,7 @@ from beamcast.nodes.protocol import NodeProtocol
 from beamcast.nodes.station import Stations
 from beamcast.phy.channel.links import Channel
 from beamcast.phy.clock import NANOSECONDS
-from beamcast.phy.energy.battery import OTHER
+from beamcast.phy.energy.battery import OTHER, columns_in
 from beamcast.phy.energy.by_slot import SlotDrain
 from beamcast.phy.slotted import Device, activity_of
 from beamcast.phy.world import World
@@ -21,6 +21,7 @@ from beamcast.protocol.messages import (
     BOTH_ENDS,
     DELIVERY,
     FINISH,
+    LONG_RANGE,
     MACS,
     MOVES,
     PACKETS,
@@ -112,8 +113,10 @@ def _size(answer: Actions) -> int:
 class Metering:
     """In slots with real radios, drains a host's batteries over each stretch of time, once however often asked."""
 
-    def __init__(self, devices: Sequence[Device]) -> None:
+    def __init__(self, devices: Sequence[Device], columns: int) -> None:
+        """`columns` is how many of a meter's columns the controller takes."""
         self._devices = devices
+        self._columns = columns
         self._batteries = [device.battery for device in devices]
         capacity = np.array([battery.capacity for battery in self._batteries])
         self._drain = SlotDrain([device.radio for device in devices], capacity)
@@ -131,7 +134,7 @@ class Metering:
         for row, battery in enumerate(self._batteries):
             self._readings[row, OTHER] += battery.meter[OTHER]
             battery.meter[OTHER] = 0.0
-        return tuple(tuple(row) for row in self._readings.tolist())
+        return tuple(tuple(row) for row in self._readings[:, : self._columns].tolist())
 
 
 class Host(Endpoint):
@@ -163,7 +166,17 @@ class Host(Endpoint):
         self._wanted = nodes
         self.timing = timing
         self.behaviours = behaviours or {}
-        self._features: tuple[str, ...] = (PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, DELIVERY, FINISH, MOVES)
+        self._features: tuple[str, ...] = (
+            PARTS,
+            REAL_RADIOS,
+            PACKETS,
+            MACS,
+            BOTH_ENDS,
+            DELIVERY,
+            LONG_RANGE,
+            FINISH,
+            MOVES,
+        )
         if self.behaviours:
             self._features += (POLL,)
         self._metering: Metering | None = None
@@ -297,7 +310,8 @@ class Host(Endpoint):
         self._own_messages = 0
         self._batteries = None
         self._waiting_poll = None
-        self._metering = Metering([node._device for node in self.nodes.values()]) if world.physical else None
+        devices = [node._device for node in self.nodes.values()]
+        self._metering = Metering(devices, columns_in(world)) if world.physical else None
         self.batches_of_events = self._make_batches(channel, description) if world.medium else None
         self._known = world.index
 

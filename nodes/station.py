@@ -275,6 +275,8 @@ class Station:
         if beam != self._checked_beam:
             self.radio.check(*beam)
             self._checked_beam = beam
+        if self.radio.max_eirp_dbm is not None:
+            beam = beam[0], beam[1], self.radio.legal_dbm(beam[2], beam[1])
         self._act(p.Transmit(self.id, None if to is None else self._addressees(to), payload, packet, size, *beam))
 
     def _addressees(self, to: Any) -> p.Addressees:

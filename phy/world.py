@@ -14,6 +14,7 @@ from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.mobility import Mobility, mobility_from_dict, mobility_to_dict
 from beamcast.phy.propagation.path_loss import MeasuredLoss, PathLoss, PowerLawLoss
 from beamcast.phy.radio.antenna import Antenna
+from beamcast.phy.radio.chips import Chip
 from beamcast.phy.radio.mac_costs import MacCosts
 from beamcast.phy.radio.settings import Radio
 from beamcast.phy.radio.transceiver import Transceiver
@@ -144,6 +145,12 @@ class World:
         if self.medium and not self.medium.points_receivers:
             return False
         return any(radio.receive_beamwidth < 360.0 for radio in self.radios)
+
+    @cached_property
+    def meters_antennas(self) -> bool:
+        """Whether meters count what antennas take, and each node's airtime. They do if any radio has keys for those."""
+        chips = (radio.hardware for radio in self.radios if isinstance(radio.hardware, Chip))
+        return any(chip.has_antenna_costs_or_limits for chip in chips)
 
     @cached_property
     def loses_frames(self) -> bool:

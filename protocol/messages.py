@@ -22,6 +22,8 @@ BOTH_ENDS = "both-ends"
 """A feature: the sender knows `receive_beamwidth`, `bearing_error_deg` and `fading_m`, and takes any node's Moved."""
 DELIVERY = "delivery"
 """A feature: the sender knows links that deliver a share of their frames."""
+LONG_RANGE = "long-range"
+"""A feature: the sender knows LoRa, `frequency_mhz`, `drift_ppm`, antennas' costs, and limits on EIRP and airtime."""
 FINISH = "finish"
 """A feature: the sender knows the event Finish."""
 MOVES = "moves"
@@ -53,7 +55,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, DELIVERY, FINISH, MOVES and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, DELIVERY, LONG_RANGE, FINISH, MOVES and POLL."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The public base class of MACs."""
 
 import random
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from beamcast.mac.control import control_frame
@@ -68,6 +68,11 @@ class Mac:
     _clock: EventQueue
 
     # Hooks
+
+    @classmethod
+    def remarks_on(cls, radios: Sequence[Transceiver], options: Mapping[str, Any]) -> list[str]:
+        """Sentences for a user who has given these options, if they mislead. It is asked when a scenario is read."""
+        return []
 
     def costs(self, airtime: float) -> MacCosts | None:
         """What frames of this many seconds and idling take, for routers to plan with. It is asked before the run."""

@@ -38,7 +38,8 @@ def control_frame(
         width = min(max(width, radio.min_beamwidth), radio.max_beamwidth)
         orientation, width = _aimed(link_budget, sender, to, width)
     radio.check(orientation, width, dbm)
-    return ControlFrame(sender, to, int(size), float(orientation), float(width), float(dbm), kind=kind)
+    dbm = radio.legal_dbm(float(dbm), width)
+    return ControlFrame(sender, to, int(size), float(orientation), float(width), dbm, kind=kind)
 
 
 def _aimed(link_budget: LinkBudget, sender: int, to: frozenset[int] | None, width: float) -> tuple[float, float]:

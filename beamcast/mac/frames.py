@@ -2,11 +2,18 @@
 
 from collections import deque
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from beamcast.phy.channel.link_budget import Footprint
 
 SendOutcome = Literal["sent", "busy", "no-ack", "queue-full"]
+
+
+class Withheld(NamedTuple):
+    """A try of a frame that a limit on airtime has kept off the air."""
+
+    attempt: int
+    airtime: int
 
 
 @dataclass(slots=True, eq=False, repr=False)
@@ -47,6 +54,8 @@ class MacFrame:
     """Every node that could decode the frame, whomever it was for. The radio sets it when the frame ends."""
     queue: "deque[MacFrame]" = field(init=False)
     """The queue that it waits in. It is not set for a frame that the MAC has made itself."""
+    withheld: Withheld | None = field(default=None, init=False)
+    """Its first try that was kept off the air, since the MAC was last given it."""
 
     def __post_init__(self) -> None:
         self.payload_size = self.size
@@ -65,6 +74,9 @@ class MacFrame:
     def session(self) -> int | None:
         """The number of that packet's session. It is negative for packets from outside."""
         return self.payload.packet.session if self.payload and self.payload.packet else None
+
+    def note_withheld(self, airtime: int) -> None:
+        self.withheld = self.withheld or Withheld(self.attempt, airtime)
 
     def awaiting(self, nodes: list[int]) -> list[int]:
         """Those of these nodes that have all earlier fragments, and lack this one."""

@@ -14,6 +14,7 @@ from beamcast.mac.frames import MacFrame, SendOutcome
 from beamcast.mac.plans import NoSchedule, Plan, Schedule
 from beamcast.mac.sensing import ChannelWatch
 from beamcast.mac.sleep import ProtocolSleep
+from beamcast.mac.turns import AirtimeTurns
 from beamcast.phy.air.base import RadioHooks, Radios
 from beamcast.phy.air.half_duplex import HalfDuplexRadios
 from beamcast.phy.air.ideal import IdealRadios
@@ -89,6 +90,9 @@ class MacLayer:
         self._instant = -1
         self._set_at_once = 0
         self.protocol_sleep = ProtocolSleep(self, asleep)
+        self._turns = AirtimeTurns(mac, radios) if radios.airtime_budgets else None
+        self._sender: Mac | AirtimeTurns = self._turns or mac
+        """What is given each frame that comes to the head of its queue."""
         self._on_record = on_record
         self._bearing_errors = random.Random(f"{radios.world.seed} bearings of the MAC")
         self._has_started = False
@@ -120,7 +124,7 @@ class MacLayer:
             self._waiting[sender] += 1
             self.backlog += 1
             if len(frame.queue) == 1:
-                self.mac.send(frame)
+                self._sender.send(frame)
         except USER_ERRORS as error:
             raise self._failure(sender, error) from error
 
@@ -180,6 +184,10 @@ class MacLayer:
             raise
         except USER_ERRORS as error:
             raise self._failure(None, error) from error
+
+    def remarks(self) -> list[str]:
+        """What a reader of the run's result should know about the radios, and about waits for airtime."""
+        return self.radios.remarks() + (self._turns.remarks() if self._turns else [])
 
     def advice(self, cause: str) -> str | None:
         try:
@@ -279,7 +287,8 @@ class MacLayer:
         world = self.radios.world
         if world.points_receivers:
             dbm += max(decibels(world.radios[frame.sender].receive_share / world.radios[node].receive_share), 0.0)
-        ack = MacFrame(node, frozenset([frame.sender]), 0, orientation, width, radio.ack_dbm(dbm))
+        dbm = radio.legal_dbm(radio.ack_dbm(dbm), width)
+        ack = MacFrame(node, frozenset([frame.sender]), 0, orientation, width, dbm)
         self.protocol_sleep.note_ack(ack)
         return ack
 
@@ -332,6 +341,8 @@ class MacLayer:
         queue = frame.queue
         if not queue or queue[0] is not frame:
             return  # its sender has been switched off
+        if self._turns and self._turns.takes_back(frame):
+            return
         if outcome != "sent" and frame.fragments > 1 and frame.spare_tries_used < frame.spare_tries:
             self._try_again(frame)
             return
@@ -343,7 +354,7 @@ class MacLayer:
             self.backlog -= 1
             self._upper.confirm(frame, outcome)
         if queue:
-            self.mac.send(queue[0])
+            self._sender.send(queue[0])
         elif frame.sender in self.protocol_sleep.wanted:
             self.protocol_sleep.settle(frame.sender)
 
@@ -353,4 +364,4 @@ class MacLayer:
         frame.attempt = 0
         all_fragments = nanoseconds(self.radios.transceivers[frame.sender].airtime(frame.payload_size))
         pause = self.mac.random.randint(1, 2 * all_fragments + 1)
-        self.mac.at(self.clock.now + pause, frame.sender, self.mac.send, frame)
+        self.mac.at(self.clock.now + pause, frame.sender, self._sender.send, frame)

@@ -47,10 +47,11 @@ class Lpl(Mac):
     mains_listens: bool = True
     """Whether a node on mains listens all the time."""
 
-    def __init__(self, wake_ms: float = 125.0) -> None:
+    def __init__(self, wake_ms: float | None = None) -> None:
+        """By default the time between wake-ups suits the radio's modulation."""
         self._times = self.radios[0].modulation.wakeup
         self._access = self._times.access
-        self._period = nanoseconds(wake_ms / 1000.0)
+        self._period = self._times.period if wake_ms is None else nanoseconds(wake_ms / 1000.0)
         longest_wakeup = self._times.false_wakeup
         if self._period < longest_wakeup:
             raise ValueError(f"medium.wake_ms must be at least {longest_wakeup / 1e6:g}, which one wake-up may take")
@@ -69,15 +70,19 @@ class Lpl(Mac):
             gaps = (seconds + airtime) * (1.0 - airtime / cycle)
             return OnTime(gaps + listening / NANOSECONDS, seconds - gaps, 1.0)
 
-        waiting = cycle / 2.0 - times.check / NANOSECONDS  # for the next copy to start, in place of a wake-up
+        waiting = min(cycle, period) / 2.0 - times.check / NANOSECONDS  # for the next copy, in place of a wake-up
         acknowledging = OnTime(waiting + access.turnaround / NANOSECONDS, access.ack_airtime / NANOSECONDS)
-        guard = min(times.guard / NANOSECONDS, period)
+        guard = min(self._guard(nanoseconds(airtime)) / NANOSECONDS, period)
         return MacCosts(
             to_one=FrameCost(train(guard, times.check + access.turnaround + access.ack_airtime), acknowledging),
             to_several=FrameCost(train(period, 0), OnTime(waiting)),
             idling=self._idling(),
             period=period,
         )
+
+    def _guard(self, airtime: int) -> int:
+        """How long before a receiver's known wake-up a frame of this airtime starts to be repeated."""
+        return self._times.guard + self._times.guard_copies * (airtime + self._times.gap)
 
     def _idling(self) -> OnTime:
         return OnTime(listening=self._times.check / self._period, wakeups=NANOSECONDS / self._period)
@@ -86,7 +91,7 @@ class Lpl(Mac):
         period = f"{self._period / 1e6:,.10g} ms"
         if cause == "idling":
             radio = self.radios[0]
-            if radio.idle_cost < 2.0 * sum(radio.idle_watts(0.0)):
+            if radio.idle_cost - radio.antenna_costs.watts < 2.0 * sum(radio.idle_watts(0.0)):
                 return f"Sleep takes more than waking every {period}, so a longer medium.wake_ms would gain little."
             longer = "A longer medium.wake_ms lengthens it, until sending takes over."
             return f"Waking every {period} to check the channel decides this life. {longer}"
@@ -118,8 +123,10 @@ class Lpl(Mac):
     def _try_from(self, frame: MacFrame, earliest: int) -> None:
         """Checks the channel as soon as possible; or, if the receiver's phase is known, just before that wakes."""
         reached_at = self._senders[frame.sender].reached_at.get(min(frame.to or ())) if frame.is_for_one else None
-        if reached_at is not None and self._period > self._times.guard:
-            earliest = self._receivers.next_time(reached_at - self._times.guard - self._times.check, earliest)
+        if reached_at is not None:
+            guard = self._guard(self._airtime(frame)) if self._times.guard_copies else self._times.guard
+            if self._period > guard:
+                earliest = self._receivers.next_time(reached_at - guard - self._times.check, earliest)
         self.at(earliest, frame.sender, self._start_check, frame)
 
     def _back_off(self, frame: MacFrame, failures: int) -> None:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 _LOOK_AGAIN = 50_000
 """A radio that is finishing an acknowledgement is looked at this often."""
 _LATEST_ACK = 10_000_000
-"""An acknowledgement that is not on the air this long after it was made never will be."""
+"""An acknowledgement that is not on the air this long after it was made never will be, on a quick radio."""
 
 
 class ProtocolSleep:
@@ -24,6 +24,7 @@ class ProtocolSleep:
         """Those of them whose radios are off."""
         self._layer = layer
         self._clock = layer.radios.queue
+        self._latest_ack = _LATEST_ACK * layer.radios.transceivers[0].timer_scale
         self._acks: dict[int, tuple[int, MacFrame]] = {}
         """Each node's latest acknowledgement, and when it was made."""
 
@@ -70,4 +71,4 @@ class ProtocolSleep:
         if node not in self._acks:
             return False
         made_at, ack = self._acks[node]
-        return not hasattr(ack, "footprint") and self._clock.now < made_at + _LATEST_ACK
+        return not hasattr(ack, "footprint") and self._clock.now < made_at + self._latest_ack

@@ -25,8 +25,9 @@ from beamcast.phy.radio.antenna import PATTERNS, MeasuredPattern
 from beamcast.phy.radio.chips import PAPER
 from beamcast.phy.world import MAX_NODES, World, id_among
 from beamcast.scenario import movement
+from beamcast.scenario.chips import remarks_on_chips
 from beamcast.scenario.links import Links, link_table, within_reach
-from beamcast.scenario.medium import build_medium, default_tick_on_medium
+from beamcast.scenario.medium import build_medium, default_tick_on_medium, remarks_of_mac
 from beamcast.scenario.radios import RadioBuilder, with_mains
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import NodeTable, ScenarioFile
@@ -121,6 +122,7 @@ class Builder:
 
         world = with_mains(self._static_world(deployment, tables, unit), deployment.mains, tables, self._error)
         world = self._with_links(replace(world, medium=medium), deployment)
+        self._remarks += [*remarks_on_chips(file, world), *remarks_of_mac(world)]
         tick = self._tick(world, deployment, unit, stays)
         seconds_per_tick = tick.seconds
         world = replace(world, mobility=self._mobility(deployment, unit, seconds_per_tick))

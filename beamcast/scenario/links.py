@@ -133,8 +133,10 @@ def within_reach(links: Links, world: World) -> Links:
     radios = world.transceivers
     spare_dbm = np.array([radio.highest_dbm - max(radio.margin_db, _CLEAR_DB) for radio in radios])
     sensitivity_dbm = np.array([radio.sensitivity_dbm for radio in radios])
+    antenna_db = np.array([radio.antenna_costs.loss_db for radio in radios])
     senders, receivers = table[:, :2].astype(int).T
-    table[:, 2] = 10.0 ** ((spare_dbm[senders] - sensitivity_dbm[receivers] - 1e-6) / 10.0)
+    loss_db = spare_dbm[senders] - sensitivity_dbm[receivers] - antenna_db[senders] - antenna_db[receivers]
+    table[:, 2] = 10.0 ** ((loss_db - 1e-6) / 10.0)
     return links._replace(table=table)
 
 

@@ -6,15 +6,17 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from beamcast.errors import InputError
-from beamcast.mac.registry import MACS, checked_options, load_mac, option_defaults
+from beamcast.mac.registry import MACS, checked_options, class_of, load_mac, option_defaults
 from beamcast.phy.radio.chips import FIRST_ORDER, MAX_BYTES, PAPER
-from beamcast.phy.world import MediumSettings
+from beamcast.phy.world import MediumSettings, World
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import MediumTable, ScenarioFile
 from beamcast.scenario.settings import validated
+from beamcast.scenario.traffic import default_interval
 from beamcast.util.usercode import names_code
 
 _DEFAULT_TICK_S = 10.0
+_FOR_THE_LAW = "The law's limit on sending is radio.airtime_limit."
 _OPTION_KEYS = MediumTable.model_fields.keys() - {"mac", "queue", "mac_options"}
 """The built-in MACs' options, which are keys of `[medium]` itself."""
 
@@ -34,9 +36,8 @@ def with_medium_defaults(file: ScenarioFile, *, protocol: bool) -> ScenarioFile:
 def default_tick_on_medium(file: ScenarioFile) -> float:
     """The seconds between plans. A life is measured with no more plans than packets, unless events are set in ticks."""
     is_timed = file.fault or any(request.start for request in file.request)
-    if file.life and not is_timed:
-        return max(_DEFAULT_TICK_S, file.traffic.every or 0.0)
-    return _DEFAULT_TICK_S
+    tick = max(_DEFAULT_TICK_S, default_interval(file))
+    return max(tick, file.traffic.every or 0.0) if file.life and not is_timed else tick
 
 
 def with_life(scenario: Scenario) -> Scenario:
@@ -106,7 +107,7 @@ def build_medium(
     if (file.traffic.bytes or 0) > MAX_BYTES:
         raise error("traffic.bytes", f"on the packet medium a packet has at most {MAX_BYTES:,} bytes")
     if any(table.duty_cycle for table in radio_tables):
-        remark(f"duty_cycle is for slots. Under {mac}, the MAC decides when a radio listens.")
+        remark(f"duty_cycle is for slots. Under {mac}, the MAC decides when a radio listens. {_FOR_THE_LAW}")
     if kind.ignores_cca_dbm and any(table.cca_dbm is not None for table in radio_tables):
         remark(f"cca_dbm is ignored under {mac}, where any signal of sensitivity_dbm or more makes the channel busy.")
     options = _options(file.medium, kind, remark)
@@ -118,6 +119,13 @@ def build_medium(
     except InputError as problem:
         raise error("medium.mac_options", str(problem)) from None
     return MediumSettings(mac, file.medium.queue, options, code)
+
+
+def remarks_of_mac(world: World) -> list[str]:
+    """What the MAC has to say about its options on these radios."""
+    if world.medium is None:
+        return []
+    return class_of(world.medium).remarks_on(world.transceivers, world.medium.options)
 
 
 def _options(table: MediumTable, kind: type, remark: Callable[[str], None]) -> dict[str, Any]:

@@ -42,14 +42,22 @@ class OverridesWithoutRequest(TypedDict, total=False):
     life: Annotated[bool | None, Flag("--life", "", "Measure the life frame by frame, in seconds of CPU.", "life")]
     until: Annotated[str | None, Flag("--until", "END", "failure (the default), or silence: past deaths.", "until")]
     radio: Annotated[
-        str | None, Flag("--radio", "MODEL", "paper (the default), cc2420, nrf52840 or first-order.", "radio.model")
+        str | None,
+        Flag(
+            "--radio",
+            "MODEL",
+            "paper (the default), cc2420, nrf52840, nrf21540, sx1262 (LoRa) or first-order.",
+            "radio.model",
+        ),
     ]
     mac: Annotated[
         str | type | None,
         Flag("--mac", "NAME", "Send frame by frame: ideal, csma, tsch, lpl, or FILE.py:CLASS.", "medium.mac"),
     ]
     bytes: Annotated[int | None, Flag("--bytes", "N", "Real radios: a packet's payload (50).", "traffic.bytes")]
-    every: Annotated[float | None, Flag("--every", "SECONDS", "Real radios: between packets (1).", "traffic.every")]
+    every: Annotated[
+        float | None, Flag("--every", "SECONDS", "Real radios: between packets (1; LoRa 60).", "traffic.every")
+    ]
     sink: Annotated[str | int | None, Flag("--sink", "ID", "Every other node sends to this one.", "traffic.sink")]
     unit: Annotated[float | None, Flag("--unit", "LENGTH", "The file's units to one model unit.", "network.unit")]
     columns: Annotated[

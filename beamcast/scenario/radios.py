@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Container, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -10,24 +10,33 @@ from beamcast.phy.arrays import Floats
 from beamcast.phy.geometry import longest_spanning_edge
 from beamcast.phy.propagation.path_loss import LogDistance
 from beamcast.phy.radio.antenna import PATTERNS, MeasuredPattern
-from beamcast.phy.radio.chips import CHIPS, FIRST_ORDER, PAPER, Chip, FirstOrder
+from beamcast.phy.radio.chips import FIRST_ORDER, PAPER, Chip, FirstOrder, hardware_of
+from beamcast.phy.radio.presets import CHIPS, LORA_CHIPS
 from beamcast.phy.radio.settings import PAPER_COSTS, Radio
 from beamcast.phy.world import World
+from beamcast.scenario.chips import chip_values
 from beamcast.scenario.schema import NodeTable, RadioTable, ScenarioFile
+from beamcast.scenario.settings import HINTS
 from beamcast.scenario.traffic import Error
 
-_CHIP_KEYS = {each.name for each in fields(Chip)} | {"path_loss_exponent", "harvest_mw", "battery_mah"}
-_FIRST_ORDER_KEYS = {each.name for each in fields(FirstOrder)} | {"harvest_mw"}
+_CHIP_KEYS = {"path_loss_exponent", "harvest_mw", "battery_mah", "links", "bytes", "every"}
+_FIRST_ORDER_KEYS = {*FirstOrder.key_names(), "harvest_mw"}
 _PAPER_KEYS = {*PAPER_COSTS, "max_power", "path_loss_exponent", "link_reference_db", "rate"}
 _KEYS_OF = {PAPER: _PAPER_KEYS | {"links"}, FIRST_ORDER: _FIRST_ORDER_KEYS | {"bytes", "every"}}
-_KEYS_OF |= dict.fromkeys(CHIPS, _CHIP_KEYS | {"links", "bytes", "every"})
+_KEYS_OF |= {model: {*hardware_of(model).key_names(), *_CHIP_KEYS} for model in CHIPS}
 """The keys that only some models have."""
 _INSTEAD = {"rate": "traffic.every", "battery_mah": "energy", "max_power": "levels or max_range"}
-_ON_THE_AIR = ("bit_rate", "frame_bytes", "header_bytes")
+_INSTEAD_ON_LORA = {"bit_rate": "spreading_factor, bandwidth_khz and coding_rate"}
+ON_THE_AIR = (
+    *("bit_rate", "frame_bytes", "header_bytes", "frequency_mhz"),
+    *("spreading_factor", "bandwidth_khz", "coding_rate", "preamble_symbols", "capture_db"),
+)
+"""The keys that all nodes must share."""
+_OF_ONE_CHIP = ("levels", "receive_ma", "sleep_ma", "sensitivity_dbm")
+"""The keys of `[radio]` that a node with another chip does not take over."""
 _ANTENNA_KEYS = ("antenna", "antenna_gain_dbi", "sectors", "min_beamwidth", "max_beamwidth")
 
 _DEFAULT_BYTES = 50
-_CHIP_EXPONENT = 3.0
 _TWO_AA_CELLS_J = 18_720.0
 _FIRST_ORDER_J = 2.0
 _FIRST_ORDER_SIDE_M = 100.0
@@ -66,11 +75,12 @@ class RadioBuilder:
         for key in given:
             owners = [name for name, keys in _KEYS_OF.items() if key in keys]
             if owners and model not in owners:
-                mend = f"use {_INSTEAD[key]}" if key in _INSTEAD and model != PAPER else "leave it out"
-                raise self._error(
-                    prefix + key,
-                    f"this key makes no sense for the {model} radio; {mend}, or choose --radio {' or '.join(owners)}",
+                instead = (_INSTEAD | _INSTEAD_ON_LORA if model in LORA_CHIPS else _INSTEAD).get(key)
+                mend = f"use {instead}" if instead and model != PAPER else "leave it out"
+                problem = (
+                    f"this key makes no sense for the {model} radio; {mend}, or choose --radio {' or '.join(owners)}"
                 )
+                raise self._error(prefix + key, f"{problem}; {HINTS[key]}" if key == "duty_cycle" else problem)
         if "energy" in given and "battery_mah" in given:
             raise self._error(prefix + "battery_mah", "give either this or energy, not both")
 
@@ -91,19 +101,25 @@ class RadioBuilder:
         assert self.positions is not None
         return _RANGE_OVER_SPANNING_EDGE * longest_spanning_edge(self.positions) or 1.0
 
+    @cached_property
+    def _on_the_air(self) -> dict[str, Any]:
+        """The values of the keys that all nodes must share."""
+        chip = self.radio(self._file.radio, "radio").hardware
+        return {key: getattr(chip, key, None) for key in ON_THE_AIR}
+
     def radio(self, table: RadioTable, place: str) -> Radio:
         """The radio that a table describes. `table` is `[radio]` itself, or one node's, which is laid over it."""
         common = self._file.radio.given()
         own = table.given()
         model = own.get("model", self.model)
         if model != self.model:
-            if not {model, self.model} <= CHIPS.keys():
+            if not {model, self.model} <= CHIPS.keys() - LORA_CHIPS:
                 raise self._error(place, f"its {model} radio cannot talk to the others' {self.model} radio")
-            common = {key: value for key, value in common.items() if key not in CHIPS[model]}
+            common = {key: value for key, value in common.items() if key not in _OF_ONE_CHIP}
         if table is not self._file.radio:
             self._check_keys(own, model, f"{place}, ")
-            for key in own.keys() & _ON_THE_AIR:
-                if own[key] != common.get(key, getattr(Chip, key)):
+            for key in own.keys() & ON_THE_AIR:
+                if own[key] != self._on_the_air[key]:
                     raise self._error(place, f"all nodes need the same {key}, so set it under [radio]")
             if own.get("sectors") or names_a_file(own.get("antenna", "sector")):  # another kind of antenna
                 common = {key: value for key, value in common.items() if key not in _ANTENNA_KEYS}
@@ -112,8 +128,7 @@ class RadioBuilder:
         values = {key: value for key, value in (common | own).items() if key in RadioTable.model_fields}
         values |= {"model": model} | self._antenna(values, place)
         if model in CHIPS:
-            values = {"path_loss_exponent": _CHIP_EXPONENT} | CHIPS[model] | values
-            self._check_chip(values, place)
+            values = chip_values(values, place, self._error)
         elif model == FIRST_ORDER and "max_range" not in values:
             values["max_range"] = self._default_range
         if model != PAPER:
@@ -159,17 +174,6 @@ class RadioBuilder:
             raise self._error(place, f"{narrowest} is above max_beamwidth {most:g}")
         widths = {"min_beamwidth": least, "max_beamwidth": most, "receive_beamwidth": receiving}
         return {"antenna": name.strip().lower()} | widths
-
-    def _check_chip(self, values: dict[str, Any], place: str) -> None:
-        """Refuses impossible levels and currents, and turns the levels in `values` into floats."""
-        for dbm, current in values["levels"]:
-            if abs(dbm) > 200 or current <= 0:
-                raise self._error(place, f"the level [{dbm:g}, {current:g}] is impossible; write each as [dBm, mA]")
-        if len({dbm for dbm, _ in values["levels"]}) < len(values["levels"]):
-            raise self._error(place, "levels lists one dBm figure twice")
-        if values["sleep_ma"] > values["receive_ma"]:
-            raise self._error(place, f"sleep_ma {values['sleep_ma']:g} is above receive_ma {values['receive_ma']:g}")
-        values["levels"] = [[float(dbm), float(current)] for dbm, current in values["levels"]]
 
     def energy(self, radio: Radio, node: NodeTable | None, listed: float | None) -> float:
         """A node's battery: its own table's, or its positions file's, or the network's."""

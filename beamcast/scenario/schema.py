@@ -52,6 +52,8 @@ Level = Annotated[list[Number], Field(min_length=2, max_length=2), _Lists]
 Seconds = Annotated[float, Field(ge=0, le=1e11)]
 Tick = Annotated[int, Field(ge=0, le=10**15)]
 
+Model = Literal["paper", "cc2420", "nrf52840", "nrf21540", "sx1262", "first-order"]
+
 _PAPER = Radio()
 
 
@@ -74,11 +76,11 @@ class Table(BaseModel):
 class RadioTable(Table):
     """The `[radio]` table: the radio and antenna of every node that sets none of its own."""
 
-    model: Annotated[Literal["paper", "cc2420", "nrf52840", "first-order"] | None, _AnyCase] = key(
+    model: Annotated[Model | None, _AnyCase] = key(
         None, "The radio model; `paper` by default. With any other, lengths are metres and energies are joules."
     )
     path_loss_exponent: float = key(
-        _PAPER.path_loss_exponent, "Loss grows as distance to this power. For chips the default is 3.", gt=0, le=16
+        _PAPER.path_loss_exponent, "Loss grows as distance to this power. Chips have 3, and LoRa 3.5.", gt=0, le=16
     )
     min_beamwidth: Width = key(
         _PAPER.min_beamwidth, "The narrowest beam, in degrees. With `sectors`, one sector by default."
@@ -112,21 +114,59 @@ class RadioTable(Table):
     )
     receive_ma: Positive | None = key(None, "Chips: the current while receiving or listening.")
     sleep_ma: Amount | None = key(None, "Chips: the current while asleep.")
-    sensitivity_dbm: Decibels | None = key(None, "Chips: the weakest signal that is received.")
+    sensitivity_dbm: Decibels | None = key(
+        None, "Chips: the weakest signal that is received. LoRa's follows from its other keys."
+    )
     volts: Positive | None = key(None, "Chips: the supply's voltage.")
-    bit_rate: Positive | None = key(None, "Chips: bits a second. All nodes need the same.")
+    bit_rate: Positive | None = key(None, "Chips but LoRa: bits a second. All nodes need the same.")
     frame_bytes: Bytes | None = key(None, "Chips: the most payload in one frame. All nodes need the same.")
     header_bytes: int | None = key(None, "Chips: each frame's overhead. All nodes need the same.", ge=0, le=10**6)
-    reference_loss_db: float | None = key(None, "Chips: the path loss at 1 m or less.", ge=0, le=200)
+    reference_loss_db: float | None = key(
+        None, "Chips: the path loss at 1 m or less; by default free space's.", ge=0, le=200
+    )
+    frequency_mhz: float | None = key(
+        None, "Chips: the carrier; 2,450, or 869.525 for LoRa. All nodes need the same.", ge=30, le=100_000
+    )
+    spreading_factor: int | None = key(None, "LoRa: 7 by default. All nodes need the same.", ge=5, le=12)
+    bandwidth_khz: float | None = key(None, "LoRa: 125 by default. All nodes need the same.", ge=7.8, le=500)
+    coding_rate: int | None = key(None, "LoRa: 5 (the default) stands for 4/5. All nodes need the same.", ge=5, le=8)
+    preamble_symbols: int | None = key(None, "LoRa: 8 by default. All nodes need the same.", ge=6, le=65_535)
+    capture_db: float | None = key(
+        None, "LoRa: a frame's least lead over the sum of its rivals; 6. All nodes need the same.", gt=0, le=200
+    )
+    max_eirp_dbm: Decibels | None = key(
+        None, "Chips: the most for a level plus its beam's gain, less the antenna's loss. LoRa has its band's."
+    )
+    airtime_limit: float | None = key(
+        None,
+        "Chips: the share of any hour for which a node may send, which LoRa calls its duty cycle; 1 for no limit. "
+        "LoRa has its band's.",
+        gt=0,
+        le=1,
+    )
+    antenna_loss_db: float | None = key(
+        None, "Chips: what an antenna that forms beams loses, in sending and in receiving; 0 by default.", ge=0, le=100
+    )
+    antenna_ma: Amount | None = key(None, "Chips: what an antenna that forms beams draws all the time; 0 by default.")
+    steer_uj: Amount | None = key(None, "Chips: the microjoules of steering, for each frame in a beam; 0 by default.")
+    drift_ppm: float | None = key(
+        None, "Chips, under `tsch`: how far a clock drifts. The nrf21540 and the sx1262 have 20.", ge=0, le=10_000
+    )
     margin_db: float | None = key(None, "Chips: a planned link's margin above the sensitivity.", ge=0, le=200)
     duty_cycle: float | None = key(
-        None, "Chips, in slots: the share of idle time spent listening; 0 by default.", ge=0, le=1
+        None,
+        "Chips, in slots: the share of idle time spent listening; 0 by default. The law's limit on sending is "
+        "`airtime_limit`.",
+        ge=0,
+        le=1,
     )
     noise_dbm: Decibels | None = key(
-        None, "Chips, where frames collide: the noise floor; by default the sensitivity less 0.41."
+        None, "Chips, where frames collide: the noise floor; by default the one that the sensitivity implies."
     )
     cca_dbm: Decibels | None = key(
-        None, "Chips, under `csma`: the signal at which the channel counts as busy; by default the sensitivity plus 10."
+        None,
+        "Chips, under `csma`: the signal at which the channel counts as busy; by default the sensitivity, plus 10 but "
+        "for LoRa.",
     )
     wake_uj: Amount | None = key(None, "Chips, on the packet medium: the microjoules of each wake-up; 0 by default.")
     harvest_mw: Annotated[list[Amount] | None, _OneOrMore] = key(
@@ -179,7 +219,7 @@ class TrafficTable(Table):
 
     rate: Positive = key(10.0, "Paper only: units of data that a session sends in a tick.")
     bytes: Bytes | None = key(None, "Real radios: a packet's payload; 50 by default.")
-    every: Positive | None = key(None, "Real radios: the seconds between a session's packets; 1 by default.")
+    every: Positive | None = key(None, "Real radios: the seconds between a session's packets; 1, or 60 for LoRa.")
     source: Id | None = key(None, "One endless request from this node, in place of all others.")
     destinations: Annotated[list[Id] | None, _OneOrMore] = key(
         None, "The destinations of `source`; by default all.", min_length=1
@@ -246,10 +286,18 @@ class MediumTable(Table):
     fixed_slotframe: bool | None = key(
         None, "`tsch`: the `planned` cells repeat after whole slots, even if packets then drift against them."
     )
-    slot_ms: float | None = key(None, "`tsch`: the length of a slot; 10 by default.", gt=0, le=10**6)
-    channels: int | None = key(None, "`tsch`: how many channels it hops over; 16 by default.", ge=1, le=16)
-    sync_seconds: Seconds | None = key(None, "`tsch`: the time between clock syncs; 30 by default, 0 for never.")
-    wake_ms: float | None = key(None, "`lpl`: the time between a node's wake-ups; 125 by default.", gt=0, le=10**7)
+    slot_ms: float | None = key(
+        None, "`tsch`: the length of a slot; by default the radio's, 10 at 250 kbit/s.", gt=0, le=10**6
+    )
+    channels: int | None = key(
+        None, "`tsch`: how many channels it hops over; by default 16, or 1 for LoRa.", ge=1, le=16
+    )
+    sync_seconds: Seconds | None = key(
+        None, "`tsch`: the time between clock syncs, or 0 for never; by default the radio's, 30 at 250 kbit/s."
+    )
+    wake_ms: float | None = key(
+        None, "`lpl`: the time between a node's wake-ups; by default the radio's, 125 at 250 kbit/s.", gt=0, le=10**7
+    )
     bursts: bool | None = key(None, "`lpl`: all frames that wait for one neighbour go in one wake-up; true by default.")
     mains_listens: bool | None = key(None, "`lpl`: a node on mains listens all the time; true by default.")
 
@@ -326,7 +374,7 @@ class ScenarioFile(Table):
     seconds_per_tick: Positive | None = key(
         None,
         "How often the controller plans. By default 1; with real radios, about a thousandth of the life, or less if "
-        "nodes move; on the packet medium, 10.",
+        "nodes move; on the packet medium, 10, or 60 for LoRa.",
     )
     router_options: dict[str, Any] = key({}, "A table of the router's options, such as D-MIP's `beta`.")
     network: NetworkTable = NetworkTable()

@@ -15,6 +15,12 @@ T = TypeVar("T", bound=BaseModel)
 
 _STRINGS_AND_COMMENTS = r"""\"(?:[^"\\\n]++|\\.)*+"?|'[^'\n]*+'?|#.*"""
 
+HINTS = {
+    "duty_cycle": "it is the share of idle time spent listening, and the law's limit on sending is airtime_limit",
+    "airtime_limit": "it is a share, so 0.01 stands for 1%, and 1 for no limit",
+}
+"""What a refusal of each of these keys adds, as they are easily mistaken."""
+
 
 def parse_toml(text: Text) -> dict[str, Any]:
     """Parses TOML, within the limits on size and depth that all inputs have."""
@@ -96,7 +102,7 @@ def _problem(schema: type[BaseModel], error: Mapping[str, Any]) -> str:
     problem = re.sub(r"^\w+ should", "must", error["msg"]).replace(" after validation", "")
     if ", not " not in problem:
         problem += f", not {repr(value)[:60]}"
-    return problem
+    return f"{problem}; {HINTS[path[-1]]}" if path[-1] in HINTS else problem
 
 
 def _place(path: tuple[int | str, ...], data: Mapping[str, Any]) -> str:

@@ -17,10 +17,11 @@ from beamcast.controller.routing.registry import find_router
 from beamcast.controller.run import Run
 from beamcast.controller.traffic.sessions import Traffic
 from beamcast.formats.positions.deployment import Stays
+from beamcast.phy.decibels import ratio
 from beamcast.phy.energy.by_slot import SlotDrain
 from beamcast.phy.energy.harvest import DAY
 from beamcast.phy.mobility import Mobility, RandomWaypoint
-from beamcast.phy.radio.chips import FIRST_ORDER
+from beamcast.phy.radio.chips import FIRST_ORDER, Chip
 from beamcast.phy.world import World, nodes_by
 from beamcast.util.phrases import duration
 
@@ -76,8 +77,8 @@ def sampling_for(world: World, mobility: Mobility | None, stays: list[Stays] | N
 def _range_of(world: World, node: int) -> float:
     """The metres that a node's widest beam reaches, and at least 1."""
     radio = world.radios[node]
-    loads = radio.share(radio.max_beamwidth) * world.path_loss.over(node, _DISTANCES_M)
-    return float(_DISTANCES_M[loads <= radio.curve[-1].limit].max(initial=1.0))
+    losses = world.path_loss.over(node, _DISTANCES_M) * ratio(2.0 * radio.antenna_costs.loss_db)
+    return float(_DISTANCES_M[losses <= radio.reach_with(radio.max_beamwidth)].max(initial=1.0))
 
 
 def _no_link_can_break(world: World, model: RandomWaypoint, reach: float) -> bool:
@@ -155,6 +156,7 @@ def default_tick(world: World, traffic_in: Callable[[World], Traffic], every: fl
     limit = DEFAULT_SECONDS_LIMIT if limit is None else limit
     fewest, aim, most = _TRIAL_TICKS
     life = min(_life_of_a_relay(world, every), limit)
+    world = _without_airtime_limits(world)
     for _ in range(_MOST_TRIALS):
         trial = replace(world, seconds_per_tick=max(life / aim, every), mobility=None)
         run = Run(trial, _for_trial(traffic_in(trial)), find_router("d-mip"), ticks=most, seconds=limit)
@@ -168,6 +170,16 @@ def default_tick(world: World, traffic_in: Callable[[World], Traffic], every: fl
             break
     nearest = _ROUND_SECONDS[np.abs(np.log(_ROUND_SECONDS * _TICKS_IN_A_LIFE / max(life, 1e-9))).argmin()]
     return max(float(f"{nearest:.9g}"), every)
+
+
+def _without_airtime_limits(world: World) -> World:
+    """The world for a trial. Whether the traffic fits is for the run itself to say, with its own router."""
+    free = {
+        radio: replace(radio, hardware=replace(radio.hardware, airtime_limit=None))
+        for radio in set(world.radios)
+        if isinstance(radio.hardware, Chip) and radio.airtime_limit
+    }
+    return replace(world, radios=tuple(free.get(radio, radio) for radio in world.radios)) if free else world
 
 
 def _life_of_a_relay(world: World, every: float) -> float:

@@ -14,6 +14,7 @@ from beamcast.mac.registry import MACS, load_mac, option_defaults
 from beamcast.phy.radio.antenna import PATTERNS
 from beamcast.phy.radio.chips import PAPER
 from beamcast.scenario.build import Builder
+from beamcast.scenario.radios import ON_THE_AIR
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import validated
@@ -106,7 +107,7 @@ def _check(stored: dict[str, Any], origin: str) -> None:
         "seconds_per_tick": tick,
         "medium": _as_medium_table(world.get("medium", {})),
         "network": {"unit": stored["unit"]},
-        "radio": {key: common.get(key) for key in ("model", "bit_rate", "frame_bytes", "header_bytes")},
+        "radio": {key: common.get(key) for key in ("model", *ON_THE_AIR)},
         "node": [place | _as_table(radio) for place, radio in zip(places, radios, strict=True)],
         "request": [_as_request_table(request, tick) for request in traffic.pop("requests")],
         "traffic": traffic,

@@ -9,6 +9,7 @@ from typing import Any
 from beamcast.controller.traffic.sessions import ENDLESS, ListedRequest, Traffic, group_problem
 from beamcast.errors import InputError
 from beamcast.phy.radio.chips import MAX_BYTES
+from beamcast.phy.radio.presets import LORA_CHIPS
 from beamcast.phy.world import World
 from beamcast.scenario.schema import RequestTable, ScenarioFile
 from beamcast.util.phrases import with_prefix
@@ -17,11 +18,17 @@ Error = Callable[[str, str], InputError]
 """Makes the error for a place in the scenario and a problem."""
 
 _DEFAULT_EVERY_S = 1.0
+_DEFAULT_EVERY_ON_LORA_S = 60.0
+
+
+def default_interval(file: ScenarioFile) -> float:
+    """The seconds between packets that suit a scenario's radio."""
+    return _DEFAULT_EVERY_ON_LORA_S if file.radio.model in LORA_CHIPS else _DEFAULT_EVERY_S
 
 
 def packet_interval(file: ScenarioFile) -> float:
     """The seconds between a session's packets, with real radios."""
-    return file.traffic.every or _DEFAULT_EVERY_S
+    return file.traffic.every or default_interval(file)
 
 
 def check_ids(world: World, place: str, error: Error, *ids: str) -> None:

@@ -21,7 +21,7 @@ from beamcast.controller.results.events import (
     Slot,
     Started,
 )
-from beamcast.controller.results.result import Ending, Record, Result, Totals, Usage
+from beamcast.controller.results.result import Ending, Record, Result, Totals, usage_in
 from beamcast.controller.routing.registry import TREE_ROUTERS
 from beamcast.errors import InputError
 from beamcast.phy.channel.links import Channel
@@ -69,7 +69,7 @@ class Trace:
                 if only and not only.match(line):
                     continue
                 try:
-                    event = read_event(line, world.ids, world.physical, last_slot)
+                    event = read_event(line, world, last_slot)
                     if isinstance(event, InputApplied):
                         self._check(event)
                 except ValueError:
@@ -115,7 +115,7 @@ class Trace:
         """The run's result. For a trace that was cut short, it is an `interrupted` one as of the last slot."""
         scenario = self.scenario
         energy = dict(zip(scenario.world.ids, scenario.world.energy.tolist(), strict=True))
-        usage = dict.fromkeys(energy, Usage()) if scenario.world.physical else None
+        usage = dict.fromkeys(energy, usage_in(scenario.world)()) if scenario.world.physical else None
         totals = Totals()
         ticks = 0
         seconds = 0.0

@@ -17,7 +17,8 @@ from beamcast.controller.results.events import (
     Slot,
     Started,
 )
-from beamcast.controller.results.result import Result, Usage
+from beamcast.controller.results.result import Result, usage_in
+from beamcast.phy.world import World
 from beamcast.protocol.fields import reader_for
 from beamcast.scenario.trace_header import json_line
 
@@ -72,8 +73,9 @@ def event_line(event: Event, before: Slot | None = None) -> bytes:
     return json_line(record)
 
 
-def read_event(line: bytes, ids: tuple[str, ...], physical: bool, before: Slot | None = None) -> Event:
+def read_event(line: bytes, world: World, before: Slot | None = None) -> Event:
     """The event that a line of a trace holds, given the slot `before` it. Raises ValueError for any other line."""
+    ids = world.ids
     try:
         record = json.loads(line)
         kind = {name: kind for kind, name in KINDS.items()}[record["type"]]
@@ -81,8 +83,9 @@ def read_event(line: bytes, ids: tuple[str, ...], physical: bool, before: Slot |
             return _checked(replace(before, **_own_fields(record)), ids)
         if kind in (Started, Slot, Idle):
             record["energy"] = dict(zip(ids, reader_for(tuple[float, ...])(record["energy"]), strict=True))
-        if kind in (Slot, Idle) and physical:
-            usage = (reader_for(Usage)(dict(zip(Usage._fields, row, strict=True))) for row in record["usage"])
+        if kind in (Slot, Idle) and world.physical:
+            meter = usage_in(world)
+            usage = (reader_for(meter)(dict(zip(meter._fields, row, strict=True))) for row in record["usage"])
             record |= {"usage": dict(zip(ids, usage, strict=True)), "seconds": reader_for(float)(record["seconds"])}
         elif "usage" in record:
             raise ValueError("usage, with the paper's radio")

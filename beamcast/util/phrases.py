@@ -1,5 +1,6 @@
 """Formats ids, counts, times, quantities and messages' fields for people to read."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -48,6 +49,17 @@ def duration(seconds: float, *, years: bool = False) -> str:
         name = name.removesuffix("s")
     also = f" ({seconds / YEAR:.3g} years)" if years and seconds >= 2 * YEAR else ""
     return f"{count} {name}{also}"
+
+
+def percent(share: float) -> str:
+    """A share with three figures: "12.3%"."""
+    return f"{100.0 * share:,.0f}%" if share >= 9.995 else f"{100.0 * share:.3g}%"
+
+
+def rounded_up(value: float, figures: int = 3) -> float:
+    """The next round number above a positive one, where a value is needed that is surely enough."""
+    step = 10.0 ** (math.floor(math.log10(value)) - figures + 1)
+    return float(f"{math.ceil(value / step + 1e-6) * step:.{figures}g}")
 
 
 def with_prefix(value: float, unit: str) -> str:

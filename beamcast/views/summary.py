@@ -20,6 +20,7 @@ _ACTIVITIES = {
     "listen": "listening",
     "sleep": "sleeping",
     "other": "other things",
+    "antenna": "the antenna",
 }
 
 
@@ -265,7 +266,11 @@ def _where_the_energy_went(result: Result) -> list[str]:
     else:
         first = max(spenders, key=lambda node: sum((node.spent or {}).values()))
         who = f"node {first.id!r} spent most{' of those on batteries' if _mains(result) else ''}"
-    uses = [f"{_ACTIVITIES[use]} {share:.0%}" for use, share in _shares(first).items() if use != "other" or share]
+    uses = [
+        f"{_ACTIVITIES[use]} {share:.0%}"
+        for use, share in _shares(first).items()
+        if share or use not in ("other", "antenna")
+    ]
     harvest = f"; it harvested {with_prefix(first.harvested, 'J')}" if first.harvested else ""
     lines = [f"  energy     {who}{harvest}", f"             it went on {', '.join(uses)}"]
     if first.awake is not None:

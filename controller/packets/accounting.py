@@ -31,6 +31,8 @@ class Accounting:
         ledger.energy, ledger.meters = radios.read_batteries()
         ledger.seconds = ledger.life_clock.lived(self._medium.queue.now / NANOSECONDS)
         ledger.seconds_awake = [awake * radios.mean_speed_up for awake in radios.seconds_awake()]
+        for node, budget in radios.airtime_budgets.items():
+            ledger.recent_airtime[node] = budget.share_used(self._medium.queue.now)
         ledger.totals = tally.totals(self._failed_slots)
         ledger.packets = tally.packet_counts()
         ledger.copies_never_sent = tally.left_out

@@ -5,12 +5,14 @@ import math
 from beamcast.controller.packets.medium import Medium
 from beamcast.controller.results.ledger import Ledger
 from beamcast.controller.results.projection import projected_end
-from beamcast.controller.results.result import Usage
+from beamcast.controller.results.result import AnyUsage
 
 _FEW_FRAMES = 0.1
 """A node only receives if it has sent fewer frames than this for each packet that was delivered to it."""
 _SINKS_LEAD = 2.0
 """A sink is given at least this many times as many packets as any other node on a battery."""
+_WORTH_NAMING = 0.25
+"""The share of a node's energy from which the advice names its antenna."""
 _FOR_A_SINK = "It is a sink, which must receive its packets under any router. Try mains = true in its [[node]] table."
 _FOR_A_LEAF = "It must receive its own packets under any router, so try fewer or smaller ones."
 
@@ -23,17 +25,22 @@ def advice_on_the_life(ledger: Ledger, medium: Medium) -> str | None:
         return None
     used = usage[node]
     seconds = used.dry_at or ledger.seconds
-    spent = used.transmit + used.receive + used.listen + used.sleep
-    idled = used.listen + used.sleep
+    spent = used.transmit + used.receive + used.listen + used.sleep + used.antenna
+    idled = used.listen + used.sleep + ledger.world.radios[node].antenna_costs.watts * seconds
     if ledger.world.medium and ledger.world.medium.costs:
         idled = ledger.world.transceivers[node].idle_cost * seconds
     cause = "idling" if 2.0 * idled >= spent else "traffic"
-    of_the_mac = medium.mac.advice(cause)
+    of_the_mac = None if 2.0 * used.antenna > spent else medium.mac.advice(cause)
     sentences = [of_the_mac]
     if cause == "traffic" and _is_sink(ledger, medium, node):
         sentences.append(_FOR_A_SINK)
     elif cause == "traffic" and of_the_mac:
         sentences.append(_FOR_A_LEAF if _only_receives(medium, node) else "So the router matters.")
+    if spent and used.antenna >= _WORTH_NAMING * spent:
+        share = used.antenna / spent
+        sentences.append(
+            f"Its antenna takes {share:.0%} of its energy; compare radio.min_beamwidth=360, which has none."
+        )
     if spent and seconds:
         sentences.append(medium.mac.upkeep_advice(node, spent / seconds))
     if not any(sentences):
@@ -42,7 +49,7 @@ def advice_on_the_life(ledger: Ledger, medium: Medium) -> str | None:
     return " ".join(str(sentence) for sentence in (who, *sentences) if sentence)
 
 
-def _first_to_run_dry(ledger: Ledger, usage: list[Usage]) -> int | None:
+def _first_to_run_dry(ledger: Ledger, usage: list[AnyUsage]) -> int | None:
     """The node whose battery was the first to be empty, or would be. One that a fault has drained does not count."""
     ends = {}
     for node, used in enumerate(usage):

@@ -59,7 +59,7 @@ class TickLoop:
 
     def remarks(self) -> list[str]:
         """What a reader of the result should know, and its figures do not say."""
-        return why_little_arrived(self._run.ledger, self.medium, self._run.traffic) + self.medium.radios.remarks()
+        return why_little_arrived(self._run.ledger, self.medium, self._run.traffic) + self.medium.mac.remarks()
 
     def advice(self) -> str | None:
         """Sentences on what decides the life."""

@@ -9,7 +9,7 @@ from beamcast.controller.packets.slow_timers import TimerWatch
 from beamcast.controller.results.result import Result
 from beamcast.phy.arrays import Floats
 from beamcast.phy.clock import EventQueue, LifeClock, nanoseconds
-from beamcast.phy.energy.battery import SPENT
+from beamcast.phy.energy.battery import DRAWN
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Sample:
 
     def _read(self, medium: Medium) -> None:
         _, meters = medium.radios.read_batteries()
-        self.spent.append(meters[:, : len(SPENT)].sum(axis=1))
+        self.spent.append(meters[:, DRAWN].sum(axis=1))
 
 
 class TrialRun(NamedTuple):

@@ -9,7 +9,7 @@ from beamcast.mac.registry import skips_idle_ticks
 from beamcast.phy.clock import NANOSECONDS, EventQueue, nanoseconds
 
 _DRAIN_S = 10.0
-"""How long the last packets are waited for, where the nodes never fall quiet."""
+"""How long the last packets are waited for, where the nodes never fall quiet. A slow radio scales it."""
 _DRAIN_PERIODS = 400
 """Under a MAC that sleeps, they are waited for so many of its periods, if that is longer."""
 
@@ -26,7 +26,8 @@ class Timeline:
         """When the last request has made all its packets; infinite until that is known."""
         self.skips_all_waiting = run.traffic.is_open and skips_idle_ticks(run.world.medium)
         """Whether the run has only inputs to wait for, and takes no ticks meanwhile."""
-        self._drain_time = nanoseconds(max(_DRAIN_S, _DRAIN_PERIODS * run.world.transceivers[0].mac_period))
+        radio = run.world.transceivers[0]
+        self._drain_time = nanoseconds(max(_DRAIN_S * radio.timer_scale, _DRAIN_PERIODS * radio.mac_period))
         self._run = run
         self._queue = queue
         self._sources = sources

@@ -114,7 +114,9 @@ class MotionMargin:
     def _drift(self, speed: Floats, hops: int, size: int) -> Floats:
         """The metres that nodes of this joint speed can part by, until a packet has made so many hops."""
         radio = self._world.transceivers[0]
-        seconds_a_hop = radio.airtime(size) + radio.frames(size) * (_WAIT_A_HOP_S + radio.mac_period)
+        seconds_a_hop = radio.airtime(size) + radio.frames(size) * (
+            _WAIT_A_HOP_S * radio.timer_scale + radio.mac_period
+        )
         return speed * ((AIM_HOLDS_S + hops * seconds_a_hop) / self._tick_seconds)
 
     def _stretch(self, sender: int, distance: Floats, drift: Floats) -> Floats:

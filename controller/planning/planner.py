@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from beamcast.controller.planning.airtime import AirtimeLoads
 from beamcast.controller.planning.history import TrafficHistory
 from beamcast.controller.planning.motion_margin import MotionMargin
 from beamcast.controller.planning.reachability import Reachability
@@ -18,9 +19,11 @@ from beamcast.controller.routing.interface import History, Network, Request, Tre
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.run import Run
 from beamcast.controller.traffic.sessions import Session
+from beamcast.errors import InputError
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.channel.links import Channel
 from beamcast.phy.radio.settings import Beam, ShownTree
+from beamcast.util.phrases import duration
 
 
 class AimedTree:
@@ -94,6 +97,7 @@ class Planner:
         self.clock = clock or (lambda: run.ledger.tick)
         self.reachability = Reachability(run, self._links) if run.until == "silence" else None
         """Tracks which nodes can still reach each other. It is None unless `until` is "silence"."""
+        self._airtime = AirtimeLoads(run) if any(radio.airtime_limit for radio in run.world.radios) else None
         self._known_links: tuple[Floats, Bools] | None = None
         """The latest losses, and which of them are links."""
 
@@ -111,6 +115,22 @@ class Planner:
             return tree
         if tree is None or (world.delivery is not None and np.isinf(aim(network, tree.parents).power).any()):
             return self.ask_router(network, request)
+        return tree
+
+    def decide_within_airtime(self, network: Network, request: Request, session: Session) -> Tree | None:
+        """Calls the router for a session's tree, and has it spare the nodes that are near their limits on airtime.
+
+        Raises InputError if the scenario's own traffic does not fit although no node has failed.
+        """
+        if not self._airtime:
+            return self.decide(network, request)
+        tree = self._airtime.decide(self.decide, network, request, session)
+        seconds = self._run.ledger.seconds
+        if tree is None and not session.from_outside and (network.alive.all() or not seconds):
+            why = self._airtime.why_not(self.decide, network, request, session)
+            if why:
+                when = f"after {duration(seconds)}, " if seconds else ""
+                raise InputError(f"{when}the limit on airtime cannot carry this traffic: {why}")
         return tree
 
     def _links(self) -> Bools:
@@ -132,12 +152,12 @@ class Planner:
         history = self._current_history(network) if self._reads_history else None
         charged = volume * session.weight * self._speed_up
         request = Request(session.source, session.destinations, charged, session.tree, history, divisible)
-        tree = self.decide(network, request)
+        tree = self.decide_within_airtime(network, request, session)
         if tree is not None:
             return tree
         if not self.reachability:
             return Ending("unreachable", None, self._refusal(network, session, request, "all destinations"))
-        tree, served = self._partial_tree(network, request)
+        tree, served = self._partial_tree(network, request, session)
         if tree is None:
             self.reachability.give_up_on(session, self._refusal(network, session, request, "any destination"))
         else:
@@ -151,14 +171,16 @@ class Planner:
             sessions = [each for each in sessions if len(each.destinations)]
         return self._history.current(with_repeats(network, run.world), sessions, run.ledger.drains)
 
-    def _partial_tree(self, network: Network, request: Request) -> tuple[Tree | None, list[int]]:
+    def _partial_tree(self, network: Network, request: Request, session: Session) -> tuple[Tree | None, list[int]]:
         """A tree to as many destinations as the router can add one by one, and those destinations."""
         tree = None
         served: list[int] = []
         for node in request.destinations.tolist():
             destinations = np.array([*served, node])
             destinations.flags.writeable = False  # as in every request; a kernel would be compiled anew
-            wider = self.decide(network, replace(request, destinations=destinations, previous=None))
+            wider = self.decide_within_airtime(
+                network, replace(request, destinations=destinations, previous=None), session
+            )
             if wider is not None:
                 tree = wider
                 served.append(node)
@@ -169,7 +191,8 @@ class Planner:
         run = self._run
         source = run.world.ids[session.source]
         detail = f"{run.router.name} found no tree from {source!r} to {to_whom} of session {session.number}"
-        why = self.why_no_tree(network, request)
+        why = self._airtime.why_not(self.decide, network, request, session) if self._airtime else None
+        why = why or self.why_no_tree(network, request)
         return f"{detail}: {why}" if why else detail
 
     def why_no_tree(self, network: Network, request: Request) -> str | None:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from beamcast.controller.results.projection import projected_ends
 from beamcast.controller.results.result import (
+    AntennaUsage,
+    AnyUsage,
     Deaths,
     Ending,
     FrameCounts,
@@ -18,7 +20,6 @@ from beamcast.controller.results.result import (
     SourceResult,
     Totals,
     Until,
-    Usage,
 )
 from beamcast.phy.channel.links import Channel
 from beamcast.phy.energy.battery import SPENT
@@ -57,7 +58,7 @@ class FinalState:
     seconds: float
     totals: Totals
     energy: Mapping[str, float]
-    usage: Mapping[str, Usage] | None
+    usage: Mapping[str, AnyUsage] | None
     dry_at_in_time_units: Mapping[str, float]
     counts: MediumCounts
     records: tuple[Record, ...]
@@ -83,7 +84,12 @@ class FinalState:
         seconds_awake = self.counts.seconds_awake
         awake = min(seconds_awake[number] / self.seconds, 1.0) if seconds_awake and self.seconds else None
         sensing = self.counts.sensing[number] if self.counts.sensing else 0.0
-        return NodeResult(node, x, y, self.energy[node], spent, usage.harvested, usage.dry_at, awake, mains, sensing)
+        airtime = None
+        if isinstance(usage, AntennaUsage):
+            spent["antenna"] = usage.antenna
+            airtime = usage.seconds_sending / self.seconds if self.seconds else 0.0
+        energy = self.energy[node]
+        return NodeResult(node, x, y, energy, spent, usage.harvested, usage.dry_at, awake, mains, sensing, airtime)
 
     @cached_property
     def projected_seconds(self) -> float | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from beamcast.controller.faults import NodeFault
-from beamcast.controller.results.result import FrameCounts, PacketCounts, Result, Totals, Usage
+from beamcast.controller.results.result import AnyUsage, FrameCounts, PacketCounts, Result, Totals
 from beamcast.errors import InputError
 from beamcast.phy.radio.settings import Beam, ReceivingBeam
 from beamcast.protocol.messages import Command
@@ -49,7 +49,7 @@ class Slot(Event):
     """Every battery, afterwards."""
     seconds: float | None = None
     """With real radios: the emulated time afterwards."""
-    usage: dict[str, Usage] | None = None
+    usage: dict[str, AnyUsage] | None = None
     """With real radios: where each node's joules have gone so far."""
     packets: PacketCounts | None = None
     """On the packet medium: the counts of packets so far."""
@@ -67,7 +67,7 @@ class Idle(Event):
     depleted: tuple[str, ...]
     energy: dict[str, float]
     seconds: float
-    usage: dict[str, Usage]
+    usage: dict[str, AnyUsage]
     packets: PacketCounts | None = None
     frames: FrameCounts | None = None
 

@@ -10,12 +10,20 @@ import numpy as np
 
 from beamcast.controller.faults import NodeFault, Switches
 from beamcast.controller.results.events import Depletion, FaultApplied, Idle, NodesLost, Observers, Slot, Started
-from beamcast.controller.results.result import FrameCounts, PacketCounts, Record, SourceResult, Totals, Usage
+from beamcast.controller.results.result import (
+    AnyUsage,
+    FrameCounts,
+    PacketCounts,
+    Record,
+    SourceResult,
+    Totals,
+    usage_in,
+)
 from beamcast.controller.traffic.sessions import Session
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.channel.links import Channel
 from beamcast.phy.clock import NANOSECONDS, LifeClock
-from beamcast.phy.energy.battery import COLUMNS, LASTED, OTHER
+from beamcast.phy.energy.battery import COLUMNS, LASTED, OTHER, columns_in
 from beamcast.phy.radio.settings import ShownTree
 from beamcast.phy.slotted import Action
 from beamcast.phy.world import World
@@ -82,6 +90,8 @@ class Ledger:
         """The packet medium's counts of frames so far."""
         self.seconds_awake: list[float] | None = None
         """On the packet medium: how long each node's radio has been on."""
+        self.recent_airtime: Floats = np.zeros(len(world.ids))
+        """On the packet medium: the share of the latest hour for which each node with a limit on that has sent."""
         self._switches = Switches()
         self._delivered_at_death: dict[str, float] = {}
         """For each dry node, the data that had been delivered when it ran dry."""
@@ -103,14 +113,16 @@ class Ledger:
         """The emulated seconds so far; None under the paper's radio, which keeps no time."""
         return self.seconds if self.world.physical else None
 
-    def usage(self) -> dict[str, Usage] | None:
+    def usage(self) -> dict[str, AnyUsage] | None:
         """Where each node's joules have gone; None under the paper's radio, which keeps no meter."""
         if self.elapsed is None:
             return None
         usage = {}
-        for node, meter in zip(self.world.ids, self.meters.tolist(), strict=True):
-            dry_at = None if isnan(meter[LASTED]) else meter[LASTED]
-            usage[node] = Usage._make([*meter[:LASTED], dry_at])
+        kind = usage_in(self.world)
+        for node, meter in zip(self.world.ids, self.meters[:, : columns_in(self.world)].tolist(), strict=True):
+            if isnan(meter[LASTED]):
+                meter[LASTED] = None
+            usage[node] = kind._make(meter)
         return usage
 
     def dry_at_in_time_units(self, rate: float) -> dict[str, float]:

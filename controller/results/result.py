@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, fields
 from statistics import fmean
 from typing import Any, Literal, NamedTuple
 
+from beamcast.phy.world import World
 from beamcast.protocol.fields import reader_for
 
 Reason = Literal["depleted", "unreachable", "lost", "requests-done", "tick-limit", "interrupted"]
@@ -63,6 +64,33 @@ class Usage(NamedTuple):
     harvested: float = 0.0
     dry_at: float | None = None
     """The emulated second at which its battery ran out."""
+
+    @property
+    def antenna(self) -> float:
+        return 0.0
+
+
+class AntennaUsage(NamedTuple):
+    """A Usage with two more fields. It takes its place where radios have keys for an antenna's costs or for the law."""
+
+    transmit: float = 0.0
+    receive: float = 0.0
+    listen: float = 0.0
+    sleep: float = 0.0
+    other: float = 0.0
+    harvested: float = 0.0
+    dry_at: float | None = None
+    antenna: float = 0.0
+    """What a steerable antenna has drawn, and taken for steering."""
+    seconds_sending: float = 0.0
+
+
+AnyUsage = Usage | AntennaUsage
+
+
+def usage_in(world: World) -> type[AnyUsage]:
+    """The class of this world's usage."""
+    return AntennaUsage if world.meters_antennas else Usage
 
 
 @dataclass(frozen=True)
@@ -145,6 +173,8 @@ class NodeResult:
     mains: bool = False
     sensing: float = 0.0
     """The joules in `spent["other"]` that its protocol has spent. Unlike a fault's, they count in projections."""
+    airtime: float | None = None
+    """The share of the run for which it was sending. None unless radios have keys for antenna costs or the law."""
 
     def __post_init__(self) -> None:
         if self.mains:
@@ -156,6 +186,8 @@ class NodeResult:
             plain |= {"spent": dict(self.spent), "harvested": self.harvested, "dry_at": self.dry_at}
             if self.awake is not None:
                 plain["awake"] = self.awake
+            if self.airtime is not None:
+                plain["airtime"] = self.airtime
             if self.sensing:
                 plain["sensing"] = self.sensing
         return plain | {"energy": None, "mains": True} if self.mains else plain

@@ -44,6 +44,7 @@ class MacRadio(Radio):
         for step in self.hardware.curve(self.packet_bytes):
             assert step.dbm is not None
             joules = self.transceiver.transmit_cost(self.packet_bytes, step.dbm, to_one=self.to_one)
+            joules += self.steering_cost
             steps.append(step._replace(base=max(joules, _LEAST_JOULES)))
         return tuple(steps)
 
@@ -89,7 +90,7 @@ class RepeatRadio(Radio):
     @cached_property
     def curve(self) -> tuple[Segment, ...]:
         plain = self.plain
-        loss = min(self.true_loss, plain.curve[-1].limit / plain.share(plain.max_beamwidth) * (1.0 - 1e-9))
+        loss = min(self.true_loss, plain.reach_with(plain.max_beamwidth) * (1.0 - 1e-9))
         slope = plain.power(plain.max_beamwidth, loss) / self.share(self.max_beamwidth)
         return (Segment(math.inf, 0.0, slope, plain.dbm(plain.max_beamwidth, loss)),)
 

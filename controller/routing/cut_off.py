@@ -20,7 +20,10 @@ def cut_off(channel: Channel, at: float, network: Network, request: Request) -> 
     shortfall = channel.matrices(at)[0]
     longest_reach = np.minimum([radio.longest_reach for radio in channel.world.radios], 1e300)
     shortfall /= longest_reach[:, None]
-    return why_apart(network.ids, nodes, shortfall, network.alive, request)
+    why = why_apart(network.ids, nodes, shortfall, network.alive, request)
+    if all(radio.longest_reach == radio.legal_reach < np.inf for radio in channel.world.radios):
+        why += ", within radio.max_eirp_dbm"
+    return why
 
 
 def apart(links: Bools, alive: Bools, request: Request) -> Ints:

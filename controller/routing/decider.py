@@ -100,10 +100,11 @@ def _checked_parents(network: Network, request: Request, answer: object) -> Ints
             raise BadTree(f"there is no link from {ids[u]!r} to its child {ids[v]!r}{weak}")
         if sectors.width[u] <= network.max_beamwidth[u] + ANGLE_TOLERANCE_DEG:
             radio = network.radios[u]
-            short = decibels(radio.share(sectors.width[u]) * sectors.reach[u] / radio.curve[-1].limit)
+            reach = radio.reach_with(sectors.width[u])
+            short = decibels(sectors.reach[u] / reach)
+            most = "radio.max_eirp_dbm allows" if reach == radio.legal_reach else "its radio's highest power"
             raise BadTree(
-                f"the beam of {ids[u]!r}, {sectors.width[u]:.1f} degrees wide, "
-                f"needs {short:.1f} dB more than its radio's highest power"
+                f"the beam of {ids[u]!r}, {sectors.width[u]:.1f} degrees wide, needs {short:.1f} dB more than {most}"
             )
         raise BadTree(
             f"the beam of {ids[u]!r} is too wide: {sectors.width[u]:.1f} degrees, "

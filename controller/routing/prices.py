@@ -2,7 +2,8 @@
 
 All nodes' tables share one array, and each node's record says where its own start. A price curve is rows of limit, base
 and slope. Where a MAC prices a frame to one node apart, a node has a second curve for a beam with one child. A shaped
-antenna also has the load on each unit of loss, for each whole degree of arc.
+antenna also has the load on each unit of loss, for each whole degree of arc, and after that the largest loss to a
+child that the law allows for each. Other antennas are as strong at the edge, so links past the law are simply left out.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,6 +26,7 @@ NO_TABLE = -1
 
 CurveOf = Callable[[Radio], Sequence[Segment]]
 
+_ARCS = 361
 _NO_WIDTH = 1e-9
 """Stands for an arc of 0, since a width of 0 means that there is no beam."""
 
@@ -74,18 +76,22 @@ def _rows(curve: Sequence[Segment]) -> list[float]:
 
 @lru_cache(maxsize=16)
 def _share_table(radio: Radio) -> list[float]:
-    """A shaped antenna's load on each unit of loss, for each whole degree of arc.
+    """A shaped antenna's load on each unit of loss for each whole degree of arc, and then its legal loss for each.
 
     It assumes that the farthest child stands where the antenna is weakest, so the true price is never higher.
     """
-    arcs = np.arange(361.0)
+    arcs = np.arange(float(_ARCS))
     widths = np.maximum(arcs, radio.min_beamwidth)
     if isinstance(radio.antenna, MeasuredPattern):
         worst_db = radio.antenna.worst_db(arcs / 2.0)
     else:
         worst_db = gain_db(radio.antenna, widths, 0.0, arcs / 2.0)
-    shares: list[float] = np.maximum.accumulate(radio.share(widths) * 10.0 ** (-worst_db / 10.0)).tolist()
-    return shares
+    off_axis = 10.0 ** (-worst_db / 10.0)
+    shares = np.maximum.accumulate(radio.share(widths) * off_axis)
+    legal = (
+        np.full(_ARCS, np.inf) if radio.legal_reach == np.inf else radio.legal_reach / np.maximum.accumulate(off_axis)
+    )
+    return [*shares.tolist(), *legal.tolist()]
 
 
 @inlined
@@ -105,6 +111,8 @@ def price(tables: Floats, node: Any, curve: int, width: float, reach: float) -> 
     load = _share(tables, node, width) * reach
     row = curve
     if load == np.inf:
+        return np.inf
+    if node["shares"] != NO_TABLE and reach > tables[node["shares"] + _ARCS + int(np.ceil(width - 1e-6))]:
         return np.inf
     while load > tables[row]:
         row += 3

@@ -56,6 +56,8 @@ class Topology:
         loss, bearing = self._channel.matrices(tick)
         for row, radio in zip(loss, self._fields.get("radios", ()), strict=False):
             row[radio.share(radio.min_beamwidth) * row > radio.curve[-1].limit] = np.inf
+            if radio.legal_reach < np.inf:
+                row[row > radio.legal_reach] = np.inf
         self._tick = tick
         self._placings = len(self._channel.placings)
         energy = self._fields["initial_energy"]

@@ -66,6 +66,7 @@ def count_unsent(ledger: Ledger, session: Session, volume: float) -> None:
 def _pass_time(ledger: Ledger, step: Plan | Pause, before: Floats, readings: Floats | None) -> None:
     if readings is not None:
         ledger.meters[:, :LASTED] += readings[:, :LASTED]
+        ledger.meters[:, LASTED + 1 :] += readings[:, LASTED + 1 :]
         ran_dry = (before > 0.0) & (ledger.energy <= 0.0)
         ledger.meters[ran_dry, LASTED] = step.start + readings[ran_dry, LASTED]
     ledger.seconds = step.start + step.seconds

@@ -92,7 +92,7 @@ class PaperCharging(Charging):
 
 
 class _SteadyDrain(SlotDrain):
-    """Drains each battery at a fixed power whatever its node does, and lets it harvest."""
+    """Drains each battery at a fixed power whatever its node does, besides its antenna's, and lets it harvest."""
 
     def __init__(self, world: World, watts: Floats) -> None:
         super().__init__(world.radios, world.energy)
@@ -134,7 +134,7 @@ class RealCharging(Charging):
         costs = packet_costs(network, tree.parents, tree.sectors)
         seconds_per_packet = self.seconds_for(1.0, tree.session.load)
         watts = (costs.sending + costs.receiving - costs.idle_saved) / seconds_per_packet
-        watts += [radio.idle_watts for radio in network.radios]
+        watts += [radio.idle_watts - radio.antenna_costs.watts for radio in network.radios]
         span = self.seconds_for(self._most_packets, 1)
         drain = _SteadyDrain(self.ledger.world, watts)
         idle = self._activity(tree, 0.0)

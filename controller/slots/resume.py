@@ -23,6 +23,7 @@ from beamcast.controller.slots.plan import Outcome, Pause, Plan, SlotWork
 from beamcast.controller.steps import DriverCall
 from beamcast.errors import InputError
 from beamcast.phy.arrays import Floats
+from beamcast.phy.energy.battery import columns_in
 
 
 def resume(engine: SlotEngine, recorded: Iterable[Event], also: Callable[[Event], None]) -> None:
@@ -98,7 +99,7 @@ def _batteries(event: Started | Slot | Idle) -> Floats:
 
 def _restore_meters(ledger: Ledger, recorded: Slot | Idle) -> None:
     if recorded.usage and recorded.seconds is not None:
-        ledger.meters = np.array(list(recorded.usage.values()), dtype=float)
+        ledger.meters[:, : columns_in(ledger.world)] = np.array(list(recorded.usage.values()), dtype=float)
         ledger.seconds = recorded.seconds
 
 

@@ -8,7 +8,7 @@ from beamcast.controller.hosts.exchange import HostLink
 from beamcast.controller.hosts.roster import HostEntry
 from beamcast.controller.results.ledger import Ledger
 from beamcast.controller.slots.plan import Outcome, Pause, Plan
-from beamcast.phy.energy.battery import COLUMNS
+from beamcast.phy.energy.battery import COLUMNS, columns_in
 from beamcast.phy.radio.settings import Beam
 from beamcast.phy.slotted import Transmission
 from beamcast.protocol import messages as m
@@ -228,7 +228,8 @@ class PollRound:
             return False
         nodes = [self._link.world.index[node] for node in message.nodes]
         rows_due = len(nodes) if self._elapsed else 0
-        readings_fit = len(message.readings) == rows_due and all(len(row) == COLUMNS for row in message.readings)
+        columns = columns_in(self._link.world)
+        readings_fit = len(message.readings) == rows_due and all(len(row) == columns for row in message.readings)
         if len(message.energy) != len(nodes) or not readings_fit:
             raise Junk("a Batteries whose lists do not fit its nodes")
         self._open.remove(host)
@@ -247,5 +248,5 @@ class PollRound:
         for node in self._energy.keys() - lost:
             outcome.energy[node] = self._energy[node]
             if outcome.readings is not None:
-                outcome.readings[node] = self._readings[node]
+                outcome.readings[node, : len(self._readings[node])] = self._readings[node]
         return outcome

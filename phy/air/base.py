@@ -12,11 +12,12 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from beamcast.phy.air.airtime import AirtimeBudget
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel.link_budget import Arrival, Footprint, LinkBudget
 from beamcast.phy.channel.receive_beams import ALL_ROUND, Pointing
 from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, LifeClock, nanoseconds
-from beamcast.phy.energy.battery import LISTEN, SLEEP, TRANSMIT
+from beamcast.phy.energy.battery import ANTENNA, LISTEN, SLEEP, TRANSMIT
 from beamcast.phy.energy.by_event import ClockedBattery, start_harvest
 from beamcast.phy.energy.harvest import Harvest
 from beamcast.phy.propagation.fading import HIGHEST_FADE, Fading
@@ -39,6 +40,9 @@ class RadioFrame(Protocol):
     """The channel that the frame goes out on, if its sender has chosen one. The radio sets it too."""
     decoded_by: list[int]
     """Every node that could decode the frame, whomever it was for. The radio sets it when the frame ends."""
+
+    def note_withheld(self, airtime: int) -> None:
+        """The frame is kept off the air, as its sender's `airtime_limit` has no room for so many nanoseconds."""
 
 
 OnEnd = Callable[[Any, list[int]], None]
@@ -112,6 +116,13 @@ class Radios(ABC):
         self._fading = Fading(world.seed)
         self._receivers = link_budget.receivers
         self._frame_ends: list[Entry | None] = [None] * len(world.ids)
+        self.airtime_budgets = {
+            node: AirtimeBudget(radio.spare_airtime)
+            for node, radio in enumerate(self.transceivers)
+            if radio.airtime_limit is not None
+        }
+        """The airtime of each node whose radio has a limit."""
+        self._meters_antennas = world.meters_antennas
         self.batteries = [self._battery(node, left, listening) for node, left in enumerate(energy.tolist())]
         self._start_batteries(life_clock)
 
@@ -173,19 +184,28 @@ class Radios(ABC):
     def switch_on(self, node: int) -> None:
         self.off.remove(node)
         self.batteries[node].switch(on=True)
+        self.batteries[node].power_antenna(self.transceivers[node].antenna_costs.watts)
         self._tell_of_power(node)
 
     def switch_off(self, node: int) -> None:
         """Switches a radio off. A frame that it is sending breaks off, and reaches nobody."""
         self.off.add(node)
         self.batteries[node].switch(on=False)
+        self.batteries[node].power_antenna(0.0)
+        self._give_back_airtime(node)
         self.queue.cancel(self._frame_ends[node])
         self._frame_ends[node] = None
         self.point(node, ALL_ROUND, by_mac=True)
         self._tell_of_power(node)
 
+    def _give_back_airtime(self, node: int) -> None:
+        """Gives a node back the rest of a frame that breaks off now."""
+        if node in self.airtime_budgets:
+            self.airtime_budgets[node].cut_short(self.queue.now)
+
     def keep_asleep(self, node: int) -> None:
-        """Has a radio that was just switched off draw its sleeping current."""
+        """Has a radio that was just switched off draw its sleeping current, and its antenna's."""
+        self.batteries[node].power_antenna(self.transceivers[node].antenna_costs.watts)
         self.batteries[node].idle_as(SLEEP, sum(self.transceivers[node].idle_watts(0.0)))
         self._tell_of_power(node)
 
@@ -219,15 +239,22 @@ class Radios(ABC):
         """
         sender = frame.sender
         radio = self.transceivers[sender]
+        if radio.max_eirp_dbm is not None:
+            frame.dbm = radio.legal_dbm(frame.dbm, frame.width)
         price = self._price(radio, frame.size, frame.dbm, airtime)
-        self._aim(frame)
-        self._start(frame)
+        self._aim(frame, price.airtime)
+        self._start(frame, price.airtime)
         self._frame_ends[sender] = self.queue.at(
             self.queue.now + price.airtime, self._end, (frame, price, airtime, on_end), FIRST
         )
 
-    def _aim(self, frame: RadioFrame) -> None:
+    def _aim(self, frame: RadioFrame, airtime: int) -> None:
+        """Sets a frame's footprint. One that would pass its sender's limit on airtime takes its time in silence."""
         sender = frame.sender
+        if sender in self.airtime_budgets and not self.airtime_budgets[sender].take(self.queue.now, airtime):
+            frame.footprint = self.link_budget.silence
+            frame.note_withheld(airtime)
+            return
         frame.footprint = self.link_budget.footprint(sender, frame.orientation, frame.width, frame.dbm)
         fading_m = self.transceivers[sender].fading_m
         if fading_m or self._receivers.have_pointed:
@@ -239,7 +266,12 @@ class Radios(ABC):
         self._frame_ends[frame.sender] = None
         heard, collided = self._stop(frame, price.airtime)
         frame.decoded_by = heard
+        if frame.footprint is self.link_budget.silence:
+            on_end(frame, [])
+            return
         if not self.batteries[frame.sender].pay(TRANSMIT, price.transmit_joules, price.seconds):
+            return
+        if self._meters_antennas and not self._pay_for_antenna(frame, price.seconds):
             return
         if frame.to is not None:
             heard = list(filter(frame.to.__contains__, heard))
@@ -255,6 +287,13 @@ class Radios(ABC):
         if self.on_overheard and not dropped:
             self._tell_overhearers(frame, self.on_overheard)
         on_end(frame, heard)
+
+    def _pay_for_antenna(self, frame: RadioFrame, seconds: float) -> bool:
+        """Meters a frame's seconds on the air, and charges for steering its beam. False if the battery fell short."""
+        battery = self.batteries[frame.sender]
+        battery.note_sending(seconds)
+        joules = self.transceivers[frame.sender].antenna_costs.steer_joules
+        return battery.pay(ANTENNA, joules) if joules and frame.width < 360.0 else True
 
     def _tell_overhearers(self, frame: RadioFrame, on_overheard: OnOverheard) -> None:
         """Reports who has received a frame for others. Their losses are drawn apart, so that they change no run."""
@@ -280,7 +319,7 @@ class Radios(ABC):
         return spared
 
     @abstractmethod
-    def _start(self, frame: RadioFrame) -> None:
+    def _start(self, frame: RadioFrame, airtime: int) -> None:
         """A frame's signal begins."""
 
     @abstractmethod

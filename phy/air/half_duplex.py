@@ -66,6 +66,7 @@ class HalfDuplexRadios(Radios):
         self.trains: dict[int, Train] = {}
         """The trains that are on the air, by their senders."""
         self._rules = rules_for(self.transceivers[0].modulation, capture_db, own_errors)
+        self._lock_delay = self.transceivers[0].modulation.lock_delay
         self._has_own_errors = own_errors is not None
         self._new_air: Callable[..., Air] = Air
         self._airs: dict[int | None, Air] = {}
@@ -172,20 +173,33 @@ class HalfDuplexRadios(Radios):
         if self._on_air:
             gains = self.link_budget.receiving_gains(node, self._receivers.beam_of(node))
             for sender, (_, frame) in self._on_air.items():
-                frame.footprint = Arrival.of(frame.footprint).with_gain(node, gains.item(sender))
-                heard[self.air_of[sender]] += frame.footprint.milliwatts.item(node)
+                if frame.footprint is not self.link_budget.silence:
+                    frame.footprint = Arrival.of(frame.footprint).with_gain(node, gains.item(sender))
+                    air = self.air_of[sender]
+                    heard[air] += air.sensed(frame.footprint.milliwatts).item(node)
         for air, milliwatts in heard.items():
             air.turn(node, self.queue.now, milliwatts)
 
     # Frames
 
-    def _start(self, frame: RadioFrame, *, is_train: bool = False) -> None:
+    def _start(self, frame: RadioFrame, airtime: int, *, is_train: bool = False) -> None:
         sender = frame.sender
         now = self.queue.now
         air = self.air_of[sender]
         frame.channel = self._channels[sender]
         air.deafen(sender, now)
-        self._on_air[sender] = air.start(frame.footprint.milliwatts, now, has_preamble=not is_train), frame
+        locks_at_start = self._lock_delay is None and not is_train
+        serial = air.start(frame.footprint.milliwatts, now, has_preamble=locks_at_start)
+        self._on_air[sender] = serial, frame
+        if self._lock_delay is not None and not is_train:
+            self.queue.at(now + min(self._lock_delay, max(airtime - 1, 0)), self._end_preamble, (sender, serial))
+
+    def _end_preamble(self, signal: tuple[int, int]) -> None:
+        """Lets receivers lock on a sender's signal, unless that has broken off."""
+        sender, serial = signal
+        if sender in self._on_air and self._on_air[sender][0] == serial:
+            _, frame = self._on_air[sender]
+            self.air_of[sender].capture(serial, frame.footprint.milliwatts, self.queue.now)
 
     def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:
         sender = frame.sender
@@ -226,11 +240,14 @@ class HalfDuplexRadios(Radios):
         self.listen(sender)
         if sender in self.off:  # waking took the last of its battery
             return
-        airtime = self._price(self.transceivers[sender], frame.size, frame.dbm).airtime
-        self._aim(frame)
-        self._start(frame, is_train=True)
-        dropped = self._drops is not None and self._drops(frame)
-        train = Train(frame, on_end, now, now + max(duration, airtime), airtime, gap, dropped)
+        radio = self.transceivers[sender]
+        frame.dbm = radio.legal_dbm(frame.dbm, frame.width)
+        airtime = self._price(radio, frame.size, frame.dbm).airtime
+        duration = max(duration, airtime)
+        self._aim(frame, duration)
+        self._start(frame, duration, is_train=True)
+        dropped = self._drops is not None and frame.footprint is not self.link_budget.silence and self._drops(frame)
+        train = Train(frame, on_end, now, now + duration, airtime, gap, dropped)
         self.trains[sender] = train
         self._frame_ends[sender] = self.queue.at(train.end, self._end_train, train)
 
@@ -238,6 +255,7 @@ class HalfDuplexRadios(Radios):
         """Ends a node's train at this instant."""
         train = self.trains[sender]
         train.end = self.queue.now
+        self._give_back_airtime(sender)
         self.queue.cancel(self._frame_ends[sender])
         self._frame_ends[sender] = self.queue.at(train.end, self._end_train, train)
 
@@ -247,9 +265,15 @@ class HalfDuplexRadios(Radios):
         duration = train.end - train.start
         self._stop(frame, train.airtime)
         self._frame_ends[sender] = None
+        if frame.footprint is self.link_budget.silence:
+            del self.trains[sender]
+            train.on_end(frame, [])
+            return
         seconds = duration / NANOSECONDS * train.airtime / (train.airtime + train.gap)
         joules = self.transceivers[sender].transmit_watts(frame.dbm) * seconds
         self.batteries[sender].pay(TRANSMIT, joules, seconds)
+        if self._meters_antennas:
+            self._pay_for_antenna(frame, duration / NANOSECONDS)  # the gaps hold the channel too
         if self.trains.pop(sender, None):  # unless it took the last of the sender's battery
             self._on_frame(frame, duration, train.heard, train.collided, train.dropped)
             train.on_end(frame, train.heard)

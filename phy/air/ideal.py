@@ -122,7 +122,7 @@ class IdealRadios(Radios):
         super().switch_off(node)
         self._logs[node].sending_since = None
 
-    def _start(self, frame: RadioFrame) -> None:
+    def _start(self, frame: RadioFrame, airtime: int) -> None:
         self._logs[frame.sender].sending_since = self.queue.now
 
     def _stop(self, frame: RadioFrame, airtime: int) -> tuple[list[int], list[int]]:

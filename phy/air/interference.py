@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from beamcast.phy.arrays import Bools, Floats, Ints
+from beamcast.phy.channel.link_budget import TOLERANCE
 from beamcast.phy.clock import NANOSECONDS
 from beamcast.phy.decibels import ratio
 from beamcast.phy.kernel_streams import mixed, uniform
@@ -81,6 +82,9 @@ class Air:
         self._rows[:, _LOCK] = _DEAF
         self.weakest_mw = self._lock_sinr * self._rows[:, _NOISE]
         """For each node, the signal below which it locks on no frame."""
+        self._has_threshold = radios[0].modulation.has_threshold
+        if self._has_threshold:
+            self.weakest_mw = np.array([ratio(radio.sensitivity_dbm) for radio in radios])
         self._cells: Any = self._rows.data  # quicker than the array for one number
         self._cca_mw = [ratio(radio.cca_dbm) for radio in radios]
         self._seed = seed
@@ -91,6 +95,12 @@ class Air:
         self._serial = 0
         self._origin = 0
         self.end(self.start(np.zeros(len(radios)), 0), np.zeros(len(radios)), 0, 0)  # compiles the kernels
+
+    def sensed(self, milliwatts: Floats) -> Floats:
+        """A signal as the radios sense it. Under a modulation with a threshold, it is 0 wherever it is too weak."""
+        if not self._has_threshold:
+            return milliwatts
+        return np.where(milliwatts >= self.weakest_mw * TOLERANCE, milliwatts, 0.0)
 
     def is_clear(self, node: int, now: int, dbm: float | None) -> bool:
         """Whether a radio listens, is locked on no frame, and hears less than this; by default its `cca_dbm`."""
@@ -140,8 +150,12 @@ class Air:
             self._origin = now
         self._frames += 1
         self._serial += 1
-        _start(self._rows, milliwatts, self._serial, now - self._origin, self._rules, has_preamble)
+        _start(self._rows, self.sensed(milliwatts), self._serial, now - self._origin, self._rules, has_preamble)
         return self._serial
+
+    def capture(self, serial: int, milliwatts: Floats, now: int) -> None:
+        """Has every listening radio at which a signal leads the others lock on it, and give up any other frame."""
+        _capture(self._rows, self.sensed(milliwatts), serial, now - self._origin, self._rules)
 
     def end(self, serial: int, milliwatts: Floats, now: int, airtime: int) -> tuple[list[int], list[int]]:
         """Ends a frame. Returns the nodes that received it, and those that would have, had it been alone."""
@@ -149,6 +163,7 @@ class Air:
         rows = self._rows
         last = not self._frames
         now -= self._origin
+        milliwatts = self.sensed(milliwatts)
         received = _end(rows, milliwatts, serial, now, airtime, self._rules, self._seed, last, self._found)
         found = self._found_cells
         return found[1 : received + 1].tolist(), found[len(rows) + 1 : found[0]].tolist()
@@ -156,7 +171,7 @@ class Air:
     def lock(self, node: int, serial: int, milliwatts: Floats, now: int) -> None:
         """A frame starts within a signal that is on the air already, and one free radio locks on it if it can."""
         cells = self._cells
-        signal = milliwatts.item(node)
+        signal = self.sensed(milliwatts).item(node)
         others = cells[node, _POWER] - signal + cells[node, _NOISE]
         if cells[node, _LOCK] == _FREE and signal > self._lock_sinr * others:
             cells[node, _LOCK] = float(serial)
@@ -228,6 +243,20 @@ def _start(rows: Floats, milliwatts: Floats, serial: int, now: int, rules: Float
             rows[v, _LOCKED_AT] = now
             rows[v, _LOG_SUCCESS] = 0.0
         rows[v, _POWER] += signal
+
+
+@kernel
+def _capture(rows: Floats, milliwatts: Floats, serial: int, now: int, rules: Floats) -> None:
+    for v in range(len(milliwatts)):
+        signal = milliwatts[v]
+        leads = signal > 0.0 and signal >= rules[_CAPTURE] * (rows[v, _POWER] - signal)
+        if leads and rows[v, _LOCK] != _DEAF and now >= rows[v, _SINCE]:
+            if rows[v, _LOCK] >= 0.0:
+                _close_stretch(rows, v, now, rules)
+            rows[v, _LOCK] = serial
+            rows[v, _SIGNAL] = signal
+            rows[v, _SINCE] = now
+            rows[v, _LOG_SUCCESS] = 0.0
 
 
 @kernel

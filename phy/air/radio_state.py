@@ -69,7 +69,7 @@ class RadioState:
             TRANSMIT: each_second.sending * radio.transmit_watts(radio.highest_dbm),
             SLEEP: -self._steady_share * self._sleep_watts,
         }
-        self._battery.drain_steadily({column: watts for column, watts in drains.items() if watts})
+        self._battery.drain_steadily({column: watts for column, watts in drains.items() if watts}, each_second.sending)
 
     def skip_wakeup(self, listening: int) -> None:
         """Takes one periodic wake-up of this length out of the steady drain, as the radio did something else."""

@@ -31,6 +31,10 @@ class WatchedAir(Air):
         self._may_change(now)
         return super().start(milliwatts, now, has_preamble=has_preamble)
 
+    def capture(self, serial: int, milliwatts: Floats, now: int) -> None:
+        self._may_change(now)
+        super().capture(serial, milliwatts, now)
+
     def end(self, serial: int, milliwatts: Floats, now: int, airtime: int) -> tuple[list[int], list[int]]:
         self._may_change(now)
         return super().end(serial, milliwatts, now, airtime)

@@ -9,6 +9,7 @@ from beamcast.phy.channel.links import Channel
 from beamcast.phy.channel.receive_beams import Pointing, Receivers
 from beamcast.phy.clock import NANOSECONDS, EventQueue
 from beamcast.phy.decibels import LEAST_LOSS, decibels, ratio
+from beamcast.phy.radio.transceiver import Transceiver
 
 TOLERANCE = 1.0 - 1e-8
 """A signal that was planned to be just strong enough is so, whatever the rounding."""
@@ -71,6 +72,11 @@ class Arrival(Footprint):
         return set(Arrival(self._mean, self._fades, 1.0).audible).difference(self.audible)
 
 
+def _axial_mw(radio: Transceiver, dbm: float, width: float) -> float:
+    """The power on a beam's axis, within the law."""
+    return ratio(radio.legal_dbm(dbm, width) + radio.gain_db(width))
+
+
 class LinkBudget:
     """Works out footprints and distances at the present time of a clock."""
 
@@ -83,6 +89,8 @@ class LinkBudget:
         self._radios = radios
         self._aim_error = aim_error
         self.sensitivity_mw = np.array([ratio(radio.sensitivity_dbm) for radio in radios])
+        self.silence = Footprint(np.zeros(len(radios)), self.sensitivity_mw)
+        """The footprint of a frame that is kept off the air."""
         self.receivers = Receivers(channel.world, aim_error)
         self._known: dict[tuple[float, ...], Footprint] = {}
         self._most_known = len(radios) + min(4 * len(radios), 1000)
@@ -103,8 +111,9 @@ class LinkBudget:
         if found:
             return found
         (loss,), (bearing,) = self._channel.rows(np.array([sender]), self.tick, physical=True)
-        gain = self.world.radios[sender].gain(width, orientation, bearing)
-        found = Footprint(np.nan_to_num(ratio(dbm) * gain / np.maximum(loss, LEAST_LOSS)), self.sensitivity_mw)
+        radio = self.world.radios[sender]
+        milliwatts = ratio(radio.legal_dbm(dbm, width)) * radio.gain(width, orientation, bearing)
+        found = Footprint(np.nan_to_num(milliwatts / np.maximum(loss, LEAST_LOSS)), self.sensitivity_mw)
         if not self._channel.moves:
             if len(self._known) >= self._most_known:
                 del self._known[next(iter(self._known))]
@@ -136,14 +145,14 @@ class LinkBudget:
 
     def shortfall(self, senders: slice, weakest_mw: Floats) -> Floats:
         """How many times too weak each sender is at each node, with its highest level and narrowest beams."""
-        strongest = [ratio(each.highest_dbm + each.gain_db(each.min_beamwidth)) for each in self._radios[senders]]
+        strongest = [_axial_mw(each, each.highest_dbm, each.min_beamwidth) for each in self._radios[senders]]
         loss, _ = self._channel.rows(np.arange(len(self._radios))[senders], self.tick, physical=True)
         return np.asarray(loss * (weakest_mw / self.receivers.best_gain * TOLERANCE) / np.array(strongest)[:, None])
 
     def shortfall_with(self, width: float, dbm: float, *, at_start: bool = False) -> Floats:
         """How many times too weak each node is for each other one's sensitivity, with one width and level."""
         strongest = [
-            ratio(min(dbm, each.highest_dbm) + each.gain_db(max(width, each.min_beamwidth))) for each in self._radios
+            _axial_mw(each, min(dbm, each.highest_dbm), max(width, each.min_beamwidth)) for each in self._radios
         ]
         channel = Channel(self.world) if at_start else self._channel
         loss, _ = channel.rows(np.arange(len(self._radios)), 0 if at_start else self.tick, physical=True)

@@ -36,6 +36,8 @@ class Channel:
         self._shadowing_db = world.column("shadowing_db")
         self._sensitivity_dbm = np.array([getattr(radio.hardware, "sensitivity_dbm", 0.0) for radio in world.radios])
         self._receive_share = np.array([radio.receive_share for radio in world.radios])
+        antenna_loss_db = np.array([radio.antenna_costs.loss_db for radio in world.radios])
+        self._antenna_loss = 10.0 ** (antenna_loss_db / 10.0) if antenna_loss_db.any() else None
         self.placed: dict[str, Place] = {}
         """The latest place of each node that was moved."""
         self.placings: list[tuple[float, Place]] = []
@@ -84,7 +86,7 @@ class Channel:
         """The rows of `matrices` for these senders.
 
         A hearer that is less sensitive than the sender counts as farther away, and one that points a receiving beam at
-        it as nearer. The `physical` loss has neither.
+        it as nearer. The `physical` loss has neither. Both include what the antennas at the two ends lose.
         """
         positions = self.positions(tick)
         distance, bearing = distance_and_bearing(positions[senders], positions)
@@ -94,6 +96,8 @@ class Channel:
                 loss *= 10.0 ** ((self._sensitivity_dbm - self._sensitivity_dbm[senders, None]) / 10.0)
             if not physical and self.world.points_receivers:
                 loss *= self._receive_share
+            if self._antenna_loss is not None:
+                loss *= self._antenna_loss[senders, None] * self._antenna_loss
             if self._shadowing_db[senders].any():
                 loss *= 10.0 ** (self._shadowing_db[senders, None] * self._shadows(senders) / 10.0)
             for row, sender in enumerate(senders):

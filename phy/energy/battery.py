@@ -2,7 +2,7 @@
 
 import math
 
-from beamcast.phy.world import MAINS_ENERGY
+from beamcast.phy.world import MAINS_ENERGY, World
 
 SPENT = ("transmit", "receive", "listen", "sleep", "other")
 """The names of a meter's first columns, which hold joules. `other` is what faults and behaviours take."""
@@ -14,7 +14,18 @@ LASTED = 6
 
 A meter that runs from the start of a run has NaN here until its battery is dry.
 """
-COLUMNS = 7
+ANTENNA = 7
+"""The column of the joules that a steerable antenna has taken."""
+SENDING = 8
+"""The column of the seconds for which the radio has been sending."""
+COLUMNS = 9
+DRAWN = [TRANSMIT, RECEIVE, LISTEN, SLEEP, OTHER, ANTENNA]
+"""All columns of joules that left the battery."""
+
+
+def columns_in(world: World) -> int:
+    """How many of a meter's columns messages, events and traces have."""
+    return COLUMNS if world.meters_antennas else ANTENNA
 
 
 DRY_SHARE = 1e-12

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from beamcast.phy.clock import FIRST, NANOSECONDS, Entry, EventQueue, LifeClock, nanoseconds
-from beamcast.phy.energy.battery import HARVESTED, LASTED, OTHER, Battery
+from beamcast.phy.energy.battery import ANTENNA, HARVESTED, LASTED, OTHER, SENDING, Battery
 from beamcast.phy.energy.harvest import Harvest
 
 _LAST_LOOK_NS = 10**6
@@ -40,6 +40,8 @@ class ClockedBattery(Battery):
         self._watts_out = 0.0
         self._steady: dict[int, float] = {}
         self._steady_watts = 0.0
+        self._antenna_watts = 0.0
+        self._steadily_sending = 0.0
         self._watts_in = 0.0
         self._slope = 0.0
         """The joules that it gains in a nanosecond."""
@@ -70,6 +72,8 @@ class ClockedBattery(Battery):
         if steady:
             for column, watts in self._steady.items():
                 self.meter[column] += watts * seconds
+            self.meter[ANTENNA] += self._antenna_watts * seconds
+            self.meter[SENDING] += self._steadily_sending * seconds
         self.energy = left
         self._since = now
 
@@ -119,12 +123,25 @@ class ClockedBattery(Battery):
             self._watts_out = watts
             self._watch()
 
-    def drain_steadily(self, watts_by_column: dict[int, float]) -> None:
-        """Sets what is drawn from now on besides idling, by the meter's columns."""
+    def note_sending(self, seconds: float) -> None:
+        """Meters the time for which the radio has just been sending."""
+        self.meter[SENDING] += seconds * self._speed_up
+
+    def power_antenna(self, watts: float) -> None:
+        """Sets what the antenna draws from now on."""
+        if not self.dry and watts != self._antenna_watts:
+            self.settle()
+            self._antenna_watts = watts
+            self._steady_watts = sum(self._steady.values()) + watts
+            self._watch()
+
+    def drain_steadily(self, watts_by_column: dict[int, float], sending: float = 0.0) -> None:
+        """Sets what is drawn from now on besides idling, by the meter's columns, and the share of time it sends."""
         if not self.dry and watts_by_column != self._steady:
             self.settle()
             self._steady = watts_by_column
-            self._steady_watts = sum(watts_by_column.values())
+            self._steady_watts = sum(watts_by_column.values()) + self._antenna_watts
+            self._steadily_sending = sending
             self._watch()
 
     def refund(self, column: int, joules: float) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from beamcast.phy.arrays import Bools, Floats, Ints
-from beamcast.phy.energy.battery import COLUMNS, HARVESTED, LASTED, OTHER
+from beamcast.phy.energy.battery import ANTENNA, COLUMNS, HARVESTED, LASTED, OTHER, SENDING, TRANSMIT
 from beamcast.phy.energy.harvest import Harvest, Periods
 from beamcast.phy.radio.settings import Radio
 from beamcast.phy.world import nodes_by
@@ -37,12 +37,14 @@ class SlotDrain:
         self._capacity = capacity
         columns = np.array([_figures(radio) for radio in radios]).reshape(-1, 4).T
         self.airtime, self._receive_cost, self._listen_watts, self._sleep_watts = columns
-        self.idle_watts = self._listen_watts + self._sleep_watts
+        self._antenna_watts = np.array([radio.antenna_costs.watts for radio in radios])
+        self._steering_cost = np.array([radio.steering_cost for radio in radios])
+        self.idle_watts = self._listen_watts + self._sleep_watts + self._antenna_watts
         by_profile = nodes_by(radio.harvest_mw for radio in radios)
         self._harvests = [(Harvest(profile), nodes) for profile, nodes in by_profile.items()]
 
     def demand(self, activity: Activity, seconds: float) -> Floats:
-        """The joules that each node would spend in each column, if its battery lasted."""
+        """The joules that each radio would spend in each column, if its battery lasted. Sending includes steering."""
         on, sent, power, received = activity
         idle = np.maximum(seconds - (sent + received) * self.airtime, 0.0)
         ways = sent * power, received * self._receive_cost, idle * self._listen_watts, idle * self._sleep_watts
@@ -51,7 +53,8 @@ class SlotDrain:
     def run(self, energy: Floats, activity: Activity, start: float, seconds: float) -> tuple[Floats, Floats]:
         """The batteries after a stretch of time, and each one's meter for that stretch."""
         demand = self.demand(activity, seconds)
-        watts = (demand[0] + demand[1] + demand[2] + demand[3]) / seconds
+        antenna_watts = self._antenna_watts * activity.on
+        watts = (demand[0] + demand[1] + demand[2] + demand[3]) / seconds + antenna_watts
         readings = np.zeros((len(energy), COLUMNS))
         left = energy.copy()
         for harvest, nodes in self._harvests:
@@ -62,7 +65,13 @@ class SlotDrain:
                 left[nodes], lasted, harvested = _drain(left[nodes], self._capacity[nodes], watts[nodes], periods)
                 readings[nodes, LASTED] = np.where(left[nodes] > 0.0, seconds, periods.offset + lasted)
                 readings[nodes, HARVESTED] += harvested
-        readings[:, :OTHER] = (demand * (readings[:, LASTED] / seconds)).T
+        share_lasted = readings[:, LASTED] / seconds
+        readings[:, :OTHER] = (demand * share_lasted).T
+        sent = activity.sent * activity.on * share_lasted
+        steering = sent * self._steering_cost
+        readings[:, TRANSMIT] -= steering
+        readings[:, ANTENNA] = steering + antenna_watts * readings[:, LASTED]
+        readings[:, SENDING] = sent * self.airtime
         return left, readings
 
     def first_dry(self, energy: Floats, activity: Activity, nodes: Ints, start: float, seconds: float) -> float | None:

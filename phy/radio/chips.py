@@ -5,16 +5,18 @@ the largest path loss that the beam must overcome, divided by the antenna's gain
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from beamcast.phy.decibels import ratio
 from beamcast.phy.propagation.path_loss import TwoSlopes
+from beamcast.phy.radio import lora
 from beamcast.phy.radio.modulation import Modulation
 from beamcast.phy.radio.oqpsk import Oqpsk
+from beamcast.phy.radio.presets import LORA_CHIPS
 
 LOAD_TOLERANCE = 1.0 + 1e-9
 MAX_BYTES = 65_535
@@ -50,15 +52,34 @@ class Chip:
     cca_dbm: float | None = None
     wake_uj: float | None = None
     fading_m: float | None = None
+    frequency_mhz: float | None = None
+    max_eirp_dbm: float | None = None
+    airtime_limit: float | None = None
+    antenna_loss_db: float | None = None
+    antenna_ma: float | None = None
+    steer_uj: float | None = None
+    drift_ppm: float | None = None
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        """The keys of a `[radio]` table that describe such a chip."""
+        return [each.name for each in fields(cls)]
 
     @cached_property
     def modulation(self) -> Modulation:
         return Oqpsk(self.bit_rate, self.frame_bytes, self.header_bytes)
 
     @property
+    def has_antenna_costs_or_limits(self) -> bool:
+        """Whether it says what its antenna costs or what the law allows, even if that is nothing or everything."""
+        stated = self.antenna_loss_db, self.antenna_ma, self.steer_uj, self.max_eirp_dbm, self.airtime_limit
+        return any(value is not None for value in stated)
+
+    @property
     def largest_loss_db(self) -> float:
-        """The largest loss that its highest level overcomes with no beam, and with its margin to spare."""
-        return max(self.levels)[0] - self.sensitivity_dbm - self.margin_db
+        """The largest loss that it may overcome with no beam, and with its margin to spare."""
+        dbm = min(max(self.levels)[0], math.inf if self.max_eirp_dbm is None else self.max_eirp_dbm)
+        return dbm - self.sensitivity_dbm - self.margin_db
 
     def watts(self, milliamperes: float) -> float:
         return milliamperes * self.volts / 1000.0
@@ -82,6 +103,34 @@ class Chip:
         return tuple(reversed(steps))
 
 
+@dataclass(frozen=True, kw_only=True)
+class LoraChip(Chip):
+    """A chip that sends LoRa. It has no `bit_rate` to set, as that follows from these."""
+
+    spreading_factor: int
+    bandwidth_khz: float
+    coding_rate: int
+    preamble_symbols: int
+    capture_db: float
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        return [each.name for each in fields(cls) if each.name != "bit_rate"]
+
+    @cached_property
+    def modulation(self) -> Modulation:
+        return lora.Lora(
+            bit_rate=lora.bit_rate(self.spreading_factor, self.bandwidth_khz, self.coding_rate),
+            frame_bytes=self.frame_bytes,
+            header_bytes=self.header_bytes,
+            spreading_factor=self.spreading_factor,
+            bandwidth_khz=self.bandwidth_khz,
+            coding_rate=self.coding_rate,
+            preamble_symbols=self.preamble_symbols,
+            lead_db=self.capture_db,
+        )
+
+
 @dataclass(frozen=True)
 class FirstOrder:
     """The sensor-network literature's radio: a cost for each bit at both ends, and an amplifier. Idling is free."""
@@ -94,6 +143,11 @@ class FirstOrder:
     duty_cycle = 0.0
     modulation = Oqpsk(math.inf, MAX_BYTES, 0)
     """Its frames take no time and are never split. They are captured as IEEE 802.15.4's."""
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        """The keys of a `[radio]` table that describe such a radio."""
+        return [each.name for each in fields(cls)]
 
     @property
     def distance_law(self) -> TwoSlopes:
@@ -116,20 +170,9 @@ Hardware = Chip | FirstOrder
 PAPER = "paper"
 FIRST_ORDER = "first-order"
 
-CHIPS: dict[str, dict[str, Any]] = {
-    "cc2420": {
-        "levels": ((0, 17.4), (-1, 16.5), (-3, 15.2), (-5, 13.9), (-7, 12.5), (-10, 11.2), (-15, 9.9), (-25, 8.5)),
-        "receive_ma": 18.8,
-        "sleep_ma": 0.02,
-        "sensitivity_dbm": -95.0,
-    },
-    "nrf52840": {
-        "levels": (
-            *((8, 14.8), (4, 9.6), (0, 4.8), (-4, 3.1), (-8, 3.3)),
-            *((-12, 3.0), (-16, 2.8), (-20, 2.7), (-40, 2.3)),
-        ),
-        "receive_ma": 4.6,
-        "sleep_ma": 0.003,
-        "sensitivity_dbm": -100.0,
-    },
-}
+
+def hardware_of(model: str) -> type[Hardware]:
+    """The class that describes a real radio of this model."""
+    if model == FIRST_ORDER:
+        return FirstOrder
+    return LoraChip if model in LORA_CHIPS else Chip

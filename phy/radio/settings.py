@@ -9,15 +9,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from beamcast.phy.arrays import Floats
-from beamcast.phy.decibels import ratio
+from beamcast.phy.decibels import decibels, ratio
 from beamcast.phy.geometry import ANGLE_TOLERANCE_DEG, sector_centres
 from beamcast.phy.propagation.path_loss import DistanceLaw, LogDistance, PowerLaw
 from beamcast.phy.radio.antenna import Angles, Antenna, MeasuredPattern, gain_db
-from beamcast.phy.radio.chips import FIRST_ORDER, PAPER, Chip, FirstOrder, Hardware, Segment
+from beamcast.phy.radio.chips import LOAD_TOLERANCE, PAPER, Chip, FirstOrder, Hardware, Segment, hardware_of
 
 PAPER_COSTS = ("min_power", "processing_cost", "receive_cost")
 _OPTIONAL = ("max_power", "sectors", "model", "harvest_mw", "packet_bytes", "receive_beamwidth", "bearing_error_deg")
 """Keys that a description leaves out while they have their defaults. Stored digests rest on that."""
+
+
+class AntennaCosts(NamedTuple):
+    """What a steerable antenna takes."""
+
+    loss_db: float = 0.0
+    """What it loses of each signal that it sends or receives."""
+    watts: float = 0.0
+    """What it draws all the time."""
+    steer_joules: float = 0.0
+    """What it takes for each frame that is sent in a beam."""
 
 
 @dataclass(frozen=True)
@@ -66,10 +77,53 @@ class Radio:
         return self.hardware.distance_law if self.hardware else PowerLaw(self.path_loss_exponent)
 
     @cached_property
+    def antenna_costs(self) -> AntennaCosts:
+        """What its antenna takes. One that forms no beam takes nothing, whatever the keys say."""
+        chip = self.hardware
+        if not isinstance(chip, Chip) or min(self.min_beamwidth, self.receive_beamwidth) >= 360.0:
+            return AntennaCosts()
+        watts = chip.watts(chip.antenna_ma or 0.0)
+        return AntennaCosts(chip.antenna_loss_db or 0.0, watts, (chip.steer_uj or 0.0) * 1e-6)
+
+    @cached_property
+    def steering_cost(self) -> float:
+        """The joules that steering adds to a packet on a tree. Every beam of a tree counts as steered."""
+        if not self.hardware or self.min_beamwidth >= 360.0:
+            return 0.0
+        return self.hardware.modulation.frames(self.packet_bytes) * self.antenna_costs.steer_joules
+
+    @cached_property
+    def airtime_limit(self) -> float | None:
+        """The share of any hour for which it may send; None if that is all of it."""
+        limit = self.hardware.airtime_limit if isinstance(self.hardware, Chip) else None
+        return None if limit == 1.0 else limit
+
+    @cached_property
+    def most_axial_dbm(self) -> float:
+        """The most that a level and a beam's gain may come to. That is the law's EIRP, and what the antenna loses."""
+        if not isinstance(self.hardware, Chip) or self.hardware.max_eirp_dbm is None:
+            return math.inf
+        return self.hardware.max_eirp_dbm + self.antenna_costs.loss_db
+
+    @cached_property
+    def legal_reach(self) -> float:
+        """The largest loss that any beam may overcome, however narrow it is, with the margin to spare."""
+        if not isinstance(self.hardware, Chip) or self.most_axial_dbm == math.inf:
+            return math.inf
+        return ratio(self.most_axial_dbm - self.hardware.sensitivity_dbm - self.hardware.margin_db) * LOAD_TOLERANCE
+
+    def legal_dbm(self, dbm: float, width: float) -> float:
+        """A level, turned down as far as the law asks for a beam this wide."""
+        if self.most_axial_dbm == math.inf:
+            return dbm
+        return min(dbm, self.most_axial_dbm + decibels(self.share(width)))
+
+    @cached_property
     def curve(self) -> tuple[Segment, ...]:
         """The price of a unit of data against a beam's `load`. No beam can have a load beyond the last segment."""
         if self.hardware:
-            return self.hardware.curve(self.packet_bytes)
+            steps = self.hardware.curve(self.packet_bytes)
+            return tuple(step._replace(base=step.base + self.steering_cost) for step in steps)
         return Segment(self.min_power, self.min_power, 0.0), Segment(self.max_power, 0.0, 1.0)
 
     @property
@@ -87,13 +141,17 @@ class Radio:
 
     @property
     def idle_watts(self) -> float:
-        """The mean power that the radio draws with no traffic."""
+        """The mean power that the radio and its antenna draw with no traffic."""
+        return self._own_idle_watts + self.antenna_costs.watts
+
+    @property
+    def _own_idle_watts(self) -> float:
         return sum(self.hardware.idle_watts(self.hardware.duty_cycle)) if self.hardware else 0.0
 
     @cached_property
     def idle_savings(self) -> tuple[float, float]:
         """The joules of idling that are not spent while a packet is sent, and while one is received."""
-        saving = self.idle_watts * self.hardware.modulation.airtime(self.packet_bytes) if self.hardware else 0.0
+        saving = self._own_idle_watts * self.hardware.modulation.airtime(self.packet_bytes) if self.hardware else 0.0
         return saving, saving
 
     def weight_of(self, size: int) -> float:
@@ -137,22 +195,24 @@ class Radio:
         return None
 
     def power(self, width: float, reach: float) -> float:
-        """The energy per unit of data that a beam takes. It is infinite if the radio is too weak for that beam."""
+        """The energy per unit of data that a beam takes. It is infinite past the radio's power, or the law's."""
         load: float = self.share(width) * reach
         segment = self._segment(load)
-        return math.inf if segment is None else segment.base + segment.slope * load
+        return math.inf if segment is None or reach > self.legal_reach else segment.base + segment.slope * load
 
     def powers(self, width: Floats | float, reach: Floats | float) -> Floats:
         """The energy per unit of data that each of many beams takes."""
         load = self.share(width) * reach + np.zeros_like(width)
         limit, base, slope = np.array([*(segment[:3] for segment in self.curve), (math.inf, math.inf, 0.0)]).T
         chosen = limit.searchsorted(load)
+        if self.legal_reach < math.inf:
+            chosen = np.where(reach > self.legal_reach, len(self.curve), chosen)
         return np.asarray(base[chosen] + slope[chosen] * np.where(slope[chosen] > 0.0, load, 0.0))
 
     def dbm(self, width: float, reach: float) -> float | None:
         """The level that a chip uses for a beam."""
         segment = self._segment(self.share(width) * reach)
-        return segment and segment.dbm
+        return None if segment is None or segment.dbm is None else self.legal_dbm(segment.dbm, width)
 
     def audible_loss(self, width: float, reach: float) -> float:
         """The largest loss over which a beam is heard on its axis. A chip's level and margin take it past its reach."""
@@ -186,7 +246,11 @@ class Radio:
     @cached_property
     def longest_reach(self) -> float:
         """The largest loss that the narrowest beam overcomes, with the most power."""
-        return float(self.curve[-1].limit / self.share(self.min_beamwidth))
+        return self.reach_with(self.min_beamwidth)
+
+    def reach_with(self, width: float) -> float:
+        """The largest loss that a beam this wide overcomes, with the most power that the radio has and may use."""
+        return min(float(self.curve[-1].limit / self.share(width)), self.legal_reach)
 
     def to_dict(self) -> dict[str, Any]:
         """The radio as one flat table, with a scenario file's keys."""
@@ -197,7 +261,7 @@ class Radio:
             if isinstance(self.hardware, FirstOrder):
                 implied.add("path_loss_exponent")
             data = {key: value for key, value in data.items() if key not in implied}
-            figures = {each.name: getattr(self.hardware, each.name) for each in fields(self.hardware)}
+            figures = {key: getattr(self.hardware, key) for key in self.hardware.key_names()}
             data |= {key: value for key, value in figures.items() if value is not None}
         if isinstance(self.antenna, MeasuredPattern):
             data["antenna"] = {"gain_dbi": self.antenna.gain_dbi, "points": _as(list, self.antenna.points)}
@@ -211,8 +275,8 @@ class Radio:
         if isinstance(pattern, dict):
             values["antenna"] = MeasuredPattern(float(pattern["gain_dbi"]), _as(tuple, pattern["points"]))
         if values.get("model", PAPER) != PAPER:
-            kind = FirstOrder if values["model"] == FIRST_ORDER else Chip
-            hardware = kind(**{each.name: values.pop(each.name) for each in fields(kind) if each.name in values})
+            kind = hardware_of(values["model"])
+            hardware = kind(**{key: values.pop(key) for key in values.keys() & kind.key_names()})
             values |= {"hardware": hardware, "receive_cost": hardware.receive_cost(values["packet_bytes"])}
             values["min_power"] = hardware.curve(values["packet_bytes"])[0].base
         return cls(**values)

@@ -1,15 +1,19 @@
 """What happens in a TSCH slot, whatever the schedule. A slot in which no frame is sent has no event."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
 from beamcast.mac.plans import Plan, Schedule
+from beamcast.mac.tsch.drift import longer_guard, remarks_on_clocks
 from beamcast.mac.tsch.planned import PlannedScheduler
 from beamcast.mac.tsch.schedule import DEFAULT_SLOTFRAME, MinimalScheduler, Scheduler, Sending
 from beamcast.phy.clock import NANOSECONDS, nanoseconds
 from beamcast.phy.radio.mac_costs import FrameCost, MacCosts, OnTime
+from beamcast.phy.radio.transceiver import Transceiver
+from beamcast.util.phrases import rounded_up
 
 _KEEP_ALIVES_WORTH_NAMING = 0.1
 """The share of a node's energy from which the advice names its keep-alives."""
@@ -25,16 +29,19 @@ class Tsch(Mac):
         self,
         schedule: str | None = None,
         slotframe: int | None = None,
-        slot_ms: float = 10.0,
-        channels: int = 16,
-        sync_seconds: float = 30.0,
+        slot_ms: float | None = None,
+        channels: int | None = None,
+        sync_seconds: float | None = None,
         fixed_slotframe: bool = False,
     ) -> None:
+        """By default the slot, the channels and the time between syncs suit the radio's modulation."""
         self._times = self.radios[0].modulation.timeslot
-        self._slot = nanoseconds(slot_ms / 1000.0)
-        self._channels = self._times.hopping[:channels]
-        self._sync_seconds = sync_seconds
-        self._sync = self._keep_alive_cost(sync_seconds)
+        self._slot = self._default_slot() if slot_ms is None else nanoseconds(slot_ms / 1000.0)
+        self._channels = self._times.hopping[: self._times.channels if channels is None else channels]
+        self._sync_seconds = self._times.sync_period / NANOSECONDS if sync_seconds is None else sync_seconds
+        self._longer_guard = longer_guard(self.radios, self._sync_seconds)
+        """How much earlier than the template says a receiver listens, and how much longer it waits, for drift."""
+        self._sync = self._keep_alive_cost(self._sync_seconds)
         self._scheduler = self._scheduler_for(schedule, slotframe, fixed_slotframe)
         self.points_receivers = isinstance(self._scheduler, PlannedScheduler)
         self._booked: dict[int, list[MacFrame]] = {}
@@ -43,7 +50,13 @@ class Tsch(Mac):
         """The nodes that listen for a frame in the slot under way."""
         self._acknowledged: set[int] = set()
         """The nodes whose frames have been acknowledged in the slot under way."""
+        self._guards_saved: dict[int, int] = {}
+        """For the slot under way: how many of its cell's two guards for drift each node has not needed."""
         self._check_slot_length()
+
+    @classmethod
+    def remarks_on(cls, radios: Sequence[Transceiver], options: Mapping[str, Any]) -> list[str]:
+        return remarks_on_clocks(radios, options.get("sync_seconds"))
 
     @cached_property
     def capture_db(self) -> float:  # type: ignore[override]
@@ -58,10 +71,20 @@ class Tsch(Mac):
             return MinimalScheduler(self, slotframe or DEFAULT_SLOTFRAME, self._slot / NANOSECONDS)
         return PlannedScheduler(self, slotframe, self._slot, len(self._channels), is_fixed=is_fixed)
 
-    def _check_slot_length(self) -> None:
+    def _shortest_slot(self) -> int:
+        """The time that a full frame and its acknowledgement take of a slot."""
         radio = self.radios[0]
         times = self._times
-        needed = times.frame_at + nanoseconds(radio.airtime(radio.frame_bytes)) + times.ack_at + times.ack_airtime
+        return times.frame_at + nanoseconds(radio.airtime(radio.frame_bytes)) + times.ack_at + times.ack_airtime
+
+    def _default_slot(self) -> int:
+        shortest = self._shortest_slot()
+        if shortest <= self._times.length:
+            return self._times.length
+        return nanoseconds(rounded_up(shortest / NANOSECONDS, figures=2))
+
+    def _check_slot_length(self) -> None:
+        needed = self._shortest_slot()
         if needed > self._slot:
             raise ValueError(
                 f"a full frame and its acknowledgement take {needed / 1e6:.10g} ms of a slot; "
@@ -70,10 +93,10 @@ class Tsch(Mac):
 
     # Costs
 
-    def _frame_costs(self, wakeups: float) -> tuple[FrameCost, FrameCost]:
+    def _frame_costs(self, wakeups: float, longer_guard: int) -> tuple[FrameCost, FrameCost]:
         """What a frame to one node takes besides its airtime, and what a frame to several does."""
         times = self._times
-        early = (times.frame_at - times.listen_from) / NANOSECONDS
+        early = (times.guard + longer_guard) / NANOSECONDS
         awaiting = OnTime(times.ack_wait / NANOSECONDS, 0.0, wakeups)
         acknowledging = OnTime(early, times.ack_airtime / NANOSECONDS, wakeups)
         return FrameCost(awaiting, acknowledging), FrameCost(OnTime(0.0, 0.0, wakeups), OnTime(early, 0.0, wakeups))
@@ -85,7 +108,7 @@ class Tsch(Mac):
         if sync_seconds * NANOSECONDS < 2 * self._slot:
             raise ValueError("medium.sync_seconds must be 0, or at least as long as the two slots that it takes")
         empty = self.radios[0].airtime(0)
-        to_one, _ = self._frame_costs(1.0)
+        to_one, _ = self._frame_costs(1.0, self._longer_guard)
         listening = to_one.sender.listening + to_one.receiver.listening + empty
         sending = empty + to_one.receiver.sending
         return OnTime(listening / sync_seconds, sending / sync_seconds, 2.0 / sync_seconds)
@@ -93,14 +116,22 @@ class Tsch(Mac):
     def _idling(self, node: int) -> OnTime:
         cells = self._scheduler.cells_a_second(node)
         sync = self._sync
-        idle_cell = self._times.idle_cell / NANOSECONDS
+        idle_cell = (self._times.idle_cell + 2 * self._longer_guard_at(node)) / NANOSECONDS
         return OnTime(sync.listening + cells * idle_cell, sync.sending, sync.wakeups + cells)
+
+    def _longer_guard_at(self, node: int) -> int:
+        """What drift adds to each side of a node's cells. It ends where the node would listen all the time."""
+        cells = self._scheduler.cells_a_second(node)
+        if not (self._longer_guard and cells):
+            return self._longer_guard
+        between = nanoseconds((1.0 - self._sync.listening - self._sync.sending) / cells) - self._times.idle_cell
+        return min(self._longer_guard, max(between // 2, 0))
 
     def costs(self, airtime: float) -> MacCosts:
         scheduler = self._scheduler
         if isinstance(scheduler, MinimalScheduler):  # in a shared cell, a node is awake anyway
-            return MacCosts(*self._frame_costs(0.0), self._idling(0), scheduler.period)
-        return MacCosts(*self._frame_costs(1.0), self._idling(0))
+            return MacCosts(*self._frame_costs(0.0, 0), self._idling(0), scheduler.period)
+        return MacCosts(*self._frame_costs(1.0, self._longer_guard), self._idling(0))
 
     def advice(self, cause: str) -> str | None:
         return self._scheduler.advice(cause)
@@ -108,6 +139,15 @@ class Tsch(Mac):
     def upkeep_advice(self, node: int, watts: float) -> str | None:
         radio = self.radios[node]
         share = min(radio.joules_for(self._sync, radio.highest_dbm) / watts, 1.0)
+        guards = self._scheduler.cells_a_second(node) * self._longer_guard_at(node) / NANOSECONDS
+        if isinstance(self._scheduler, MinimalScheduler):  # most of its cells are empty
+            guards *= 2.0
+        on_guards = min(guards * radio.receive_watts / watts, 1.0)
+        if on_guards > max(share, _KEEP_ALIVES_WORTH_NAMING):
+            return (
+                f"Listening for {self._sync_seconds:,.10g} s of clock drift takes {on_guards:.0%} of its energy; "
+                "a shorter medium.sync_seconds keeps them closer."
+            )
         if share < _KEEP_ALIVES_WORTH_NAMING:
             return None
         return (
@@ -166,6 +206,7 @@ class Tsch(Mac):
         frame_at = slot * self._slot + self._times.frame_at
         senders = {sending.frame.sender for sending in sendings}
         self._acknowledged.clear()
+        self._guards_saved.clear()
         for frame, offset, listeners, _ in sendings:
             channel = self._channels[(slot + offset) % len(self._channels)]
             self.tune(frame.sender, channel)
@@ -193,7 +234,11 @@ class Tsch(Mac):
     def _close_slot(self, would_idle: set[int]) -> None:
         self._put_to_sleep(list(self._listening))
         for node in sorted(would_idle):
-            self.skip_wakeup(node, self._times.idle_cell)
+            self.skip_wakeup(node, self._times.idle_cell + self._guard_saved(node))
+
+    def _guard_saved(self, node: int) -> int:
+        """The listening for drift that a node is spared in this slot: all if it sends, and half if a frame has come."""
+        return self._longer_guard and self._guards_saved.get(node, 0) * self._longer_guard_at(node)
 
     def _put_to_sleep(self, nodes: list[int]) -> None:
         for node in sorted(self._listening.intersection(nodes)):
@@ -202,6 +247,8 @@ class Tsch(Mac):
 
     def _end(self, frame: MacFrame, heard: list[int]) -> None:
         self._put_to_sleep(frame.decoded_by)
+        if self._longer_guard:
+            self._guards_saved |= dict.fromkeys(frame.decoded_by, 1) | {frame.sender: 2}
         self.pass_up(frame, heard)
         if frame.is_for_one:
             self._await_ack(frame, heard)

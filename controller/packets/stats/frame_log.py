@@ -163,13 +163,14 @@ class FrameLog:
         node = self._world.index[request.node]
         radio = self._world.transceivers[node]
         spare_db = request.dbm + radio.gain_db(request.width) - radio.sensitivity_dbm - radio.margin_db
+        to_one = len(addressed(request.to)) == 1
         return Beam(
             node=request.node,
             orientation=request.orientation % 360.0,
             width=request.width,
             radius=self._link_budget.distance(node, children) if children else 0.0,
             reach=ratio(spare_db),
-            power=radio.transmit_cost(request.size, request.dbm, to_one=len(addressed(request.to)) == 1),
+            power=radio.transmit_cost(request.size, request.dbm, to_one=to_one, width=request.width),
             children=self._ledger.names(children),
             dbm=request.dbm if radio.levels else None,
         )
