@@ -11,9 +11,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from beamcast.errors import BeamcastError
-from beamcast.mac.lpl import Lpl
 from beamcast.mac.registry import MACS, class_of, skips_idle_ticks, with_pending_options
-from beamcast.mac.tsch import Tsch
 from beamcast.mac.tsch.timetables import hops_too_little
 from beamcast.phy.clock import nanoseconds
 from beamcast.phy.radio.chips import Chip
@@ -167,14 +165,9 @@ def _has_beamtree_on_later_mac(setup: Setup) -> bool:
 
 
 def _sleeps_at_another_bit_rate(setup: Setup) -> bool:
-    """Whether a run has a MAC that may take the times of `tsch` or `lpl`, on a chip that does not send 250 kbit/s."""
-    world = setup.world
-    if not _has_later_mac(world) or getattr(world.radios[0].hardware, "bit_rate", Chip.bit_rate) == Chip.bit_rate:
-        return False
-    try:
-        return issubclass(class_of(world.medium), Tsch | Lpl)
-    except BeamcastError:  # a user's class is not at hand to tell
-        return True
+    """Whether a run has `tsch`, `lpl` or a user's MAC, which may be built on those, at another rate than 250 kbit/s."""
+    bit_rate = getattr(setup.world.radios[0].hardware, "bit_rate", Chip.bit_rate)
+    return _has_later_mac(setup.world) and bit_rate != Chip.bit_rate
 
 
 def _has_long_range_keys(setup: Setup) -> bool:
@@ -183,7 +176,7 @@ def _has_long_range_keys(setup: Setup) -> bool:
 
 
 CORRECTIONS: tuple[Correction, ...] = (
-    Correction(_sleeps_at_another_bit_rate, "tsch and lpl now take their times from the radio's bit rate"),
+    Correction(_sleeps_at_another_bit_rate, "tsch, lpl and MACs built on them now take their times from the bit rate"),
     Correction(_measures_life_on_a_steady_harvest, "its trials count the harvest that a full battery has no room for"),
     Correction(
         _outlasts_default_ticks,

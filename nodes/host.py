@@ -113,13 +113,12 @@ def _size(answer: Actions) -> int:
 class Metering:
     """In slots with real radios, drains a host's batteries over each stretch of time, once however often asked."""
 
-    def __init__(self, devices: Sequence[Device], columns: int) -> None:
-        """`columns` is how many of a meter's columns the controller takes."""
+    def __init__(self, devices: Sequence[Device], world: World) -> None:
         self._devices = devices
-        self._columns = columns
+        self._columns = columns_in(world)
         self._batteries = [device.battery for device in devices]
         capacity = np.array([battery.capacity for battery in self._batteries])
-        self._drain = SlotDrain([device.radio for device in devices], capacity)
+        self._drain = SlotDrain([device.radio for device in devices], capacity, meters_antennas=world.meters_antennas)
         self._number = -1
         self._readings = np.empty((0, 0))
 
@@ -311,7 +310,7 @@ class Host(Endpoint):
         self._batteries = None
         self._waiting_poll = None
         devices = [node._device for node in self.nodes.values()]
-        self._metering = Metering(devices, columns_in(world)) if world.physical else None
+        self._metering = Metering(devices, world) if world.physical else None
         self.batches_of_events = self._make_batches(channel, description) if world.medium else None
         self._known = world.index
 

@@ -141,6 +141,11 @@ class MacLayer:
     def queue_lengths(self) -> tuple[int, ...]:
         return tuple(self._waiting)
 
+    @property
+    def latest_turn(self) -> int:
+        """The latest time until which a limit on airtime has held up a frame, or still does; -1 if it never has."""
+        return self._turns.latest_turn if self._turns else -1
+
     def has_frames(self, node: int) -> bool:
         return self._waiting[node] > 0
 

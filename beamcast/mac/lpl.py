@@ -66,16 +66,16 @@ class Lpl(Mac):
         period = self._period / NANOSECONDS
         cycle = airtime + times.gap / NANOSECONDS
 
-        def train(seconds: float, listening: int) -> OnTime:
+        def train(seconds: float, listening: int, receiver: OnTime) -> FrameCost:
             gaps = (seconds + airtime) * (1.0 - airtime / cycle)
-            return OnTime(gaps + listening / NANOSECONDS, seconds - gaps, 1.0)
+            return FrameCost(OnTime(gaps + listening / NANOSECONDS, seconds - gaps, 1.0), receiver, gaps)
 
         waiting = min(cycle, period) / 2.0 - times.check / NANOSECONDS  # for the next copy, in place of a wake-up
         acknowledging = OnTime(waiting + access.turnaround / NANOSECONDS, access.ack_airtime / NANOSECONDS)
         guard = min(self._guard(nanoseconds(airtime)) / NANOSECONDS, period)
         return MacCosts(
-            to_one=FrameCost(train(guard, times.check + access.turnaround + access.ack_airtime), acknowledging),
-            to_several=FrameCost(train(period, 0), OnTime(waiting)),
+            to_one=train(guard, times.check + access.turnaround + access.ack_airtime, acknowledging),
+            to_several=train(period, 0, OnTime(waiting)),
             idling=self._idling(),
             period=period,
         )

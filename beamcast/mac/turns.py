@@ -26,6 +26,8 @@ class AirtimeTurns:
         self._mac = mac
         self._radios = radios
         self._budgets = radios.airtime_budgets
+        self.latest_turn = -1
+        """The latest time until which any frame has had to wait, or still has to."""
         self._waits: Counter[int] = Counter()
         """How often a frame has had to wait at each node."""
 
@@ -45,6 +47,7 @@ class AirtimeTurns:
         else:
             assert turn is not None
             self._waits[sender] += 1
+            self.latest_turn = max(self.latest_turn, turn)
             self._mac.at(turn, sender, self._mac.send, frame)
 
     def takes_back(self, frame: MacFrame) -> bool:
@@ -58,8 +61,9 @@ class AirtimeTurns:
         return True
 
     def _airtime_of(self, frame: MacFrame) -> int:
-        sending, _ = self._radios.transceivers[frame.sender].seconds_sending(frame.size, to_one=frame.is_for_one)
-        return nanoseconds(sending)
+        """The longest that one try may take. Under `lpl`, a train to one node may be as long as one to all."""
+        radio = self._radios.transceivers[frame.sender]
+        return nanoseconds(max(radio.seconds_sending(frame.size, to_one=to_one)[0] for to_one in (True, False)))
 
     def _never(self, frame: MacFrame, airtime: int, most: int) -> InputError:
         return InputError(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from beamcast.errors import InputError
+from beamcast.errors import InputError, RouterError
 from beamcast.mac.registry import MACS, checked_options, class_of, load_mac, option_defaults
 from beamcast.phy.radio.chips import FIRST_ORDER, MAX_BYTES, PAPER
 from beamcast.phy.world import MediumSettings, World
@@ -13,7 +13,7 @@ from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.schema import MediumTable, ScenarioFile
 from beamcast.scenario.settings import validated
 from beamcast.scenario.traffic import default_interval
-from beamcast.util.usercode import names_code
+from beamcast.util.usercode import USER_ERRORS, blame, names_code
 
 _DEFAULT_TICK_S = 10.0
 _FOR_THE_LAW = "The law's limit on sending is radio.airtime_limit."
@@ -125,7 +125,11 @@ def remarks_of_mac(world: World) -> list[str]:
     """What the MAC has to say about its options on these radios."""
     if world.medium is None:
         return []
-    return class_of(world.medium).remarks_on(world.transceivers, world.medium.options)
+    kind = class_of(world.medium)
+    try:
+        return list(map(str, kind.remarks_on(world.transceivers, world.medium.options)))
+    except USER_ERRORS as error:
+        raise RouterError(f"MAC {kind.__name__} failed to give its remarks: {blame(error)}") from error
 
 
 def _options(table: MediumTable, kind: type, remark: Callable[[str], None]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from beamcast.phy.radio.chips import MAX_BYTES
 from beamcast.phy.radio.presets import LORA_CHIPS
 from beamcast.phy.world import World
 from beamcast.scenario.schema import RequestTable, ScenarioFile
-from beamcast.util.phrases import with_prefix
+from beamcast.util.phrases import percent, with_prefix
 
 Error = Callable[[str, str], InputError]
 """Makes the error for a place in the scenario and a problem."""
@@ -206,10 +206,14 @@ def check_airtime(world: World, traffic: Traffic, error: Error) -> None:
             why += ", and a relay must both receive and send it"
         if sessions > 1:
             why += f", and {sessions} sessions overlap"
+        enough = busy
+        if radio.airtime_limit and airtime * sessions / radio.airtime_limit > busy:
+            why += f", and radio.airtime_limit is {percent(radio.airtime_limit)}"
+            enough = airtime * sessions / radio.airtime_limit
         raise error(
             "traffic",
             f"the bit rate cannot carry {radio.packet_bytes:,} bytes every {every:g} s: {why}; "
-            f"make --every at least {busy * 1.005:.3g}, or --bytes smaller",
+            f"make --every at least {enough * 1.005:.3g}, or --bytes smaller",
         )
 
 

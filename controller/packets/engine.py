@@ -147,7 +147,7 @@ class TickLoop:
                 ending = yield from self.routes.plan()
             elif self.sources.is_about_to_send:
                 ending = yield from self.routes.follow()
-            elif queue.now >= timeline.requests_end_at and (medium.quiet or timeline.is_past_drain_time):
+            elif queue.now >= timeline.requests_end_at and (medium.quiet or timeline.has_drained(medium)):
                 ending = self._requests_done()
             elif tally.frames >= limit:
                 ending = _default_limit_of("frames")

@@ -4,6 +4,7 @@ import math
 
 from beamcast.controller.limits import ROUNDING
 from beamcast.controller.packets.apps.sources import Sources
+from beamcast.controller.packets.medium import Medium
 from beamcast.controller.run import Run
 from beamcast.mac.registry import skips_idle_ticks
 from beamcast.phy.clock import NANOSECONDS, EventQueue, nanoseconds
@@ -28,6 +29,8 @@ class Timeline:
         """Whether the run has only inputs to wait for, and takes no ticks meanwhile."""
         radio = run.world.transceivers[0]
         self._drain_time = nanoseconds(max(_DRAIN_S * radio.timer_scale, _DRAIN_PERIODS * radio.mac_period))
+        self._drains_at = 0
+        """Until when packets that have waited for airtime are waited for."""
         self._run = run
         self._queue = queue
         self._sources = sources
@@ -42,10 +45,17 @@ class Timeline:
         """How much of a tick remains until this one ends."""
         return (self.tick_ends_at - self._queue.now) / NANOSECONDS / self.tick_seconds
 
-    @property
-    def is_past_drain_time(self) -> bool:
-        """Whether the run has waited long enough for the last packets to arrive."""
-        return self._queue.now >= self.requests_end_at + self._drain_time
+    def has_drained(self, medium: Medium) -> bool:
+        """Whether the run has waited long enough for the last packets. A wait for airtime starts that anew."""
+        now = self._queue.now
+        if now < max(self.requests_end_at + self._drain_time, self._drains_at):
+            return False
+        after_turn = medium.mac.latest_turn + self._drain_time
+        if now >= after_turn or not medium.queued_packets():
+            return True
+        self._drains_at = after_turn
+        self._queue.at(after_turn, self._queue.interrupt)
+        return False
 
     def begin_tick(self, tick: int, *, idle: bool) -> None:
         """Sets the end of a tick whose streams are open. An `idle` one lasts until a request or a fault is due."""

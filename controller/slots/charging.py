@@ -112,7 +112,7 @@ class RealCharging(Charging):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         assert run.world.seconds_per_tick is not None
-        self._drain = SlotDrain(run.world.radios, run.world.energy)
+        self._drain = SlotDrain(run.world.radios, run.world.energy, meters_antennas=run.world.meters_antennas)
         self._seconds_per_packet = run.world.seconds_per_tick / run.traffic.rate
         self._most_packets = DEFAULT_SECONDS_LIMIT / run.world.seconds_per_tick * run.traffic.rate
 

@@ -33,8 +33,10 @@ class Activity(NamedTuple):
 class SlotDrain:
     """What some real radios take from their batteries as time passes, and what their harvesters put back."""
 
-    def __init__(self, radios: Sequence[Radio], capacity: Floats) -> None:
+    def __init__(self, radios: Sequence[Radio], capacity: Floats, *, meters_antennas: bool = False) -> None:
+        """With `meters_antennas`, the time spent sending is metered even if no antenna costs anything."""
         self._capacity = capacity
+        self._meters_antennas = meters_antennas or any(any(radio.antenna_costs) for radio in radios)
         columns = np.array([_figures(radio) for radio in radios]).reshape(-1, 4).T
         self.airtime, self._receive_cost, self._listen_watts, self._sleep_watts = columns
         self._antenna_watts = np.array([radio.antenna_costs.watts for radio in radios])
@@ -53,8 +55,9 @@ class SlotDrain:
     def run(self, energy: Floats, activity: Activity, start: float, seconds: float) -> tuple[Floats, Floats]:
         """The batteries after a stretch of time, and each one's meter for that stretch."""
         demand = self.demand(activity, seconds)
-        antenna_watts = self._antenna_watts * activity.on
-        watts = (demand[0] + demand[1] + demand[2] + demand[3]) / seconds + antenna_watts
+        watts = (demand[0] + demand[1] + demand[2] + demand[3]) / seconds
+        if self._meters_antennas:
+            watts += self._antenna_watts * activity.on
         readings = np.zeros((len(energy), COLUMNS))
         left = energy.copy()
         for harvest, nodes in self._harvests:
@@ -65,14 +68,18 @@ class SlotDrain:
                 left[nodes], lasted, harvested = _drain(left[nodes], self._capacity[nodes], watts[nodes], periods)
                 readings[nodes, LASTED] = np.where(left[nodes] > 0.0, seconds, periods.offset + lasted)
                 readings[nodes, HARVESTED] += harvested
-        share_lasted = readings[:, LASTED] / seconds
-        readings[:, :OTHER] = (demand * share_lasted).T
-        sent = activity.sent * activity.on * share_lasted
+        readings[:, :OTHER] = (demand * (readings[:, LASTED] / seconds)).T
+        if self._meters_antennas:
+            self._meter_antennas(readings, activity, seconds)
+        return left, readings
+
+    def _meter_antennas(self, readings: Floats, activity: Activity, seconds: float) -> None:
+        """Fills in what the antennas have taken, which includes steering, and the time spent sending."""
+        sent = activity.sent * activity.on * (readings[:, LASTED] / seconds)
         steering = sent * self._steering_cost
         readings[:, TRANSMIT] -= steering
-        readings[:, ANTENNA] = steering + antenna_watts * readings[:, LASTED]
+        readings[:, ANTENNA] = steering + self._antenna_watts * activity.on * readings[:, LASTED]
         readings[:, SENDING] = sent * self.airtime
-        return left, readings
 
     def first_dry(self, energy: Floats, activity: Activity, nodes: Ints, start: float, seconds: float) -> float | None:
         """The seconds until one of these nodes runs dry; None if all last."""

@@ -24,6 +24,8 @@ class FrameCost:
 
     sender: OnTime = field(default_factory=OnTime)
     receiver: OnTime = field(default_factory=OnTime)
+    gaps: float = 0.0
+    """The part of the sender's listening that lies between the copies of a train. It counts as airtime."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,6 @@ class MacCosts:
             return OnTime(**{name: float(value) for name, value in times.items()})
 
         def frame(ends: dict[str, Any]) -> FrameCost:
-            return FrameCost(on_time(ends["sender"]), on_time(ends["receiver"]))
+            return FrameCost(on_time(ends["sender"]), on_time(ends["receiver"]), float(ends.get("gaps", 0.0)))
 
         return cls(frame(data["to_one"]), frame(data["to_several"]), on_time(data["idling"]), float(data["period"]))

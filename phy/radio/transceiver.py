@@ -152,7 +152,7 @@ class Transceiver:
             return self.airtime(size), 0.0
         frame = self._mac_costs.frame(to_one=to_one)
         frames = self.modulation.frames(size)
-        return self.airtime(size) + frames * frame.sender.sending, frames * frame.receiver.sending
+        return self.airtime(size) + frames * (frame.sender.sending + frame.gaps), frames * frame.receiver.sending
 
     @property
     def spare_airtime(self) -> float:

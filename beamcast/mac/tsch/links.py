@@ -6,6 +6,7 @@ from functools import cached_property
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
 from beamcast.phy.arrays import Floats
+from beamcast.phy.channel.link_budget import TOLERANCE
 from beamcast.phy.decibels import ratio
 
 _SHARE_OF_OWN_SNR = 0.98
@@ -72,9 +73,8 @@ class Link:
         radio = self._mac.radios[self.frame.sender]
         if not self.children:
             return 0
-        weakest = min(self._signals[child] / self._noise_mw(child) for child in self.children)
         by_chance = float(self._mac.frame_loss(self.frame.sender, self.children).max())
-        lost = 1.0 - (1.0 - by_chance) * self._chance_to_decode(weakest)
+        lost = 1.0 - (1.0 - by_chance) * self._chance_to_decode()
         if lost <= _TOLERATED_LOSS:
             return 0
         if lost > 1.0 - _TOLERATED_LOSS:
@@ -82,10 +82,15 @@ class Link:
         tries = math.ceil(math.log(_TOLERATED_LOSS) / math.log(lost) - 1e-9)
         return min(tries - 1, radio.retransmissions)
 
-    def _chance_to_decode(self, snr: float) -> float:
-        """The chance that a frame with this mean ratio of signal to noise has no bit wrong."""
+    def _chance_to_decode(self) -> float:
+        """The chance that the weakest child can decode a frame that is alone on the air."""
         modulation = self._modulation
         fades, chances = self._mac.fades(self.frame)
+        if modulation.has_threshold:
+            radios = self._mac.radios
+            lead = min(self._signals[child] / ratio(radios[child].sensitivity_dbm) for child in self.children)
+            return float(chances[lead * fades >= TOLERANCE].sum())
+        snr = min(self._signals[child] / self._noise_mw(child) for child in self.children)
         is_weak = snr * fades < modulation.safe_sinr
         if not is_weak.any():
             return 1.0
