@@ -160,7 +160,7 @@ def test_the_backoff_after_an_unanswered_train_doubles_from_2_periods_to_8():
 
 
 def test_a_busy_channel_is_given_up_after_backoffs_that_double_from_2_periods_to_8():
-    """At 100 bit/s, b's frame holds the channel for 10.64 s. Between a's eight checks lie seven backoffs."""
+    """With its huge header, b's frame holds the channel for 10.6 s. Between a's eight checks lie seven backoffs."""
 
     def every_20_s(offset):
         def script(node):
@@ -171,7 +171,7 @@ def test_a_busy_channel_is_given_up_after_backoffs_that_double_from_2_periods_to
         return script
 
     protocol = scripted(log := [], b=every_20_s(0), a=every_20_s(1))
-    beamcast.simulate(lpl(radio={"bit_rate": 100}, traffic={"concurrent": 0}), router=protocol, seconds=1000)
+    beamcast.simulate(lpl(radio={"header_bytes": 332_000}, traffic={"concurrent": 0}), router=protocol, seconds=1000)
     waits = [seconds % 20 - 1 for node, seconds, what in log if (node, what) == ("a", "busy")]
     assert len(waits) == 50
     assert fmean(waits) == pytest.approx((2 + 4 + 5 * 8) / 2 * 0.125, rel=0.1)  # three standard deviations

@@ -172,5 +172,6 @@ def test_the_built_in_macs_use_nothing_that_a_users_cannot():
         ours = [node for node in imports if node.module.startswith("beamcast.")]
         ours = [node for node in ours if not node.module.startswith(("beamcast.mac.tsch", "beamcast.mac.lpl"))]
         names = {alias.name for node in ours for alias in node.names}
-        plain_helpers = {"NANOSECONDS", "nanoseconds", "ratio", "Entry", "Floats"}
+        plain_helpers = {"NANOSECONDS", "nanoseconds", "ratio", "TOLERANCE", "Entry", "Floats", "Transceiver"}
+        plain_helpers |= {"duration", "rounded_up", "with_prefix"}
         assert {name for name in names - plain_helpers if not hasattr(beamcast, name)} == set()

@@ -15,12 +15,12 @@ from tests.support import nodes_at
 
 ONE_LINK = {"node": nodes_at(**PAIR), "request": [{"source": "a", "destinations": "b"}]}
 ACK_NS = 555_000
+STANDARD = Oqpsk(250_000, 116, 17)
 
 
 class LongAcks(Oqpsk):
-    access = replace(Oqpsk.wakeup.access, ack_airtime=ACK_NS)
-    wakeup = replace(Oqpsk.wakeup, access=access)
-    timeslot = replace(Oqpsk.timeslot, ack_airtime=ACK_NS)
+    access = replace(STANDARD.access, ack_airtime=ACK_NS)
+    timeslot = replace(STANDARD.timeslot, ack_airtime=ACK_NS)
 
     def airtime(self, size):
         return 0.001

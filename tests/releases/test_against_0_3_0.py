@@ -31,11 +31,12 @@ TAKES_INTERNALS = "Result.of"
 WITHOUT_BURSTS = {"medium.bursts": False, "medium.mains_listens": False}
 WITH_FIXED_SLOTFRAME = {"medium.fixed_slotframe": True}
 SETTINGS_THAT_REPEAT = {
-    **dict.fromkeys(["lpl-deliveries", "lpl-mlr-md", "lpl-overload", "lpl-own-chip", "lpl-unlike"], WITHOUT_BURSTS),
+    **dict.fromkeys(["lpl-deliveries", "lpl-mlr-md", "lpl-overload", "lpl-unlike"], WITHOUT_BURSTS),
     **dict.fromkeys(["planned-life", "planned-sink"], WITH_FIXED_SLOTFRAME),
 }
 """The runs that have been corrected, each with the settings that give the release's run."""
-NOT_REPEATED = {"lpl-beamtree"}
+AT_OTHER_BIT_RATES = {"lpl-own-chip", "planned-slow", "minimal-smf", "data-sheets-tsch"}
+NOT_REPEATED = {"lpl-beamtree", *AT_OTHER_BIT_RATES}
 """The runs that have been corrected, and that no setting repeats."""
 SENTENCES = {"advice", "remarks"}
 """The fields of a result that explain its figures. They say more than they did."""
