@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from beamcast.controller.results.events import Subscriptions
     from beamcast.controller.results.result import Result
     from beamcast.emulation.pacing.completion import CompletionEstimator
+    from beamcast.phy.world import World
     from beamcast.protocol.messages import Command, Reply
     from beamcast.scenario.resolved import Scenario
 
@@ -191,18 +192,25 @@ def print_notice(event: Any) -> None:
 def reporting(runs: int, json: bool, preface: Preface = lambda summary: None) -> "Iterator[list[Subscriptions]]":
     """Gives an observer for each run, and prints their results at the end, also after Ctrl-C."""
     from beamcast.controller.results.events import Ended
+    from beamcast.emulation.pacing.completion import EngineMade
 
     results: dict[int, Result] = {}
+    world: World | None = None
+
+    def keep_world(made: EngineMade) -> None:
+        nonlocal world
+        world = made.engine.run.world
 
     def keep(number: int, ended: Ended) -> None:
         results[number] = ended.result
 
     def report() -> None:
-        say_results([results[number] for number in sorted(results)], json, race=runs > 1, preface=preface)
+        in_order = [results[number] for number in sorted(results)]
+        say_results(in_order, json, world=world, race=runs > 1, preface=preface)
 
     try:
         with redirect_stdout(sys.stderr if json else sys.stdout):  # whatever a user's router prints, too
-            yield [{Ended: partial(keep, number)} for number in range(runs)]
+            yield [{EngineMade: keep_world, Ended: partial(keep, number)} for number in range(runs)]
     except KeyboardInterrupt:
         if len(results) < runs or any(result.ended.reason == "interrupted" for result in results.values()):
             report()
@@ -211,13 +219,19 @@ def reporting(runs: int, json: bool, preface: Preface = lambda summary: None) ->
 
 
 def say_results(
-    results: "Sequence[Result]", json: bool, *, race: bool = False, preface: Preface = lambda summary: None
+    results: "Sequence[Result]",
+    json: bool,
+    *,
+    world: "World | None" = None,
+    race: bool = False,
+    preface: Preface = lambda summary: None,
 ) -> None:
+    """Print the results of runs, as JSON or as a summary. `world` has the radios that they all ran on."""
     from beamcast.views.race import race_summary
 
     if results and json:
         say_json({"results": [result.to_dict() for result in results]} if race else results[0].to_dict())
     elif results:
-        summary = race_summary(results)
+        summary = race_summary(results, world)
         preface(summary)
         say(*summary)

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from beamcast.phy.arrays import Floats
     from beamcast.scenario.build import Reading
     from beamcast.scenario.resolved import Scenario
+    from beamcast.views.data_sheet import DataSheet
 
 
 def inspect(
@@ -25,6 +26,7 @@ def inspect(
     """Show what was read from an input, and how."""
     from beamcast.controller.faults import Presence
     from beamcast.phy.channel.links import Channel
+    from beamcast.views.data_sheet import DataSheet
 
     if not 0.0 <= at <= 1e9:
         raise InputError(f"--at must be from 0 to 1e9 seconds, not {at}")
@@ -46,18 +48,21 @@ def inspect(
     if presence.varies:
         for node, present in zip(nodes, presence.at(tick + 1e-6).tolist(), strict=True):
             node["present"] = present
+    sheet = DataSheet.of(world)
     if json:
         for remark in scenario.remarks:
             note(remark)
-        about = {
+        about: dict[str, Any] = {
             "columns": deployment.columns,
             "links": _links(reading),
             "moving": world.mobility is not None,
             "remarks": scenario.remarks,
         }
+        if sheet:
+            about["radio"] = sheet.to_dict()
         say_json({"format": deployment.format, "unit": scenario.unit, "nodes": nodes, **about})
         return
-    _say_reading(reading)
+    _say_reading(reading, sheet if world.meters_antennas else None)
     absent = tuple(str(node["id"]) for node in nodes if not node.get("present", True))
     _say_first_nodes(nodes, len(absent), at)
     _say_map(scenario, places, absent)
@@ -138,7 +143,7 @@ def _extent(reading: "Reading") -> str:
     return f"{extent} m" if metres else extent
 
 
-def _say_reading(reading: "Reading") -> None:
+def _say_reading(reading: "Reading", sheet: "DataSheet | None") -> None:
     scenario = reading.scenario
     world = scenario.world
     traffic = scenario.traffic
@@ -155,6 +160,7 @@ def _say_reading(reading: "Reading") -> None:
         "mains": _on_mains(scenario),
         "unit": unit,
         "radio": radio,
+        **(sheet.facts(len(world.ids)) if sheet else {}),
         "links": _links_in_words(_links(reading)),
         "requests": f"{len(traffic.requests):,} listed" if traffic.requests else f"random, seed {world.seed}",
         "faults": f"{faults:,} listed" if faults else "",

@@ -71,7 +71,7 @@ def _say_route(found: "Route") -> None:
     else:
         columns["radius"] = lambda beam: f"{beam.radius:,.1f} m"
         if found.beams[0].dbm is not None:
-            columns["level"] = lambda beam: f"{beam.dbm:g} dBm"
+            columns["level"] = lambda beam: f"{beam.dbm:.4g} dBm"
         columns["a packet"] = lambda beam: with_prefix(beam.power, "J")
     columns["children"] = lambda beam: ", ".join(beam.children)
     rows = [[column(beam) for column in columns.values()] for beam in found.beams]

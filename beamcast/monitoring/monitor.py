@@ -12,11 +12,12 @@ import numpy as np
 from beamcast.controller.faults import Presence, Switches
 from beamcast.controller.results import events as e
 from beamcast.controller.results.projection import spilt
-from beamcast.controller.results.result import Result, Totals
+from beamcast.controller.results.result import AntennaUsage, Result, Totals
 from beamcast.monitoring.run_view import EarlierBatteries, LiveRun
-from beamcast.monitoring.snapshot import PowerSince, Progress, Snapshot
+from beamcast.monitoring.snapshot import PowerSince, Progress, RadioUse, Snapshot
 from beamcast.phy.arrays import Floats
 from beamcast.phy.channel.links import Channel
+from beamcast.phy.energy.battery import SPENT
 from beamcast.phy.energy.by_slot import Activity, SlotDrain
 from beamcast.phy.energy.harvest import Harvest
 from beamcast.phy.mobility import RandomWaypoint, Tracks
@@ -63,6 +64,7 @@ class Monitor:
         self._processing = self._world.column("processing_cost")
         self._receiving = self._world.column("receive_cost")
         self._drain = SlotDrain(self._world.radios, self._world.energy) if self._world.physical else None
+        self._antenna_watts = np.array([radio.antenna_costs.watts for radio in self._world.radios])
         self._area = _area(scenario.world)
         self._energy = dict(zip(self._world.ids, self._world.energy.tolist(), strict=True))
         self._down: set[str] = set()
@@ -263,7 +265,24 @@ class Monitor:
             seconds_per_tick=self._world.seconds_per_tick,
             packets=self._summary.packets if self._summary else None,
             frames=self._summary.frames if self._summary else None,
+            uses=self._uses(),
         )
+
+    def _uses(self) -> tuple[RadioUse, ...]:
+        """Each node's airtime and its antenna's share of the energy, as of the last event that summed them up."""
+        world = self._world
+        if not world.meters_antennas:
+            return ()
+        latest = self._summary
+        usage = latest.usage if latest else None
+        uses = []
+        for node, radio in zip(world.ids, world.radios, strict=True):
+            used = usage[node] if usage else AntennaUsage()
+            assert isinstance(used, AntennaUsage)
+            spent = used.antenna + sum(getattr(used, category) for category in SPENT)
+            airtime = used.seconds_sending / self._seconds if self._seconds else 0.0
+            uses.append(RadioUse(airtime, radio.airtime_limit, used.antenna / spent if spent else 0.0))
+        return tuple(uses)
 
     def _absent(self, tick: int) -> tuple[str, ...]:
         return tuple(self._world.ids[node] for node in np.flatnonzero(~self._presence.at(tick)))
@@ -274,7 +293,7 @@ class Monitor:
         return {field.name: getattr(snapshot, field.name) for field in fields(snapshot)}
 
     def _cost(self) -> tuple[float, ...]:
-        """Each node's energy a tick, if the present tree went on. With real radios that includes idling."""
+        """Each node's energy a tick, if the present tree went on. With real radios, idling and antennas count."""
         world = self._world
         rate = self.scenario.traffic.rate
         power, sends, receives, members = np.zeros((4, len(world.ids)))
@@ -287,7 +306,8 @@ class Monitor:
         if self._drain and world.seconds_per_tick:
             on = np.array([left > 0.0 and node not in self._down for node, left in self._energy.items()])
             demand = self._drain.demand(Activity(on, rate * sends, power, rate * receives), world.seconds_per_tick)
-            return tuple(demand.sum(axis=0).tolist())
+            antennas = self._antenna_watts * on * world.seconds_per_tick
+            return tuple((demand.sum(axis=0) + antennas).tolist())
         fixed = self._processing * (members + receives) + self._receiving * receives
         return tuple(((power + fixed) * rate).tolist())
 

@@ -25,11 +25,13 @@ from beamcast.protocol.packets import addressed, packets_named
 
 _MOST_NAMED = 24
 _ON_THE_MAP_S = 0.3
-"""The map shows the frames that came this shortly before the latest."""
+"""The map shows the frames that came this shortly before the latest. This and the next two grow with `timer_scale`."""
 _STAYS_S = 1.0
 """The map shows frames for this long after the latest."""
 _LOAD_S = 5.0
 """The air's load is a mean over this time."""
+_LOAD_SAMPLES = 100
+"""The most samples of the airtime that are kept within that time."""
 _MOST_NEIGHBOURS_NAMED = 8
 _ROWS_AT_ONCE = 256
 _REST_FACTOR = 20.0
@@ -90,7 +92,9 @@ class PacketView:
     def __init__(self, engine: PacketEngine) -> None:
         self._engine = engine
         self._world = engine.run.world
-        self._airtimes: deque[tuple[int, int]] = deque([(0, 0)], maxlen=200)
+        self._scaled_second = self._world.transceivers[0].timer_scale * NANOSECONDS
+        """The nanoseconds that stand for a second of IEEE 802.15.4 on these radios."""
+        self._airtimes: deque[tuple[int, int]] = deque([(0, 0)])
         """The times of recent snapshots, each with the airtime of all frames until then."""
         self._neighbours = _NeighbourSearch(self._world)
 
@@ -131,13 +135,15 @@ class PacketView:
     def _lines(self, loop: TickLoop) -> tuple[Line, ...]:
         frames = list(loop.medium.log.recent or ())
         on_map_from = math.inf
-        if frames and loop.medium.queue.now - frames[-1].end <= _STAYS_S * NANOSECONDS:
-            on_map_from = frames[-1].end - _ON_THE_MAP_S * NANOSECONDS
+        if frames and loop.medium.queue.now - frames[-1].end <= _STAYS_S * self._scaled_second:
+            on_map_from = frames[-1].end - _ON_THE_MAP_S * self._scaled_second
         return tuple(_of_frame(frame, self._world, on_map=frame.end >= on_map_from) for frame in frames)
 
     def _load(self, now: int, airtime: int) -> float:
-        self._airtimes.append((now, airtime))
-        while len(self._airtimes) > 2 and now - self._airtimes[1][0] >= _LOAD_S * NANOSECONDS:
+        window = _LOAD_S * self._scaled_second
+        if now - self._airtimes[-1][0] >= window / _LOAD_SAMPLES:
+            self._airtimes.append((now, airtime))
+        while len(self._airtimes) > 2 and now - self._airtimes[1][0] >= window:
             self._airtimes.popleft()
         then, airtime_then = self._airtimes[0]
         return (airtime - airtime_then) / max(now - then, 1)

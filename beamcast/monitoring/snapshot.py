@@ -66,6 +66,17 @@ class Neighbours:
 
 
 @dataclass(frozen=True)
+class RadioUse:
+    """What one node has used of its airtime, and spent on its antenna, so far."""
+
+    airtime: float
+    """The share of the run for which it has been sending."""
+    airtime_limit: float | None
+    antenna: float
+    """Its antenna's share of the energy that it has spent."""
+
+
+@dataclass(frozen=True)
 class Snapshot:
     """A run at one moment. Each tuple about the nodes is in the order of `ids`."""
 
@@ -120,7 +131,7 @@ class Snapshot:
     addresses: tuple[tuple[str, ...], ...] = ()
     """Each node's IP addresses, if any has an interface."""
     neighbours: tuple[Neighbours, ...] = ()
-    """Each node's neighbours. This and the fields after it are filled only for a live run on the packet medium."""
+    """Each node's neighbours. This and the next four fields are filled only for a live run on the packet medium."""
     queued: tuple[int, ...] = ()
     """How many transmissions wait at each node, or are under way."""
     awake: tuple[float, ...] = ()
@@ -129,10 +140,12 @@ class Snapshot:
     """Each radio's latest changes of state."""
     history_from: float = 0.0
     """The emulated second from which `lines` and `power` are complete."""
+    uses: tuple[RadioUse, ...] = ()
+    """Each node's airtime and its antenna's energy, where radios meter those."""
 
     def __post_init__(self) -> None:
         per_node = (self.x, self.y, self.capacity, self.energy, self.drain, self.cost)
-        optional = (self.addresses, self.neighbours, self.queued, self.awake, self.power)
+        optional = (self.addresses, self.neighbours, self.queued, self.awake, self.power, self.uses)
         named = [node for beam in self.beams for node in (beam.node, *beam.children)]
         named += [beam.node for beam in self.receiving_beams]
         named += [node for line in self.lines or () for node in line.nodes]

@@ -85,6 +85,8 @@ class Entry(NamedTuple):
     fate: str = ""
     """What a rule did to it; or `lost`, for a frame that reached none of the nodes that it was for."""
     seconds: float | None = None
+    is_slow: bool = False
+    """Whether its radio's frames are so long that a diagram gives its time in seconds, and not in milliseconds."""
 
 
 def _endpoints(entries: Sequence[Entry]) -> list[str | None]:
@@ -130,7 +132,8 @@ def _caption(entry: Entry, *, brief: bool) -> str:
     message = entry.message
     fate = f" ({entry.fate})" if entry.fate else ""
     if entry.seconds is not None:
-        return f"{1000.0 * entry.seconds:9.3f} ms  {_frame_caption(message)}{fate}"
+        time = f"{entry.seconds:9.3f} s" if entry.is_slow else f"{1000.0 * entry.seconds:9.3f} ms"
+        return f"{time}  {_frame_caption(message)}{fate}"
     hidden = _HIDDEN_WHEN_BRIEF if brief else ("node",)
     values = {name: value for name, value in vars(message).items() if name not in hidden}
     if isinstance(message, BeamConfig) and message.beam:

@@ -209,7 +209,9 @@ class _BrokerRelay:
 class Sniffer:
     """Records the frames on the air, and applies a test's rules to them."""
 
-    def __init__(self, protocol: type) -> None:
+    def __init__(self, protocol: type, *, is_slow: bool) -> None:
+        """`is_slow` says that the radios' frames are far longer than those of IEEE 802.15.4."""
+        self._is_slow = is_slow
         self.rules: list[Rule] = []
         self.entries: list[Entry] = []
         self._types = MessageTypes(protocol)
@@ -233,7 +235,7 @@ class Sniffer:
             fate = "lost"
         else:
             fate = ""
-        self.entries.append(Entry(seen, seen.sender, seen.heard or missed, fate, frame.end))
+        self.entries.append(Entry(seen, seen.sender, seen.heard or missed, fate, frame.end, self._is_slow))
 
     def _seen(self, frame: AirFrame) -> SeenFrame | MacAck | MacControl:
         request = frame.request

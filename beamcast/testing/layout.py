@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from beamcast.phy.propagation.path_loss import LogDistance
 from beamcast.phy.radio.chips import Chip
 from beamcast.phy.world import World
-from beamcast.scenario.radios import range_of
 
 _SHARE_OF_RANGE = 0.74
 _FIRST_ORDER_STEP_M = 50.0
@@ -14,9 +14,13 @@ _FIRST_ORDER_STEP_M = 50.0
 def step_on_the_medium(world: World) -> float:
     """The metres between nodes on a line at which, with no beam, each hears only its neighbours."""
     radio = world.radios[0]
-    if not isinstance(radio.hardware, Chip):
+    chip = radio.hardware
+    if not isinstance(chip, Chip):
         return _FIRST_ORDER_STEP_M
-    return float(f"{_SHARE_OF_RANGE * range_of(radio, with_margin=False):.2g}")
+    assert isinstance(radio.distance_law, LogDistance)
+    highest_dbm, _ = max(chip.levels)
+    budget_db = min(highest_dbm, radio.most_axial_dbm) - chip.sensitivity_dbm - 2.0 * radio.antenna_costs.loss_db
+    return float(f"{_SHARE_OF_RANGE * radio.distance_law.range(budget_db):.2g}")
 
 
 def scenario_of(

@@ -19,6 +19,8 @@ from beamcast.emulation.drivers.wiring import run_for
 from beamcast.errors import InputError, RouterError
 from beamcast.mac.registry import with_mac_costs
 from beamcast.nodes.station import Station
+from beamcast.phy.radio.bands import AIRTIME_WINDOW_S
+from beamcast.phy.radio.transceiver import Transceiver
 from beamcast.scenario.load import load
 from beamcast.scenario.resolved import Scenario
 from beamcast.scenario.settings import overlay
@@ -26,7 +28,9 @@ from beamcast.testing.layout import step_on_the_medium
 
 _DEFAULT_MACS = ("ideal", "csma")
 _PERIODS_A_TICK = 40
-"""A case's tick is a second, or under a MAC that sleeps at least so many of its periods."""
+"""Under a MAC that sleeps, a case's tick is at least so many of its periods."""
+_PACKETS_A_TICK = 20
+"""Under a limit on airtime, a case's tick is so long that a node may send this many packets in each."""
 _KILLED_AT = 20
 _WATCHED_TICKS = 10
 _BURST = 300
@@ -59,8 +63,8 @@ def check_protocol(
     destination gets at least half of the next ten packets.
 
     Every property is checked under each of `macs`, which are whatever `mac=` takes. By default they are `ideal`
-    and, if it suits the radio, `csma`. Under a MAC that sleeps, the cases and `patience` are slowed down to suit its
-    period. `settings` hold in every case, as in `{"radio.model": "nrf52840"}`.
+    and, if it suits the radio, `csma`. The cases and `patience` are slowed down to suit a MAC that sleeps, LoRa's
+    long frames, and a limit on airtime. `settings` hold in every case, as in `{"radio.model": "nrf52840"}`.
     """
     __tracebackhide__ = True
     if not is_protocol(protocol):
@@ -110,10 +114,13 @@ class _Checks:
         self._seed = seed
         world = with_mac_costs(self._load(settings=settings).world, has_controller=False)
         self._step = step_on_the_medium(world)
-        self._tick = max(math.ceil(_PERIODS_A_TICK * world.transceivers[0].mac_period), 1)
+        self._tick = _tick_for(world.transceivers[0], world.radios[0].packet_bytes)
         """The seconds of a tick, in which a source makes one packet. All of a case's times are counted in these."""
+        self._wait_for_turn = math.ceil(AIRTIME_WINDOW_S / self._tick) if world.radios[0].airtime_limit else 0
+        """The ticks for which a frame may wait, once a burst has used up its sender's airtime."""
 
     def packets_end(self, number: int, patience: int) -> None:
+        patience += self._wait_for_turn
         burst = {"source": "a0", "destinations": ["a3", "b3"], "volume": 5 if number % 2 else _BURST}
         later = burst | {"volume": 1, "start": 4 * patience + 10}
         data = self._network(number, 4) | {"request": [burst, later], "traffic": {"every": 0.01 * self._tick}}
@@ -150,6 +157,15 @@ class _Checks:
             mac = getattr(self._mac, "__name__", repr(self._mac))
             again = f"beamcast.simulate({data}, mac={mac}, router=...)"
             raise AssertionError(f"{what}: {error}\n\nThe MAC was {mac}. To run it again: {again}") from None
+
+
+def _tick_for(radio: Transceiver, packet_bytes: int) -> int:
+    """The seconds of a case's tick: one on IEEE 802.15.4, and more as the modulation, the MAC or the law needs."""
+    seconds = max(radio.timer_scale, _PERIODS_A_TICK * radio.mac_period)
+    if radio.airtime_limit:
+        sending, _ = radio.seconds_sending(packet_bytes)
+        seconds = max(seconds, _PACKETS_A_TICK * sending / radio.airtime_limit)
+    return math.ceil(seconds)
 
 
 def _ladder(rungs: int, step: float, rng: random.Random) -> list[dict[str, Any]]:

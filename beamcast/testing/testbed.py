@@ -61,7 +61,7 @@ class Testbed:
 
         It has one request: by default from the first node to the last. Without a layout, `scenario` is run.
         On the packet medium, nodes on a line are as far apart as lets each hear only its neighbours,
-        which is 50 m for the CC2420.
+        which is 50 m for the CC2420 and 1.5 km for the SX1262. On LoRa a packet comes every minute, not every second.
         """
         if layout is None and (source, to, energy) != (None, None, None):
             raise InputError("`source`, `to` and `energy` go with a layout; a scenario has its own")
@@ -91,7 +91,8 @@ class Testbed:
         self._coordinator = emulation.coordinator(self._timing)
         self._coordinator.batches = False
         self._protocol = checked_protocol(self._run.router.code)
-        self._sniffer = Sniffer(self._protocol or NodeProtocol)
+        is_slow = resolved.world.medium is not None and resolved.world.transceivers[0].timer_scale > 1.0
+        self._sniffer = Sniffer(self._protocol or NodeProtocol, is_slow=is_slow)
         self._entries = self._wire.entries
         """What flows are made of."""
         self._packets = self._engine if isinstance(self._engine, PacketEngine) else None

@@ -192,12 +192,13 @@ def _main(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focu
 
 
 def _detail(snapshot: Snapshot, width: int, theme: Theme, focus: Focus) -> list[Text]:
-    if focus.picked is None:
-        return widgets.node_detail(snapshot, snapshot.bottleneck, "Bottleneck", width, theme)
-    lines = widgets.node_detail(snapshot, focus.picked, "Picked", width, theme)
-    if not snapshot.neighbours:
-        return lines
-    return [*lines[:2], *widgets.radio_detail(snapshot, focus.picked, width, theme), *lines[2:]]
+    """The lines about the picked node, or else about the bottleneck."""
+    node = snapshot.bottleneck if focus.picked is None else focus.picked
+    lines = widgets.node_detail(snapshot, node, "Bottleneck" if focus.picked is None else "Picked", width, theme)
+    radio = widgets.use_detail(snapshot, node)
+    if focus.picked is not None and snapshot.neighbours:
+        radio += widgets.radio_detail(snapshot, focus.picked, width, theme)
+    return [*lines[:2], *radio, *lines[2:]]
 
 
 def _batteries(snapshot: Snapshot, width: int, height: int, theme: Theme, focus: Focus) -> list[Text]:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from beamcast.controller.results.result import FAILURES, Result
+from beamcast.phy.world import World
 from beamcast.util.ranking import Estimate, delivers_clearly_less
 from beamcast.views.summary import (
     actual_life,
@@ -44,9 +45,9 @@ def _entrant(result: Result, *, projected: bool) -> _Entrant:
     return _Entrant(result, Estimate(actual_life(result), result.life_error or 0.0), is_alive and not is_measured)
 
 
-def race_summary(results: Sequence[Result]) -> list[str]:
-    """Each run's summary and, if there are several, how they compare."""
-    lines = [line for result in results for line in summary(result)]
+def race_summary(results: Sequence[Result], world: World | None = None) -> list[str]:
+    """Each run's summary and, if there are several, how they compare. `world` has the radios of them all."""
+    lines = [line for result in results for line in summary(result, world)]
     if len(results) < 2:
         return lines
     projected = any(result.mac and not result.speed_up and result.ended.reason not in FAILURES for result in results)

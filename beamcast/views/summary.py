@@ -9,9 +9,9 @@ from beamcast.controller.mains import NO_BATTERY_MATTERS
 from beamcast.controller.results.events import Depletion, FaultApplied, Logged, NodesLost, Slot, Subscriptions
 from beamcast.controller.results.result import FAILURES, NodeResult, Result
 from beamcast.monitoring.snapshot import Snapshot
-from beamcast.phy.world import MAINS_ENERGY
+from beamcast.phy.world import MAINS_ENERGY, World
 from beamcast.scenario.resolved import Scenario
-from beamcast.util.phrases import duration, nodes_counted, printable, with_prefix
+from beamcast.util.phrases import duration, nodes_counted, percent, printable, with_prefix
 
 _PROGRESS_EVERY_S = 2.0
 _ACTIVITIES = {
@@ -22,6 +22,7 @@ _ACTIVITIES = {
     "other": "other things",
     "antenna": "the antenna",
 }
+_ANTENNAS_DRAW = "The antenna's draw"
 
 
 def figure(value: float) -> str:
@@ -38,8 +39,8 @@ def energy_text(energy: float, physical: bool) -> str:
     return with_prefix(energy, "J") if physical else figure(energy)
 
 
-def summary(result: Result) -> list[str]:
-    """The lines that report one run's result."""
+def summary(result: Result, world: World | None = None) -> list[str]:
+    """The lines that report one run's result. With its `world`, they also give what follows from the radios' keys."""
     physical = result.seconds is not None
     lived = "has lived"
     if result.ended.reason in FAILURES:
@@ -59,6 +60,7 @@ def summary(result: Result) -> list[str]:
         f"  run        {len(result.nodes):,} nodes, {radio}seed {result.seed}, {result.ticks:,} ticks{tick}",
         *_deaths(result),
         *traffic,
+        *_airtime(result, world),
         *_sources(result),
         *_records(result),
         *_batteries(result),
@@ -70,7 +72,7 @@ def summary(result: Result) -> list[str]:
         return [
             *lines,
             *(_measured_life(result) or _projection(result)),
-            *_where_the_energy_went(result),
+            *_where_the_energy_went(result, world),
             *(result.remarks or ()),
         ]
     if result.failed_slots or result.retransmissions:
@@ -82,7 +84,7 @@ def summary(result: Result) -> list[str]:
             f"             {result.failed_slots:,} of the slots missed a destination: their "
             f"{_data(result.sent - result.delivered, physical)} cost energy, were not sent again, and add no lifetime"
         )
-    return lines + _where_the_energy_went(result)
+    return lines + _where_the_energy_went(result, world)
 
 
 def _stopped_life(result: Result) -> str | None:
@@ -189,6 +191,18 @@ def _packet_lines(result: Result) -> list[str]:
     return [*lines, f"  payload    {payload}"]
 
 
+def _airtime(result: Result, world: World | None) -> list[str]:
+    """The line on the node that has used most of its airtime, where radios meter that."""
+    shares = {node.id: node.airtime for node in result.nodes if node.airtime}
+    if not shares:
+        return []
+    limits = {node: radio.airtime_limit for node, radio in zip(world.ids, world.radios, strict=True)} if world else {}
+    busiest = max(shares, key=lambda node: shares[node] / (limits.get(node) or 1.0))
+    limit = limits.get(busiest)
+    allowed = f"; its limit is {percent(limit)} of any hour" if limit else ""
+    return [f"  airtime    busiest node {busiest!r}, {percent(shares[busiest])} of the run{allowed}"]
+
+
 def _sources(result: Result) -> list[str]:
     """The line that names the sources that fared worst, if there are several and any figure tells them apart."""
     sources = result.sources
@@ -250,7 +264,7 @@ def _data(volume: float, physical: bool) -> str:
     return f"{volume:,.0f} packets" if physical else f"{figure(volume)} units"
 
 
-def _where_the_energy_went(result: Result) -> list[str]:
+def _where_the_energy_went(result: Result, world: World | None) -> list[str]:
     """The lines that say what one node spent its energy on, and whether a router could have helped.
 
     That node is the one that ran dry first, or else the one that spent most of a battery.
@@ -266,19 +280,15 @@ def _where_the_energy_went(result: Result) -> list[str]:
     else:
         first = max(spenders, key=lambda node: sum((node.spent or {}).values()))
         who = f"node {first.id!r} spent most{' of those on batteries' if _mains(result) else ''}"
-    uses = [
-        f"{_ACTIVITIES[use]} {share:.0%}"
-        for use, share in _shares(first).items()
-        if share or use not in ("other", "antenna")
-    ]
+    uses = [_use(use, share) for use, share in _shares(first).items() if share or use not in ("other", "antenna")]
     harvest = f"; it harvested {with_prefix(first.harvested, 'J')}" if first.harvested else ""
     lines = [f"  energy     {who}{harvest}", f"             it went on {', '.join(uses)}"]
     if first.awake is not None:
         lines[-1] += f"; it was awake {100 * first.awake:.3g}% of the time"
     last = next((node for node in dead if node.id == result.ended.node), first)
-    shares = _shares(last)
-    idle = shares["listen"] + shares["sleep"]
-    cause = "Listening" if shares["listen"] > shares["sleep"] else "Sleep"
+    idling = _idling(result, last, world)
+    idle = sum(idling.values())
+    cause = max(idling, key=idling.__getitem__)
     if result.ended.detail.endswith(NO_BATTERY_MATTERS):
         return lines
     if result.advice:
@@ -287,11 +297,37 @@ def _where_the_energy_went(result: Result) -> list[str]:
         return lines
     if idle >= 0.9:
         return [*lines, f"{cause} decides this life, so no router will help node {last.id!r} to last longer."]
+    takes = f"{cause} takes"
+    if idling.get(_ANTENNAS_DRAW):
+        takes = "Idling, with the antenna's draw, takes"
     return [
         *lines,
-        f"{cause} takes more than all traffic does, so no router will help much:",
+        f"{takes} more than all traffic does, so no router will help much:",
         f"with no traffic at all, node {last.id!r} would last only {1.0 / idle:.1f} times as long.",
     ]
+
+
+def _use(activity: str, share: float) -> str:
+    """An activity with its share of the energy. An antenna that costs anything is never rounded to 0%."""
+    amount = "under 1%" if activity == "antenna" and share < 0.01 else f"{share:.0%}"
+    return f"{_ACTIVITIES[activity]} {amount}"
+
+
+def _idling(result: Result, node: NodeResult, world: World | None) -> dict[str, float]:
+    """The shares of a node's spent energy that no traffic has caused, each under the name of its cause.
+
+    Only the `world` tells an antenna's steady draw from its steering. Without it, an antenna that has taken anything
+    leaves the shares unknown, and they are given as 0.
+    """
+    shares = _shares(node)
+    idling = {"Sleep": shares["sleep"], "Listening": shares["listen"]}
+    if not (node.spent and shares.get("antenna")):
+        return idling
+    if world is None:
+        return dict.fromkeys(idling, 0.0)
+    watts = world.radios[world.index[node.id]].antenna_costs.watts
+    drawn = watts * (node.dry_at or result.seconds or 0.0)
+    return idling | {_ANTENNAS_DRAW: min(drawn / sum(node.spent.values()), shares["antenna"])}
 
 
 def _shares(node: NodeResult) -> dict[str, float]:

@@ -11,6 +11,7 @@ from beamcast.emulation.drivers.rerun import rerun
 from beamcast.errors import InputError
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.reader import Trace
+from beamcast.util.phrases import counted
 from beamcast.views.drawing import literal
 from beamcast.views.lanes import Activity, LaneFrame, Span, lanes
 from beamcast.views.pictures import new_figure
@@ -26,7 +27,7 @@ _LOOKS: dict[Activity, tuple[str, float]] = {
 _MOST_FRAMES = 20_000
 _MOST_LANES = 120
 _LONGEST_FRAME_S = 1.0
-"""A frame that starts within the stretch has ended this long after it, plus the MAC's period."""
+"""A frame that starts within the stretch has ended this long after it, times `timer_scale`, plus the MAC's period."""
 
 
 class _Recording:
@@ -72,7 +73,8 @@ def draw_timeline(
     start, end = _checked(trace, scenario, stretch)
     world = scenario.world
     recording = _Recording(world.ids, start, end, on_tick)
-    until = end + _LONGEST_FRAME_S + world.transceivers[0].mac_period
+    radio = world.transceivers[0]
+    until = end + _LONGEST_FRAME_S * radio.timer_scale + radio.mac_period
     rerun(trace, scenario, recording.subscriptions, "frames", until)
     spans = lanes(recording.histories, recording.frames, start, end)
     shown = _busiest(spans)
@@ -94,7 +96,7 @@ def draw_timeline(
     axes.ticklabel_format(axis="x", useOffset=False)
     axes.spines[["top", "right"]].set_visible(False)
     assert world.medium is not None
-    frames = f"{len(recording.frames):,} frames" if recording.frames else "no frame"
+    frames = counted(len(recording.frames), "frame") if recording.frames else "no frame"
     axes.set_title(loc="left", label=" ").set(**literal(f"{scenario.router_name} under {world.medium.mac}: {frames}"))
     keys = [Patch(color=colour, label=activity) for activity, (colour, _) in _LOOKS.items()]
     picture.legend(handles=keys, loc="outside lower center", ncols=len(keys), frameon=False)

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from beamcast.controller.traffic.sessions import ENDLESS
 from beamcast.monitoring.snapshot import Line, Snapshot
-from beamcast.util.phrases import counted, duration, nodes_counted, with_prefix
+from beamcast.util.phrases import counted, duration, nodes_counted, percent, with_prefix
 from beamcast.views.canvas import Canvas
 from beamcast.views.map import COLLISION, FOCUS
 from beamcast.views.theme import Theme, short
@@ -112,15 +112,38 @@ def node_detail(snapshot: Snapshot, node: int | None, title: str, width: int, th
     ]
     if beam is None:
         return [*lines, Text("no beam", "dim"), Text()]
-    reach = f"{short(beam.radius)} m" if snapshot.seconds_per_tick else f"radius {short(beam.radius)}"
+    reach = _metres(beam.radius) if snapshot.seconds_per_tick else f"radius {short(beam.radius)}"
     if beam.dbm is not None:
-        reach += f" at {beam.dbm:g} dBm"
+        reach += f" at {beam.dbm:.4g} dBm"
     degrees = theme.either("°", "deg")
     return [
         *lines,
         Text(f"beam aimed at {beam.orientation:.0f}{degrees}, {beam.width:.0f}{degrees} wide"),
         Text(f"{reach}, for node " + ", ".join(theme.name(node, 10) for node in beam.children)),
     ]
+
+
+def _metres(distance: float) -> str:
+    return f"{short(distance)} m" if distance < 9_999.5 else with_prefix(distance, "m")
+
+
+def use_detail(snapshot: Snapshot, node: int | None) -> list[Text]:
+    """Lines on a node's airtime beside its limit, and on its antenna's share of its energy, where radios meter those.
+
+    Every node gets as many lines, so that the screen holds still when another is shown.
+    """
+    if not snapshot.uses:
+        return []
+    count = 2 if any(use.antenna for use in snapshot.uses) else 1
+    if node is None:
+        return [Text() for _ in range(count)]
+    use = snapshot.uses[node]
+    limit = f", limit {percent(use.airtime_limit)}" if use.airtime_limit else ""
+    lines = [
+        Text(f"airtime {percent(use.airtime)}{limit}"),
+        Text(f"antenna takes {percent(use.antenna)} of its energy"),
+    ]
+    return lines[:count]
 
 
 def _role_and_life(snapshot: Snapshot, node: int) -> str:
