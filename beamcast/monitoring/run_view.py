@@ -25,13 +25,13 @@ from beamcast.protocol.packets import addressed, packets_named
 
 _MOST_NAMED = 24
 _ON_THE_MAP_S = 0.3
-"""The map shows the frames that came this shortly before the latest. This and the next two grow with `timer_scale`."""
+"""The map shows the frames that came this shortly before the latest, times the radio's `timer_scale`."""
 _STAYS_S = 1.0
-"""The map shows frames for this long after the latest."""
+"""The map shows frames for this long after the latest, times the radio's `timer_scale`."""
 _LOAD_S = 5.0
-"""The air's load is a mean over this time."""
+"""The air's load is a mean over this long, times the radio's `timer_scale`."""
 _LOAD_SAMPLES = 100
-"""The most samples of the airtime that are kept within that time."""
+"""The most samples of the airtime that are kept for the air's load."""
 _MOST_NEIGHBOURS_NAMED = 8
 _ROWS_AT_ONCE = 256
 _REST_FACTOR = 20.0

@@ -131,7 +131,7 @@ class Snapshot:
     addresses: tuple[tuple[str, ...], ...] = ()
     """Each node's IP addresses, if any has an interface."""
     neighbours: tuple[Neighbours, ...] = ()
-    """Each node's neighbours. This and the next four fields are filled only for a live run on the packet medium."""
+    """Each node's neighbours. The fields from here to `history_from` need a live run on the packet medium."""
     queued: tuple[int, ...] = ()
     """How many transmissions wait at each node, or are under way."""
     awake: tuple[float, ...] = ()

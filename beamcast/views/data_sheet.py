@@ -9,7 +9,7 @@ from beamcast.phy.propagation.path_loss import LogDistance
 from beamcast.phy.radio.chips import Chip, LoraChip
 from beamcast.phy.radio.settings import Radio
 from beamcast.phy.world import World
-from beamcast.util.phrases import counted, percent, with_prefix
+from beamcast.util.phrases import percent, with_prefix
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,9 @@ class DataSheet:
     def facts(self, all_nodes: int) -> dict[str, str]:
         """Each fact in words, under a short name. One that does not apply is empty."""
         frames = f", in {self.packet_frames:,} frames" if self.packet_frames > 1 else ""
-        some = f"{self.nodes:,} of the {counted(all_nodes, 'node')}, whose {self.model} is described here"
+        some = f"the next lines are for the {self.model} of {self.nodes:,} of the {all_nodes:,} nodes"
         return {
-            "alike": some if self.nodes < all_nodes else "",
+            "mixed": some if self.nodes < all_nodes else "",
             "lora": self._lora_in_words(),
             "packet": f"{with_prefix(self.packet_seconds, 's')} on the air{frames}",
             "receiver": f"sensitivity {self.sensitivity_dbm:.4g} dBm; ranges leave a margin of {self.margin_db:g} dB",
