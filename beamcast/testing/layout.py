@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from beamcast.phy.propagation.path_loss import LogDistance
 from beamcast.phy.radio.chips import Chip
 from beamcast.phy.world import World
+from beamcast.scenario.reach import metres_within
 
 _SHARE_OF_RANGE = 0.74
 _FIRST_ORDER_STEP_M = 50.0
@@ -17,10 +17,9 @@ def step_on_the_medium(world: World) -> float:
     chip = radio.hardware
     if not isinstance(chip, Chip):
         return _FIRST_ORDER_STEP_M
-    assert isinstance(radio.distance_law, LogDistance)
     highest_dbm, _ = max(chip.levels)
-    budget_db = min(highest_dbm, radio.most_axial_dbm) - chip.sensitivity_dbm - 2.0 * radio.antenna_costs.loss_db
-    return float(f"{_SHARE_OF_RANGE * radio.distance_law.range(budget_db):.2g}")
+    budget_db = min(highest_dbm, radio.most_axial_dbm) - chip.sensitivity_dbm
+    return float(f"{_SHARE_OF_RANGE * metres_within(budget_db, world.transceivers[0]):.2g}")
 
 
 def scenario_of(

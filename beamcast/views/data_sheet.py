@@ -5,10 +5,9 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from beamcast.phy.decibels import decibels
-from beamcast.phy.propagation.path_loss import LogDistance
 from beamcast.phy.radio.chips import Chip, LoraChip
-from beamcast.phy.radio.settings import Radio
 from beamcast.phy.world import World
+from beamcast.scenario.reach import metres_within
 from beamcast.util.phrases import percent, with_prefix
 
 
@@ -72,7 +71,7 @@ class DataSheet:
             packet_seconds=chip.modulation.airtime(radio.packet_bytes),
             sensitivity_dbm=chip.sensitivity_dbm,
             margin_db=chip.margin_db,
-            ranges=tuple(_reach(radio, chip, width) for width in widths),
+            ranges=tuple(_reach(world, world.radios.index(radio), width) for width in widths),
             max_eirp_dbm=chip.max_eirp_dbm,
             airtime_limit=radio.airtime_limit,
             antenna_loss_db=costs.loss_db,
@@ -127,11 +126,10 @@ def _lora_settings(chip: Chip) -> LoraSettings | None:
     return LoraSettings(chip.spreading_factor, chip.bandwidth_khz, chip.coding_rate, chip.preamble_symbols)
 
 
-def _reach(radio: Radio, chip: Chip, width: float) -> Reach:
-    assert isinstance(radio.distance_law, LogDistance)
-    highest_dbm, _ = max(chip.levels)
-    path_loss_db = decibels(radio.reach_with(width)) - 2.0 * radio.antenna_costs.loss_db
-    return Reach(width, radio.legal_dbm(highest_dbm, width), radio.distance_law.range(path_loss_db))
+def _reach(world: World, node: int, width: float) -> Reach:
+    radio = world.transceivers[node]
+    budget_db = decibels(world.radios[node].reach_with(width))
+    return Reach(width, radio.legal_dbm(max(radio.levels), width), metres_within(budget_db, radio))
 
 
 def _reach_in_words(reach: Reach) -> str:
