@@ -41,6 +41,8 @@ _TWO_AA_CELLS_J = 18_720.0
 _FIRST_ORDER_J = 2.0
 _FIRST_ORDER_SIDE_M = 100.0
 _HOPS_ACROSS = 3.0
+_BEAMS_ACROSS = 1.3
+"""A default square is at most so many of the longest legal links wide, which is as many as 30 degrees reach."""
 _RANGE_OVER_SPANNING_EDGE = 1.5
 _BATTERY_KEYS = ("energy", "battery_mah")
 
@@ -50,11 +52,15 @@ def names_a_file(antenna: str) -> bool:
     return antenna.strip().lower() not in PATTERNS
 
 
-def range_of(radio: Radio, *, with_margin: bool = True) -> float:
-    """The metres that a chip reaches with no beam, to which default layouts are scaled."""
+def _default_side(radio: Radio) -> float:
+    """The metres of a chip's square of random nodes. It does not depend on the antenna, so sweeps keep one layout."""
     chip = radio.hardware
-    assert isinstance(chip, Chip) and isinstance(radio.distance_law, LogDistance)
-    return radio.distance_law.range(chip.largest_loss_db + (0.0 if with_margin else chip.margin_db))
+    law = radio.distance_law
+    assert isinstance(chip, Chip) and isinstance(law, LogDistance)
+    side = _HOPS_ACROSS * law.range(chip.largest_loss_db)
+    if chip.max_eirp_dbm is None:
+        return side
+    return min(side, _BEAMS_ACROSS * law.range(chip.max_eirp_dbm - chip.sensitivity_dbm - chip.margin_db))
 
 
 class RadioBuilder:
@@ -92,7 +98,7 @@ class RadioBuilder:
         if self.model == FIRST_ORDER:
             return _FIRST_ORDER_SIDE_M * (network.unit or 1.0)
         radio = self.radio(self._file.radio, "radio")
-        metres = min(_HOPS_ACROSS * range_of(radio), 1e9)
+        metres = min(_default_side(radio), 1e9)
         return float(f"{max(metres, 1.0):.2g}") * (network.unit or 1.0)
 
     @cached_property

@@ -77,9 +77,8 @@ class Chip:
 
     @property
     def largest_loss_db(self) -> float:
-        """The largest loss that it may overcome with no beam, and with its margin to spare."""
-        dbm = min(max(self.levels)[0], math.inf if self.max_eirp_dbm is None else self.max_eirp_dbm)
-        return dbm - self.sensitivity_dbm - self.margin_db
+        """The largest loss that its highest level overcomes with no beam, and with its margin to spare."""
+        return max(self.levels)[0] - self.sensitivity_dbm - self.margin_db
 
     def watts(self, milliamperes: float) -> float:
         return milliamperes * self.volts / 1000.0

@@ -178,3 +178,11 @@ def test_an_amplified_node_among_plain_ones_takes_their_antenna_and_law():
     amplified = beamcast.load(scenario).world.transceivers[1]
     assert (amplified.highest_dbm, amplified.max_eirp_dbm) == (20, 20)
     assert (amplified.receive_watts, amplified.antenna_costs.watts) == pytest.approx((0.0225, 0.0015))
+
+
+@pytest.mark.parametrize("settings", [{}, {"radio.frequency_mhz": 868.1}, {"network.nodes": 5}])
+def test_default_fields_are_connected_within_the_law(settings):
+    for seed in range(20):
+        assert beamcast.route(
+            radio="sx1262", mac="ideal", router="d-mip", source="0", seed=seed, settings=settings
+        ).beams
