@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import fields
+from functools import cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -65,7 +66,15 @@ class Table:
         self._what = what
         self._overrides = overrides
         self._check()
-        self.columns = export.columns_of(what, name) if self._is_by_slot(what) else _COLUMNS[name]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns' names. Those of a scenario's nodes depend on its result, so asking for them runs it."""
+        if self._is_by_slot(self._what):
+            return export.columns_of(self._what, self._name)
+        if self._name == "nodes" and self._result.nodes[0].airtime is not None:
+            return _COLUMNS["nodes"] + export.ANTENNA_AND_AIRTIME
+        return _COLUMNS[self._name]
 
     def _is_by_slot(self, what: object) -> TypeGuard[Trace]:
         return isinstance(what, Trace) and self._name in export.TABLES
@@ -90,9 +99,10 @@ class Table:
         elif self._name in _OF_EVENTS:
             self._run(_observer(self._name, take))
         else:
-            for values in _OF_RESULTS[self._name](self._result()):
+            for values in _OF_RESULTS[self._name](self._result):
                 take(dict(zip(self.columns, values, strict=True)))
 
+    @cached_property
     def _result(self) -> Result:
         what = self._what
         if isinstance(what, Trace):
@@ -155,8 +165,10 @@ def _node_values(result: Result) -> list[tuple[Any, ...]]:
     rows = []
     for node in result.nodes:
         energy = None if node.mains else node.energy
-        spent = [(node.spent or {}).get(use) for use in SPENT]
-        rows.append((node.id, node.x, node.y, energy, node.mains, *spent, node.harvested, node.dry_at, node.awake))
+        spent = node.spent or {}
+        row = (node.id, node.x, node.y, energy, node.mains, *map(spent.get, SPENT))
+        antenna_and_airtime = () if node.airtime is None else (spent["antenna"], node.airtime)
+        rows.append((*row, node.harvested, node.dry_at, node.awake, *antenna_and_airtime))
     return rows
 
 

@@ -96,7 +96,7 @@ local function from_comment(comment)
     return about
 end
 
-function beamcast.dissector(buffer, info, root)
+local function dissect_payload(buffer, info, root)
     if buffer:len() < HEADER + 2 or buffer(0, 2):uint() ~= 0x3f01 then
         return 0
     end
@@ -105,7 +105,50 @@ function beamcast.dissector(buffer, info, root)
     return buffer:len()
 end
 
+beamcast.dissector = dissect_payload
 DissectorTable.get("wpan.panid"):add(0xbeac, beamcast)
+
+-- LoRa has no link layer that Wireshark knows, so its frames start with a header of beamcast's.
+local link = Proto("beamcast_link", "beamcast link layer")
+local LINK_HEADER, BROADCAST = 7, 0xffff
+local KINDS = { "Data", "Ack", "Control" }
+local link_fields = {
+    kind = ProtoField.uint8("beamcast_link.kind", "Kind of frame", base.DEC, KINDS),
+    sequence = ProtoField.uint8("beamcast_link.sequence", "Sequence number"),
+    addressee = ProtoField.uint16("beamcast_link.addressee", "Addressee", base.HEX),
+    sender = ProtoField.uint16("beamcast_link.sender", "Sender", base.HEX),
+}
+link.fields = link_fields
+
+local function address_in(range)
+    return range:uint() == BROADCAST and "Broadcast" or string.format("0x%04x", range:uint())
+end
+
+function link.dissector(buffer, info, root)
+    if buffer:len() < LINK_HEADER then
+        return 0
+    end
+    local length = buffer(0, 1):uint()
+    local kind = KINDS[buffer(1, 1):uint()]
+    if not kind or length < LINK_HEADER or length > buffer:len() then
+        return 0
+    end
+    local tree = root:add(link, buffer(0, length))
+    tree:add(link_fields.kind, buffer(1, 1))
+    tree:add(link_fields.sequence, buffer(2, 1))
+    tree:add(link_fields.addressee, buffer(3, 2))
+    tree:add(link_fields.sender, buffer(5, 2))
+    info.cols.dst = address_in(buffer(3, 2))
+    info.cols.src = address_in(buffer(5, 2))
+    info.cols.protocol = "beamcast"
+    info.cols.info = kind
+    if length < buffer:len() then
+        dissect_payload(buffer(length):tvb(), info, root)
+    end
+    return buffer:len()
+end
+
+DissectorTable.get("loratap.syncword"):add(0xbe, link)
 
 -- A control frame, and a frame that is too short for its description, has that in its second comment.
 local commented = Proto("beamcast_comment", "beamcast, from a frame's comment")

@@ -9,7 +9,7 @@ from statistics import fmean
 from typing import Any, TextIO
 
 from beamcast.controller.results.events import Slot
-from beamcast.controller.results.result import UNITS, FrameCounts, PacketCounts, Result, flat_counts
+from beamcast.controller.results.result import UNITS, AntennaUsage, FrameCounts, PacketCounts, Result, flat_counts
 from beamcast.phy.energy.battery import SPENT
 from beamcast.trace.reader import Trace
 
@@ -39,6 +39,8 @@ _USAGE = (*(f"{category}_j" for category in SPENT), "harvested_j")
 _PHYSICAL = {"nodes": ("seconds", "dbm", *_USAGE, "length_unit", "energy_unit"), "slots": ("seconds", "energy_unit")}
 AWAKE = ("awake_mean", "awake_max")
 """The mean and the highest, over the nodes, of the share of a run for which a radio was on."""
+ANTENNA_AND_AIRTIME = ("antenna_j", "airtime")
+"""A node's last columns where radios have keys for an antenna's costs or for the law."""
 
 
 def awake_figures(result: Result) -> dict[str, float]:
@@ -48,7 +50,7 @@ def awake_figures(result: Result) -> dict[str, float]:
 
 
 def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
-    """The names of a table's columns. Real radios add some at the end, and the packet medium and mains more."""
+    """The names of a table's columns. Real radios add some at the end, and the medium, mains and antennas more."""
     world = trace.scenario.world
     columns: tuple[str, ...] = COLUMNS[table]
     if world.physical:
@@ -59,13 +61,15 @@ def columns_of(trace: Trace, table: str) -> tuple[str, ...]:
         columns += AWAKE if table == "slots" else ("awake",)
     if world.mains and table == "nodes":
         columns += ("mains",)
+    if world.meters_antennas and table == "nodes":
+        columns += ANTENNA_AND_AIRTIME
     return columns
 
 
 def node_rows(trace: Trace) -> Iterator[Row]:
     """A row for each node in each slot. A node on mains has no `energy`.
 
-    `awake` is of the whole run, so only the last tick's rows have it.
+    `awake` is of the whole run, so only the last tick's rows have it. `airtime` is of the run so far.
     """
     world = trace.scenario.world
     channel = trace.channel()
@@ -98,7 +102,14 @@ def node_rows(trace: Trace) -> Iterator[Row]:
             if world.medium:
                 real += (awake.get(node),)
             supply = (on_mains,) if world.mains else ()
-            yield dict(zip(columns, (*values, *beam, *real, *supply), strict=True))
+            yield dict(zip(columns, (*values, *beam, *real, *supply, *_antenna_and_airtime(slot, node)), strict=True))
+
+
+def _antenna_and_airtime(slot: Slot, node: str) -> tuple[float, ...]:
+    usage = slot.usage[node] if slot.usage else None
+    if not isinstance(usage, AntennaUsage):
+        return ()
+    return usage.antenna, usage.seconds_sending / slot.seconds if slot.seconds else 0.0
 
 
 def _has_awake(trace: Trace, slot: Slot) -> bool:

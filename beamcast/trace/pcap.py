@@ -23,7 +23,9 @@ from beamcast.protocol.address import credential_files
 from beamcast.protocol.packets import addressed
 from beamcast.scenario.resolved import Scenario
 from beamcast.trace.description import payload_and_comments
+from beamcast.trace.framing import Framing
 from beamcast.trace.ieee802154 import Ieee802154Framing
+from beamcast.trace.loratap import LoraTapFraming
 from beamcast.util.outputs import check_output, may_be_there, open_locked, writing
 from beamcast.util.phrases import printable
 
@@ -37,7 +39,7 @@ _COMMENT = 1
 _TIME_RESOLUTION = 9
 
 _MOST_NAMED = 12
-_FRAMINGS = {framing.link_type: framing for framing in [Ieee802154Framing]}
+_FRAMINGS: dict[int, type[Framing]] = {framing.link_type: framing for framing in (Ieee802154Framing, LoraTapFraming)}
 
 
 def dissector() -> str:
@@ -117,7 +119,8 @@ class PcapWriter:
         assert frame is not None
         payload, comments = (b"", []) if frame.is_ack else payload_and_comments(frame, self._world)
         data = self._framing.framed(frame, payload, repeat=event.attempts > 1)
-        self._put(_packet(0, round(frame.end * NANOSECONDS), data, _comment(frame, self._world), *comments))
+        comment = "; ".join([_comment(frame, self._world), *self._framing.remarks(frame)])
+        self._put(_packet(0, round(frame.end * NANOSECONDS), data, comment, *comments))
 
 
 def _interface(link_type: int) -> bytes:
