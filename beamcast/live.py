@@ -26,6 +26,8 @@ from beamcast.util.worker import LoopWorker
 PACKET_BYTES = 100
 """The default size of a packet. It leaves a node protocol room for its header in one frame of IEEE 802.15.4."""
 _ASK_AGAIN_S = 0.05
+_PROGRESS_EVERY_S = 10.0
+_CROSSING = "a packet to cross the network; its radios may be slow, or the run may be paused, slow or not yet started"
 _LATE_PACKETS_S = 3.0
 """The emulated time for which late packets are awaited. A node protocol may hold a packet back, or send it again."""
 _LATE_PACKETS_PERIODS = 40
@@ -262,9 +264,15 @@ def _packet_command(source: str, destinations: str | Iterable[str], size: int) -
 
 def _send_all(client: _BlockingClient, packet: Command, payloads: Iterable[bytes]) -> Receipt:
     receipt = Receipt(0, dict.fromkeys(packet.destinations, 0))
+    waited = 0.0  # for the run, and not for the data
     for payload in payloads:
-        with client.waiting_for("a packet to cross the network; the run may be paused, slow or not yet started"):
+        if waited >= _PROGRESS_EVERY_S:
+            client.remote.log(f"Sent {counted(receipt.packets, 'packet')} so far.")
+            waited = 0.0
+        asked_at = time.monotonic()
+        with client.waiting_for(_CROSSING):
             reply = client.ask(replace(packet, payload=payload))
+        waited += time.monotonic() - asked_at
         if reply.status != "done":
             if not receipt.packets:
                 raise InputError(reply.reason)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -17,11 +17,17 @@ from beamcast.cli.output import note, run_stoppable, say
 from beamcast.cli.progress import ProgressDisplay
 from beamcast.errors import InputError, RunError
 from beamcast.protocol.topics import DEFAULT_BROKER, DEFAULT_RUN
+from beamcast.util.phrases import duration
+
+if TYPE_CHECKING:
+    from beamcast.phy.world import World
 
 Capture = Annotated[bool, Option("--pcap", help="Write every frame to capture.pcapng, beside the trace.")]
 
 _IMPORTED_ON_USE = ("uvloop", "concurrent.futures.thread", "encodings.idna")
 """Modules that a host loads before it drops root, as Python's own files may be unreadable afterwards."""
+_SLOW_HOP_S = 0.5
+"""A hop that takes so long each way outlasts the second after which TCP first sends a packet again."""
 
 
 def compose(
@@ -56,6 +62,8 @@ def compose(
     path = write_project(scenario, out, nodes_per_container, behaviours, options, overwrite=overwrite)
     if interface and not scenario.traffic.is_open:
         note("The scenario's own requests will share the network. --set traffic.concurrent=0 makes up none.")
+    if interface:
+        _remark_on_slow_links(scenario.world)
     usual = path.name == "docker-compose.yml" and path.parent == Path()
     file_flag = "" if usual else f"-f {path} "
     say(f"Wrote {path}. Start it with: docker compose {file_flag}up --build")
@@ -63,6 +71,22 @@ def compose(
         free_port(port=port)
     except RunError:
         note(f"Port {port} is not free. Set BEAMCAST_PORT to one that is, both for `up` and for `watch`.")
+
+
+def _remark_on_slow_links(world: "World") -> None:
+    """Says what IP programs can expect of a radio that is slow, or whose airtime is limited."""
+    from beamcast.phy.radio.bands import AIRTIME_WINDOW_S
+    from beamcast.emulation.interfaces.devices import MTU
+
+    radio = world.transceivers[0]
+    seconds, _ = radio.seconds_sending(MTU, to_one=True)
+    if seconds < _SLOW_HOP_S and not radio.airtime_limit:
+        return
+    remark = f"A packet of {MTU:,} bytes is on the air for {duration(seconds)} on each hop."
+    if radio.airtime_limit:
+        packets = int(radio.spare_airtime * AIRTIME_WINDOW_S / seconds)
+        remark += f" radio.airtime_limit lets a node send {packets:,} of those in an hour, and then its frames wait."
+    note(f"{remark} Give your programs small packets and long timeouts.")
 
 
 def controller(

@@ -1,6 +1,5 @@
 """How a run obeys its inputs. The engine says when one may enter, and carries out what it asks."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol
 
@@ -11,6 +10,25 @@ from beamcast.controller.results.result import INTERRUPTED, STOPPED, Ending
 from beamcast.controller.steps import Steps, on_event_loop
 from beamcast.controller.traffic.sessions import Session
 from beamcast.protocol.messages import Command, Reply
+
+
+class Answer:
+    """Answers the sender of a command that has been carried out. Calling it lets that sender go on."""
+
+    def __init__(self, queued: QueuedInput, done: Reply) -> None:
+        self.sender = queued.sender
+        self._post = queued.answer
+        self._done = done
+        self._awaited = ""
+
+    def __call__(self) -> None:
+        self._post(self._done)
+
+    def waits_for(self, what: str) -> None:
+        """Tells the sender why it cannot go on yet, in words to follow "Waiting for"."""
+        if what != self._awaited:
+            self._awaited = what
+            self._post(Reply(self._done.seq, "waiting", what))
 
 
 class Steerable(Protocol):
@@ -29,7 +47,7 @@ class Steerable(Protocol):
     def carry_out(self, command: Command, sender: str) -> Steps[Any]:
         """Applies a fault, or takes in a request or a packet."""
 
-    def acknowledge(self, command: Command, answer: Callable[[], None]) -> None:
+    def acknowledge(self, command: Command, answer: Answer) -> None:
         """Calls `answer` when the sender of a command that was carried out may go on."""
 
 
@@ -41,7 +59,7 @@ def take_next_input(inputs: Inputs, ledger: Ledger, engine: Steerable) -> Steps[
         yield on_event_loop(partial(inputs.pace, queued, partial(engine.done, command)))
         return None
     if command.action == "receipt":
-        yield on_event_loop(partial(queued.answer, engine.done(command)))
+        yield on_event_loop(partial(_acknowledge, engine, queued))
         return None
     obstacle = engine.obstacle(command) or _obstacle(ledger, command)
     if obstacle:
@@ -75,7 +93,7 @@ def end_or_give_up(ledger: Ledger, session: Session, ending: Ending) -> Steps[An
 
 
 def _acknowledge(engine: Steerable, queued: QueuedInput) -> None:
-    engine.acknowledge(queued.command, partial(queued.answer, engine.done(queued.command)))
+    engine.acknowledge(queued.command, Answer(queued, engine.done(queued.command)))
 
 
 def _obstacle(ledger: Ledger, command: Command) -> str | None:

@@ -1,11 +1,11 @@
 """Inputs on the packet medium, where the clock can be held and an input can enter at any nanosecond."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from beamcast.controller.commands.inputs import FAULTS, FULL, TRAFFIC
-from beamcast.controller.commands.steering import obey, take_next_input
+from beamcast.controller.commands.steering import Answer, obey, take_next_input
+from beamcast.controller.packets.apps.airtime_waits import AirtimeWaits
 from beamcast.controller.packets.apps.flows import Flows
 from beamcast.controller.packets.apps.one_hop import OneHop
 from beamcast.controller.packets.apps.sources import Sources
@@ -54,7 +54,8 @@ class LiveInputs:
         self._routes = routes
         self._faults = faults
         self._hold = hold
-        self._flows = Flows(medium, run.inputs)
+        self._airtime_waits = AirtimeWaits(medium, run.ledger.observers)
+        self._flows = Flows(medium, run.inputs, self._airtime_waits, has_node_protocol=run.router.runs_in_nodes)
         self._one_hop = OneHop(medium, run.ledger, run.inputs)
         self._input_at: int | None = None
         """When the input that has waited longest is to enter."""
@@ -81,6 +82,7 @@ class LiveInputs:
         queue = self._medium.queue
         inputs = self._run.inputs
         hold = self._hold
+        self._airtime_waits.look()
         self._flows.answer_finished()
         recorded_at = (inputs.recorded.nanoseconds or 0) if inputs.recorded else math.inf
         horizon = math.inf if hold.horizon is None else hold.horizon
@@ -118,11 +120,15 @@ class LiveInputs:
         node = self._run.world.index[str(command.node)]
         if not self._run.ledger.up[node] or self._medium.batteries[node].dry:
             return f"node {command.node!r} is switched off or dry"
-        return FULL if self._medium.mac.is_full(node) else None
+        if self._medium.mac.is_full(node):
+            return FULL
+        return self._airtime_waits.why_never(node, len(command.payload))
 
-    def acknowledge(self, command: Command, answer: Callable[[], None]) -> None:
+    def acknowledge(self, command: Command, answer: Answer) -> None:
         if command.action == "packet" and not command.ip:
             self._flows.follow_latest(answer)
+        elif command.action == "receipt":
+            self._flows.follow_late(answer)
         else:
             answer()
 

@@ -271,3 +271,23 @@ def test_an_older_trace_of_a_subclass_of_lpl_repeats_without_bursts_and_so_does_
         assert (repeated.packets, repeated.nodes) == (stored.packets, stored.nodes)
     today = beamcast.simulate(STORED / "scenario-1-bursts.toml", mac=QuickLpl)
     assert today.packets.latency_mean < stored.packets.latency_mean / 2
+
+
+@pytest.mark.parametrize(("scenario", "name"), [("antenna", "trace-14"), ("lora", "trace-14-lora")])
+def test_a_scenario_and_a_trace_of_version_14_whose_antennas_cost(cli, scenario, name):
+    trace = beamcast.Trace(STORED / f"{name}.jsonl")
+    source = STORED / f"scenario-1-{scenario}.toml"
+    assert (trace.version, trace.scenario.to_dict()) == (14, beamcast.load(source).to_dict())
+    stored = trace.result()
+    assert stored.to_dict().items() >= stored_result(trace).items()
+    repeated = beamcast.simulate(trace.path)
+    assert (repeated.packets, repeated.frames) == (stored.packets, stored.frames)
+    for ours, node in zip(repeated.nodes, stored.nodes, strict=True):
+        assert (ours.spent, ours.airtime) == (pytest.approx(node.spent), pytest.approx(node.airtime))
+
+    cli("export", trace.path, "--out", "nodes.jsonl")
+    first_node = rows_of("nodes.jsonl")[-3]
+    drawn = 0.01e-3 * trace.scenario.world.radios[0].hardware.volts * stored.seconds
+    steered = 5e-6 * (stored.packets.sent if stored.packets else stored.delivered)
+    assert first_node["antenna_j"] == pytest.approx(drawn + steered)
+    assert first_node["airtime"] == stored.nodes[0].airtime > 0

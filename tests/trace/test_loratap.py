@@ -44,7 +44,9 @@ def dissected(cli, names):
     return fields(names, "-X", "lua_script:beamcast.lua")
 
 
-@pytest.mark.parametrize("mac", ["tsch", pytest.param("lpl", marks=pytest.mark.slow), DMAC], ids=["tsch", "lpl", "dmac"])
+@pytest.mark.parametrize(
+    "mac", ["tsch", pytest.param("lpl", marks=pytest.mark.slow), DMAC], ids=["tsch", "lpl", "dmac"]
+)
 def test_each_frame_has_its_true_length_and_the_dissector_describes_it(cli, mac):
     frames = capture(mac=mac)
     names = "frame.len frame.comment _ws.malformed _ws.lua.error beamcast.size beamcast.fragment beamcast.type"

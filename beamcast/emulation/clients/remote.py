@@ -120,11 +120,13 @@ class Remote(Listener):
             self.restart_reply_timeout()
             self.epoch = envelope.epoch
         match message:
-            case Reply(seq, status) if seq in self.pending:
+            case Reply(seq, status, reason) if seq in self.pending:
                 if status == "again":
                     self._send(self.pending[seq])
                 elif status == "waiting":
                     self.pending[seq].due = self.now + _RETRY_IF_WAITING_S
+                    if reason and reason != self._awaited:
+                        self.waits_for(reason)
                 else:
                     self.pending.pop(seq).answer(message)
             case Deliveries() if self.listen:

@@ -106,8 +106,12 @@ class Pace:
             return math.inf
         now = time.monotonic()
         is_behind = self._at + (now - self._since) * speed > self._reached + 1.0
-        if self._since > now or (is_behind and not self.realtime):
+        if self._since > now:
             self._at = self._reached + _EPSILON
+            self._since = now
+        elif is_behind and not self.realtime:
+            # The packet medium goes only as far as it is allowed, so with no lead a fast pace would hold it still.
+            self._at = self._reached + (1.0 if self.tick_seconds else _EPSILON)
             self._since = now
         return self._at + (now - self._since) * speed
 

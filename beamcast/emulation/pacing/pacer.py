@@ -174,14 +174,14 @@ class PacketPacer(Pacer):
         return True
 
     async def _sleep(self, queue: EventQueue) -> None:
-        """Sleeps until the next event is due, or an input comes."""
+        """Sleeps until the next event is due, or a tick's time has passed, or an input comes."""
         pace = self.pace
         if pace.paused and round(pace.allowed() * self._tick_ns) > queue.now:
             return  # a step has further to go
         self.answer_steps()
         self._note_lag(0.0)
-        next_time = queue.next_time
-        seconds = pace.seconds_until(math.inf if next_time is None else next_time / self._tick_ns)
+        next_time = math.inf if queue.next_time is None else queue.next_time
+        seconds = pace.seconds_until(min(next_time, queue.now + self._tick_ns) / self._tick_ns)
         if seconds > 0.0 and pace.allowed() < math.inf and not self.inputs.waiting:
             self._woken = self._event_loop.create_future()
             timer = self._event_loop.call_later(max(seconds, 0.001), self._wake)
