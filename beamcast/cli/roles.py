@@ -75,8 +75,8 @@ def compose(
 
 def _remark_on_slow_links(world: "World") -> None:
     """Says what IP programs can expect of a radio that is slow, or whose airtime is limited."""
-    from beamcast.phy.radio.bands import AIRTIME_WINDOW_S
     from beamcast.emulation.interfaces.devices import MTU
+    from beamcast.phy.radio.bands import AIRTIME_WINDOW_S
 
     radio = world.transceivers[0]
     seconds, _ = radio.seconds_sending(MTU, to_one=True)

@@ -99,7 +99,7 @@ def export(
     With real radios, nodes and slots also have seconds and units, and a node has its dbm and the joules that it has
     spent on each activity. On the packet medium, the last tick's rows have the share of the whole run for which radios
     were awake. The column mains marks any nodes on mains, whose energy is empty. Where radios have keys for an
-    antenna's costs or for the law, a node also has antenna_j, and airtime, the share of the run so far that it sent for.
+    antenna's costs or for the law, a node also has antenna_j, and airtime, which is its share of the run so far.
 
     In CSV, an id that a spreadsheet would take for a formula gets a leading apostrophe, and control characters are
     spelt out. In JSON Lines the ids are unchanged.

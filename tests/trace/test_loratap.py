@@ -3,13 +3,13 @@
 import pytest
 
 import beamcast
-from beamcast import Command
 from beamcast.phy.radio.lora import Lora
 from tests.cli.test_packets import tshark
 from tests.controller.commands.test_inputs import steered
 from tests.mac.support import frames_of
 from tests.support import TOP, nodes_at
 
+SLOW = pytest.mark.slow
 TAP_BYTES = 15
 NOISE_DBM = -117.03
 DMAC = f"{TOP / 'examples/dmac.py'}:Dmac"
@@ -44,9 +44,7 @@ def dissected(cli, names):
     return fields(names, "-X", "lua_script:beamcast.lua")
 
 
-@pytest.mark.parametrize(
-    "mac", ["tsch", pytest.param("lpl", marks=pytest.mark.slow), DMAC], ids=["tsch", "lpl", "dmac"]
-)
+@pytest.mark.parametrize("mac", ["tsch", pytest.param("lpl", marks=SLOW), pytest.param(DMAC, id="dmac", marks=SLOW)])
 def test_each_frame_has_its_true_length_and_the_dissector_describes_it(cli, mac):
     frames = capture(mac=mac)
     names = "frame.len frame.comment _ws.malformed _ws.lua.error beamcast.size beamcast.fragment beamcast.type"
@@ -99,7 +97,7 @@ def test_without_the_dissector_wireshark_reads_the_channel_and_the_signal(cli):
     assert any(-7.5 < snr < 0 for snr in snrs)
 
 
-@pytest.mark.slow
+@SLOW
 @pytest.mark.parametrize(
     ("settings", "expected", "remark"),
     [
@@ -118,7 +116,7 @@ def test_what_loratap_cannot_hold_is_unknown_there_and_stated_in_the_comment(cli
     assert f" dB{remark},beamcast:" in first["comment"]
 
 
-@pytest.mark.slow
+@SLOW
 def test_the_dissector_follows_a_packet_and_an_interfaces_data_has_its_own_link_type(cli):
     udp = bytes.fromhex("4500001c00000000401100000a2c00010a2c00021388138800080000")
 
@@ -135,7 +133,7 @@ def test_the_dissector_follows_a_packet_and_an_interfaces_data_has_its_own_link_
     assert {(row["packet"], row["source"]) for row in on_the_air} == {("0", "0x0000"), ("1", "0x0000")}
 
 
-@pytest.mark.slow
+@SLOW
 @pytest.mark.parametrize(
     ("mac", "mhz", "khz"), [("tsch", None, ""), ("tsch", 2450, ""), ("csma", 2425, 2425e3), ("tsch", 868.3, 868.3e3)]
 )

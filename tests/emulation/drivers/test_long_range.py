@@ -24,7 +24,9 @@ def antennas_and_airtimes(result):
 
 
 @pytest.mark.parametrize("driver", ["memory", pytest.param("mqtt", marks=pytest.mark.slow)])
-@pytest.mark.parametrize(("mac", "router"), [(None, "mlr-md"), ("tsch", "mlr-md"), ("lpl", "beamtree")])
+@pytest.mark.parametrize(
+    ("mac", "router"), [(None, "mlr-md"), ("tsch", "mlr-md"), pytest.param("lpl", "beamtree", marks=pytest.mark.slow)]
+)
 @pytest.mark.parametrize("chip", CHIPS)
 def test_results_and_events_agree(chip, mac, router, driver):
     scenario = scenario_on(chip, mac, router)
