@@ -79,13 +79,13 @@ def _remark_on_slow_links(world: "World") -> None:
     from beamcast.phy.radio.bands import AIRTIME_WINDOW_S
 
     radio = world.transceivers[0]
-    seconds, _ = radio.seconds_sending(MTU, to_one=True)
+    seconds = radio.airtime(MTU)
     if seconds < _SLOW_HOP_S and not radio.airtime_limit:
         return
-    remark = f"A packet of {MTU:,} bytes is on the air for {duration(seconds)} on each hop."
+    remark = f"A packet of {MTU:,} bytes is on the air for at least {duration(seconds)} on each hop."
     if radio.airtime_limit:
-        packets = int(radio.spare_airtime * AIRTIME_WINDOW_S / seconds)
-        remark += f" radio.airtime_limit lets a node send {packets:,} of those in an hour, and then its frames wait."
+        packets = int(radio.airtime_limit * AIRTIME_WINDOW_S / seconds)
+        remark += f" radio.airtime_limit lets a node send at most {packets:,} of those in an hour."
     note(f"{remark} Give your programs small packets and long timeouts.")
 
 

@@ -57,6 +57,6 @@ def test_a_packet_that_a_protocol_holds_back_is_awaited_for_as_much_longer_as_th
 def test_compose_says_what_ip_programs_can_expect_of_a_slow_radio(cli):
     flags = ("compose", "--nodes", 2, "--mac", "csma", "--tun", "--overwrite", "--radio")
     remark = cli(*flags, "sx1262").err
-    assert "1,280 bytes is on the air for 2.17 seconds on each hop" in remark
-    assert "lets a node send 165 of those in an hour" in remark
+    assert "1,280 bytes is on the air for at least 2.17 seconds on each hop" in remark
+    assert "lets a node send at most 165 of those in an hour" in remark
     assert "on each hop" not in cli(*flags, "nrf21540").err
