@@ -73,7 +73,7 @@ def replay(
                     due = slot.tick + (trace.last_tick or 0) // 10 + 1
                     lifetime = slot.totals.delivered / trace.scenario.traffic.rate
                     say(progress_line(router, slot.tick, lifetime, list(slot.energy.values()), slot.seconds))
-    say_results([trace.result()], json)
+    say_results([trace.result()], json, world=trace.scenario.world)
 
 
 def export(

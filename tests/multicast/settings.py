@@ -4,7 +4,6 @@ from itertools import count, islice
 
 import beamcast
 from beamcast.phy.geometry import longest_spanning_edge
-from beamcast.scenario.radios import range_of
 
 MOVING = {"mobility.model": "random-waypoint", "mobility.speed": [0.5, 1.5]}
 SLEEPING_MACS = ("tsch", "lpl")
@@ -21,7 +20,8 @@ def connected_seeds(how_many, side=None):
 
     def connected(seed):
         world = beamcast.load(mac="csma", seed=seed, settings=settings).world
-        return longest_spanning_edge(world.positions) <= range_of(world.radios[0])
+        radio = world.radios[0]
+        return longest_spanning_edge(world.positions) <= radio.distance_law.range(radio.hardware.largest_loss_db)
 
     return list(islice(filter(connected, count()), how_many))
 
