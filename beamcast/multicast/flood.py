@@ -6,6 +6,7 @@ from math import inf
 from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet, ignores_duplicates
 
 JITTER_S = 0.01
+"""The default jitter on IEEE 802.15.4. A slower radio multiplies it by its `timer_scale`."""
 JITTER_PERIODS = 8
 """Under a MAC that sleeps, the default jitter spreads the repeats over so many of its periods."""
 
@@ -23,8 +24,8 @@ class Flood(NodeProtocol):
 
     @cached_property
     def jitter(self) -> float:
-        """The longest wait before a repeat, in seconds. Unless the option is given, it fits the MAC."""
-        return max(JITTER_S, JITTER_PERIODS * self.radio.mac_period)
+        """The longest wait before a repeat, in seconds. Unless the option is given, it fits the radio and the MAC."""
+        return max(JITTER_S * self.radio.timer_scale, JITTER_PERIODS * self.radio.mac_period)
 
     def on_packet(self, packet: Packet) -> None:
         self.duplicates.is_new(packet)

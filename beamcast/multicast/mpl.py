@@ -16,9 +16,12 @@ from beamcast import Frame, NodeProtocol, Packet, Timer
 SEQUENCES = 256
 """Sequence numbers have 8 bits, and wrap round."""
 SEED_LIFETIME_S = 30 * 60.0
+IN_FLIGHT_S = 30.0
+"""For how long copies of a message may be under way on IEEE 802.15.4. It grows with the radio's `timer_scale`."""
 OPTION_BYTES = 4
 """The option's type, length, flags and sequence. The seed is the packet's source, so its id is not sent again."""
 IMIN_S = 0.05
+"""The default shortest interval on IEEE 802.15.4. A slower radio multiplies it by its `timer_scale`."""
 IMIN_PERIODS = 10
 """Under a MAC that sleeps, the shortest interval is by default so many of its periods, as in the RFC."""
 
@@ -118,13 +121,18 @@ class Mpl(NodeProtocol):
 
     @cached_property
     def imin(self) -> float:
-        """Trickle's shortest interval, in seconds. Unless the option is given, it fits the MAC."""
-        return max(IMIN_S, IMIN_PERIODS * self.radio.mac_period)
+        """Trickle's shortest interval, in seconds. Unless the option is given, it fits the radio and the MAC."""
+        return max(IMIN_S * self.radio.timer_scale, IMIN_PERIODS * self.radio.mac_period)
 
     @cached_property
     def imax(self) -> float:
         """Trickle's longest interval, in seconds."""
         return self.imin * 2.0**self.doublings
+
+    @cached_property
+    def seed_lifetime(self) -> float:
+        """The seconds after which a silent seed is forgotten. A copy that came later would be taken for new."""
+        return max(SEED_LIFETIME_S, IN_FLIGHT_S * self.radio.timer_scale)
 
     def on_packet(self, packet: Packet) -> None:
         seed = self.seeds.get(self.id)
@@ -137,7 +145,7 @@ class Mpl(NodeProtocol):
         assert packet is not None
         sequence = option.sequence
         seed = self.seeds.get(packet.source)
-        if seed and self.now - seed.accepted_at > SEED_LIFETIME_S:
+        if seed and self.now - seed.accepted_at > self.seed_lifetime:
             del self.seeds[packet.source]
         elif seed:
             sequence = seed.unwrapped(sequence)

@@ -13,9 +13,14 @@ from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet, ignores_dupli
 
 HIGHEST_PRIORITY = 127
 HELLO_S = 2.0
+"""The default interval on IEEE 802.15.4. A slower radio multiplies it by its `timer_scale`."""
 HELLO_PERIODS = 600
 """Under a MAC that sleeps, a HELLO takes up a whole period, so by default they are so many periods apart."""
+HELLO_SHARE = 0.1
+"""By default, HELLOs of `HELLO_BYTES` take at most this share of the airtime that the law allows."""
+HELLO_BYTES = 50
 JITTER_S = 0.02
+"""The default jitter on IEEE 802.15.4. A slower radio multiplies it by its `timer_scale`."""
 JITTER_PERIODS = 16
 """Under a MAC that sleeps, the default jitter spreads the repeats over so many of its periods."""
 
@@ -81,13 +86,18 @@ class Smf(NodeProtocol):
 
     @cached_property
     def interval(self) -> float:
-        """The longest time between HELLOs. Unless `hello_interval` is given, it fits the MAC."""
-        return max(HELLO_S, HELLO_PERIODS * self.radio.mac_period)
+        """The longest time between HELLOs. Unless `hello_interval` is given, it fits the radio, the MAC and the law."""
+        radio = self.radio
+        interval = max(HELLO_S * radio.timer_scale, HELLO_PERIODS * radio.mac_period)
+        if radio.airtime_limit is None:
+            return interval
+        sending_s, _ = radio.seconds_sending(HELLO_BYTES)
+        return max(interval, sending_s / (HELLO_SHARE * radio.airtime_limit))
 
     @cached_property
     def jitter(self) -> float:
-        """The longest wait before a relay repeats a packet. Unless the option is given, it fits the MAC."""
-        return max(JITTER_S, JITTER_PERIODS * self.radio.mac_period)
+        """The longest wait before a relay repeats a packet. Unless the option is given, it fits the radio and the MAC."""
+        return max(JITTER_S * self.radio.timer_scale, JITTER_PERIODS * self.radio.mac_period)
 
     @cached_property
     def hold_time(self) -> float:

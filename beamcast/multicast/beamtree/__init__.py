@@ -18,6 +18,9 @@ a packet, and the source starts a round without waiting for a poll. Under `lpl` 
 one to several, so each child gets its own. A round that follows a failure starts after a random wait, so that two
 sources do not stay in step.
 
+The times that the files give in seconds suit IEEE 802.15.4, and are multiplied by the radio's `timer_scale`. Those in
+airtimes or in a MAC's periods fit any radio as they are.
+
 A node that moves announces its `Course`, from which others work out where it is. When its link grows dear, it reports
 to a cheaper parent and sends the old one a `Leave`.
 

@@ -24,7 +24,7 @@ class Offer:
     round: int
     place: Place
     radiated_dbm: float
-    """The level plus the beam's gain, from which a hearer works out the link's loss."""
+    """The level as the law allows it, plus the beam's gain, from which a hearer works out the link's loss."""
     price: float
     """The price of a joule of the sender's battery."""
     attach: float

@@ -39,6 +39,7 @@ class CourseKeeper(Part):
     def __init__(self, shared: Shared, on_watch: Callable[[], None]) -> None:
         super().__init__(shared)
         self._on_watch = on_watch
+        self._watch_s = WATCH_S * self._timer_scale
         self._course: Course | None = None
         self._tolerance = LEAST_TOLERANCE_M
         self._is_watching = False
@@ -65,23 +66,24 @@ class CourseKeeper(Part):
     def _start_watching(self) -> None:
         if not self._is_watching:
             self._is_watching = True
-            self._node.after(WATCH_S, self._watch)
+            self._node.after(self._watch_s, self._watch)
 
     def _watch(self) -> None:
         """Check the node's place against its course, and take a new course if it has strayed."""
         now = self._node.now
-        if now > self._active_at + IDLE_S:
+        if now > self._active_at + IDLE_S * self._timer_scale:
             self._is_watching = False
             return
         position = self._node.position
         course = self._course
         if course:
             age_s = now - course.since
-            if age_s < REFRESH_S and math.dist(position, course.position_at(now)) <= course.tolerance:
+            is_fresh = age_s < REFRESH_S * self._timer_scale
+            if is_fresh and math.dist(position, course.position_at(now)) <= course.tolerance:
                 self._on_watch()
-                self._node.after(WATCH_S, self._watch)
+                self._node.after(self._watch_s, self._watch)
                 return
-            factor = 2.0 if age_s < SHORT_COURSE_S else 0.5
+            factor = 2.0 if age_s < SHORT_COURSE_S * self._timer_scale else 0.5
             self._tolerance = max(factor * course.tolerance, LEAST_TOLERANCE_M)
         self._node.after(SAMPLE_S, self._announce, position)
 
@@ -95,7 +97,7 @@ class CourseKeeper(Part):
         north = (y - earlier[1]) / SAMPLE_S
         self._course = Course(self._node.id, self._node.now, x, y, east, north, self._tolerance)
         self._transmitter.after_jitter(BEFORE_OFFER, 1.0, self._send, self._course)
-        self._node.after(WATCH_S, self._watch)
+        self._node.after(self._watch_s, self._watch)
 
     def _send(self, course: Course, skip: tuple[str, ...] = ()) -> None:
         """Send a course all round if the radio's price is flat, and otherwise over the node's shortest links."""
@@ -111,7 +113,8 @@ class CourseKeeper(Part):
 
     def _parents(self) -> set[str]:
         """The node's parents in the trees that are in use."""
-        return {tree.parent for tree in self._trees.values() if tree.parent and tree.is_in_use(self._node.now)}
+        in_use = (tree for tree in self._trees.values() if tree.is_in_use(self._node.now, self._timer_scale))
+        return {tree.parent for tree in in_use if tree.parent}
 
 
 class Repairer(Part):
@@ -124,7 +127,7 @@ class Repairer(Part):
     def check_links(self) -> None:
         """Change the parent in each tree in which another has become much cheaper."""
         for tree in self._trees.values():
-            if tree.is_in_use(self._node.now) and tree.reported_count and len(tree.candidates) > 1:
+            if tree.is_in_use(self._node.now, self._timer_scale) and tree.reported_count and len(tree.candidates) > 1:
                 self._check_link(tree)
 
     def _check_link(self, tree: Tree) -> None:

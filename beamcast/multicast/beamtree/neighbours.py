@@ -82,6 +82,7 @@ class NeighbourTable:
 
     def __init__(self, node: NodeProtocol) -> None:
         self._node = node
+        self._timer_scale = node.radio.timer_scale
         self._located_at = node.now
         self.place = Place(*node.position, 0.0)
         """The node's own place, when it last looked."""
@@ -135,7 +136,7 @@ class NeighbourTable:
     def course_of(self, node: str) -> Course | None:
         """A node's course, unless it is too old or the node has since been heard elsewhere."""
         course = self.courses.get(node)
-        if course is None or self._node.now > course.since + COURSE_LIFETIME_S:
+        if course is None or self._node.now > course.since + COURSE_LIFETIME_S * self._timer_scale:
             return None
         neighbour = self.known.get(node)
         if neighbour and neighbour.heard_at > course.since:
@@ -150,7 +151,7 @@ class NeighbourTable:
         positions = {
             node: (neighbour.place.x, neighbour.place.y)
             for node, neighbour in self.known.items()
-            if not neighbour.place.speed or now < neighbour.heard_at + LATELY_S
+            if not neighbour.place.speed or now < neighbour.heard_at + LATELY_S * self._timer_scale
         }
         for node in self.courses:
             course = self.course_of(node)
@@ -222,11 +223,12 @@ class NeighbourTable:
 
     def _queued_s(self) -> float:
         """How long a frame may wait for the MAC."""
-        return QUEUED_S + QUEUED_PERIODS * self._node.radio.mac_period
+        return QUEUED_S * self._timer_scale + QUEUED_PERIODS * self._node.radio.mac_period
 
     def _slack(self, course: Course) -> float:
         """How far from its course a node can be. At worst it has turned right round, and has yet to say so."""
-        return course.tolerance + 2.0 * math.hypot(course.east, course.north) * (WATCH_S + self._queued_s())
+        unannounced_s = WATCH_S * self._timer_scale + self._queued_s()
+        return course.tolerance + 2.0 * math.hypot(course.east, course.north) * unannounced_s
 
     def _loss_on_course(self, node: str, distance: float) -> float:
         """The loss to a node at this distance, by its own link's measurement if that counts, or else by others."""
@@ -235,6 +237,6 @@ class NeighbourTable:
             return self._loss_estimator.estimate(distance)
         loss_db = extrapolated_loss(distance, neighbour.distance, neighbour.loss_db)
         is_similar = distance / SIMILAR_LENGTH <= neighbour.distance <= distance * SIMILAR_LENGTH
-        if not is_similar and self._node.now > neighbour.heard_at + LATELY_S:
+        if not is_similar and self._node.now > neighbour.heard_at + LATELY_S * self._timer_scale:
             loss_db = min(loss_db, self._loss_estimator.estimate(distance))
         return loss_db + neighbour.asymmetry_db

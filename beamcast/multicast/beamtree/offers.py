@@ -41,7 +41,7 @@ class OfferSender(Part):
                 session=first.session,
                 round=first.round,
                 place=place,
-                radiated_dbm=dbm + radio.gain_db(width),
+                radiated_dbm=self._transmitter.radiated_dbm(dbm, width),
                 price=price,
                 attach=attach,
                 rank=tree.rank,
@@ -52,11 +52,13 @@ class OfferSender(Part):
                 destinations=first.destinations,
             )
             if ceiling < math.inf:  # what a search takes, the next round will not
-                tree.round_credit -= radio.transmit_cost(offer.size(), dbm, to_one=to_one) / self._overhead
+                joules = radio.transmit_cost(offer.size(), dbm, to_one=to_one, width=width)
+                tree.round_credit -= joules / self._overhead
             return offer
 
         if is_search or self._pricing.is_flat:
-            width = radio.min_beamwidth if is_search and first.failures >= NARROW_SEARCH else radio.max_beamwidth
+            is_narrow = is_search and first.failures >= NARROW_SEARCH
+            width = self._transmitter.farthest_width if is_narrow else radio.max_beamwidth
             offer = charged_offer(width, radio.highest_dbm)
             self._node.broadcast(offer, width=width, size=offer.size())
         else:

@@ -26,6 +26,7 @@ class Part:
 
     def __init__(self, shared: Shared) -> None:
         self._node = shared.node
+        self._timer_scale = shared.node.radio.timer_scale
         self._trees = shared.trees
         self._neighbours = shared.neighbours
         self._pricing = shared.pricing

@@ -16,11 +16,12 @@ class Pricing:
         self._exponent = exponent
         self._capacity = node.energy  # the battery with which the node is switched on counts as full
         radio = node.radio
-        highest = radio.transmit_cost(50, radio.highest_dbm, to_one=True)
+        widest = radio.max_beamwidth
+        highest = radio.transmit_cost(50, radio.highest_dbm, to_one=True, width=widest)
         lowest = radio.aim([Target("", 0, 0)], 50).cost
         self.is_flat = highest < CONTROL_COST_FACTOR * lowest
         """Whether the highest level costs little more than the lowest, so that control frames go at the highest."""
-        self.is_cheaper_to_one = highest < radio.transmit_cost(50, radio.highest_dbm)
+        self.is_cheaper_to_one = highest < radio.transmit_cost(50, radio.highest_dbm, width=widest)
         """Whether the MAC takes less for a frame to one node than for a frame that others may overhear."""
 
     def joule_price(self) -> float:

@@ -89,7 +89,7 @@ class Reporter(Part):
             beam = beam._replace(dbm=radio.highest_dbm)  # against interference, and a link that is worse going up
         link = None
         if place != tree.reported_place:
-            radiated_dbm = beam.dbm + radio.gain_db(beam.width)
+            radiated_dbm = self._transmitter.radiated_dbm(beam.dbm, beam.width)
             link = (place, radiated_dbm, self._neighbours.loss_from(parent))
         tree.reported_place = place
         report = Report(first.session, first.round, count, dearest, wants_round, link)

@@ -120,7 +120,7 @@ class Rounds(Part):
 
     def _wait_to_settle(self, tree: Tree, parent_rank: float) -> None:
         """Wait the longer the dearer the link to the parent is. A new parent never lengthens a wait."""
-        pace = PACE_S + PACE_PERIODS * self._node.radio.mac_period
+        pace = PACE_S * self._timer_scale + PACE_PERIODS * self._node.radio.mac_period
         wait = pace * math.log(max(tree.rank / parent_rank, 1.0))
         wait += self._transmitter.jitter(BEFORE_OFFER, tree.control_crowding())
         due = self._node.now + wait

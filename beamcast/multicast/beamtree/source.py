@@ -9,7 +9,7 @@ from .forwarding import Forwarder
 from .messages import Offer
 from .parts import Part, Shared
 from .rounds import Rounds
-from .transmitter import BEFORE_OFFER, BEFORE_REPORT, BEFORE_RETRY
+from .transmitter import BEFORE_OFFER, BEFORE_REPORT, BEFORE_RETRY, USUAL_BYTES
 from .tree import NARROW_SEARCH, Tree
 
 MOST_HELD = 64
@@ -24,6 +24,8 @@ SPACING_PERIODS = 6
 SPACING_FRAMES = 8
 """In a crowd, held packets leave so many airtimes apart, times the crowding."""
 LONGEST_BACKOFF_S = 64.0
+SEARCH_SHARE = 0.1
+"""A session's searches for a missing destination take about this share of the airtime that the law allows, at most."""
 HEADROOM = 2.0
 """The ceiling on a link's price is this many times the last tree's dearest link."""
 AFTER_FAILURE = 64.0
@@ -136,7 +138,7 @@ class Source(Part):
 
     def _count_timeout(self, tree: Tree, periods: int) -> float:
         """The seconds within which a round or a poll should have counted every destination."""
-        awake_s = ROUND_S + 4 * BEFORE_OFFER.frames * self._transmitter.frame_s * tree.crowding
+        awake_s = ROUND_S * self._timer_scale + 4 * BEFORE_OFFER.frames * self._transmitter.frame_s * tree.crowding
         return awake_s + periods * self._node.radio.mac_period * tree.crowding
 
     def _round_timed_out(self, packet: Packet) -> None:
@@ -147,9 +149,19 @@ class Source(Part):
             session.failures += 1
             self._start_round(packet)
         else:
-            doublings = min(session.failures - NARROW_SEARCH + 1, 16)
-            session.count_due = self._node.now + min(2.0**doublings, LONGEST_BACKOFF_S)
+            session.count_due = self._node.now + self._backoff(session.failures)
             self._release_held(packet.session)
+
+    def _backoff(self, failures: int) -> float:
+        """The seconds between a search that has failed and the next, after so many failures in a row."""
+        radio = self._node.radio
+        doublings = min(failures - NARROW_SEARCH + 1, 16)
+        backoff = min(2.0**doublings, LONGEST_BACKOFF_S) * self._timer_scale
+        if radio.airtime_limit is None:
+            return backoff
+        sending_s, _ = radio.seconds_sending(USUAL_BYTES)
+        search_s = sending_s * len(radio.sweep(self._transmitter.farthest_width))
+        return max(backoff, search_s / (SEARCH_SHARE * radio.airtime_limit))
 
     def _spacing(self, tree: Tree) -> float:
         """The seconds between held packets, so that each does not meet the relays of the last."""

@@ -7,6 +7,10 @@ from beamcast import Aim, NodeProtocol, Packet
 
 from .messages import Message
 
+USUAL_BYTES = 50
+"""The payload of the frame by whose airtime waits are counted."""
+_ROUNDING_DB = 1e-6
+
 
 class Jitter(NamedTuple):
     """The longest that a random wait can be. Its two parts are added."""
@@ -30,8 +34,25 @@ class Transmitter:
 
     def __init__(self, node: NodeProtocol) -> None:
         self._node = node
-        self.frame_s = node.radio.airtime(50)
+        self.frame_s = node.radio.airtime(USUAL_BYTES)
         """The airtime of a frame of 50 bytes. It is 0 on a radio whose frames take no time."""
+        self.farthest_width = self._farthest_width()
+        """The widest beam that reaches as far as any. A narrower one gains nothing once the law turns it down."""
+
+    def radiated_dbm(self, dbm: float, width: float) -> float:
+        """The level at which a beam really goes out, after the limit on EIRP, plus its gain."""
+        radio = self._node.radio
+        return radio.legal_dbm(dbm, width) + radio.gain_db(width)
+
+    def _farthest_width(self) -> float:
+        radio = self._node.radio
+        narrowest = radio.min_beamwidth
+        if radio.max_eirp_dbm is None:
+            return narrowest
+        most_dbm = self.radiated_dbm(radio.highest_dbm, narrowest) - _ROUNDING_DB
+        multiples = [narrowest * count for count in range(1, int(radio.max_beamwidth / narrowest) + 1)]
+        widths = [*multiples, radio.max_beamwidth]
+        return max(width for width in widths if self.radiated_dbm(radio.highest_dbm, width) >= most_dbm)
 
     def send(
         self, message: Message | None, beam: Aim, to: tuple[str, ...] | None, packet: Packet | None = None

@@ -73,9 +73,9 @@ class Tree:
     packet_heard_at: float = -math.inf
     """When the latest packet came."""
 
-    def is_in_use(self, now: float) -> bool:
+    def is_in_use(self, now: float, timer_scale: float) -> bool:
         """Whether the tree has lately brought the node a packet."""
-        return now < self.packet_heard_at + IN_USE_S
+        return now < self.packet_heard_at + IN_USE_S * timer_scale
 
     def control_crowding(self) -> float:
         """The factor by which the node's random waits before an offer or a report are longer."""
