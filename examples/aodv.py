@@ -76,10 +76,10 @@ class Route:
 
 
 class Aodv(beamcast.NodeProtocol):
-    """Under a MAC that sleeps, all times are stretched so that a second has 40 of its periods."""
+    """All times are stretched on a slow radio, and so that a second has 40 periods of a MAC that sleeps."""
 
     def on_start(self) -> None:
-        self.second = max(1.0, 40 * self.radio.mac_period)
+        self.second = max(self.radio.timer_scale, 40 * self.radio.mac_period)
         self.sequence = int(1000 * self.now)  # so that a rebooted node's numbers are fresh
         self.routes: dict[str, Route] = {}
         self.waiting: dict[str, deque[beamcast.Packet]] = {}
@@ -133,7 +133,7 @@ class Aodv(beamcast.NodeProtocol):
 
     def jitter(self) -> float:
         """A random wait, which keeps neighbours from sending at the same moment."""
-        return self.random.uniform(0, JITTER + 8 * self.radio.mac_period)
+        return self.random.uniform(0, JITTER * self.radio.timer_scale + 8 * self.radio.mac_period)
 
     # Finding a route
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 import beamcast
 
+HELLO_BYTES = 2
+
 
 @dataclass
 class Hello:
@@ -15,13 +17,21 @@ class Hello:
 
 
 class Discovery(beamcast.NodeProtocol):
-    """Finds neighbours with beams of this `width` at both ends."""
+    """Finds neighbours with beams of this `width` at both ends, in slots of `slot` seconds."""
 
-    def __init__(self, width: float = 30.0, slot: float = 0.02) -> None:
+    def __init__(self, width: float = 30.0, slot: float | None = None) -> None:
         self.width = width
-        self.slot = slot
+        self.slot = self.default_slot() if slot is None else slot
         self.neighbours: dict[str, float | None] = {}
         """The bearing of each node that has been heard."""
+
+    def default_slot(self) -> float:
+        """A slot of 20 ms, or longer on a slow radio. Hellos then take at most half of any limit on airtime."""
+        slot = 0.02 * self.radio.timer_scale
+        if self.radio.airtime_limit is None:
+            return slot
+        sending, _ = self.radio.seconds_sending(HELLO_BYTES)
+        return max(slot, sending / self.radio.airtime_limit)
 
     def on_start(self) -> None:
         self.next_slot()

@@ -16,6 +16,9 @@ from dataclasses import dataclass
 
 import beamcast
 
+ROUND_SECONDS = 10.0
+ADVERT_METRES = 71.0  # across the paper's square
+AMPLIFIED_DBM = 10.0  # a chip with a higher level has an amplifier, and so serves a far larger field
 CONTROL_BYTES = 4
 FUSION_JOULES_A_BYTE = 8 * 5e-9
 
@@ -54,12 +57,19 @@ class Slots:
 
 
 class Leach(beamcast.NodeProtocol):
-    """A `share` of the nodes are heads in each round of so many `seconds`. Their adverts reach so many `metres`."""
+    """A `share` of the nodes are heads in each round of so many `seconds`. Their adverts reach so many `metres`.
 
-    def __init__(self, share: float = 0.05, seconds: float = 10.0, metres: float = 71.0) -> None:
+    By default a round is longer on a slow radio, and adverts go as far as they can on a chip with an amplifier.
+    """
+
+    def __init__(self, share: float = 0.05, seconds: float | None = None, metres: float | None = None) -> None:
+        radio = self.radio
         self.share = share
-        self.round_seconds = seconds
-        self.advert_dbm = self.radio.level_over(self.radio.loss_db(metres))
+        self.round_seconds = ROUND_SECONDS * radio.timer_scale if seconds is None else seconds
+        if metres is None and max(radio.levels, default=0.0) > AMPLIFIED_DBM:
+            self.advert_dbm = radio.highest_dbm
+        else:
+            self.advert_dbm = radio.level_over(radio.loss_db(ADVERT_METRES if metres is None else metres))
         self.round = -1
         self.has_been_head = False
         self.rounds_as_head = 0

@@ -40,6 +40,8 @@ class CourseKeeper(Part):
         super().__init__(shared)
         self._on_watch = on_watch
         self._watch_s = WATCH_S * self._timer_scale
+        self._goes_all_round = self._pricing.is_flat or self._timer_scale > 1.0
+        """Whether a course is one frame to all. On a slow radio, passing each on in beams would fill the air."""
         self._course: Course | None = None
         self._tolerance = LEAST_TOLERANCE_M
         self._is_watching = False
@@ -60,7 +62,7 @@ class CourseKeeper(Part):
         if not self._neighbours.hear_course(course):
             return
         self._start_watching()
-        if not self._pricing.is_flat and self._neighbours.is_among_nearest(course.origin, NEAREST_NODES):
+        if not self._goes_all_round and self._neighbours.is_among_nearest(course.origin, NEAREST_NODES):
             self._send(course, skip=(sender, course.origin))
 
     def _start_watching(self) -> None:
@@ -100,8 +102,8 @@ class CourseKeeper(Part):
         self._node.after(self._watch_s, self._watch)
 
     def _send(self, course: Course, skip: tuple[str, ...] = ()) -> None:
-        """Send a course all round if the radio's price is flat, and otherwise over the node's shortest links."""
-        if self._pricing.is_flat:
+        """Send a course all round if the radio is slow or its price is flat, and otherwise over the shortest links."""
+        if self._goes_all_round:
             self._node.broadcast(course, size=course.size())
             return
         self._neighbours.locate()
