@@ -96,7 +96,7 @@ class Smf(NodeProtocol):
 
     @cached_property
     def jitter(self) -> float:
-        """The longest wait before a relay repeats a packet. Unless the option is given, it fits the radio and the MAC."""
+        """The longest wait before a relay repeats a packet. By default it fits the radio and the MAC."""
         return max(JITTER_S * self.radio.timer_scale, JITTER_PERIODS * self.radio.mac_period)
 
     @cached_property

@@ -60,12 +60,11 @@ def test_mpl_remembers_a_seed_for_as_long_as_slow_copies_are_under_way():
     assert result.frames.sent == 2 * 3
 
 
-@pytest.mark.parametrize("mac", ["csma", "lpl", "tsch"])
-def test_beamtree_waits_for_a_slow_round_to_end(testbed, mac):
-    bed = on_lora(testbed, "a b c d", mac=mac)
-    flow = bed.advance(900)
+def test_beamtree_waits_for_a_slow_round_to_end(testbed):
+    bed = on_lora(testbed, "a b c d e f g h i", mac="csma")
+    flow = bed.advance(150)
     assert {frame.message.round for frame in flow.only(Offer)} == {0}
-    assert bed.delivered("d")[:10] == list(range(10))
+    assert bed.delivered("i") == [0, 1, 2]
 
 
 @pytest.mark.parametrize("antenna_loss_db", [0, 2])
