@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from beamcast.bounds.deadline import Deadline
-from beamcast.bounds.demand import WORTH, Demand
+from beamcast.bounds.demand import WORTH, Demand, Prices
+from beamcast.bounds.prices import FAR
 from beamcast.bounds.relaxation import SOLVER_SLACK, Relaxation, relaxed_beams
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.interface import Network
@@ -43,7 +44,7 @@ def first_mixture(network: Network, demand: Demand, served: dict[int, float], id
     soon = len(demand.affordable(3.0 * volume, lambda _: 1.0)[1])
     for count in range(min(soon, MOST_REQUESTS), len(served) - 1, -1):
         shares = np.array([served.get(number, 0.0) for number in range(count)])
-        mixture = Mixture(network, demand.requests[:count], shares, idling)
+        mixture = Mixture(network, demand.requests[:count], shares, idling, quotas=demand.quotas(volume))
         if mixture.is_possible:
             return mixture
     return None
@@ -54,19 +55,23 @@ def balance(mixture: Mixture, demand: Demand) -> float:
     count = len(mixture.shares)
     volume = 0.0
 
-    def unit_cost(prices: Floats, number: int) -> float:
-        return mixture.cheapest(number, prices) if number < count else math.inf
+    def unit_cost(prices: Prices, number: int) -> float:
+        return mixture.cheapest(number, *prices) if number < count else math.inf
 
     for _ in range(20):
-        prices = mixture.prices
-        if not prices.any():
+        prices = _prices_of(mixture)
+        if not prices.energy.any():
             return math.inf
-        volume, served = demand.affordable(1.0, partial(unit_cost, prices))
+        volume, served = demand.affordable(1.0, partial(unit_cost, prices), prices.tolls, FAR * mixture.volume)
         shares = np.array([served.get(number, 0.0) for number in range(count)])
         if not 0.0 < volume < math.inf or np.allclose(shares / volume, mixture.shares, rtol=1e-10, atol=0.0):
             break
-        mixture.divide(shares)
+        mixture.divide(shares, demand.quotas(volume))
     return volume
+
+
+def _prices_of(mixture: Mixture) -> Prices:
+    return Prices(mixture.prices, mixture.tolls)
 
 
 class ColumnGeneration:
@@ -80,7 +85,7 @@ class ColumnGeneration:
         self._beams = relaxed_beams(network)
         self._gap = _SMALL_GAP if len(network) <= _SMALL else _GAP
         self.timed_out = False
-        self.proven: tuple[float, Floats] | None = None
+        self.proven: tuple[float, Prices] | None = None
         """The lowest bound so far on the data that can be carried, with its prices."""
 
     def _improve(self, rounds_per_node: int) -> float:
@@ -88,9 +93,15 @@ class ColumnGeneration:
         self._mixture.improve(rounds_per_node * min(len(self._network), 40), self._deadline.has_passed)
         return balance(self._mixture, self._demand)
 
-    def prove(self, prices: Floats) -> tuple[float, Floats]:
-        """The most data that can be carried, and the prices that prove it. The search starts from `prices`."""
-        bound = self._bound_at(prices, None)
+    def prove(self, prices: Prices, expected: float) -> tuple[float, Prices]:
+        """The most data that can be carried, and the prices that prove it.
+
+        The search starts from `prices`, which are thought to allow the `expected` data.
+        """
+        bound = self._bound_at(prices, None, FAR * expected)
+        if bound == math.inf and prices.tolls.any():
+            prices = prices.without_tolls()
+            bound = self._bound_at(prices, None, math.inf)
         self.proven = bound, prices
         reached = self._improve(_FIRST_ROUNDS)
         exactly = False  # whether proofs use the integer program
@@ -101,10 +112,10 @@ class ColumnGeneration:
             if self._deadline.has_passed():
                 break
             # Halfway to the best prices so far, as the program's own swing from one extreme to another.
-            trial = self._mixture.prices if stalled else (prices + self._mixture.prices) / 2.0
+            trial = _prices_of(self._mixture) if stalled else prices.halfway_to(_prices_of(self._mixture))
             leeway = self._leeway(bound, reached)
             known_trees = len(self._mixture.columns)
-            proven = self._bound_at(trial, leeway if exactly else None)
+            proven = self._bound_at(trial, leeway if exactly else None, bound)
             progress = proven < bound * (1.0 - 0.1 * self._gap)
             if proven < bound:
                 bound = proven
@@ -133,16 +144,17 @@ class ColumnGeneration:
         third_of_gap = (bound / reached - 1.0) / 3.0
         return min(max(third_of_gap, 0.7 * self._gap), 0.1)
 
-    def _bound_at(self, prices: Floats, leeway: float | None) -> float:
-        """The bound that these prices prove. Trees that turn up on the way join the mixture.
+    def _bound_at(self, prices: Prices, leeway: float | None, most: float) -> float:
+        """The bound that these prices prove; past `most` it may be infinite.
 
+        Trees that turn up on the way join the mixture.
         With a `leeway`, the integer program proves that no tree undercuts the known ones by more than that share.
         """
         mixture = self._mixture
 
         def least_cost(number: int) -> float:
             listed = number < len(mixture.shares)
-            known = mixture.cheapest(number, prices) if listed else math.inf
+            known = mixture.cheapest(number, *prices) if listed else math.inf
             relaxation = Relaxation(self._network, self._beams, self._demand.requests[number], prices, known)
             if not highs.is_installed():
                 return relaxation.least
@@ -156,4 +168,4 @@ class ColumnGeneration:
                 mixture.add(number, tree)
             return relaxation.least
 
-        return self._demand.affordable(WORTH, least_cost)[0]
+        return self._demand.affordable(WORTH, least_cost, prices.tolls, most)[0]

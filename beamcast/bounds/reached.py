@@ -46,12 +46,17 @@ class TreeMixture:
 
 def tree_mixture(
     scenario: Scenario, network: Network, demand: Demand, mixture: Mixture, deadline: Deadline
-) -> TreeMixture:
-    """The trees that the mixture uses, with the lifetime that they reach in this scenario."""
+) -> TreeMixture | None:
+    """The trees that the mixture uses, with the lifetime that they reach in this scenario.
+
+    It is None if they cannot keep within the limits on airtime.
+    """
     idling = idling_of(network, scenario.traffic.most_at_once())
-    if idling.any():
-        mixture = _with_off_tree_idling(network, demand, mixture, idling, deadline)
+    if idling.any() or len(demand.limited):
+        mixture = _for_use(network, demand, mixture, idling, deadline)
     volumes = mixture.volumes
+    if len(demand.limited) and mixture.volume < network.rate:
+        return None
     in_use = np.flatnonzero(volumes > _NEGLIGIBLE * volumes.sum())
     used = [(mixture.columns[k], volumes[k]) for k in in_use.tolist()]
     totals = np.zeros(len(mixture.shares))
@@ -76,19 +81,21 @@ def tree_mixture(
     return TreeMixture(volume / network.rate, tuple(trees), seconds)
 
 
-def _with_off_tree_idling(
-    network: Network, demand: Demand, mixture: Mixture, idling: Floats, deadline: Deadline
-) -> Mixture:
-    """The mixture planned again, with nodes off the tree paying for their idling.
+def _for_use(network: Network, demand: Demand, mixture: Mixture, idling: Floats, deadline: Deadline) -> Mixture:
+    """The mixture planned again, with nodes off the tree paying for their idling, and no grace on airtime.
 
-    The bound lets them idle for nothing, and a mixture that is to be used cannot.
+    The bound allows both, and a mixture that is to be used cannot.
     """
     requests = demand.requests[: len(mixture.shares)]
-    other = Mixture(network, requests, mixture.shares, idling, off_tree_idling(network, requests, idling))
+    waiting = off_tree_idling(network, requests, idling)
+    other = Mixture(network, requests, mixture.shares, idling, waiting, demand.quotas(mixture.volume or network.rate))
     for column in mixture.columns:
         other.add(column.request, column.parents)
     other.improve(_ROUNDS, deadline.has_passed)
-    balance(other, demand)
+    volume = balance(other, demand)
+    if len(demand.limited):
+        quotas = demand.quotas(min(volume, other.volume) or network.rate)
+        other.divide(other.shares, quotas._replace(grace=0.0 * quotas.grace))
     return other
 
 

@@ -9,6 +9,7 @@ bound does not rest on a solver's accuracy. Dual ascent finds fair tolls and a l
 import numpy as np
 
 from beamcast.bounds.deadline import Deadline
+from beamcast.bounds.demand import Prices
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.candidates import Candidates, beams_of, narrowest_power
 from beamcast.controller.routing.exact.program import Solution, solve
@@ -47,11 +48,11 @@ def relaxed_beams(network: Network) -> Candidates:
 class Relaxation:
     """Bounds the cost of one request's cheapest tree at one set of prices. `least` is always a true lower bound."""
 
-    def __init__(self, network: Network, beams: Candidates, request: Request, prices: Floats, known: float) -> None:
+    def __init__(self, network: Network, beams: Candidates, request: Request, prices: Prices, known: float) -> None:
         """`known` is the cost of some tree, or infinite. A beam that costs more is in no cheapest tree."""
-        fixed = prices * fixed_costs(network, request)
+        fixed = prices.energy * fixed_costs(network, request)
         wanted = wanted_nodes(network, request)
-        costs = prices[beams.owner] * beams.power + (fixed * ~wanted)[beams.owner]
+        costs = prices.energy[beams.owner] * beams.power + (fixed * ~wanted + prices.tolls)[beams.owner]
         self._request = request
         self._base = float(fixed[wanted].sum())
         """What the source and the destinations cost in any tree."""

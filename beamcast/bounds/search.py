@@ -8,26 +8,31 @@ import numpy as np
 
 from beamcast.bounds.column_generation import ColumnGeneration, first_mixture
 from beamcast.bounds.deadline import Deadline
-from beamcast.bounds.demand import Demand, seconds_until
+from beamcast.bounds.demand import Demand, Prices, seconds_until
 from beamcast.bounds.prices import PriceSearch
 from beamcast.bounds.reached import TreeMixture, tree_mixture
 from beamcast.controller.mains import why_no_battery_matters
+from beamcast.controller.planning.planner import Planner
 from beamcast.controller.results.events import Observers
 from beamcast.controller.results.ledger import Ledger
 from beamcast.controller.routing import highs
 from beamcast.controller.routing.drains import idling_of, with_idling
 from beamcast.controller.routing.priced.simplex import load_kernel
+from beamcast.controller.routing.registry import find_router
 from beamcast.controller.routing.topology import Topology
+from beamcast.controller.run import Run
 from beamcast.errors import InputError
-from beamcast.phy.arrays import Floats
 from beamcast.phy.channel.links import Channel
 from beamcast.scenario.load import Overrides, Source, load
 from beamcast.scenario.resolved import Scenario
+from beamcast.util.phrases import nodes_named
 
 MAX_NODES = 300
 DEFAULT_TIME_LIMIT_S = 50.0
 _SHARE_FOR_PRICES = 0.44
 """The share of the time limit that the search for prices may take."""
+_TOLLS_WORTH_NAMING = 0.005
+"""A node is named if the tolls on all that it may send come to this share of the batteries' worth."""
 
 LimitedBy = Literal["network", "tick-limit", "requests-done"]
 CutShort = Literal["time-limit", "interrupted"]
@@ -88,6 +93,8 @@ class BoundSearch:
         if not network.alive.any():
             seconds = seconds_until(scenario, 0.0) if scenario.world.physical else None
             return Bound(0.0, dict.fromkeys(network.ids, 0.0), (), seconds)
+        if len(self._demand.limited):
+            _check_airtime(scenario)
         why = why_no_battery_matters(Ledger(scenario.world, Observers()), scenario.traffic)
         if why or not network.alive[scenario.world.has_battery].any():
             return self._unbounded(why or "only nodes on mains have any energy, so there is no battery to price")
@@ -98,16 +105,17 @@ class BoundSearch:
         prices = search.find_prices(deadline.part(_SHARE_FOR_PRICES))
         trees = first_mixture(self._at_start, self._demand, search.served, self._idling)
         if not trees:
-            volume = search.prove(prices, deadline)
+            volume, prices = search.prove(prices, deadline)
             return self._report(self._demand, volume, prices, None, timed_out=search.timed_out)
         self._generation = ColumnGeneration(network, self._demand, trees, deadline)
-        volume, prices = self._generation.prove(prices)
+        volume, prices = self._generation.prove(prices, search.expected)
         mixture = None if scenario.faults else tree_mixture(scenario, self._at_start, self._demand, trees, deadline)
         return self._report(self._demand, volume, prices, mixture, timed_out=self._generation.timed_out)
 
     def _unbounded(self, why: str) -> Bound:
         """The infinite bound of a network whose life no battery limits, with `why` as its remark."""
-        found = self._report(self._demand, math.inf, np.zeros(len(self._network)), None, timed_out=False)
+        free = np.zeros(len(self._network))
+        found = self._report(self._demand, math.inf, Prices(free, free), None, timed_out=False)
         return replace(found, remarks=(f"{why.capitalize()}.",))
 
     def interrupt(self) -> None:
@@ -122,7 +130,7 @@ class BoundSearch:
         return self._report(Demand(self._scenario), *proven, None, timed_out=True)  # the search is using its own
 
     def _report(
-        self, demand: Demand, volume: float, prices: Floats, mixture: TreeMixture | None, *, timed_out: bool
+        self, demand: Demand, volume: float, prices: Prices, mixture: TreeMixture | None, *, timed_out: bool
     ) -> Bound:
         """The bound for a proof that no more than this volume of data can be carried."""
         scenario = self._scenario
@@ -131,10 +139,15 @@ class BoundSearch:
         cut_short: CutShort | None = None
         if timed_out:
             cut_short = "interrupted" if self._interruption.has_passed() else "time-limit"
-        shares = scenario.world.on_batteries(dict(zip(network.ids, (prices * network.energy).tolist(), strict=True)))
+        worths = prices.energy * network.energy
+        if len(demand.limited):
+            worths /= worths.sum() or 1.0  # the grace on airtime has had a share
+        shares = scenario.world.on_batteries(dict(zip(network.ids, worths.tolist(), strict=True)))
         seconds = seconds_until(scenario, float(volume) * (1.0 + 1e-9)) if scenario.world.physical else None
         lifetime = float(volume) / network.rate * (1.0 + 1e-9)
         remarks = self._remarks(limited_by, cut_short, is_found=limited_by == "network" and math.isfinite(volume))
+        if limited_by == "network" and math.isfinite(volume):
+            remarks = (*_on_airtime(network.ids, demand, prices, volume), *remarks)
         return Bound(lifetime, shares, remarks, seconds, mixture, limited_by, cut_short)
 
     def _remarks(self, limited_by: LimitedBy, cut_short: CutShort | None, *, is_found: bool) -> tuple[str, ...]:
@@ -152,6 +165,27 @@ class BoundSearch:
             hope = "The bound holds, but more time may lower it" if is_found else "More time may find a bound"
             remarks.append(f"{cause} cut the search short. {hope}.")
         return tuple(remarks)
+
+
+def _check_airtime(scenario: Scenario) -> None:
+    """Raises InputError, as a run would, if the first requests do not fit within the limits on airtime."""
+    run = Run(scenario.world, scenario.traffic, find_router("d-mip"))
+    sessions = run.schedule.active(run.schedule.next_busy(0) or 0)
+    if sessions:
+        planner = Planner(run)
+        planner.tree(planner.network(), sessions[0], scenario.traffic.rate)
+
+
+def _on_airtime(ids: tuple[str, ...], demand: Demand, prices: Prices, volume: float) -> list[str]:
+    """A sentence on the nodes whose tolls count for something in a proof, if any do."""
+    worths = prices.tolls[demand.limited] * demand.allowance * demand.ticks_for(volume)
+    nodes = [ids[node] for node in demand.limited[worths > _TOLLS_WORTH_NAMING].tolist()]
+    if not nodes:
+        return []
+    return [
+        f"The bound counts the radio.airtime_limit of {nodes_named(nodes)}, as a mean over the whole life. A run keeps "
+        "to it in every tick, so it may fall further short."
+    ]
 
 
 def _limited_by(scenario: Scenario, demand: Demand, volume: float) -> LimitedBy:

@@ -30,8 +30,14 @@ KINDS = (
     "dry relays",
     "shadowed",
 )
-_SCALES = {"cc2420": (30.0, 6e-4), "nrf52840": (80.0, 2e-4), "first-order": (100.0, 2e-4)}
-"""For each real radio: the metres to a unit of length, and the joules to a unit of energy."""
+_SCALES = {
+    "cc2420": (30.0, 6e-4, 10.0),
+    "nrf52840": (80.0, 2e-4, 10.0),
+    "nrf21540": (200.0, 1.5e-3, 10.0),
+    "sx1262": (1000.0, 0.07, 600.0),
+    "first-order": (100.0, 2e-4, 10.0),
+}
+"""For each real radio: the metres to a unit of length, the joules to a unit of energy, and the seconds of a tick."""
 
 
 def awkward_scenarios(count: int, seed: int = 0, most_nodes: int = 12) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -89,8 +95,8 @@ def fitted(data: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
         for key in left_out:
             table.pop(key, None)
     if model != PAPER:
-        metres, joules = _SCALES.get(model, (1.0, 1.0))
-        data["seconds_per_tick"] = 10.0
+        metres, joules, seconds = _SCALES.get(model, (1.0, 1.0, 10.0))
+        data["seconds_per_tick"] = seconds
         for node in data["node"]:
             for axis in "xyz":
                 if axis in node:
@@ -151,7 +157,10 @@ def _check_run(scenario: Scenario) -> None:
             _check_tree(event, {node for node, left in zip(world.ids, energy, strict=True) if left > 0.0})
             expected = event.volume * _costs(channel, event)
             spent = energy - after
-            if event.usage:  # idling and harvest change the batteries too
+            if event.usage:  # idling and harvest change the batteries too, and steering is metered with the antenna
+                for beam in event.beams:
+                    sender = world.index[beam.node]
+                    expected[sender] -= event.volume * world.radios[sender].steering_cost
                 before = on_traffic
                 on_traffic = np.array([node.transmit + node.receive for node in event.usage.values()])
                 spent = on_traffic - before
@@ -194,6 +203,7 @@ def _costs(channel: Channel, slot: Slot) -> Floats:
             radio.min_beamwidth <= beam.width <= radio.max_beamwidth + 1e-9,
             f"{where} is {beam.width:g} degrees wide",
         )
+        _require(beam.reach <= radio.legal_reach, f"{where} passes radio.max_eirp_dbm")
         costs[u] += radio.power(beam.width, beam.reach)
         costs[targets] += [world.radios[v].processing_cost + world.radios[v].receive_cost for v in targets]
     return costs

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from beamcast.controller.planning.airtime import AirtimeLoads
+from beamcast.controller.planning.airtime.bookings import AirtimeBookings
 from beamcast.controller.planning.history import TrafficHistory
 from beamcast.controller.planning.motion_margin import MotionMargin
 from beamcast.controller.planning.reachability import Reachability
@@ -19,11 +19,9 @@ from beamcast.controller.routing.interface import History, Network, Request, Tre
 from beamcast.controller.routing.topology import Topology
 from beamcast.controller.run import Run
 from beamcast.controller.traffic.sessions import Session
-from beamcast.errors import InputError
 from beamcast.phy.arrays import Bools, Floats, Ints
 from beamcast.phy.channel.links import Channel
 from beamcast.phy.radio.settings import Beam, ShownTree
-from beamcast.util.phrases import duration
 
 
 class AimedTree:
@@ -97,7 +95,8 @@ class Planner:
         self.clock = clock or (lambda: run.ledger.tick)
         self.reachability = Reachability(run, self._links) if run.until == "silence" else None
         """Tracks which nodes can still reach each other. It is None unless `until` is "silence"."""
-        self._airtime = AirtimeLoads(run) if any(radio.airtime_limit for radio in run.world.radios) else None
+        has_limits = any(radio.airtime_limit for radio in run.world.radios)
+        self._airtime = AirtimeBookings(run, self.decide) if has_limits else None
         self._known_links: tuple[Floats, Bools] | None = None
         """The latest losses, and which of them are links."""
 
@@ -120,18 +119,13 @@ class Planner:
     def decide_within_airtime(self, network: Network, request: Request, session: Session) -> Tree | None:
         """Calls the router for a session's tree, and has it spare the nodes that are near their limits on airtime.
 
-        Raises InputError if the scenario's own traffic does not fit although no node has failed.
+        Raises InputError if the scenario's own traffic does not fit, although no node has failed or moved.
         """
-        if not self._airtime:
-            return self.decide(network, request)
-        tree = self._airtime.decide(self.decide, network, request, session)
-        seconds = self._run.ledger.seconds
-        if tree is None and not session.from_outside and (network.alive.all() or not seconds):
-            why = self._airtime.why_not(self.decide, network, request, session)
-            if why:
-                when = f"after {duration(seconds)}, " if seconds else ""
-                raise InputError(f"{when}the limit on airtime cannot carry this traffic: {why}")
-        return tree
+        return self._airtime.decide(network, request, session) if self._airtime else self.decide(network, request)
+
+    def decide_for_flow(self, network: Network, request: Request) -> Tree | None:
+        """Calls the router for packets that come at no known rate. It spares nodes if it can, and refuses nothing."""
+        return self._airtime.decide_for_flow(network, request) if self._airtime else self.decide(network, request)
 
     def _links(self) -> Bools:
         loss = self.network().loss
@@ -147,7 +141,7 @@ class Planner:
         In a run until silence, destinations with no tree are left out. It returns None if all of them are.
         """
         kept = self._kept_tree(network, session)
-        if kept is not None:
+        if kept is not None and (not self._airtime or self._airtime.keeps(network, session, kept)):
             return Tree(kept)
         history = self._current_history(network) if self._reads_history else None
         charged = volume * session.weight * self._speed_up
@@ -158,7 +152,8 @@ class Planner:
         if not self.reachability:
             return Ending("unreachable", None, self._refusal(network, session, request, "all destinations"))
         tree, served = self._partial_tree(network, request, session)
-        if tree is None:
+        is_crowded_out = self._airtime and self._airtime.is_crowded_out(session)
+        if tree is None and not is_crowded_out:
             self.reachability.give_up_on(session, self._refusal(network, session, request, "any destination"))
         else:
             self.reachability.leave_out(session, np.setdiff1d(session.destinations, served))
@@ -191,11 +186,13 @@ class Planner:
         run = self._run
         source = run.world.ids[session.source]
         detail = f"{run.router.name} found no tree from {source!r} to {to_whom} of session {session.number}"
-        why = self._airtime.why_not(self.decide, network, request, session) if self._airtime else None
-        why = why or self.why_no_tree(network, request)
+        why = self.why_no_tree(network, request)
         return f"{detail}: {why}" if why else detail
 
     def why_no_tree(self, network: Network, request: Request) -> str | None:
+        """The likely reason why the latest decision, which was for this request, gave no tree."""
+        if self._airtime and self._airtime.refusal:
+            return self._airtime.refusal
         return why_no_tree(self._run.router, self._channel, self.clock(), network, request)
 
     def aim(self, network: Network, session: Session, parents: Ints) -> AimedTree:

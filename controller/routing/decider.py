@@ -25,6 +25,10 @@ class BadTree(Exception):
     """A router's tree cannot be used. The text says why, and follows the words 'returned a tree in which'."""
 
 
+class TreeRefused(RouterError):
+    """A router has returned a tree that cannot be used, rather than failed."""
+
+
 class Decider:
     """Asks a router for trees, and checks the answers of one that is not built in."""
 
@@ -59,7 +63,7 @@ class Decider:
             parents = _checked_parents(network, request, tree.parents)
             return Tree(parents, tree.notes, _checked_volume(network, request, tree))
         except BadTree as fault:
-            raise RouterError(f"router {name} returned, at tick {network.tick}, a tree in which {fault}") from None
+            raise TreeRefused(f"router {name} returned, at tick {network.tick}, a tree in which {fault}") from None
 
 
 def why_no_tree(router: Router, channel: Channel, at: float, network: Network, request: Request) -> str | None:

@@ -11,6 +11,7 @@ import pytest
 
 import beamcast
 from beamcast.bounds.deadline import Deadline
+from beamcast.bounds.demand import Prices
 from beamcast.bounds.relaxation import Relaxation, relaxed_beams
 from beamcast.bounds.search import BoundSearch
 from beamcast.testing.routers import awkward_scenarios
@@ -57,7 +58,7 @@ def test_the_relaxation_is_below_every_tree_and_near_the_cheapest():
             costs.append(
                 sum(prices[v] * model.energy[v] / (model.life(v, children[v]) or 1e-300) for v in [model.source, *tree])
             )
-        relaxation = Relaxation(network, relaxed_beams(network), request, prices, inf)
+        relaxation = Relaxation(network, relaxed_beams(network), request, Prices(prices, 0 * prices), inf)
         ascent = relaxation.least
         relaxation.tighten(Deadline(inf))
         assert ascent <= relaxation.least <= min(costs) * (1 + 1e-9), data

@@ -251,7 +251,7 @@ class PlannedRoutes(Routes):
         reachable.flags.writeable = False  # as in every request; a kernel would be compiled anew
         tree = None
         if len(reachable) and network.alive[session.source]:
-            tree = self._planner.decide(network, replace(request, destinations=reachable))
+            tree = self._planner.decide_for_flow(network, replace(request, destinations=reachable))
         parents = np.full(len(network), -1) if tree is None else tree.parents
         return self._planner.aim(network, session, parents)
 

@@ -32,8 +32,8 @@ class Draft(NamedTuple):
     senders: Ranking
     labels: Records
     """For each node: its `price`, `curvature` and present `cost`, and the `penalty` if it is wanted and spends up to
-    its `ceiling`; and for a path search, its `distance` and the node it leads `toward`, valid if `seen` holds this
-    search's stamp, and whether it is `inside` the orphan's subtree."""
+    its `ceiling`; its `toll` for sending at all; and for a path search, its `distance` and the node it leads `toward`,
+    valid if `seen` holds this search's stamp, and whether it is `inside` the orphan's subtree."""
     frontier: Ints
     """The nodes that the path search has reached and not yet gone on from."""
     members: Ints
@@ -48,7 +48,7 @@ def draft_of(network: Network) -> Draft:
     """The network's draft, which is made once and reused."""
     if "priced" not in network.cache:
         count = len(network)
-        labels = records(count, "price curvature ceiling penalty cost distance", "toward seen inside")
+        labels = records(count, "price curvature ceiling penalty toll cost distance", "toward seen inside")
         journal = np.empty((16 * count + 64, 2), np.int64)
         counters = records(1, "total", "length stamp random")
         frontier, members = np.zeros((2, count), np.int64)
@@ -67,6 +67,8 @@ def cost_at(draft: Draft, v: int, power: float) -> float:
     cost = label["price"] * spent * (1.0 + label["curvature"] * spent)
     if spent >= label["ceiling"] and draft.graph.nodes[v]["wanted"]:
         cost += label["penalty"]
+    if power > 0.0:
+        cost += label["toll"]
     return float(cost)
 
 

@@ -1,7 +1,8 @@
 """The best mixture of trees for requests that last: how much data each tree carries, within the batteries.
 
 That is a linear program with a column for each tree. Its duals are prices for the batteries, and a tree that is cheap
-at those prices is a column worth adding (column generation).
+at those prices is a column worth adding (column generation). A node may also have a quota on the data that it sends,
+whose dual is a toll on sending.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,6 +16,7 @@ from beamcast.controller.routing.drains import load_of, with_idling
 from beamcast.controller.routing.interface import Network, Request
 from beamcast.controller.routing.priced.search import any_tree, cheapest_tree
 from beamcast.controller.routing.priced.simplex import Simplex
+from beamcast.controller.routing.trees import child_counts
 from beamcast.phy import streams
 from beamcast.phy.arrays import Floats, Ints
 
@@ -47,6 +49,19 @@ class Column(NamedTuple):
     """What the tree takes from each node, for a unit of data."""
 
 
+class Quotas(NamedTuple):
+    """The most that some nodes may send, as their limits on airtime have it."""
+
+    nodes: Ints
+    shares: Floats
+    """The share of all data that each may send."""
+    grace: Floats
+    """The data that each may send beyond its share."""
+
+
+NO_QUOTAS = Quotas(np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+
 class Mixture:
     """The trees that are known for some requests, and the data that each should carry."""
 
@@ -57,6 +72,7 @@ class Mixture:
         shares: Floats,
         idling: Floats,
         waiting: Floats | None = None,
+        quotas: Quotas = NO_QUOTAS,
     ) -> None:
         """Start with one tree for each request.
 
@@ -69,6 +85,8 @@ class Mixture:
         self._searched = with_idling(network, idling - self._waiting)
         self._full = np.where(network.alive & (network.energy > 0.0), network.energy, 1.0)
         self._smoothed = network.alive / (network.alive.sum() or 1)
+        self._quotas = quotas
+        self._smoothed_tolls = np.zeros(len(network))
         self._known: set[tuple[int, bytes]] = set()
         self._round = 0
         self.columns: list[Column] = []
@@ -90,18 +108,21 @@ class Mixture:
         for tree in trees:
             self.add(*tree)
 
-    def divide(self, shares: Floats) -> None:
-        """Divide the data among the requests in these proportions."""
+    def divide(self, shares: Floats, quotas: Quotas) -> None:
+        """Divide the data among the requests in these proportions, and within these quotas."""
+        self._quotas = quotas
         self.shares = shares / shares.sum()
         self._program = self._solved_program()
 
     def _solved_program(self) -> Simplex:
         """A new program for the shares and the known trees. Its first column is the total, which it maximises.
 
-        The rows are each battery, as a share of itself; each request's part of the total; and the total's own limit.
+        The rows are each battery, as a share of itself; each request's part of the total; the total's own limit; and
+        each quota.
         """
         program = Simplex(self._limits(self._network.energy))
-        program.add(np.concatenate([np.zeros(len(self._network)), self.shares, [1.0 / _LONGEST]]), 1.0)
+        total = [np.zeros(len(self._network)), self.shares, np.array([1.0 / _LONGEST]), -self._quotas.shares]
+        program.add(np.concatenate(total), 1.0)
         for column in self.columns:
             program.add(self._coefficients(column), 0.0)
         program.solve()
@@ -110,11 +131,13 @@ class Mixture:
     def _coefficients(self, column: Column) -> Floats:
         """A tree's entry in each row of the program."""
         own = np.arange(len(self._requests) + 1) == column.request
-        return np.concatenate([column.load * self._unit / self._full, -1.0 * own])
+        sends = child_counts(column.parents)[self._quotas.nodes] > 0
+        return np.concatenate([column.load * self._unit / self._full, -1.0 * own, sends])
 
     def _limits(self, energy: Floats) -> Floats:
         """The limit of each row of the program, with these batteries."""
-        return np.concatenate([np.maximum(energy, 0.0) / self._full, np.zeros(len(self._requests)), [1.0]])
+        batteries = np.maximum(energy, 0.0) / self._full
+        return np.concatenate([batteries, np.zeros(len(self._requests)), [1.0], self._quotas.grace / self._unit])
 
     def _first_tree(self, number: int) -> Ints | None:
         """A tree for this request to start from, or None if none is found."""
@@ -164,6 +187,8 @@ class Mixture:
             turn, number = divmod(self._round, len(self._requests))
             self._round += 1
             self._smoothed = _SMOOTHING * self._smoothed + (1.0 - _SMOOTHING) * self.prices * self._full
+            if len(self._quotas.nodes):
+                self._smoothed_tolls = _SMOOTHING * self._smoothed_tolls + (1.0 - _SMOOTHING) * self.tolls
             jitter = 1.0 + _JITTER * (draw[:count] - 0.5)
             shares = (self._smoothed + _LEAST_SHARE / count) * jitter
             used = [k for k in np.flatnonzero(self.volumes).tolist() if self.columns[k].request == number]
@@ -172,12 +197,16 @@ class Mixture:
                 picked = used[int(draw[-1] * len(used))]
                 start = self.columns[picked].parents
             request = replace(self._requests[number], previous=start)
-            self.add(number, cheapest_tree(self._searched, request, shares / self._full, effort, self._round))
+            tolls = self._smoothed_tolls * jitter
+            self.add(number, cheapest_tree(self._searched, request, shares / self._full, effort, self._round, tolls))
 
-    def cheapest(self, number: int, prices: Floats) -> float:
+    def cheapest(self, number: int, prices: Floats, tolls: Floats) -> float:
         """What a unit of this request costs on the best tree that is known."""
-        loads = np.array([column.load for column in self.columns if column.request == number])
-        return float((loads * prices).sum(axis=1).min())
+        columns = [column for column in self.columns if column.request == number]
+        costs = (np.array([column.load for column in columns]) * prices).sum(axis=1)
+        if tolls.any():
+            costs += [tolls[child_counts(column.parents) > 0].sum() for column in columns]
+        return float(costs.min())
 
     @property
     def volume(self) -> float:
@@ -186,9 +215,25 @@ class Mixture:
 
     @property
     def prices(self) -> Floats:
-        """The price of a unit of each node's energy. All batteries together are worth 1, or else none is scarce."""
-        duals = self._program.duals[: len(self._network)] * self._network.alive
-        return np.asarray(duals / (duals.sum() or 1.0) / self._full)
+        """The price of a unit of each node's energy. All batteries and grace are worth 1, or else nothing is scarce."""
+        of_batteries, _ = self._scaled_duals()
+        return np.asarray(of_batteries / self._full)
+
+    @property
+    def tolls(self) -> Floats:
+        """The price of a unit of data that each node sends, besides its energy. It is 0 unless its quota is used up."""
+        _, of_quotas = self._scaled_duals()
+        tolls = np.zeros(len(self._network))
+        tolls[self._quotas.nodes] = of_quotas
+        return tolls
+
+    def _scaled_duals(self) -> tuple[Floats, Floats]:
+        """The worth of each battery, and of a unit of each quota."""
+        duals = self._program.duals
+        of_batteries = duals[: len(self._network)] * self._network.alive
+        of_quotas = duals[len(duals) - len(self._quotas.nodes) :] / self._unit
+        worth = of_batteries.sum() + (of_quotas * self._quotas.grace).sum() or 1.0
+        return of_batteries / worth, of_quotas / worth
 
     @property
     def volumes(self) -> Floats:

@@ -62,12 +62,18 @@ class Problem(NamedTuple):
     seed: int
 
 
-def cheapest_tree(network: Network, request: Request, prices: Floats, effort: float, attempt: int = 0) -> Ints | None:
-    """Search for a cheap tree, where each unit of a node's energy costs that node's entry in `prices`."""
+def cheapest_tree(
+    network: Network, request: Request, prices: Floats, effort: float, attempt: int = 0, tolls: Floats | float = 0.0
+) -> Ints | None:
+    """Search for a cheap tree, where each unit of a node's energy costs that node's entry in `prices`.
+
+    A node that sends costs its entry in `tolls` too.
+    """
     labels = draft_of(network).labels
     labels["price"] = prices
     labels["curvature"] = 0.0
     labels["penalty"] = 0.0
+    labels["toll"] = tolls
     return search_tree(network, request, effort, attempt)
 
 
