@@ -31,6 +31,8 @@ _LATER_ROUNDS = 10
 """The rounds of the heuristic search after a proof has found a new tree, for each node."""
 _RELAXED_STEPS = 20
 _MOST_STEPS = 200
+_MOST_UNDER_QUOTAS = 64
+"""The most requests in a mixture where airtime may bind. Tolls are hard to find without its linear program."""
 
 
 def first_mixture(network: Network, demand: Demand, served: dict[int, float], idling: Floats) -> Mixture | None:
@@ -39,10 +41,11 @@ def first_mixture(network: Network, demand: Demand, served: dict[int, float], id
     `served` is only an estimate, so the requests just after it are listed too.
     """
     volume = sum(served.values())
-    if not (len(served) <= MOST_REQUESTS and 0.0 < volume < math.inf):
+    most_requests = _MOST_UNDER_QUOTAS if len(demand.limited) else MOST_REQUESTS
+    if not (len(served) <= most_requests and 0.0 < volume < math.inf):
         return None
     soon = len(demand.affordable(3.0 * volume, lambda _: 1.0)[1])
-    for count in range(min(soon, MOST_REQUESTS), len(served) - 1, -1):
+    for count in range(min(soon, most_requests), len(served) - 1, -1):
         shares = np.array([served.get(number, 0.0) for number in range(count)])
         mixture = Mixture(network, demand.requests[:count], shares, idling, quotas=demand.quotas(volume))
         if mixture.is_possible:

@@ -182,7 +182,8 @@ class Demand:
     ) -> tuple[float, dict[int, float]]:
         """How much data this worth pays for, and how much of each request. A cost is asked for once.
 
-        With `tolls` the worth grows with time, and may never run out. So more data than `most` then counts as infinite.
+        With `tolls` the worth grows with time, and may never run out. So where nodes are `limited`, more data than
+        `most` counts as infinite.
         """
         income = 0.0 if tolls is None else self.tolls_a_tick(tolls)
         costs: dict[int, float] = {}
@@ -198,7 +199,7 @@ class Demand:
                 return sum(served.values()), served
             worth -= volume * cost
             most -= volume
-            if income and most < 0.0:
+            if len(self.limited) and most < 0.0:
                 return math.inf, served
         total = float("inf") if self._endless else sum(served.values())
         return total, served

@@ -17,6 +17,7 @@ from beamcast.controller.routing.trees import child_counts, fixed_costs
 from beamcast.phy.arrays import Bools, Floats, Ints
 
 _ROUNDS = 400
+_SMOOTHING = 0.8
 FAR = 3.0
 """Tolls are of no use if they allow so many times the data that is expected."""
 _MAINS_SHARE = 1e-12
@@ -42,6 +43,24 @@ class Estimate(NamedTuple):
     """The share of each battery that is used."""
     airtime: Floats
     """The share of each limited node's allowance that is used."""
+
+
+class _MeanUsage:
+    """A moving average of what a unit of data uses.
+
+    A toll sends many requests to another relay at once, so no one round shows how they should be shared out.
+    """
+
+    def __init__(self) -> None:
+        self._means: tuple[Floats, Floats] | None = None
+
+    def add(self, batteries: Floats, airtime: Floats) -> tuple[Floats, Floats]:
+        """Takes one round's shares of the batteries and of the allowances, and returns the means."""
+        if self._means:
+            batteries = _SMOOTHING * self._means[0] + (1.0 - _SMOOTHING) * batteries
+            airtime = _SMOOTHING * self._means[1] + (1.0 - _SMOOTHING) * airtime
+        self._means = batteries, airtime
+        return self._means
 
 
 class PriceSearch:
@@ -119,6 +138,7 @@ class PriceSearch:
         """Raise the price of what is overspent and lower the rest, in ever smaller steps."""
         log_shares = np.zeros(len(self._network))
         tolls = np.zeros(len(self._demand.limited))
+        usage = _MeanUsage()
         best = self.prices_of(log_shares)
         best_volume = math.inf
         progress = 0.0
@@ -129,13 +149,14 @@ class PriceSearch:
             if volume <= best_volume or progress < 0.5:  # early trees are poor, and flatter their prices
                 best = prices
                 best_volume = volume
+            if len(tolls):
+                used, on_air = usage.add(used / (sum(self.served.values()) or 1.0), on_air)
             usual = float(used @ (self.prices_of(log_shares).energy * self._network.energy))
             if not usual:
                 break
             step = 0.5 * 0.004**progress
             log_shares += step * np.clip(used / usual - 1.0, -1.0, 3.0)
-            unit_cost = usual / sum(self.served.values())
-            tolls = np.maximum(tolls + step * unit_cost * np.clip(on_air - 1.0, -1.0, 3.0), 0.0)
+            tolls = np.maximum(tolls + step * usual * np.clip(on_air - 1.0, -1.0, 3.0), 0.0)
             rounds += 1
             # The clock starts behind the rounds, so that a search which has time enough repeats exactly.
             progress_by_clock = 1.0 - 1.1 * (1.0 - deadline.share_gone)
@@ -146,12 +167,13 @@ class PriceSearch:
     def prove(self, prices: Prices, deadline: Deadline) -> tuple[float, Prices]:
         """The most data that can be carried, and the prices that prove it: these, or these without their tolls."""
         if not prices.tolls.any():
-            return self._bound_at(prices, deadline), prices
-        with_tolls = self._bound_at(prices, deadline.part(0.7)), prices
-        without = self._bound_at(prices.without_tolls(), deadline), prices.without_tolls()
+            return self._bound_at(prices, deadline, math.inf), prices
+        with_tolls = self._bound_at(prices, deadline.part(0.7), FAR * self.expected), prices
+        without = self._bound_at(prices.without_tolls(), deadline, with_tolls[0]), prices.without_tolls()
         return min(without, with_tolls, key=lambda proof: proof[0])
 
-    def _bound_at(self, prices: Prices, deadline: Deadline) -> float:
+    def _bound_at(self, prices: Prices, deadline: Deadline, most: float) -> float:
+        """The bound that these prices prove; past `most` it may be infinite."""
         beams = relaxed_beams(self._network)
         least: dict[int, float] = {}
         expected = len(self._trees)
@@ -169,4 +191,4 @@ class PriceSearch:
             self.share_proven = len(least) / max(expected, len(least) + 1)
             return relaxation.least
 
-        return self._demand.affordable(WORTH, unit_cost, prices.tolls, FAR * self.expected)[0]
+        return self._demand.affordable(WORTH, unit_cost, prices.tolls, most)[0]

@@ -17,7 +17,10 @@ from tests.controller.routing.test_optimal import all_trees
 from tests.support import CASES, PAPER_ROUTERS, TOP, first_problem, nodes_at, sessions
 
 HEURISTICS = [*PAPER_ROUTERS, "priced"]
+COSTLY = {"radio.antenna_loss_db": 1, "radio.antenna_ma": 0.02, "radio.steer_uj": 40, "radio.max_eirp_dbm": 24}
 PROVABLE = {
+    "sx1262": {"radio.model": "sx1262", **COSTLY},
+    "nrf21540": {"radio.model": "nrf21540", "radio.sectors": 6, **COSTLY},
     "cc2420": {"radio.model": "cc2420"},
     "nrf52840": {"radio.model": "nrf52840", "radio.duty_cycle": 0.002, "radio.harvest_mw": 0.01},
     "first-order": {"radio.model": "first-order"},
@@ -27,6 +30,7 @@ PROVABLE = {
     "paper, capped": {"radio.max_power": 1.0},
 }
 SHAPED = {
+    "parabolic": {"radio.model": "sx1262", "radio.antenna": "parabolic", "radio.receive_beamwidth": 180, **COSTLY},
     "cosine": {"radio.model": "cc2420", "radio.antenna": "cosine", "radio.harvest_mw": [0.3, 0, 0.1]},
     "measured": {"radio.model": "nrf52840", "radio.antenna": str(TOP / "examples/patch.csv")},
 }
