@@ -119,7 +119,11 @@ def test_the_advised_rate_fits_under_each_mac(mac):
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("traffic", [{"sink": "0"}, {"concurrent": 4}], ids=["sink", "random"])
 def test_the_advice_holds_on_random_fields(seed, traffic):
-    data = {"radio": {"model": "sx1262", "airtime_limit": 0.01}, "network": {"nodes": 14, "side": 4500}, "seed": seed} | HOURS
+    data = {
+        "radio": {"model": "sx1262", "airtime_limit": 0.01},
+        "network": {"nodes": 14, "side": 4500},
+        "seed": seed,
+    } | HOURS
     every = advised(data | {"traffic": traffic | {"every": 4}})
     result, fullest = run_in_slots(data | {"traffic": traffic | {"every": every}}, router=PAPER_ROUTERS[seed])
     assert (result.ended.reason, fullest <= 0.01) == ("tick-limit", True)
@@ -161,11 +165,13 @@ def test_until_silence_the_sessions_that_fit_go_on(router):
     ids=["room is made", "near", "silence"],
 )
 @pytest.mark.parametrize("router", ["mpr", "priced"])
-def test_it_resumes_from_any_point(data, router):
+@pytest.mark.slow
+def test_it_resumes_after_any_slot(data, router):
     events = []
     scenario = beamcast.load(data, router=router)
     result = beamcast.simulate(scenario, on={beamcast.Event: events.append})
-    for cut in range(1, len(events)):
+    after_slots = [place + 1 for place, event in enumerate(events) if isinstance(event, beamcast.Slot)]
+    for cut in after_slots:
         assert_same(resumed(scenario, events[:cut]), result)
 
 

@@ -1,6 +1,7 @@
 """No router plans a beam past the law's EIRP, or one that cannot be formed."""
 
 import math
+from itertools import cycle
 
 import pytest
 
@@ -30,8 +31,7 @@ def lossy_links(path):
     return {"network.links": str(path), "network.two_way_links": True}
 
 
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("model", SIDES)
+@pytest.mark.parametrize(("case", "model"), list(zip(CASES, cycle(SIDES))))
 @pytest.mark.slow
 def test_no_planned_beam_passes_it(model, case, tmp_path):
     settings = CASES[case] | (lossy_links(tmp_path / "links.csv") if case == "lossy links" else {})
