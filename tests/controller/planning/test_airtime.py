@@ -1,5 +1,6 @@
 """Routers within the limit on airtime. At a packet every 3 s a session takes 4.1%, so a relay can carry two."""
 
+import asyncio
 import re
 
 import pytest
@@ -215,10 +216,12 @@ def test_a_request_from_outside_gives_way_to_the_scenarios_own(mac):
 def test_packets_from_outside_go_round_a_relay_that_is_near_its_limit():
     data = funnel(2, every=1.3) | {"seconds_per_tick": 13, "ticks": 3}
     data["request"] = [{"source": "r", "destinations": ["t"]}]
+    unanswered = []  # a packet is answered only when it has arrived, and the run is paused
 
     async def script(ask):
         await ask("step")
-        await ask("packet", "s1", destinations=("t",), payload=b"hello")
+        unanswered.append(asyncio.create_task(ask("packet", "s1", destinations=("t",), payload=b"hello")))
+        await asyncio.sleep(0)
 
     assert airtimes(steered(beamcast.load(data, router="mpr", mac="ideal"), script))["q"] > 0
     data["traffic"]["every"] = 2.6
