@@ -26,7 +26,7 @@ A Run is asked only about the features that hosts must know.
 """
 
 _MACS_OF_0_2_0 = ("ideal", "csma")
-_PROTOCOLS_OF_0_3_0 = ("flood", "mpl", "smf", "beamtree")
+_NODE_PROTOCOLS = ("flood", "managed-flood", "mpl", "smf", "beamtree")
 _AFTER_0_2_0 = "a host of a beamcast later than 0.2.0; upgrade this one"
 
 
@@ -144,7 +144,7 @@ def _may_plan_other_cells(setup: Setup) -> bool:
     options = medium.options
     if "fixed_slotframe" in options:
         return True
-    if options.get("schedule") == "minimal" or options.get("slotframe") or setup.router_name in _PROTOCOLS_OF_0_3_0:
+    if options.get("schedule") == "minimal" or options.get("slotframe") or setup.router_name in _NODE_PROTOCOLS:
         return False
     traffic = setup.traffic
     is_periodic = traffic.arrivals == "periodic"
@@ -242,6 +242,12 @@ FEATURES = (
         _has_long_range_keys,
         m.LONG_RANGE,
         "this run's radio, its antennas' costs or its legal limits need a host of beamcast 0.4.0 or later",
+    ),
+    Feature(
+        14,
+        lambda setup: setup.router_name == "managed-flood",
+        m.WITHDRAW,
+        "managed-flood needs a host of beamcast 0.4.0 or later",
     ),
 )
 TRACE_VERSIONS = range(1, FEATURES[-1].trace_version + 1)

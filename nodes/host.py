@@ -29,7 +29,7 @@ from beamcast.protocol.messages import (
     POLL,
     REAL_RADIOS,
     TO_NODE,
-    TRANSMIT_AT,
+    WITHDRAW,
     Actions,
     Alive,
     Ask,
@@ -175,6 +175,7 @@ class Host(Endpoint):
             LONG_RANGE,
             FINISH,
             MOVES,
+            WITHDRAW,
         )
         if self.behaviours:
             self._features += (POLL,)
@@ -323,9 +324,7 @@ class Host(Endpoint):
             raise InputError(f"this run's nodes run the protocol {wanted!r}; give this host the controller's --router")
         protocol = self._protocol if wanted else None
         try:
-            stations = Stations(
-                channel, self.nodes, protocol, options, transmits_at=TRANSMIT_AT in description.features
-            )
+            stations = Stations(channel, self.nodes, protocol, options, description.features)
         except (TypeError, ValueError):
             raise Junk("a Description whose options are not plain data") from None
         return Batches(stations)

@@ -33,6 +33,8 @@ class Frame:
     """Where it came from, in degrees counter-clockwise from +x; None in `on_sent`."""
     more_packets: tuple[Packet, ...] = ()
     """The packets that it carries besides `packet`, which is the first."""
+    snr_db: float | None = None
+    """Its strength less this radio's noise floor, whatever else was on the air; None in `on_sent`."""
 
     @property
     def packets(self) -> tuple[Packet, ...]:
@@ -67,9 +69,11 @@ class Services(Protocol):
     def read_energy(self) -> float: ...
     def position(self) -> tuple[float, float]: ...
     def transmit(self, *arguments: Any) -> None: ...
+    def withdraw(self, message: object, packet: Packet | None) -> None: ...
     def listen(self, orientation: float, width: float) -> None: ...
     def after(self, seconds: float, callback: Callable[..., object], arguments: tuple[Any, ...]) -> Timer: ...
     def deliver(self, packet: Packet) -> None: ...
+    def discard(self, packet: Packet, reason: str) -> None: ...
     def spend(self, joules: float) -> None: ...
     def set_asleep(self, asleep: bool) -> None: ...
     def record(self, name: str, value: float | str) -> None: ...
@@ -130,12 +134,16 @@ class NodeProtocol:
         width: float = 360,
         dbm: float | None = None,
         size: int | None = None,
+        backoff: bool = True,
     ) -> None:
         """Queue a frame, by default for all and at the highest level.
 
         `size` is its payload in bytes. One that is smaller than several packets together fuses them.
+
+        With `backoff=False`, `csma` and `lpl` draw no wait of their own. They check the channel once, and `on_sent`
+        gets `busy` if it is not clear. `ideal` and `tsch` check no channel, so they send the frame as any other.
         """
-        self._station.transmit(message, packet, to, orientation, width, dbm, size)
+        self._station.transmit(message, packet, to, orientation, width, dbm, size, backoff)
 
     def broadcast(
         self,
@@ -149,6 +157,13 @@ class NodeProtocol:
         width = self.radio.max_beamwidth if width is None else width
         for orientation in self.radio.sweep(width):
             self.transmit(message, packet=packet, orientation=orientation, width=width, size=size)
+
+    def withdraw(self, message: object = None, *, packet: Packet | None = None) -> None:
+        """Take back this node's queued frames that have an equal message, this packet, or both; by default all.
+
+        `on_sent` gets `withdrawn` for each. It is too late for a frame once any part of it has been on the air.
+        """
+        self._station.withdraw(message, packet)
 
     def listen(self, orientation: float = 0, width: float = 360) -> None:
         """Point the receiver, until the next call. It gains within the beam, and is deaf outside it."""
@@ -165,6 +180,13 @@ class NodeProtocol:
     def deliver(self, packet: Packet) -> None:
         """Hand a packet to this node's application. It counts at a destination, once."""
         self._station.deliver(packet)
+
+    def discard(self, packet: Packet, reason: str) -> None:
+        """Say why this node passes a packet no further, as in "their hop_limit was used up".
+
+        If little arrives, the run's remarks give the commonest reasons, each after the word "because".
+        """
+        self._station.discard(packet, reason)
 
     def spend(self, joules: float) -> None:
         """Pay for sensing or computing."""

@@ -3,7 +3,7 @@
 import json
 import math
 import random
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from functools import partial
 from numbers import Integral, Real
 from types import MethodType, NoneType
@@ -19,6 +19,7 @@ from beamcast.phy.radio.chips import MAX_BYTES
 from beamcast.phy.radio.transceiver import Transceiver
 from beamcast.phy.world import World
 from beamcast.protocol import packets as p
+from beamcast.protocol.messages import TRANSMIT_AT, WITHDRAW
 from beamcast.protocol.payloads import decode_message, encode_message
 from beamcast.util.recorded import as_recorded, as_text
 from beamcast.util.usercode import USER_ERRORS, failed_at
@@ -42,12 +43,11 @@ class Stations:
         ids: Iterable[str],
         protocol: type[NodeProtocol] | None,
         options: Mapping[str, Any],
-        *,
-        transmits_at: bool = True,
+        features: Collection[str] = (TRANSMIT_AT, WITHDRAW),
     ) -> None:
         """With no protocol, the nodes forward along the controller's trees.
 
-        `transmits_at` says whether the controller knows the action TransmitAt.
+        `features` are the controller's, which say what actions it knows.
         """
         world = channel.world
         self.world = world
@@ -56,8 +56,10 @@ class Stations:
         self.options = json.dumps(dict(options) if protocol else {})
         """The options as text, so that every node gets its own copy, with the same types under every driver."""
         self.types = MessageTypes(self.protocol)
-        self.makes_frames_ahead = transmits_at and self.protocol.transmit is NodeProtocol.transmit
+        self.makes_frames_ahead = TRANSMIT_AT in features and self.protocol.transmit is NodeProtocol.transmit
         """Whether a timer that only sends a packet is left to the controller."""
+        self.can_withdraw = WITHDRAW in features
+        """Whether the controller knows the actions that came with Withdraw."""
         self.batch = 0
         self.instant = 0
         """The present time in nanoseconds."""
@@ -115,7 +117,9 @@ class Stations:
                             bearing: float | None = station.bearings[sender]
                         else:
                             bearing = station.bearing_of(sender) if self.reads_bearings else None
-                        station.protocol.on_frame(Frame(sender, to, message, packet, rssi_dbm, size, bearing, more))
+                        snr_db = rssi_dbm - station.radio.noise_dbm
+                        frame = Frame(sender, to, message, packet, rssi_dbm, size, bearing, more, snr_db)
+                        station.protocol.on_frame(frame)
         except USER_ERRORS as error:
             self.failed_node = node
             who = f"protocol {self.protocol.__name__} of node {node!r}"
@@ -255,11 +259,17 @@ class Station:
         return x, y
 
     def transmit(
-        self, message: object, packet: Any, to: Any, orientation: float, width: float, dbm: float | None, size: Any
+        self,
+        message: object,
+        packet: Any,
+        to: Any,
+        orientation: float,
+        width: float,
+        dbm: float | None,
+        size: Any,
+        backoff: bool = True,
     ) -> None:
-        if message is not None and isinstance(message, p.Packet | Frame):
-            raise TypeError("transmit's first argument is a message of your own; pass a packet as packet=...")
-        payload, natural = (None, 0) if message is None else encode_message(message, self._shared.types.note)
+        payload, natural = (None, 0) if message is None else self._encoded(message, "transmit")
         if natural > MAX_BYTES:
             raise ValueError(f"a payload of {natural:,} bytes is above the limit of {MAX_BYTES:,}")
         if packet is not None and type(packet) is not p.Packet:
@@ -277,7 +287,28 @@ class Station:
             self._checked_beam = beam
         if self.radio.max_eirp_dbm is not None:
             beam = beam[0], beam[1], self.radio.legal_dbm(beam[2], beam[1])
-        self._act(p.Transmit(self.id, None if to is None else self._addressees(to), payload, packet, size, *beam))
+        transmission = p.Transmit(self.id, None if to is None else self._addressees(to), payload, packet, size, *beam)
+        if backoff:
+            self._act(transmission)
+        else:
+            self._check_controller("backoff=False")
+            self._act(p.TransmitWithoutBackoff(self.id, transmission))
+
+    def withdraw(self, message: object, packet: p.Packet | None) -> None:
+        payload, _ = (None, 0) if message is None else self._encoded(message, "withdraw")
+        packet_id = None if packet is None else checked_packet(packet).id
+        self._check_controller("withdraw")
+        self._act(p.Withdraw(self.id, payload, packet_id))
+
+    def _encoded(self, message: object, method: str) -> tuple[p.Payload, int]:
+        """A message that this method was given, as it travels, and its bytes on the air."""
+        if isinstance(message, p.Packet | Frame):
+            raise TypeError(f"{method}'s first argument is a message of your own; pass a packet as packet=...")
+        return encode_message(message, self._shared.types.note)
+
+    def _check_controller(self, what: str) -> None:
+        if not self._shared.can_withdraw:
+            raise RuntimeError(f"{what} needs a controller of beamcast 0.4.0 or later")
 
     def _addressees(self, to: Any) -> p.Addressees:
         world = self._shared.world
@@ -334,6 +365,11 @@ class Station:
         payload = packet.payload if checked_packet(packet).session < 0 else b""
         self._shared.actions.append(p.Deliver(self.id, packet.id, packet.hops, payload))
 
+    def discard(self, packet: p.Packet, reason: str) -> None:
+        action = p.Discard(self.id, checked_packet(packet).id, as_text(reason))
+        if self._shared.can_withdraw:  # an older controller only goes without the explanation
+            self._shared.actions.append(action)
+
     def spend(self, joules: float) -> None:
         if not (isinstance(joules, Real) and 0.0 <= joules < math.inf):
             raise ValueError(f"spend takes a number of joules from 0 up, not {joules!r:.40}")
@@ -369,7 +405,7 @@ class Station:
 
 def _only_sends_a_packet(callback: object, protocol: NodeProtocol) -> bool:
     """Whether a callback is a partial of the protocol's `transmit` or `broadcast`, with immutable arguments."""
-    if type(callback) is not partial or callback.args:
+    if type(callback) is not partial or callback.args or "backoff" in callback.keywords:
         return False
     method = callback.func
     is_sending = type(method) is MethodType and method.__self__ is protocol and method.__func__ in _SENDING

@@ -30,6 +30,8 @@ MOVES = "moves"
 """A feature: the sender knows Move."""
 TRANSMIT_AT = "transmit-at"
 """A feature of a controller's: it knows the action TransmitAt."""
+WITHDRAW = "withdraw"
+"""A feature: the sender knows the actions Withdraw, TransmitWithoutBackoff and Discard, and the outcome `withdrawn`."""
 POLL = "poll"
 """A feature: the sender's nodes may spend energy that no Report tells of, so it wants a Poll after each slot."""
 
@@ -55,7 +57,7 @@ class Ask(Message):
 
     nonce: int
     features: tuple[str, ...] = ()
-    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, DELIVERY, LONG_RANGE, FINISH, MOVES and POLL."""
+    """Any of PARTS, REAL_RADIOS, PACKETS, MACS, BOTH_ENDS, DELIVERY, LONG_RANGE, FINISH, MOVES, WITHDRAW and POLL."""
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,38 @@ class Transmit(NamedTuple):
         return "packet" if self.packet else "empty"
 
 
+class TransmitWithoutBackoff(NamedTuple):
+    """A node hands its MAC something to send after one check of the channel. Events repeat only the `transmission`."""
+
+    node: str
+    transmission: Transmit
+    kind: Literal["transmit-without-backoff"] = "transmit-without-backoff"
+
+
+class Withdraw(NamedTuple):
+    """A node takes back its transmissions that have yet to go on the air, if they have this message and this packet."""
+
+    node: str
+    message: Payload | None
+    """None stands for any."""
+    packet: int | None
+    """The packet's id. None stands for any."""
+    kind: Literal["withdraw"] = "withdraw"
+
+    def means(self, transmission: Transmit) -> bool:
+        has_packet = self.packet is None or any(packet.id == self.packet for packet in transmission.packets)
+        return has_packet and self.message in (None, transmission.message)
+
+
+class Discard(NamedTuple):
+    """A node says why it passes a packet no further."""
+
+    node: str
+    packet: int
+    reason: str
+    kind: Literal["discard"] = "discard"
+
+
 class SetTimer(NamedTuple):
     node: str
     number: int
@@ -170,7 +202,21 @@ class Failure(NamedTuple):
     kind: Literal["failure"] = "failure"
 
 
-NodeAction = Transmit | SetTimer | TransmitAt | Deliver | Point | Spend | Sleep | Record | Log | Failure
+NodeAction = (
+    Transmit
+    | TransmitWithoutBackoff
+    | Withdraw
+    | SetTimer
+    | TransmitAt
+    | Deliver
+    | Discard
+    | Point
+    | Spend
+    | Sleep
+    | Record
+    | Log
+    | Failure
+)
 
 
 class Boot(NamedTuple):

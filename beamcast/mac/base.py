@@ -91,6 +91,12 @@ class Mac:
         """A frame is at the head of its queue. Get it on the air, `pass_up` what arrives, and then call `done`."""
         raise NotImplementedError("a MAC needs a method send(self, frame)")
 
+    def on_withdraw(self, frame: MacFrame) -> None:
+        """A protocol has taken back a frame that `send` was given. Call `done` if you can let go of it at once.
+
+        Otherwise carry on. The frame stays off the air: `transmit` then ends at once, with no hearers and no cost.
+        """
+
     def queue_of(self, frame: MacFrame) -> Hashable:
         """Which of its sender's queues a new frame joins. By default a node has one."""
         return None
@@ -145,13 +151,17 @@ class Mac:
         layer = self._layer
         if airtime is not None:
             layer.allow_airtime(airtime)
-        if layer.is_ready(frame.sender):
+        if frame.is_withdrawn:
+            layer.pass_over(frame, on_end)
+        elif layer.is_ready(frame.sender):
             layer.radios.transmit(frame, layer.guarded(frame.sender, on_end), airtime)
 
     def transmit_train(self, frame: MacFrame, on_end: OnEnd, *, duration: int, gap: int) -> None:
         """Repeat a frame with gaps, as one event. Nodes get it by `catch_copy`. The sender listens afterwards."""
         layer = self._layer
-        if layer.is_ready(frame.sender):
+        if frame.is_withdrawn:
+            layer.pass_over(frame, on_end)
+        elif layer.is_ready(frame.sender):
             layer.half_duplex.start_train(frame, layer.guarded(frame.sender, on_end), duration, gap)
 
     def stop_train(self, frame: MacFrame) -> None:

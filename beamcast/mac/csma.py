@@ -18,6 +18,9 @@ class _NodeState:
     """The frame for which it awaits an acknowledgement."""
     timeout: Entry | None = None
     """The timer at which it stops waiting."""
+    backing_off: MacFrame | None = None
+    """The frame for which it waits to check the channel."""
+    next_check: Entry | None = None
     checks: int = 0
     free_at: int = 0
     """When its next backoff may start."""
@@ -51,21 +54,29 @@ class Csma(Mac):
         state.checks = 0
         self._back_off(frame, state, max(self.now, state.free_at))
 
+    def on_withdraw(self, frame: MacFrame) -> None:
+        state = self._nodes[frame.sender]
+        if frame is state.backing_off:
+            self.cancel(state.next_check)
+            self.done(frame)
+
     # Getting the channel
 
     def _back_off(self, frame: MacFrame, state: _NodeState, start: int) -> None:
-        units = self.random.getrandbits(_EXPONENTS[state.checks])
+        units = 0 if frame.has_one_check else self.random.getrandbits(_EXPONENTS[state.checks])
         wait = units * self._times.backoff_unit + self._times.channel_check
-        self.at(start + wait, frame.sender, self._check_channel, frame)
+        state.backing_off = frame
+        state.next_check = self.at(start + wait, frame.sender, self._check_channel, frame)
 
     def _check_channel(self, frame: MacFrame) -> None:
         sender = frame.sender
         state = self._nodes[sender]
+        state.backing_off = None
         state.checks += 1
         if self.is_clear(sender):
             self.turn_round(sender)
             self.at(self.now + self._times.turnaround, sender, self.transmit, frame, self._end, last=True)
-        elif state.checks < len(_EXPONENTS):
+        elif state.checks < len(_EXPONENTS) and not frame.has_one_check:
             self._back_off(frame, state, self.now)
         else:
             self.done(frame, "busy")

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from beamcast.phy.channel.link_budget import Footprint
 
-SendOutcome = Literal["sent", "busy", "no-ack", "queue-full"]
+SendOutcome = Literal["sent", "busy", "no-ack", "queue-full", "withdrawn"]
 
 
 class Withheld(NamedTuple):
@@ -56,6 +56,10 @@ class MacFrame:
     """The queue that it waits in. It is not set for a frame that the MAC has made itself."""
     withheld: Withheld | None = field(default=None, init=False)
     """Its first try that was kept off the air, since the MAC was last given it."""
+    backoff: bool = field(default=True, init=False)
+    """False if its sender's protocol draws its own waits. A MAC reads that from `has_one_check`."""
+    is_withdrawn: bool = field(default=False, init=False)
+    """Whether its sender's protocol has taken it back, so that it stays off the air."""
 
     def __post_init__(self) -> None:
         self.payload_size = self.size
@@ -64,6 +68,19 @@ class MacFrame:
     @property
     def is_for_one(self) -> bool:
         return self.to is not None and len(self.to) == 1
+
+    @property
+    def has_one_check(self) -> bool:
+        """Whether this try is to check the channel once, with no backoff, and to end as `busy` if that is not clear.
+
+        Repeats and later fragments back off as usual.
+        """
+        return not (self.backoff or self.attempt or self.fragment or self.spare_tries_used)
+
+    @property
+    def has_spare_try(self) -> bool:
+        """Whether this fragment is handed to the MAC again if that gives up on it."""
+        return self.fragments > 1 and self.spare_tries_used < self.spare_tries and not self.has_one_check
 
     @property
     def packet_id(self) -> int | None:

@@ -25,7 +25,8 @@ from beamcast.phy.decibels import decibels
 from beamcast.util.recorded import as_recorded
 from beamcast.util.usercode import USER_ERRORS, failed_at
 
-_OUTCOMES = get_args(SendOutcome)
+_OUTCOMES = tuple(outcome for outcome in get_args(SendOutcome) if outcome != "withdrawn")
+"""The outcomes that a MAC can report."""
 _MOST_AT_ONCE = 200_000
 """The most timers that may be set for the very instant at which they are set. More is taken for a loop."""
 
@@ -135,6 +136,26 @@ class MacLayer:
         queues[key] = deque()
         return queues[key]
 
+    def withdraw(self, node: int, is_meant: Callable[[MacFrame], bool]) -> None:
+        """Takes back those of a node's transmissions that are meant, unless they have been on the air."""
+        frames = [frame for queue in self._queues[node].values() for frame in queue if is_meant(frame)]
+        frames = [frame for frame in frames if not (frame.is_withdrawn or self._has_been_on_air(frame))]
+        for frame in sorted(frames, key=self.mac.is_current):  # heads come last, so that no other takes their place
+            frame.is_withdrawn = True
+            if not self.mac.is_current(frame):
+                self._dequeue(frame, "withdrawn")
+            elif self._turns and self._turns.lets_go_of(frame):
+                self._call(node, self.done, frame, "sent")
+            else:
+                self._call(node, self.mac.on_withdraw, frame)
+
+    def _has_been_on_air(self, frame: MacFrame) -> bool:
+        """Whether any try of a frame has begun. One that a limit on airtime has kept off the air does not count."""
+        if not hasattr(frame, "footprint"):
+            return False
+        earlier_tries = frame.withheld.attempt if frame.withheld else frame.attempt
+        return bool(frame.fragment or earlier_tries) or frame.footprint is not self.radios.link_budget.silence
+
     def is_full(self, node: int) -> bool:
         return self._waiting[node] >= self._queue_limit
 
@@ -173,6 +194,8 @@ class MacLayer:
         self._waiting[node] = 0
         self.lives[node] += 1
         for queue in self._queues[node].values():
+            if queue and self._turns:
+                self._turns.lets_go_of(queue[0])
             queue.clear()
         if was_on:
             self._call(node, self.mac.on_switch_off, node)
@@ -327,6 +350,18 @@ class MacLayer:
             raise _not_callable(callback)
         return lambda node, *arguments: self._call(node, callback, node, *arguments)
 
+    def pass_over(self, frame: MacFrame, on_end: Callable[[MacFrame, list[int]], object]) -> None:
+        """Stands in for the transmission of a frame that has been withdrawn."""
+        frame.footprint = self.radios.link_budget.silence
+        frame.decoded_by = []
+        self.mac.at(self.clock.now, frame.sender, self._end_unsent, frame, on_end)
+
+    def _end_unsent(self, frame: MacFrame, on_end: Callable[[MacFrame, list[int]], object]) -> None:
+        sender = frame.sender
+        if self.mac.collides and self.radios.listens(sender) and not self.radios.is_sending(sender):
+            self.half_duplex.listen(sender)  # it may have turned round to send
+        on_end(frame, [])
+
     def pass_up(self, frame: MacFrame, nodes: list[int]) -> None:
         if frame.payload is None:
             raise _own_frame(frame, "is not passed up")
@@ -346,22 +381,27 @@ class MacLayer:
         queue = frame.queue
         if not queue or queue[0] is not frame:
             return  # its sender has been switched off
-        if self._turns and self._turns.takes_back(frame):
+        if frame.is_withdrawn:
+            outcome = "withdrawn"
+        elif self._turns and self._turns.takes_back(frame):
             return
-        if outcome != "sent" and frame.fragments > 1 and frame.spare_tries_used < frame.spare_tries:
+        elif outcome != "sent" and frame.has_spare_try:
             self._try_again(frame)
             return
         if outcome == "sent" and frame.fragment + 1 < frame.fragments:
             frame.next_fragment()
         else:
-            queue.popleft()
-            self._waiting[frame.sender] -= 1
-            self.backlog -= 1
-            self._upper.confirm(frame, outcome)
+            self._dequeue(frame, outcome)
         if queue:
             self._sender.send(queue[0])
         elif frame.sender in self.protocol_sleep.wanted:
             self.protocol_sleep.settle(frame.sender)
+
+    def _dequeue(self, frame: MacFrame, outcome: SendOutcome) -> None:
+        frame.queue.remove(frame)
+        self._waiting[frame.sender] -= 1
+        self.backlog -= 1
+        self._upper.confirm(frame, outcome)
 
     def _try_again(self, frame: MacFrame) -> None:
         """Hands a failed fragment to the MAC again. It first waits for a time that a rival's fragments may take."""

@@ -21,6 +21,9 @@ _LONGEST_BACKOFF = 8
 class _Sender:
     """One node's sending."""
 
+    backing_off: MacFrame | None = None
+    """The frame for which it waits to check the channel."""
+    next_check: Entry | None = None
     busy_checks: int = 0
     reached_at: dict[int, int] = field(default_factory=dict)
     """For each neighbour whose phase it knows: when the copy began that that one acknowledged."""
@@ -117,17 +120,25 @@ class Lpl(Mac):
         if frame is state.due:  # `_continue_burst` sends it
             state.due = None
             return
-        wait = self.random.randrange(_FIRST_WAIT_UNITS * self._access.backoff_unit)
+        wait = 0 if frame.has_one_check else self.random.randrange(_FIRST_WAIT_UNITS * self._access.backoff_unit)
         self._try_from(frame, self.now + wait)
+
+    def on_withdraw(self, frame: MacFrame) -> None:
+        state = self._senders[frame.sender]
+        if frame is state.backing_off:
+            self.cancel(state.next_check)
+            self.done(frame)
 
     def _try_from(self, frame: MacFrame, earliest: int) -> None:
         """Checks the channel as soon as possible; or, if the receiver's phase is known, just before that wakes."""
-        reached_at = self._senders[frame.sender].reached_at.get(min(frame.to or ())) if frame.is_for_one else None
+        state = self._senders[frame.sender]
+        reached_at = state.reached_at.get(min(frame.to or ())) if frame.is_for_one else None
         if reached_at is not None:
             guard = self._guard(self._airtime(frame)) if self._times.guard_copies else self._times.guard
             if self._period > guard:
                 earliest = self._receivers.next_time(reached_at - guard - self._times.check, earliest)
-        self.at(earliest, frame.sender, self._start_check, frame)
+        state.backing_off = frame
+        state.next_check = self.at(earliest, frame.sender, self._start_check, frame)
 
     def _back_off(self, frame: MacFrame, failures: int) -> None:
         periods = min(2**failures, _LONGEST_BACKOFF)
@@ -135,6 +146,7 @@ class Lpl(Mac):
 
     def _start_check(self, frame: MacFrame) -> None:
         sender = frame.sender
+        self._senders[sender].backing_off = None
         if self._receivers.is_busy(sender):  # it is receiving, or acknowledging what it is about to pass on
             self._try_from(frame, self.now + self._times.check)
             return
@@ -156,7 +168,7 @@ class Lpl(Mac):
         self._receivers.rest(sender)
         state = self._senders[sender]
         state.busy_checks += 1
-        if state.busy_checks < _MOST_CHECKS:
+        if state.busy_checks < _MOST_CHECKS and not frame.has_one_check:
             self._back_off(frame, state.busy_checks)
         else:
             self.done(frame, "busy")
@@ -190,6 +202,8 @@ class Lpl(Mac):
             return frame
         burst = self._senders[frame.sender].burst
         burst.popleft()
+        while burst and burst[0].is_withdrawn:
+            burst.popleft()
         return burst[0] if burst else None
 
     def _continue_burst(self, frame: MacFrame) -> None:
@@ -230,7 +244,7 @@ class Lpl(Mac):
         if shows_phase:
             copy_ended_at = self.now - self._access.ack_airtime - self._access.turnaround
             state.reached_at[receiver] = copy_ended_at - self._airtime(frame)
-        if state.announced:
+        if state.announced and not state.announced.is_withdrawn:
             state.due = state.announced
             self.send_next(state.due)
             self.at(self.now + self._times.gap, node, self._continue_burst, state.due)

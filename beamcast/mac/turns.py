@@ -10,7 +10,7 @@ from beamcast.errors import InputError
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
 from beamcast.phy.air.base import Radios
-from beamcast.phy.clock import NANOSECONDS, nanoseconds
+from beamcast.phy.clock import NANOSECONDS, Entry, nanoseconds
 from beamcast.phy.energy.battery import SENDING
 from beamcast.phy.radio.bands import AIRTIME_WINDOW_S
 from beamcast.util.phrases import counted, duration, percent
@@ -30,6 +30,8 @@ class AirtimeTurns:
         """The latest time until which any frame has had to wait, or still has to."""
         self._waits: Counter[int] = Counter()
         """How often a frame has had to wait at each node."""
+        self._timers: dict[MacFrame, Entry] = {}
+        """The frames that wait for their turn now."""
 
     def send(self, frame: MacFrame, airtime: int | None = None) -> None:
         """Hands a frame to the MAC as soon as there is room for this airtime; by default for that of one try."""
@@ -48,7 +50,17 @@ class AirtimeTurns:
             assert turn is not None
             self._waits[sender] += 1
             self.latest_turn = max(self.latest_turn, turn)
-            self._mac.at(turn, sender, self._mac.send, frame)
+            self._timers[frame] = self._mac.at(turn, sender, self._hand_over, frame)
+
+    def _hand_over(self, frame: MacFrame) -> None:
+        del self._timers[frame]
+        self._mac.send(frame)
+
+    def lets_go_of(self, frame: MacFrame) -> bool:
+        """Ends a frame's wait for its turn, without handing it to the MAC. Returns False if it was not waiting."""
+        timer = self._timers.pop(frame, None)
+        self._mac.cancel(timer)
+        return timer is not None
 
     def takes_back(self, frame: MacFrame) -> bool:
         """Takes a frame with which the MAC has finished, if its last try was kept off the air."""

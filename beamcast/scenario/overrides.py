@@ -29,7 +29,7 @@ class OverridesWithoutRequest(TypedDict, total=False):
             "--router",
             "NAME",
             "mlr-md (the default), d-mip, mpr, priced, exact, omni-optimal; "
-            "the node protocols flood, mpl, smf, beamtree; or FILE.py:NAME of your own.",
+            "the node protocols flood, managed-flood, mpl, smf, beamtree; or FILE.py:NAME of your own.",
         ),
     ]
     router_options: Annotated[

@@ -10,7 +10,7 @@ from beamcast.errors import InputError
 from beamcast.protocol import topics
 from beamcast.protocol.codec import MAX_PAYLOAD, STOCK_PAYLOAD, Envelope, encode
 from beamcast.protocol.endpoint import Endpoint, PeriodicTimer
-from beamcast.protocol.messages import PARTS, TRANSMIT_AT, Ask, Description, Refuse, State, Watch
+from beamcast.protocol.messages import PARTS, TRANSMIT_AT, WITHDRAW, Ask, Description, Refuse, State, Watch
 
 _WATCHED_FOR_S = 3.0
 _BYTES_A_SECOND = 2e6
@@ -64,7 +64,7 @@ class Publisher:
             self._joins_parts.add(topic)
         if host not in self._described_at or now >= self._described_at[host] + self._pause:
             self._described_at[host] = now
-            description = Description(ask.nonce, self._run.world.description, self._protocol, (TRANSMIT_AT,))
+            description = Description(ask.nonce, self._run.world.description, self._protocol, (TRANSMIT_AT, WITHDRAW))
             self._endpoint.post(topic, description)
 
     def watched(self, watch: Watch) -> None:

@@ -9,7 +9,7 @@ from beamcast.errors import RemoteTraceback, RouterError
 from beamcast.phy.energy.battery import OTHER
 from beamcast.protocol import packets as p
 
-_ALSO_WHEN_OFF = frozenset(["deliver", "record", "log", "failure"])
+_ALSO_WHEN_OFF = frozenset(["deliver", "discard", "record", "log", "failure"])
 """The actions that count even if a node took them with the last of its battery."""
 
 
@@ -22,9 +22,12 @@ class NodeActions:
         self._index = ledger.world.index
         self._handlers: dict[str, Callable[..., None]] = {
             "transmit": medium.transmit,
+            "transmit-without-backoff": self._transmit_without_backoff,
+            "withdraw": medium.withdraw,
             "timer": medium.timers.set,
             "transmit-at": medium.timers.transmit_at,
             "deliver": medium.deliveries.deliver,
+            "discard": self._discard,
             "point": self._point,
             "spend": self._spend,
             "sleep": self._sleep,
@@ -48,6 +51,12 @@ class NodeActions:
     def apply_last(self, actions: list[p.NodeAction]) -> None:
         """Carries out those of the last batch's actions that need no more time."""
         self.apply([action for action in actions if isinstance(action, p.Record | p.Log | p.Failure)])
+
+    def _transmit_without_backoff(self, node: int, action: p.TransmitWithoutBackoff) -> None:
+        self._medium.transmit(node, action.transmission, backoff=False)
+
+    def _discard(self, node: int, action: p.Discard) -> None:
+        self._medium.tally.discarded(action.packet, node, action.reason)
 
     def _point(self, node: int, action: p.Point) -> None:
         self._medium.radios.point(node, (action.orientation, action.width), by_mac=False)

@@ -13,12 +13,14 @@ from beamcast.controller.routing.interface import Request
 from beamcast.controller.traffic.sessions import Traffic
 from beamcast.phy.arrays import Bools, Floats
 from beamcast.phy.clock import NANOSECONDS
-from beamcast.util.phrases import duration, nodes_named
+from beamcast.util.phrases import counted, duration, nodes_named
 
 _LITTLE = 0.9
 """A delivery ratio below this is explained."""
 _WORTH_NAMING = 0.05
 """A cause is left out if it took less than this share of what the largest one took."""
+_MOST_REASONS = 3
+"""So many of a protocol's reasons for discarding packets are named."""
 _MUCH = 0.5
 """A restart, or sources that are in step, are blamed only for at least this share of the missing packets."""
 
@@ -29,7 +31,7 @@ def why_little_arrived(ledger: Ledger, medium: Medium, traffic: Traffic) -> list
     if tally.copies >= _LITTLE * tally.due:
         return []
     if not (tally.frames or medium.mac.backlog or any(tally.outcomes.values())):
-        return ["No node sent a frame."]
+        return ["No node sent a frame.", *_discards(ledger, medium), *_left_unsent(medium)]
     if tally.frames > tally.control_frames and not (tally.frames_with_packets or medium.queued_packets()):
         return ["No frame carried a packet."]
     missing = tally.missing_by_source()
@@ -42,13 +44,36 @@ def why_little_arrived(ledger: Ledger, medium: Medium, traffic: Traffic) -> list
     sentences += [after_restart] if after_restart else []
     if lost_to_it >= _LITTLE * (tally.due - tally.copies):
         return sentences
+    sentences += _discards(ledger, medium)
     sentences += _losses(ledger, medium)
     sentences += _sources_in_step(ledger, medium, traffic)
     if sentences:
         return sentences
     worst = [node for node, _ in missing[source].most_common()]
     who = nodes_named(ledger.names(worst))
-    return [f"No frame was lost on the air, so the protocol did not bring the packets to {who}."]
+    return [f"No frame was lost on the air, so the protocol did not bring the packets to {who}.", *_left_unsent(medium)]
+
+
+def _discards(ledger: Ledger, medium: Medium) -> list[str]:
+    """A sentence for each of the commonest reasons that protocols gave for discarding the missing packets."""
+    incomplete = medium.tally.incomplete
+    return [
+        f"Of {counted(incomplete, 'packet')} that missed a destination, {nodes_named(ledger.names(nodes))} "
+        f"discarded {packets:,} because {reason.removesuffix('.')}."
+        for reason, packets, nodes in medium.tally.discards()[:_MOST_REASONS]
+        if packets >= _WORTH_NAMING * incomplete
+    ]
+
+
+def _left_unsent(medium: Medium) -> list[str]:
+    """Sentences on the frames that went back to their protocols, and so count as no loss."""
+    tally = medium.tally
+    sentences = []
+    if tally.withdrawn:
+        sentences.append(f"The protocol withdrew {counted(tally.withdrawn, 'frame')}.")
+    if tally.handed_back:
+        sentences.append(f"With backoff=False, {counted(tally.handed_back, 'frame')} found the channel busy.")
+    return sentences
 
 
 def _out_of_range(ledger: Ledger, medium: Medium, source: int, missing: Counter[int]) -> tuple[str | None, int]:

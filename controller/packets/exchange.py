@@ -21,6 +21,7 @@ from beamcast.protocol.packets import (
     Spend,
     Transmit,
     TransmitAt,
+    TransmitWithoutBackoff,
     addressed,
 )
 
@@ -171,6 +172,8 @@ class _BatchRound:
                 self._check_time(action.at)
             elif type(action) is Transmit:
                 self._check_transmission(action, action.node)
+            elif type(action) is TransmitWithoutBackoff:
+                self._check_transmission(action.transmission, action.node)
             elif type(action) is TransmitAt:
                 self._check_time(action.at)
                 for transmission in action.transmissions:

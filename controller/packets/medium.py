@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from beamcast.controller.packets.batch import NextBatch
-from beamcast.controller.packets.reception import Deliveries, UpperLayer
+from beamcast.controller.packets.reception import Deliveries, EthernetFrame, UpperLayer
 from beamcast.controller.packets.slow_timers import TimerWatch
 from beamcast.controller.packets.stats.counters import Tally
 from beamcast.controller.packets.stats.frame_log import FrameLog
@@ -99,16 +99,21 @@ class Medium:
         if place:
             self.next_batch.add(p.Moved(*place))
 
-    def transmit(self, node: int, action: p.Transmit) -> None:
+    def transmit(self, node: int, action: p.Transmit, *, backoff: bool = True) -> None:
         """Hands a transmission to a node's MAC."""
         _, addressees, _, packet, size, orientation, width, dbm, _ = action
         to = None if addressees is None else frozenset(map(self.world.index.__getitem__, p.addressed(addressees)))
         frame = MacFrame(node, to, size, orientation, width, dbm, action)
+        frame.backoff = backoff
         if packet and self.deliveries.outside:
             outside = self.deliveries.outside.get(packet.id)
             if outside and outside.repeat_fragments and frame.is_for_one:
                 frame.spare_tries = _SPARE_TRIES
         self.mac.submit(frame)
+
+    def withdraw(self, node: int, action: p.Withdraw) -> None:
+        """Takes back transmissions of a node's protocol. Those of its Ethernet interface stay."""
+        self.mac.withdraw(node, lambda frame: type(frame.payload) is not EthernetFrame and action.means(frame.payload))
 
     @property
     def seconds_lived(self) -> float:

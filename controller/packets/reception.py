@@ -126,7 +126,12 @@ class UpperLayer:
 
     def confirm(self, frame: MacFrame, outcome: SendOutcome) -> None:
         """Takes the MAC's report on what became of a payload."""
-        self._tally.outcomes[outcome] += 1
+        if outcome == "withdrawn":
+            self._tally.withdrawn += 1
+        elif outcome == "busy" and frame.has_one_check:
+            self._tally.handed_back += 1
+        else:
+            self._tally.outcomes[outcome] += 1
         self._queue.interrupt()
         if self._confirms and type(frame.payload) is not EthernetFrame:
             request = frame.payload

@@ -24,6 +24,7 @@ TREE_ROUTERS = {
 }
 PROTOCOLS = {
     "flood": "beamcast.multicast.flood:Flood",
+    "managed-flood": "beamcast.multicast.managed_flood:ManagedFlood",
     "mpl": "beamcast.multicast.mpl:Mpl",
     "smf": "beamcast.multicast.smf:Smf",
     "beamtree": "beamcast.multicast.beamtree:BeamTree",

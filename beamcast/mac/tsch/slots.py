@@ -190,6 +190,10 @@ class Tsch(Mac):
             self.at(slot * self._slot + self._times.listen_from, None, self._open_slot, slot)
         self._booked[slot].append(frame)
 
+    def on_withdraw(self, frame: MacFrame) -> None:
+        if any(frame in waiting for waiting in self._booked.values()):
+            self.done(frame)  # its slot passes over a frame that is no longer current
+
     # One slot
 
     def _open_slot(self, slot: int) -> None:

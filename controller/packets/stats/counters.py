@@ -14,6 +14,8 @@ from beamcast.protocol.packets import Packet, Transmit
 MOST_AWAITED = 2**14
 """A packet that is still missing somewhere after this many later ones counts as lost there."""
 _MOST_RECENT = 512
+_MOST_REASONS = 8
+"""So many reasons for discarding one packet are kept."""
 _BINS_PER_E = 500
 """Latencies are counted in bins that are 0.2% wide."""
 
@@ -27,6 +29,16 @@ class Awaited:
     session: int
     missing: int
     """A bit for each destination that lacks it."""
+    discards: dict[str, int] | None = None
+    """For each reason that protocols have given for discarding it: a bit for each node that did."""
+
+
+class Discards(NamedTuple):
+    """How many of the packets that are missing somewhere were discarded for one reason, and by which nodes."""
+
+    reason: str
+    packets: int
+    nodes: list[int]
 
 
 class Restart(NamedTuple):
@@ -71,6 +83,10 @@ class Tally:
         self.for_nodes_asleep = 0
         """How often a frame reached a node that it was for, whose protocol had put its radio to sleep."""
         self.outcomes = {"sent": 0, "busy": 0, "no-ack": 0, "queue-full": 0}
+        self.withdrawn = 0
+        """The transmissions that protocols have taken back."""
+        self.handed_back = 0
+        """The transmissions that had one check and found the channel busy. Their protocols may try again."""
         self.copies_at: dict[int, int] = defaultdict(int)
         """How many packets have been delivered at each node."""
         self.frames_from: dict[int, int] = defaultdict(int)
@@ -137,6 +153,31 @@ class Tally:
         if latency > entry[1]:
             entry[1] = latency
         return awaited
+
+    def discarded(self, packet: int, node: int, reason: str) -> None:
+        """Notes why a node has passed a packet no further. That is forgotten once all destinations have the packet."""
+        awaited = self._awaited.get(packet)
+        if awaited is None:
+            return
+        discards = awaited.discards or {}
+        if reason in discards or len(discards) < _MOST_REASONS:
+            discards[reason] = discards.get(reason, 0) | 1 << node
+        awaited.discards = discards
+
+    def discards(self) -> list[Discards]:
+        """Why nodes have discarded the packets that are missing somewhere. The commonest reason is first."""
+        packets: Counter[str] = Counter()
+        nodes: dict[str, int] = defaultdict(int)
+        for awaited in self._awaited.values():
+            for reason, bits in (awaited.discards or {}).items():
+                packets[reason] += 1
+                nodes[reason] |= bits
+        return [Discards(reason, count, _nodes_of(nodes[reason])) for reason, count in packets.most_common()]
+
+    @property
+    def incomplete(self) -> int:
+        """How many packets are still awaited somewhere."""
+        return len(self._awaited)
 
     def is_awaited(self, packet: int) -> bool:
         return packet in self._awaited

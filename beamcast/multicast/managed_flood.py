@@ -1,0 +1,173 @@
+"""Managed flooding, by the rules of Meshtastic's firmware.
+
+A node repeats each packet once, unless it hears another node do so first or the packet has no hops left. The weaker a
+packet has arrived, the shorter is the wait, so far nodes tend to go first. A node works through its queue in order, and
+draws a new wait whenever it finds the channel busy.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import floor, inf
+
+from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet, Timer
+
+LORA_SLOT_MARGIN_MS = 7.6
+"""What a slot allows for propagation, turning round and processing, besides the check of the channel."""
+RELAYS_HEAD_START = 16
+"""The slots that a relay always waits, so that nodes' own packets go first."""
+LEAST_EXPONENT = 3
+GREATEST_EXPONENT = 8
+LEAST_SNR_DB = -20.0
+GREATEST_SNR_DB = 10.0
+PERIODS_PER_EXPONENT = 2
+"""Under a MAC that sleeps, a relay also waits for up to so many of its periods, times its window's exponent."""
+
+
+def window_exponent(snr_db: float) -> int:
+    """A relay that has heard a packet at this SNR draws its wait from 2 ** exponent slots."""
+    steps = (snr_db - LEAST_SNR_DB) * (GREATEST_EXPONENT - LEAST_EXPONENT) // (GREATEST_SNR_DB - LEAST_SNR_DB)
+    return min(max(LEAST_EXPONENT + int(steps), LEAST_EXPONENT), GREATEST_EXPONENT)
+
+
+@dataclass
+class Copy:
+    """A packet in a node's queue."""
+
+    packet: Packet
+    heard_from: str | None
+    """The sender of the frame that brought it; None for the node's own packet."""
+    exponent: int
+    beams_sent: int = 0
+    """An antenna that cannot send all round takes several frames for one copy."""
+    is_redundant: bool = False
+    """Whether another node has been heard to repeat it before this one had begun to."""
+
+
+class ManagedFlood(NodeProtocol):
+    """Floods each packet through at most `hop_limit` relays in a row, so it reaches nodes one link further than that.
+
+    Waits are counted in slots of `slot` seconds. A node holds up to `queue` packets, and remembers the newest `history`.
+    """
+
+    def __init__(self, hop_limit: int = 3, slot: float | None = None, queue: int = 64, history: int = 256) -> None:
+        is_seconds = isinstance(slot, int | float) and not isinstance(slot, bool) and 0.0 < slot < inf
+        if not (slot is None or is_seconds):
+            raise ValueError("slot is seconds above 0")
+        if hop_limit < 0 or min(queue, history) < 1:
+            raise ValueError("hop_limit is at least 0, and queue and history are at least 1")
+        if slot is not None:
+            self.slot = slot
+        self.hop_limit = hop_limit
+        self.queue_limit = queue
+        self.duplicates = DuplicateFilter(history)
+        self.queue: dict[Packet, Copy] = {}
+        """The copies that have yet to be sent, the oldest first."""
+        self.timer: Timer | None = None
+        """The wait of the oldest copy. It is None while the MAC has that copy, or there is none."""
+
+    @cached_property
+    def slot(self) -> float:
+        """The seconds of a slot. Unless the option is given, it is Meshtastic's on LoRa, and else the backoff unit."""
+        modulation = self.radio.modulation
+        if hasattr(modulation, "spreading_factor"):
+            return floor(modulation.access.channel_check / 1e6 + LORA_SLOT_MARGIN_MS) / 1000.0
+        return modulation.access.backoff_unit / 1e9
+
+    @cached_property
+    def orientations(self) -> list[float]:
+        """Where the widest beams must point in order to go all round."""
+        return self.radio.sweep(self.radio.max_beamwidth)
+
+    @property
+    def oldest(self) -> Copy:
+        return next(iter(self.queue.values()))
+
+    # Packets that come
+
+    def on_packet(self, packet: Packet) -> None:
+        self.duplicates.is_new(packet)
+        self.enqueue(Copy(packet, None, LEAST_EXPONENT))
+
+    def on_frame(self, frame: Frame) -> None:
+        packet = frame.packet
+        if packet is None or frame.snr_db is None:
+            return
+        if not self.duplicates.is_new(packet):
+            self.hear_again(packet, frame.sender)
+            return
+        self.deliver(packet)
+        if packet.hops > self.hop_limit:
+            self.discard(packet, f"no hops were left; --option hop_limit={self.hop_limit + 1} or more reaches further")
+        else:
+            self.enqueue(Copy(packet, frame.sender, window_exponent(frame.snr_db)))
+
+    def enqueue(self, copy: Copy) -> None:
+        if len(self.queue) >= self.queue_limit:
+            self.discard(copy.packet, f"the protocol's queue of {self.queue_limit:,} was full")
+            return
+        self.queue[copy.packet] = copy
+        if len(self.queue) == 1:
+            self.wait()
+
+    def hear_again(self, packet: Packet, sender: str) -> None:
+        """Give up a waiting copy. Another beam of the node that brought it is no second copy."""
+        copy = self.queue.get(packet)
+        if copy is None or copy.beams_sent or copy.heard_from in (None, sender):
+            return
+        copy.is_redundant = True
+        if copy is self.oldest and self.timer is None:
+            self.withdraw(packet=packet)  # `on_sent` tells whether that was in time
+        else:
+            self.give_up(copy)
+
+    # Sending
+
+    def wait(self) -> None:
+        """Draw a wait for the oldest copy."""
+        copy = self.oldest
+        slots = self.random.getrandbits(copy.exponent)
+        periods = 1
+        if copy.heard_from is not None:
+            slots += RELAYS_HEAD_START
+            periods = PERIODS_PER_EXPONENT * copy.exponent
+        seconds = slots * self.slot + self.random.uniform(0.0, periods * self.radio.mac_period)
+        self.timer = self.after(seconds, self.send)
+
+    def send(self) -> None:
+        """Hand the MAC the next beam of the oldest copy."""
+        self.timer = None
+        copy = self.oldest
+        orientation = self.orientations[copy.beams_sent]
+        self.transmit(packet=copy.packet, orientation=orientation, width=self.radio.max_beamwidth, backoff=False)
+
+    def on_sent(self, frame: Frame, outcome: str) -> None:
+        copy = self.oldest
+        if outcome == "sent":
+            self.move_on(copy)
+        elif copy.is_redundant and not copy.beams_sent:
+            self.give_up(copy)
+        else:
+            self.wait()
+
+    def move_on(self, copy: Copy) -> None:
+        """Go on to a copy's next beam, or else to the next copy."""
+        copy.beams_sent += 1
+        if copy.beams_sent < len(self.orientations):
+            self.send()
+        else:
+            self.remove(copy)
+
+    def give_up(self, copy: Copy) -> None:
+        self.discard(copy.packet, "a neighbour had been heard to repeat the packet first")
+        self.remove(copy)
+
+    def remove(self, copy: Copy) -> None:
+        was_oldest = copy is self.oldest
+        del self.queue[copy.packet]
+        if not was_oldest:
+            return
+        if self.timer:
+            self.timer.cancel()
+            self.timer = None
+        if self.queue:
+            self.wait()
