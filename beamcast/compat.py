@@ -243,12 +243,7 @@ FEATURES = (
         m.LONG_RANGE,
         "this run's radio, its antennas' costs or its legal limits need a host of beamcast 0.4.0 or later",
     ),
-    Feature(
-        14,
-        lambda setup: setup.router_name == "managed-flood",
-        m.WITHDRAW,
-        "managed-flood needs a host of beamcast 0.4.0 or later",
-    ),
+    Feature(14, lambda setup: setup.router_name == "managed-flood"),
 )
 TRACE_VERSIONS = range(1, FEATURES[-1].trace_version + 1)
 
@@ -292,6 +287,7 @@ class HostCheck:
 
     def __init__(self, setup: Setup, router: str) -> None:
         self._setup = setup
+        self._withdraws = router == "managed-flood"
         self._sends_courses = router == "beamtree" and setup.world.mobility is not None
         self._hosts_know_courses: bool | None = None
         self._all_know_moves = True
@@ -301,6 +297,8 @@ class HostCheck:
         for feature in FEATURES:
             if feature.host_feature and feature.host_feature not in features and feature.is_used(self._setup):
                 return feature.refusal
+        if self._withdraws and m.WITHDRAW not in features:
+            return "managed-flood needs a host of beamcast 0.4.0 or later"
         knows_courses = m.BOTH_ENDS in features  # the two came with the same release
         if self._sends_courses and self._hosts_know_courses not in (None, knows_courses):
             return (

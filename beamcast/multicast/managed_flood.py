@@ -2,14 +2,14 @@
 
 A node repeats each packet once, unless it hears another node do so first or the packet has no hops left. The weaker a
 packet has arrived, the shorter is the wait, so far nodes tend to go first. A node works through its queue in order, and
-draws a new wait whenever it finds the channel busy.
+draws a new wait whenever it finds the channel busy. As in Meshtasticator, a dropped copy still sits out its wait.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
 from math import floor, inf
 
-from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet, Timer
+from beamcast import DuplicateFilter, Frame, NodeProtocol, Packet
 
 LORA_SLOT_MARGIN_MS = 7.6
 """What a slot allows for propagation, turning round and processing, besides the check of the channel."""
@@ -46,7 +46,7 @@ class Copy:
 class ManagedFlood(NodeProtocol):
     """Floods each packet through at most `hop_limit` relays in a row, so it reaches nodes one link further than that.
 
-    Waits are counted in slots of `slot` seconds. A node holds up to `queue` packets, and remembers the newest `history`.
+    Waits are counted in slots of `slot` seconds. A node holds `queue` packets, and remembers the newest `history`.
     """
 
     def __init__(self, hop_limit: int = 3, slot: float | None = None, queue: int = 64, history: int = 256) -> None:
@@ -62,8 +62,6 @@ class ManagedFlood(NodeProtocol):
         self.duplicates = DuplicateFilter(history)
         self.queue: dict[Packet, Copy] = {}
         """The copies that have yet to be sent, the oldest first."""
-        self.timer: Timer | None = None
-        """The wait of the oldest copy. It is None while the MAC has that copy, or there is none."""
 
     @cached_property
     def slot(self) -> float:
@@ -97,7 +95,7 @@ class ManagedFlood(NodeProtocol):
             return
         self.deliver(packet)
         if packet.hops > self.hop_limit:
-            self.discard(packet, f"no hops were left; --option hop_limit={self.hop_limit + 1} or more reaches further")
+            self.discard(packet, f"the hop_limit of {self.hop_limit} was used up; --option hop_limit=N sets another")
         else:
             self.enqueue(Copy(packet, frame.sender, window_exponent(frame.snr_db)))
 
@@ -110,15 +108,12 @@ class ManagedFlood(NodeProtocol):
             self.wait()
 
     def hear_again(self, packet: Packet, sender: str) -> None:
-        """Give up a waiting copy. Another beam of the node that brought it is no second copy."""
+        """Drop a waiting copy. Another beam of the node that brought it is no second copy."""
         copy = self.queue.get(packet)
         if copy is None or copy.beams_sent or copy.heard_from in (None, sender):
             return
         copy.is_redundant = True
-        if copy is self.oldest and self.timer is None:
-            self.withdraw(packet=packet)  # `on_sent` tells whether that was in time
-        else:
-            self.give_up(copy)
+        self.withdraw(packet=packet)
 
     # Sending
 
@@ -130,44 +125,31 @@ class ManagedFlood(NodeProtocol):
         if copy.heard_from is not None:
             slots += RELAYS_HEAD_START
             periods = PERIODS_PER_EXPONENT * copy.exponent
-        seconds = slots * self.slot + self.random.uniform(0.0, periods * self.radio.mac_period)
-        self.timer = self.after(seconds, self.send)
+        self.after(slots * self.slot + self.random.uniform(0.0, periods * self.radio.mac_period), self.send)
 
     def send(self) -> None:
-        """Hand the MAC the next beam of the oldest copy."""
-        self.timer = None
+        """Hand the MAC the next beam of the oldest copy, unless that has been dropped."""
         copy = self.oldest
+        if copy.is_redundant:
+            self.discard(copy.packet, "a neighbour had repeated the packet first")
+            self.take_next()
+            return
         orientation = self.orientations[copy.beams_sent]
         self.transmit(packet=copy.packet, orientation=orientation, width=self.radio.max_beamwidth, backoff=False)
 
     def on_sent(self, frame: Frame, outcome: str) -> None:
-        copy = self.oldest
-        if outcome == "sent":
-            self.move_on(copy)
-        elif copy.is_redundant and not copy.beams_sent:
-            self.give_up(copy)
-        else:
+        if outcome != "sent":
             self.wait()
-
-    def move_on(self, copy: Copy) -> None:
-        """Go on to a copy's next beam, or else to the next copy."""
+            return
+        copy = self.oldest
         copy.beams_sent += 1
+        copy.is_redundant = False  # a sweep that has begun is finished
         if copy.beams_sent < len(self.orientations):
             self.send()
         else:
-            self.remove(copy)
+            self.take_next()
 
-    def give_up(self, copy: Copy) -> None:
-        self.discard(copy.packet, "a neighbour had been heard to repeat the packet first")
-        self.remove(copy)
-
-    def remove(self, copy: Copy) -> None:
-        was_oldest = copy is self.oldest
-        del self.queue[copy.packet]
-        if not was_oldest:
-            return
-        if self.timer:
-            self.timer.cancel()
-            self.timer = None
+    def take_next(self) -> None:
+        del self.queue[self.oldest.packet]
         if self.queue:
             self.wait()

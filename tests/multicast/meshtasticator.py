@@ -1,6 +1,8 @@
 """The floods that Meshtasticator has printed, and the same floods here."""
 
 import csv
+import random
+from itertools import accumulate
 from statistics import fmean
 
 import beamcast
@@ -15,8 +17,11 @@ LONG_FAST = {
     "path_loss_exponent": 3.5,
     "min_beamwidth": 360,
     "airtime_limit": 1,
+    "cca_dbm": -134.5,
 }
-"""Meshtastic's default preset, all round. Meshtasticator has no limit on airtime."""
+"""Meshtastic's default preset, all round. Meshtasticator has no limit on airtime, and its channel checks detect frames
+down to 3 dB below the sensitivity.
+"""
 
 
 def rows_of(name):
@@ -29,26 +34,33 @@ def layout(name):
     return [{"id": row["node"], "x": float(row["x"]), "y": float(row["y"])} for row in rows]
 
 
-def scenario_of(row):
-    """A row's network and traffic. Where all nodes send, `floods` is what each of them sends."""
-    nodes = layout(row["layout"])
-    ids = [node["id"] for node in nodes]
-    are_all_sources = row["source"] == "all"
-    requests = [
-        {"source": source, "destinations": [node for node in ids if node != source], "start": 0}
-        for source in (ids if are_all_sources else [row["source"]])
-    ]
+def requests_of(row, ids, seed):
+    """A row's floods. Where all nodes are Poisson sources, each flood is a request, so that the last can finish."""
     period = float(row["period_s"])
-    traffic = {"bytes": 40, "every": period, "arrivals": "poisson" if are_all_sources else "periodic"}
-    seconds = period * int(row["floods"]) / len(requests)
-    return {"node": nodes, "radio": LONG_FAST, "request": requests, "traffic": traffic, "seconds": seconds}
+    floods = int(row["floods"])
+
+    def request(source, **more):
+        return {"source": source, "destinations": [node for node in ids if node != source], "start": 0, **more}
+
+    if row["source"] != "all":
+        return [request(row["source"], volume=floods, every=period)]
+    rng = random.Random(seed)
+    times = accumulate(rng.expovariate(len(ids) / period) for _ in range(floods))
+    return [request(rng.choice(ids), volume=1, offset=time) for time in times]
+
+
+def result_of(row, seed):
+    nodes = layout(row["layout"])
+    requests = requests_of(row, [node["id"] for node in nodes], seed)
+    scenario = {"node": nodes, "radio": LONG_FAST, "request": requests, "traffic": {"bytes": 40}}
+    options = {"hop_limit": int(row["hop_limit"])}
+    return beamcast.simulate(scenario, router="managed-flood", router_options=options, seed=seed)
 
 
 def figures_of(row, seeds):
     """The mean reach, frames a flood and delay in milliseconds, over these seeds."""
-    options = {"hop_limit": int(row["hop_limit"])}
-    scenario = scenario_of(row)
-    results = [beamcast.simulate(scenario, router="managed-flood", router_options=options, seed=seed) for seed in seeds]
+    results = [result_of(row, seed) for seed in seeds]
+    assert {result.packets.sent for result in results} == {int(row["floods"])}
     return (
         fmean(result.delivery_ratio for result in results),
         fmean(result.frames.sent / result.packets.sent for result in results),

@@ -17,6 +17,7 @@ BUILT_IN = TOP / "beamcast/multicast"
 def copy_of(protocol, folder):
     """Copies a protocol into a folder as the docs say, and returns the copy's name as a router."""
     class_name = PROTOCOLS[protocol].rpartition(":")[2]
+    protocol = protocol.replace("-", "_")
     if (BUILT_IN / protocol).is_dir():
         shutil.copytree(BUILT_IN / protocol, folder / "mine", ignore=shutil.ignore_patterns("__pycache__"))
         return f"{folder}/mine/__init__.py:{class_name}"
