@@ -19,8 +19,8 @@ LEAST_EXPONENT = 3
 GREATEST_EXPONENT = 8
 LEAST_SNR_DB = -20.0
 GREATEST_SNR_DB = 10.0
-PERIODS_PER_EXPONENT = 2
-"""Under a MAC that sleeps, a relay also waits for up to so many of its periods, times its window's exponent."""
+STAGE_PERIODS = 6
+"""Under a MAC that sleeps, the relays of one exponent spread over so many of its periods. Those of the next follow."""
 
 
 def window_exponent(snr_db: float) -> int:
@@ -76,6 +76,11 @@ class ManagedFlood(NodeProtocol):
         """Where the widest beams must point in order to go all round."""
         return self.radio.sweep(self.radio.max_beamwidth)
 
+    @cached_property
+    def farthest_exponent(self) -> int:
+        """The exponent for a frame that has only just been strong enough."""
+        return window_exponent(self.radio.sensitivity_dbm - self.radio.noise_dbm)
+
     @property
     def oldest(self) -> Copy:
         return next(iter(self.queue.values()))
@@ -121,11 +126,11 @@ class ManagedFlood(NodeProtocol):
         """Draw a wait for the oldest copy."""
         copy = self.oldest
         slots = self.random.getrandbits(copy.exponent)
-        periods = 1
+        periods = self.random.random()
         if copy.heard_from is not None:
             slots += RELAYS_HEAD_START
-            periods = PERIODS_PER_EXPONENT * copy.exponent
-        self.after(slots * self.slot + self.random.uniform(0.0, periods * self.radio.mac_period), self.send)
+            periods = STAGE_PERIODS * (periods + max(copy.exponent - self.farthest_exponent, 0))
+        self.after(slots * self.slot + periods * self.radio.mac_period, self.send)
 
     def send(self) -> None:
         """Hand the MAC the next beam of the oldest copy, unless that has been dropped."""
@@ -138,6 +143,8 @@ class ManagedFlood(NodeProtocol):
         self.transmit(packet=copy.packet, orientation=orientation, width=self.radio.max_beamwidth, backoff=False)
 
     def on_sent(self, frame: Frame, outcome: str) -> None:
+        if not self.queue or frame.packet != self.oldest.packet:
+            return
         if outcome != "sent":
             self.wait()
             return
