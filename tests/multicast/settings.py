@@ -3,9 +3,12 @@
 from itertools import count, islice
 
 import beamcast
+from beamcast.controller.routing.registry import PROTOCOLS
 from beamcast.phy.geometry import longest_spanning_edge
 
 MOVING = {"mobility.model": "random-waypoint", "mobility.speed": [0.5, 1.5]}
+THOROUGH_PROTOCOLS = [protocol for protocol in PROTOCOLS if protocol != "managed-flood"]
+"""Those that try to reach every node. Managed flooding gives up some nodes for fewer frames."""
 SLEEPING_MACS = ("tsch", "lpl")
 TRAFFIC = {
     "to all": {"traffic.source": "0", "traffic.destinations": [str(node) for node in range(1, 20)]},

@@ -1,4 +1,5 @@
 from collections import Counter
+from statistics import fmean
 
 import pytest
 
@@ -36,6 +37,20 @@ def test_it_agrees_with_meshtasticator(row):
     assert reach == about("reach", "reach_sd", 0.04)
     assert frames == about("frames_per_flood", "frames_sd", 0.08 * float(row["frames_per_flood"]))
     assert delay_ms == about("delay_ms", "delay_sd_ms", 0.12 * float(row["delay_ms"]))
+
+
+@pytest.mark.figures
+@pytest.mark.parametrize("mac", MACS)
+@pytest.mark.parametrize("radio", ["cc2420", "sx1262"])
+def test_it_sends_a_third_of_the_frames_of_flood_and_reaches_four_fifths(radio, mac):
+    def results(router):
+        arguments = {"radio": radio, "mac": mac, "source": "0", "every": 60, "seconds": 1200}
+        return [beamcast.simulate(router=router, seed=seed, **arguments) for seed in range(5)]
+
+    managed = results("managed-flood")
+    share = sum(each.frames.sent for each in managed) / sum(each.frames.sent for each in results("flood"))
+    assert share == pytest.approx(1 / 3, abs=0.07)
+    assert fmean(each.delivery_ratio for each in managed) >= 0.8
 
 
 @pytest.mark.parametrize(("snr_db", "exponent"), [(-30, 3), (-14.1, 3), (-14, 4), (0, 6), (9.9, 7), (10, 8), (60, 8)])

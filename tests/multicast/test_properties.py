@@ -8,7 +8,7 @@ from beamcast.controller.routing.registry import PROTOCOLS
 from beamcast.errors import InputError
 from beamcast.multicast.flood import Flood
 from beamcast.testing import check_protocol
-from tests.multicast.settings import beside_mlr_md, connected_seeds, under_csma
+from tests.multicast.settings import THOROUGH_PROTOCOLS, beside_mlr_md, connected_seeds, under_csma
 
 BRIEFLY = {"cases": 1, "patience": 5, "packets": 300, "router_options": {"history": 16}}
 """Arguments for a short check that `Flood` itself passes, as its history is full long before the end."""
@@ -148,7 +148,7 @@ def test_a_bad_option_is_refused_before_the_run(cli, router, option, complaint):
 
 
 @pytest.mark.figures
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("protocol", THOROUGH_PROTOCOLS)
 def test_each_delivers_95_percent_under_csma(protocol):
     assert fmean(under_csma(protocol, seed).delivery_ratio for seed in connected_seeds(5)) >= 0.95
 

@@ -11,7 +11,7 @@ from beamcast import Frame
 from beamcast.controller.routing.registry import PROTOCOLS
 from beamcast.multicast.beamtree import Offer
 from beamcast.testing import Match, check_protocol
-from tests.multicast.settings import SLEEPING_MACS, TRAFFIC, connected_seeds, under_sleeping_mac
+from tests.multicast.settings import SLEEPING_MACS, THOROUGH_PROTOCOLS, TRAFFIC, connected_seeds, under_sleeping_mac
 
 DIAMOND = {"s": (0, 0), "x": (45, 15), "y": (45, -15), "t": (90, 0)}
 DATA = Match(Frame, packet=lambda packet: packet is not None)
@@ -101,7 +101,7 @@ def test_they_pass_the_check(protocol, mac):
 
 @pytest.mark.figures
 @pytest.mark.parametrize("mac", SLEEPING_MACS)
-@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("protocol", THOROUGH_PROTOCOLS)
 def test_each_delivers_95_percent_at_a_packet_in_ten_seconds(protocol, mac):
     """These are the docs' ten fields of 160 m, in shorter runs."""
     seconds = 360 if protocol == "smf" else 120  # smf floods for up to 225 s before it elects its relays

@@ -78,7 +78,7 @@ def test_at_any_moment_a_frame_either_arrives_or_is_withdrawn(mac, to):
         for number in range(120):
             node.after(0.7 * number, round_, node, number)
 
-    log, result = play(mac, {"a": script}, seconds=84)
+    log, _ = play(mac, {"a": script}, seconds=84)
     fates = outcomes(log, "a")
     assert (len(fates), set(fates)) == (360, {"sent", "withdrawn"})
     assert fates.count("sent") == len(heard(log, "b"))
