@@ -229,6 +229,12 @@ class Station:
             callback, arguments = timer
             callback(*arguments)
 
+    def checked(self, event: p.Checked) -> None:
+        check = self._timers.pop(event.number, None)
+        if check:
+            callback, _ = check
+            callback(event.is_clear)
+
     def release(self, timer: p.TransmitAt) -> None:
         """Sends what a timer holds, unless an earlier event of this batch has cancelled it."""
         if self.protocol is not None and (self.id, timer.number) not in self._shared.cancelled:
@@ -299,6 +305,14 @@ class Station:
         packet_id = None if packet is None else checked_packet(packet).id
         self._check_controller("withdraw")
         self._act(p.Withdraw(self.id, payload, packet_id))
+
+    def check_channel(self, callback: Callable[[bool], object]) -> None:
+        if not callable(callback):
+            raise TypeError(f"check_channel takes a function to call, not {callback!r:.40}")
+        self._check_controller("check_channel")
+        self._next_timer += 1
+        self._timers[self._next_timer] = callback, ()
+        self._act(p.CheckChannel(self.id, self._next_timer))
 
     def _encoded(self, message: object, method: str) -> tuple[p.Payload, int]:
         """A message that this method was given, as it travels, and its bytes on the air."""
@@ -417,6 +431,7 @@ _HANDLERS: dict[str, Callable[..., None]] = {
     "offer": Station.offer,
     "confirm": Station.confirm,
     "expiry": Station.expire,
+    "checked": Station.checked,
     "finish": Station.finish,
     "forwarding": Station.configure,
 }

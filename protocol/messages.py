@@ -31,7 +31,7 @@ MOVES = "moves"
 TRANSMIT_AT = "transmit-at"
 """A feature of a controller's: it knows the action TransmitAt."""
 WITHDRAW = "withdraw"
-"""A feature: the sender knows the actions Withdraw, TransmitWithoutBackoff and Discard, and the outcome `withdrawn`."""
+"""A feature: the sender knows Withdraw, TransmitWithoutBackoff, CheckChannel, Discard and the outcome `withdrawn`."""
 POLL = "poll"
 """A feature: the sender's nodes may spend energy that no Report tells of, so it wants a Poll after each slot."""
 

@@ -116,6 +116,14 @@ class Withdraw(NamedTuple):
         return has_packet and self.message in (None, transmission.message)
 
 
+class CheckChannel(NamedTuple):
+    """A node asks whether its channel is clear. A Checked with this number answers at the same instant."""
+
+    node: str
+    number: int
+    kind: Literal["check-channel"] = "check-channel"
+
+
 class Discard(NamedTuple):
     """A node says why it passes a packet no further."""
 
@@ -206,6 +214,7 @@ NodeAction = (
     Transmit
     | TransmitWithoutBackoff
     | Withdraw
+    | CheckChannel
     | SetTimer
     | TransmitAt
     | Deliver
@@ -265,6 +274,16 @@ class Expiry(NamedTuple):
     kind: Literal["expiry"] = "expiry"
 
 
+class Checked(NamedTuple):
+    """The answer to a CheckChannel."""
+
+    node: str
+    energy: float
+    number: int
+    is_clear: bool
+    kind: Literal["checked"] = "checked"
+
+
 class Forwarding(NamedTuple):
     """From the controller's router: how this node passes on a session's packets, from one packet's id on."""
 
@@ -298,7 +317,7 @@ class Finish(NamedTuple):
     kind: Literal["finish"] = "finish"
 
 
-NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | TransmitAt | Forwarding | Finish
+NodeEvent = Moved | Boot | Offer | Reception | Confirm | Expiry | Checked | TransmitAt | Forwarding | Finish
 
 
 def packets_named(packets: tuple[Packet, ...]) -> str:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
 from beamcast.phy.clock import Entry
-from beamcast.phy.decibels import ratio
 
 _EXPONENTS = (3, 4, 5, 5, 5)
 """The backoff exponent before each check of the channel."""
@@ -38,15 +37,12 @@ class Csma(Mac):
         self._modulation = self.radios[0].modulation
         self._times = self._modulation.access
         self._nodes = [_NodeState() for _ in self.ids]
-        self._on_air: dict[int, MacFrame] = {}
-        """On LoRa: the frame or the acknowledgement that each node is sending."""
 
     def on_start(self) -> None:
         self.set_turnaround(self._times.turnaround)
 
     def on_switch_off(self, node: int) -> None:
         self._nodes[node] = _NodeState()
-        self._on_air.pop(node, None)
 
     def advice(self, cause: str) -> str | None:
         if cause != "idling":
@@ -77,33 +73,17 @@ class Csma(Mac):
         state = self._nodes[sender]
         state.backing_off = None
         state.checks += 1
-        if self.is_clear(sender) and not self._detects_faint_frame(sender):
+        if self.is_clear(sender):
             self.turn_round(sender)
-            self.at(self.now + self._times.turnaround, sender, self._start, frame, last=True)
+            self.at(self.now + self._times.turnaround, sender, self.transmit, frame, self._end, last=True)
         elif state.checks < len(_EXPONENTS) and not frame.has_one_check:
             self._back_off(frame, state, self.now)
         else:
             self.done(frame, "busy")
 
-    def _detects_faint_frame(self, node: int) -> bool:
-        """Whether LoRa's activity detection finds a frame below the sensitivity, as a lower `cca_dbm` lets it."""
-        radio = self.radios[node]
-        if not (self._modulation.has_threshold and radio.cca_dbm < radio.sensitivity_dbm):
-            return False
-        return any(frame.footprint.milliwatts.item(node) >= ratio(radio.cca_dbm) for frame in self._on_air.values())
-
     # On the air
 
-    def _start(self, frame: MacFrame) -> None:
-        self.transmit(frame, self._end)
-        self._note_on_air(frame)
-
-    def _note_on_air(self, frame: MacFrame) -> None:
-        if self._modulation.has_threshold and hasattr(frame, "footprint"):  # a subclass may have held it back
-            self._on_air[frame.sender] = frame
-
     def _end(self, frame: MacFrame, heard: list[int]) -> None:
-        self._on_air.pop(frame.sender, None)
         self.pass_up(frame, heard)
         if not frame.is_for_one:
             self._sent(frame)
@@ -129,10 +109,8 @@ class Csma(Mac):
 
     def _start_ack(self, ack: MacFrame) -> None:
         self.transmit(ack, self._end_ack, airtime=self._times.ack_airtime)
-        self._note_on_air(ack)
 
     def _end_ack(self, ack: MacFrame, heard: list[int]) -> None:
-        self._on_air.pop(ack.sender, None)
         for node in heard:
             state = self._nodes[node]
             frame = state.awaited

@@ -40,7 +40,7 @@ class AirtimeTurns:
         now = self._mac.now
         turn: int | None = now
         if budget:
-            airtime = airtime or self._airtime_of(frame)
+            airtime = airtime or nanoseconds(self._radios.transceivers[sender].longest_try(frame.size))
             turn = budget.next_turn(now, airtime)
             if turn is None:
                 raise self._never(frame, airtime, budget.most)
@@ -71,11 +71,6 @@ class AirtimeTurns:
         frame.attempt = withheld.attempt
         self.send(frame, withheld.airtime)
         return True
-
-    def _airtime_of(self, frame: MacFrame) -> int:
-        """The longest that one try may take. Under `lpl`, a train to one node may be as long as one to all."""
-        radio = self._radios.transceivers[frame.sender]
-        return nanoseconds(max(radio.seconds_sending(frame.size, to_one=to_one)[0] for to_one in (True, False)))
 
     def _never(self, frame: MacFrame, airtime: int, most: int) -> InputError:
         return InputError(

@@ -2,7 +2,8 @@
 
 A node repeats each packet once, unless it hears another node do so first or the packet has no hops left. The weaker a
 packet has arrived, the shorter is the wait, so far nodes tend to go first. A node works through its queue in order, and
-draws a new wait whenever it finds the channel busy. As in Meshtasticator, a dropped copy still sits out its wait.
+draws a new wait whenever it finds the channel busy. As in Meshtasticator, a dropped copy leaves the queue only
+when it would have been sent.
 """
 
 from dataclasses import dataclass
@@ -136,11 +137,17 @@ class ManagedFlood(NodeProtocol):
         """Hand the MAC the next beam of the oldest copy, unless that has been dropped."""
         copy = self.oldest
         if copy.is_redundant:
-            self.discard(copy.packet, "a neighbour had repeated the packet first")
-            self.take_next()
+            self.check_channel(self.drop_oldest)
             return
         orientation = self.orientations[copy.beams_sent]
         self.transmit(packet=copy.packet, orientation=orientation, width=self.radio.max_beamwidth, backoff=False)
+
+    def drop_oldest(self, is_clear: bool) -> None:
+        if not is_clear:
+            self.wait()
+            return
+        self.discard(self.oldest.packet, "a neighbour had repeated the packet first")
+        self.take_next()
 
     def on_sent(self, frame: Frame, outcome: str) -> None:
         if not self.queue or frame.packet != self.oldest.packet:

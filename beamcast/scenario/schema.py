@@ -165,8 +165,8 @@ class RadioTable(Table):
     )
     cca_dbm: Decibels | None = key(
         None,
-        "Chips, under `csma`: the signal at which the channel counts as busy; by default the sensitivity, plus 10 but "
-        "for LoRa.",
+        "Chips, under `csma`: the signal at which the channel counts as busy; by default the sensitivity plus 10, or "
+        "less 3 for LoRa.",
     )
     wake_uj: Amount | None = key(None, "Chips, on the packet medium: the microjoules of each wake-up; 0 by default.")
     harvest_mw: Annotated[list[Amount] | None, _OneOrMore] = key(

@@ -24,6 +24,7 @@ class NodeActions:
             "transmit": medium.transmit,
             "transmit-without-backoff": self._transmit_without_backoff,
             "withdraw": medium.withdraw,
+            "check-channel": self._check_channel,
             "timer": medium.timers.set,
             "transmit-at": medium.timers.transmit_at,
             "deliver": medium.deliveries.deliver,
@@ -54,6 +55,11 @@ class NodeActions:
 
     def _transmit_without_backoff(self, node: int, action: p.TransmitWithoutBackoff) -> None:
         self._medium.transmit(node, action.transmission, backoff=False)
+
+    def _check_channel(self, node: int, action: p.CheckChannel) -> None:
+        medium = self._medium
+        is_clear = not medium.radios.is_busy(node)
+        medium.next_batch.add(p.Checked(action.node, medium.batteries[node].level(), action.number, is_clear))
 
     def _discard(self, node: int, action: p.Discard) -> None:
         self._medium.tally.discarded(action.packet, node, action.reason)

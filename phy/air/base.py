@@ -170,6 +170,10 @@ class Radios(ABC):
     def listens(self, node: int) -> bool:
         """Whether a radio that is switched on is awake between its frames."""
 
+    def is_busy(self, node: int) -> bool:
+        """Whether a radio listens, and does not find its channel clear."""
+        return False
+
     def _tell_of_power(self, node: int) -> None:
         if self._on_power:
             self._on_power(node)

@@ -117,6 +117,9 @@ class HalfDuplexRadios(Radios):
     def listens(self, node: int) -> bool:
         return self.states[node].listens
 
+    def is_busy(self, node: int) -> bool:
+        return self.listens(node) and not self.air_of[node].is_clear(node, self.queue.now, None)
+
     # States
 
     def switch_on(self, node: int) -> None:
@@ -172,11 +175,11 @@ class HalfDuplexRadios(Radios):
         heard = dict.fromkeys(self._airs.values(), 0.0)
         if self._on_air:
             gains = self.link_budget.receiving_gains(node, self._receivers.beam_of(node))
-            for sender, (_, frame) in self._on_air.items():
+            for sender, (serial, frame) in self._on_air.items():
                 if frame.footprint is not self.link_budget.silence:
                     frame.footprint = Arrival.of(frame.footprint).with_gain(node, gains.item(sender))
                     air = self.air_of[sender]
-                    heard[air] += air.sensed(frame.footprint.milliwatts).item(node)
+                    heard[air] += air.revise(serial, frame.footprint.milliwatts).item(node)
         for air, milliwatts in heard.items():
             air.turn(node, self.queue.now, milliwatts)
 

@@ -83,6 +83,8 @@ class Air:
         self.weakest_mw = self._lock_sinr * self._rows[:, _NOISE]
         """For each node, the signal below which it locks on no frame."""
         self._has_threshold = radios[0].modulation.has_threshold
+        self._signals: dict[int, Floats] = {}
+        """Under a modulation with a threshold: each signal on the air by its serial number, however weak it is."""
         if self._has_threshold:
             self.weakest_mw = np.array([ratio(radio.sensitivity_dbm) for radio in radios])
         self._cells: Any = self._rows.data  # quicker than the array for one number
@@ -96,7 +98,7 @@ class Air:
         self._origin = 0
         self.end(self.start(np.zeros(len(radios)), 0), np.zeros(len(radios)), 0, 0)  # compiles the kernels
 
-    def sensed(self, milliwatts: Floats) -> Floats:
+    def _sensed(self, milliwatts: Floats) -> Floats:
         """A signal as the radios sense it. Under a modulation with a threshold, it is 0 wherever it is too weak."""
         if not self._has_threshold:
             return milliwatts
@@ -107,12 +109,16 @@ class Air:
         cells = self._cells
         if cells[node, _LOCK] != _FREE or now < self._listens_from[node]:
             return False
-        return bool(cells[node, _POWER] < (self._cca_mw[node] if dbm is None else ratio(dbm)))
+        heard = cells[node, _POWER]
+        if self._has_threshold:  # activity detection finds single frames, and not their sum
+            heard = max((milliwatts.item(node) for milliwatts in self._signals.values()), default=0.0)
+        return bool(heard < (self._cca_mw[node] if dbm is None else ratio(dbm)))
 
     def all_clear(self, now: int) -> Bools:
         """What `is_clear` says of each radio, by its `cca_dbm`."""
         is_free = (self._rows[:, _LOCK] == _FREE) & (np.array(self._listens_from) <= now)
-        return np.asarray(is_free & (self._rows[:, _POWER] < self._cca_mw))
+        heard = np.max(list(self._signals.values()), axis=0) if self._signals else self._rows[:, _POWER]
+        return np.asarray(is_free & (heard < self._cca_mw))
 
     def is_deaf(self, node: int) -> bool:
         return bool(self._cells[node, _LOCK] == _DEAF)
@@ -136,6 +142,12 @@ class Air:
         self._cells[node, _SINCE] = start - self._origin
         self._listens_from[node] = start
 
+    def revise(self, serial: int, milliwatts: Floats) -> Floats:
+        """Notes how a signal arrives since a radio has turned, and returns that as the radios sense it."""
+        if serial in self._signals:
+            self._signals[serial] = milliwatts
+        return self._sensed(milliwatts)
+
     def turn(self, node: int, now: int, milliwatts: float) -> None:
         """The radio's antenna has turned, and now hears so much in all. It loses the frame that it is locked on."""
         if self._cells[node, _LOCK] >= 0.0:
@@ -150,12 +162,15 @@ class Air:
             self._origin = now
         self._frames += 1
         self._serial += 1
-        _start(self._rows, self.sensed(milliwatts), self._serial, now - self._origin, self._rules, has_preamble)
+        if self._has_threshold:
+            self._signals[self._serial] = milliwatts
+            milliwatts = self._sensed(milliwatts)
+        _start(self._rows, milliwatts, self._serial, now - self._origin, self._rules, has_preamble)
         return self._serial
 
     def capture(self, serial: int, milliwatts: Floats, now: int) -> None:
         """Has every listening radio at which a signal leads the others lock on it, and give up any other frame."""
-        _capture(self._rows, self.sensed(milliwatts), serial, now - self._origin, self._rules)
+        _capture(self._rows, self._sensed(milliwatts), serial, now - self._origin, self._rules)
 
     def end(self, serial: int, milliwatts: Floats, now: int, airtime: int) -> tuple[list[int], list[int]]:
         """Ends a frame. Returns the nodes that received it, and those that would have, had it been alone."""
@@ -163,7 +178,9 @@ class Air:
         rows = self._rows
         last = not self._frames
         now -= self._origin
-        milliwatts = self.sensed(milliwatts)
+        if self._has_threshold:
+            del self._signals[serial]
+            milliwatts = self._sensed(milliwatts)
         received = _end(rows, milliwatts, serial, now, airtime, self._rules, self._seed, last, self._found)
         found = self._found_cells
         return found[1 : received + 1].tolist(), found[len(rows) + 1 : found[0]].tolist()
@@ -171,7 +188,7 @@ class Air:
     def lock(self, node: int, serial: int, milliwatts: Floats, now: int) -> None:
         """A frame starts within a signal that is on the air already, and one free radio locks on it if it can."""
         cells = self._cells
-        signal = self.sensed(milliwatts).item(node)
+        signal = self._sensed(milliwatts).item(node)
         others = cells[node, _POWER] - signal + cells[node, _NOISE]
         if cells[node, _LOCK] == _FREE and signal > self._lock_sinr * others:
             cells[node, _LOCK] = float(serial)

@@ -64,7 +64,7 @@ class Lora(Modulation):
     lead_db: float
     """The lead that a frame needs over the sum of its rivals."""
 
-    busy_db = 0.0  # activity detection finds any frame that could be received
+    busy_db = -3.0  # activity detection finds frames that are a little too weak to decode, as Meshtasticator has it
     lock_sinr = 0.0
     safe_sinr = 1e-9
     clean_sinr = 1e-9

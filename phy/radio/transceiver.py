@@ -154,6 +154,10 @@ class Transceiver:
         frames = self.modulation.frames(size)
         return self.airtime(size) + frames * (frame.sender.sending + frame.gaps), frames * frame.receiver.sending
 
+    def longest_try(self, size: int) -> float:
+        """The most seconds that one try of a frame is on the air. A train to one node may be as long as one to all."""
+        return max(self.seconds_sending(size, to_one=to_one)[0] for to_one in (True, False))
+
     @property
     def spare_airtime(self) -> float:
         """The share of any hour that is left for frames, after the MAC's keep-alives."""

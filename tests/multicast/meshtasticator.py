@@ -17,11 +17,8 @@ LONG_FAST = {
     "path_loss_exponent": 3.5,
     "min_beamwidth": 360,
     "airtime_limit": 1,
-    "cca_dbm": -134.5,
 }
-"""Meshtastic's default preset, all round. Meshtasticator has no limit on airtime, and its channel checks detect frames
-down to 3 dB below the sensitivity.
-"""
+"""Meshtastic's default preset, all round. Meshtasticator has no limit on airtime."""
 
 
 def rows_of(name):

@@ -175,8 +175,8 @@ def test_a_busy_channel_hands_the_frame_back_at_once_where_the_mac_checks_it(mac
         assert times(log, "a") == pytest.approx([0.002 + after])
 
 
-@pytest.mark.parametrize(("cca_dbm", "outcome"), [(None, "sent"), (-125.5, "sent"), (-127.5, "busy")])
-def test_a_lower_cca_dbm_detects_lora_frames_below_the_sensitivity(cca_dbm, outcome):
+@pytest.mark.parametrize(("cca_dbm", "outcome"), [(None, "busy"), (-125.5, "sent"), (-127.5, "busy")])
+def test_activity_detection_finds_lora_frames_below_the_sensitivity_down_to_cca_dbm(cca_dbm, outcome):
     """The frame arrives at -126.5 dBm, and the sensitivity is -124.5."""
     scripts = {
         "a": lambda node: node.after(0.02, lambda: node.transmit(backoff=False)),
@@ -185,6 +185,18 @@ def test_a_lower_cca_dbm_detects_lora_frames_below_the_sensitivity(cca_dbm, outc
     radio = {"model": "sx1262", "reference_loss_db": 43.5} | ({"cca_dbm": cca_dbm} if cca_dbm else {})
     log, _ = play("csma", scripts, nodes_at(a=(0, 0), b=(1000, 0), c=(500, 0)), **radio)
     assert (heard(log, "a"), outcomes(log, "a")) == ([], [outcome])
+
+
+@pytest.mark.parametrize(("mac", "while_b_sends"), [("csma", False), ("ideal", True)])
+def test_a_protocol_can_check_the_channel_while_its_radio_listens(mac, while_b_sends):
+    found = []
+
+    def check_twice(node):
+        for seconds in (0.05, 4):
+            node.after(seconds, node.check_channel, found.append)
+
+    play(mac, {"a": check_twice, "b": lambda node: node.transmit(size=100, backoff=False)}, model="sx1262")
+    assert found == [while_b_sends, True]
 
 
 # The SNR

@@ -66,8 +66,7 @@ class AirtimeWaits:
 
     def _airtime(self, node: int, size: int) -> int:
         """The most nanoseconds that one try of a frame takes under the run's MAC."""
-        radio = self._medium.world.transceivers[node]
-        return nanoseconds(max(radio.seconds_sending(size, to_one=to_one)[0] for to_one in (True, False)))
+        return nanoseconds(self._medium.world.transceivers[node].longest_try(size))
 
     def _wait_of(self, node: int, size: int) -> str | None:
         """Words for a node's wait to send a frame of this size; None if that is short. A new one gets a notice."""

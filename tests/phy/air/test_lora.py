@@ -61,7 +61,7 @@ def test_an_overlap_that_ends_five_symbols_before_the_preamble_is_harmless():
     assert heard(a=(0, -100), b=(AIRTIME - 3.1 * SYMBOL, -110)) == "a"
 
 
-def test_csma_detects_activity_down_to_the_sensitivity():
+def test_csma_detects_activity_down_to_3_db_below_the_sensitivity():
     def overlaps(metres):
         requests = [
             {"source": node, "destinations": ["c"], "start": 0, "offset": 0.1 * n} for n, node in enumerate("ab")
@@ -74,8 +74,8 @@ def test_csma_detects_activity_down_to_the_sensitivity():
         ]
         return sum(abs(one.start - other.start) < AIRTIME for one, other in zip(*sources, strict=True))
 
-    assert overlaps(1950) == 0  # at 0.2 dB above the sensitivity
-    assert overlaps(2000) >= 5
+    assert overlaps(2380) == 0  # at 2.9 dB below
+    assert overlaps(2420) >= 5
 
 
 class ToTheGateway(beamcast.NodeProtocol):
