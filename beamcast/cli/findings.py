@@ -8,6 +8,7 @@ from beamcast.study.measures import (
     DEATHS,
     ENDED_ALIVE,
     LIFETIMES,
+    METERED,
     ON_THE_LIFES_CLOCK,
     PER_PACKET,
     RECORDS,
@@ -80,6 +81,10 @@ _MEDIUM = {
     "frames/packet": _number("frames_per_packet"),
     "control bytes/packet": _number("control_bytes_per_packet"),
 }
+_METERED = {
+    "busiest node sends": _number("airtime_max", ".2%"),
+    "energy on antennas": _number("antenna_share", ".1%"),
+}
 
 
 def say_findings(findings: Findings, *, listing: bool) -> None:
@@ -98,6 +103,8 @@ def say_findings(findings: Findings, *, listing: bool) -> None:
         say(caveat)
     on_the_medium = [row for row in summary if "frames.sent" in row]
     _say_titled_table("On the medium: means over the runs", on_the_medium, head | _MEDIUM)
+    metered = [row for row in summary if row.get("airtime_max") is not None]
+    _say_titled_table("Airtime and antennas: means over the runs", metered, head | _METERED)
     _say_percentages(name, findings, head)
     _say_comparisons(findings, head)
 
@@ -107,6 +114,8 @@ def _caveats(findings: Findings) -> list[str]:
     lines = []
     if any(row["delivered_less"] for row in findings.summary):
         lines.append("* delivered nothing, or clearly less than the best router, so its figures are no fair match.")
+    if findings.airtime_warning:
+        lines.append(findings.airtime_warning)
     runs = findings.runs
     of_all = f"of the {len(runs):,} runs"
     alive = sum(run["reason"] in ENDED_ALIVE for run in runs)
@@ -168,6 +177,8 @@ def _why_missing(measure: str) -> str:
         return "no node recorded a number under that name"
     if measure in AWAKE:
         return "no time awake was stored"
+    if measure in METERED:
+        return "the radio had no key for an antenna's costs or for the law, so this was not metered"
     if measure in PER_PACKET:
         return "no packet was sent"
     return "no packet was delivered"
@@ -177,7 +188,7 @@ def _style_of(measure: str) -> str:
     """The format of a measure's figures. A radio that sleeps may be awake for a few hundredths of a percent."""
     if measure.startswith(RECORDS):
         return ".4g"
-    return ".3f" if measure in AWAKE else ".1f"
+    return ".3f" if measure in (*AWAKE, *METERED) else ".1f"
 
 
 def _say_titled_table(title: str, rows: Sequence[Row], columns: dict[str, Column]) -> None:

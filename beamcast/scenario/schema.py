@@ -356,7 +356,11 @@ class StudyTable(Table):
         None, "The seeds themselves, in place of `topologies`.", min_length=1
     )
     measure: str | None = key(None, "The figure to compare, as for `--measure`.")
-    sweep: dict[str, Any] = key({}, "A table from scenario keys to lists of values. Every combination is run.")
+    sweep: dict[str, Any] = key(
+        {},
+        "A table from scenario keys to lists of values. Every combination is run. Under any other heading it takes a "
+        "list of cases, which are tables of scenario keys with a `name`.",
+    )
 
 
 class ScenarioFile(Table):

@@ -74,6 +74,8 @@ def run_study(
         )
     for warning in outdated:
         warnings.warn(warning, stacklevel=2)
+    if findings.airtime_warning:
+        warnings.warn(findings.airtime_warning, stacklevel=2)
     if failed:
         problem = f"{len(failed):,} of the runs failed, the first with: {failed[0]['error']}"
         if not findings.runs:

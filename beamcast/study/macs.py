@@ -9,10 +9,12 @@ from beamcast.mac.registry import load_mac
 from beamcast.scenario.load import Source
 from beamcast.scenario.medium import LoadedMac, name_of_class
 from beamcast.scenario.resolved import Scenario
+from beamcast.study.cases import dotted, is_case
 from beamcast.util.usercode import names_code
 
 MAC_KEY = "medium.mac"
-_SWEPT_KEY = f"study.sweep.{MAC_KEY}"
+_SWEEP = "study.sweep."
+_SWEPT_KEY = _SWEEP + MAC_KEY
 
 
 @dataclass
@@ -57,7 +59,12 @@ def with_macs_named(settings: dict[str, Any], source: Source) -> tuple[dict[str,
             return list(map(own.add, value)) if isinstance(value, list) else own.add(value)
         if isinstance(value, Mapping) and _SWEPT_KEY.startswith(f"{key}."):
             return {name: named(f"{key}.{name}", inner) for name, inner in value.items()}
+        if isinstance(value, list) and key.startswith(_SWEEP):
+            return [named_in_case(each) if is_case(key.removeprefix(_SWEEP), each) else each for each in value]
         return value
+
+    def named_in_case(case: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: own.add(value) if key == MAC_KEY else value for key, value in dotted(case).items()}
 
     return {key: named(key, value) for key, value in settings.items()}, own
 

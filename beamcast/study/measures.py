@@ -27,6 +27,12 @@ ON_THE_LIFES_CLOCK = ("seconds", "projected_seconds", "life_seconds", *DEATHS)
 """The measures that share the error of a life that was sped up."""
 PER_PACKET = {"frames_per_packet": "frames.sent", "control_bytes_per_packet": "frames.control_bytes"}
 """Measures of overhead that compare between runs of different lengths, each with the count that it divides."""
+METERED = ("airtime_max", "antenna_share")
+"""The largest share of a run for which a node sent, and the share of all energy that antennas took. Only radios with
+keys for antenna costs or the law have them."""
+AIRTIME_REMARK = "airtime_remark"
+"""The column that holds what a run has remarked on its limit on airtime."""
+_SHARES = (*AWAKE, *METERED)
 ON_THE_MEDIUM = (
     *("packets.latency_mean", "packets.latency_p95", "packets.hops_mean"),
     *("frames.sent", "frames.collided", "frames.control_bytes", *PER_PACKET, *AWAKE),
@@ -34,12 +40,13 @@ ON_THE_MEDIUM = (
 """The measures whose means a study on the packet medium shows, whatever it compares."""
 ENDED_ALIVE = ("tick-limit", "requests-done")
 """The reasons for which a run ends while its network is still alive."""
-_WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds", "life_seconds", "life_error", *DEATHS)
+_WITHOUT_MEDIUM = ("lifetime", "delivery_ratio", "seconds", "life_seconds", "life_error", *DEATHS, *METERED)
 _KNOWN = (*_WITHOUT_MEDIUM, "projected_seconds", *flat_counts(PacketCounts(), FrameCounts()), *PER_PACKET, *AWAKE)
 _OTHER_COLUMNS = (
     *("nodes", "topology", "seed", "router", "ticks", "seconds_per_tick", "reason", "bound", "runs", "baseline"),
     *("mean", "best", "worst", "deviation", "share_of_bound", "delivered_less", "until", "unit"),
-    *("error", "endless", "mean_of_the_rest"),
+    *("error", "endless", "mean_of_the_rest", AIRTIME_REMARK),
+    *("mean_low", "mean_high", "against", "pairs", "ratio", "wins", "losses", "higher", "lower"),
 )
 """The columns of a study's tables that are no measure. A user's function must not take one of their names."""
 RECORDS = "records."
@@ -106,17 +113,22 @@ def built_in_measure(name: str) -> Measure:
         return Measure(name, "higher", most=1.0)
     if name in (*LIFETIMES, *DEATHS, "packets.sent", "packets.due", "packets.delivered"):
         return Measure(name, "higher")
-    if name in AWAKE:
+    if name in _SHARES:
         return Measure(name, "lower", most=1.0)
     if name == "packets.hops_mean":
         return Measure(name, "lower", least=1.0)
     return Measure(name, "lower")
 
 
+def is_column(name: str) -> bool:
+    """Whether a study's tables may have a column of this name, whatever is swept."""
+    return name in (*_KNOWN, *_OTHER_COLUMNS)
+
+
 def own_measure(function: MeasureFunction) -> Measure:
     """A user's function as a measure. It is called "measure" if the function has no name, or a column has it."""
     name = getattr(function, "__name__", "")
-    if not name.isidentifier() or name in (*_KNOWN, *_OTHER_COLUMNS):
+    if not name.isidentifier() or is_column(name):
         name = "measure"
     return Measure(name, None, least=-math.inf, function=function)
 
@@ -149,11 +161,26 @@ def figures_of(result: Result) -> dict[str, Any]:
     if result.packets and result.frames:
         figures |= {"projected_seconds": result.projected_seconds} | flat_counts(result.packets, result.frames)
     figures |= {RECORDS + name: mean for name, mean in result.record_means.items()}
-    return figures | awake_figures(result)
+    return figures | awake_figures(result) | _metered_figures(result)
+
+
+def _metered_figures(result: Result) -> dict[str, Any]:
+    """A result's figures by the names in METERED, and its remark on the limit on airtime if it has one."""
+    airtimes = [node.airtime for node in result.nodes if node.airtime is not None]
+    if not airtimes:
+        return {}
+    budgets = [node.spent for node in result.nodes if node.spent]
+    joules = sum(sum(spent.values()) for spent in budgets)
+    on_antennas = sum(spent.get("antenna", 0.0) for spent in budgets)
+    figures: dict[str, Any] = {"airtime_max": max(airtimes), "antenna_share": on_antennas / joules if joules else 0.0}
+    remarks = [remark for remark in result.remarks or () if "radio.airtime_limit" in remark]
+    if remarks:
+        figures[AIRTIME_REMARK] = " ".join(remarks)
+    return figures
 
 
 def checked_measure(name: str, world: World) -> Measure:
-    """Checks that runs in this world have the measure, and returns it.
+    """Checks that runs in this world can have the measure, and returns it.
 
     The end of a name will do, such as `latency_mean` for `packets.latency_mean`.
     """
@@ -161,8 +188,8 @@ def checked_measure(name: str, world: World) -> Measure:
     found = [name] if is_open_name else [each for each in _KNOWN if f".{each}".endswith(f".{name}")]
     if len(found) != 1:
         raise InputError(f"--measure: {name!r} does not name one figure; {suggest(name, found or _KNOWN)}")
-    if found[0] == "seconds" and not world.physical:
-        raise InputError("--measure: only real radios have seconds; choose another --radio")
+    if found[0] in ("seconds", *METERED) and not world.physical:
+        raise InputError(f"--measure: only real radios have {found[0]}; choose another --radio")
     if found[0] not in _WITHOUT_MEDIUM and not world.medium:
         raise InputError(f"--measure: only the packet medium has {found[0]}; add --mac")
     return built_in_measure(found[0])
@@ -220,7 +247,7 @@ def shown(summary: Sequence[dict[str, Any]], measure: str) -> Shown:
         return Shown(f"time until the {DEATHS[measure]}", size, unit)
     if measure == "delivery_ratio":
         return Shown("delivery ratio", 0.01, "percent")
-    if measure in AWAKE:
+    if measure in _SHARES:
         return Shown(measure, 0.01, "percent")
     if measure in PER_PACKET:
         return Shown(measure.replace("_", " "), 1.0, "")

@@ -31,8 +31,17 @@ from beamcast.scenario.schema import ScenarioFile
 from beamcast.scenario.settings import overlay, validated, without_numpy
 from beamcast.scenario.trace_header import is_trace
 from beamcast.study import paper
+from beamcast.study.cases import agreeing, check_set_once, checked_cases, is_case, keys_set_by
 from beamcast.study.macs import MAC_KEY, OwnMacs, check_named_by_caller, with_macs_named
-from beamcast.study.measures import Better, Measure, MeasureFunction, checked_better, checked_measure, own_measure
+from beamcast.study.measures import (
+    Better,
+    Measure,
+    MeasureFunction,
+    checked_better,
+    checked_measure,
+    is_column,
+    own_measure,
+)
 
 BOUND = "bound"
 """The name that stands in a router's place for the job that works out the bound."""
@@ -40,7 +49,7 @@ MAX_RUNS = 10**6
 _MOST_CHECKED = 1000
 
 Point = dict[str, Any]
-"""One point of a sweep: a value for each swept key."""
+"""One point of a sweep: a value for each swept key, and a case for each list of cases."""
 
 
 class Run(NamedTuple):
@@ -114,11 +123,14 @@ class Study:
 
     def settings_at(self, point: Point) -> dict[str, Any]:
         """The scenario keys that hold at a point. The paper's experiment adds its own, under the paper's radio."""
-        given = self.settings | point
+        swept: dict[str, Any] = {}
+        for key, value in point.items():
+            swept |= keys_set_by(key, value)
+        given = self.settings | swept
         papers_radio = str(given.get("radio.model", PAPER)).strip().lower() == PAPER
         on_medium = "medium" in self.resolved or "medium.mac" in given
         if self.source is None and papers_radio and not on_medium:
-            return paper.settings_at(point) | given
+            return paper.settings_at(swept) | given
         return given
 
     def scenario(self, point: Point, seed: int) -> Scenario:
@@ -167,9 +179,11 @@ def plan_study(
     file = validated(ScenarioFile, overlay(data, settings), origin, settings)
     table = file.study
     axes = _axes(table.sweep, settings, origin)
-    check_named_by_caller(axes.get(MAC_KEY, ()), own_macs, origin)
+    macs = (keys_set_by(key, value).get(MAC_KEY) for key, values in axes.items() for value in values)
+    check_named_by_caller(macs, own_macs, origin)
     if sizes:
         axes["network.nodes"] = list(sizes)
+    check_set_once(axes, origin)
     seeds: Sequence[int] = range(file.seed, file.seed + table.topologies)
     if table.seeds and topologies is None and overrides.get("seed") is None:
         seeds = table.seeds
@@ -222,11 +236,17 @@ def _one_or_many(singular: str, one: Any, plural: str, many: Sequence[Any] | Non
 
 
 def _axes(sweep: Mapping[str, Any], settings: Mapping[str, Any], origin: str) -> dict[str, list[Any]]:
-    """The values of each swept key. A value that the caller sets replaces the input's sweep of that key."""
+    """The values of each swept key.
+
+    A value that the caller sets replaces the input's sweep of that key, and leaves out the cases that set another.
+    """
     axes = _flattened(sweep, origin)
     swept_by_caller = _flattened(overlay({}, settings).get("study", {}).get("sweep", {}), "")
     for key in (axes.keys() & settings.keys()) - swept_by_caller.keys():
         axes[key] = [without_numpy(settings[key])]
+    for key, values in axes.items():
+        if is_case(key, values[0]) and key not in swept_by_caller:
+            axes[key] = agreeing(key, values, settings, f"{origin}study.sweep.{key}")
     return axes
 
 
@@ -298,17 +318,29 @@ def _flattened(table: Mapping[str, Any], origin: str, prefix: str = "") -> dict[
         elif key in ("seed", "router"):
             raise InputError(f"{origin}study.sweep.{key}: list these as study.{key}s")
         elif isinstance(values, list) and values:
-            if origin:
-                folder = Path(origin.removesuffix(": ")).parent
-                values = [_anchor_path(key, value, folder) for value in values]
-            flat[key] = values
+            flat[key] = _swept_values(key, values, origin)
         else:
             raise InputError(f"{origin}study.sweep.{key}: must be a list of values")
     return flat
 
 
+def _swept_values(key: str, values: list[Any], origin: str) -> list[Any]:
+    """One of a sweep's lists, with its cases checked and its paths joined to the scenario file's folder."""
+    if any(is_case(key, value) for value in values):
+        place = f"{origin}study.sweep.{key}"
+        if is_column(key):
+            raise InputError(f"{place}: a study's tables have a column of that name; list the cases under another")
+        values = checked_cases(values, place)
+    if not origin:
+        return values
+    folder = Path(origin.removesuffix(": ")).parent
+    return [_anchor_path(key, value, folder) for value in values]
+
+
 def _anchor_path(key: str, value: Any, folder: Path) -> Any:
-    """Joins a swept value to the scenario file's folder if it is a path. Any other value stays as it is."""
+    """Joins a swept path, or each path in a case, to the scenario file's folder. Any other value stays as it is."""
+    if is_case(key, value):
+        return value | {name: _anchor_path(name, inner, folder) for name, inner in keys_set_by(key, value).items()}
     is_path = key in ("network.positions", "network.links") or (key == "radio.antenna" and names_a_file(str(value)))
     return str(folder / str(value)) if is_path else value
 

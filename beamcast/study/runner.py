@@ -15,10 +15,13 @@ from beamcast.controller.results.events import Notice
 from beamcast.controller.routing.registry import TREE_ROUTERS
 from beamcast.errors import BeamcastError, InputError, missing_extra, suggest
 from beamcast.study import statistics
+from beamcast.study.cases import label_of
 from beamcast.study.jobs import JobMaker
 from beamcast.study.measures import (
+    AIRTIME_REMARK,
     DEATHS,
     ENDED_ALIVE,
+    METERED,
     ON_THE_MEDIUM,
     PER_PACKET,
     RECORDS,
@@ -56,6 +59,19 @@ class Findings(Sequence[Row]):
 
     def __getitem__(self, index: Any) -> Any:
         return self.runs[index]
+
+    @property
+    def airtime_warning(self) -> str | None:
+        """Says in how many runs the traffic did not fit the limit on airtime, with the first one's remark."""
+        remarked = [run for run in self.runs if run.get(AIRTIME_REMARK)]
+        if not remarked:
+            return None
+        first = remarked[0]
+        which = ", ".join(f"{name} {first[name]}" for name in (*self.swept, "seed", "router"))
+        return (
+            f"In {len(remarked):,} of the {len(self.runs):,} runs the traffic did not fit the limit on airtime. "
+            f"The first had {which}. {first[AIRTIME_REMARK]}"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -151,14 +167,16 @@ def _findings(
     measure = study.measure or default_measure(physical=maker.physical, cut_short=cut_short, life=life)
     until_silence = any("until" in record for record in records)
     _check_recorded(measure.name, on_medium)
-    names = _figure_names(measure.name, on_medium, until_silence=until_silence)
+    metered = [name for name in METERED if any(name in record for record in records)]
+    names = _figure_names(measure.name, on_medium, metered, until_silence=until_silence)
+    averaged = [*ON_THE_MEDIUM, *metered] if on_medium else [name for name in metered if name != measure.name]
     unit = {"unit": "seconds" if maker.physical else "time units"} if measure.name in DEATHS else {}
     as_published = study.source is None and not study.settings and measure.name == "lifetime" and not on_medium
     findings = Findings(
         swept, runs=[], summary=[], comparisons=[], failures=[], measure=measure.name, better=measure.better
     )
     for number, point in enumerate(study.points):
-        head = {"nodes": maker.nodes[number]} | {key: point[key] for key in swept}
+        head = {"nodes": maker.nodes[number]} | {key: label_of(key, point[key]) for key in swept}
         figures: Figures = {}
         figure_errors: Figures = {}
         deliveries: Figures = {}
@@ -192,7 +210,7 @@ def _findings(
         summary = statistics.summarise(
             figures, deliveries, study.routers, measure, figure_errors, published_for=published
         )
-        means = statistics.means(runs, ON_THE_MEDIUM) if on_medium else {}
+        means = statistics.means(runs, averaged)
         findings.summary.extend(head | row | unit | means.get(row["router"], {}) for row in summary)
         comparisons = statistics.compare(figures, deliveries, study.routers, measure, figure_errors)
         findings.comparisons.extend(head | row for row in comparisons)
@@ -206,9 +224,9 @@ def _check_recorded(measure: str, on_medium: list[Record]) -> None:
         raise InputError(f"--measure: no run has recorded a number for {measure!r}; {suggest(measure, recorded)}")
 
 
-def _figure_names(measure: str, on_medium: list[Record], *, until_silence: bool) -> list[str]:
+def _figure_names(measure: str, on_medium: list[Record], metered: list[str], *, until_silence: bool) -> list[str]:
     """The figures in each row of `runs`, in order. Runs on the packet medium add every figure that any of them has."""
-    names = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio"))
+    names = dict.fromkeys((measure, "lifetime", "ticks", "reason", "delivery_ratio", *metered))
     if until_silence:
         names |= dict.fromkeys(("until", *DEATHS))
     for record in on_medium:

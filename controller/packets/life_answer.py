@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from beamcast.controller.limits import DEFAULT_SECONDS_LIMIT
-from beamcast.controller.packets.life_error import Leverage, Sampling, leverage_at
+from beamcast.controller.packets.life_error import Leverage, Sampling, airtime_excess, leverage_at
 from beamcast.controller.packets.life_sample import Sample
 from beamcast.controller.results.building import FinalState, Life
 from beamcast.controller.results.projection import projected_ends
@@ -68,7 +68,9 @@ class LifeAnswer:
             return self._with_deaths(Life(speed_up, why_endless=_why_endless(state)), remarks, state, timer)
         leverage = leverage_at(self._run, state.nodes, life)
         error = self._sampling.error([*(found.life for found in self._found), life], self._packets, leverage)
-        error = min(error + timer / (self._packets * self._packet_interval), 1.0) if life == state.seconds else 1.0
+        error += timer / (self._packets * self._packet_interval)
+        error += airtime_excess(self._run, state.nodes)
+        error = min(error, 1.0) if life == state.seconds else 1.0
         remarks = [f"{_UNSETTLED}: {self._why_unsettled(life, error, state, timer)}."] if error > SETTLED else []
         return self._with_deaths(Life(speed_up, life, error), remarks, state, timer)
 
@@ -108,7 +110,7 @@ class LifeAnswer:
         sampled_seconds = time / clock.speed_up
         leverage = leverage_at(self._run, state.nodes, time)
         error = self._sampling.error([*earlier, time], sampled_seconds / self._packet_interval, leverage)
-        return error + uncovered_timer / sampled_seconds
+        return error + uncovered_timer / sampled_seconds + airtime_excess(self._run, state.nodes)
 
     def _why_unsettled(self, life: float, error: float, state: FinalState, uncovered_timer: float) -> str:
         """The greatest cause of a life's error, as a clause."""
@@ -119,6 +121,8 @@ class LifeAnswer:
             return _why_uncovered(uncovered_timer)
         if life != state.seconds:
             return "the network outlived its trials, and the figure extends its last drains"
+        if airtime_excess(self._run, state.nodes) > error / 2.0:
+            return "in its sample a node sent more than radio.airtime_limit allows for long, and a whole life cannot"
         if sampling.timer_error(self._packets, leverage) > error / 2.0:
             rounds = math.ceil(span / sampling.round_seconds)
             return (

@@ -110,6 +110,17 @@ def leverage_at(run: Run, nodes: Sequence[NodeResult], time: float) -> Leverage:
     return Leverage(drawn / lost, max(drawn - idled, 0.0) / lost)
 
 
+def airtime_excess(run: Run, nodes: Sequence[NodeResult]) -> float:
+    """How far a sample's busiest node is past its limit on airtime, as a share of the limit; 0 if none is.
+
+    The limit holds for any hour, so a short sample can pass it, and a whole life cannot. That node's battery could
+    last so much longer.
+    """
+    pairs = zip(nodes, run.world.transceivers, strict=True)
+    loads = [(node.airtime or 0.0) / radio.airtime_limit for node, radio in pairs if radio.airtime_limit]
+    return max([1.0, *loads]) - 1.0
+
+
 def change(earlier: float, later: float) -> float:
     """How much two lives differ, as a share of the longer."""
     if earlier == later:
