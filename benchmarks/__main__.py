@@ -6,6 +6,7 @@ import sys
 
 from benchmarks import (
     beams,
+    break_even,
     decisions,
     emulation,
     life,
@@ -53,6 +54,7 @@ ALL |= {"life-slots": life.against_slots, "life-plain": life.against_plain_runs,
 ALL |= {"sleeping": protocols.sleeping, "sleeping-limits": protocols.sleeping_limits}
 ALL |= {"ns3-beams": packets.fading_and_beams, "moving": beams.moving, "margin": beams.margin}
 ALL |= {"receiving": beams.receiving, "sink": macs.to_a_sink, "tcp": tcp.over_three_hops}
+ALL |= {"break-even": break_even.gains}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - ALL.keys():

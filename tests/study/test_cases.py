@@ -8,6 +8,7 @@ import beamcast
 
 CHIPS = ["cc2420", "nrf52840", "nrf21540", "sx1262"]
 SMALL = {"nodes": 4, "ticks": 2, "router": "mpr"}
+TICK = {"seconds_per_tick": 60}
 ONE_RUN = SMALL | {"topologies": 1, "jobs": 1}
 TWO_CHIPS = """chip = [
     { name = "short", radio.model = "cc2420", network.side = 50 },
@@ -22,7 +23,7 @@ def in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 
 def study_of(sweep, **arguments):
-    Path("study.toml").write_text(f"[study.sweep]\n{sweep}\n")
+    Path("study.toml").write_text(f"seconds_per_tick = 60\n[study.sweep]\n{sweep}\n")
     return beamcast.run_study("study.toml", **ONE_RUN | arguments)
 
 
@@ -34,7 +35,7 @@ def test_a_case_sets_all_its_keys_and_is_shown_by_its_name():
     findings = study_of(f"{TWO_CHIPS}\nradio.min_beamwidth = [30, 360]", measure=energy_left)
     assert findings.swept == ["chip", "radio.min_beamwidth"]
     assert [row["chip"] for row in findings.summary] == ["short", "short", "long", "long"]
-    settings = {"network.side": 900, "traffic.every": 30, "radio.min_beamwidth": 360}
+    settings = TICK | {"network.side": 900, "traffic.every": 30, "radio.min_beamwidth": 360}
     assert findings[3]["energy_left"] == energy_left(beamcast.simulate(radio="sx1262", settings=settings, **SMALL))
 
 
@@ -79,7 +80,7 @@ def test_wrong_cases_are_refused(sweep, words):
 
 @pytest.mark.parametrize("mac", [None, "tsch"])
 def test_a_sweep_of_all_chips_has_the_airtime_and_the_antennas_share(mac):
-    shared = {"mac": mac, "settings": {"radio.antenna_ma": 0.05, "network.side": 50}}
+    shared = {"mac": mac, "settings": TICK | {"radio.antenna_ma": 0.05, "network.side": 50}}
     findings = beamcast.run_study(sweep={"radio.model": CHIPS}, measure="antenna_share", **shared, **ONE_RUN)
     for row, chip in zip(findings.summary, CHIPS, strict=True):
         nodes = beamcast.simulate(radio=chip, **shared, **SMALL).nodes

@@ -1,4 +1,4 @@
-"""Quick versions of the figures in docs/reproduction.md and docs/routers.md."""
+"""Quick versions of the figures in docs/reproduction.md, docs/routers.md and docs/life.md."""
 
 from statistics import fmean, geometric_mean
 
@@ -6,6 +6,7 @@ import pytest
 
 import beamcast
 from beamcast.study.paper import TABLE_I, settings_at
+from benchmarks.break_even import STUDY, break_even_ma
 
 pytestmark = pytest.mark.figures
 
@@ -29,3 +30,19 @@ def test_the_paper_is_reproduced_and_outdone(nodes, topologies, least_lead):
         assert 100 * fmean(ratios(router, "mpr")) == pytest.approx(TABLE_I[nodes, router].mean, rel=0.2)
     assert geometric_mean(ratios("mlr-md", "d-mip")) >= least_lead
     assert geometric_mean(ratios("priced", "mlr-md")) >= 1.1
+
+
+def test_beams_pay_on_lora_until_the_antenna_draws_too_much():
+    def life_with(antenna):
+        settings = {"study.sweep.antenna": [{"name": "one"} | antenna]}
+        (run,) = beamcast.run_study(STUDY, radio="sx1262", topologies=1, jobs=1, settings=settings)
+        assert run["delivery_ratio"] > 0.99
+        return run["life_seconds"]
+
+    plain = life_with({"radio.min_beamwidth": 360})
+    narrow = life_with({"radio.min_beamwidth": 30})
+    assert plain / 86_400 == pytest.approx(529, rel=0.05)
+    assert narrow / plain == pytest.approx(1.5, rel=0.05)
+    draw = break_even_ma("sx1262", plain, narrow)
+    assert draw == pytest.approx(0.041, rel=0.15)
+    assert life_with({"radio.min_beamwidth": 30, "radio.antenna_ma": draw}) == pytest.approx(plain, rel=0.05)
