@@ -92,12 +92,13 @@ def dashboard() -> None:
 
 
 def life() -> None:
-    """The README's picture of life and delivery, from the README's own command."""
+    """The README's picture of the lives on LoRa, from the README's own command."""
     blocks = re.findall(r"```sh\n(.*?)```", (DOCS.parent / "README.md").read_text(), re.DOTALL)
-    (command,) = [block for block in blocks if "life.png" in block]
+    (command,) = [block for block in blocks if "lora/plot.png" in block]
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run([*BEAMCAST, *shlex.split(command)[1:]], cwd=folder, check=True)
-        shutil.copy(Path(folder) / "life.png", DOCS / "images/life.png")
+        shutil.copytree(DOCS.parent / "examples", Path(folder) / "examples")
+        subprocess.run([*BEAMCAST, *shlex.split(command, comments=True)[1:]], cwd=folder, check=True)
+        shutil.copy(Path(folder) / "lora/plot.png", DOCS / "images/life.png")
 
 
 def _plot_leach(folder: Path) -> None:

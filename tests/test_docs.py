@@ -1,5 +1,6 @@
 """The docs' code runs, and their generated and listed parts are current."""
 
+import json
 import pydoc
 import re
 import shlex
@@ -60,6 +61,12 @@ def test_the_code_runs(page, cli, start):
                     assert "1 passed" in start(*arguments, program=[sys.executable, "-m", "pytest"]).finish().out
                 else:
                     assert (program, cli(*arguments).status) == ("beamcast", 0), arguments
+    if page == "README.md":
+        summary = json.loads(Path("lora/summary.json").read_text())["summary"]
+        days = {(row["antenna"], row["router"]): f"{round(row['seconds'] / 86_400, -1):,.0f}" for row in summary}
+        prose = " ".join(text_of(page).split())
+        assert f"{days['no beam', 'mpr']} days under MPR, and {days['no beam', 'mlr-md']} under MLR-MD" in prose
+        assert f"raise that to {days['30 degrees', 'mlr-md']}." in prose
     if page == "tutorial.md":
         leach, direct = (beamcast.Trace(f"{name}.jsonl").result() for name in ("leach", "direct"))
         assert leach.deaths.first > 5 * direct.deaths.first

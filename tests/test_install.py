@@ -64,7 +64,7 @@ def assert_the_readme_runs(place, folder):
             continue
         for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
             sh(place / "env/bin" / program, *arguments, cwd=work)
-    assert (work / "life.png").stat().st_size > 10_000
+    assert (work / "lora/plot.png").stat().st_size > 10_000
 
 
 def test_from_a_wheel(place):
