@@ -46,9 +46,9 @@ _OTHER_COLUMNS = (
     *("nodes", "topology", "seed", "router", "ticks", "seconds_per_tick", "reason", "bound", "runs", "baseline"),
     *("mean", "best", "worst", "deviation", "share_of_bound", "delivered_less", "until", "unit"),
     *("error", "endless", "mean_of_the_rest", AIRTIME_REMARK),
-    *("mean_low", "mean_high", "against", "pairs", "ratio", "wins", "losses", "higher", "lower"),
 )
 """The columns of a study's tables that are no measure. A user's function must not take one of their names."""
+_OF_COMPARISONS = ("against", "pairs", "ratio", "wins", "losses", "higher", "lower")
 RECORDS = "records."
 """The prefix of the measures that are means of a node protocol's records."""
 _BY_TYPE = re.compile(rf"frames\.by_type\.\w+\.({'|'.join(BY_TYPE)})")
@@ -122,13 +122,13 @@ def built_in_measure(name: str) -> Measure:
 
 def is_column(name: str) -> bool:
     """Whether a study's tables may have a column of this name, whatever is swept."""
-    return name in (*_KNOWN, *_OTHER_COLUMNS)
+    return name in (*_KNOWN, *_OTHER_COLUMNS, *_OF_COMPARISONS)
 
 
 def own_measure(function: MeasureFunction) -> Measure:
     """A user's function as a measure. It is called "measure" if the function has no name, or a column has it."""
     name = getattr(function, "__name__", "")
-    if not name.isidentifier() or is_column(name):
+    if not name.isidentifier() or name in (*_KNOWN, *_OTHER_COLUMNS):
         name = "measure"
     return Measure(name, None, least=-math.inf, function=function)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import beamcast
+from tests.mac.test_own_macs import AtOnce
 
 CHIPS = ["cc2420", "nrf52840", "nrf21540", "sx1262"]
 SMALL = {"nodes": 4, "ticks": 2, "router": "mpr"}
@@ -98,3 +99,10 @@ def test_a_study_says_that_a_short_sample_passes_the_limit_on_airtime(cli):
     assert "busiest node sends" in out
     with pytest.warns(UserWarning, match="did not fit the limit on airtime"):
         beamcast.run_study("pair.csv", radio="sx1262", router="flood", seconds=20, every=0.5, topologies=1, jobs=1)
+
+
+def test_a_caller_can_put_a_mac_of_their_own_in_a_case():
+    cases = [{"name": "mine", "medium": {"mac": AtOnce}}, {"name": "theirs", "medium.mac": "tsch"}]
+    mine, theirs = beamcast.run_study(sweep={"mac": cases}, radio="cc2420", settings={"network.side": 50}, **ONE_RUN)
+    assert (mine["mac"], mine["awake_max"]) == ("mine", 1)
+    assert theirs["awake_max"] < 0.1
