@@ -17,14 +17,18 @@ TRAFFIC = {
 }
 
 
+def range_of(radio):
+    """The metres that a chip reaches with no beam, and with its margin."""
+    return radio.distance_law.range(radio.hardware.largest_loss_db)
+
+
 def connected_seeds(how_many, side=None):
     """The first default fields that links without beams join, with the radio's margin."""
     settings = {"network.side": side} if side else {}
 
     def connected(seed):
         world = beamcast.load(mac="csma", seed=seed, settings=settings).world
-        radio = world.radios[0]
-        return longest_spanning_edge(world.positions) <= radio.distance_law.range(radio.hardware.largest_loss_db)
+        return longest_spanning_edge(world.positions) <= range_of(world.radios[0])
 
     return list(islice(filter(connected, count()), how_many))
 

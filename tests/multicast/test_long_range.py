@@ -4,9 +4,8 @@ import pytest
 
 import beamcast
 from beamcast.multicast.beamtree import Asymmetry, Course, Offer, Report
-from beamcast.scenario.radios import range_of
 from beamcast.testing import Match
-from tests.multicast.settings import MOVING
+from tests.multicast.settings import MOVING, range_of
 
 PROTOCOLS = ("flood", "mpl", "smf", "beamtree")
 SF11 = {"radio.spreading_factor": 11, "radio.bandwidth_khz": 250, "radio.preamble_symbols": 16}
