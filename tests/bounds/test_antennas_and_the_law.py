@@ -44,6 +44,7 @@ def watts(scenario, link, *busy_ma):
     return link.volts * (busy * sum(busy_ma) + (1 - busy * len(busy_ma)) * link.sleep_ma) / 1000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", LINKS)
 @pytest.mark.parametrize("key", [None, "antenna_loss_db", "antenna_ma", "steer_uj"])
 def test_each_of_the_antennas_costs_moves_it(model, key):

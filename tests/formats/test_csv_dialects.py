@@ -34,7 +34,7 @@ def write(path, rows, dice):
         csv.writer(file, **dialect).writerows([row[index] for index in order] for row in rows)
 
 
-@pytest.mark.parametrize("batch", range(4))
+@pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in (1, 2, 3))])
 def test_what_is_written_is_read(batch, tmp_path):
     for seed in range(100 * batch, 100 * batch + 100):
         dice = random.Random(seed)

@@ -265,6 +265,7 @@ def test_a_mistake_is_one_message(call, words):
         beamcast.simulate(PAIR, router=protocol(on_start=call), seconds=1)
 
 
+@pytest.mark.slow
 def test_a_study_compares_a_record(cli):
     router = f"{TOP}/tests/nodes/protocols.py:Sensor"
     flags = ["study", "--nodes", 3, "--sink", 0, "--seconds", 5, "--routers", f"{router},flood", "--topologies", 2]

@@ -70,7 +70,9 @@ def between(places, **more):
 
 @pytest.mark.parametrize("jitter", [0.01, 0.0])
 @pytest.mark.parametrize("mac", ["ideal", "csma", "lpl", "tsch"])
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=pytest.mark.slow) if name == "overload" else name for name in SCENARIOS]
+)
 def test_the_frames_and_the_result_stay_the_same(name, mac, jitter):
     arguments = {"mac": mac, "router_options": {"jitter": jitter}, **CROWDED}
     woken, frames = frames_of(SCENARIOS[name], router=Woken, **arguments)

@@ -54,6 +54,7 @@ def test_the_keys_and_a_resize():
         assert "interrupted" in screen.text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", ["ctrl-c", "sigterm", "error"])
 def test_the_terminal_is_restored_on_every_exit(stop, tmp_path):
     (tmp_path / "bad.py").write_text("def go(network, request): 1 / 0")

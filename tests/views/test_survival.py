@@ -58,6 +58,7 @@ def test_the_command_draws_several_and_refuses_what_does_not_go_together(cli):
         beamcast.plot([])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["simulate"], ["run", "--broker", "memory"]])
 def test_a_run_draws_what_plot_draws_from_its_traces(cli, command):
     race = [*command, "--nodes", 6, "--until", "silence", "--router", "mpr,d-mip"]

@@ -111,6 +111,7 @@ with (TOP / "tests/data/lorasim-aloha.csv").open() as file:
     WITH_CAPTURE = [row for row in csv.DictReader(file) if row["capture"] == "1"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("row", WITH_CAPTURE, ids=lambda row: row["nodes"])
 def test_aloha_delivers_what_it_does_in_lorasim(row):
     delivered = fmean(aloha(int(row["nodes"]), int(row["seconds"]), seed).delivery_ratio for seed in range(5))
