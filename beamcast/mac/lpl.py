@@ -1,13 +1,16 @@
 """The `lpl` MAC, and its sending half. Times are nanoseconds."""
 
 from collections import deque
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from beamcast.mac.base import Mac
 from beamcast.mac.frames import MacFrame
 from beamcast.mac.lpl_receivers import Receivers
 from beamcast.phy.clock import NANOSECONDS, Entry, nanoseconds
 from beamcast.phy.radio.mac_costs import FrameCost, MacCosts, OnTime
+from beamcast.phy.radio.transceiver import Transceiver
 
 _FIRST_WAIT_UNITS = 8
 """The longest random wait before a first check, in backoff units. It keeps sources with one timetable apart."""
@@ -15,6 +18,8 @@ _MOST_CHECKS = 8
 """A frame fails as `busy` when the channel has been busy so many times in a row."""
 _LONGEST_BACKOFF = 8
 """In periods."""
+_LEAST_PERIOD = 6_170_000
+"""A wake-up's length at 250 kbit/s. From here on, a period that is too short for a slower radio is lengthened."""
 
 
 @dataclass
@@ -56,12 +61,21 @@ class Lpl(Mac):
         self._access = self._times.access
         self._period = self._times.period if wake_ms is None else nanoseconds(wake_ms / 1000.0)
         longest_wakeup = self._times.false_wakeup
-        if self._period < longest_wakeup:
+        if self._period < min(longest_wakeup, _LEAST_PERIOD):
             raise ValueError(f"medium.wake_ms must be at least {longest_wakeup / 1e6:g}, which one wake-up may take")
+        self._period = max(self._period, longest_wakeup)
         self._senders = [_Sender() for _ in self.ids]
         self._has_bursts = self.bursts
         self._listeners = self.mains if self.mains_listens else frozenset()
         self._receivers = Receivers(self, self._period, self._listeners, self._take_ack)
+
+    @classmethod
+    def remarks_on(cls, radios: Sequence[Transceiver], options: Mapping[str, Any]) -> list[str]:
+        wake_ms = options.get("wake_ms")
+        longest_ms = radios[0].modulation.wakeup.false_wakeup / 1e6
+        if not (isinstance(wake_ms, int | float) and _LEAST_PERIOD / 1e6 <= wake_ms < longest_ms):
+            return []
+        return [f"On this radio one wake-up may take {longest_ms:,.4g} ms, so medium.wake_ms is raised to that."]
 
     def costs(self, airtime: float) -> MacCosts:
         times = self._times

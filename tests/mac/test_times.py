@@ -81,6 +81,17 @@ def test_mlr_md_delivers_99_percent_on_ten_default_fields(radio, seconds, mac):
         assert result.delivery_ratio >= 0.99
 
 
+@pytest.mark.parametrize(
+    ("mac", "medium", "words"),
+    [("tsch", {"slot_ms": 900}, "slots last 1,800 ms"), ("lpl", {"wake_ms": 500}, "1,285 ms")],
+)
+def test_a_time_that_was_enough_beside_those_of_250_kbit_is_lengthened_with_a_remark(mac, medium, words):
+    scenario = pair({"model": "cc2420", "bit_rate": 1200}, mac, **medium)
+    (remark,) = beamcast.load(scenario).remarks
+    assert words in remark
+    assert beamcast.simulate(scenario).delivery_ratio == 1
+
+
 def listening(sync_seconds, ppm, schedule="planned"):
     """The seconds in each for which the receiver's radio is on."""
     scenario = pair(

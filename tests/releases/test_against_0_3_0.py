@@ -119,8 +119,8 @@ def test_the_trace_of_a_steered_run_repeats_it(recorded, name, driver):
 def test_a_trace_repeats_and_replays(release, recorded, name, cli):
     trace = recorded / f"{name}.jsonl"
     if name in NOT_REPEATED:
-        with pytest.warns(UserWarning, match="has been corrected"):
-            beamcast.simulate(trace)
+        with among_users_code(release), pytest.warns(UserWarning, match="has been corrected"):
+            beamcast.simulate(trace, **USERS_CODE.get(name, {}))
     else:
         with among_users_code(release):
             assert_same_events(recorded, name, events_of(beamcast.simulate, trace, **USERS_CODE.get(name, {})))

@@ -10,10 +10,10 @@ from beamcast.mac.plans import Plan, Schedule
 from beamcast.mac.tsch.drift import longer_guard, remarks_on_clocks
 from beamcast.mac.tsch.planned import PlannedScheduler
 from beamcast.mac.tsch.schedule import DEFAULT_SLOTFRAME, MinimalScheduler, Scheduler, Sending
+from beamcast.mac.tsch.slot_length import remarks_on_slot, slot_length
 from beamcast.phy.clock import NANOSECONDS, nanoseconds
 from beamcast.phy.radio.mac_costs import FrameCost, MacCosts, OnTime
 from beamcast.phy.radio.transceiver import Transceiver
-from beamcast.util.phrases import rounded_up
 
 _KEEP_ALIVES_WORTH_NAMING = 0.1
 """The share of a node's energy from which the advice names its keep-alives."""
@@ -36,7 +36,7 @@ class Tsch(Mac):
     ) -> None:
         """By default the slot, the channels and the time between syncs suit the radio's modulation."""
         self._times = self.radios[0].modulation.timeslot
-        self._slot = self._default_slot() if slot_ms is None else nanoseconds(slot_ms / 1000.0)
+        self._slot = slot_length(self.radios[0], slot_ms)
         self._channels = self._times.hopping[: self._times.channels if channels is None else channels]
         self._sync_seconds = self._times.sync_period / NANOSECONDS if sync_seconds is None else sync_seconds
         self._longer_guard = longer_guard(self.radios, self._sync_seconds)
@@ -52,11 +52,12 @@ class Tsch(Mac):
         """The nodes whose frames have been acknowledged in the slot under way."""
         self._guards_saved: dict[int, int] = {}
         """For the slot under way: how many of its cell's two guards for drift each node has not needed."""
-        self._check_slot_length()
 
     @classmethod
     def remarks_on(cls, radios: Sequence[Transceiver], options: Mapping[str, Any]) -> list[str]:
-        return remarks_on_clocks(radios, options.get("sync_seconds"))
+        return remarks_on_slot(radios[0], options.get("slot_ms")) + remarks_on_clocks(
+            radios, options.get("sync_seconds")
+        )
 
     @cached_property
     def capture_db(self) -> float:  # type: ignore[override]
@@ -70,26 +71,6 @@ class Tsch(Mac):
         if schedule == "minimal" or not self.has_controller:
             return MinimalScheduler(self, slotframe or DEFAULT_SLOTFRAME, self._slot / NANOSECONDS)
         return PlannedScheduler(self, slotframe, self._slot, len(self._channels), is_fixed=is_fixed)
-
-    def _shortest_slot(self) -> int:
-        """The time that a full frame and its acknowledgement take of a slot."""
-        radio = self.radios[0]
-        times = self._times
-        return times.frame_at + nanoseconds(radio.airtime(radio.frame_bytes)) + times.ack_at + times.ack_airtime
-
-    def _default_slot(self) -> int:
-        shortest = self._shortest_slot()
-        if shortest <= self._times.length:
-            return self._times.length
-        return nanoseconds(rounded_up(shortest / NANOSECONDS, figures=2))
-
-    def _check_slot_length(self) -> None:
-        needed = self._shortest_slot()
-        if needed > self._slot:
-            raise ValueError(
-                f"a full frame and its acknowledgement take {needed / 1e6:.10g} ms of a slot; "
-                "make medium.slot_ms at least that, or radio.frame_bytes smaller"
-            )
 
     # Costs
 
