@@ -15,6 +15,13 @@ TRAFFIC = {
     "to eight": {"traffic.source": "0", "traffic.destinations": list("12345678")},
     "random requests": {},
 }
+DEFAULT_TIMERS = [
+    ("flood", "jitter", "jitter", 0.01, 8),
+    ("mpl", "imin", "imin", 0.05, 10),
+    ("smf", "jitter", "jitter", 0.02, 16),
+    ("smf", "hello_interval", "interval", 2.0, 600),
+]
+"""A protocol, its option and its attribute; the usual seconds, and the periods of a MAC that sleeps."""
 
 
 def range_of(radio):

@@ -5,7 +5,7 @@ import pytest
 import beamcast
 from beamcast.multicast.beamtree import Asymmetry, Course, Offer, Report
 from beamcast.testing import Match
-from tests.multicast.settings import MOVING, range_of
+from tests.multicast.settings import DEFAULT_TIMERS, MOVING, range_of
 
 PROTOCOLS = ("flood", "mpl", "smf", "beamtree")
 SF11 = {"radio.spreading_factor": 11, "radio.bandwidth_khz": 250, "radio.preamble_symbols": 16}
@@ -18,15 +18,7 @@ def on_lora(testbed, layout, router="beamtree", mac="ideal", **more):
     return testbed(layout, router=router, radio="sx1262", mac=mac, **more)
 
 
-@pytest.mark.parametrize(
-    ("router", "option", "timer", "usual_s", "periods"),
-    [
-        ("flood", "jitter", "jitter", 0.01, 8),
-        ("mpl", "imin", "imin", 0.05, 10),
-        ("smf", "jitter", "jitter", 0.02, 16),
-        ("smf", "hello_interval", "interval", 2.0, 600),
-    ],
-)
+@pytest.mark.parametrize(("router", "option", "timer", "usual_s", "periods"), DEFAULT_TIMERS)
 def test_a_default_timer_is_scaled_once_and_a_given_one_is_kept(testbed, router, option, timer, usual_s, periods):
     def seconds(mac, **options):
         bed = on_lora(testbed, "a b", router, mac, router_options=options)

@@ -11,21 +11,20 @@ from beamcast import Frame
 from beamcast.controller.routing.registry import PROTOCOLS
 from beamcast.multicast.beamtree import Offer
 from beamcast.testing import Match, check_protocol
-from tests.multicast.settings import SLEEPING_MACS, THOROUGH_PROTOCOLS, TRAFFIC, connected_seeds, under_sleeping_mac
+from tests.multicast.settings import (
+    DEFAULT_TIMERS,
+    SLEEPING_MACS,
+    THOROUGH_PROTOCOLS,
+    TRAFFIC,
+    connected_seeds,
+    under_sleeping_mac,
+)
 
 DIAMOND = {"s": (0, 0), "x": (45, 15), "y": (45, -15), "t": (90, 0)}
 DATA = Match(Frame, packet=lambda packet: packet is not None)
 
 
-@pytest.mark.parametrize(
-    ("router", "option", "timer", "awake_s", "periods"),
-    [
-        ("flood", "jitter", "jitter", 0.01, 8),
-        ("mpl", "imin", "imin", 0.05, 10),
-        ("smf", "jitter", "jitter", 0.02, 16),
-        ("smf", "hello_interval", "interval", 2.0, 600),
-    ],
-)
+@pytest.mark.parametrize(("router", "option", "timer", "awake_s", "periods"), DEFAULT_TIMERS)
 def test_a_default_timer_fits_the_mac_and_a_given_one_is_kept(testbed, router, option, timer, awake_s, periods):
     def seconds(mac, **options):
         bed = testbed("a b", router=router, mac=mac, router_options=options)
